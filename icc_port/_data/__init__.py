@@ -1,0 +1,1 @@
+"""Validated ratings, file reading and model formulas."""

@@ -1,0 +1,1 @@
+"""Variance components and strata, by moments or by REML."""

@@ -1,0 +1,1 @@
+"""Intervals and tests: pure functions of a fit, broadcasting over leading axes."""
