@@ -1,0 +1,94 @@
+"""Turn columns into labels of subjects and raters."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import IccError
+from .cells import UNSAVED_FORMULA, Integers, Mask
+from .messages import listing, quote
+from .scores import unsaved_formula
+from .table import Column
+
+_SPARE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
+_WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0+)?")
+
+
+def labelled(column: Column) -> Mask:
+    """Where the column has a label. Among other initials, NA is somebody's too."""
+    absent = np.flatnonzero(~column.present)
+    initials = absent[column.text[absent] == "NA"]
+    found = column.present.copy()
+    if initials.size and found.any():
+        found[initials] = all(re.fullmatch("[A-Z]{2,3}", text) for text in set(column.text[found]))
+    return found
+
+
+def to_labels(
+    columns: Sequence[Column], notes: list[str], *, alone_is_key: bool = False
+) -> list["pd.Categorical[str]"]:
+    """Labels in order of appearance, with spellings of one label merged.
+
+    `alone_is_key` says that a single column is expected to tell the rows apart, as in a wide table.
+    """
+    coded = [_factorize(column, notes) for column in columns]
+    is_key = alone_is_key or len(columns) > 1
+    unique_rows = is_key and not _has_duplicates([codes for codes, _ in coded])
+    for position, column in enumerate(columns):
+        codes, levels = coded[position]
+        spellings = defaultdict(list)
+        for code, level in enumerate(levels):
+            spellings[_spelling_key(level)].append(code)
+        if len(spellings) == len(levels):
+            continue
+        uses = np.bincount(codes[codes >= 0])
+        new_code = np.full(len(levels) + 1, -1)
+        for number, group in enumerate(spellings.values()):
+            new_code[group] = number
+        merged = new_code[codes]
+        trial = [merged if i == position else other for i, (other, _) in enumerate(coded)]
+        twins = listing(levels[code] for g in spellings.values() if len(g) > 1 for code in g)
+        found = f"Labels in {quote(column.name)} that differ only in case, spaces or zeros"
+        if unique_rows and _has_duplicates(trial):
+            notes.append(f"{found} were kept apart, as each has its own ratings: {twins}.")
+        else:
+            notes.append(f"{found} were merged: {twins}.")
+            commonest = [levels[max(g, key=lambda code: uses[code])] for g in spellings.values()]
+            coded[position] = merged, commonest
+    return [pd.Categorical.from_codes(codes, pd.Index(levels)) for codes, levels in coded]
+
+
+def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
+    present = labelled(column)
+    if (present & ~column.present).any():
+        notes.append(f"'NA' in {quote(column.name)} was read as initials, not as missing.")
+    codes = np.full(len(present), -1)
+    codes[present], distinct = pd.factorize(column.text[present])
+    levels = list(distinct)
+    if UNSAVED_FORMULA in levels:
+        raise unsaved_formula(column, np.argmax(column.text == UNSAVED_FORMULA))
+    return codes, levels
+
+
+def _spelling_key(label: str) -> str:
+    if number := _WHOLE_NUMBER.fullmatch(label):
+        return number[1]
+    return _SPARE_SPACE.sub("", label.casefold()) if " " in label else label.casefold()
+
+
+def _has_duplicates(columns: list[Integers]) -> bool:
+    return bool(pd.DataFrame(dict(enumerate(columns))).duplicated().any())
+
+
+def require_labels(column: Column, scored: Mask, role: str) -> None:
+    lacking = scored & ~labelled(column)
+    if lacking.any():
+        index = lacking.argmax()
+        found = quote(column.text[index]) if column.text[index] else "an empty cell"
+        raise IccError(
+            f"{column.place(index)}: a score needs a {role} label, not {found}. Fill it in "
+            "(merged cells fill only their first row), or delete the row."
+        )

@@ -1,0 +1,193 @@
+"""Each column gets its true role, or the reader says that it cannot tell."""
+
+import io
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from icc_port._data.reading import read_ratings
+from icc_port._errors import IccError
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "shrout_fleiss.csv"
+WIDE = pd.read_csv(EXAMPLE)
+JUDGES = WIDE.drop(columns="subject")
+NAMED = JUDGES.set_axis(["Ann", "Bob", "Max", "Di"], axis=1)
+NUMBERED = JUDGES.set_axis([1, 2, 3, 4], axis=1)
+LONG = WIDE.melt("subject", var_name="rater", value_name="score")
+CODED = LONG.assign(rater=LONG["rater"].str[-1].astype(int))
+IDS = [101, 102, 105, 107, 108, 110]
+
+
+def csv(frame, **options):
+    return frame.to_csv(**{"index": False, **options})
+
+
+def read(table, **options):
+    frame = read_ratings(io.StringIO(table if type(table) is str else csv(table)), **options)
+    found = frame.attrs["icc_port"]
+    roles = tuple(found[key] for key in ("layout", "subject", "rater", "score"))
+    return frame, roles, " ".join(found["notes"])
+
+
+def with_first(name, values, frame=JUDGES):
+    return pd.concat([pd.Series(values, name=name), frame], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "note"),
+    [
+        (WIDE, {}, ""),
+        (JUDGES, {}, ""),
+        (NAMED, {}, ""),
+        (WIDE.iloc[:, ::-1], {"raters": list(JUDGES)}, ""),
+        (with_first("PatientID", IDS), {}, ""),
+        (with_first("wine", list("uvwxyz")), {}, ""),
+        (with_first("subject", IDS, NUMBERED), {}, ""),
+        (csv(JUDGES, index=True), {}, ""),
+        (JUDGES.add_prefix("total_"), {}, ""),
+        (with_first("film", IDS), {"subject": "FILM"}, ""),
+        (csv(with_first("film", IDS), header=False), {"subject": 1, "header": False}, ""),
+        (WIDE.assign(bmi=22.5), {"ignore": "bmi"}, ""),
+        (csv(JUDGES, header=False), {}, "Row 1 was read as data"),
+        (csv(WIDE, header=False), {}, "counts the rows"),
+        (NUMBERED, {}, "read as column names"),
+        (csv(NUMBERED, index=True), {}, "read as column names"),
+        (with_first("film", range(1, 7), NUMBERED), {}, "counts the rows"),
+        (csv(WIDE, index=True), {}, "row names"),
+        (
+            csv(JUDGES.set_axis(range(1, 7)), index=True, index_label=False, sep=" "),
+            {},
+            "row names",
+        ),
+        (WIDE.assign(Average=JUDGES.mean(axis=1)), {}, "'Average' as a summary"),
+        (WIDE.assign(SD=JUDGES.std(axis=1).round(2)), {}, "'SD' as a summary"),
+        (WIDE.assign(age=IDS, Remarks="ok"), {}, "'age', 'Remarks' as background"),
+        (WIDE.assign(site_id=IDS), {}, "'site_id' as an ID"),
+        (JUDGES.assign(status="ok"), {}, "'status' as text"),
+        (WIDE.assign(judge5=""), {}, "'judge5' as empty"),
+        (csv(JUDGES) + "46,15,26,40\n", {}, "row 8, which is the sum"),
+    ],
+)
+def test_wide(table, options, note):
+    frame, roles, notes = read(table, **options)
+    assert_array_equal(frame, JUDGES)
+    assert set(frame.dtypes) == {np.dtype(float)}
+    assert roles == ("wide", None, None, None)
+    assert note in notes if note else not notes
+
+
+def test_a_column_named_unlike_the_other_raters_is_pointed_out():
+    frame, _, notes = read(WIDE.assign(bmi=IDS))
+    assert frame.shape == (6, 5)
+    assert "'bmi' among the raters" in notes
+
+
+def test_wide_with_replicate_rows():
+    frame, roles, notes = read(pd.concat([WIDE, WIDE]))
+    assert roles == ("wide", "subject", None, None)
+    assert list(frame) == list(WIDE)
+    assert "repeated ratings" in notes
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+@pytest.mark.parametrize("header", [("subject", "rater", "score"), ("patient", "doctor", "mm")])
+@pytest.mark.parametrize(
+    "table", [LONG, CODED, LONG.assign(subject="s" + LONG["subject"].astype(str))]
+)
+def test_long_in_any_order(table, header, order):
+    table = table.set_axis(header, axis=1).sample(frac=1, random_state=0)
+    frame, roles, notes = read(table.iloc[:, list(order)])
+    assert roles == ("long", *header)
+    assert_array_equal(frame[list(header[:2])], table.iloc[:, :2].astype(str))
+    assert_array_equal(frame[header[2]], table[header[2]])
+    assert not notes
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "columns", "note"),
+    [
+        (LONG[["subject", "score"]], {}, ("subject", None, "score"), ""),
+        (pd.concat([CODED.assign(replicate=n) for n in (1, 2)]), {}, LONG.columns, ""),
+        (pd.concat([LONG, LONG.head(1)]), {}, LONG.columns, "first in row 26"),
+        (csv(LONG, index=True), {}, LONG.columns, "row names"),
+        (LONG.assign(id=range(24)), {}, LONG.columns, "no account of 'id'"),
+        (
+            CODED.set_axis(["Wine", "Judge", "Scores"], axis=1),
+            {},
+            ("Wine", "Judge", "Scores"),
+            "'Wine' as the subject",
+        ),
+        (
+            csv(CODED, header=False),
+            {"layout": "long"},
+            ("column 1", "column 2", "column 3"),
+            "Took",
+        ),
+        (
+            CODED.set_axis(list("xyz"), axis=1),
+            {"subject": "x", "rater": "y", "score": "z"},
+            "xyz",
+            "",
+        ),
+    ],
+)
+def test_other_long_tables(table, options, columns, note):
+    frame, roles, notes = read(table, **options)
+    assert roles == ("long", *columns)
+    assert_array_equal(frame[roles[3]].head(24), LONG["score"])
+    assert note in notes if note else not notes
+
+
+def test_spellings_of_one_rater_are_merged():
+    frame, _, notes = read(csv(LONG).replace("2,judge1", "2,Judge 1"))
+    assert list(frame["rater"]) == list(LONG["rater"])
+    assert "merged: 'judge1', 'Judge 1'" in notes
+
+
+def test_similar_labels_with_ratings_of_their_own_stay_apart():
+    frame, _, notes = read(csv(LONG).replace("judge2", "JUDGE1"))
+    assert frame["rater"].nunique() == 4
+    assert "kept apart" in notes
+
+
+def test_na_among_initials_is_a_rater():
+    frame, _, notes = read("subject,rater,score\n1,NA,3\n1,JB,4\n2,NA,5\n2,JB,7\n")
+    assert list(frame["rater"]) == ["NA", "JB"] * 2
+    assert "initials" in notes
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "message"),
+    [
+        (csv(CODED, header=False), {}, r'layout="long" \(--layout long\)'),
+        (csv(LONG, header=False), {}, "--layout long"),
+        (csv(LONG[["subject", "score"]].sort_values("subject"), header=False), {}, "--layout long"),
+        (CODED.set_axis(["wine", "taster", "points"], axis=1), {}, "--layout long"),
+        (CODED.set_axis(list("xyz"), axis=1), {}, "--layout long"),
+        (CODED.set_axis(["subject", "taster", "points"], axis=1), {}, "--layout long"),
+        (CODED.rename(columns={"rater": "session"}), {}, "--rater session"),
+        (LONG.rename(columns={"score": "mm"}).assign(kg=1.5), {}, "score column is unclear"),
+        (with_first("film", IDS), {}, "--subject film"),
+        (NAMED.assign(final=NAMED.mean(axis=1).round(1)), {}, "mean .*--ignore final"),
+        (NAMED.assign(final=NAMED.sum(axis=1)), {}, "sum .*--ignore final"),
+        (with_first("rater", list("uvwxyz")), {}, "Transpose"),
+        (WIDE.rename(columns={"judge2": "Judge1"}), {}, "Columns 2 and 3 have the same name"),
+        (WIDE.rename(columns={"judge4": ""}), {}, "Column 5 has numbers but no name"),
+        ("1,2\n2,2\n3,1\n1,1\n5,4\n", {}, "--no-header"),
+        (JUDGES.set_axis([101, 205, 310, 400], axis=1), {}, "--no-header"),
+        (csv(LONG).replace("2,judge1", ",judge1"), {}, "Row 3, column 'subject'"),
+        (csv(LONG).replace("2,judge1", "2,NA"), {}, "Row 3, column 'rater'"),
+        (WIDE[["subject", "judge1"]], {}, "two or more"),
+        (WIDE, {"subject": "patient"}, "no column 'patient'"),
+        (WIDE, {"subject": "subject", "ignore": "subject"}, "twice"),
+        (WIDE, {"layout": "tall"}, "no layout"),
+        (LONG, {"layout": "wide", "score": "score"}, "two layouts"),
+    ],
+)
+def test_not_guessed(table, options, message):
+    with pytest.raises(IccError, match=message):
+        read(table, **options)
