@@ -69,6 +69,8 @@ def with_first(name, values, frame=JUDGES):
         (WIDE.assign(site_id=IDS), {}, "'site_id' as an ID"),
         (JUDGES.assign(status="ok"), {}, "'status' as text"),
         (WIDE.assign(judge5=""), {}, "'judge5' as empty"),
+        (csv(WIDE) + "Total (n=6),46,15,26,40\n", {}, "row 8 as a summary"),
+        (csv(WIDE) + "SD,1.6,1.6,1.6,2.5\n", {}, "row 8 as a summary"),
         (csv(JUDGES) + "46,15,26,40\n", {}, "row 8, which is the sum"),
     ],
 )
@@ -84,6 +86,12 @@ def test_a_column_named_unlike_the_other_raters_is_pointed_out():
     frame, _, notes = read(WIDE.assign(bmi=IDS))
     assert frame.shape == (6, 5)
     assert "'bmi' among the raters" in notes
+
+
+def test_a_last_row_labelled_unlike_the_others_is_pointed_out():
+    frame, _, notes = read(csv(WIDE) + "Everyone,7,2,4,6\n")
+    assert len(frame) == 7
+    assert "Row 8 ('Everyone')" in notes
 
 
 def test_wide_with_replicate_rows():
@@ -172,6 +180,10 @@ def test_na_among_initials_is_a_rater():
         (CODED.rename(columns={"rater": "session"}), {}, "--rater session"),
         (LONG.rename(columns={"score": "mm"}).assign(kg=1.5), {}, "score column is unclear"),
         (with_first("film", IDS), {}, "--subject film"),
+        (with_first("chart", IDS[::-1]), {}, "far above .*--subject chart"),
+        (NAMED.assign(Di="5 mm"), {}, "Row 2, column 'Di'"),
+        ("Proband;Beurteiler;Wert\n1;A;2\n1;B;3\n2;A;4\n2;B;5\n", {}, "--layout long"),
+        ("patient,doctor,Bob\n1,6,1\n1,7,3\n2,4,3\n2,6,2\n3,1,1\n3,2,1\n", {}, "--layout wide"),
         (NAMED.assign(final=NAMED.mean(axis=1).round(1)), {}, "mean .*--ignore final"),
         (NAMED.assign(final=NAMED.sum(axis=1)), {}, "sum .*--ignore final"),
         (with_first("rater", list("uvwxyz")), {}, "Transpose"),

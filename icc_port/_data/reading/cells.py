@@ -22,12 +22,15 @@ Mask: TypeAlias = NDArray[np.bool_]
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 UNSAVED_FORMULA = "=(no saved value)"
 
+_LARGEST_NUMBER = 1e150  # sums of larger squares overflow
 _MISSING_MARKS = frozenset(
     {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--", "–", "—"}
 )
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([,' ’])\d{3}(?:\1\d{3})*(?:\.\d*)?", re.ASCII)
+# The commonest cell gets a short cut. Exactly three decimals could be thousands.
+_POINT_DECIMAL = re.compile(r"-?\d+\.(?:\d{4,}|\d\d?)", re.ASCII)
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -86,6 +89,8 @@ def _examine(raw: list[str | float], missing_values: Sequence[str], notes: list[
         elif cell.isdecimal():
             text = cell
             point = comma = float(cell)
+        elif _POINT_DECIMAL.fullmatch(cell):
+            text, point, comma = cell, float(cell), math.nan
         else:
             text = tidy(cell)
             if text not in ("", cell) and text != unicodedata.normalize("NFC", cell):
@@ -101,9 +106,9 @@ def _examine(raw: list[str | float], missing_values: Sequence[str], notes: list[
         notes.append("Stray spaces or invisible characters were trimmed from some cells.")
     readings = (_number(mark.replace(",", ".")) for mark in given)
     codes = tuple(value for value in readings if not math.isnan(value))
-    return Cells(
-        np.array(texts, dtype=object), np.array(kinds), np.array(points), np.array(commas), codes
-    )
+    values = np.array([points, commas])
+    values[np.abs(values) > _LARGEST_NUMBER] = np.nan
+    return Cells(np.array(texts, dtype=object), np.array(kinds), values[0], values[1], codes)
 
 
 def tidy(text: str) -> str:

@@ -81,7 +81,9 @@ def _footer_start(grid: Grid, body: Integers) -> int:
             break
         alone = (kind != EMPTY).sum() == 1 and grid.codes.shape[1] > 1
         is_footnote = label.startswith("# ") or (alone and end == position + 1)
-        if is_footnote or vocabulary.is_summary_label(label):
+        among_numbers = grid.cells.kind[grid.codes[body[0], first]] == NUMBER
+        is_statistic = among_numbers and vocabulary.may_be_summary(label)
+        if is_footnote or is_statistic or vocabulary.is_summary_label(label):
             end = position
         elif not (alone or vocabulary.may_be_summary(label)):
             break

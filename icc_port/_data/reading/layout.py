@@ -47,7 +47,7 @@ def _counts(column: Column) -> bool:
 
 
 def _holds_labels(column: Column) -> bool:
-    return column.mostly_text and not vocabulary.is_background(column.name)
+    return column.mostly_text and not (column.has_units or vocabulary.is_background(column.name))
 
 
 def find_subject(columns: Sequence[Column]) -> Column | None:
@@ -58,7 +58,7 @@ def find_subject(columns: Sequence[Column]) -> Column | None:
     first = columns[0]
     if first.name == "#" or (not first.named and any(column.named for column in columns)):
         return first
-    series = patterns.in_series(columns)
+    series = {column for column in patterns.in_series(columns) if len(column.name) > 1}
     for column in columns:
         is_label = _holds_labels(column) and column not in series and not has_design_name(column)
         if is_label and (column is first or (column.present.all() and not column.repeats)):
@@ -112,9 +112,11 @@ def choose_layout(columns: Sequence[Column], subject: Column | None) -> Layout:
 
 
 def _enumerates(rater: Column, subject: Column) -> bool:
-    """Whether numbers pair with the subjects evenly, which labels do and scores seldom do."""
-    counts = patterns.pair_counts(rater, subject)
-    return rater.whole and rater.repeats and counts.value_counts().max() > 0.8 * len(counts)
+    """Whether numbers pair with the subjects fully or evenly, as scores seldom do."""
+    counts, raters = patterns.pair_counts(rater, subject), patterns.levels(rater)
+    full = len(counts) > 0.7 * raters * patterns.levels(subject)
+    even = counts.value_counts().max() > 0.8 * len(counts) and raters <= len(counts) / 3
+    return rater.whole and rater.repeats and (full or even)
 
 
 def _layout_without_subject(columns: list[Column], raters: list[Column], has_score: bool) -> Layout:
@@ -132,10 +134,10 @@ def _layout_without_subject(columns: list[Column], raters: list[Column], has_sco
         return "long"
     if len(numeric) > 1:
         first = numeric[0]
-        by_group = (
-            first.whole
-            and not patterns.in_series(numeric)
-            and any(patterns.crossed(first, group) for group in groups)
+        may_label = first.whole and first.repeats and not patterns.in_series(numeric)
+        by_group = may_label and any(
+            patterns.crossed(first, group) or patterns.pair_counts(first, group).max() == 1
+            for group in groups
         )
         if by_group or (has_score and first.repeats) or patterns.look_like_long_labels(numeric):
             raise _ambiguous(f"Some of {names(numeric)} look like labels, not scores")
@@ -162,11 +164,16 @@ def numbered_subjects(columns: Sequence[Column], notes: list[str]) -> Column | N
                 f"is a rater, list every rater in {option('raters')}."
             )
             return column
-    if first not in series and (_counts(first) or patterns.rises(first)):
-        if leaves_raters:
-            raise IccError(
-                f"{quote(first.name)} rises in every row, so it could be an ID or a rater. Use "
-                f"{option('subject', first.name)}, or list every rater in {option('raters')}."
-            )
-        notes.append(f"{quote(first.name)} rises in every row like an ID, but was read as a rater.")
+    if first in series:
+        return None
+    name = quote(first.name)
+    in_order = _counts(first) or patterns.rises(first)
+    if leaves_raters and (in_order or patterns.towers_over(first, measurements(columns[1:]))):
+        cause = "rises in every row" if in_order else "is far above the other columns"
+        raise IccError(
+            f"{name} {cause}, so it could be an ID or a rater. Use "
+            f"{option('subject', first.name)}, or list every rater in {option('raters')}."
+        )
+    if in_order:
+        notes.append(f"{name} rises in every row like an ID, but was read as a rater.")
     return None

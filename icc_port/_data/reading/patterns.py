@@ -27,6 +27,12 @@ def rises(column: Column) -> bool:
     return len(values) >= _FEWEST_TELLING_ROWS and column.whole and all(values[1:] > values[:-1])
 
 
+def towers_over(column: Column, others: Sequence[Column]) -> bool:
+    """Whether whole numbers are all far larger than any other, as record numbers are."""
+    highest = max(np.fmax.reduce(np.abs(other.rough_values)) for other in others)
+    return column.whole and bool(np.all(column.rough_values > 10 * highest))
+
+
 def pair_counts(first: Column, second: Column) -> "pd.Series[int]":
     keys = [pd.factorize(column.codes)[0] for column in (first, second)]
     return pd.Series(keys[0] * len(keys[1]) + keys[1]).value_counts()

@@ -91,7 +91,7 @@ def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
         )
     more = f" ({total} such cells in all)" if total > 1 else ""
     return IccError(
-        f"{found} is not a finite number{more}. Correct it, list it in "
+        f"{found} is not a usable number{more}. Correct it, list it in "
         f"{option('missing_values')}, or leave the column out with {option('ignore')}."
     )
 

@@ -10,7 +10,7 @@ from .cells import TEXT, Mask
 from .labels import labelled
 from .messages import listing, row_listing
 from .table import Column, names
-from .vocabulary import is_summary_label
+from .vocabulary import summary_labels
 
 
 def rating_rows(labels: Sequence[Column], scores: Sequence[Column], notes: list[str]) -> Mask:
@@ -21,9 +21,7 @@ def rating_rows(labels: Sequence[Column], scores: Sequence[Column], notes: list[
     if not keep.all():
         notes.append(f"Skipped {row_listing(rows[~keep])} for lack of a label and a score.")
     for column in labels:
-        # The quick test spares a million labels like S123 the slow one.
-        words = [t for t in pd.unique(column.text[column.kind == TEXT]) if not t[-1].isdigit()]
-        if found := list(filter(is_summary_label, words)):
+        if found := summary_labels(pd.unique(column.text[column.kind == TEXT])):
             summary = pd.Index(column.text).isin(found)
             notes.append(f"Skipped {row_listing(rows[summary])} as a summary: {listing(found)}.")
             keep &= ~summary

@@ -1,5 +1,6 @@
 """The table found in a file: named columns of cells that still know their place."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from ..._errors import IccError
 from .cells import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
 from .messages import listing, option, quote
+
+_WITH_UNIT = re.compile(r"-?\d[\d.,]* ?(?:%|°|deg|[cm]m|[km]g|m[ls]|mmHg|sec|min|pts)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,11 @@ class Column:
     @cached_property
     def mostly_text(self) -> bool:
         return bool((self.kind == TEXT).sum() > (self.kind == NUMBER).sum())
+
+    @cached_property
+    def has_units(self) -> bool:
+        """Whether the first value is like ``5 mm``: a score, though not a valid one."""
+        return _WITH_UNIT.fullmatch(self.text[self.present.argmax()]) is not None
 
     @cached_property
     def whole(self) -> bool:

@@ -1,7 +1,7 @@
 """What the name of a column or row says of its content."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from ..identifiers import named_like_identifier, words
 
@@ -31,12 +31,19 @@ is_background = _named(
 is_summary = _named(f"(?:.+ )?(?:{_SUMMARY}|diff|difference|consensus)(?: .+)?")
 is_summary_label = _named(
     f"(?:(?:grand|column|overall|rater|standard|std) )?(?:{_SUMMARY})(?: (?:score|rating|dev)s?)?"
+    r"(?: sd| n \d+)?"
 )
 # These are also first names and initials, so they need more evidence.
-may_be_summary = _named("sd|se|sem|cv|var|min|max|minimum|maximum|range|n|count")
+may_be_summary = _named("sd|se|sem|cv|var|min|max|minimum|maximum|range|n|count|icc")
 is_row_number = _named("unnamed 0|index|row|no|nr|num|number|obs|")
-_is_bare_identifier = _named("id|pid|code|name")
+_is_bare_identifier = _named("id|pid|mrn|code|name")
 _is_person = _named(f"(?:subject|subj|patient|participant|person|child|animal){_LABEL}")
+
+
+def summary_labels(labels: Collection[str]) -> list[str]:
+    # One search through them all spares most files a test of every label.
+    joined = "\n".join(labels).casefold()
+    return list(filter(is_summary_label, labels)) if re.search(_SUMMARY, joined) else []
 
 
 def is_subject(name: str) -> bool:

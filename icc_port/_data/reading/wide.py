@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._errors import IccError
 from . import patterns, vocabulary
-from .cells import Floats
+from .cells import NUMBER, TEXT, Floats
 from .labels import require_labels, to_labels
 from .messages import option, quote
 from .scores import to_numbers
@@ -41,6 +41,11 @@ def wide_frame(
         return _without_unlabelled_total(frame, int(raters[0].rows[-1]), notes), None
 
     require_labels(subject, np.ones(len(frame), dtype=bool), "subject")
+    if subject.kind[-1] == TEXT and np.all(subject.kind[:-1] == NUMBER):
+        notes.append(
+            f"Row {subject.rows[-1]} ({quote(subject.text[-1])}) was read as a subject, though "
+            "all others are numbered. Delete it if it is a summary."
+        )
     (labels,) = to_labels([subject], notes, alone_is_key=True)
     index = pd.Index(np.asarray(labels), name=subject.name if subject.named else None)
     if not index.has_duplicates:
@@ -97,7 +102,7 @@ def _why_no_rater(column: Column, in_series: bool) -> str | None:
         return "an ID or counter"
     if vocabulary.is_background(column.name):
         return "background, not scores"
-    return None if column.has_numbers or in_series else "text"
+    return None if column.has_numbers or column.has_units or in_series else "text"
 
 
 def _summaries(columns: Sequence[Column]) -> list[Column]:
