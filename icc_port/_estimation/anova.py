@@ -1,0 +1,157 @@
+"""Analysis of variance for complete tables and for one-way groups."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import IccError
+from .._types import Floats, Ints
+from .strata import Strata
+
+# Relative size of a sum of squares that rounding alone can produce.
+_ROUNDING = (16 * np.finfo(float).eps) ** 2
+
+
+def without_rounding(sums_of_squares: Floats) -> Floats:
+    """Zero the sums that are rounding error, so that a degenerate table is seen as one."""
+    total = np.einsum("...k->...", sums_of_squares)[..., None]
+    return np.where(sums_of_squares < _ROUNDING * total, 0.0, sums_of_squares)
+
+
+def one_way_strata(mean_squares: Floats, groups: float, ratings: float) -> Strata:
+    """Between and within groups, with the mean group size as the size of each."""
+    df = np.array([groups - 1, ratings - groups], dtype=float)
+    return Strata(mean_squares, df, np.array([[ratings / groups, 1.0], [0.0, 1.0]]))
+
+
+def two_way_strata(mean_squares: Floats, n: int, d: int, replicates: int = 1) -> Strata:
+    """Subject, rater, their interaction if there are replicates, and residual."""
+    m = replicates
+    df = [n - 1, d - 1, (n - 1) * (d - 1), n * d * (m - 1)]
+    expectation = [[d * m, 0, m, 1], [0, n * m, m, 1], [0, 0, m, 1], [0, 0, 0, 1]]
+    size = 3 if m == 1 else 4
+    return Strata(
+        mean_squares, np.array(df[:size], float), np.array(expectation, float)[:size, :size]
+    )
+
+
+def _squares(values: Floats) -> Floats:
+    return np.asarray(np.einsum("...i,...i->...", values, values))
+
+
+def _two_way_sums(tables: Floats) -> Floats:
+    """Sums of squares of (..., subjects, raters) tables, from deviations at every step."""
+    n, d = tables.shape[-2:]
+    # With raters first, every pass runs along contiguous subjects.
+    deviations = np.empty((d, *tables.shape[:-1]))
+    np.subtract(np.moveaxis(tables, -1, 0), tables[..., :1, 0], out=deviations, dtype=float)
+    subjects = deviations.sum(axis=0)
+    subjects /= d
+    deviations -= subjects
+    raters = np.einsum("...i->...", deviations) / n
+    deviations -= raters[..., None]
+    subjects -= np.einsum("...i->...", subjects)[..., None] / n
+    sums = np.empty((*tables.shape[:-2], 3))
+    sums[..., 0] = d * _squares(subjects)
+    sums[..., 1] = n * (raters * raters).sum(axis=0)
+    sums[..., 2] = _squares(deviations).sum(axis=0)
+    return sums
+
+
+def _from_sums(sums: Floats, n: int, d: int, replicates: int) -> Strata:
+    table = two_way_strata(without_rounding(sums), n, d, replicates)
+    return table.with_mean_squares(table.mean_squares / table.df)
+
+
+def two_way_anova(tables: Floats) -> Strata:
+    """The strata of (..., subjects, raters) tables."""
+    n, d = tables.shape[-2:]
+    return _from_sums(_two_way_sums(tables), n, d, 1)
+
+
+def stacked_anova(stacks: Iterable[Floats], n: int, d: int) -> Strata:
+    """The strata of (tables, subjects, raters) stacks, read one stack at a time."""
+    return _from_sums(np.concatenate([_two_way_sums(stack) for stack in stacks]), n, d, 1)
+
+
+def replicated_anova(table: Floats) -> Strata:
+    """The strata of a (subjects, raters, replicates) table."""
+    n, d, m = table.shape
+    if m == 1:
+        return two_way_anova(table[..., 0])
+    centred = table - table[0, 0, 0]
+    cells = centred.mean(axis=-1)
+    within = _squares((centred - cells[..., None]).ravel())
+    return _from_sums(np.append(m * _two_way_sums(cells), within), n, d, m)
+
+
+def sequential_anova(table: Floats) -> tuple[Floats, Floats]:
+    """Mean squares and df of an incomplete table: subjects, raters after subjects, residual."""
+    table = table[~np.isnan(table).all(axis=1)] - np.nanmean(table)
+    seen = ~np.isnan(table)
+    sizes, means = seen.sum(axis=1), np.nanmean(table, axis=1)
+    within = np.where(seen, table - means[:, None], 0)
+    normal_matrix = np.diag(seen.sum(axis=0)) - (seen.T / sizes) @ seen
+    effects, _, rank, _ = np.linalg.lstsq(normal_matrix, within.sum(axis=0), rcond=1e-10)
+    fitted = seen * (effects - (seen @ effects / sizes)[:, None])
+    sums = np.array([sizes @ means**2, (fitted**2).sum(), ((within - fitted) ** 2).sum()])
+    df = np.array([len(table) - 1, rank, sizes.sum() - len(table) - rank], dtype=float)
+    if not df.all():
+        raise IccError("Too many ratings are missing to leave an error term. Pass lmer=True.")
+    return sums / df, df
+
+
+def ignoring_raters(two_way: Strata) -> Strata:
+    """The one-way strata of a two-way table: all but the subject stratum are pooled."""
+    df = two_way.df
+    mean_squares = two_way.mean_squares[..., :2].copy()
+    mean_squares[..., 1] = two_way.mean_squares[..., 1:] @ df[1:] / df[1:].sum()
+    return one_way_strata(mean_squares, df[0] + 1, df.sum() + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """All that one-way methods need. A group of size 0 pads a batch and counts for nothing."""
+
+    sizes: Floats
+    between: Floats
+    within: Floats
+    means: Floats  # Empty for equal groups, whose mean squares say it all.
+
+    @property
+    def count(self) -> Floats:
+        return np.asarray((self.sizes > 0).sum(axis=-1), dtype=float)
+
+    @property
+    def ratings(self) -> Floats:
+        return np.asarray(self.sizes.sum(axis=-1))
+
+    @property
+    def textbook_size(self) -> Floats:
+        """n0, the coefficient of the group variance in the between mean square."""
+        return np.asarray((self.ratings - _squares(self.sizes) / self.ratings) / (self.count - 1))
+
+    def strata(self, size: Floats) -> Strata:
+        """The ANOVA table, read as if every group had this size."""
+        expectation = np.ones((*np.shape(size), 2, 2))
+        expectation[..., 0, 0], expectation[..., 1, 0] = size, 0
+        return Strata(
+            np.stack([self.between, self.within], axis=-1),
+            np.stack([self.count - 1, self.ratings - self.count], axis=-1),
+            expectation,
+        )
+
+
+def equal_groups(one_way: Strata) -> Groups:
+    sizes = np.full(int(one_way.df[0]) + 1, one_way.expectation[0, 0])
+    return Groups(sizes, one_way.mean_squares[..., 0], one_way.mean_squares[..., 1], np.empty(0))
+
+
+def summarise_groups(codes: Ints, scores: Floats) -> Groups:
+    centred = scores - scores.mean()
+    sizes = np.bincount(codes).astype(float)
+    means = np.bincount(codes, centred) / sizes
+    between = sizes @ (means - centred.mean()) ** 2
+    sums = without_rounding(np.array([between, _squares(centred - means[codes])]))
+    return Groups(sizes, sums[0] / (len(sizes) - 1), sums[1] / (len(codes) - len(sizes)), means)

@@ -1,0 +1,43 @@
+"""Moment estimators for unbalanced data: Henderson's method I, and Gwet's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._data.design import Term, crossing
+from .._errors import IccError
+from .._types import Floats
+from .anova import Groups
+
+
+def _squared_counts(term: Term, other: Term) -> float:
+    """The sum over cells of count² / size of the cell's level of `term`."""
+    cells = crossing(term, other)
+    return float((cells.counts[cells.codes] / term.counts[term.codes]).sum())
+
+
+def henderson_components(terms: Sequence[Term], scores: Floats) -> Floats:
+    """Equate each term's sum of squared totals to its expectation (Searle 1971, chapter 10)."""
+    centred = scores - scores.mean()
+    size = len(scores)
+    sums = [np.bincount(term.codes, centred) ** 2 @ (1 / term.counts) for term in terms]
+    expectation = [[*(_squared_counts(row, t) for t in terms), row.levels] for row in terms]
+    of_the_mean = np.array([*(t.counts @ t.counts / size for t in terms), 1])
+    return np.linalg.solve(
+        np.array([*expectation, [size] * (len(terms) + 1)]) - of_the_mean,
+        np.array([*sums, centred @ centred]),
+    )
+
+
+def gwet_components(groups: Groups, factor: Term, other: Term | None) -> Floats:
+    """Gwet's equations 7.4 and 7.5. Without the other factor, all ratings share one column."""
+    ratings, count = groups.ratings, groups.count
+    k0 = (
+        factor.counts @ factor.counts / ratings if other is None else _squared_counts(other, factor)
+    )
+    if other is not None and ratings - k0 < 1e-9 * ratings:
+        raise IccError(
+            f"Gwet's estimator divides by zero when each {other.name} goes with one "
+            f"{factor.name} only. Use icc() with that factor as subject= and no rater=."
+        )
+    return groups.strata((ratings - k0) / (count - 1)).components

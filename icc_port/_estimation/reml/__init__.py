@@ -1,0 +1,1 @@
+"""Restricted maximum likelihood for random-intercept models."""

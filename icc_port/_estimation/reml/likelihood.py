@@ -1,0 +1,168 @@
+"""The REML criterion and its derivatives at one value of the components.
+
+In units of the residual variance, with Θ the variance ratios, Z the absorbed indicators, F the
+dense columns, D = Z'Z and N = Z'F:
+
+    T = (I + DΘ)⁻¹             block diagonal
+    W = I - Z Θ T Z'           the inverse covariance from the absorbed terms
+    G = F'WF                   the Schur complement
+    K = (G + Θ⁻¹)⁻¹            with no penalty on the fixed effects
+    P = W - W F K F' W         REML's projection, never formed
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._types import Floats
+from .blocks import Blocks, split_rows
+from .equations import Equations
+
+# Stands in for a zero ratio in Θ⁻¹. Cholesky factors do not mind the scaling.
+_NO_VARIANCE = 1e-40
+
+
+def _inverse(matrix: Floats) -> tuple[Floats, float]:
+    """The inverse and log-determinant of a positive definite matrix, which is overwritten."""
+    if not len(matrix):
+        return matrix, 0.0
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the mixed-model equations are not positive definite")
+    log_determinant = 2 * np.log(factor.diagonal()).sum()
+    lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+    inverse = np.add(lower, lower.T, order="C")
+    inverse.flat[:: len(inverse) + 1] /= 2
+    return inverse, log_determinant
+
+
+class Likelihood:
+    """Holds what every evaluation shares: the equations, and the scores' totals."""
+
+    def __init__(self, equations: Equations, scores: Floats) -> None:
+        self.equations, self.scores = equations, scores
+        self.by_slot, self.by_column = (part[:, 0] for part in equations.totals(scores[None]))
+
+
+class Point:
+    """The likelihood at one value of the components. Derivatives are of its logarithm."""
+
+    def __init__(self, likelihood: Likelihood, components: Floats) -> None:
+        self.components = components
+        self._equations = equations = likelihood.equations
+        coupling, levels = equations.coupling, equations.levels
+        self._residual = residual = components[-1]
+        self._ratios = ratios = np.maximum(components[:-1] / residual, _NO_VARIANCE)
+        slot_ratios = ratios[equations.term_of_slot]
+        self._level_ratios = ratios[equations.term_of_level]
+
+        scaled_gram = equations.absorbed_gram.scale_rows(slot_ratios).transposed()
+        self._t, absorbed_log_determinant = scaled_gram.shifted_inverse()
+        self._shrinkage = self._t.scale_rows(slot_ratios)
+        self._schur = coupling.gram(self._shrinkage)
+        np.subtract(equations.dense_gram, self._schur, out=self._schur)
+        penalised = self._schur.copy()
+        penalised[np.diag_indices(levels)] += 1 / self._level_ratios
+        self._kernel, dense_log_determinant = _inverse(penalised)
+
+        dense = self._kernel @ self._absorb(likelihood.by_slot, likelihood.by_column)
+        self.fixed_effects = dense[levels:]
+        # Z'Py is an effect over its ratio, which unlike a sum of residuals does not cancel.
+        slot_pull = self._t.apply(likelihood.by_slot - coupling.times(dense))
+        level_pull = dense[:levels] / self._level_ratios
+        self._working = equations.spread(slot_pull, level_pull)
+        errors = likelihood.scores - ratios @ self._working[:-1]
+        errors -= equations.design.fixed.basis @ self.fixed_effects
+        self._working[-1] = errors
+        squares = np.append(
+            slot_pull**2 @ equations.slot_terms + level_pull**2 @ equations.level_terms,
+            errors @ errors,
+        )
+        self.quadratic_forms = squares / (2 * residual**2)
+        self.criterion = float(
+            equations.design.df * np.log(2 * np.pi * residual)
+            + absorbed_log_determinant
+            + dense_log_determinant
+            + np.log(self._level_ratios).sum()
+            + (squares @ components) / residual**2
+        )
+
+    def _absorb(self, by_slot: Floats, by_column: Floats) -> Floats:
+        """F'Wv from Z'v and F'v."""
+        return by_column - self._equations.coupling.transposed_times(self._shrinkage.apply(by_slot))
+
+    @cached_property
+    def _absorbed_blocks(self) -> tuple[Blocks, Blocks]:
+        """Z'WZ, and the diagonal blocks of what P takes from it."""
+        equations, t = self._equations, self._t
+        return t @ equations.absorbed_gram, t @ equations.coupling.blocks(
+            self._kernel
+        ) @ t.transposed()
+
+    @cached_property
+    def _traces(self) -> Floats:
+        """tr(P V) for each component's covariance pattern V."""
+        equations = self._equations
+        whole, taken = self._absorbed_blocks
+        by_level = np.einsum("ij,ij->i", self._schur, self._kernel)[: equations.levels]
+        traces = (whole.diagonal() - taken.diagonal()) @ equations.slot_terms
+        traces += (by_level / self._level_ratios) @ equations.level_terms
+        return np.append(traces, equations.design.df - traces @ self._ratios)
+
+    @property
+    def residual_df(self) -> float:
+        """The degrees of freedom that the random effects leave."""
+        return float(self._traces[-1])
+
+    @property
+    def expected_forms(self) -> Floats:
+        return np.asarray(self._traces / (2 * self._residual))
+
+    @property
+    def score(self) -> Floats:
+        return np.asarray(self.quadratic_forms - self.expected_forms)
+
+    @cached_property
+    def average_information(self) -> Floats:
+        by_slot, by_column = self._equations.totals(self._working)
+        dense = self._absorb(by_slot, by_column)
+        products = (
+            self._working @ self._working.T
+            - by_slot.T @ self._shrinkage.apply(by_slot)
+            - dense.T @ (self._kernel @ dense)
+        )
+        return np.asarray(products / (2 * self._residual**3))
+
+    @cached_property
+    def expected_information(self) -> Floats:
+        """Half of tr(P Vi P Vj), the squared norm of Zi'PZj."""
+        equations, kernel, t = self._equations, self._kernel, self._t
+        levels, level_terms = equations.levels, equations.level_terms
+        released = kernel[:, :levels] / self._level_ratios  # Columns of I - KG.
+        norms = level_terms.T @ (self._schur[:levels] @ released) ** 2 @ level_terms
+        whole, taken = self._absorbed_blocks
+        members = split_rows(whole.shapes, equations.slot_terms)
+        for m, y, member in zip(whole.stacks, taken.stacks, members, strict=True):
+            by_term = (m * (m - 2 * y)) @ member
+            norms += member.reshape(-1, len(norms)).T @ by_term.reshape(-1, len(norms))
+        products: dict[int, Floats] = {}
+        for i in equations.partition.absorbed:
+            own = equations.coupling.gram(t.transposed() @ t.scale_rows(equations.slot_terms[:, i]))
+            products[i] = kernel @ own
+            by_level = np.einsum("ij,ij->i", products[i][:levels], kernel[:levels])
+            across = (by_level / self._level_ratios**2) @ level_terms
+            for j, product in products.items():
+                across[j] = np.einsum("ij,ji->", products[i], product) / (2 if i == j else 1)
+            norms[i] += across
+            norms[:, i] += across
+        # The residual's row follows from P V P = P.
+        full = np.empty((len(norms) + 1, len(norms) + 1))
+        full[:-1, :-1] = norms
+        full[-1, :-1] = full[:-1, -1] = self._traces[:-1] - norms @ self._ratios
+        full[-1, -1] = self._traces[-1] - full[-1, :-1] @ self._ratios
+        return np.asarray(full / (2 * self._residual**2))
+
+    @property
+    def observed_information(self) -> Floats:
+        return 2 * self.average_information - self.expected_information
