@@ -1,0 +1,179 @@
+"""The table of interval methods: names, where each applies, and its limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._errors import IccError
+from .._estimation.anova import Groups
+from .._estimation.fit import Fit
+from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
+from .._options import check_psi_range, listing
+from .._types import Limits
+from . import few_raters, generic, one_way
+from .f_based import Pivot, f_limits
+from .mls import mls_limits
+
+# Rousson et al. suggest that trained raters differ by no more than the error.
+DEFAULT_PSI = (0.0, 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    fit: Fit
+    ratio: Ratio
+    alpha: float
+    psi: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Scope:
+    holds: Callable[[Fit, Ratio], bool]
+    description: str
+
+
+@dataclass(frozen=True)
+class Method:
+    limits: Callable[[Request], Limits]
+    scope: Scope
+    title: str
+
+
+def _on_strata(limits: Callable[[Strata, Ratio, float], Limits]) -> Callable[[Request], Limits]:
+    return lambda request: limits(request.fit.strata, request.ratio, request.alpha)
+
+
+def _matching(moments: int) -> Callable[[Request], Limits]:
+    return _on_strata(lambda strata, ratio, alpha: f_limits(strata, ratio, alpha, moments))
+
+
+def _on_groups(limits: Callable[[Groups, float], Limits]) -> Callable[[Request], Limits]:
+    def apply(request: Request) -> Limits:
+        if request.fit.groups is None:
+            raise LookupError("a one-way method was applied outside its scope")
+        return limits(request.fit.groups, request.alpha)
+
+    return apply
+
+
+def _exact(request: Request) -> Limits:
+    limits = (
+        _on_strata(f_limits) if request.fit.evidence.balanced else _on_groups(one_way.wald_limits)
+    )
+    return limits(request)
+
+
+def _trained(request: Request) -> Limits:
+    return few_raters.trained_limits(request.fit.strata, request.ratio, request.alpha, request.psi)
+
+
+def _is_one_way(fit: Fit, ratio: Ratio) -> bool:
+    return one_way.groups_of(fit, ratio) is not None
+
+
+def _has_pivot(fit: Fit, ratio: Ratio) -> bool:
+    return _is_one_way(fit, ratio) or (fit.evidence.balanced and Pivot(fit.strata, ratio).exact)
+
+
+def _is_agreement(fit: Fit, ratio: Ratio) -> bool:
+    return fit.has_strata and ratio.rater is not None
+
+
+def _is_complete_agreement(fit: Fit, ratio: Ratio) -> bool:
+    if not (_is_agreement(fit, ratio) and fit.evidence.balanced and len(fit.names) == 3):
+        return False
+    df = fit.strata.df
+    return bool(
+        (df[:2] + 1 == fit.strata.expectation.diagonal()[1::-1]).all() and df[2] == df[0] * df[1]
+    )
+
+
+_ANY = Scope(lambda fit, ratio: True, "variance components")
+_STRATA = Scope(lambda fit, ratio: fit.has_strata, "the data or their mean squares")
+_PIVOT = Scope(_has_pivot, "a one-way model, or a ratio of two balanced mean squares")
+_ONE_WAY = Scope(_is_one_way, "a one-way model")
+AGREEMENT = Scope(_is_agreement, "agreement in a subject by rater design")
+COMPLETE = Scope(_is_complete_agreement, "agreement in a complete table without replicates")
+
+METHODS = {
+    "exact": Method(_exact, _PIVOT, "exact F"),
+    "satterthwaite": Method(_matching(2), _STRATA, "Satterthwaite"),
+    "zou_mcdermott_3": Method(_matching(3), COMPLETE, "Zou-McDermott three-moment"),
+    "zou_mcdermott_4": Method(_matching(4), COMPLETE, "Zou-McDermott four-moment"),
+    "arteaga": Method(_on_strata(few_raters.arteaga_limits), COMPLETE, "Arteaga"),
+    "mls": Method(_on_strata(mls_limits), _STRATA, "modified large-sample"),
+    "asymptotic": Method(_on_strata(few_raters.asymptotic_limits), COMPLETE, "asymptotic"),
+    "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters"),
+    "fixed_raters": Method(_on_strata(few_raters.fixed_limits), COMPLETE, "Rousson fixed-raters"),
+    "searle": Method(_on_groups(one_way.searle_limits), _ONE_WAY, "Searle"),
+    "gwet": Method(_on_groups(one_way.gwet_limits), _ONE_WAY, "Gwet"),
+    "fisher": Method(_on_groups(one_way.fisher_limits), _ONE_WAY, "Fisher z"),
+    "smith": Method(_on_groups(one_way.smith_limits), _ONE_WAY, "Smith"),
+    "reml_f": Method(
+        lambda r: generic.reml_f_limits(r.fit.evidence, r.ratio, r.alpha), _ANY, "REML F"
+    ),
+    "beta": Method(
+        lambda r: generic.beta_limits(r.fit.evidence, r.ratio, r.alpha), _ANY, "REML Beta"
+    ),
+}
+ALIASES = {"fleiss_shrout": "satterthwaite", "gui": "mls"}
+
+
+def applicable(fit: Fit, ratio: Ratio) -> list[str]:
+    return [name for name, method in METHODS.items() if method.scope.holds(fit, ratio)]
+
+
+def conventional(fit: Fit, ratio: Ratio) -> str:
+    """The method that agrees with R."""
+    if fit.estimator == "gwet" and not fit.evidence.balanced:
+        return "gwet"
+    return "exact" if _has_pivot(fit, ratio) else "satterthwaite"
+
+
+def canonical(method: Any, known: list[str] | None = None) -> str:
+    name = ALIASES.get(method, method) if isinstance(method, str) else None
+    if name not in METHODS:
+        raise IccError(f"Unknown method {method!r}. Use one of {listing(known or METHODS)}.")
+    return str(name)
+
+
+def resolve(method: Any, fit: Fit, ratio: Ratio) -> str:
+    """The method's own name, once it is known to apply."""
+    usable = applicable(fit, ratio)
+    name = canonical(method, usable)
+    if name not in usable:
+        raise IccError(
+            f"Method {method!r} does not apply here: it needs {METHODS[name].scope.description}. "
+            f"Use one of {listing(usable)}."
+        )
+    return name
+
+
+def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
+    if psi is None:
+        return DEFAULT_PSI
+    if "trained_raters" not in methods:
+        raise IccError(
+            f"psi has no effect on {listing(methods)}. "
+            'Pass method="trained_raters" for an agreement form, or leave psi out.'
+        )
+    return check_psi_range(psi)
+
+
+def defined(limits: Limits) -> Limits:
+    """Ordered limits. Where a formula is 0/0 the data say nothing, and all of [0, 1] is left."""
+    low, high = limits
+    low, high = np.where(np.isnan(low), 0.0, low), np.where(np.isnan(high), 1.0, high)
+    return np.minimum(low, high), np.maximum(low, high)
+
+
+def single_rating_limits(method: str, request: Request) -> Limits:
+    return defined(METHODS[method].limits(request))
+
+
+def averaged_limits(single: Limits, k: float, *, clip: bool = True) -> Limits:
+    """Clipping comes first: unclipped, the Spearman-Brown transform can cross its pole."""
+    low, high = (spearman_brown(clipped(limit) if clip else limit, k) for limit in single)
+    return low, high
