@@ -1,6 +1,55 @@
 """Intraclass correlation with intervals, proved against R and the papers."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from . import r
+from ._api.coverage import simulate_coverage
+from ._api.many import icc_many
+from ._api.models import fit, from_components
+from ._api.planning import demonstration_probability, sample_size
+from ._api.studies import choose_form, from_mean_squares, gwet, icc
+from ._data.reading import read_ratings
 from ._errors import IccError, IccWarning
+from ._estimation.reml.steps import OptimizerRecord
+from ._results.coefficient import Coefficient
+from ._results.model import Model, VarianceComponents
+from ._results.study import Study
+from ._results.values import FTest, Interval, Measure
 from ._version import __version__
 
-__all__ = ["IccError", "IccWarning", "__version__"]
+__all__ = [
+    "Coefficient",
+    "FTest",
+    "IccError",
+    "IccWarning",
+    "Interval",
+    "Measure",
+    "Model",
+    "OptimizerRecord",
+    "Study",
+    "VarianceComponents",
+    "__version__",
+    "choose_form",
+    "demonstration_probability",
+    "fit",
+    "from_components",
+    "from_mean_squares",
+    "gwet",
+    "icc",
+    "icc_many",
+    "r",
+    "read_ratings",
+    "sample_size",
+    "simulate_coverage",
+]
+
+if _TYPE_CHECKING:
+    from . import plot as plot
+else:
+
+    def __getattr__(name: str) -> object:
+        # matplotlib is optional and slow to import, so `plot` loads on first use.
+        if name == "plot":
+            return _import_module(".plot", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

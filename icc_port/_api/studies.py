@@ -1,0 +1,231 @@
+"""Subject by rater studies: from ratings, and from mean squares."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from .._data.ratings import Missing, Ratings, as_ratings
+from .._errors import IccError
+from .._estimation import studies
+from .._estimation.anova import one_way_strata, two_way_strata
+from .._estimation.fit import ONE_WAY, Fit, fit_strata
+from .._estimation.ratios import FORMS, GWET_FORMS, Form, form_ratio
+from .._options import check_choice, check_count, check_number
+from .._results import notes
+from .._results.coefficient import Coefficient, Source
+from .._results.study import Sample, Study
+
+
+def _coefficients(
+    forms: Iterable[Form], fit: Fit, k: float, sample: Sample, data_notes: Iterable[str]
+) -> dict[Form, Coefficient]:
+    shared, described = (*data_notes, *notes.component_notes(fit)), str(sample)
+    sources: dict[str, Source] = {}
+    coefficients = {}
+    for form in forms:
+        if form.kind not in sources:
+            ratio = form_ratio(form.kind, len(fit.names))
+            sources[form.kind] = Source(fit, ratio, form.kind, described, shared)
+        coefficients[form] = Coefficient(form.name, k if form.averaged else 1.0, sources[form.kind])
+    return coefficients
+
+
+def _study(
+    fits: tuple[Fit, Fit | None],
+    sample: Sample,
+    ratings_per_subject: float,
+    raters_per_subject: float,
+    ratings: Ratings | None = None,
+) -> Study:
+    one_way, two_way = fits
+    data_notes = () if ratings is None else (*ratings.notes, *notes.design_notes(ratings))
+    forms = [form for form in FORMS.values() if form.kind == "one-way"]
+    found = _coefficients(forms, one_way, ratings_per_subject, sample, data_notes)
+    if two_way is not None:
+        kinds = ["agreement", "consistency"]
+        if two_way.names == studies.REPLICATED:
+            kinds.append("intra-rater")
+        forms = [form for form in FORMS.values() if form.kind in kinds]
+        found |= _coefficients(forms, two_way, raters_per_subject, sample, data_notes)
+    ordered = {form: found[form] for form in FORMS.values() if form in found}
+    return Study(ordered, two_way or one_way, sample, ratings)
+
+
+def _sample(ratings: Ratings) -> Sample:
+    n_raters = None if ratings.rater is None else ratings.rater.levels
+    return Sample(
+        ratings.layout, ratings.subject.levels, n_raters, len(ratings.scores), ratings.n_missing
+    )
+
+
+def icc(
+    data: Any,
+    *,
+    subject: Hashable | None = None,
+    rater: Hashable | None = None,
+    score: Hashable | None = None,
+    estimator: Literal["auto", "anova", "reml"] = "auto",
+    missing: Missing = "keep",
+) -> Study:
+    """Every intraclass correlation of a subject by rater study.
+
+    Parameters
+    ----------
+    data : DataFrame, array or nested lists
+        Wide, with a row per subject and a column per rater; or long, with a row per rating.
+    subject, rater, score : column names
+        For long data. Without `rater` only the one-way forms are given. For wide data,
+        `subject` alone names the ID column, and rows that share an ID are replicates.
+    estimator : {"auto", "anova", "reml"}
+        ``"auto"`` is ANOVA for complete balanced data and REML otherwise. ``"anova"`` on
+        unbalanced data is Henderson's method I.
+    missing : {"keep", "drop_subjects", "raise"}
+        Use every rating; drop each subject with a missing one, as R's irr does; or refuse.
+
+    Returns
+    -------
+    Study
+
+    References
+    ----------
+    Shrout & Fleiss (1979); McGraw & Wong (1996). In R: ``psych::ICC(x, lmer = FALSE)``.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> study = icc_port.icc([[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8],
+    ...                       [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]])
+    >>> round(study["ICC(A,1)"].estimate, 4)
+    0.2898
+    """
+    check_choice("estimator", estimator, ("auto", "anova", "reml"))
+    ratings = as_ratings(data, subject, rater, score, missing)
+    fits = studies.fit_ratings(ratings, None if estimator == "auto" else estimator)
+    per_subject = studies.harmonic_mean(ratings.subject.counts)
+    return _study(fits, _sample(ratings), per_subject, studies.raters_per_subject(ratings), ratings)
+
+
+def gwet(
+    data: Any,
+    model: Literal["1A", "1B"] = "1A",
+    *,
+    subject: Hashable | None = None,
+    rater: Hashable | None = None,
+    score: Hashable | None = None,
+    missing: Missing = "keep",
+) -> Study:
+    """Gwet's one-factor models, with missing ratings and replicates.
+
+    Model 1A, in which each subject has its own raters, gives inter-rater reliability as
+    ``ICC(1A,1)`` and ``ICC(1A,k)``. Model 1B, in which each rater has their own subjects, gives
+    intra-rater reliability as ``ICC(1B,1)`` and ``ICC(1B,k)``. The other arguments are `icc`'s.
+
+    References
+    ----------
+    Gwet, Handbook of Inter-Rater Reliability, chapter 7. In R: ``irrICC::icc1a.fn``, ``icc1b.fn``.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> study = icc_port.gwet(icc_port.read_ratings("examples/shrout_fleiss.csv"), model="1B")
+    >>> round(study["ICC(1B,1)"].estimate, 4)
+    0.5741
+    """
+    name = model.upper() if isinstance(model, str) else model
+    check_choice("model", name, ("1A", "1B"))
+    ratings = as_ratings(data, subject, rater, score, missing)
+    fit, sample = studies.fit_gwet(ratings, by_rater=name == "1B"), _sample(ratings)
+    factor = ratings.subject if name == "1A" or ratings.rater is None else ratings.rater
+    forms = [form for form in GWET_FORMS.values() if name in form.name]
+    data_notes = (*ratings.notes, *notes.gwet_notes(fit))
+    k = studies.harmonic_mean(factor.counts)
+    return Study(_coefficients(forms, fit, k, sample, data_notes), fit, sample, ratings)
+
+
+def from_mean_squares(
+    *,
+    subject: float,
+    residual: float,
+    n_subjects: int,
+    n_raters: int,
+    rater: float | None = None,
+    interaction: float | None = None,
+    n_replicates: int = 1,
+) -> Study:
+    """The ICCs of a published ANOVA table, as `icc` would give them from the data.
+
+    Without `rater` the table is one-way, and `residual` is the within-subject mean square. With
+    replicates, give `interaction` and `n_replicates` too.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> study = icc_port.from_mean_squares(
+    ...     subject=11.24, rater=32.49, residual=1.02, n_subjects=6, n_raters=4)
+    >>> round(study["ICC(C,1)"].estimate, 2)
+    0.71
+    """
+    n, d = check_count("n_subjects", n_subjects, 2), check_count("n_raters", n_raters, 2)
+    m = check_count("n_replicates", n_replicates, 1)
+    if (interaction is not None) != (m > 1) or (rater is None and m > 1):
+        raise IccError(
+            "A table with replicates needs rater=, interaction= and n_replicates= of 2 or more. "
+            "Give all three, or neither of the last two."
+        )
+    given = {"subject": subject, "rater": rater, "interaction": interaction, "residual": residual}
+    mean_squares = np.array(
+        [
+            check_number(f"The {name} mean square", value, 0, 1e300, "[]")
+            for name, value in given.items()
+            if value is not None or name in ONE_WAY
+        ]
+    )
+    if not mean_squares.any():
+        raise IccError("Every mean square is 0: with no variation there is no ICC. Check them.")
+    fits: tuple[Fit, Fit | None]
+    if rater is None:
+        fits = (
+            fit_strata(ONE_WAY, one_way_strata(mean_squares, n, n * d), "anova", one_way=True),
+            None,
+        )
+    else:
+        fits = studies.fit_table(two_way_strata(mean_squares, n, d, m), "anova")
+    return _study(fits, Sample("mean squares", n, d, n * d * m, 0), d * m, d)
+
+
+def choose_form(
+    *, same_raters: bool, absolute_agreement: bool = True, mean_of_raters: bool = False
+) -> str:
+    """The form that fits a design, from three plain questions.
+
+    Parameters
+    ----------
+    same_raters : bool
+        Do the same raters score the subjects, so that you know who gave each score?
+    absolute_agreement : bool
+        Is it an error when one rater scores everyone higher than another does? Say False only
+        if the ranking of subjects is all that counts.
+    mean_of_raters : bool
+        Will the score used in practice be the mean over all the raters, not one rater's?
+
+    References
+    ----------
+    McGraw & Wong (1996).
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> icc_port.choose_form(same_raters=True, absolute_agreement=True, mean_of_raters=False)
+    'ICC(A,1)'
+    """
+    answers = (same_raters, absolute_agreement, mean_of_raters)
+    if not all(isinstance(answer, bool | np.bool_) for answer in answers):
+        raise IccError(f"Answer each question with True or False, not {answers!r}.")
+    if not (same_raters or absolute_agreement):
+        raise IccError(
+            "When each subject has its own raters, their levels cannot be told from error, so "
+            "there is no consistency form. Pass absolute_agreement=True."
+        )
+    model = "1" if not same_raters else "A" if absolute_agreement else "C"
+    return f"ICC({model},{'k' if mean_of_raters else 1})"

@@ -1,0 +1,27 @@
+"""A fit's strata as an analysis of variance table."""
+
+import numpy as np
+import pandas as pd
+
+from .._estimation.fit import Fit
+from .._intervals.significance import contrast_test
+
+
+def anova_table(fit: Fit) -> pd.DataFrame:
+    groups = fit.groups
+    strata = fit.strata if groups is None else groups.strata(groups.textbook_size)
+    # By convention the residual variance enters every expected mean square once.
+    mean_squares = strata.mean_squares / strata.expectation[:, -1]
+    tests = np.full((len(fit.names), 2), np.nan)
+    for k, component in enumerate(np.eye(len(fit.names))[:-1]):
+        test = contrast_test(strata, strata.weights(component))
+        tests[k] = test.statistic, test.pvalue
+    return pd.DataFrame(
+        np.column_stack([strata.df, strata.df * mean_squares, mean_squares, tests]),
+        index=pd.Index(fit.names, name="term"),
+        columns=["df", "sum_of_squares", "mean_square", "statistic", "pvalue"],
+    )
+
+
+def components_series(fit: Fit) -> "pd.Series[float]":
+    return pd.Series(fit.components.copy(), index=pd.Index(fit.names, name="term"), name="variance")

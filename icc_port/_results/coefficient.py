@@ -1,0 +1,303 @@
+"""One intraclass correlation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._errors import IccError
+from .._estimation.fit import Fit
+from .._estimation.strata import Ratio, clipped, spearman_brown
+from .._intervals import table
+from .._intervals.distributions import normal_upper
+from .._intervals.measurement_error import noise_limits
+from .._intervals.significance import icc_test
+from .._options import alpha_of, check_null, check_number
+from .._types import Limits
+from . import notes, sensitivity, text
+from .values import FTest, Interval, Measure
+
+Psi = float | tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """What the single-rating and the averaged coefficient of one ratio share."""
+
+    fit: Fit
+    ratio: Ratio
+    kind: str
+    sample: str  # For example "6 subjects and 4 raters".
+    notes: tuple[str, ...] = ()
+    preferred_method: str | None = None
+    _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(default_factory=dict)
+
+    @cached_property
+    def estimate(self) -> float:
+        return float(self.ratio.of(self.fit.components))
+
+    @cached_property
+    def default_method(self) -> str:
+        return self.preferred_method or table.conventional(self.fit, self.ratio)
+
+    def limits(self, method: str, alpha: float, psi: tuple[float, float]) -> Limits:
+        key = method, alpha, psi
+        if key not in self._limits:
+            request = table.Request(self.fit, self.ratio, alpha, psi)
+            self._limits[key] = table.single_rating_limits(method, request)
+        return self._limits[key]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coefficient(text.ShownAsSummary):
+    """An intraclass correlation, which computes its intervals and tests on request.
+
+    Get one from ``icc(data)[form]`` or ``fit(formula, data).icc(terms)``.
+
+    Attributes
+    ----------
+    name : str
+    k : float
+        The number of ratings whose mean it describes; 1 for a single rating.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> c = icc_port.icc([[2, 3, 3], [5, 5, 7], [8, 7, 9], [4, 6, 5], [1, 2, 4]])["ICC(A,1)"]
+    >>> low, high = c.confidence_interval(0.90)
+    >>> print(f"{c.estimate:.3f} ({low:.3f} to {high:.3f}), p = {c.test(null=0.6).pvalue:.3f}")
+    0.812 (0.448 to 0.965), p = 0.126
+    """
+
+    name: str
+    k: float
+    _source: Source
+
+    @property
+    def estimate(self) -> float:
+        """The ICC, held to [0, 1]."""
+        return float(spearman_brown(clipped(self._source.estimate), self.k))
+
+    @property
+    def raw_estimate(self) -> float:
+        """The ICC as R prints it: it may be negative, or above 1 for an average form."""
+        return float(spearman_brown(self._source.estimate, self.k))
+
+    @property
+    def description(self) -> str:
+        """The form in words."""
+        unit = "single rating" if self.k == 1 else f"mean of {self.k:.3g}"
+        return f"{self._source.kind}, {unit}"
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The interval methods that apply."""
+        return tuple(table.applicable(self._source.fit, self._source.ratio))
+
+    def confidence_interval(
+        self,
+        confidence_level: float = 0.95,
+        method: str | None = None,
+        clip: bool = True,
+        *,
+        psi: Psi = None,
+    ) -> Interval:
+        """A two-sided confidence interval.
+
+        Parameters
+        ----------
+        method : str, optional
+            One of `methods`. The default agrees with R for `icc` and `gwet`; it is ``"mls"``
+            for `fit` and ``"beta"`` for `from_components`.
+        clip : bool
+            Hold the limits to [0, 1]. With False they are as R prints them.
+        psi : float or (float, float), optional
+            For ``"trained_raters"``: the assumed range of rater over error variance, by
+            default (0, 1).
+        """
+        alpha, source = alpha_of(confidence_level), self._source
+        name = (
+            source.default_method
+            if method is None
+            else table.resolve(method, source.fit, source.ratio)
+        )
+        single = source.limits(name, alpha, table.psi_for([name], psi))
+        low, high = table.averaged_limits(single, self.k, clip=clip)
+        return Interval(float(low), float(high), name, confidence_level)
+
+    def intervals(self, confidence_level: float = 0.95, *, psi: Psi = None) -> pd.DataFrame:
+        """Each method that applies, side by side: `low`, `high` and `width` by method."""
+        methods = list(self.methods)
+        table.psi_for(methods, psi)
+        rows = [
+            self.confidence_interval(
+                confidence_level, m, psi=psi if m == "trained_raters" else None
+            )
+            for m in methods
+        ]
+        return pd.DataFrame(
+            [(low, high, high - low) for low, high in rows],
+            index=pd.Index(methods, name="method"),
+            columns=["low", "high", "width"],
+        )
+
+    def test(self, null: float = 0.0) -> FTest:
+        """The one-sided F test that the ICC exceeds `null`."""
+        single = float(spearman_brown(check_null(null), 1 / self.k))
+        self._require_data("A test")
+        statistic, df1, df2, pvalue = icc_test(self._source.fit, self._source.ratio, single)
+        return FTest(float(statistic), float(df1), float(df2), float(pvalue), null)
+
+    def _require_data(self, what: str) -> None:
+        if not self._source.fit.has_strata:
+            raise IccError(
+                f"{what} needs the design, which components and their covariance do not give. "
+                "Use fit() on the data, or confidence_interval()."
+            )
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """What a careful statistician would point out. Limits in them are at 95%."""
+        return self._notes_at(0.95)
+
+    def _notes_at(self, confidence_level: float) -> tuple[str, ...]:
+        source = self._source
+        found = [*source.notes, *notes.ratio_notes(source.fit, source.ratio, self.name)]
+        if source.default_method == "satterthwaite":
+            low, mls_low = (
+                self.confidence_interval(confidence_level, m).low for m in (None, "mls")
+            )
+            others = [m for m in self.methods if m.endswith("_raters")]
+            found += notes.narrow_note(self.name, source.default_method, low, mls_low, others)
+        return tuple(found)
+
+    def averaged(self, raters: float) -> "Coefficient":
+        """The ICC of the mean of this many ratings, by the Spearman-Brown formula."""
+        k = check_number("raters", raters, 1, ends="[)")
+        stem = self.name.rpartition(",")[0]
+        name = f"{stem},{k:g})" if self.name.startswith("ICC(") else self.name
+        return replace(self, name=name, k=k)
+
+    def raters_needed(
+        self,
+        target: float,
+        confidence_level: float = 0.95,
+        method: str | None = None,
+        *,
+        psi: Psi = None,
+    ) -> Measure:
+        """The fewest raters whose mean has an ICC of `target`; infinite if none is enough."""
+        target = check_number("target", target, 0, 1)
+        single = self.averaged(1)
+        low, high = single.confidence_interval(confidence_level, method, psi=psi)
+
+        def needed(icc: float) -> float:
+            if icc == 0:
+                return math.inf
+            # Rounded first, so that a target met exactly does not ask for one more.
+            return max(float(np.ceil(round(target * (1 - icc) / (icc * (1 - target)), 9))), 1)
+
+        return Measure(needed(single.estimate), needed(high), needed(low), confidence_level)
+
+    def sem(self, confidence_level: float = 0.95) -> Measure:
+        """The standard error of measurement: the root of the variance that counts as error."""
+        fit, ratio = self._source.fit, self._source.ratio
+        variances = (
+            fit.components @ ratio.noise,
+            *noise_limits(fit, ratio, alpha_of(confidence_level)),
+        )
+        estimate, low, high = (math.sqrt(max(float(value), 0) / self.k) for value in variances)
+        return Measure(estimate, low, high, confidence_level)
+
+    def minimal_detectable_change(
+        self, confidence_level: float = 0.95, *, interval_level: float | None = None
+    ) -> Measure:
+        """The change, z √2 SEM, that error alone stays under with this probability.
+
+        Its limits are at `interval_level`, which is `confidence_level` unless given.
+        """
+        factor = normal_upper(alpha_of(confidence_level) / 2) * math.sqrt(2)
+        sem = self.sem(confidence_level if interval_level is None else interval_level)
+        return Measure(factor * sem, factor * sem.low, factor * sem.high, sem.confidence_level)
+
+    def psi(self, confidence_level: float = 0.95) -> Measure:
+        """ψ, rater over error variance, with exact limits for these raters (Rousson, section 5)."""
+        return sensitivity.estimate_psi(self._source.fit, self._source.ratio, confidence_level)
+
+    def sensitivity(
+        self, psi: ArrayLike | None = None, confidence_level: float = 0.95
+    ) -> pd.DataFrame:
+        """The limits L(ψ) and U(ψ) if ψ were known: columns `psi`, `low` and `high`.
+
+        By default ψ runs from 0 to 3, as in Figure 1 of Rousson et al.
+        """
+        return sensitivity.curve(
+            self._source.fit, self._source.ratio, self.k, psi, confidence_level
+        )
+
+    def largest_psi(self, threshold: float = 0.75, confidence_level: float = 0.95) -> float | None:
+        """The largest ψ at which the lower limit reaches `threshold`; None if not even at 0."""
+        single = float(spearman_brown(check_number("threshold", threshold, 0, 1), 1 / self.k))
+        return sensitivity.largest_psi(
+            self._source.fit, self._source.ratio, single, confidence_level
+        )
+
+    def coverage(
+        self,
+        confidence_level: float = 0.95,
+        methods: str | Sequence[str] | None = None,
+        *,
+        psi: Psi = None,
+        n_simulations: int = 2000,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> pd.DataFrame:
+        """Simulate this design at the fitted components: can its intervals be trusted?
+
+        The methods are the default and ``"mls"`` unless given. Negative components count as
+        zero. The other arguments and the result are those of `simulate_coverage`.
+        """
+        from .._simulation.coverage import Run, coverage_table
+        from .._simulation.scenario import scenario_of
+
+        self._require_data("Simulating coverage")
+        source = self._source
+        if methods is None:
+            methods = [source.default_method, "mls"]
+        run = Run(n_simulations, seed, n_jobs, progress)
+        scenario = scenario_of(source.fit, source.ratio, self.k)
+        return coverage_table(scenario, methods, confidence_level, psi, run)
+
+    def report(
+        self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
+    ) -> str:
+        """A sentence for a paper."""
+        source = self._source
+        interval = self.confidence_interval(confidence_level, method, psi=psi)
+        how = f"{table.METHODS[interval.method].title} interval"
+        if interval.method == "trained_raters":
+            least, most = table.psi_for([interval.method], psi)
+            how += f" assuming a rater-to-error variance ratio of {least:g} to {most:g}"
+        label = f"{self.name}; " if self.name.startswith("ICC(") else ""
+        return (
+            f"The intraclass correlation ({label}{self.description}) was {self.estimate:.2f} "
+            f"({text.percent(confidence_level)} CI {text.span(interval, 2)}, {how}), estimated by "
+            f"{text.estimator_title(source.fit)}{source.sample and ' from '}{source.sample}."
+        )
+
+    def summary(
+        self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
+    ) -> str:
+        """The estimate, its interval and the notes as text."""
+        interval = self.confidence_interval(confidence_level, method, psi=psi)
+        line = (
+            f"{self.name} = {self.estimate:.3f}, {text.percent(confidence_level)} interval "
+            f"{text.span(interval)} ({interval.method})"
+        )
+        head = "\n".join(text.wrapped(part) for part in (line, f"Form: {self.description}"))
+        return text.page([head], self._notes_at(confidence_level))

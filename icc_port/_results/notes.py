@@ -1,0 +1,113 @@
+"""What a careful statistician would point out about a fit."""
+
+import numpy as np
+
+from .._data.ratings import Ratings
+from .._estimation.fit import Fit
+from .._estimation.strata import Ratio
+from .._estimation.studies import has_rater_effect
+from .._options import counted
+
+# How far the mls lower limit may lie below the conventional one before users are told.
+NARROW_BY = 0.1
+
+
+def _linked_sets(ratings: Ratings) -> int:
+    """The number of sets of raters that share no subject with one another."""
+    from scipy.sparse import coo_array, csgraph
+
+    if ratings.rater is None:
+        return 1
+    first = ratings.subject.level_of(ratings.rater)[ratings.subject.codes]
+    shape = (ratings.rater.levels,) * 2
+    links = coo_array((np.ones(len(first)), (first, ratings.rater.codes)), shape=shape)
+    return int(csgraph.connected_components(links, directed=False)[0])
+
+
+def design_notes(ratings: Ratings) -> list[str]:
+    """For icc(): how the design decided the model."""
+    if ratings.rater is None:
+        return []
+    if not has_rater_effect(ratings):
+        return ["No rater gave more than one rating, so only the one-way forms can be estimated."]
+    notes = []
+    if ratings.replicated:
+        repeated = counted(int((ratings.cell.counts > 1).sum()), "subject and rater pair")
+        notes.append(
+            f"Repeated scores in {repeated} are modelled as replicates. The one-way forms treat "
+            "them as independent ratings."
+        )
+    if ratings.cell.levels < ratings.subject.levels * ratings.rater.levels:
+        notes.append(
+            "Not every rater scored every subject. All ratings are used, which assumes that "
+            "they are missing at random. k is the harmonic mean of raters per subject."
+        )
+        if (sets := _linked_sets(ratings)) > 1:
+            notes.append(
+                f"The raters form {sets} sets with no subject in common. Differences between the "
+                "sets are shared out by the model, not observed."
+            )
+    return notes
+
+
+def component_notes(fit: Fit) -> list[str]:
+    notes, the = [], "The" if fit.groups is None else "The one-way model's"
+    for name, value in zip(fit.names, fit.components.tolist(), strict=True):
+        if value < 0:
+            notes.append(
+                f"{the} {name} variance is estimated as negative ({value:.3g}). It is kept, as in "
+                "R, but estimates and limits are held to [0, 1]."
+            )
+        elif value == 0 and name != fit.names[-1] and fit.estimator == "reml":
+            notes.append(f"{the} {name} variance is estimated at zero, its boundary.")
+    if fit.components[-1] == 0:
+        notes.append(
+            "No error was observed: the residual variance is zero, or below 1e-10 of the total. "
+            "Check for copied or coarsely rounded scores."
+        )
+    if fit.estimator == "anova" and not fit.evidence.balanced and fit.groups is None:
+        notes.append(
+            "The components are Henderson's method I estimates. Intervals and tests use the REML "
+            "fit, because Henderson's sums of squares are not chi-square."
+        )
+    return notes
+
+
+def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
+    signal, noise = fit.components @ ratio.signal, fit.components @ ratio.noise
+    if signal == noise == 0:
+        return [f"{name} is 0/0: none of its components varies. It is reported as 0."]
+    if signal > 0:
+        return []
+    terms = [term for term, weight in zip(fit.names, ratio.signal, strict=True) if weight]
+    who = f"{terms[0]}s" if terms in (["subject"], ["rater"]) else f"levels of {', '.join(terms)}"
+    return [
+        f"The {who} barely differ: their means vary no more than error alone would make them. "
+        "An ICC of 0 can then go with scores that agree closely; look at sem() too."
+    ]
+
+
+def narrow_note(name: str, method: str, low: float, mls_low: float, others: list[str]) -> list[str]:
+    if low - mls_low <= NARROW_BY:
+        return []
+    advice = (
+        f" If you can assume more about the raters, see {' and '.join(others)}." if others else ""
+    )
+    return [
+        f"With so few raters the {method} interval for {name} can be far too narrow: its lower "
+        f"limit is {low:.3f}, but that of mls, which holds its coverage, is {mls_low:.3f}.{advice}"
+    ]
+
+
+def gwet_notes(fit: Fit) -> list[str]:
+    """Gwet's divisor counts the other factor's levels, which inflates sparse designs."""
+    groups = fit.groups
+    if groups is None or fit.components[0] <= 0:
+        return []
+    factor = float(fit.components[0] / groups.strata(groups.textbook_size).components[0])
+    if abs(factor - 1) <= 0.05:
+        return []
+    return [
+        f"With this pattern of missing ratings, Gwet's {fit.names[0]} variance is {factor:.2f} "
+        "times the unbiased ANOVA estimate. Compare with the one-way forms of icc()."
+    ]

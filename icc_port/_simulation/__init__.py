@@ -1,0 +1,1 @@
+"""Coverage of intervals by simulation."""

@@ -1,0 +1,224 @@
+"""R's ICC functions, with R's arguments, field names and numbers, for porting scripts.
+
+They keep R's quirks, which docs/validation.md lists. For new work use `icc_port.icc`.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._data.ratings import Ratings, as_ratings, wide_table
+from ._errors import IccError, warn
+from ._estimation.anova import ignoring_raters, sequential_anova, two_way_anova, two_way_strata
+from ._estimation.fit import fit_design
+from ._estimation.ratios import form_ratio
+from ._estimation.strata import Strata, spearman_brown
+from ._estimation.studies import two_way_design
+from ._intervals.distributions import f_survival
+from ._intervals.f_based import Pivot, f_limits
+from ._intervals.significance import strata_test
+from ._options import alpha_of, check_null, check_number, counted, listing
+from ._types import Floats
+
+__all__ = ["RList", "irr_icc", "psych_icc"]
+
+_PSYCH_ROWS = {
+    "Single_raters_absolute": ("ICC1", "one-way"),
+    "Single_random_raters": ("ICC2", "agreement"),
+    "Single_fixed_raters": ("ICC3", "consistency"),
+    "Average_raters_absolute": ("ICC1k", "one-way"),
+    "Average_random_raters": ("ICC2k", "agreement"),
+    "Average_fixed_raters": ("ICC3k", "consistency"),
+}
+
+
+class RList(dict[str, Any]):
+    """An R list: ``x$p.value`` is ``x["p.value"]`` or ``x.p_value``."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name.replace("_", ".")]
+        except KeyError:
+            raise AttributeError(f"No field {name!r}. The fields are {listing(self)}.") from None
+
+
+def _matched(name: str, value: Any, choices: tuple[str, str]) -> str:
+    """R's match.arg: any start of a choice will do."""
+    for choice in choices:
+        if isinstance(value, str) and value and choice.startswith(value):
+            return choice
+    raise IccError(f"Unknown {name} {value!r}. Use one of {listing(choices)}.")
+
+
+def irr_icc(
+    ratings: Any,
+    model: str = "oneway",
+    type: str = "consistency",
+    unit: str = "single",
+    r0: float = 0,
+    conf_level: float = 0.95,
+) -> RList:
+    """R's ``irr::icc``. As there, a subject with a missing rating is dropped.
+
+    Returns
+    -------
+    RList
+        subjects, raters, model, type, unit, icc.name, value, r0, Fvalue, df1, df2, p.value,
+        conf.level, lbound and ubound.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> ratings = icc_port.read_ratings("examples/shrout_fleiss.csv")
+    >>> round(icc_port.r.irr_icc(ratings, "twoway", "agreement").p_value, 4)
+    0.0113
+    """
+    model = _matched("model", model, ("oneway", "twoway"))
+    type = _matched("type", type, ("consistency", "agreement"))
+    unit = _matched("unit", unit, ("single", "average"))
+    alpha = alpha_of(conf_level, "conf_level")
+    table = wide_table(ratings)
+    as_ratings(table, missing="drop_subjects")  # Refuses what gives no ICC.
+    table = table[~np.isnan(table).any(axis=1)]
+    n, d = table.shape
+    k = d if unit == "average" else 1
+    strata = two_way_anova(table)
+    kind, label = type, f"{type[0].upper()},{k}"
+    if model == "oneway":
+        strata, kind, label = ignoring_raters(strata), "one-way", str(k)
+    ratio = form_ratio(kind, len(strata.df))
+    value = spearman_brown(ratio.of(strata.components), k)
+    statistic = strata_test(
+        strata, ratio, float(spearman_brown(check_null(r0, "r0"), 1 / k))
+    ).statistic
+    # irr matches degrees of freedom at the value it reports, for the test as well.
+    pivot = Pivot(strata, ratio)
+    df = pivot.degrees_of_freedom(pivot.contrast(value, 1 - value))
+    low, high = (spearman_brown(limit, k) for limit in pivot.limits(pivot.quantiles(alpha, df)))
+    return RList(
+        {
+            "subjects": n,
+            "raters": d,
+            "model": model,
+            "type": type,
+            "unit": unit,
+            "icc.name": f"ICC({label})",
+            "value": float(value),
+            "r0": r0,
+            "Fvalue": float(statistic),
+            "df1": float(df[0]),
+            "df2": float(df[1]),
+            "p.value": float(f_survival(statistic, *df)),
+            "conf.level": conf_level,
+            "lbound": float(low),
+            "ubound": float(high),
+        }
+    )
+
+
+def _with_keys_checked(table: Floats) -> Floats:
+    """Reflect the raters who load negatively on the first principal component."""
+    correlations = pd.DataFrame(table).corr().to_numpy()
+    if np.isnan(correlations).any():
+        raise IccError("check_keys needs scores that vary for every pair of raters. Pass False.")
+    loadings = np.linalg.eigh(correlations)[1][:, -1]
+    reverse = loadings * (1 if loadings.sum() >= 0 else -1) < 0
+    if reverse.any():
+        warn(
+            f"check_keys reversed the scores in columns {np.flatnonzero(reverse).tolist()}, from 0."
+        )
+    return np.where(reverse, np.nanmax(table) + np.nanmin(table) - table, table)
+
+
+def _lmer_components(ratings: Ratings) -> tuple[Floats, pd.DataFrame]:
+    components = fit_design(two_way_design(ratings), ratings.scores, "reml").components
+    variance = np.append(components, components.sum())
+    columns = {"variance": variance, "Percent": variance / variance[-1]}
+    return components, pd.DataFrame(columns, index=["ID", "Items", "Residual", "Total"])
+
+
+def _psych_stats(strata: Strata) -> pd.DataFrame:
+    df, mean_squares = strata.df, strata.mean_squares
+    with np.errstate(divide="ignore", invalid="ignore"):
+        statistic = np.append(mean_squares[:2] / mean_squares[2], np.nan)
+    return pd.DataFrame(
+        [df, df * mean_squares, mean_squares, statistic, f_survival(statistic, df, df[2])],
+        index=["df", "SumSq", "MS", "F", "p"],
+        columns=["subjects", "Judges", "Residual"],
+    )
+
+
+def _psych_results(one_way: Strata, two_way: Strata, d: int, alpha: float) -> pd.DataFrame:
+    rows = []
+    for name, kind in _PSYCH_ROWS.values():
+        strata, k = one_way if kind == "one-way" else two_way, d if name.endswith("k") else 1
+        ratio = form_ratio(kind, len(strata.df))
+        singles = ratio.of(strata.components), *f_limits(strata, ratio, alpha)
+        value, low, high = (float(spearman_brown(single, k)) for single in singles)
+        rows.append((name, value, *map(float, strata_test(strata, ratio, 0)), low, high))
+    columns = ["type", "ICC", "F", "df1", "df2", "p", "lower bound", "upper bound"]
+    return pd.DataFrame(rows, index=list(_PSYCH_ROWS), columns=columns)
+
+
+def psych_icc(
+    x: Any, missing: bool = True, alpha: float = 0.05, lmer: bool = True, check_keys: bool = False
+) -> RList:
+    """R's ``psych::ICC``.
+
+    With `lmer`, mean squares are rebuilt from REML components. As in R, the degrees of freedom
+    are those of a complete table even when ratings are missing.
+
+    Returns
+    -------
+    RList
+        results, summary, stats, MSW, lme, n.obs and n.judge. `summary` is the ANOVA table, also
+        with `lmer`, where R holds the lme4 object.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> ratings = icc_port.read_ratings("examples/shrout_fleiss.csv")
+    >>> icc_port.r.psych_icc(ratings).results["ICC"].round(2).tolist()
+    [0.17, 0.29, 0.71, 0.44, 0.62, 0.91]
+    """
+    check_number("alpha", alpha, 0, 1)
+    if not isinstance(missing, bool | np.bool_):
+        raise IccError(f"missing must be True or False, not {missing!r}. Pass alpha= by name.")
+    table = wide_table(x)
+    if check_keys:
+        table = _with_keys_checked(table)
+    ratings = as_ratings(table)
+    n, d = table.shape
+    layout, lme = two_way_strata(np.empty(3), n, d), None
+    if lmer:
+        components, lme = _lmer_components(ratings)
+        observed = layout.with_mean_squares(layout.expectation @ components)
+    elif not ratings.n_missing:
+        observed = two_way_anova(table)
+    elif missing:
+        raise IccError(
+            f"{counted(ratings.n_missing, 'rating')} missing, which lmer=False refuses, as in R. "
+            "Pass lmer=True, or drop those subjects first."
+        )
+    else:
+        observed = Strata(*sequential_anova(table), layout.expectation)
+    within = ignoring_raters(observed).mean_squares
+    one_way = ignoring_raters(layout.with_mean_squares(observed.mean_squares)).with_mean_squares(
+        within
+    )
+    stats = _psych_stats(observed)
+    summary = stats.T.set_axis(["subs", "ind", "Residuals"])
+    return RList(
+        {
+            "results": _psych_results(
+                one_way, layout.with_mean_squares(observed.mean_squares), d, alpha
+            ),
+            "summary": summary.set_axis(["Df", "Sum Sq", "Mean Sq", "F value", "Pr(>F)"], axis=1),
+            "stats": stats,
+            "MSW": float(within[1]),
+            "lme": lme,
+            "n.obs": n,
+            "n.judge": d,
+        }
+    )
