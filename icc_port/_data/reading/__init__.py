@@ -129,6 +129,7 @@ def read_table(
     *,
     labels: Iterable[str] = (),
     numeric: Iterable[str] = (),
+    predictors: Iterable[str] = (),
     header: bool | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -139,10 +140,12 @@ def read_table(
     """The cleaned table, for a model formula: floats where a column is all numbers, else text.
 
     Columns in `labels` stay text, with spellings of one label merged; those in `numeric` must be
-    numbers. Missing cells are NaN. The other options are those of `read_ratings`.
+    numbers. Those in `predictors` are the one or the other, by what most of their cells hold.
+    Missing cells are NaN. The other options are those of `read_ratings`.
     """
     table = _open_table(source, header, delimiter, decimal, encoding, sheet, missing_values)
-    return _described(plain_frame(table, _listed(labels), _listed(numeric), decimal), table)
+    frame = plain_frame(table, _listed(labels), _listed(numeric), _listed(predictors), decimal)
+    return _described(frame, table)
 
 
 def _listed(values: _OneOrMore) -> list[str]:

@@ -10,24 +10,37 @@ from numpy.typing import NDArray
 from ..._errors import IccError
 from .labels import to_labels
 from .scores import to_numbers
+from .summaries import rating_rows
 from .table import Column, Table, check_distinct
 
 
 def plain_frame(
-    table: Table, labels: Sequence[str], numeric: Sequence[str], decimal: str | None
+    table: Table,
+    labels: Sequence[str],
+    numeric: Sequence[str],
+    predictors: Sequence[str],
+    decimal: str | None,
 ) -> pd.DataFrame:
     check_distinct(table.columns, exactly=True)
-    factors = {table.find(name, ""): name for name in labels}
-    numbers = {table.find(name, ""): name for name in numeric}
-    ready: dict[Column, NDArray[Any]] = {}
-    if numbers:
-        ready.update(zip(numbers, to_numbers(table, list(numbers), decimal).T, strict=True))
-    ready.update(zip(factors, map(np.asarray, to_labels(list(factors), table.notes)), strict=True))
+    groups, scores, fixed = (
+        [table.find(name, "") for name in wanted] for wanted in (labels, numeric, predictors)
+    )
+    numbers = [*scores, *(c for c in fixed if c.has_numbers and not c.mostly_text)]
+    factors = [c for c in dict.fromkeys([*groups, *fixed]) if c not in numbers]
+    keep = np.ones(len(table.columns[0].rows), dtype=bool)
+    if groups and scores:
+        keep = rating_rows(groups, scores, table.notes)
+    kept = {column: column.only(keep) for column in table.columns}
+    ready: dict[Column, NDArray[Any]] = {
+        column: to_numbers(table, [kept[column]], decimal)[:, 0] for column in numbers
+    }
+    merged = to_labels([kept[column] for column in factors], table.notes)
+    ready.update(zip(factors, map(np.asarray, merged), strict=True))
     # A formula refers to a column as the caller spelt it.
-    spelling = {**factors, **numbers}
+    spelling = dict(zip([*groups, *scores, *fixed], [*labels, *numeric, *predictors], strict=True))
     return pd.DataFrame(
         {
-            spelling.get(c, c.name): ready[c] if c in ready else as_found(table, c, decimal)
+            spelling.get(c, c.name): ready[c] if c in ready else as_found(table, kept[c], decimal)
             for c in table.columns
         }
     )

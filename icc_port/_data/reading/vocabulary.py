@@ -28,6 +28,11 @@ is_background = _named(
     "age|age (?:in )?(?:years|yrs|y|months)|sex|gender|group|arm|site|centre|center|cohort|date|"
     "year|timestamp|diagnosis|(?:remark|note|comment)s?"
 )
+# In a long table these can be the score, and in a wide one part of every rater's name.
+may_be_background = _named(
+    "(?:.+ )?(?:age|sex|gender|male|female|bmi|weight|height|dose|duration|years|dob|born|group|"
+    "arm|site|side|ward|smoker|education|order|batch)(?: .+)?"
+)
 is_summary = _named(f"(?:.+ )?(?:{_SUMMARY}|diff|difference|consensus)(?: .+)?")
 is_summary_label = _named(
     f"(?:(?:grand|column|overall|rater|standard|std) )?(?:{_SUMMARY})(?: (?:score|rating|dev)s?)?"

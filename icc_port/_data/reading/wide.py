@@ -11,6 +11,7 @@ from .cells import NUMBER, TEXT, Floats
 from .labels import require_labels, to_labels
 from .messages import option, quote
 from .scores import to_numbers
+from .strangers import note_strangers
 from .summaries import rating_rows
 from .table import Column, Table, check_distinct, names
 
@@ -79,20 +80,8 @@ def _find_raters(columns: Sequence[Column], notes: list[str]) -> list[Column]:
             f"Column {unnamed[0].position} has numbers but no name. Name it, or leave it out "
             f"with {option('ignore', unnamed[0].name)}."
         )
-    doubtful = [c for c in raters if c not in series]
-    if len(raters) - len(doubtful) < 2:
-        doubtful = list(filter(_may_be_no_rater, doubtful))
-    if doubtful:
-        notes.append(
-            f"Counted {names(doubtful)} among the raters. If that is wrong, use {option('ignore')}."
-        )
+    note_strangers(raters, notes)
     return raters
-
-
-def _may_be_no_rater(column: Column) -> bool:
-    name = column.name
-    statistic = vocabulary.may_be_summary(name) and not column.whole
-    return statistic or vocabulary.is_summary(name) or vocabulary.is_occasion(name)
 
 
 def _why_no_rater(column: Column, in_series: bool) -> str | None:

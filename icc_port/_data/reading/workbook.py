@@ -11,6 +11,7 @@ from typing import Any
 from ..._errors import IccError
 from . import limits
 from .cells import NUMBER, UNSAVED_FORMULA, Grid, build_grid
+from .hidden import note_hidden
 from .messages import listing, option, quote
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
@@ -37,7 +38,13 @@ def read_workbook(
             has_formulas = _inspect_archive(content)
             chosen = _choose(_open(content, data_only=True).worksheets, sheet, notes)
             formulas = _open(content, data_only=False)[chosen.title] if has_formulas else None
-            return build_grid(_records(chosen, formulas), None, missing_values, notes)
+            grid = build_grid(_records(chosen, formulas), None, missing_values, notes)
+            if chosen.sheet_state != "visible":
+                notes.append(f"Sheet {quote(chosen.title)}, which was read, is hidden.")
+            # openpyxl has no public way to a sheet's XML.
+            with chosen._get_source() as xml:
+                note_hidden(xml.read(), grid, notes)
+            return grid
     except IccError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl share no error type
