@@ -1,0 +1,94 @@
+"""What the pictures share: the axes, colours, title, legend and threshold."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._errors import IccError
+from .._options import check_number
+from .._results.coefficient import Coefficient
+from .._results.study import Study
+from .labels import LITERAL, folded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+
+SIZE = (7.2, 4.0)  # inches: the width of a journal's page
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+BLUE, RED = COLOURS[:2]
+INK, FAINT = "#333333", "#DDDDDD"
+# A little past the ends, so that the frame hides no line at 0 or 1.
+ICC_RANGE = (-0.02, 1.02)
+
+
+def require_matplotlib() -> None:
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise IccError('Plots need matplotlib. Run pip install "icc-port[plot]".') from None
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    require_matplotlib()
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
+    elif not isinstance(ax, Axes):
+        raise IccError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Pass one.")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def one_coefficient(coefficient: object) -> Coefficient:
+    if isinstance(coefficient, Coefficient):
+        return coefficient
+    example = 'study["ICC(A,1)"]'
+    if not isinstance(coefficient, Study):
+        example = 'icc(data)["ICC(A,1)"] or model.icc("subject")'
+    raise IccError(
+        f"This plot is of one coefficient, not a {type(coefficient).__name__}. Pass {example}."
+    )
+
+
+def checked_threshold(threshold: float | None) -> float | None:
+    return None if threshold is None else check_number("threshold", threshold, 0, 1)
+
+
+def threshold_line(ax: "Axes", threshold: float, *, upright: bool = False) -> tuple[str, Any]:
+    """Draw the line, and return its entry for the legend."""
+    draw = ax.axvline if upright else ax.axhline
+    return f"Threshold {threshold:g}", draw(threshold, color=RED, linewidth=1.2, gid="threshold")
+
+
+def title(ax: "Axes", text: str) -> None:
+    ax.set_title(folded(text, 56), loc="left", fontsize="medium", **LITERAL)
+
+
+def legend(ax: "Axes", entries: Sequence[tuple[str, Any]], heading: str | None = None) -> "Legend":
+    """Outside the frame, where it can hide no data."""
+    box = ax.legend(
+        [handle for _, handle in entries],
+        ["-"] * len(entries),
+        title=heading,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        alignment="left",
+        borderaxespad=0,
+        frameon=False,
+        fontsize="small",
+        labelspacing=0.8,
+    )
+    # Set afterwards, because matplotlib 3.8 drops a label that starts with an underscore.
+    for shown, (label, _) in zip(box.get_texts(), entries, strict=True):
+        shown.set(text=label, **LITERAL)
+    return box
+
+
+def column_of_values(ax: "Axes", values: list[str]) -> None:
+    """Text to the right of rows 0, 1, 2 and so on."""
+    for row, value in enumerate(values):
+        ax.text(1.02, row, value, transform=ax.get_yaxis_transform(), va="center", **LITERAL)

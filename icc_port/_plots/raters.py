@@ -1,0 +1,65 @@
+"""Reliability against the number of raters."""
+
+from typing import TYPE_CHECKING, Any
+
+from .._options import check_count
+from .._results.coefficient import Coefficient, Psi
+from .._results.text import percent
+from . import canvas
+from .canvas import BLUE
+from .intervals import method_title
+from .labels import folded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_MARKERS = 30
+
+
+def raters(
+    coefficient: Coefficient,
+    *,
+    max_raters: int = 10,
+    threshold: float | None = None,
+    confidence_level: float = 0.95,
+    method: str | None = None,
+    psi: Psi = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The ICC of the mean of 1 to `max_raters` ratings, with its interval (Spearman-Brown).
+
+    Parameters
+    ----------
+    coefficient : Coefficient
+    threshold : float, optional
+        An ICC to mark.
+    method, psi
+        As in `Coefficient.confidence_interval`.
+    ax : Axes, optional
+        Where to draw; by default a new pyplot figure.
+    """
+    coefficient = canvas.one_coefficient(coefficient)
+    threshold = canvas.checked_threshold(threshold)
+    counts = range(1, check_count("max_raters", max_raters, 2) + 1)
+    means = [coefficient.averaged(count) for count in counts]
+    limits = [mean.confidence_interval(confidence_level, method, psi=psi) for mean in means]
+    low, high = [limit.low for limit in limits], [limit.high for limit in limits]
+
+    ax = canvas.axes(ax)
+    band = ax.fill_between(counts, low, high, color=BLUE, alpha=0.15, linewidth=0)
+    for gid, values in (("low", low), ("high", high)):
+        (edge,) = ax.plot(counts, values, color=BLUE, linewidth=0.7, gid=gid)
+    style = "o-" if len(counts) <= _MOST_MARKERS else "-"
+    (line,) = ax.plot(counts, [mean.estimate for mean in means], style, color=BLUE, gid="estimate")
+    name = folded(method_title(limits[0].method, psi), 24)
+    how = f"{percent(confidence_level)} interval:\n{name}"
+    entries: list[tuple[str, Any]] = [("Estimate", line), (how, (band, edge))]
+    if threshold is not None:
+        entries.append(canvas.threshold_line(ax, threshold))
+    kind = coefficient._source.kind
+    what = "raters" if kind in ("one-way", "agreement", "consistency") else "ratings"
+    ax.set(ylim=canvas.ICC_RANGE, xlabel=f"Number of {what} averaged", ylabel="ICC of the mean")
+    ax.locator_params(axis="x", integer=True, nbins=12)
+    canvas.title(ax, f"Reliability of a mean: {kind}")
+    canvas.legend(ax, entries)
+    return ax
