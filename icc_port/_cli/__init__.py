@@ -1,0 +1,59 @@
+"""The ``icc-port`` command.
+
+arguments -> analysis -> as_text, as_csv or as_json -> terminal; and drawing, for --plot
+"""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .._errors import IccError, IccWarning
+from . import drawing, terminal
+from .analysis import analyse
+from .arguments import parse
+from .as_csv import as_csv
+from .as_json import as_json
+from .as_text import as_text
+from .wording import with_flags
+
+_FORMATS = {"text": as_text, "csv": as_csv, "json": as_json}
+# The last two are what a shell reports for a program ended by SIGINT and by SIGPIPE.
+_MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    try:
+        _run(argv)
+    except IccError as error:
+        terminal.complain("error", with_flags(str(error)))
+        return _MISTAKE
+    except MemoryError:
+        terminal.complain("error", "There is not enough memory. Use fewer ratings or terms.")
+        return _MISTAKE
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    return 0
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    options = parse(sys.argv[1:] if argv is None else argv)
+    if isinstance(options, str):
+        terminal.show(options)
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IccWarning)
+        # Made first, so that a missing matplotlib is found before a long fit.
+        figure = None if options.plot is None else drawing.blank_figure(options)
+        analysis = analyse(options)
+        doubts = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
+        analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *doubts])))
+        output = _FORMATS[options.format](analysis)
+        if figure is not None:
+            drawing.draw(figure, analysis, options)
+    terminal.show(output)
+    for message in dict.fromkeys(drawing.plain_warning(str(w.message)) for w in caught):
+        terminal.complain("warning", with_flags(message))

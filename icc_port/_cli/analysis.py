@@ -1,0 +1,167 @@
+"""Read the file and compute all that the flags ask for, in no particular format."""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .._api.models import fit
+from .._api.studies import gwet, icc
+from .._data.formula import columns_in, parse_formula
+from .._data.reading import read_ratings, read_table
+from .._errors import IccError
+from .._intervals.table import DEFAULT_PSI
+from .._options import listing
+from .._results.coefficient import Coefficient
+from .._results.model import Model
+from .._results.study import Study
+from .._results.values import FTest, Interval, Measure
+from .wording import with_flags
+
+FORMAT_VERSION = 1
+_FILE_OPTIONS = ("header", "delimiter", "decimal", "encoding", "sheet", "missing_values")
+_COLUMN_OPTIONS = ("layout", "subject", "rater", "score", "raters", "ignore")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the file was understood."""
+
+    layout: str
+    subject: str | None = None
+    rater: str | None = None
+    score: str | None = None
+    raters: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One ICC. The last three fields are filled only if their flags are given."""
+
+    coefficient: Coefficient
+    interval: Interval
+    test: FTest
+    all_intervals: tuple[Interval, ...]
+    sem: Measure | None
+    report: str | None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    reading: Reading
+    result: Study | Model
+    findings: tuple[Finding, ...]
+    level: float
+    null: float
+    method: str | None
+    psi: tuple[float, float] | None  # None unless a trained_raters interval is shown
+    notes: tuple[str, ...]
+
+    @property
+    def estimator(self) -> str:
+        return self.result.estimator if isinstance(self.result, Study) else "reml"
+
+    @property
+    def counts(self) -> dict[str, int | None]:
+        """A model formula does not say which factors are subjects and raters."""
+        result = self.result
+        return {
+            "n_subjects": result.n_subjects if isinstance(result, Study) else None,
+            "n_raters": result.n_raters if isinstance(result, Study) else None,
+            "n_ratings": result.n_ratings,
+            "n_missing": result.n_missing,
+        }
+
+
+def psi_for(method: str | None, psi: tuple[float, float] | None) -> tuple[float, float] | None:
+    return psi if method == "trained_raters" else None
+
+
+def analyse(options: Namespace) -> Analysis:
+    reading, result, methods = (_study if options.formula is None else _model)(options)
+    findings = tuple(_finding(c, method, options) for c, method in methods.items())
+    notes = [note for c in methods for note in c._notes_at(options.level)]
+    shown = {i.method for f in findings for i in (f.interval, *f.all_intervals)}
+    psi = (options.psi or DEFAULT_PSI) if "trained_raters" in shown else None
+    if psi is not None:
+        notes.append(
+            f"trained_raters assumes that the rater variance is {psi[0]:g} to {psi[1]:g} times "
+            "the error variance (--psi). The F tests do not."
+        )
+    elif options.psi is not None:
+        raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
+    worded = tuple(map(with_flags, dict.fromkeys(notes)))
+    return Analysis(
+        reading, result, findings, options.level, options.null, options.method, psi, worded
+    )
+
+
+def _finding(coefficient: Coefficient, method: str | None, options: Namespace) -> Finding:
+    level, psi = options.level, psi_for(method, options.psi)
+    return Finding(
+        coefficient,
+        coefficient.confidence_interval(level, method, psi=psi),
+        coefficient.test(options.null),
+        tuple(
+            coefficient.confidence_interval(level, other, psi=psi_for(other, options.psi))
+            for other in (coefficient.methods if options.all_methods else ())
+        ),
+        coefficient.sem(level) if options.sem else None,
+        coefficient.report(level, method, psi=psi) if options.report else None,
+    )
+
+
+def _picked(options: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
+
+
+def _take_notes(frame: pd.DataFrame) -> tuple[str, ...]:
+    """The reader's notes open the output, so the results need not repeat them."""
+    return tuple(map(with_flags, frame.attrs["icc_port"].pop("notes")))
+
+
+def _study(options: Namespace) -> tuple[Reading, Study, dict[Coefficient, str | None]]:
+    frame = read_ratings(options.file, **_picked(options, _FILE_OPTIONS + _COLUMN_OPTIONS))
+    notes, facts = _take_notes(frame), frame.attrs["icc_port"]
+    if facts["layout"] == "long":
+        reading = Reading("long", facts["subject"], facts["rater"], facts["score"], notes=notes)
+    else:
+        raters = tuple(name for name in frame.columns if name != facts["subject"])
+        subject: Any = facts["subject"] or frame.index.name
+        reading = Reading("wide", subject, raters=raters, notes=notes)
+    missing: Any = options.missing or "keep"
+    if options.gwet is None:
+        estimator: Any = options.estimator or "auto"
+        study = icc(frame, estimator=estimator, missing=missing)
+    else:
+        study = gwet(frame, options.gwet, missing=missing)
+    methods = study.to_frame(method=options.method, forms=options.form)["method"]
+    return reading, study, {study[str(form)]: method for form, method in methods.items()}
+
+
+def _model(options: Namespace) -> tuple[Reading, Model, dict[Coefficient, str | None]]:
+    formula = parse_formula(options.formula)
+    if options.numerator is None:
+        terms = listing(":".join(factors) for factors in formula.random)
+        raise IccError(f"--formula needs the ICC's terms. Give --numerator some of {terms}.")
+    frame = read_table(
+        options.file,
+        labels=formula.grouping_columns,
+        numeric=columns_in(formula.response),
+        predictors=columns_in(formula.fixed),
+        **_picked(options, _FILE_OPTIONS),
+    )
+    notes = _take_notes(frame)
+    model = fit(options.formula, frame)
+    notes += tuple(
+        f"{name!r} holds numbers, so it has one slope. Write factor({name}) if they are labels."
+        for name in model.fixed_effects.index
+        if name in frame
+        and (frame[name].dropna() % 1 == 0).all()
+        and 2 < frame[name].nunique() < 13
+    )
+    average_over = dict(options.average_over or ())
+    coefficient = model.icc(options.numerator, options.denominator, average_over)
+    return Reading("long", notes=notes), model, {coefficient: options.method}

@@ -1,0 +1,215 @@
+"""The flags and their help."""
+
+import argparse
+import difflib
+import math
+from collections.abc import Sequence
+from typing import NoReturn, get_args
+
+from .._data.ratings import Missing
+from .._errors import IccError
+from .._intervals.table import METHODS
+from .._results.text import WIDTH
+from .._version import __version__
+from .checks import check_options
+from .drawing import KINDS
+
+_DESCRIPTION = """\
+Intraclass correlations, with intervals and tests, from a file of ratings.
+
+FILE is CSV, TSV or xlsx, or - for standard input. It is wide (a row per
+subject, a column per rater) or long (a row per rating). The output opens with
+how the file was understood: check that first."""
+
+_EXAMPLES = """\
+examples:
+  icc-port ratings.csv
+  icc-port ratings.xlsx --sheet Pain --raters Ann Bob --missing-values -999
+  icc-port long.csv --subject patient --rater doctor --score mm
+  icc-port ratings.csv --form ICC2 --all-methods --report
+  icc-port ratings.csv --form ICC2 --method trained_raters --psi 0 1
+  icc-port ratings.csv --level 0.9 --null 0.75 --format json
+  icc-port ratings.csv --plot psi.png --plot-kind sensitivity
+  icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
+      --numerator patient --average-over doctor=3
+
+The exit status is 0 for a result and 2 for a mistake in the command or file."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        message = message.removeprefix("argument ")
+        if message.startswith("--missing: invalid"):
+            raise IccError(f"{message}. Marks for a missing score go after --missing-values.")
+        raise IccError(f"{message}. See icc-port --help.")
+
+
+def _name(text: str) -> str:
+    return text.lower().replace("-", "_")
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.95") from None
+
+
+def _factor_count(text: str) -> tuple[str, float]:
+    factor, _, count = text.rpartition("=")
+    if not factor or not 1 <= _number(count) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a factor and a count, as in rater=3")
+    return factor, float(count)
+
+
+def _add_file_flags(parser: _Parser) -> None:
+    add = parser.add_argument_group("columns (by name, or by position from 1)").add_argument
+    add("--layout", choices=("wide", "long"), help="worked out from the file unless given")
+    add("--subject", metavar="COLUMN", help="the subjects' labels")
+    add("--rater", metavar="COLUMN", help="the raters' labels in a long table")
+    add("--score", metavar="COLUMN", help="the scores in a long table")
+    add("--raters", nargs="+", action="extend", metavar="COLUMN", help="the scores in a wide table")
+    add("--ignore", nargs="+", action="extend", metavar="COLUMN", help="columns to leave out")
+
+    add = parser.add_argument_group("file (worked out unless given)").add_argument
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--delimiter", metavar="CHARACTER", help="one character, or the word tab or space")
+    add("--decimal", metavar="MARK", help="a point or a comma")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--sheet", help="a worksheet's name, or its position from 1")
+    add(
+        "--missing-values",
+        nargs="+",
+        action="extend",
+        metavar="MARK",
+        help="more marks for a missing score, such as -999",
+    )
+
+
+def _add_analysis_flags(parser: _Parser) -> None:
+    add = parser.add_argument_group("analysis").add_argument
+    add(
+        "--form",
+        nargs="+",
+        action="extend",
+        help='ICC1, ICC2 or "ICC(A,1)", ICC3 or "ICC(C,1)", ICC1k, ICC2k, ICC3k or intra-rater '
+        "(default: all)",
+    )
+    add(
+        "--method",
+        type=_name,
+        help=f"the interval, for the forms it applies to: {', '.join(METHODS)} (default: as in R, "
+        "or mls with --formula)",
+    )
+    add(
+        "--psi",
+        nargs=2,
+        type=_number,
+        metavar=("LOW", "HIGH"),
+        help="the range of rater over error variance that trained_raters assumes (default: 0 1)",
+    )
+    add("--level", type=_number, default=0.95, help="the confidence level (default: 0.95)")
+    add(
+        "--null",
+        type=_number,
+        default=0.0,
+        metavar="ICC",
+        help="test that the ICC exceeds this (default: 0)",
+    )
+    add(
+        "--estimator",
+        type=_name,
+        choices=("auto", "anova", "reml"),
+        help="auto, the default, is ANOVA for complete balanced data and REML otherwise",
+    )
+    add(
+        "--missing",
+        type=_name,
+        choices=get_args(Missing),
+        help="use every rating (the default), drop incomplete subjects, or refuse incomplete data",
+    )
+    add("--gwet", type=str.upper, choices=("1A", "1B"), help="fit one of Gwet's one-factor models")
+
+    add = parser.add_argument_group("mixed model (a long table, fitted by REML)").add_argument
+    add("--formula", help='in the syntax of lme4: "y ~ time + (1|subject) + (1|rater)"')
+    add("--numerator", nargs="+", action="extend", metavar="TERM", help="the terms that are signal")
+    add(
+        "--denominator",
+        nargs="+",
+        action="extend",
+        metavar="TERM",
+        help="the terms that count, residual among them (default: all)",
+    )
+    add(
+        "--average-over",
+        nargs="+",
+        action="extend",
+        type=_factor_count,
+        metavar="FACTOR=N",
+        help="give the ICC of a mean over N levels, as in rater=3",
+    )
+
+
+def _add_output_flags(parser: _Parser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--format",
+        type=_name,
+        choices=("text", "csv", "json"),
+        default="text",
+        help="default: text",
+    )
+    add("--all-methods", action="store_true", help="add every interval method that applies")
+    add("--sem", action="store_true", help="add the standard error of measurement")
+    add("--report", action="store_true", help="add a sentence for a paper")
+    add("--plot", metavar="IMAGE", help="draw the first --form, or ICC(A,1), to a png, pdf or svg")
+    add(
+        "--plot-kind",
+        type=_name,
+        choices=KINDS,
+        metavar="KIND",
+        help=f"{', '.join(KINDS)} (default: {KINDS[0]})",
+    )
+    add("--threshold", type=_number, metavar="ICC", help="mark this ICC in the plot")
+    add("-h", "--help", action="store_true", help="show this help")
+    add("--version", action="store_true", help="show the version")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="icc-port",
+        usage="icc-port FILE [options]",
+        description=_DESCRIPTION,
+        epilog=_EXAMPLES,
+        formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=WIDTH),
+        add_help=False,
+        allow_abbrev=False,
+    )
+    parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
+    _add_file_flags(parser)
+    _add_analysis_flags(parser)
+    _add_output_flags(parser)
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace | str:
+    """The checked options, or the text that --help or --version asks for."""
+    parser = build_parser()
+    options, unknown = parser.parse_known_args(argv)
+    if options.help:
+        return parser.format_help().rstrip()
+    if options.version:
+        return f"icc-port {__version__}"
+    if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
+        known = [f"--{name.replace('_', '-')}" for name in vars(options) if name != "file"]
+        alike = [flag for flag in known if flag[2:] in flags[0].split("-")]
+        alike = difflib.get_close_matches(flags[0], known, 1, 0.7) or alike
+        remedy = f"Did you mean {alike[0]}?" if alike else "See icc-port --help."
+        raise IccError(f"There is no flag {flags[0]}. {remedy}")
+    if unknown:
+        raise IccError(
+            f"{unknown[0]!r} follows the file {options.file!r}, and belongs to no flag. Give one "
+            "file, and put quotes round a name with spaces."
+        )
+    check_options(options)
+    return options

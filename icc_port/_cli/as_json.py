@@ -1,0 +1,77 @@
+"""An analysis as JSON. docs/command-line.md describes the fields."""
+
+import json
+import math
+from typing import Any
+
+from .._results.model import Model
+from .._results.values import Interval
+from .._version import __version__
+from .analysis import FORMAT_VERSION, Analysis, Finding
+
+
+def as_json(analysis: Analysis) -> str:
+    reading, result = analysis.reading, analysis.result
+    document = {
+        "format_version": FORMAT_VERSION,
+        "icc_port_version": __version__,
+        "input": {
+            "layout": reading.layout,
+            **analysis.counts,
+            "columns": {r: getattr(reading, r) for r in ("subject", "rater", "score", "raters")},
+            "notes": reading.notes,
+        },
+        "estimator": analysis.estimator,
+        "confidence_level": analysis.level,
+        "null": analysis.null,
+        "psi": analysis.psi,
+        "coefficients": [_coefficient(finding) for finding in analysis.findings],
+        "components": result.components.to_dict(),
+        "model": _model(result) if isinstance(result, Model) else None,
+        "notes": analysis.notes,
+    }
+    return json.dumps(_finite(document), indent=2, allow_nan=False)
+
+
+def _limits(interval: Interval) -> dict[str, Any]:
+    return {"low": interval.low, "high": interval.high, "method": interval.method}
+
+
+def _coefficient(finding: Finding) -> dict[str, Any]:
+    coefficient, sem = finding.coefficient, finding.sem
+    fields = {
+        "form": coefficient.name,
+        "description": coefficient.description,
+        "k": coefficient.k,
+        "estimate": coefficient.estimate,
+        "raw_estimate": coefficient.raw_estimate,
+        **_limits(finding.interval),
+        **{name: getattr(finding.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
+    }
+    if finding.all_intervals:
+        fields["intervals"] = [_limits(interval) for interval in finding.all_intervals]
+    if sem is not None:
+        fields["sem"] = {"estimate": sem.estimate, "low": sem.low, "high": sem.high}
+    if finding.report is not None:
+        fields["report"] = finding.report
+    return fields
+
+
+def _model(model: Model) -> dict[str, Any]:
+    return {
+        "formula": model.formula,
+        "n_levels": model.n_levels.to_dict(),
+        "fixed_effects": model.fixed_effects.to_dict(),
+        "reml_criterion": model.reml_criterion,
+        "converged": bool(model.converged),
+        "singular": model.singular,
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

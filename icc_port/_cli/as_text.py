@@ -1,0 +1,79 @@
+"""An analysis as text that fits in 80 columns."""
+
+import sys
+from collections.abc import Iterator
+
+from .._data.reading.messages import quote
+from .._plots.labels import printable
+from .._results import text
+from .._results.study import Study
+from .analysis import Analysis, Finding, Reading, psi_for
+from .terminal import encodable
+
+_MOST_COLUMNS_LISTED = 30
+
+
+def as_text(analysis: Analysis) -> str:
+    head, *tables = _summary(analysis)
+    opening = "\n".join([head, *_understood(analysis.reading)])
+    page = text.page([opening, *tables, *_extras(analysis)], analysis.notes)
+    # Escapes lengthen a line, so they come before the last check of its width.
+    lines = (encodable(printable(line), sys.stdout) for line in page.split("\n"))
+    return "\n".join(line if len(line) <= text.WIDTH else text.wrapped(line) for line in lines)
+
+
+def _summary(analysis: Analysis) -> list[str]:
+    """The paragraphs of the result's own summary, without its notes."""
+    result = analysis.result
+    if isinstance(result, Study):
+        summary = result.summary(
+            analysis.level,
+            method=analysis.method,
+            null=analysis.null,
+            psi=psi_for(analysis.method, analysis.psi),
+            forms=[finding.coefficient.name for finding in analysis.findings],
+        )
+    else:
+        summary = result.summary().replace("\n\n", f"\n\n{_model_icc(analysis.findings[0])}\n\n", 1)
+    return summary.partition("\n\nNotes\n")[0].split("\n\n")
+
+
+def _model_icc(finding: Finding) -> str:
+    coefficient, interval, test = finding.coefficient, finding.interval, finding.test
+    level = text.percent(interval.confidence_level)
+    header = ("ICC", f"{level} interval", "Method", "F", "df1", "df2", f"p (ICC > {test.null:g})")
+    row = (f"{coefficient.estimate:.3f}", text.span(interval), interval.method)
+    table = text.table(header, [(*row, *text.f_test_cells(test))], "<<<>>>>")
+    return f"{text.wrapped(coefficient.description, 'Form: ')}\n{table}"
+
+
+def _understood(reading: Reading) -> Iterator[str]:
+    columns = {"subject": reading.subject, "rater": reading.rater, "score": reading.score}
+    roles = [f"{role} {quote(name)}" for role, name in columns.items() if name is not None]
+    if reading.raters is not None:
+        listed = ", ".join(map(quote, reading.raters[:_MOST_COLUMNS_LISTED]))
+        more = len(reading.raters) - _MOST_COLUMNS_LISTED
+        roles.append(f"raters {listed}" + (f" and {more:,} more" if more > 0 else ""))
+    if roles:
+        yield text.wrapped("; ".join(roles), "Columns: ")
+    for note in reading.notes:
+        yield text.wrapped(note, "- ")
+
+
+def _extras(analysis: Analysis) -> Iterator[str]:
+    heading, findings = f"{text.percent(analysis.level)} interval", analysis.findings
+    methods = [
+        ("" if row else f.coefficient.name, i.method, text.span(i), f"{i.high - i.low:.3f}")
+        for f in findings
+        for row, i in enumerate(f.all_intervals)
+    ]
+    if methods:
+        yield text.table(("Form", "Interval method", heading, "Width"), methods, "<<<>")
+    errors = [
+        (f.coefficient.name, text.figure(sem), f"{text.figure(sem.low)} to {text.figure(sem.high)}")
+        for f in findings
+        if (sem := f.sem) is not None
+    ]
+    if errors:
+        yield text.table(("Form", "Standard error of measurement", heading), errors, "<><")
+    yield from (text.wrapped(f.report) for f in findings if f.report is not None)

@@ -1,0 +1,79 @@
+"""Draw the picture that --plot asks for."""
+
+import io
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import plot
+from .._errors import IccError
+from .._plots.canvas import SIZE, require_matplotlib
+from .._results.study import Study
+from .analysis import Analysis, psi_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("intervals", "sensitivity", "components", "raters", "ratings")
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
+_DOTS_PER_INCH = 300  # what journals ask for
+
+
+def blank_figure(options: Namespace) -> "Figure":
+    path = Path(options.plot)
+    if path.suffix.lower() not in _SUFFIXES:
+        raise IccError(
+            f"--plot {options.plot!r} is no image name. End it with {', '.join(_SUFFIXES)}; "
+            "choose the picture with --plot-kind."
+        )
+    require_matplotlib()
+    # Without pyplot, no display is needed.
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=SIZE, layout="constrained")
+
+
+def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
+    ax, result, findings = figure.add_subplot(), analysis.result, analysis.findings
+    agreement = [f for f in findings if f.coefficient.name == "ICC(A,1)" and not options.form]
+    finding = (agreement or findings)[0]
+    coefficient, method = finding.coefficient, finding.interval.method
+    shared: dict[str, Any] = {"confidence_level": analysis.level, "ax": ax}
+    if options.threshold is not None:
+        shared["threshold"] = options.threshold
+    match options.plot_kind:
+        case "sensitivity":
+            plot.sensitivity(coefficient, **shared)
+        case "components":
+            plot.components(result, ax=ax)
+        case "raters":
+            plot.raters(coefficient, method=method, psi=psi_for(method, analysis.psi), **shared)
+        case "ratings" if isinstance(result, Study):
+            plot.ratings(result, ax=ax)
+        case _:
+            psi = analysis.psi if "trained_raters" in coefficient.methods else None
+            plot.intervals(coefficient, psi=psi, **shared)
+    _save(figure, options.plot)
+
+
+def _save(figure: "Figure", name: str) -> None:
+    # Drawn in memory first, so that a failure leaves an older picture whole.
+    image, path = io.BytesIO(), Path(name)
+    figure.savefig(image, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+    try:
+        path.write_bytes(image.getvalue())
+    except OSError as error:
+        raise IccError(
+            f"Cannot write the plot {name!r}: {error.strerror}. Give --plot a file in a folder "
+            "that exists and that you may write to."
+        ) from None
+
+
+def plain_warning(message: str) -> str:
+    """matplotlib warns of each character that its font lacks; once is enough."""
+    if message.startswith("Glyph "):
+        return (
+            "The plot's font lacks some characters of the labels. Set font.family in a "
+            "matplotlibrc file to one that has them."
+        )
+    return message
