@@ -11,7 +11,7 @@ from .._errors import warn
 from .._types import Flags, Floats
 from .reml import balanced as balanced_model
 from .reml.equivalent import equivalent_strata
-from .reml.steps import OptimizerRecord, covariance_from
+from .reml.steps import OptimizerRecord, covariance_from, definite
 from .strata import Strata
 
 if TYPE_CHECKING:
@@ -126,7 +126,11 @@ class UnbalancedEvidence:
 
     @cached_property
     def _point(self) -> "Point":
-        return self._at(self._optimum.interior)
+        point = self._at(self._optimum.interior)
+        if not definite(point.expected_information):  # Rounding, beside a residual of zero.
+            terms = point.components[:-1]
+            point = self._at(np.append(terms, terms.max() / _LARGEST_RATIO))
+        return point
 
     @property
     def components(self) -> Floats:
@@ -169,7 +173,7 @@ class UnbalancedEvidence:
         if not self._optimum.components[-1] and self._point.residual_df > 0.5:
             # No error was observed: what is left in these strata is the floor on the residual.
             mean_squares[strata.expectation @ self.components < components[-1] * self._unit] = 0
-            floor_only = np.abs(strata.expectation) < _LARGEST_RATIO * components[-1]
+            floor_only = np.abs(strata.expectation) < np.sqrt(components[-1])
             floor_only &= ~self.design.nesting.T
             strata = replace(strata, expectation=np.where(floor_only, 0.0, strata.expectation))
         return strata.with_mean_squares(mean_squares)

@@ -1,6 +1,7 @@
 """Block-diagonal matrices, held as stacks of equally sized blocks."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -80,3 +81,15 @@ class Blocks:
             inverses.append(1 / shifted if numbers else np.linalg.inv(shifted))
             log_determinant += (np.log(shifted) if numbers else np.linalg.slogdet(shifted)[1]).sum()
         return Blocks(inverses), log_determinant
+
+    @cached_property
+    def roots(self) -> tuple["Blocks", "Blocks"]:
+        """L with LL' equal to this matrix of counts, and the pseudo-inverse of L."""
+        roots, inverses = [], []
+        for stack in self.stacks:
+            values, vectors = np.linalg.eigh(stack)
+            kept = values > 1e-12 * values[:, -1:]
+            lengths = np.sqrt(np.where(kept, values, 1))
+            roots.append(vectors * (kept * lengths)[:, None])
+            inverses.append(vectors * (kept / lengths)[:, None])
+        return Blocks(roots), Blocks(inverses).transposed()

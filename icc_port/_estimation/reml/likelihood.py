@@ -21,6 +21,8 @@ from .equations import Equations
 
 # Stands in for a zero ratio in Θ⁻¹. Cholesky factors do not mind the scaling.
 _NO_VARIANCE = 1e-40
+# From this variance ratio, rounding is worth extra work.
+_LARGE_RATIO = 1e3
 
 
 def _inverse(matrix: Floats) -> tuple[Floats, float]:
@@ -35,6 +37,21 @@ def _inverse(matrix: Floats) -> tuple[Floats, float]:
     inverse = np.add(lower, lower.T, order="C")
     inverse.flat[:: len(inverse) + 1] /= 2
     return inverse, log_determinant
+
+
+def _absorption(equations: Equations, ratios: Floats) -> tuple[Blocks, Blocks, float]:
+    """T, ΘT and log |I + DΘ|."""
+    gram = equations.absorbed_gram
+    if len(equations.partition.absorbed) == 1 or ratios.max() < _LARGE_RATIO:
+        t, log_determinant = gram.scale_rows(ratios).transposed().shifted_inverse()
+        return t, t.scale_rows(ratios), log_determinant
+    # Nested terms make D singular, and ΘT huge where D is zero. Both matrices are only ever
+    # applied within the range of D, so they are built there.
+    root, inverse = gram.roots
+    inner = root.transposed() @ root.scale_rows(ratios)
+    shifted, log_determinant = inner.shifted_inverse()
+    rest = Blocks([np.eye(stack.shape[1]) - stack for stack in shifted.stacks])
+    return root @ shifted @ inverse, inverse.transposed() @ rest @ inverse, log_determinant
 
 
 class Likelihood:
@@ -57,24 +74,23 @@ class Point:
         slot_ratios = ratios[equations.term_of_slot]
         self._level_ratios = ratios[equations.term_of_level]
 
-        scaled_gram = equations.absorbed_gram.scale_rows(slot_ratios).transposed()
-        self._t, absorbed_log_determinant = scaled_gram.shifted_inverse()
-        self._shrinkage = self._t.scale_rows(slot_ratios)
+        self._t, self._shrinkage, absorbed_log_determinant = _absorption(equations, slot_ratios)
         self._schur = coupling.gram(self._shrinkage)
         np.subtract(equations.dense_gram, self._schur, out=self._schur)
         penalised = self._schur.copy()
         penalised[np.diag_indices(levels)] += 1 / self._level_ratios
         self._kernel, dense_log_determinant = _inverse(penalised)
 
-        dense = self._kernel @ self._absorb(likelihood.by_slot, likelihood.by_column)
+        slot_pull, dense = self._solve(likelihood.by_slot, likelihood.by_column)
+        self._working = self._spread(likelihood.scores, slot_pull, dense)
+        if ratios.max() > _LARGE_RATIO:  # One step of iterative refinement.
+            by_slot, by_column = (part[:, 0] for part in equations.totals(self._working[-1:]))
+            by_column[:levels] -= dense[:levels] / self._level_ratios
+            slot_change, dense_change = self._solve(by_slot - slot_pull, by_column)
+            slot_pull, dense = slot_pull + slot_change, dense + dense_change
+            self._working = self._spread(likelihood.scores, slot_pull, dense)
         self.fixed_effects = dense[levels:]
-        # Z'Py is an effect over its ratio, which unlike a sum of residuals does not cancel.
-        slot_pull = self._t.apply(likelihood.by_slot - coupling.times(dense))
-        level_pull = dense[:levels] / self._level_ratios
-        self._working = equations.spread(slot_pull, level_pull)
-        errors = likelihood.scores - ratios @ self._working[:-1]
-        errors -= equations.design.fixed.basis @ self.fixed_effects
-        self._working[-1] = errors
+        level_pull, errors = dense[:levels] / self._level_ratios, self._working[-1]
         squares = np.append(
             slot_pull**2 @ equations.slot_terms + level_pull**2 @ equations.level_terms,
             errors @ errors,
@@ -87,6 +103,21 @@ class Point:
             + np.log(self._level_ratios).sum()
             + (squares @ components) / residual**2
         )
+
+    def _solve(self, by_slot: Floats, by_column: Floats) -> tuple[Floats, Floats]:
+        """Z'Py for the slots, and the dense effects.
+
+        Z'Py is an effect over its ratio, which unlike a sum of residuals does not cancel.
+        """
+        dense = self._kernel @ self._absorb(by_slot, by_column)
+        return self._t.apply(by_slot - self._equations.coupling.times(dense)), dense
+
+    def _spread(self, scores: Floats, slot_pull: Floats, dense: Floats) -> Floats:
+        """V Py for each component's covariance pattern V. The last row is the errors."""
+        equations, levels = self._equations, self._equations.levels
+        rows = equations.spread(slot_pull, dense[:levels] / self._level_ratios)
+        rows[-1] = scores - self._ratios @ rows[:-1] - equations.design.fixed.basis @ dense[levels:]
+        return rows
 
     def _absorb(self, by_slot: Floats, by_column: Floats) -> Floats:
         """F'Wv from Z'v and F'v."""
@@ -160,7 +191,9 @@ class Point:
         full = np.empty((len(norms) + 1, len(norms) + 1))
         full[:-1, :-1] = norms
         full[-1, :-1] = full[:-1, -1] = self._traces[:-1] - norms @ self._ratios
-        full[-1, -1] = self._traces[-1] - full[-1, :-1] @ self._ratios
+        # Where this difference cancels, the Cauchy-Schwarz bound keeps it positive.
+        least = self._traces[-1] ** 2 / equations.design.df
+        full[-1, -1] = max(self._traces[-1] - full[-1, :-1] @ self._ratios, least)
         return np.asarray(full / (2 * self._residual**2))
 
     @property

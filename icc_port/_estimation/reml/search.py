@@ -13,6 +13,7 @@ from .steps import (
     MAX_ITERATIONS,
     OptimizerRecord,
     bounded_step,
+    definite,
     newton_curvature,
     outer,
     step_size,
@@ -23,6 +24,10 @@ TOLERANCE = 1e-6
 # Below this many operations an evaluation is cheap, and exact derivatives repay their cost.
 _CHEAP = 3e6
 _AVERAGE_INFORMATION_STEPS = 10
+# The residual pauses here, where derivatives are still accurate, to see if any error is left.
+_PAUSE = 1e-7
+# With no more degrees of freedom than these, the criterion often has several minima.
+_FEW_DF, _FEW_RESIDUAL_DF = 20, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,7 @@ class Optimum:
     interior: Floats
     criterion: float
     record: OptimizerRecord
+    residual_df: float
 
 
 def _start(design: Design, scores: Floats) -> Floats:
@@ -45,6 +51,17 @@ def _start(design: Design, scores: Floats) -> Floats:
     replication = np.array([design.size / term.levels for term in design.terms])
     excess = np.maximum(mean_squares[:-1] - residual, residual / 4)
     return np.append(excess / replication, residual)
+
+
+def _other_starts(count: int) -> list[Floats]:
+    """Equal components, as in lme4; almost no error; and error alone."""
+    return [np.append(np.full(count, term), error) for term, error in ((1, 1), (1, 1e-4), (0, 1.0))]
+
+
+def _rescaled_average_information(point: Point) -> Floats:
+    """Rescaled, the average information acts like the expected far from the optimum."""
+    excess = np.maximum(point.quadratic_forms / point.expected_forms, 1e-12)
+    return point.average_information / outer(np.sqrt(excess))
 
 
 class _Search:
@@ -62,28 +79,39 @@ class _Search:
 
     def _saturated(self, point: Point) -> bool:
         """Whether the random effects fit every rating, and the residual is all but gone."""
-        return point.residual_df < min(0.5, 1e-4 * self._design.df)
+        # Any nearer to zero, the residual's information would be rounding error.
+        reliable = 100 * np.sqrt(self._rounding(point.components))
+        return point.residual_df < min(0.5, max(1e-4 * self._design.df, reliable))
+
+    def _error_free(self, point: Point) -> bool:
+        """Whether the random effects fit every rating with degrees of freedom to spare."""
+        left = point.components[-1] * point.quadratic_forms[-1]
+        return point.residual_df >= 0.5 and left < self._floor * point.expected_forms[-1]
 
     def _lowest(self, point: Point) -> Floats:
         """The most that a step may take away. The residual must stay positive to be evaluated."""
-        lowest = -point.components
-        kept = 1 if self._saturated(point) else 0.1 if point.residual_df < 0.5 else 1e-3
-        lowest[-1] += max(kept * point.components[-1], self._floor)
+        lowest, residual = -point.components, point.components[-1]
+        paused = residual < 1.001 * _PAUSE
+        if self._saturated(point) or (paused and self._error_free(point)):
+            lowest[-1] = 0
+        else:
+            kept = 0.1 if point.residual_df < 0.5 else 1e-3
+            lowest[-1] += max(kept * residual, self._floor, 0 if paused else _PAUSE)
         return lowest
 
-    def _curvature(self, point: Point, near: bool) -> Floats:
-        if not self._exact:
-            # Rescaled, the average information acts like the expected far from the optimum.
-            excess = np.maximum(point.quadratic_forms / point.expected_forms, 1e-12)
-            curvature = point.average_information / outer(np.sqrt(excess))
-            scale = np.sqrt(np.abs(curvature.diagonal()))
-            if scale.all() and np.linalg.eigvalsh(curvature / outer(scale))[0] > 1e-8:
-                return curvature
-            self._exact = True
+    def _curvature(self, point: Point, near: bool) -> Floats | None:
+        """A positive definite stand-in for the Hessian; None if rounding has spoilt them all."""
+        if not self._exact and definite(average := _rescaled_average_information(point), 1e-8):
+            return average
+        self._exact = True
+        expected = point.expected_information
+        if not definite(expected):
+            average = _rescaled_average_information(point)
+            return average if definite(average) else None
         if not near:
-            return point.expected_information
+            return expected
         held = (self._lowest(point) >= 0) & (point.score <= 0)
-        return newton_curvature(point.observed_information, point.expected_information, held)
+        return newton_curvature(point.observed_information, expected, held)
 
     def _descend(self, point: Point, step: Floats) -> Point | None:
         allowed = point.criterion + self._rounding(point.components) + 1e-13 * self._design.size
@@ -101,6 +129,8 @@ class _Search:
         for iterations in range(1, MAX_ITERATIONS + 1):
             self._exact |= iterations > _AVERAGE_INFORMATION_STEPS
             curvature = self._curvature(point, near=size < 0.3)
+            if curvature is None:
+                break
             step = bounded_step(curvature, point.score, self._lowest(point))
             size = float(step_size(step, point.components, curvature))
             converged = size < max(TOLERANCE, self._rounding(point.components))
@@ -113,8 +143,9 @@ class _Search:
             point = better or point
         algorithm = "Newton" if self._exact else "average information"
         record = OptimizerRecord(algorithm, iterations, size, converged)
-        if not converged:
-            return Optimum(point.components, point.components, point.criterion, record)
+        if curvature is None or not converged:
+            last = point.components
+            return Optimum(last, last, point.criterion, record, point.residual_df)
         return self._finish(point, curvature, step, record)
 
     def _finish(
@@ -123,17 +154,24 @@ class _Search:
         """Take the last step on the quadratic model, which can reach a residual of zero."""
         interior = point.components + step
         if self._saturated(point):
-            curvature = point.observed_information
             held = (point.components == 0) & (point.score <= 0)
             held[-1] = True
-            curvature = newton_curvature(curvature, point.expected_information, held)
+            curvature = newton_curvature(point.observed_information, curvature, held)
             step = bounded_step(curvature, point.score, -point.components)
         components = point.components + step
-        if components[-1] < 1.001 * self._floor:
-            components[-1] = 0
-        criterion = point.criterion - step @ (2 * point.score - curvature @ step)
-        return Optimum(components, interior, float(criterion), record)
+        criterion = float(point.criterion - step @ (2 * point.score - curvature @ step))
+        if self._error_free(point):
+            components[components < 10 * components[-1]], criterion = 0, -np.inf
+        return Optimum(components, interior, criterion, record, point.residual_df)
 
 
 def minimise(likelihood: Likelihood) -> Optimum:
-    return _Search(likelihood).run(_start(likelihood.equations.design, likelihood.scores))
+    design = likelihood.equations.design
+    best = _Search(likelihood).run(_start(design, likelihood.scores))
+    if design.df <= _FEW_DF or best.residual_df <= _FEW_RESIDUAL_DF or not best.record.converged:
+        for start in _other_starts(len(design.terms)):
+            other = _Search(likelihood).run(start)
+            margin = TOLERANCE if best.record.converged else -1e-3
+            if other.record.converged and other.criterion < best.criterion - margin:
+                best = other
+    return best

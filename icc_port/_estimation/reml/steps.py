@@ -38,6 +38,13 @@ def outer(vectors: Floats) -> Floats:
     return vectors[..., :, None] * vectors[..., None, :]
 
 
+def definite(matrix: Floats, margin: float = 0.0) -> bool:
+    variances = matrix.diagonal()
+    if not variances.min() > 0:
+        return False
+    return bool(np.linalg.eigvalsh(matrix / outer(np.sqrt(variances)))[0] > margin)
+
+
 def _decoupled(matrices: Floats, held: Flags) -> Floats:
     """The matrices with the identity's rows and columns for held components."""
     return np.where(held[..., :, None] | held[..., None, :], np.eye(held.shape[-1]), matrices)
@@ -47,8 +54,8 @@ def newton_curvature(observed: Floats, expected: Floats, held: Flags) -> Floats:
     """The observed information if positive definite off the boundary, else the expected."""
     scale = outer(np.sqrt(diagonal(expected)))
     candidate = _decoupled(observed / scale, held)
-    definite = np.linalg.eigvalsh(candidate)[..., 0] > 1e-8
-    return np.where(definite[..., None, None], candidate * scale, expected)
+    usable = np.linalg.eigvalsh(candidate)[..., 0] > 1e-8
+    return np.where(usable[..., None, None], candidate * scale, expected)
 
 
 def bounded_step(curvature: Floats, score: Floats, lowest: Floats) -> Floats:
