@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+from icc_port import icc
 from icc_port._data.reading import read_ratings
 from icc_port._errors import IccError
 
@@ -150,10 +151,17 @@ def test_other_long_tables(table, options, columns, note):
     assert note in notes if note else not notes
 
 
-def test_spellings_of_one_rater_are_merged():
-    frame, _, notes = read(csv(LONG).replace("2,judge1", "2,Judge 1"))
+@pytest.mark.parametrize("spelling", ["Judge 1", "judge1.", "ｊｕｄｇｅ１"])
+def test_spellings_of_one_rater_are_merged(spelling):
+    frame, _, notes = read(csv(LONG).replace("2,judge1", f"2,{spelling}"))
     assert list(frame["rater"]) == list(LONG["rater"])
-    assert "merged: 'judge1', 'Judge 1'" in notes
+    assert f"merged: 'judge1', {spelling!r}" in notes
+
+
+@pytest.mark.parametrize(("row", "slip"), [("2,jugde1", "jugde1"), ("22,judge1", "22")])
+def test_a_mistyped_label_is_pointed_out(row, slip):
+    _, _, notes = read(csv(LONG).replace("2,judge1", row))
+    assert f"far fewer rows than the others: {slip!r}." in notes
 
 
 def test_similar_labels_with_ratings_of_their_own_stay_apart():
@@ -203,3 +211,52 @@ def test_na_among_initials_is_a_rater():
 def test_not_guessed(table, options, message):
     with pytest.raises(IccError, match=message):
         read(table, **options)
+
+
+TRUTH = np.array([31, 44, 52, 38, 61, 47, 56, 35, 66, 41, 58, 49])
+PAIR = pd.DataFrame({"Ann": TRUTH + np.tile([1, -1], 6), "Bob": TRUTH + np.tile([2, 0, -2], 4)})
+UNRELATED = [55, 40, 62, 47, 39, 58, 51, 44, 49, 60, 42, 53]
+
+
+@pytest.mark.parametrize(
+    ("table", "name"),
+    [
+        (PAIR.assign(BMI=TRUTH), "BMI"),
+        (PAIR.assign(**{"Age at scan": TRUTH}), "Age at scan"),
+        (PAIR.add_prefix("dr_").assign(reference=TRUTH), "reference"),
+        (PAIR.assign(volume=TRUTH * 10 + 0.5), "volume"),
+        (PAIR.assign(egfr=UNRELATED), "egfr"),
+        (NAMED.assign(included=5), "included"),
+    ],
+)
+def test_a_stranger_among_named_raters_is_kept_and_pointed_out(table, name):
+    frame, _, notes = read(table)
+    assert list(frame) == list(table)
+    assert notes == f"Counted {name!r} among the raters. If that is wrong, use ignore= (--ignore)."
+    assert not read(table, raters=list(table))[2]
+
+
+@pytest.mark.parametrize("header", [("test", "retest"), ("weight_home", "weight_clinic")])
+def test_like_columns_get_no_note(header):
+    assert not read(PAIR.set_axis(header, axis=1))[2]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["R1_T1 R1_T2 R2_T1 R2_T2", "Ann_left Ann_right Bob_left Bob_right", "len1 len2 wid1 wid2"],
+)
+def test_trials_or_measures_side_by_side_are_pointed_out(header):
+    assert "several measures or trials" in read(JUDGES.set_axis(header.split(), axis=1))[2]
+
+
+def test_a_column_per_subject_is_refused():
+    table = JUDGES.set_axis([f"Patient {n}" for n in range(1, 5)], axis=1)
+    with pytest.raises(IccError, match="Transpose"):
+        read(table)
+    assert_array_equal(read(table, raters=list(table))[0], JUDGES)
+
+
+@pytest.mark.parametrize("table", [WIDE, LONG, CODED])
+def test_icc_takes_what_was_read(table):
+    # psych::ICC
+    assert icc(read(table)[0])["ICC(A,1)"].estimate == pytest.approx(0.2897637795)

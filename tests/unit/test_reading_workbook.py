@@ -106,3 +106,27 @@ def test_missing_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(IccError, match=r"icc-port\[excel\]"):
         read_ratings(book)
+
+
+def test_hidden_cells_are_read_and_pointed_out():
+    book = openpyxl.Workbook()
+    for row in ROWS:
+        book.active.append(row)
+    for empty_or_not in (3, 30):
+        book.active.row_dimensions[empty_or_not].hidden = True
+    book.active.column_dimensions.group("C", "F", hidden=True)
+    book.save(stream := io.BytesIO())
+    frame = read_ratings(io.BytesIO(stream.getvalue()))
+    assert_array_equal(frame, SCORES)
+    rows, columns = frame.attrs["icc_port"]["notes"]
+    assert "hides or filters out row 3," in rows
+    assert "hides column 3," in columns
+
+
+def test_a_hidden_sheet_is_pointed_out():
+    book = edited(
+        workbook(data=ROWS), b'sheetId="2" state="visible"', b'sheetId="2" state="hidden"'
+    )
+    assert read_ratings(book).attrs["icc_port"]["notes"] == (
+        "Sheet 'data', which was read, is hidden.",
+    )

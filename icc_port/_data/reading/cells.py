@@ -121,10 +121,13 @@ def _both_readings(text: str) -> tuple[float, float]:
     if text[:1].isalpha():
         return math.nan, math.nan
     if not text.isascii():
-        # Full-width forms only: full compatibility folding would turn 10² into 102.
-        text = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
-        text = text.replace("−", "-")
+        text = narrowed(text).replace("−", "-")
     return _number(text), _number(text.translate(_SWAP_MARKS))
+
+
+def narrowed(text: str) -> str:
+    """Fold full-width forms only: full compatibility folding would turn 10² into 102."""
+    return re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
 
 
 def _number(text: str) -> float:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import IccError
-from .cells import UNSAVED_FORMULA, Integers, Mask
+from .cells import UNSAVED_FORMULA, Integers, Mask, narrowed
 from .messages import listing, quote
 from .scores import unsaved_formula
 from .table import Column
 
+_MOST_SLIPS = 20
 _SPARE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0+)?")
 
@@ -51,7 +52,7 @@ def to_labels(
         merged = new_code[codes]
         trial = [merged if i == position else other for i, (other, _) in enumerate(coded)]
         twins = listing(levels[code] for g in spellings.values() if len(g) > 1 for code in g)
-        found = f"Labels in {quote(column.name)} that differ only in case, spaces or zeros"
+        found = f"Labels in {quote(column.name)} that differ only in case, spaces, zeros or stops"
         if unique_rows and _has_duplicates(trial):
             notes.append(f"{found} were kept apart, as each has its own ratings: {twins}.")
         else:
@@ -74,6 +75,7 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
 
 
 def _spelling_key(label: str) -> str:
+    label = (label if label.isascii() else narrowed(label)).rstrip(".,;:")
     if number := _WHOLE_NUMBER.fullmatch(label):
         return number[1]
     return _SPARE_SPACE.sub("", label.casefold()) if " " in label else label.casefold()
@@ -81,6 +83,19 @@ def _spelling_key(label: str) -> str:
 
 def _has_duplicates(columns: list[Integers]) -> bool:
     return bool(pd.DataFrame(dict(enumerate(columns))).duplicated().any())
+
+
+def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str]) -> None:
+    """A slip of the pen makes a new subject or rater, with hardly any rows."""
+    rows = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.categories))
+    usual = np.median(np.repeat(rows, rows))
+    rare = (rows == 1) | (rows <= usual / 8)
+    # Where many labels are rare, the design is sparse.
+    if 0 < rows[rare].sum() <= rows.sum() / 10 and rare.sum() <= _MOST_SLIPS:
+        notes.append(
+            f"Labels in {quote(name)} with far fewer rows than the others: "
+            f"{listing(labels.categories[rare])}. Check their spelling."
+        )
 
 
 def require_labels(column: Column, scored: Mask, role: str) -> None:

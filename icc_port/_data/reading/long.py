@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._errors import IccError
 from . import patterns, vocabulary
-from .labels import require_labels, to_labels
+from .labels import note_rare_labels, require_labels, to_labels
 from .layout import Roles, find_subject, has_design_name, measurements
 from .messages import option, quote
 from .plain import as_found
@@ -103,6 +103,8 @@ def long_frame(
     for role, column in factors.items():
         require_labels(kept[column], ~np.isnan(scores), role)
     labels = to_labels([kept[column] for column in factors.values()], table.notes)
+    for column, found in zip(factors.values(), labels, strict=True):
+        note_rare_labels(found, column.name, table.notes)
     ready = {score: scores, **dict(zip(factors.values(), labels, strict=True))}
     frame = pd.DataFrame(
         {c.name: ready[c] if c in ready else as_found(table, kept[c], decimal) for c in kept}

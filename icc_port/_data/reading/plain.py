@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..._errors import IccError
-from .labels import to_labels
+from .labels import note_rare_labels, to_labels
 from .scores import to_numbers
 from .summaries import rating_rows
 from .table import Column, Table, check_distinct
@@ -35,7 +35,9 @@ def plain_frame(
         column: to_numbers(table, [kept[column]], decimal)[:, 0] for column in numbers
     }
     merged = to_labels([kept[column] for column in factors], table.notes)
-    ready.update(zip(factors, map(np.asarray, merged), strict=True))
+    for column, found in zip(factors, merged, strict=True):
+        note_rare_labels(found, column.name, table.notes)
+        ready[column] = np.asarray(found)
     # A formula refers to a column as the caller spelt it.
     spelling = dict(zip([*groups, *scores, *fixed], [*labels, *numeric, *predictors], strict=True))
     return pd.DataFrame(

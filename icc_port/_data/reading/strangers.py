@@ -1,5 +1,7 @@
 """Point out columns that count as raters but may be something else."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,7 +10,8 @@ import pandas as pd
 
 from ..identifiers import words
 from . import patterns, vocabulary
-from .messages import listing, option
+from .cells import Floats, Integers
+from .messages import option
 from .table import Column, names
 
 # Comparing each column with all the others is quadratic, and needless among so many.
@@ -31,13 +34,21 @@ def note_strangers(raters: Sequence[Column], notes: list[str]) -> None:
         notes.append(
             f"Counted {names(doubtful)} among the raters. If that is wrong, use {option('ignore')}."
         )
-    sets = {vocabulary.series_of(c.name): c.name for c in reversed(raters) if c in series}
-    if len(sets) > 1:
+    if len({vocabulary.series_of(column.name) for column in series}) > 1 or _crossed(raters):
         notes.append(
-            f"The columns form {len(sets)} sets, named like {listing(sorted(sets.values()))}, but "
-            f"each column counts as a rater. Choose one measure with {option('raters')}, or put a "
+            f"The names {names(raters)} suggest several measures or trials per rater, but each "
+            f"column counts as a rater. Choose one measure with {option('raters')}, or put a "
             "rater's repeated scores in further rows."
         )
+
+
+def _crossed(raters: Sequence[Column]) -> bool:
+    """Whether the names pair two lists in every way, as R1_T1, R1_T2, R2_T1 and R2_T2 do."""
+    parts = [re.findall(r"\d+|[^\d ]+", words(column.name)) for column in raters]
+    if len(set(map(len, parts))) > 1:
+        return False
+    sizes = [len(set(place)) for place in zip(*parts, strict=True)]
+    return sum(size > 1 for size in sizes) > 1 and math.prod(sizes) == len(raters)
 
 
 def _named_like_no_rater(column: Column) -> bool:
@@ -60,13 +71,21 @@ def _valued_unlike_the_rest(raters: Sequence[Column]) -> list[Column]:
     table = pd.DataFrame(np.column_stack([c.rough_values[:_SAMPLE_ROWS] for c in raters]))
     lowest, first, third, highest = table.quantile([0, 0.25, 0.75, 1]).to_numpy()
     correlations = table.corr(min_periods=_FEWEST_FOR_CORRELATION).to_numpy()
-    odd = []
+    counts, odd = table.count().to_numpy(), []
     for index, column in enumerate(raters):
         others = np.delete(np.arange(len(raters)), index)
         low, high = np.fmin.reduce(lowest[others]), np.fmax.reduce(highest[others])
         off_scale = first[index] > high or third[index] < low
-        among_others = correlations[np.ix_(others, others)][np.triu_indices(len(others), 1)]
-        others_agree = among_others.size > 0 and np.median(among_others) > 0.7
-        if off_scale or (others_agree and np.median(correlations[index, others]) < 0.4):
+        constant = lowest[index] == highest[index] and low < high
+        unrelated = counts[index] >= _FEWEST_FOR_CORRELATION and _unrelated(
+            correlations, index, others
+        )
+        if off_scale or constant or unrelated:
             odd.append(column)
     return odd
+
+
+def _unrelated(correlations: Floats, index: int, others: Integers) -> bool:
+    """Whether one column follows few of the others, though some of those follow each other."""
+    pairs = correlations[np.ix_(others, others)][np.triu_indices(len(others), 1)]
+    return bool((pairs > 0.8).any() and (correlations[index, others] > 0.5).mean() < 0.2)

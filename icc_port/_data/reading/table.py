@@ -94,6 +94,11 @@ class Table:
             if len(matches) == 1:
                 return matches[0]
             check_distinct(matches)
+        if option_name in ("raters", "ignore") and "," in name:
+            raise IccError(
+                f"There is no column {quote(wanted)}. Give {option(option_name)} each column on "
+                "its own, not joined by commas."
+            )
         remedy = f"Give {option(option_name)}" if option_name else "Use"
         raise IccError(
             f"There is no column {quote(wanted)}. {remedy} one of {names(self.columns)}."

@@ -42,7 +42,9 @@ is_summary_label = _named(
 may_be_summary = _named("sd|se|sem|cv|var|min|max|minimum|maximum|range|n|count|icc")
 is_row_number = _named("unnamed 0|index|row|no|nr|num|number|obs|")
 _is_bare_identifier = _named("id|pid|mrn|code|name")
-_is_person = _named(f"(?:subject|subj|patient|participant|person|child|animal){_LABEL}")
+_PERSON = "subject|subj|patient|participant|person|child|animal"
+_is_person = _named(f"(?:{_PERSON}){_LABEL}")
+is_numbered_person = _named(rf"(?:{_PERSON}|case|target) ?(?:\d+|\b[a-z])")
 
 
 def summary_labels(labels: Collection[str]) -> list[str]:

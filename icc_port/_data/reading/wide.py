@@ -80,6 +80,11 @@ def _find_raters(columns: Sequence[Column], notes: list[str]) -> list[Column]:
             f"Column {unnamed[0].position} has numbers but no name. Name it, or leave it out "
             f"with {option('ignore', unnamed[0].name)}."
         )
+    if len(raters) > 1 and all(vocabulary.is_numbered_person(c.name) for c in raters):
+        raise IccError(
+            f"Columns {names(raters)} suggest one column per subject, but rows must be subjects. "
+            f"Transpose the table, or if these are the raters list them in {option('raters')}."
+        )
     note_strangers(raters, notes)
     return raters
 
