@@ -45,7 +45,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _name(text: str) -> str:
-    return text.lower().replace("-", "_")
+    return text.lower().replace("-", "_") if text[:1].isalpha() else text
 
 
 def _number(text: str) -> float:

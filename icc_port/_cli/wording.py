@@ -5,20 +5,20 @@ import re
 # The reader spells an option both ways: layout="long" (--layout long).
 _BOTH_WAYS = re.compile(r'\b\w+=(?:"(.*?)"|True|False|) \((--[a-z-]+(?: "\1"| \1)?)\)')
 _KEYWORD = re.compile(r'(?<= )(subject|rater|score|missing|method|estimator)=(?:"(\w+)"|(?=[ .,]))')
+_FIT_CALL = re.compile(r'\bfit\(("[^"]+"), data\)')
 _PHRASES = {
     "look at sem()": "look at --sem",
     "Omit rater=": "Use --ignore on the rater column",
     "omit rater=": "use --ignore on the rater column",
     "the one-way forms of icc()": "the one-way forms without --gwet",
     "Use icc() with": "Drop --gwet, and run with",
-    "or use fit()": "or use --formula",
     "average_over names": "--average-over names",
     "Ask it of ICC(A,1)": "Use --form ICC2",
 }
 
 
 def with_flags(message: str) -> str:
-    message = _BOTH_WAYS.sub(r"\2", message)
+    message = _FIT_CALL.sub(r"--formula \1", _BOTH_WAYS.sub(r"\2", message))
     for python, command_line in _PHRASES.items():
         message = message.replace(python, command_line)
     return _KEYWORD.sub(lambda match: f"--{match[1]} {match[2] or ''}".rstrip(), message)

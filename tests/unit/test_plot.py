@@ -1,0 +1,213 @@
+"""The pictures hold the right numbers, and leave matplotlib as they found it."""
+
+import io
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import icc_port
+from icc_port import IccError, plot
+from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, long_form
+
+STUDY = icc_port.icc(SHROUT_FLEISS)
+AGREEMENT = STUDY["ICC(A,1)"]
+NEGATIVE = [[1, 5], [5, 2], [2, 4], [4, 3], [3, 3]]
+# From R's aov: the mean squares of subjects, raters and error. From psych: ICC2 and its limits.
+MS_S, MS_R, MS_E = 1349 / 120, 2339 / 72, 367 / 360
+ESTIMATE, LOW, HIGH = 0.289763779528, 0.0187865133747, 0.761084369649
+PLOTS = {
+    plot.sensitivity: AGREEMENT,
+    plot.intervals: AGREEMENT,
+    plot.raters: AGREEMENT,
+    plot.components: STUDY,
+    plot.ratings: STUDY,
+}
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+@pytest.fixture
+def headless():
+    with matplotlib.rc_context():
+        pyplot.switch_backend("agg")
+        yield
+        pyplot.close("all")
+
+
+def drawn(ax):
+    return {line.get_gid(): line.get_xydata().T for line in ax.lines}
+
+
+def texts(artists):
+    return [artist.get_text() for artist in artists]
+
+
+def subject_to_error(tail):
+    """A(α) in section 4 of Rousson et al."""
+    return (stats.f.ppf(tail, 15, 5) * MS_S - MS_E) / (4 * MS_E)
+
+
+def test_sensitivity_follows_roussons_equations(ax):
+    lines = drawn(plot.sensitivity(AGREEMENT, threshold=0.2, confidence_level=0.9, ax=ax))
+    for name, tail in (("low", 0.05), ("high", 0.95)):
+        psi, limit = lines[name]
+        assert_allclose(limit, subject_to_error(tail) / (subject_to_error(tail) + psi + 1))
+    assert_allclose(lines["estimate"][1], ESTIMATE)
+    assert_allclose(lines["threshold"][1], 0.2)
+    assert_allclose(lines["psi"][0], (MS_R - MS_E) / (6 * MS_E))
+    assert_allclose(lines["largest_psi"].ravel(), [4 * subject_to_error(0.05) - 1, 0.2])
+    limits = np.array([lines["psi_low"][0, 0], lines["psi_high"][0, 0]])
+    assert_allclose(stats.ncf.cdf(MS_R / MS_E, 3, 15, 18 * limits), [0.95, 0.05], atol=1e-8)
+    assert ax.get_xlim()[1] > limits[1]
+
+
+def test_sensitivity_with_missing_ratings_has_no_limits_for_psi(ax):
+    coefficient = icc_port.icc(B_WITH_GAP)["ICC(A,1)"]
+    lines = drawn(plot.sensitivity(coefficient, threshold=None, max_psi=2, ax=ax))
+    assert set(lines) == {"low", "high", "estimate", "psi"}
+    assert list(lines["low"][0, [0, -1]]) == [0, 2]
+
+
+def test_intervals(ax):
+    plot.intervals(AGREEMENT, threshold=0.6, psi=(0, 2), ax=ax)
+    segments = ax.collections[0].get_segments()
+    assert [segment[0, 1] for segment in segments] == list(ax.get_yticks())
+    limits = dict(zip(texts(ax.get_yticklabels()), np.array(segments)[:, :, 0], strict=True))
+    assert_allclose(limits["Satterthwaite"], [LOW, HIGH])
+    low, high = subject_to_error(0.025), subject_to_error(0.975)
+    assert_allclose(limits["Rousson trained-raters, ψ 0–2"], [low / (low + 3), high / (high + 1)])
+    assert texts(ax.texts)[0] == "0.02 to 0.76"
+    assert_allclose(drawn(ax)["estimate"][0], ESTIMATE)
+    assert_allclose(drawn(ax)["threshold"][0], 0.6)
+
+
+@pytest.mark.parametrize("form", ["ICC(A,1)", "ICC(A,k)"])
+def test_raters_follows_spearman_brown(ax, form):
+    lines, k = drawn(plot.raters(STUDY[form], max_raters=7, ax=ax)), np.arange(1, 8)
+    for name, single in (("estimate", ESTIMATE), ("low", LOW), ("high", HIGH)):
+        assert_allclose(lines[name], [k, k * single / (1 + (k - 1) * single)])
+
+
+def test_components_of_a_model(ax):
+    plot.components(icc_port.fit("y ~ (1|subject) + (1|rater)", long_form(SHROUT_FLEISS)), ax=ax)
+    expected = [(MS_S - MS_E) / 4, (MS_R - MS_E) / 6, MS_E]
+    assert_allclose([bar.get_width() for bar in ax.patches], expected)
+    assert texts(ax.get_yticklabels()) == ["subject", "rater", "residual"]
+    assert texts(ax.texts)[0] == "2.556 (29.0%)"
+
+
+def test_negative_components_are_drawn_as_they_are(ax):
+    plot.components(icc_port.icc(NEGATIVE), ax=ax)
+    # The mean squares are 0.15, 0.4 and 3.65.
+    assert_allclose([bar.get_width() for bar in ax.patches], [-1.75, -0.65, 3.65])
+    assert "%" not in "".join(texts(ax.texts))
+
+
+def test_ratings_puts_each_score_over_its_subject(ax):
+    table = pd.DataFrame(B_WITH_GAP, index=list("abcde"), columns=["x", "y", "z"])
+    lines = drawn(plot.ratings(icc_port.icc(table), ax=ax))
+    subjects = np.array(texts(ax.get_xticklabels()))
+    assert list(subjects) == list("eadbc")
+    assert texts(ax.get_legend().get_texts()) == list(table)
+    for number, rater in enumerate(table):
+        position, scores = lines[f"scores_{number}"]
+        shown = dict(zip(subjects[position.round().astype(int) - 1], scores, strict=True))
+        assert shown == table[rater].dropna().to_dict()
+
+
+@pytest.mark.parametrize("rater", ["rater", None])
+def test_ratings_of_a_large_replicated_study_are_all_drawn(ax, rater):
+    data = long_form(np.random.default_rng(0).normal(size=(500, 9, 2)))
+    plot.ratings(icc_port.icc(data, subject="subject", rater=rater, score="y"), ax=ax)
+    position, scores = drawn(ax)["scores_0"]
+    assert_array_equal(scores, data["y"])
+    assert_array_equal(position, data.groupby("subject")["y"].mean().rank()[data["subject"]])
+    assert ax.get_legend() is None
+
+
+def test_labels_stay_text(ax):
+    table = pd.DataFrame(NEGATIVE, index=["$a^$", *"bcd", "e\a"], columns=["$x_$", "_y"])
+    plot.ratings(icc_port.icc(table), ax=ax)
+    data = long_form(SHROUT_FLEISS).rename(columns={"subject": "$s^$"})
+    model = icc_port.fit("y ~ (1|`$s^$`)", data)
+    plot.components(model, ax=ax.figure.add_subplot())
+    plot.intervals(model.icc("$s^$"), ax=ax.figure.add_subplot())
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(picture := io.StringIO(), format="svg")
+    for label in ("$a^$<", r"e\x07<", "$x_$<", "_y<", "$s^$<", "ICC: $s^$ over"):
+        assert f">{label}" in picture.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("table", "estimate"),
+    [
+        (NEGATIVE, 0),
+        ([[1, 1], [4, 4], [9, 9]], 1),
+        ([[1, 4], [3, 6], [4, 7], [6, 9], [8, 11]], 0.6186),
+    ],
+)
+def test_degenerate_studies(ax, table, estimate):
+    lines = drawn(plot.sensitivity(icc_port.icc(table)["ICC(A,1)"], ax=ax))
+    assert_allclose(lines["estimate"][1], estimate, atol=5e-5)
+    assert np.isfinite([lines["low"], lines["high"]]).all()
+    assert ax.get_ylim()[0] < estimate < ax.get_ylim()[1]
+
+
+@pytest.mark.usefixtures("headless")
+@pytest.mark.parametrize("draw", PLOTS)
+def test_axes_are_returned_and_no_setting_changes(ax, draw):
+    settings = dict(matplotlib.rcParams)
+    assert draw(PLOTS[draw], ax=ax) is ax
+    assert pyplot.get_fignums() == []
+    assert draw(PLOTS[draw]).figure.number == pyplot.get_fignums()[0]
+    assert dict(matplotlib.rcParams) == settings
+
+
+@pytest.mark.usefixtures("headless")
+@pytest.mark.parametrize(
+    ("draw", "result", "options", "message"),
+    [
+        (plot.sensitivity, STUDY, {}, r'study\["ICC\(A,1\)"\]'),
+        (plot.sensitivity, STUDY["ICC(C,1)"], {}, "needs agreement"),
+        (plot.sensitivity, AGREEMENT, {"max_psi": 0}, "max_psi"),
+        (plot.intervals, AGREEMENT, {"threshold": 75}, "threshold"),
+        (plot.raters, AGREEMENT, {"max_raters": 1}, "max_raters"),
+        (plot.components, AGREEMENT, {}, "a study or a model"),
+        (plot.ratings, SHROUT_FLEISS, {}, "result of icc"),
+        (plot.ratings, STUDY, {"ax": [1, 2]}, "one matplotlib Axes"),
+    ],
+)
+def test_a_mistake_leaves_no_empty_figure(draw, result, options, message):
+    with pytest.raises(IccError, match=message):
+        draw(result, **options)
+    assert pyplot.get_fignums() == []
+
+
+@pytest.mark.parametrize("draw", PLOTS)
+def test_without_matplotlib(draw, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(IccError, match=r"icc-port\[plot\]"):
+        draw(PLOTS[draw])
+
+
+@pytest.mark.usefixtures("headless")
+def test_the_example_draws_the_pictures_of_the_docs(tmp_path):
+    runpy.run_path("examples/draw_plots.py")["main"](tmp_path)
+    for name in plot.__all__:
+        picture, committed = (
+            pyplot.imread(folder / f"{name}.png") for folder in (tmp_path, Path("docs/images"))
+        )
+        assert picture.shape == committed.shape
+        assert picture.std() > 0.05
