@@ -1,6 +1,6 @@
 """R's ICC functions, with R's arguments, field names and numbers, for porting scripts.
 
-They keep R's quirks, which docs/validation.md lists. For new work use `icc_port.icc`.
+They keep R's quirks, which docs/parity.md lists. For new work use `icc_port.icc`.
 """
 
 from typing import Any
@@ -203,20 +203,17 @@ def psych_icc(
         )
     else:
         observed = Strata(*sequential_anova(table), layout.expectation)
-    within = ignoring_raters(observed).mean_squares
-    one_way = ignoring_raters(layout.with_mean_squares(observed.mean_squares)).with_mean_squares(
-        within
-    )
+    # psych pools on the observed degrees of freedom, but tests on those of a complete table.
+    two_way = layout.with_mean_squares(observed.mean_squares)
+    one_way = ignoring_raters(two_way).with_mean_squares(ignoring_raters(observed).mean_squares)
     stats = _psych_stats(observed)
     summary = stats.T.set_axis(["subs", "ind", "Residuals"])
     return RList(
         {
-            "results": _psych_results(
-                one_way, layout.with_mean_squares(observed.mean_squares), d, alpha
-            ),
+            "results": _psych_results(one_way, two_way, d, alpha),
             "summary": summary.set_axis(["Df", "Sum Sq", "Mean Sq", "F value", "Pr(>F)"], axis=1),
             "stats": stats,
-            "MSW": float(within[1]),
+            "MSW": float(one_way.mean_squares[1]),
             "lme": lme,
             "n.obs": n,
             "n.judge": d,

@@ -1,0 +1,97 @@
+"""Evaluate R expressions through rpy2. No other module imports it."""
+
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+from .data.dataset import Dataset
+from .errors import ParityError
+from .oracles import Oracle
+
+Values = dict[str, float]
+
+_R_CODE = Path(__file__).parent / "r"
+
+
+def _start_r() -> Any:
+    from rpy2 import rinterface
+
+    rinterface.initr()
+    return rinterface
+
+
+@cache
+def _r_or_reason() -> Any:
+    try:
+        return _start_r()
+    except ImportError as error:
+        return f"rpy2 cannot be imported ({error})"
+    except Exception as error:  # rpy2 has no one type for a missing or mismatched R.
+        return f"rpy2 cannot start R ({error})"
+
+
+def _r() -> Any:
+    r = _r_or_reason()
+    if isinstance(r, str):
+        raise ParityError(f"{r}. See docs/fixtures.md.")
+    return r
+
+
+@cache
+def _helpers() -> Any:
+    """The R environment that holds the functions in r/."""
+    base = _r().baseenv
+    environment = base["new.env"](parent=_r().globalenv)
+    for path in sorted(_R_CODE.glob("*.R")):
+        base["sys.source"](str(path), envir=environment)
+    return environment
+
+
+def _installed(package: str) -> bool:
+    return bool(_helpers()["is_installed"](package)[0])
+
+
+def why_missing(oracle: Oracle) -> str | None:
+    """Why this oracle cannot run here; None if it can."""
+    r = _r_or_reason()
+    if isinstance(r, str):
+        return r
+    absent = [package for package in oracle.packages if not _installed(package)]
+    return f"the R package {' and '.join(absent)} is not installed" if absent else None
+
+
+def versions(oracle: Oracle) -> dict[str, str]:
+    return {name: str(_helpers()["version_of"](name)[0]) for name in ("R", *oracle.packages)}
+
+
+@lru_cache(maxsize=1024)
+def _scope(data: Dataset) -> Any:
+    """The variables that an expression sees. Kept, so that R fits each model once."""
+    r = _r()
+    columns = {name: r.FloatSexpVector(values.tolist()) for name, values in data.columns.items()}
+    return _helpers()["scope_of"](r.baseenv["list"](**columns), data.formula)
+
+
+def _run(expression: str, data: Dataset, convert: str) -> Any:
+    r = _r()
+    result = _helpers()["run"](expression, _scope(data), _helpers()[convert])
+    if "failure" in result.rclass:
+        raise ParityError(f"R failed on {data.name} in {expression}: {result[0]}")
+    return r.baseenv["as.character"](r.baseenv["names"](result)), result
+
+
+def evaluate(expression: str, data: Dataset) -> Values:
+    """The named numbers that `expression` gives on these data. NA comes back as NaN."""
+    names, numbers = _run(expression, data, "named_numbers")
+    return {str(name): float(number) for name, number in zip(names, numbers, strict=True)}
+
+
+def evaluate_text(expression: str, data: Dataset) -> list[str]:
+    return [str(text) for text in _run(expression, data, "as_text")[1]]
+
+
+def package_data(package: str, name: str, formula: str) -> Dataset:
+    """A data set that ships with an R package, with its factors as integer codes."""
+    frame = _helpers()["package_data"](package, name, formula)
+    columns = {str(name): list(column) for name, column in zip(frame.names, frame, strict=True)}
+    return Dataset.of(f"{package}::{name}", "design", columns, formula)
