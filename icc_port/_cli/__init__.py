@@ -46,6 +46,9 @@ def _run(argv: Sequence[str] | None) -> None:
         return
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", IccWarning)
+        # These are addressed to programmers.
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)
         # Made first, so that a missing matplotlib is found before a long fit.
         figure = None if options.plot is None else drawing.blank_figure(options)
         analysis = analyse(options)

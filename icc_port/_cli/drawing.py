@@ -59,7 +59,9 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
 def _save(figure: "Figure", name: str) -> None:
     # Drawn in memory first, so that a failure leaves an older picture whole.
     image, path = io.BytesIO(), Path(name)
-    figure.savefig(image, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+    kind = path.suffix[1:].lower()
+    packing: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if "tif" in kind else {}
+    figure.savefig(image, format=kind, dpi=_DOTS_PER_INCH, **packing)
     try:
         path.write_bytes(image.getvalue())
     except OSError as error:

@@ -27,6 +27,9 @@ def require_matplotlib() -> None:
         import matplotlib  # noqa: F401
     except ImportError:
         raise IccError('Plots need matplotlib. Run pip install "icc-port[plot]".') from None
+    except ValueError as error:
+        cause = str(error).partition(";")[0]
+        raise IccError(f"matplotlib cannot start ({cause}). Check MPLBACKEND.") from None
 
 
 def axes(ax: "Axes | None") -> "Axes":

@@ -146,7 +146,8 @@ def test_encoding_and_sheet(as_json, saved, tmp_path):
 def test_level_null_and_sem(as_json, saved):
     flags = ("--form", "ICC(2,1)", "icc3", "--level", 0.9, "--null", 0.6, "--sem")
     agreement, consistency = as_json(saved(B), *flags)["coefficients"]
-    # irr::icc(B, "twoway", "agreement", r0 = 0.6, conf.level = 0.9)
+    # irr::icc(B, "twoway", "agreement", r0 = 0.6, conf.level = 0.9). Its p-value takes
+    # the degrees of freedom at the estimate; this one takes them at the null (McGraw & Wong).
     expected = [0.812010, 0.448453, 0.965004, 2.6685, 0.1262]
     assert_allclose([agreement[field] for field in FIELDS], expected, atol=5e-5)
     assert consistency["sem"]["estimate"] == pytest.approx(math.sqrt(0.683333))

@@ -75,6 +75,11 @@ def test_bad_cell_is_reported_by_row_and_column(capsys, monkeypatch):
     assert "Row 3, column 'Bob': 'x'" in complaint(capsys, "-")
 
 
+def test_closed_standard_input(capsys, monkeypatch):
+    monkeypatch.setattr("sys.stdin", None)
+    assert "Standard input is closed" in complaint(capsys, "-")
+
+
 def test_plot_without_matplotlib(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "icc-port[plot]" in complaint(capsys, f"{WIDE} --plot a.png")

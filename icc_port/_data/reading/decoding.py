@@ -28,6 +28,8 @@ def load(source: Source) -> bytes | str:
     name = repr(str(source)) if is_path else "the input"
     try:
         if isinstance(source, str) and source == "-":
+            if sys.stdin is None:
+                raise IccError("Standard input is closed. Name a file, or pipe one in.")
             return _drain(getattr(sys.stdin, "buffer", sys.stdin))
         if not isinstance(source, str | os.PathLike):
             return _drain(source)
