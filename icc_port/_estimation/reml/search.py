@@ -26,8 +26,8 @@ _CHEAP = 3e6
 _AVERAGE_INFORMATION_STEPS = 10
 # The residual pauses here, where derivatives are still accurate, to see if any error is left.
 _PAUSE = 1e-7
-# With no more degrees of freedom than these, the criterion often has several minima.
-_FEW_DF, _FEW_RESIDUAL_DF = 20, 6
+# With no more degrees of freedom than these, the criterion can have several minima.
+_FEW_DF_PER_COMPONENT, _FEW_RESIDUAL_DF = 5, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +168,8 @@ class _Search:
 def minimise(likelihood: Likelihood) -> Optimum:
     design = likelihood.equations.design
     best = _Search(likelihood).run(_start(design, likelihood.scores))
-    if design.df <= _FEW_DF or best.residual_df <= _FEW_RESIDUAL_DF or not best.record.converged:
+    small = design.df <= _FEW_DF_PER_COMPONENT * len(design.names)
+    if small or best.residual_df <= _FEW_RESIDUAL_DF or not best.record.converged:
         for start in _other_starts(len(design.terms)):
             other = _Search(likelihood).run(start)
             margin = TOLERANCE if best.record.converged else -1e-3
