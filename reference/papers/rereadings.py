@@ -1,0 +1,75 @@
+"""Printed cells recomputed as the authors seem to have computed them: the evidence for a cause."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+import icc_port
+from icc_port._data.design import Term, crossing, random_design
+from icc_port._estimation.ratios import custom_ratio
+from icc_port._simulation import coverage
+from icc_port._simulation.scenario import Scenario, design_sampler
+
+from .cells import Cell, Run, Sizes, share_cell
+from .demetrashvili_coverage import REPLICATES, THREE_WAY, coverage_cells, simulate, sizes_of
+from .printed import printed_rows
+from .scores import draw_studies
+from .settings import Setting, one_way, three_way_random
+
+# Doubling the variance of Fisher's z widens its margin by √2, as this level does.
+_LEVEL_WITHOUT_HALF = 1 - 2 * stats.norm.sf(math.sqrt(2) * stats.norm.isf(0.025))
+
+
+def _mismatched(setting: Setting, drawn_with: dict[str, float]) -> Scenario:
+    """Scores from one set of components, judged by another's ICC: no public function does so."""
+    codes = np.indices(tuple(setting.design.values())).reshape(len(setting.design), -1)
+    factors = {name: Term((name,), row) for name, row in zip(setting.design, codes, strict=True)}
+    terms = [term.split(":") for term in setting.components if term != "residual"]
+    design = random_design(*(crossing(*(factors[name] for name in term)) for term in terms))
+    nominal, drawn = (
+        np.array([components[name] for name in design.names])
+        for components in (setting.components, {**setting.components, **drawn_with})
+    )
+    ratio, k = custom_ratio(design.names, design, setting.numerator)
+    return Scenario(design_sampler(design, drawn, 0.0, "observed"), nominal, ratio, k)
+
+
+def design_b_with_time_variance_of_a(run: Run) -> list[Cell]:
+    cells = []
+    for row in printed_rows("demetrashvili_7"):
+        if row["design"] == "B":
+            setting = three_way_random(row)
+            draws = coverage.Run(sizes_of(run).ours, setting.seed(run.seed), run.jobs, None)
+            scenario = _mismatched(setting, {"time": 1.0})
+            found = coverage.coverage_table(scenario, THREE_WAY, 0.95, None, draws)
+            cells += coverage_cells(setting.label, row, found["coverage"], run)
+    return cells
+
+
+def fisher_without_half(run: Run) -> list[Cell]:
+    """All rows but the first, which has a cause of its own."""
+    cells = []
+    for row in printed_rows("demetrashvili_8")[1:]:
+        setting = one_way(row)
+        # Incomplete studies are fitted one at a time, and a few settle so large a difference.
+        own = replace(run, replicates=math.ceil(sizes_of(run).ours / 20))
+        own = own if setting.missing_rate else run
+        found = simulate(setting, ["fisher"], own, _LEVEL_WITHOUT_HALF)
+        cells += coverage_cells(setting.label, row, found["coverage"], own)
+    return cells
+
+
+def first_row_given_positive_estimate(run: Run) -> list[Cell]:
+    row = printed_rows("demetrashvili_8")[0]
+    setting, cells = one_way(row), []
+    truth = setting.components["subject"] / sum(setting.components.values())
+    studies = draw_studies(setting, sizes_of(run).ours, run.seed)
+    for method, level in (("searle", 0.95), ("fisher", _LEVEL_WITHOUT_HALF), ("smith", 0.95)):
+        found = icc_port.icc_many(studies, "ICC(1,1)", method=method, confidence_level=level)
+        found = found[found["estimate"] > 0]
+        covered = ((found["low"] <= truth) & (truth <= found["high"])).mean()
+        sizes = Sizes(len(found), round(REPLICATES * len(found) / len(studies)))
+        cells.append(share_cell(setting.label, method, row[method], covered, sizes))
+    return cells
