@@ -1,0 +1,1 @@
+"""Speed, memory and coverage, measured on request and never in a test."""

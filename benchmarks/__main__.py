@@ -1,0 +1,36 @@
+"""Print the speed and memory table of docs/performance.md."""
+
+import argparse
+
+from . import reml, tables
+from .measure import HEADER
+
+BENCHMARKS = {
+    benchmark.__name__: benchmark
+    for benchmark in (
+        reml.insteval,
+        reml.million,
+        reml.three_way,
+        reml.scaling,
+        tables.many,
+        tables.mapped,
+        tables.one_table,
+        tables.startup,
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; default all")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := [name for name in names if name not in BENCHMARKS]:
+        parser.error(f"unknown benchmark {unknown[0]!r}; use {', '.join(BENCHMARKS)}")
+    print(HEADER)
+    for name in names:
+        for row in BENCHMARKS[name]():
+            print(row, flush=True)
+
+
+if __name__ == "__main__":
+    main()
