@@ -24,7 +24,9 @@ def some_raters_each(subjects: int, raters: int, each: int) -> pd.DataFrame:
     return pd.DataFrame({"subject": np.repeat(np.arange(subjects), each), "rater": chosen})
 
 
-def with_scores(design: pd.DataFrame, components: Mapping[str, float], seed: int = 1) -> pd.DataFrame:
+def with_scores(
+    design: pd.DataFrame, components: Mapping[str, float], seed: int = 1
+) -> pd.DataFrame:
     """Normal scores with these term variances and a residual variance of 1."""
     rng = np.random.default_rng(seed)
     scores = rng.standard_normal(len(design))

@@ -56,12 +56,16 @@ HEADER = "| Work | icc_port | Against | Result | Target |\n|---|---|---|---|---|
 
 def speed_up(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
     ratio, against = theirs / ours, f"{peer}, {duration(theirs)}"
-    return Row(work, duration(ours), against, f"{ratio:.1f}× as fast", f"{target:g}×", ratio >= target)
+    return Row(
+        work, duration(ours), against, f"{ratio:.1f}× as fast", f"{target:g}×", ratio >= target
+    )
 
 
 def cost(work: str, ours: float, base: str, theirs: float, most: float) -> Row:
     ratio, against = ours / theirs, f"{base}, {duration(theirs)}"
-    return Row(work, duration(ours), against, f"{ratio:.2f}× as long", f"≤ {most:g}×", ratio <= most)
+    return Row(
+        work, duration(ours), against, f"{ratio:.2f}× as long", f"≤ {most:g}×", ratio <= most
+    )
 
 
 def memory(work: str, megabytes: float, most: float) -> Row:

@@ -12,7 +12,7 @@ import numpy as np
 import icc_port
 
 from .designs import crossed
-from .measure import Row, cost, memory, peak_megabytes, seconds, speed_up
+from .measure import Row, Work, cost, memory, peak_megabytes, seconds, speed_up
 
 _PEER_FEATURES = 200
 
@@ -29,7 +29,7 @@ def many() -> Iterator[Row]:
     features, work = _features(100_000, 50, 2), "100,000 × 50 × 2"
     layout = crossed({"subject": 50, "rater": 2})
     frames = [layout.assign(y=table.ravel()) for table in features[:_PEER_FEATURES]]
-    works = {
+    works: dict[str, Work] = {
         "intervals": lambda: icc_port.icc_many(features),
         "peer": lambda: [sumsq_icc(frame, "subject", "rater", "y", "icc_2") for frame in frames],
         "estimates": lambda: icc_port.icc_many(features, estimates_only=True),

@@ -23,12 +23,17 @@ from .equations import Equations
 _NO_VARIANCE = 1e-40
 # From this variance ratio, rounding is worth extra work.
 _LARGE_RATIO = 1e3
+# scipy's inverse wakes a second pool of BLAS threads at any size. On a busy machine that costs
+# milliseconds a call, so small matrices stay with numpy.
+_FEW_COLUMNS = 100
 
 
 def _inverse(matrix: Floats) -> tuple[Floats, float]:
     """The inverse and log-determinant of a positive definite matrix, which is overwritten."""
-    if not len(matrix):
-        return matrix, 0.0
+    if len(matrix) < _FEW_COLUMNS:
+        factor = np.linalg.cholesky(matrix)
+        root = np.linalg.inv(factor.T)  # Upper triangular, so no row is swapped.
+        return root @ root.T, 2 * np.log(factor.diagonal()).sum()
     factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError("the mixed-model equations are not positive definite")
@@ -91,6 +96,7 @@ class Point:
             self._working = self._spread(likelihood.scores, slot_pull, dense)
         self.fixed_effects = dense[levels:]
         level_pull, errors = dense[:levels] / self._level_ratios, self._working[-1]
+        self._slot_pull, self._level_pull = slot_pull, level_pull
         squares = np.append(
             slot_pull**2 @ equations.slot_terms + level_pull**2 @ equations.level_terms,
             errors @ errors,
@@ -105,12 +111,14 @@ class Point:
         )
 
     def _solve(self, by_slot: Floats, by_column: Floats) -> tuple[Floats, Floats]:
-        """Z'Py for the slots, and the dense effects.
+        """Z'Pv for the slots, and the dense effects, from Z'v and F'v.
 
-        Z'Py is an effect over its ratio, which unlike a sum of residuals does not cancel.
+        Z'Pv is an effect over its ratio, which unlike a sum of residuals does not cancel.
         """
-        dense = self._kernel @ self._absorb(by_slot, by_column)
-        return self._t.apply(by_slot - self._equations.coupling.times(dense)), dense
+        coupling = self._equations.coupling
+        absorbed = by_column - coupling.transposed_times(self._shrinkage.apply(by_slot))
+        dense = self._kernel @ absorbed
+        return self._t.apply(by_slot - coupling.times(dense)), dense
 
     def _spread(self, scores: Floats, slot_pull: Floats, dense: Floats) -> Floats:
         """V Py for each component's covariance pattern V. The last row is the errors."""
@@ -118,10 +126,6 @@ class Point:
         rows = equations.spread(slot_pull, dense[:levels] / self._level_ratios)
         rows[-1] = scores - self._ratios @ rows[:-1] - equations.design.fixed.basis @ dense[levels:]
         return rows
-
-    def _absorb(self, by_slot: Floats, by_column: Floats) -> Floats:
-        """F'Wv from Z'v and F'v."""
-        return by_column - self._equations.coupling.transposed_times(self._shrinkage.apply(by_slot))
 
     @cached_property
     def _absorbed_blocks(self) -> tuple[Blocks, Blocks]:
@@ -156,13 +160,18 @@ class Point:
 
     @cached_property
     def average_information(self) -> Floats:
-        by_slot, by_column = self._equations.totals(self._working)
-        dense = self._absorb(by_slot, by_column)
-        products = (
-            self._working @ self._working.T
-            - by_slot.T @ self._shrinkage.apply(by_slot)
-            - dense.T @ (self._kernel @ dense)
-        )
+        """Half of y'P Vi P Vj Py, each read through the term with the larger variance."""
+        equations, errors = self._equations, self._working[-1]
+        by_slot, by_column = equations.totals(self._working)
+        slot_pulls, dense = self._solve(by_slot, by_column)
+        level_pulls = dense[: equations.levels] / self._level_ratios[:, None]
+        products = np.empty((len(self._working),) * 2)
+        products[:-1] = (equations.slot_terms.T * self._slot_pull) @ slot_pulls
+        products[:-1] += (equations.level_terms.T * self._level_pull) @ level_pulls
+        products[-1] = 0
+        products[-1, -1] = errors @ errors - self._ratios @ products[:-1, -1]
+        rank = np.append(self._ratios.argsort().argsort(), -1)
+        products = np.where(rank[:, None] > rank, products, products.T)
         return np.asarray(products / (2 * self._residual**3))
 
     @cached_property

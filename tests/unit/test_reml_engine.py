@@ -1,0 +1,142 @@
+"""The REML engine against a direct dense-matrix REML, and where rounding is at its worst."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import icc_port
+from icc_port._estimation.reml import likelihood, partition
+from tests.support.data import DESIGNS, formula_of, simulate
+from tests.support.dense_reml import DenseReml
+
+# The search stops at a step of 1e-6 standard errors, and then takes that step.
+STOPPING = 1e-6
+# Dense N by N algebra at moderate variance ratios.
+ROUNDING = 1e-8
+
+
+@pytest.fixture(params=["as chosen", "sparse coupling", "large inverse"])
+def _every_route(request, monkeypatch):
+    """Small designs, sent down the routes that only large ones take."""
+    if request.param == "sparse coupling":
+        monkeypatch.setattr(partition, "_SPARSE_COST", -1e6)
+    if request.param == "large inverse":
+        monkeypatch.setattr(likelihood, "_FEW_COLUMNS", 0)
+
+
+def assert_is_a_minimum(dense, components):
+    """The score vanishes at each positive component, and points outward at each zero."""
+    score = dense.score(components) / np.sqrt(dense.expected_information(components).diagonal())
+    assert np.abs(score[components > 0]).max() < STOPPING
+    assert score.max() < STOPPING
+
+
+def assert_covariance_inverts(information, model):
+    free = model.components.to_numpy() > 0
+    covariance = model.covariance.to_numpy()
+    expected = np.linalg.inv(information[free][:, free])
+    scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert_allclose(covariance[free][:, free] / scale, expected / scale, atol=STOPPING)
+    assert not covariance[~free].any()
+
+
+@pytest.mark.usefixtures("_every_route")
+@pytest.mark.parametrize("missing", [0.0, 0.25])
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("seed", range(3))
+def test_the_fit_is_the_dense_fit(design, missing, seed):
+    levels, terms = DESIGNS[design]
+    data = simulate(levels, terms, seed, missing=missing)
+    dense, model = DenseReml(data, terms), icc_port.fit(formula_of(terms), data)
+    components = model.components.to_numpy()
+    assert model.converged
+    assert model.singular == (components == 0).any()
+    assert_is_a_minimum(dense, components)
+    assert model.reml_criterion == pytest.approx(dense.criterion(components), abs=ROUNDING)
+    assert_covariance_inverts(dense.observed_information(components), model)
+    expected = icc_port.fit(formula_of(terms), data, information="expected")
+    assert_covariance_inverts(dense.expected_information(components), expected)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+def test_a_general_optimiser_finds_nothing_better(design):
+    levels, terms = DESIGNS[design]
+    data = simulate(levels, terms, 7, missing=0.3)
+    best = DenseReml(data, terms).best_criterion()
+    assert icc_port.fit(formula_of(terms), data).reml_criterion <= best + ROUNDING
+
+
+@pytest.mark.usefixtures("_every_route")
+@pytest.mark.parametrize("design", DESIGNS)
+def test_fixed_effects_are_generalised_least_squares(design):
+    levels, terms = DESIGNS[design]
+    data = simulate(levels, terms, 3, missing=0.15)
+    data["age"] = np.random.default_rng(3).normal(50, 10, len(data))
+    data["y"] += 0.3 * data["age"]
+    dense = DenseReml(data, terms, np.column_stack([np.ones(len(data)), data["age"]]))
+    model = icc_port.fit(formula_of(terms, "age"), data)
+    components = model.components.to_numpy()
+    assert_is_a_minimum(dense, components)
+    assert model.reml_criterion == pytest.approx(dense.criterion(components), abs=ROUNDING)
+    assert_allclose(model.fixed_effects, dense.fixed_effects(components), rtol=STOPPING)
+
+
+def test_clusters_of_very_different_sizes():
+    terms = ["site", "site:subject", "rater"]
+    data = simulate({"site": 12, "subject": 40, "rater": 2}, terms, 0, missing=0.1)
+    data = data[data["subject"] < np.where(data["site"] == 0, 40, 1 + data["site"] % 4)]
+    model = icc_port.fit(formula_of(terms), data)
+    assert_is_a_minimum(DenseReml(data, terms), model.components.to_numpy())
+
+
+def test_average_information_reaches_the_same_minimum():
+    terms = ["subject", "rater"]
+    data = simulate({"subject": 220, "rater": 160}, terms, 0, missing=0.98)
+    model = icc_port.fit(formula_of(terms), data)
+    assert model.optimizer.algorithm == "average information"
+    assert_is_a_minimum(DenseReml(data, terms), model.components.to_numpy())
+
+
+@pytest.mark.parametrize("design", ["two-way", "replicated", "nested", "three-way"])
+@pytest.mark.parametrize("variance", [1e4, 1e6, 1e8])
+def test_extreme_ratios_lose_no_accuracy(design, variance):
+    """A covariate that is one row's indicator removes that row, and unbalances the design.
+
+    A stray row removed in this way leaves a balanced design, whose mean squares give the answer
+    without any cancellation.
+    """
+    levels, terms = DESIGNS[design]
+    for large in range(2):
+        variances = np.ones(len(terms) + 1)
+        variances[large] = variance
+        data = simulate(levels, terms, 1, variances).assign(stray=0.0)
+        balanced = icc_port.fit(formula_of(terms), data)
+        with_stray = pd.concat([data, data[:1].assign(stray=1.0)])
+        general = icc_port.fit(formula_of(terms, "stray"), with_stray)
+        assert general.optimizer.algorithm != balanced.optimizer.algorithm
+        # Rounding in the equations grows as group size times variance ratio.
+        accuracy = max(STOPPING, 1e-13 * variance)
+        assert_allclose(general.components, balanced.components, rtol=accuracy)
+        errors = (np.sqrt(np.diag(model.covariance)) for model in (general, balanced))
+        assert_allclose(*errors, rtol=accuracy)
+
+
+def test_scores_without_error_give_a_residual_of_zero():
+    subjects, raters = np.array([1.0, 4, 6, 9, 15]), np.array([0.0, 2, 3])
+    table = subjects[:, None] + raters
+    table[1, 1] = table[3, 0] = np.nan
+    # The effects are then seen exactly, so their sample variances are the estimates.
+    expected = [subjects.var(ddof=1), raters.var(ddof=1), 0]
+    assert_allclose(icc_port.icc(table).components, expected, rtol=STOPPING)
+
+
+def test_a_design_that_the_random_effects_saturate():
+    chain = [(0, 0), (0, 1), (1, 1), (1, 2), (2, 2), (2, 3), (3, 3), (3, 4), (4, 4), (4, 5)]
+    terms = ["subject", "rater"]
+    for seed in range(8):
+        data = pd.DataFrame(chain, columns=terms)
+        data["y"] = np.random.default_rng(seed).normal(size=10) + 2 * data["subject"]
+        model = icc_port.fit(formula_of(terms), data)
+        assert model.converged
+        assert model.reml_criterion <= DenseReml(data, terms).best_criterion() + STOPPING
