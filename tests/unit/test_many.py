@@ -1,0 +1,161 @@
+"""icc_many: its inputs, and features that must not spoil the rest."""
+
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import icc_port
+from icc_port import IccError
+from tests.support.data import B_WITH_GAP, B
+
+NUMBERS = ["estimate", "low", "high", "statistic", "df1", "df2", "pvalue"]
+SAME_FORMULA = 1e-12  # Sums are taken in another order.
+
+
+def features(count, subjects=6, raters=3):
+    rng = np.random.default_rng(0)
+    return rng.normal(size=(count, subjects, raters)) + 2 * rng.normal(size=(count, subjects, 1))
+
+
+def alone(table, form="ICC(A,1)", **options):
+    return icc_port.icc(table).to_frame(**options).loc[form, NUMBERS].to_numpy(float)
+
+
+def test_each_odd_feature_gets_a_status_and_spoils_nothing():
+    one_each = np.where(np.arange(5)[:, None] % 3 == np.arange(3), B, np.nan)
+    tables = {
+        "ok": B,
+        "constant": np.full((5, 3), 7.0),
+        "empty": np.full((5, 3), np.nan),
+        "incomplete": B_WITH_GAP,
+        "infinite": np.where(np.eye(5, 3), np.inf, B),
+        "not_estimable": one_each,
+    }
+    result = icc_port.icc_many(np.array([*tables.values(), B], float))
+    assert result["status"].tolist() == [*tables, "ok"]
+    # psych and lme4 give these, to the digits shown.
+    assert_allclose(result["estimate"][[0, 6]], 0.812010, atol=5e-7)
+    assert_allclose(result["estimate"][3], 0.8154, atol=5e-5)
+    assert result.loc[[1, 2, 4, 5], NUMBERS].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("form", ["ICC1", "ICC2", "ICC3", "ICC1k", "ICC2k", "ICC3k"])
+def test_an_incomplete_feature_is_estimated_as_icc_does(form):
+    row = icc_port.icc_many([B, B_WITH_GAP], form, null=0.2).loc[1, NUMBERS].to_numpy(float)
+    name = icc_port.icc(B)[form].name
+    assert_allclose(row, alone(B_WITH_GAP, name, null=0.2), rtol=1e-6)  # REML's stopping rule.
+
+
+def test_a_method_for_complete_tables_leaves_an_incomplete_feature_its_estimate():
+    result = icc_port.icc_many([B, B_WITH_GAP], method="arteaga")
+    assert result["status"].tolist() == ["ok", "no_interval"]
+    assert result["low"].isna().tolist() == [False, True]
+    assert result["estimate"].notna().all()
+
+
+def test_results_do_not_depend_on_where_the_chunks_end():
+    stack = features(40_000)
+    stack[16_384] = 1
+    result = icc_port.icc_many(stack)
+    assert (result["status"] != "ok").to_numpy().nonzero()[0].tolist() == [16_384]
+    for index in (0, 3_332, 3_333, 16_383, 16_385, 32_768, 39_999):
+        found = result.loc[index, NUMBERS].to_numpy(float)
+        assert_allclose(found, alone(stack[index]), rtol=SAME_FORMULA)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float16, np.int16, np.uint8])
+def test_narrow_types_are_computed_in_double_precision(dtype):
+    stack = (100 + 10 * features(5)).astype(dtype)
+    expected = [alone(table.astype(float)) for table in stack]
+    assert_allclose(icc_port.icc_many(stack)[NUMBERS], expected, rtol=SAME_FORMULA)
+
+
+@pytest.mark.parametrize("change", [lambda x: x + 1e9, lambda x: x * 1e-160, lambda x: x * 1e160])
+def test_each_feature_may_have_its_own_scale(change):
+    result = icc_port.icc_many([B, change(np.array(B, float))])
+    assert result["status"].tolist() == ["ok", "ok"]
+    assert_allclose(*result[NUMBERS].to_numpy(), rtol=SAME_FORMULA)
+
+
+def test_a_mapped_file_is_read_in_chunks_and_never_written(tmp_path):
+    stack = np.tile(features(1_000, 100, 4).astype(np.float32), (40, 1, 1))
+    np.save(tmp_path / "voxels.npy", stack)
+    mapped = np.load(tmp_path / "voxels.npy", mmap_mode="r")
+    tracemalloc.start()
+    result = icc_port.icc_many(mapped, "ICC(C,1)")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < stack.nbytes / 4
+    found = result[NUMBERS].to_numpy()[-1]
+    assert_allclose(found, alone(stack[-1], "ICC(C,1)"), rtol=SAME_FORMULA)
+
+
+def test_masked_scores_are_missing():
+    masked = np.ma.masked_array([B], np.isnan([B_WITH_GAP]))
+    pd.testing.assert_frame_equal(icc_port.icc_many(masked), icc_port.icc_many([B_WITH_GAP]))
+
+
+@pytest.fixture
+def long():
+    subject, rater = np.indices((6, 3)).reshape(2, -1)
+    columns = dict(zip("xyz", features(3).reshape(3, -1), strict=True))
+    frame = pd.DataFrame({"id": subject, "scan": np.array(["a", "b", "c"])[rater], **columns})
+    return frame.sample(frac=1, random_state=0)
+
+
+def test_a_long_frame_has_a_feature_per_column(long):
+    before = long.copy()
+    result = icc_port.icc_many(long, subject="id", rater="scan")
+    assert result.index.tolist() == ["x", "y", "z"]
+    assert_allclose(result[NUMBERS], [alone(table) for table in features(3)], rtol=SAME_FORMULA)
+    chosen = icc_port.icc_many(long, subject="id", rater="scan", scores=["z"])
+    assert_allclose(chosen[NUMBERS], result.loc[["z"], NUMBERS], rtol=SAME_FORMULA)
+    pd.testing.assert_frame_equal(long, before)
+
+
+def test_an_absent_row_is_a_missing_rating(long):
+    result = icc_port.icc_many(long[1:], subject="id", rater="scan")
+    assert set(result["status"]) == {"incomplete"}
+
+
+def test_estimates_only():
+    result = icc_port.icc_many([B], estimates_only=True)
+    assert result.columns.tolist() == ["estimate", "status"]
+    assert result["estimate"][0] == pytest.approx(0.812010, abs=5e-7)
+
+
+def test_no_features_give_an_empty_table():
+    assert icc_port.icc_many(np.empty((0, 5, 2))).shape == (0, 8)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (B, {}, "features, subjects, raters"),
+        (np.ones((4, 5, 1)), {}, "at least two subjects and two raters"),
+        ([[["a", "b"], ["c", "d"]]], {}, "needs numbers"),
+        ([B], {"form": "intra-rater"}, "not one of the six"),
+        ([B], {"method": "smith"}, "does not apply"),
+        ([B], {"confidence_level": 95}, "write 0.95"),
+        ([B], {"subject": "id"}, "both subject= and rater="),
+    ],
+)
+def test_bad_arrays_and_options(data, options, message):
+    with pytest.raises(IccError, match=message):
+        icc_port.icc_many(data, **options)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda frame: pd.concat([frame, frame[:1]]), "repeats a subject and rater"),
+        (lambda frame: frame.assign(site="north"), "'site' holds"),
+        (lambda frame: frame.drop(columns="scan"), "no column 'scan'"),
+    ],
+)
+def test_bad_frames(long, change, message):
+    with pytest.raises(IccError, match=message):
+        icc_port.icc_many(change(long), subject="id", rater="scan")
