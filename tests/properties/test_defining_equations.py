@@ -1,0 +1,89 @@
+"""Each registered method's limits solve its defining equation.
+
+The tests run over the registry itself, so a new method fails here until it has an equation.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import Phase, find, given, settings
+from hypothesis import strategies as st
+
+import icc_port
+from icc_port._intervals.table import METHODS
+from tests.properties.equations import EQUATIONS, PSI, Components, Groups
+from tests.properties.strategies import Anova, fewer, powers_of_ten, seeds, tables, usual_levels
+
+# Rounding, magnified where a limit near 1 is turned back into odds.
+SOLVED = 1e-9
+FIRST_FOUND = settings(phases=[Phase.generate], derandomize=True)
+
+
+@st.composite
+def group_cases(draw):
+    table = draw(tables("incomplete") | tables("complete"))
+    table += 3 * np.arange(len(table))[:, None] / len(table)
+    return Groups.of(table), lambda: icc_port.icc(table, estimator="anova")["ICC(1,1)"]
+
+
+@st.composite
+def anova_cases(draw):
+    n, d = draw(st.integers(4, 200)), draw(st.integers(2, 8))
+    anova = Anova(n, d, draw(powers_of_ten(0.3, 2.5)), draw(powers_of_ten(-1, 2)), 1.0)
+    return anova, anova.agreement
+
+
+@st.composite
+def component_cases(draw):
+    """Precise enough that the paper's repairs, which the paper tests cover, do not apply."""
+    rng = np.random.default_rng(draw(seeds))
+    values = rng.uniform(0.2, 5, 3)
+    root = values[:, None] * rng.uniform(-0.35, 0.35, (3, 3))
+    components = Components(values, root @ root.T)
+    return components, components.icc
+
+
+CASES = {Groups: group_cases(), Anova: anova_cases(), Components: component_cases()}
+
+
+def limits_of(method, case, level):
+    psi = PSI if method == "trained_raters" else None
+    return case[1]().confidence_interval(level, method, psi=psi)
+
+
+def assert_solved(method, case, level):
+    _, equation = EQUATIONS[method]
+    limits = limits_of(method, case, level)
+    for limit, p in zip(limits, ((1 + level) / 2, (1 - level) / 2), strict=True):
+        if 0 < limit < 1:
+            found, wanted = equation(case[0], limit, p)
+            assert found == pytest.approx(wanted, rel=SOLVED, abs=0), "equation not solved"
+
+
+def test_every_registered_method_has_an_equation():
+    assert set(METHODS) == set(EQUATIONS)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@fewer(2)
+@given(data=st.data(), level=usual_levels)
+def test_the_limits_solve_their_equation(method, data, level):
+    assert_solved(method, data.draw(CASES[EQUATIONS[method][0]]), level)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_property_reaches_both_limits_of_every_registered_method(method, monkeypatch):
+    """A clipped limit solves nothing, so show that the cases catch a slightly wrong method."""
+
+    def unclipped(case):
+        return all(0.01 < limit < 0.99 for limit in limits_of(method, case, 0.9))
+
+    case = find(CASES[EQUATIONS[method][0]], unclipped, settings=FIRST_FOUND)
+    assert_solved(method, case, 0.9)
+    right = METHODS[method]
+    for nudge in ([1e-6, 0], [0, 1e-6]):
+        wrong = replace(right, limits=lambda r, by=nudge: np.add(right.limits(r), by))
+        monkeypatch.setitem(METHODS, method, wrong)
+        with pytest.raises(AssertionError, match="equation not solved"):
+            assert_solved(method, case, 0.9)
