@@ -1,4 +1,4 @@
-"""Pictures of results. They need matplotlib: ``pip install "icc-port[plot]"``.
+"""Pictures of results. They need matplotlib: ``pip install matplotlib``.
 
 Each function draws on `ax`, or on a new pyplot figure, and returns the Axes.
 """

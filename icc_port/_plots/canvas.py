@@ -26,7 +26,7 @@ def require_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError:
-        raise IccError('Plots need matplotlib. Run pip install "icc-port[plot]".') from None
+        raise IccError("Plots need matplotlib. Run pip install matplotlib.") from None
     except ValueError as error:
         cause = str(error).partition(";")[0]
         raise IccError(f"matplotlib cannot start ({cause}). Check MPLBACKEND.") from None

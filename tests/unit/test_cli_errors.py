@@ -82,7 +82,7 @@ def test_closed_standard_input(capsys, monkeypatch):
 
 def test_plot_without_matplotlib(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    assert "icc-port[plot]" in complaint(capsys, f"{WIDE} --plot a.png")
+    assert "pip install matplotlib" in complaint(capsys, f"{WIDE} --plot a.png")
 
 
 @pytest.mark.parametrize(

@@ -198,7 +198,7 @@ def test_a_mistake_leaves_no_empty_figure(draw, result, options, message):
 @pytest.mark.parametrize("draw", PLOTS)
 def test_without_matplotlib(draw, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(IccError, match=r"icc-port\[plot\]"):
+    with pytest.raises(IccError, match=r"pip install matplotlib"):
         draw(PLOTS[draw])
 
 

@@ -104,7 +104,7 @@ def test_unpacked_size_limit(monkeypatch):
 def test_missing_extra(monkeypatch):
     book = workbook(data=ROWS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(IccError, match=r"icc-port\[excel\]"):
+    with pytest.raises(IccError, match=r"pip install openpyxl"):
         read_ratings(book)
 
 

@@ -72,8 +72,7 @@ def _open(content: bytes, *, data_only: bool) -> Any:
         import openpyxl
     except ImportError:
         raise IccError(
-            'Reading xlsx needs the excel extra. Run pip install "icc-port[excel]", or save the '
-            "sheet as CSV."
+            "Reading xlsx needs openpyxl. Run pip install openpyxl, or save the sheet as CSV."
         ) from None
     book = openpyxl.load_workbook(
         io.BytesIO(content), read_only=True, data_only=data_only, keep_links=False
