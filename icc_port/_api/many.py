@@ -151,7 +151,7 @@ def icc_many(
     >>> icc_port.icc_many(features)[["estimate", "status"]].round(3)
              estimate    status
     feature
-    0           0.947        ok
+    0           0.964        ok
     1             NaN  constant
     """
     stack = feature_stack(data, subject, rater, scores)

@@ -16,6 +16,9 @@ from .._results import notes
 from .._results.coefficient import Coefficient, Source
 from .._results.study import Sample, Study
 
+# The one-way fit holds a group size for each.
+MAX_SUBJECTS = 100_000_000
+
 
 def _coefficients(
     forms: Iterable[Form], fit: Fit, k: float, sample: Sample, data_notes: Iterable[str]
@@ -168,6 +171,7 @@ def from_mean_squares(
     """
     n, d = check_count("n_subjects", n_subjects, 2), check_count("n_raters", n_raters, 2)
     m = check_count("n_replicates", n_replicates, 1)
+    check_number("n_subjects", n, 2, MAX_SUBJECTS, "[]", hint=" Check that it counts subjects.")
     if (interaction is not None) != (m > 1) or (rater is None and m > 1):
         raise IccError(
             "A table with replicates needs rater=, interaction= and n_replicates= of 2 or more. "

@@ -82,7 +82,7 @@ def psi_for(method: str | None, psi: tuple[float, float] | None) -> tuple[float,
 def analyse(options: Namespace) -> Analysis:
     reading, result, methods = (_study if options.formula is None else _model)(options)
     findings = tuple(_finding(c, method, options) for c, method in methods.items())
-    notes = [note for c in methods for note in c._notes_at(options.level)]
+    notes = [note for c, method in methods.items() for note in c._notes_at(options.level, method)]
     shown = {i.method for f in findings for i in (f.interval, *f.all_intervals)}
     psi = (options.psi or DEFAULT_PSI) if "trained_raters" in shown else None
     if psi is not None:

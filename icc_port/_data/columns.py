@@ -61,9 +61,14 @@ def scores_of(column: "pd.Series[Any]", remedy: str = "") -> Floats:
             )
         column = column.astype(object)
     plain = isinstance(column.dtype, np.dtype) and holds_numbers(column.dtype)
-    scores = np.array(
-        column.to_numpy() if plain else column.to_numpy(float, na_value=np.nan), float
-    )
+    try:
+        values = column.to_numpy() if plain else column.to_numpy(float, na_value=np.nan)
+    except OverflowError:
+        raise IccError(
+            f"Column {column.name!r} holds a whole number that is too large; scores must be finite "
+            f"and below {LARGEST_SCORE:g}. Rescale the scores."
+        ) from None
+    scores = np.array(values, float)
     unusable = np.abs(scores) > LARGEST_SCORE
     if unusable.any():
         at = int(unusable.argmax())

@@ -84,5 +84,5 @@ def spearman_brown(icc: ArrayLike, k: float) -> Floats:
     single = np.asarray(icc, dtype=float)
     if k == 1:
         return single
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         return np.asarray(1 / (1 + (1 / single - 1) / k))
