@@ -24,8 +24,8 @@ _LEVEL_WITHOUT_HALF = 1 - 2 * stats.norm.sf(math.sqrt(2) * stats.norm.isf(0.025)
 
 def _mismatched(setting: Setting, drawn_with: dict[str, float]) -> Scenario:
     """Scores from one set of components, judged by another's ICC: no public function does so."""
-    codes = np.indices(tuple(setting.design.values())).reshape(len(setting.design), -1)
-    factors = {name: Term((name,), row) for name, row in zip(setting.design, codes, strict=True)}
+    codes = np.indices(tuple(setting.levels.values())).reshape(len(setting.levels), -1)
+    factors = {name: Term((name,), row) for name, row in zip(setting.levels, codes, strict=True)}
     terms = [term.split(":") for term in setting.components if term != "residual"]
     design = random_design(*(crossing(*(factors[name] for name in term)) for term in terms))
     nominal, drawn = (

@@ -58,7 +58,7 @@ def with_mean_squares(
 def draw_studies(setting: Setting, count: int, seed: int) -> Floats:
     """Complete normal studies along the first axis."""
     rng = np.random.default_rng(setting.seed(seed))
-    scores = np.zeros((count, *setting.design.values()))
+    scores = np.zeros((count, *setting.levels.values()))
     for term, variance in setting.components.items():
-        scores += math.sqrt(variance) * rng.standard_normal((count, *_shape(term, setting.design)))
+        scores += math.sqrt(variance) * rng.standard_normal((count, *_shape(term, setting.levels)))
     return scores

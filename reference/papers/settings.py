@@ -25,17 +25,25 @@ class Setting:
     """The arguments of `simulate_coverage` that describe one simulated study."""
 
     label: str
-    design: Mapping[str, int]
+    design: Mapping[str, int] | pd.DataFrame
     components: Mapping[str, float]
     numerator: tuple[str, ...] = ("subject",)
     fixed: str = "1"
     missing_rate: float = 0.0
 
+    @property
+    def levels(self) -> Mapping[str, int]:
+        if isinstance(self.design, pd.DataFrame):
+            raise TypeError(f"{self.label} is not a full crossing")
+        return self.design
+
     def seed(self, run_seed: int) -> int:
         """Independent of other settings', and the same whichever of them are run."""
         return zlib.crc32(f"{run_seed} {self.label}".encode())
 
-    def simulate(self, methods: Sequence[str], *, seed: int = 0, **options: Any) -> pd.DataFrame:
+    def simulate(
+        self, methods: Sequence[str] | None, *, seed: int = 0, **options: Any
+    ) -> pd.DataFrame:
         return icc_port.simulate_coverage(
             self.design,
             self.components,
