@@ -1,0 +1,44 @@
+name: tests
+
+on: [push, pull_request]
+
+permissions:
+  contents: read
+
+jobs:
+  recorded:
+    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {python: "3.10", tox: "py310,oldest"}
+          - {python: "3.11", tox: "py311,ruff,mypy,doctests"}
+          - {python: "3.12", tox: "py312,slow"}
+          - {python: "3.13", tox: "py313,package"}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: pip install tox
+      - run: tox --skip-missing-interpreters false -e ${{ matrix.tox }}
+
+  live-r:
+    runs-on: ubuntu-latest
+    # The fixtures were recorded with this release's R, lme4 and psych.
+    container: python:3.11-bookworm
+    steps:
+      - uses: actions/checkout@v4
+      - name: Install R, lme4 and psych from Debian
+        run: |
+          apt-get update
+          apt-get install -y --no-install-recommends r-base-dev r-cran-lme4 r-cran-psych
+      - name: Install irr, irrICC and ICC from CRAN
+        run: >
+          Rscript -e 'install.packages(c("irr", "irrICC", "ICC"),
+          repos = "https://cloud.r-project.org")'
+      - run: pip install tox
+      - run: tox -e live-r
+        env:
+          ICC_PORT_REQUIRE_R: all

@@ -1,0 +1,73 @@
+"""Imports point one way, and the slow ones wait until they are needed."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from inspect import get_annotations
+from pathlib import Path
+
+import pytest
+
+import icc_port
+
+PACKAGE = Path(icc_port.__file__).parent
+# A part may import only from itself and the parts before it.
+ORDER = [
+    *("_version", "_types", "_errors", "_options"),
+    *("_data", "_estimation", "_intervals", "_simulation", "_results"),
+    *("_api", "r", "_plots", "plot", "_cli", "__main__", "__init__"),
+]
+MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+
+
+def imports_of(module):
+    package = ".".join(["icc_port", *module.parent.parts])
+    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            yield from ([*source.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_one_way():
+    backward = [
+        f"{module} imports {'.'.join(name)}"
+        for module in MODULES
+        for name in imports_of(module)
+        if name[0] == "icc_port"
+        and ORDER.index(name[1]) > ORDER.index(module.parts[0].removesuffix(".py"))
+    ]
+    assert backward == []
+
+
+def test_the_library_never_imports_its_oracles():
+    imported = {name[0] for module in MODULES for name in imports_of(module)}
+    assert "numpy" in imported
+    assert not imported & {"rpy2", "reference", "benchmarks", "tests", "pingouin"}
+
+
+def test_only_the_documented_modules_are_public():
+    parts = {module.parts[0] for module in MODULES}
+    assert {part for part in parts if not part.startswith("_")} == {"r.py", "plot.py"}
+
+
+def test_slow_imports_wait_until_they_are_needed():
+    program = (
+        "import sys, numpy, scipy.special, pandas; before = set(sys.modules); import icc_port;"
+        "icc_port.icc([[1, 2], [4, 4], [8, 7]]).summary(); print(*set(sys.modules) - before)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "icc_port" in loaded
+    slow = "scipy.stats scipy.optimize scipy.sparse formulaic joblib tqdm matplotlib openpyxl"
+    assert not set(loaded) & set(slow.split())
+
+
+@pytest.mark.parametrize("name", icc_port.__all__)
+def test_the_api_reference_names_everything_public(name):
+    page = Path("docs/api.md").read_text(encoding="utf-8")
+    value = getattr(icc_port, name)
+    members = [*vars(value), *get_annotations(value)] if isinstance(value, type) else []
+    public = [name, *(member for member in members if not member.startswith("_"))]
+    assert [member for member in public if f"`{member}" not in page] == []
