@@ -1,5 +1,6 @@
 """The fixed part of a formula as a model matrix."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -32,8 +33,8 @@ Column = tuple[Floats | Ints, list[str] | None]
 def _check_size(rows: int, columns: int, tokens: Tokens) -> None:
     if columns > MAX_FIXED_COLUMNS or rows * columns > MAX_FIXED_ENTRIES:
         raise IccError(
-            f"The fixed effects {spelled(tokens)!r} need {columns:,} columns for {rows:,} rows; "
-            f"the limit is {MAX_FIXED_COLUMNS:,} columns and {MAX_FIXED_ENTRIES:,} entries. "
+            f"The fixed effects {spelled(tokens)!r} need at least {columns:,} columns for {rows:,} "
+            f"rows; the limit is {MAX_FIXED_COLUMNS:,} columns and {MAX_FIXED_ENTRIES:,} entries. "
             "Make a factor with many levels a random term."
         )
 
@@ -63,10 +64,27 @@ def _code_for(tokens: Tokens, stand_ins: Mapping[str, str]) -> str:
             raise IccError(
                 f"Unknown argument {token.text}= in the formula. Use {listing(_KEYWORDS)}."
             )
+        if token.among("%in%"):  # formulaic would add b itself, which R does not.
+            raise IccError("A formula cannot use %in%. Write a:b for a %in% b.")
         spellings = {"column": stand_ins, "function": _FUNCTIONS, "symbol": {"^": "**"}}
         word = spellings.get(token.kind, {}).get(token.text, token.text)
         words.append(word if token.kind == "function" else f"{word} ")
     return "".join(words)
+
+
+def _fewest_columns(code: str, table: pd.DataFrame) -> int:
+    """A lower bound on the matrix's width, known before a vast interaction or basis is built."""
+    from formulaic import Formula
+
+    def width(factor: str) -> int:
+        if basis := re.fullmatch(r"(?:poly|bs)\(\w+, *(?:\w+ *= *)?(\d+) *\)", factor):
+            return int(basis[1])
+        name = factor.removeprefix("C(").removesuffix(")").strip()
+        discrete = name in table and (name != factor or table[name].dtype == "category")
+        return table[name].nunique() - 1 if discrete else 1
+
+    terms: Any = Formula(code)
+    return sum(math.prod(width(factor.expr) for factor in term.factors) for term in terms)
 
 
 def _by_formulaic(
@@ -88,11 +106,15 @@ def _by_formulaic(
     table = pd.DataFrame(frame, index=pd.RangeIndex(rows))
 
     def restored(text: str) -> str:
+        text = text.replace(".0]", "]")  # The levels of factor(time) arrive as floats.
         return re.sub(r"\bx\d+_(?:\d+_)?", lambda match: originals.get(match[0], match[0]), text)
 
     try:
+        _check_size(rows, _fewest_columns(code, table), tokens)
         with np.errstate(all="ignore"):
             matrix = model_matrix(code, table, output="sparse", na_action="ignore", context={})
+    except IccError:
+        raise
     except Exception as error:  # formulaic passes on whatever the expression raised.
         cause = restored(str(error).split("\n")[0])
         raise IccError(

@@ -19,6 +19,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
+_NAME = r"[^\W\d][\w.]*"
 _EXAMPLE = "y ~ time + (1|subject) + (1|rater)"
 
 
@@ -51,7 +52,14 @@ def columns_in(tokens: Tokens) -> list[str]:
 
 
 def spelled(tokens: Tokens) -> str:
-    return "".join(token.text for token in tokens)
+    """The tokens as a formula again, for messages that the reader may copy from."""
+    text, after_word = "", False
+    for token in tokens:
+        word = token.kind != "symbol"
+        quoted = token.kind == "column" and not re.fullmatch(_NAME, token.text)
+        text += " " * (word and after_word) + (f"`{token.text}`" if quoted else token.text)
+        after_word = word
+    return text
 
 
 def tokenise(text: str) -> list[Token]:
@@ -146,7 +154,12 @@ def _random_terms(tokens: Tokens) -> list[Factors]:
 
 
 def parse_formula(text: str) -> Formula:
-    sides = _operands(tokenise(text), "~") if isinstance(text, str) else []
+    if not isinstance(text, str):
+        raise IccError(
+            f"The formula must be text, not {type(text).__name__}. It comes before the data: "
+            f'fit("{_EXAMPLE}", data).'
+        )
+    sides = _operands(tokenise(text), "~")
     if len(sides) != 2 or not all(sides):
         raise IccError(f"{text!r} is no model formula. Write the score, ~ and terms: {_EXAMPLE}.")
     fixed: list[Token] = []
