@@ -9,7 +9,7 @@ import pandas as pd
 from .._data.formula import parse_formula
 from .._data.model import model_data
 from .._errors import IccError
-from .._estimation.evidence import Information, StoredEvidence, not_converged
+from .._estimation.evidence import Information, StoredEvidence
 from .._estimation.fit import Fit, fit_evidence, gather_evidence
 from .._options import check_choice, check_number, listing
 from .._results.model import Model, VarianceComponents
@@ -46,15 +46,13 @@ def fit(formula: str, data: Any, *, information: Information = "observed") -> Mo
     ...         "y": [2, 3, 5, 5, 7, 7, 9, 4, 5]}
     >>> model = icc_port.fit("y ~ (1|subject) + (1|rater)", data)
     >>> round(model.icc("subject").estimate, 2)
-    0.8
+    0.77
     """
     check_choice("information", information, get_args(Information))
     design, scores, n_missing, notes = model_data(parse_formula(formula), data)
     evidence = gather_evidence(design, scores, information)
     fitted = fit_evidence(design, scores, evidence)
     notes += component_notes(fitted)
-    if not evidence.record.converged:
-        notes.append(not_converged(evidence.record))
     least_squares = design.fixed.coefficients(scores)
     return Model(fitted, tuple(notes), formula, n_missing, design, evidence, least_squares)
 

@@ -88,8 +88,27 @@ class Coefficient(text.ShownAsSummary):
         return float(spearman_brown(self._source.estimate, self.k))
 
     @property
+    def standard_error(self) -> float:
+        """The delta-method standard error (Demetrashvili et al. 2016, equation 5).
+
+        It is taken at the REML components whatever the estimator, and is NaN where those put the
+        ICC at zero. The ICC's distribution is skewed, so use `confidence_interval` for limits.
+        """
+        evidence, ratio = self._source.fit.evidence, self._source.ratio
+        shares = evidence.components / evidence.components.sum()
+        noise_weights = ratio.noise / self.k
+        signal, noise = shares @ ratio.signal, shares @ noise_weights
+        if not signal:
+            return math.nan
+        gradient = (noise * ratio.signal - signal * noise_weights) / (signal + noise) ** 2
+        return math.sqrt(max(float(gradient @ evidence.relative_covariance @ gradient), 0))
+
+    @property
     def description(self) -> str:
         """The form in words."""
+        ratio = self._source.ratio
+        if self.k == 1 and not np.isin(ratio.signal + ratio.noise, (0, 1)).all():
+            return self._source.kind  # It spells out a mean over some terms only.
         unit = "single rating" if self.k == 1 else f"mean of {self.k:.3g}"
         return f"{self._source.kind}, {unit}"
 
@@ -112,7 +131,9 @@ class Coefficient(text.ShownAsSummary):
         ----------
         method : str, optional
             One of `methods`. The default agrees with R for `icc` and `gwet`; it is ``"mls"``
-            for `fit` and ``"beta"`` for `from_components`.
+            for `fit` and ``"beta"`` for `from_components`. ``"asymptotic"`` is only the limit
+            for very many subjects: at 10 subjects by 10 raters, with an ICC of 0.8 and ψ of 1,
+            its 95% interval covers 58% of the time.
         clip : bool
             Hold the limits to [0, 1]. With False they are as R prints them.
         psi : float or (float, float), optional
@@ -130,7 +151,10 @@ class Coefficient(text.ShownAsSummary):
         return Interval(float(low), float(high), name, confidence_level)
 
     def intervals(self, confidence_level: float = 0.95, *, psi: Psi = None) -> pd.DataFrame:
-        """Each method that applies, side by side: `low`, `high` and `width` by method."""
+        """Each method that applies, side by side: `low`, `high` and `width` by method.
+
+        The narrowest is not the best: ``"asymptotic"`` holds only for very many subjects.
+        """
         methods = list(self.methods)
         table.psi_for(methods, psi)
         rows = [
@@ -164,7 +188,7 @@ class Coefficient(text.ShownAsSummary):
         """What a careful statistician would point out. Limits in them are at 95%."""
         return self._notes_at(0.95)
 
-    def _notes_at(self, confidence_level: float) -> tuple[str, ...]:
+    def _notes_at(self, confidence_level: float, method: str | None = None) -> tuple[str, ...]:
         source = self._source
         found = [*source.notes, *notes.ratio_notes(source.fit, source.ratio, self.name)]
         if source.default_method == "satterthwaite":
@@ -173,6 +197,7 @@ class Coefficient(text.ShownAsSummary):
             )
             others = [m for m in self.methods if m.endswith("_raters")]
             found += notes.narrow_note(self.name, source.default_method, low, mls_low, others)
+        found += notes.method_notes(source.fit, source.ratio, method or source.default_method)
         return tuple(found)
 
     def averaged(self, raters: float) -> "Coefficient":
@@ -300,4 +325,7 @@ class Coefficient(text.ShownAsSummary):
             f"{text.span(interval)} ({interval.method})"
         )
         head = "\n".join(text.wrapped(part) for part in (line, f"Form: {self.description}"))
-        return text.page([head], self._notes_at(confidence_level))
+        found = list(self._notes_at(confidence_level, interval.method))
+        if interval.method == "trained_raters":
+            found.append(notes.trained_note(table.psi_for([interval.method], psi)))
+        return text.page([head], found)

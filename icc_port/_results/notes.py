@@ -3,9 +3,11 @@
 import numpy as np
 
 from .._data.ratings import Ratings
+from .._estimation.evidence import BalancedEvidence, UnbalancedEvidence, not_converged
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio
 from .._estimation.studies import has_rater_effect
+from .._intervals.generic import ZERO_ICC
 from .._options import counted
 
 # How far the mls lower limit may lie below the conventional one before users are told.
@@ -70,6 +72,8 @@ def component_notes(fit: Fit) -> list[str]:
             "The components are Henderson's method I estimates. Intervals and tests use the REML "
             "fit, because Henderson's sums of squares are not chi-square."
         )
+    if fit.estimator == "reml" and isinstance(fit.evidence, BalancedEvidence | UnbalancedEvidence):
+        notes += [] if fit.evidence.record.converged else [not_converged(fit.evidence.record)]
     return notes
 
 
@@ -97,6 +101,31 @@ def narrow_note(name: str, method: str, low: float, mls_low: float, others: list
         f"With so few raters the {method} interval for {name} can be far too narrow: its lower "
         f"limit is {low:.3f}, but that of mls, which holds its coverage, is {mls_low:.3f}.{advice}"
     ]
+
+
+def method_notes(fit: Fit, ratio: Ratio, method: str) -> list[str]:
+    """Where the interval shown is not what its level suggests."""
+    if method == "asymptotic":
+        return [
+            "The asymptotic interval is only the limit for very many subjects: it ignores their "
+            "sampling error. With 10 subjects and 10 raters, a 95% interval can cover less than "
+            "60% of the time. Report mls instead."
+        ]
+    if method in ("beta", "reml_f") and ratio.of(fit.evidence.components) < ZERO_ICC:
+        remedy = "Compare with mls." if fit.has_strata else "With the data, fit() gives mls."
+        return [
+            f"The {method} interval treats a single-rating estimate under {ZERO_ICC:g} as zero "
+            "(Demetrashvili et al., section 2.3). Its upper limit then rests on the error's "
+            f"degrees of freedom alone, and can lie below the estimate. {remedy}"
+        ]
+    return []
+
+
+def trained_note(psi: tuple[float, float]) -> str:
+    return (
+        f"trained_raters assumes that the rater variance is {psi[0]:g} to {psi[1]:g} times the "
+        "error variance. The F tests do not."
+    )
 
 
 def gwet_notes(fit: Fit) -> list[str]:

@@ -1,6 +1,6 @@
 """The coefficients of one reliability study."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -16,6 +16,7 @@ from .._options import counted, listing
 from . import text
 from .anova_table import anova_table, components_series
 from .coefficient import Coefficient, Psi
+from .notes import trained_note
 from .values import FTest, Interval
 
 Forms = str | Sequence[str] | None
@@ -71,7 +72,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
-    def _form(self, name: str) -> Form:
+    def _form(self, name: object) -> Form:
         form = find_form(name)
         if form is None or form not in self._coefficients:
             why = "There is no form"
@@ -136,18 +137,15 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """The notes of all forms, each once."""
-        return self._notes_at(0.95, list(self._coefficients))
-
-    def _notes_at(self, confidence_level: float, forms: list[Form]) -> tuple[str, ...]:
-        found = (self._coefficients[form]._notes_at(confidence_level) for form in forms)
-        return tuple(dict.fromkeys(note for notes in found for note in notes))
+        return tuple(dict.fromkeys(note for c in self._coefficients.values() for note in c.notes))
 
     def _rows(
         self, confidence_level: float, method: str | None, null: float, psi: Psi, forms: Forms
     ) -> dict[Form, tuple[Coefficient, Interval, FTest]]:
         chosen = self._coefficients
         if forms is not None:
-            wanted = [self._form(name) for name in ([forms] if isinstance(forms, str) else forms)]
+            several = isinstance(forms, Iterable) and not isinstance(forms, str)
+            wanted = [self._form(name) for name in (forms if several else [forms])]
             chosen = {form: chosen[form] for form in wanted} or chosen
         served = list(chosen.values())
         if method is not None:
@@ -225,13 +223,10 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             for form, (_, interval, test) in rows.items()
         )
         level, estimator = text.percent(confidence_level), text.estimator_title(self._fit)
-        notes = list(self._notes_at(confidence_level, list(rows)))
+        found = (c._notes_at(confidence_level, interval.method) for c, interval, _ in rows.values())
+        notes = list(dict.fromkeys(note for own in found for note in own))
         if any(interval.method == "trained_raters" for _, interval, _ in rows.values()):
-            least, most = table.psi_for(["trained_raters"], psi)
-            notes.append(
-                f"trained_raters assumes that the rater variance is {least:g} to {most:g} times "
-                "the error variance. The F tests do not."
-            )
+            notes.append(trained_note(table.psi_for(["trained_raters"], psi)))
         sections = [
             f"{text.wrapped(self._sample.understood())}\nEstimator: {estimator}",
             text.table(("Form", "Meaning", "ICC", f"{level} interval"), estimates, "<<><"),
