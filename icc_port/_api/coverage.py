@@ -41,11 +41,16 @@ def _design(layout: Mapping[str, int] | pd.DataFrame, terms: list[str], fixed: s
             "design must give each factor's number of levels, as in {'subject': 30, 'rater': 2}, "
             "or be a DataFrame with a row per rating."
         )
+    if not isinstance(fixed, str):
+        raise IccError(f"fixed must be fixed effects as text, such as 'time', not {fixed!r}.")
     frame = layout if isinstance(layout, pd.DataFrame) else _crossed(layout)
     groupings = (f"`{term}`" if term in frame.columns else term for term in terms)
     formula = parse_formula(f"y ~ {fixed} + " + " + ".join(f"(1|{term})" for term in groupings))
     if len(formula.random) != len(terms):
-        raise IccError("Each component must be one term. Write a/b as two: 'a' and 'a:b'.")
+        raise IccError(
+            "Each random term must be one entry of components. Write a/b as two, 'a' and 'a:b', "
+            "and leave random terms out of fixed."
+        )
     design = build_design(frame, formula.random, formula.fixed)[0]
     if design.size < len(frame):
         raise IccError("The design has rows with a missing value. Fill them in or remove them.")
@@ -113,7 +118,7 @@ def simulate_coverage(
     ...     {"subject": 500, "rater": 2}, {"subject": 8, "rater": 1, "residual": 1},
     ...     methods=["satterthwaite", "mls"], n_simulations=50_000)
     >>> found["coverage"].round(2).tolist()
-    [0.67, 0.95]
+    [0.66, 0.95]
     """
     check_choice("information", information, get_args(Information))
     check_number("missing_rate", missing_rate, 0, 1, "[)")

@@ -1,7 +1,7 @@
 """Run a scenario in seeded batches, and count how often each interval covers."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,6 @@ from .._options import alpha_of, check_count
 from .._types import Floats
 from .scenario import BalancedSampler, Scenario
 
-_NEEDS_REML = {"reml_f", "beta"}
 _SECONDS_BEFORE_PROGRESS = 2
 
 
@@ -48,8 +47,7 @@ class _Task:
             sampler = scenario.sampler
             if held_fixed and isinstance(sampler, BalancedSampler):
                 sampler = replace(sampler, held_fixed=scenario.ratio.rater)
-            needs_reml = not _NEEDS_REML.isdisjoint(self.methods)
-            fit = sampler.draw(np.random.default_rng(seed), count, needs_reml=needs_reml)
+            fit = sampler.draw(np.random.default_rng(seed), count, self.methods)
             for row, name in zip(found, self.methods, strict=True):
                 if fit is not None and held_fixed == (name == "fixed_raters"):
                     request = table.Request(fit, scenario.ratio, self.alpha, self.psi)
@@ -104,7 +102,8 @@ def coverage_table(
     if methods is None:
         names = table.applicable(template, scenario.ratio)
     else:
-        wanted = [methods] if isinstance(methods, str) else methods
+        several = isinstance(methods, Iterable) and not isinstance(methods, str)
+        wanted = methods if several else [methods]
         names = list(dict.fromkeys(table.resolve(m, template, scenario.ratio) for m in wanted))
     if not names:
         raise IccError("methods is empty. Name some, or leave it out for all that apply.")

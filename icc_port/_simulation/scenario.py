@@ -1,17 +1,22 @@
 """A design with true components, and batches of studies drawn from it and fitted."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._data.design import Design
 from .._errors import IccError
-from .._estimation.anova import Groups, equal_groups
+from .._estimation.anova import Groups, equal_groups, summarise_groups
 from .._estimation.diagnosis import balanced_layout
 from .._estimation.evidence import BalancedEvidence, Information, StoredEvidence
 from .._estimation.fit import Fit, fit_evidence, gather_evidence
 from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
 from .._types import Floats
+
+_ON_REML_COMPONENTS = {"reml_f", "beta"}
+# On unbalanced data these apply to one-way designs alone, and read only the groups' means.
+_ON_GROUPS = {"exact", "searle", "gwet", "fisher", "smith"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +39,7 @@ class BalancedSampler:
         groups = equal_groups(strata) if self.one_way else None
         return Fit(self.names, "anova", strata.components, evidence, groups)
 
-    def draw(self, rng: np.random.Generator, count: int, *, needs_reml: bool) -> Fit | None:
+    def draw(self, rng: np.random.Generator, count: int, methods: Collection[str]) -> Fit | None:
         expected, df = self.expected.mean_squares, self.expected.df
         mean_squares = expected * rng.chisquare(df, (count, len(df))) / df
         if (k := self.held_fixed) is not None:
@@ -43,7 +48,9 @@ class BalancedSampler:
             draws = rng.noncentral_chisquare(df[k], df[k] * max(own, 0) / rest, count)
             mean_squares[:, k] = rest * draws / df[k]
         fit = self._fit(self.expected.with_mean_squares(mean_squares))
-        if needs_reml and isinstance(fit.evidence, BalancedEvidence):
+        if not _ON_REML_COMPONENTS.isdisjoint(methods) and isinstance(
+            fit.evidence, BalancedEvidence
+        ):
             converged = fit.evidence.converged
             if not converged.all():
                 kept = self.expected.with_mean_squares(mean_squares[converged])
@@ -56,6 +63,15 @@ def _padded(rows: list[Floats]) -> Floats:
     for target, row in zip(table, rows, strict=True):
         target[: len(row)] = row
     return table
+
+
+def _stacked_groups(each: list[Groups]) -> Groups:
+    return Groups(
+        _padded([g.sizes for g in each]),
+        np.array([g.between for g in each]),
+        np.array([g.within for g in each]),
+        _padded([g.means for g in each]),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,20 +92,14 @@ def _stacked(names: tuple[str, ...], fits: list[_Summary]) -> Fit:
     )
     components = np.array([fit.components for fit in fits])
     covariances = np.array([fit.relative_covariance for fit in fits])
-    groups = None
-    if each := [fit.groups for fit in fits if fit.groups is not None]:
-        groups = Groups(
-            _padded([g.sizes for g in each]),
-            np.array([g.between for g in each]),
-            np.array([g.within for g in each]),
-            _padded([g.means for g in each]),
-        )
+    each = [fit.groups for fit in fits if fit.groups is not None]
+    groups = _stacked_groups(each) if each else None
     return Fit(names, "reml", components, StoredEvidence(components, covariances, strata), groups)
 
 
 @dataclass(frozen=True, eq=False)
 class UnbalancedSampler:
-    """Draws scores, deletes some completely at random, and fits each study by REML."""
+    """Draws scores, deletes some completely at random, and fits each study in turn."""
 
     design: Design
     components: Floats
@@ -105,16 +115,32 @@ class UnbalancedSampler:
         groups = equal_groups(strata) if self.design.one_way else None
         return Fit(self.design.names, "reml", self.components, evidence, groups)
 
-    def _draw_one(self, rng: np.random.Generator) -> _Summary | None:
+    def _studies(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Design, Floats]]:
+        """Designs and their scores, less those left with too few ratings for any model."""
         design, deviations = self.design, np.sqrt(self.components)
-        scores = deviations[-1] * rng.standard_normal(design.size)
-        for term, deviation in zip(design.terms, deviations, strict=False):
-            scores += deviation * rng.standard_normal(term.levels)[term.codes]
-        if self.missing_rate:
-            keep = rng.random(design.size) >= self.missing_rate
-            if keep.sum() < 3:
-                return None
-            design, scores = design.rows(keep), scores[keep]
+        for _ in range(count):
+            scores = deviations[-1] * rng.standard_normal(design.size)
+            for term, deviation in zip(design.terms, deviations, strict=False):
+                scores += deviation * rng.standard_normal(term.levels)[term.codes]
+            if not self.missing_rate:
+                yield design, scores
+            elif (keep := rng.random(design.size) >= self.missing_rate).sum() >= 3:
+                yield design.rows(keep), scores[keep]
+
+    def _by_anova(self, studies: Iterator[tuple[Design, Floats]]) -> Fit | None:
+        each = [
+            summarise_groups(design.terms[0].codes, scores)
+            for design, scores in studies
+            if 1 < design.terms[0].levels < design.size
+        ]
+        if not each:
+            return None
+        groups = _stacked_groups(each)
+        components = groups.strata(groups.textbook_size).components
+        evidence = StoredEvidence(components, np.full((len(each), 2, 2), np.nan))
+        return Fit(self.design.names, "anova", components, evidence, groups)
+
+    def _by_reml(self, design: Design, scores: Floats) -> _Summary | None:
         try:
             evidence = gather_evidence(design, scores, self.information, quiet=True)
             if not evidence.record.converged:
@@ -124,9 +150,12 @@ class UnbalancedSampler:
         except (IccError, np.linalg.LinAlgError):
             return None
 
-    def draw(self, rng: np.random.Generator, count: int, *, needs_reml: bool) -> Fit | None:
+    def draw(self, rng: np.random.Generator, count: int, methods: Collection[str]) -> Fit | None:
         """The studies that could be fitted. The caller counts the rest as failed."""
-        fits = [fit for _ in range(count) if (fit := self._draw_one(rng)) is not None]
+        studies = self._studies(rng, count)
+        if _ON_GROUPS.issuperset(methods):
+            return self._by_anova(studies)
+        fits = [fit for study in studies if (fit := self._by_reml(*study)) is not None]
         return _stacked(self.design.names, fits) if fits else None
 
 
