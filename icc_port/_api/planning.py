@@ -121,10 +121,10 @@ def _fewest(enough: Callable[[int], bool]) -> int | None:
     return ample
 
 
-def _bonett(plan: _Plan, width: float) -> int:
+def _bonett_width(plan: _Plan, n: int) -> float:
     icc, d = plan.icc, plan.raters
-    spread = normal_upper(plan.alpha / 2) * (1 - icc) * (1 + (d - 1) * icc) / width
-    return math.ceil(8 * spread**2 / (d * (d - 1)) + 1)
+    spread = normal_upper(plan.alpha / 2) * (1 - icc) * (1 + (d - 1) * icc)
+    return float(spread * math.sqrt(8 / (d * (d - 1) * (n - 1))))
 
 
 def _out_of_reach(plan: _Plan, goal: str, meets: Callable[[_Plan, int], bool]) -> IccError:
@@ -163,7 +163,9 @@ def sample_size(
         Raters per subject.
     width : float
         Upper less lower limit. For ICC(1,1) and ICC(C,1) this is Bonett's formula; for the
-        other forms, the median width.
+        other forms, the median width. Bonett's formula falls short with 2 raters and a high
+        ICC: for ICC(1,1) = 0.9 and a width of 0.2 it gives 15 subjects, whose mean width is
+        0.25. It takes 21.
     threshold, power : float
         The lower limit is to exceed `threshold` with probability `power`. That is a one-sided
         test at ``(1 - confidence_level) / 2``, so pass 0.90 for a 5% test.
@@ -208,12 +210,11 @@ def sample_size(
 
     if threshold is None:
         wanted = check_number("width", width, 0, 1)
-        if k == 1 and psi is None:
-            return _bonett(plan, wanted)
+        width_at = _bonett_width if k == 1 and psi is None else _Plan.median_width
         goal = f"a width of {wanted:g}"
 
         def meets(plan: _Plan, n: int) -> bool:
-            return plan.median_width(n) <= wanted
+            return width_at(plan, n) <= wanted
 
     else:
         null = float(spearman_brown(check_null(threshold, "threshold"), 1 / k))
