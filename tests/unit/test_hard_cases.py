@@ -215,6 +215,7 @@ LABELS = {
 }
 
 
+@pytest.mark.filterwarnings("error::FutureWarning")
 @pytest.mark.parametrize("relabel", LABELS.values(), ids=LABELS)
 def test_labels_and_row_order_change_nothing(relabel):
     data = long_form(B).sample(frac=1, random_state=1)
