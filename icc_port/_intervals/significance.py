@@ -21,7 +21,7 @@ class FTest(NamedTuple):
 
 def f_ratio_test(above: Floats, below: Floats, df1: Floats, df2: Floats) -> FTest:
     """Nothing over nothing is no evidence, so F is 0 there."""
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         statistic = np.fmax(above / below, 0.0)
     return FTest(statistic, df1, df2, f_survival(statistic, df1, df2))
 
