@@ -125,3 +125,10 @@ def test_average_forms_are_the_spearman_brown_transform(layout, data, level, rat
                 one = np.array([single.estimate, *single.confidence_interval(level, method)])
                 found = mean.estimate, *mean.confidence_interval(level, method)
                 assert found == pytest.approx(size * one / (1 + (size - 1) * one), abs=ROUNDING)
+
+
+@pytest.mark.parametrize("form", ["ICC(A,1)", "ICC(A,k)"])
+def test_a_vanishing_null_is_the_zero_null(form):
+    """Dividing by it overflows, which must not reach the user as a warning."""
+    coefficient = Anova(n=5, d=2, s=9.0, r=2.0, e=0.0).study()[form]
+    assert coefficient.test(null=1e-310).pvalue == coefficient.test(null=0).pvalue == 0

@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import icc_port
 from tests.properties.strategies import (
     LAYOUTS,
+    degenerate_tables,
     fewer,
     powers_of_ten,
     seeds,
     single_forms,
+    study_of,
     tables,
 )
 from tests.support.data import COLUMNS, long_form
@@ -100,3 +102,17 @@ def test_consistency_ignores_each_raters_own_level(table, seed):
     assert (after.estimate, *after.confidence_interval()) == pytest.approx(
         (before.estimate, *before.confidence_interval()), abs=ROUNDING
     )
+
+
+@fewer(3)
+@given(
+    table=degenerate_tables("complete") | degenerate_tables("replicated"),
+    scale=st.sampled_from([10, 0.1, 2.54]),
+    shift=st.sampled_from([0, 0.7]),
+)
+@example(table=np.array([[6, 5, 5], [6, 5, 7], [8, 7, 6]]), scale=10, shift=0)
+def test_units_do_not_break_a_tie_between_mean_squares(table, scale, shift):
+    """`beta` and `reml_f` jump at a zero component, so rounding must not lift one off zero."""
+    before, after = (single_forms(study_of(t)) for t in (table, table * scale + shift))
+    for first, second in zip(before, after, strict=True):
+        assert_allclose(second.intervals(), first.intervals(), rtol=0, atol=SEARCH)

@@ -82,7 +82,7 @@ def unbalanced(draw, design):
     levels, terms = DESIGNS[design]
     variances = [draw(st.sampled_from([1, 0, 0.1, 10])) for _ in terms]
     data = simulate(levels, terms, draw(seeds), [*variances, 1])
-    data["x"] = np.random.default_rng(draw(seeds)).standard_normal(len(data))
+    data["x"] = np.random.default_rng(draw(seeds)).uniform(-2, 2, len(data))
     return data.sample(len(data) - draw(st.integers(1, 5)), random_state=draw(seeds))
 
 
