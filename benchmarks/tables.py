@@ -60,7 +60,7 @@ def one_table() -> Iterator[Row]:
         "long": lambda: icc_port.icc(frame, subject="subject", rater="rater", score="y").to_frame(),
         "peer": lambda: pingouin.intraclass_corr(frame, "subject", "rater", "y"),
     }
-    times = seconds(works, 15, 20)
+    times = seconds(works, 31, 20)
     for layout in ("wide", "long"):
         work = f"30 × 3, {layout}, six forms with intervals and tests"
         yield speed_up(work, times[layout], "pingouin", times["peer"], 20)

@@ -28,7 +28,9 @@ def main() -> None:
     share = parser.parse_args().share
     groups = {**grids(), UNBALANCED: unbalanced()}
     work = [(group, setting) for group, settings in groups.items() for setting in settings]
-    results = pd.concat([_simulate(*each, share) for each in tqdm(work, unit="setting")])
+    results = pd.concat(
+        [_simulate(group, setting, share) for group, setting in tqdm(work, unit="setting")]
+    )
     page.rewrite(DOCS / "coverage.md", results)
     figure.draw(results).savefig(DOCS / "images" / "coverage.png", dpi=130)
 

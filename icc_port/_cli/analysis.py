@@ -15,6 +15,7 @@ from .._intervals.table import DEFAULT_PSI
 from .._options import listing
 from .._results.coefficient import Coefficient
 from .._results.model import Model
+from .._results.notes import trained_note
 from .._results.study import Study
 from .._results.values import FTest, Interval, Measure
 from .wording import with_flags
@@ -86,10 +87,7 @@ def analyse(options: Namespace) -> Analysis:
     shown = {i.method for f in findings for i in (f.interval, *f.all_intervals)}
     psi = (options.psi or DEFAULT_PSI) if "trained_raters" in shown else None
     if psi is not None:
-        notes.append(
-            f"trained_raters assumes that the rater variance is {psi[0]:g} to {psi[1]:g} times "
-            "the error variance (--psi). The F tests do not."
-        )
+        notes.append(trained_note(psi))
     elif options.psi is not None:
         raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
     worded = tuple(map(with_flags, dict.fromkeys(notes)))

@@ -86,8 +86,9 @@ def row_label(column: "pd.Series[Any]", position: int) -> Any:
 
 def codes_of(column: "pd.Series[Any]") -> tuple[Ints, Any]:
     """Each row's label as a number (-1 where missing), and the labels in that order."""
+    coded = column.dtype.kind == "O" and not isinstance(column.dtype, np.dtype)
     try:
-        return pd.factorize(column.array if column.dtype.kind == "O" else column.to_numpy())
+        return pd.factorize(column.array if coded else column.to_numpy())
     except TypeError:
         raise IccError(
             f"Column {column.name!r} holds lists or other values that cannot be labels. "

@@ -36,7 +36,7 @@ class Term:
 
     @property
     def uniform(self) -> bool:
-        return bool(self.counts.min() == self.counts.max())
+        return not np.count_nonzero(self.counts != self.counts[0])
 
     def totals(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.codes, values), dtype=float)
@@ -58,8 +58,8 @@ class Term:
 
 def renumbered(codes: Ints) -> Ints:
     """Codes without the gaps that unused levels leave, in the same order."""
-    used = np.bincount(codes) > 0
-    return codes if used.all() else (np.cumsum(used) - 1)[codes]
+    counts = np.bincount(codes)
+    return codes if np.count_nonzero(counts) == len(counts) else (np.cumsum(counts > 0) - 1)[codes]
 
 
 def crossing(first: Term, *others: Term) -> Term:

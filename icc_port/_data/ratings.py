@@ -61,9 +61,9 @@ class Ratings:
         if self.rater is None:
             return None
         n, d = self.subject.levels, self.rater.levels
-        if self.cell.levels < n * d or not self.cell.uniform:
+        if self.cell.levels < n * d or (self.replicated and not self.cell.uniform):
             return None
-        order = np.argsort(self.subject.codes * d + self.rater.codes, kind="stable")
+        order = (self.subject.codes * d + self.rater.codes).argsort(kind="stable")
         return self.scores[order].reshape(n, d, -1)
 
     def to_frame(self) -> pd.DataFrame:
@@ -157,8 +157,8 @@ def _wide_entries(data: Any, subject: Hashable | None) -> _Entries:
         if len(subjects) < len(rows) and "icc_port" not in frame.attrs:
             _warn_of_long_data(raters)
     n, d = table.shape
-    columns = np.tile(np.arange(d), n)
-    return _Entries(table.ravel(), np.repeat(rows, d), subjects, columns, raters, "wide")
+    columns = np.arange(n * d) % d
+    return _Entries(table.ravel(), rows.repeat(d), subjects, columns, raters, "wide")
 
 
 def _warn_of_long_data(columns: Any) -> None:
@@ -212,6 +212,8 @@ def _missing_per_subject(entries: _Entries, observed: Flags) -> Ints:
 def _apply_missing_rule(entries: _Entries, missing: Missing) -> tuple[Flags, int, list[str]]:
     """The entries to use, the number missing, and notes on what was left out."""
     keep = ~np.isnan(entries.scores)
+    if entries.layout == "wide" and keep.all():
+        return keep, 0, []
     gaps = _missing_per_subject(entries, keep)
     n_missing = int(gaps.sum())
     if not n_missing or missing == "keep":

@@ -45,7 +45,12 @@ def _two_way_sums(tables: Floats) -> Floats:
     n, d = tables.shape[-2:]
     # With raters first, every pass runs along contiguous subjects.
     deviations = np.empty((d, *tables.shape[:-1]))
-    np.subtract(np.moveaxis(tables, -1, 0), tables[..., :1, 0], out=deviations, dtype=float)
+    np.subtract(
+        tables.transpose(-1, *range(tables.ndim - 1)),
+        tables[..., :1, 0],
+        out=deviations,
+        dtype=float,
+    )
     subjects = deviations.sum(axis=0)
     subjects /= d
     deviations -= subjects

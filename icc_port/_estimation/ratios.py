@@ -16,12 +16,16 @@ from .._types import Floats
 from .strata import Ratio
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Form:
     name: str
     kind: str
     averaged: bool
     other_name: str = ""  # In the other notation: Shrout and Fleiss's, or McGraw and Wong's.
+
+    def __reduce__(self) -> tuple[Any, tuple[str]]:
+        """Forms are compared by identity, so a pickle must give back the same object."""
+        return find_form, (self.name,)
 
 
 FORMS = {

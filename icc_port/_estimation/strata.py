@@ -1,12 +1,25 @@
 """Strata, to which every fit is reduced, and the ratios of components read from them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import as_floats, held, quotient, remembered
 from .._types import Floats
+
+
+@remembered
+def _inverse(expectation: Floats) -> Floats:
+    return np.linalg.inv(expectation)
+
+
+@remembered
+def _weights(on_components: Floats, inverse: Floats) -> Floats:
+    weights = on_components @ inverse
+    # A stratum that cancels must drop out exactly: methods count the strata involved.
+    return np.where(np.abs(weights) > 1e-13 * (np.abs(on_components) @ np.abs(inverse)), weights, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +35,7 @@ class Strata:
 
     @cached_property
     def _inverse(self) -> Floats:
-        return np.linalg.inv(self.expectation)
+        return _inverse(self.expectation)
 
     @cached_property
     def components(self) -> Floats:
@@ -32,18 +45,15 @@ class Strata:
     @cached_property
     def relative(self) -> Floats:
         """The mean squares over their sum: safe to square at any scale of the scores."""
-        total = np.einsum("...k->...", self.mean_squares)[..., None]
-        return np.asarray(self.mean_squares / np.where(total > 0, total, 1))
+        total = np.einsum("...k->...", self.mean_squares)
+        return np.asarray(self.mean_squares / (total + (total == 0))[..., None])
 
     def weights(self, on_components: Floats) -> Floats:
         """The weights on the mean squares that estimate this weighted sum of components."""
-        terms = on_components[..., None] * self._inverse
-        weights = terms.sum(axis=-2)
-        # A stratum that cancels must drop out exactly: methods count the strata involved.
-        return np.where(np.abs(weights) > 1e-13 * np.abs(terms).sum(axis=-2), weights, 0.0)
+        return _weights(on_components, self._inverse)
 
     def with_mean_squares(self, mean_squares: Floats) -> "Strata":
-        return replace(self, mean_squares=mean_squares)
+        return Strata(mean_squares, self.df, self.expectation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,27 +72,21 @@ class Ratio:
         return share(components @ self.signal, components @ self.noise)
 
 
-def share(signal: ArrayLike, noise: ArrayLike) -> Floats:
+def share(signal: Floats, noise: Floats) -> Floats:
     """signal / (signal + noise), kept on the signal's side of the pole."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(signal / np.maximum(np.add(signal, noise), 0.0))
+    return quotient(signal, held(signal + noise, 0.0))
 
 
 def from_odds(odds: ArrayLike) -> Floats:
     """The ICC whose signal over noise is `odds`, which may be 0 or infinite."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(1 / (1 + np.divide(1, odds)))
+    return quotient(1.0, 1 + quotient(1.0, odds))
 
 
 def clipped(icc: ArrayLike) -> Floats:
     """Held to [0, 1]; 0/0 becomes 0."""
-    return np.asarray(np.fmin(np.fmax(icc, 0.0), 1.0))
+    return held(icc, 0.0, 1.0, undefined=0.0)
 
 
 def spearman_brown(icc: ArrayLike, k: float) -> Floats:
     """The ICC of the mean of k ratings. With 1/k it is its own inverse."""
-    single = np.asarray(icc, dtype=float)
-    if k == 1:
-        return single
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray(1 / (1 + (1 / single - 1) / k))
+    return as_floats(icc) if k == 1 else quotient(1.0, 1 + quotient(quotient(1.0, icc) - 1, k))

@@ -68,7 +68,7 @@ def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:
 
 
 def harmonic_mean(counts: Floats) -> float:
-    uniform = counts.min() == counts.max()
+    uniform = not np.count_nonzero(counts != counts[0])
     return float(counts[0] if uniform else len(counts) / (1 / counts).sum())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .._arrays import as_floats, held
 from .._types import Floats
 
 # Degrees of freedom near zero send quantiles to 0 or infinity. Limits have long since
@@ -15,19 +16,19 @@ _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
 def _bounded(quantile: Floats) -> Floats:
-    return np.minimum(np.maximum(quantile, _SMALLEST), _LARGEST)
+    return held(quantile, _SMALLEST, _LARGEST)
 
 
 def f_lower(tail: float, df1: ArrayLike, df2: ArrayLike) -> Floats:
     """The F quantile with probability `tail` below it."""
-    a, b = np.multiply(df1, 0.5), np.multiply(df2, 0.5)
+    a, b = as_floats(df1) / 2, as_floats(df2) / 2
     share = special.betaincinv(a, b, tail)
-    rest = np.asarray(1 - share)
-    cancelled = rest < 1e-3
-    if cancelled.any():
-        a, b = np.broadcast_arrays(a, b)
-        rest[cancelled] = special.betainccinv(b[cancelled], a[cancelled], tail)
-    return _bounded(b * share / (a * np.maximum(rest, _SMALLEST**2)))
+    rest = 1 - share
+    if np.count_nonzero(cancelled := rest < 1e-3):
+        rest, (a, b) = np.asarray(rest), np.broadcast_arrays(a, b)
+        direct = special.betainccinv(b[cancelled], a[cancelled], tail)
+        rest[cancelled] = np.maximum(direct, _SMALLEST**2)
+    return _bounded(b * share / (a * rest))
 
 
 def f_upper(tail: float, df1: ArrayLike, df2: ArrayLike) -> Floats:

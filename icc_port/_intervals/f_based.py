@@ -5,9 +5,12 @@ of freedom match two moments (Satterthwaite; Fleiss & Shrout 1978), or three or 
 McDermott 1999).
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import held
 from .._estimation.strata import Ratio, Strata, share
 from .._types import Flags, Floats, Limits
 from .distributions import f_lower, f_upper
@@ -17,7 +20,10 @@ _FEWEST_DF, _MOST_DF = 1e-10, 1e12
 
 
 def weighted_sum(weights: Floats, values: Floats) -> Floats:
-    return np.asarray(np.einsum("...k,...k->...", weights, values))
+    # One study gives a scalar, on which arithmetic is ten times as fast as on an array.
+    one = weights.ndim == values.ndim == 1
+    total: Floats = weights.dot(values) if one else np.einsum("...k,...k->...", weights, values)
+    return total
 
 
 def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) -> Floats:
@@ -26,11 +32,11 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
         return strata.df[..., among.argmax()]
     weights = weights * among
     terms = weights * strata.relative
-    if not terms.any(axis=-1).all():  # Nothing was observed: count the strata by weight alone.
+    size = weighted_sum(np.sign(terms), terms)[..., None]
+    if np.count_nonzero(size) < size.size:  # Nothing was observed: count strata by weight alone.
         fallback = np.where(weights.any(axis=-1, keepdims=True), weights, 1.0 * among)
-        terms = np.where(terms.any(axis=-1, keepdims=True), terms, fallback)
-    terms = terms / np.maximum(np.einsum("...k->...", np.abs(terms)), 1e-300)[..., None]
-    per_df = terms / strata.df
+        terms, size = np.where(size > 0, terms, fallback), np.where(size > 0, size, 1)
+    per_df = terms / (size * strata.df)
 
     def cumulant(order: int) -> Floats:
         return weighted_sum(strata.df, per_df**order)
@@ -41,7 +47,15 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
         above, below = cumulant(2) ** 3, cumulant(3) ** 2
     else:
         above, below = cumulant(2) ** 2, cumulant(4)
-    return np.minimum(np.maximum(above / np.maximum(below, 1e-300), _FEWEST_DF), _MOST_DF)
+    return held(above / held(below, 1e-300), _FEWEST_DF, _MOST_DF)
+
+
+def _quantiles(alpha: float, df1: ArrayLike, df2: ArrayLike) -> Limits:
+    return f_upper(alpha / 2, df1, df2), f_lower(alpha / 2, df1, df2)
+
+
+# These depend on the design alone, so a bootstrap asks for the same ones every time.
+_exact_quantiles = lru_cache(maxsize=256)(_quantiles)
 
 
 class Pivot:
@@ -51,12 +65,11 @@ class Pivot:
         self.strata = strata
         self.signal, self.noise = strata.weights(ratio.signal), strata.weights(ratio.noise)
         self.leading = ratio.signal > 0
-        involved = (self.signal != 0) | (self.noise != 0)
-        self.others = involved.reshape(-1, len(self.leading)).any(axis=0) & ~self.leading
-
-    @property
-    def exact(self) -> bool:
-        return bool(np.count_nonzero(self.leading) == np.count_nonzero(self.others) == 1)
+        involved = np.logical_or(self.signal, self.noise)
+        if involved.ndim > 1:
+            involved = np.asarray(involved.reshape(-1, len(self.leading)).any(axis=0))
+        self.others = involved & ~self.leading
+        self.exact = bool(np.count_nonzero(self.leading) == np.count_nonzero(self.others) == 1)
 
     def contrast(self, signal: ArrayLike, noise: ArrayLike) -> Floats:
         """Weights whose sum has mean zero when the ICC is signal / (signal + noise)."""
@@ -71,10 +84,11 @@ class Pivot:
         self, contrast: Floats | None = None, moments: int = 2
     ) -> tuple[Floats, Floats]:
         """Of the leading strata and of the rest, matched at the estimate unless told where."""
+        if self.exact:
+            df = self.strata.df
+            return df[..., self.leading.argmax()], df[..., self.others.argmax()]
         if contrast is None:
-            contrast = (
-                self.signal if self.exact else self.contrast(*self.totals(self.strata.relative))
-            )
+            contrast = self.contrast(*self.totals(self.strata.relative))
         return (
             matched_df(self.strata, contrast, self.leading, moments),
             matched_df(self.strata, contrast, self.others, moments),
@@ -82,16 +96,21 @@ class Pivot:
 
     def quantiles(self, alpha: float, df: tuple[Floats, Floats] | None = None) -> Limits:
         """The divisors that give the lower and the upper limit."""
-        df = df or self.degrees_of_freedom()
-        return f_upper(alpha / 2, *df), f_lower(alpha / 2, *df)
+        df1, df2 = df or self.degrees_of_freedom()
+        if self.exact and df1.ndim == df2.ndim == 0:
+            return _exact_quantiles(alpha, float(df1), float(df2))
+        return _quantiles(alpha, df1, df2)
 
-    def scaled(self, divisor: ArrayLike) -> tuple[Floats, Floats]:
-        """Signal and noise, with the leading mean squares divided by `divisor`."""
-        factors = np.where(self.leading, 1 / np.asarray(divisor)[..., None], 1.0)
-        return self.totals(self.strata.relative * factors)
+    def scaled(self, divisors: Limits) -> list[tuple[Floats, Floats]]:
+        """Signal and noise, with the leading mean squares divided by each divisor."""
+        leading = self.strata.relative * self.leading
+        signal, noise = self.totals(leading)
+        other_signal, other_noise = self.totals(self.strata.relative - leading)
+        return [(signal / f + other_signal, noise / f + other_noise) for f in divisors]
 
     def limits(self, divisors: Limits) -> Limits:
-        return share(*self.scaled(divisors[0])), share(*self.scaled(divisors[1]))
+        low, high = self.scaled(divisors)
+        return share(*low), share(*high)
 
 
 def f_limits(strata: Strata, ratio: Ratio, alpha: float, moments: int = 2) -> Limits:

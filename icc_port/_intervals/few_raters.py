@@ -77,7 +77,7 @@ def _odds_limits(strata: Strata, ratio: Ratio, alpha: float, psi: ArrayLike) -> 
     pivot = Pivot(reduced, consistency)
     if not pivot.exact:
         return mls_odds(reduced, consistency, alpha)
-    low, high = (np.divide(*pivot.scaled(f)) for f in pivot.quantiles(alpha))
+    low, high = (signal / noise for signal, noise in pivot.scaled(pivot.quantiles(alpha)))
     return low, high
 
 

@@ -63,14 +63,17 @@ def _beta_parameters(icc: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return np.maximum(a, _LEAST_BETA_PARAMETER), np.maximum(b, _LEAST_BETA_PARAMETER)
 
 
-def beta_limits(evidence: Evidence, ratio: Ratio, alpha: float) -> Limits:
+def delta_variance(evidence: Evidence, ratio: Ratio) -> Floats:
+    """Equation 5: the variance of the estimate."""
     shares = _shares(evidence)
     signal, noise = (shares @ ratio.signal)[..., None], (shares @ ratio.noise)[..., None]
+    gradient = (noise * ratio.signal - signal * ratio.noise) / (signal + noise) ** 2
+    covariance = evidence.relative_covariance
+    return np.asarray(np.einsum("...i,...ij,...j->...", gradient, covariance, gradient))
+
+
+def beta_limits(evidence: Evidence, ratio: Ratio, alpha: float) -> Limits:
     with np.errstate(divide="ignore", invalid="ignore"):  # The ends have rules of their own.
-        gradient = (noise * ratio.signal - signal * ratio.noise) / (signal + noise) ** 2
-        variance = np.einsum(
-            "...i,...ij,...j->...", gradient, evidence.relative_covariance, gradient
-        )
-        a, b = _beta_parameters(ratio.of(shares), variance)
+        a, b = _beta_parameters(ratio.of(_shares(evidence)), delta_variance(evidence, ratio))
     limits = special.betaincinv(a, b, alpha / 2), special.betainccinv(a, b, alpha / 2)
     return _with_end_rules(limits, evidence, ratio, alpha)

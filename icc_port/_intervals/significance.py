@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import held, quotient
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata
 from .._types import Floats
@@ -21,14 +22,14 @@ class FTest(NamedTuple):
 
 def f_ratio_test(above: Floats, below: Floats, df1: Floats, df2: Floats) -> FTest:
     """Nothing over nothing is no evidence, so F is 0 there."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        statistic = np.fmax(above / below, 0.0)
+    statistic = held(quotient(above, below), 0.0, undefined=0.0)
     return FTest(statistic, df1, df2, f_survival(statistic, df1, df2))
 
 
 def contrast_test(strata: Strata, weights: Floats) -> FTest:
     """Test that a weighted sum of mean squares has mean zero: positive over negative terms."""
-    above, below = np.maximum(weights, 0), np.maximum(-weights, 0)
+    above = np.maximum(weights, 0.0)
+    below = above - weights
     return f_ratio_test(
         weighted_sum(above, strata.relative),
         weighted_sum(below, strata.relative),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import held
 from .._errors import IccError
 from .._estimation.anova import Groups
 from .._estimation.fit import Fit
@@ -164,8 +165,9 @@ def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
 
 def defined(limits: Limits) -> Limits:
     """Ordered limits. Where a formula is 0/0 the data say nothing, and all of [0, 1] is left."""
-    low, high = limits
-    low, high = np.where(np.isnan(low), 0.0, low), np.where(np.isnan(high), 1.0, high)
+    low, high = held(limits[0], undefined=0.0), held(limits[1], undefined=1.0)
+    if low.ndim == high.ndim == 0:
+        return (low, high) if low <= high else (high, low)
     return np.minimum(low, high), np.maximum(low, high)
 
 
@@ -175,5 +177,5 @@ def single_rating_limits(method: str, request: Request) -> Limits:
 
 def averaged_limits(single: Limits, k: float, *, clip: bool = True) -> Limits:
     """Clipping comes first: unclipped, the Spearman-Brown transform can cross its pole."""
-    low, high = (spearman_brown(clipped(limit) if clip else limit, k) for limit in single)
-    return low, high
+    low, high = (clipped(single[0]), clipped(single[1])) if clip else single
+    return spearman_brown(low, k), spearman_brown(high, k)

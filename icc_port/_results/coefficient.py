@@ -14,6 +14,7 @@ from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, clipped, spearman_brown
 from .._intervals import table
 from .._intervals.distributions import normal_upper
+from .._intervals.generic import delta_variance
 from .._intervals.measurement_error import noise_limits
 from .._intervals.significance import icc_test
 from .._options import alpha_of, check_null, check_number
@@ -35,6 +36,7 @@ class Source:
     notes: tuple[str, ...] = ()
     preferred_method: str | None = None
     _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(default_factory=dict)
+    _tests: dict[float, tuple[float, ...]] = field(default_factory=dict)
 
     @cached_property
     def estimate(self) -> float:
@@ -50,6 +52,11 @@ class Source:
             request = table.Request(self.fit, self.ratio, alpha, psi)
             self._limits[key] = table.single_rating_limits(method, request)
         return self._limits[key]
+
+    def test(self, null: float) -> tuple[float, ...]:
+        if null not in self._tests:
+            self._tests[null] = tuple(map(float, icc_test(self.fit, self.ratio, null)))
+        return self._tests[null]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,13 +102,10 @@ class Coefficient(text.ShownAsSummary):
         ICC at zero. The ICC's distribution is skewed, so use `confidence_interval` for limits.
         """
         evidence, ratio = self._source.fit.evidence, self._source.ratio
-        shares = evidence.components / evidence.components.sum()
-        noise_weights = ratio.noise / self.k
-        signal, noise = shares @ ratio.signal, shares @ noise_weights
-        if not signal:
+        if not evidence.components @ ratio.signal:
             return math.nan
-        gradient = (noise * ratio.signal - signal * noise_weights) / (signal + noise) ** 2
-        return math.sqrt(max(float(gradient @ evidence.relative_covariance @ gradient), 0))
+        variance = delta_variance(evidence, Ratio(ratio.signal, ratio.noise / self.k))
+        return math.sqrt(max(float(variance), 0))
 
     @property
     def description(self) -> str:
@@ -171,10 +175,10 @@ class Coefficient(text.ShownAsSummary):
 
     def test(self, null: float = 0.0) -> FTest:
         """The one-sided F test that the ICC exceeds `null`."""
-        single = float(spearman_brown(check_null(null), 1 / self.k))
+        single = check_null(null) and float(spearman_brown(null, 1 / self.k))
         self._require_data("A test")
-        statistic, df1, df2, pvalue = icc_test(self._source.fit, self._source.ratio, single)
-        return FTest(float(statistic), float(df1), float(df2), float(pvalue), null)
+        statistic, df1, df2, pvalue = self._source.test(single)
+        return FTest(statistic, df1, df2, pvalue, null)
 
     def _require_data(self, what: str) -> None:
         if not self._source.fit.has_strata:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from .._options import counted, listing
 from . import text
 from .anova_table import anova_table, components_series
 from .coefficient import Coefficient, Psi
+from .frame import forms_frame
 from .notes import trained_note
 from .values import FTest, Interval
 
@@ -48,12 +49,6 @@ class Sample:
             f"Layout: {self.layout}; {counted(self.n_subjects, 'subject')}, {raters}, "
             f"{counted(self.n_ratings, 'rating')} used, {self.n_missing:,} missing"
         )
-
-
-@cache
-def _labels(names: tuple[str, ...], name: str | None) -> "pd.Index[str]":
-    # Building an Index of text costs more than all six intervals.
-    return pd.Index(names, name=name)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -189,14 +184,9 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             )
             for c, interval, test in rows.values()
         ]
-        columns = ("estimate", "low", "high", "statistic", "df1", "df2", "pvalue")
-        frame = pd.DataFrame(
-            np.array(numbers),
-            index=_labels(tuple(form.name for form in rows), "form").view(),
-            columns=_labels(columns, None),
-        )
-        frame.insert(3, "method", [interval.method for _, interval, _ in rows.values()])
-        return frame
+        forms = tuple(form.name for form in rows)
+        methods = tuple(interval.method for _, interval, _ in rows.values())
+        return forms_frame(forms, methods, np.array(numbers))
 
     def summary(
         self,

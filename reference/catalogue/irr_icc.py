@@ -45,8 +45,9 @@ def _two_way_pvalues(form: str, data: Dataset) -> Values:
     """From our F and degrees of freedom, the latter rounded down as irrICC has them."""
     coefficient = study(data)[form]
     tests = {str(null): coefficient.test(null) for null in _NULLS[1:]}
+    # With a mean square of zero df2 is a whole number, which rounding can leave just short.
     return {
-        null: float(special.fdtrc(int(test.df1), int(test.df2), test.statistic))
+        null: float(special.fdtrc(int(test.df1), int(round(test.df2, 9)), test.statistic))
         for null, test in tests.items()
     }
 

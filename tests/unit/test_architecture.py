@@ -14,7 +14,7 @@ import icc_port
 PACKAGE = Path(icc_port.__file__).parent
 # A part may import only from itself and the parts before it.
 ORDER = [
-    *("_version", "_types", "_errors", "_options"),
+    *("_version", "_types", "_arrays", "_errors", "_options"),
     *("_data", "_estimation", "_intervals", "_simulation", "_results"),
     *("_api", "r", "_plots", "plot", "_cli", "__main__", "__init__"),
 ]

@@ -7,6 +7,7 @@ import pickle
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -238,3 +239,14 @@ def test_editing_a_returned_table_leaves_the_result_alone(result, read):
     before, edited = read(result).copy(), read(result)
     edited.iloc[:] = -1
     assert_array_equal(read(result), before)
+
+
+def test_a_frame_is_an_ordinary_frame_and_the_caller_s_own():
+    study = icc_port.icc(B)
+    frame = study.to_frame()
+    ordinary = pd.DataFrame(frame.to_dict("list"), index=pd.Index(list(study), name="form"))
+    pd.testing.assert_frame_equal(frame, ordinary)
+    frame.loc["ICC(1,1)", ["low", "method"]] = 9.0, "mine"
+    frame.index.name = frame.columns.name = "changed"
+    frame.insert(0, "extra", 1)
+    pd.testing.assert_frame_equal(study.to_frame(), ordinary)

@@ -12,6 +12,7 @@ from .steps import MAX_HALVINGS, MAX_ITERATIONS, bounded_step, newton_curvature,
 TOLERANCE = 1e-9
 # A zero mean square has no logarithm. This share of the total stands in for it.
 _NEARLY_ZERO = 1e-40
+_TIED = 1e-10
 
 
 def _deviance(expected: Floats, mean_squares: Floats, df: Floats) -> Floats:
@@ -90,4 +91,6 @@ def balanced_reml(strata: Strata) -> tuple[Floats, Floats, int]:
         iterations += 1
     components[components < 1e3 * _NEARLY_ZERO] = 0
     fitted = np.where(on_boundary[:, None], components * total, anova)
+    # Tied mean squares leave rounding of either sign, and the covariance jumps at zero.
+    fitted[fitted * strata.expectation.diagonal() < _TIED * (fitted @ strata.expectation.T)] = 0
     return fitted.reshape(shape), last_step.reshape(shape[:-1]), iterations
