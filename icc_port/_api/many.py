@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.design import random_design
-from .._data.features import feature_stack
-from .._data.ratings import as_ratings
+from .._data.features import FeatureStack, feature_stack
 from .._errors import IccError
 from .._estimation import studies
 from .._estimation.anova import stacked_anova, two_way_anova, two_way_strata
@@ -20,7 +19,7 @@ from .._intervals import table
 from .._intervals.significance import icc_test
 from .._options import alpha_of, check_null
 from .._results.coefficient import Psi
-from .._types import Floats
+from .._types import Flags, Floats
 
 STATUSES = (
     "ok",
@@ -66,8 +65,26 @@ class _Question:
             limits = table.averaged_limits(table.single_rating_limits(method, request), k)
         return [estimate, *limits, *icc_test(fit, ratio, float(spearman_brown(self.null, 1 / k)))]
 
-    def answer_alone(self, scores: Floats) -> tuple[str, list[Any] | None]:
+    def answer_batch(self, stack: FeatureStack, start: int, values: Floats) -> Flags:
+        """Fill in `values` for the complete features from `start`, and say which those are."""
+        (_, n, d), stop = stack.shape, start + values.shape[1]
+        if (read := stack.read) is None:
+            return np.zeros(stop - start, dtype=bool)
+        step = max(_SCORES_PER_PASS // (n * d), 1)
+        with np.errstate(all="ignore"):  # A bad feature gives NaN or infinity, and is set aside.
+            passes = (read(at, min(at + step, stop)) for at in range(start, stop, step))
+            strata = stacked_anova(passes, n, d)
+            total = strata.mean_squares @ np.ones(3)
+            usable: Flags = (_USABLE_VARIANCE[0] < total) & (total < _USABLE_VARIANCE[1])
+        if usable.any():
+            fit = self.fit_complete(strata.with_mean_squares(strata.mean_squares[usable]))
+            for column, found in zip(values, self.answer(fit, d), strict=True):
+                column[usable] = found
+        return usable
+
+    def answer_alone(self, stack: FeatureStack, feature: int) -> tuple[str, list[Any] | None]:
         """The status and values of a feature that the batch could not take."""
+        scores = stack.read_one(feature)
         observed = scores[~np.isnan(scores)]
         if not len(observed):
             return "empty", None
@@ -77,7 +94,7 @@ class _Question:
             return "constant", None
         try:
             # A power of two changes no digit, and brings any scale into range.
-            ratings = as_ratings(np.ldexp(scores, -np.frexp(np.abs(observed).max())[1]))
+            ratings = stack.ratings_of(np.ldexp(scores, -np.frexp(np.abs(observed).max())[1]))
             if (complete := ratings.complete_table()) is not None:
                 fit = self.fit_complete(two_way_anova(complete[..., 0]))
             else:
@@ -159,22 +176,10 @@ def icc_many(
     question = _question(form, method, confidence_level, null, psi, n, d, estimates_only)
     values = np.full((len(question.columns), count), np.nan)
     status = np.zeros(count, dtype=np.int8)
-    per_pass = max(_SCORES_PER_PASS // (n * d), 1)
     for start in range(0, count, _FEATURES_PER_ROUND):
-        stop = min(start + _FEATURES_PER_ROUND, count)
-        with np.errstate(all="ignore"):  # A bad feature gives NaN or infinity, and is set aside.
-            passes = (
-                stack.read(at, min(at + per_pass, stop)) for at in range(start, stop, per_pass)
-            )
-            strata = stacked_anova(passes, n, d)
-            total = strata.mean_squares @ np.ones(3)
-            usable = (_USABLE_VARIANCE[0] < total) & (total < _USABLE_VARIANCE[1])
-        if usable.any():
-            fit = question.fit_complete(strata.with_mean_squares(strata.mean_squares[usable]))
-            for column, found in zip(values[:, start:stop], question.answer(fit, d), strict=True):
-                column[usable] = found
-        for feature in (start + np.flatnonzero(~usable)).tolist():
-            label, alone = question.answer_alone(stack.read(feature, feature + 1)[0].astype(float))
+        done = question.answer_batch(stack, start, values[:, start : start + _FEATURES_PER_ROUND])
+        for feature in (start + np.flatnonzero(~done)).tolist():
+            label, alone = question.answer_alone(stack, feature)
             status[feature] = STATUSES.index(label)
             values[:, feature] = np.nan if alone is None else alone
     frame = pd.DataFrame(values.T, index=stack.labels, columns=list(question.columns), copy=False)

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from .._errors import IccError
+from .._errors import IccError, warn
 from .._estimation.anova import two_way_strata
 from .._estimation.ratios import classic_form, form_ratio
 from .._estimation.strata import spearman_brown
@@ -20,6 +20,7 @@ from .._options import alpha_of, check_count, check_null, check_number, check_ps
 from .._types import Floats, Limits
 
 MAX_SUBJECTS = 1_000_000
+_WIDTH_SLACK = 1.1
 
 
 def demonstration_probability(
@@ -127,8 +128,17 @@ def _bonett_width(plan: _Plan, n: int) -> float:
     return float(spread * math.sqrt(8 / (d * (d - 1) * (n - 1))))
 
 
+def _check_bonett(plan: _Plan, subjects: int, width: float) -> None:
+    if (median := plan.median_width(subjects)) > _WIDTH_SLACK * width:
+        needed = _fewest(lambda n: plan.median_width(n) <= width)
+        warn(
+            f"Bonett's formula gives {subjects} subjects, but it is too hopeful in so small a "
+            f"study: the median width would be {median:.2f}, not {width:g}. Plan for {needed}."
+        )
+
+
 def _out_of_reach(plan: _Plan, goal: str, meets: Callable[[_Plan, int], bool]) -> IccError:
-    if plan.kind != "agreement":
+    if plan.psi_range is not None and plan.psi_range[0] == plan.psi_range[1]:
         return IccError(f"It takes over {MAX_SUBJECTS:,} subjects to reach {goal}. Ask for less.")
     cause = "the range assumed for psi is too wide. Narrow psi_range"
     if plan.psi_range is None:
@@ -163,9 +173,8 @@ def sample_size(
         Raters per subject.
     width : float
         Upper less lower limit. For ICC(1,1) and ICC(C,1) this is Bonett's formula; for the
-        other forms, the median width. Bonett's formula falls short with 2 raters and a high
-        ICC: for ICC(1,1) = 0.9 and a width of 0.2 it gives 15 subjects, whose mean width is
-        0.25. It takes 21.
+        other forms, the median width. Bonett's formula asks for too few subjects when the ICC
+        is high. If the median width would be 10% over, a warning gives the number needed.
     threshold, power : float
         The lower limit is to exceed `threshold` with probability `power`. That is a one-sided
         test at ``(1 - confidence_level) / 2``, so pass 0.90 for a 5% test.
@@ -231,4 +240,6 @@ def sample_size(
     subjects = _fewest(lambda n: meets(plan, n))
     if subjects is None:
         raise _out_of_reach(plan, goal, meets)
+    if threshold is None and width_at is _bonett_width:
+        _check_bonett(plan, subjects, wanted)
     return subjects

@@ -1,6 +1,6 @@
 """Many features as a stack of subject by rater tables, read a few at a time."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +10,18 @@ import pandas as pd
 from .._errors import IccError
 from .._types import Floats, Ints
 from .columns import column_of, holds_numbers, row_label
-from .ratings import labels_of
+from .ratings import Ratings, as_ratings, labels_of
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureStack:
     shape: tuple[int, int, int]
     labels: "pd.Index[Any]"
-    read: Callable[[int, int], Floats]
+    # The tables of a range of features; None if the layout itself has gaps.
+    read: Callable[[int, int], Floats] | None
+    # One feature's scores, which `ratings_of` takes.
+    read_one: Callable[[int], Floats]
+    ratings_of: Callable[[Floats], Ratings]
 
 
 def _from_array(data: Any) -> FeatureStack:
@@ -36,8 +40,12 @@ def _from_array(data: Any) -> FeatureStack:
         masked = isinstance(part, np.ma.MaskedArray)
         return np.asarray(np.ma.filled(part.astype(float), np.nan) if masked else part)
 
+    def read_one(feature: int) -> Floats:
+        return np.asarray(read(feature, feature + 1)[0], dtype=float)
+
     count, n, d = array.shape
-    return FeatureStack((count, n, d), pd.RangeIndex(count, name="feature"), read)
+    labels = pd.RangeIndex(count, name="feature")
+    return FeatureStack((count, n, d), labels, read, read_one, as_ratings)
 
 
 def _feature_positions(
@@ -48,7 +56,8 @@ def _feature_positions(
     if scores is None:
         positions = np.flatnonzero(~frame.columns.isin(labels))
     else:
-        names = [scores] if isinstance(scores, str) else list(scores)
+        several = isinstance(scores, Iterable) and not isinstance(scores, str)
+        names = list(scores) if several else [scores]
         positions = frame.columns.get_indexer(pd.Index(names))
         if (positions < 0).any():
             column_of(frame, names[int(positions.argmin())])
@@ -77,11 +86,20 @@ def _from_frame(
     positions = _feature_positions(frame, [subject, rater], scores)
 
     def read(start: int, stop: int) -> Floats:
-        tables = np.full((stop - start, n * d), np.nan)
+        tables = np.empty((stop - start, n * d))
         tables[:, cells] = frame.iloc[:, positions[start:stop]].to_numpy(float, na_value=np.nan).T
         return tables.reshape(-1, n, d)
 
-    return FeatureStack((len(positions), n, d), frame.columns[positions].rename("feature"), read)
+    def read_one(feature: int) -> Floats:
+        return np.asarray(frame.iloc[:, positions[feature]].to_numpy(float, na_value=np.nan))
+
+    def ratings_of(values: Floats) -> Ratings:
+        long = {"subject": rows, "rater": columns, "score": values}
+        return as_ratings(long, "subject", "rater", "score")
+
+    labels, complete = frame.columns[positions].rename("feature"), len(frame) == n * d
+    shape = len(positions), n, d
+    return FeatureStack(shape, labels, read if complete else None, read_one, ratings_of)
 
 
 def feature_stack(

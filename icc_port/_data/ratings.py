@@ -8,9 +8,10 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from .._errors import IccError, warn
+from .._errors import IccError
 from .._options import check_choice, counted, listing
 from .._types import Flags, Floats, Ints
+from . import suspects
 from .columns import (
     LARGEST_SCORE,
     as_frame,
@@ -23,13 +24,8 @@ from .columns import (
     used_labels,
 )
 from .design import Term, crossing
-from .identifiers import counts_rows, named_like_identifier
 
 Missing = Literal["keep", "drop_subjects", "raise"]
-_ID_REMEDY = (
-    " If the column labels subjects, pass it as subject=; for long data also name rater= and"
-    " score=."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +95,6 @@ def _as_wide_frame(data: Any) -> pd.DataFrame:
     return pd.DataFrame(array)
 
 
-def _warn_of_identifiers(names: Any, table: Floats) -> None:
-    for name, values in zip(names, table.T, strict=True):
-        if named_like_identifier(name) or counts_rows(values):
-            warn(
-                f"Column {name!r} looks like a subject ID but is scored as a rater.{_ID_REMEDY} "
-                "If it is a rater, pass data.to_numpy()."
-            )
-
-
 def _score_table(frame: pd.DataFrame, remedy: str) -> Floats:
     if all(isinstance(dtype, np.dtype) and holds_numbers(dtype) for dtype in frame.dtypes):
         table = frame.to_numpy(dtype=float)
@@ -123,9 +110,10 @@ def wide_table(data: Any) -> Floats:
         if not (np.abs(table) > LARGEST_SCORE).any():
             return table
     frame = _as_wide_frame(data)
-    table = _score_table(frame, _ID_REMEDY)
+    table = _score_table(frame, suspects.ID_REMEDY)
     if isinstance(data, pd.DataFrame | dict) and "icc_port" not in frame.attrs:
-        _warn_of_identifiers(frame.columns, table)
+        suspects.warn_of_identifiers(frame.columns, table)
+        suspects.warn_of_summaries(frame.columns)
     return table
 
 
@@ -154,20 +142,13 @@ def _wide_entries(data: Any, subject: Hashable | None) -> _Entries:
         table = _score_table(scored, " For long data, name rater= and score= as well.")
         rows, subjects = labels_of(frame, subject, (~np.isnan(table)).sum(axis=1) > 0)
         raters = scored.columns
-        if len(subjects) < len(rows) and "icc_port" not in frame.attrs:
-            _warn_of_long_data(raters)
+        if "icc_port" not in frame.attrs:
+            suspects.warn_of_summaries(raters)
+            if len(subjects) < len(rows):
+                suspects.warn_of_long_data(raters)
     n, d = table.shape
     columns = np.arange(n * d) % d
     return _Entries(table.ravel(), rows.repeat(d), subjects, columns, raters, "wide")
-
-
-def _warn_of_long_data(columns: Any) -> None:
-    roles = {"rater", "judge", "observer", "score", "rating", "value", "replicate", "trial"}
-    if suspects := [name for name in columns if str(name).lower() in roles]:
-        warn(
-            f"Subjects repeat and {listing(suspects)} would be scored as raters, but the table "
-            "looks long. For long data, name rater= and score= as well."
-        )
 
 
 def _long_entries(
@@ -183,6 +164,8 @@ def _long_entries(
             f"subject={subject!r}, rater={rater!r} and score={score!r} name a column twice. "
             "Give each its own column."
         )
+    if rater is not None and "icc_port" not in frame.attrs:
+        suspects.warn_of_twin_labels(rater, rater_labels)
     return _Entries(scores, *subjects, raters, rater_labels, "long")
 
 

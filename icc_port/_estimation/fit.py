@@ -33,6 +33,11 @@ class Fit:
         return not isinstance(evidence, StoredEvidence) or evidence.stored_strata is not None
 
     @property
+    def henderson(self) -> bool:
+        """Whether the components are Henderson's, and so not those behind the strata."""
+        return self.estimator == "anova" and not self.evidence.balanced and self.groups is None
+
+    @property
     def strata(self) -> Strata:
         return self.evidence.strata
 

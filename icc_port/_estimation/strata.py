@@ -67,6 +67,11 @@ class Ratio:
     noise: Floats
     rater: int | None = None
 
+    @property
+    def partly_averaged(self) -> bool:
+        """Whether some terms are divided by a count, as in a decision study."""
+        return not np.isin(self.signal + self.noise, (0, 1)).all()
+
     def of(self, components: Floats) -> Floats:
         """The unclipped ratio; NaN where signal and noise are both zero."""
         return share(components @ self.signal, components @ self.noise)

@@ -110,8 +110,7 @@ class Coefficient(text.ShownAsSummary):
     @property
     def description(self) -> str:
         """The form in words."""
-        ratio = self._source.ratio
-        if self.k == 1 and not np.isin(ratio.signal + ratio.noise, (0, 1)).all():
+        if self._source.ratio.partly_averaged:
             return self._source.kind  # It spells out a mean over some terms only.
         unit = "single rating" if self.k == 1 else f"mean of {self.k:.3g}"
         return f"{self._source.kind}, {unit}"
@@ -195,18 +194,27 @@ class Coefficient(text.ShownAsSummary):
     def _notes_at(self, confidence_level: float, method: str | None = None) -> tuple[str, ...]:
         source = self._source
         found = [*source.notes, *notes.ratio_notes(source.fit, source.ratio, self.name)]
-        if source.default_method == "satterthwaite":
+        shown = method or source.default_method
+        if shown in notes.CAN_BE_NARROW and source.fit.has_strata:
             low, mls_low = (
-                self.confidence_interval(confidence_level, m).low for m in (None, "mls")
+                self.confidence_interval(confidence_level, m).low for m in (shown, "mls")
             )
             others = [m for m in self.methods if m.endswith("_raters")]
-            found += notes.narrow_note(self.name, source.default_method, low, mls_low, others)
-        found += notes.method_notes(source.fit, source.ratio, method or source.default_method)
+            found += notes.narrow_note(self.name, shown, low, mls_low, others)
+        if source.fit.henderson:
+            low, high = self.confidence_interval(confidence_level, shown)
+            found += [] if low <= self.estimate <= high else [notes.outside_note(self.name)]
+        found += notes.method_notes(source.fit, source.ratio, shown)
         return tuple(found)
 
     def averaged(self, raters: float) -> "Coefficient":
         """The ICC of the mean of this many ratings, by the Spearman-Brown formula."""
         k = check_number("raters", raters, 1, ends="[)")
+        if self._source.ratio.partly_averaged:
+            raise IccError(
+                "This ICC already averages its terms over different counts, so one number of "
+                "raters does not describe it. Call icc() again with another average_over."
+            )
         stem = self.name.rpartition(",")[0]
         name = f"{stem},{k:g})" if self.name.startswith("ICC(") else self.name
         return replace(self, name=name, k=k)
@@ -236,7 +244,7 @@ class Coefficient(text.ShownAsSummary):
         """The standard error of measurement: the root of the variance that counts as error."""
         fit, ratio = self._source.fit, self._source.ratio
         variances = (
-            fit.components @ ratio.noise,
+            (fit.evidence if fit.henderson else fit).components @ ratio.noise,
             *noise_limits(fit, ratio, alpha_of(confidence_level)),
         )
         estimate, low, high = (math.sqrt(max(float(value), 0) / self.k) for value in variances)
@@ -312,6 +320,7 @@ class Coefficient(text.ShownAsSummary):
         if interval.method == "trained_raters":
             least, most = table.psi_for([interval.method], psi)
             how += f" assuming a rater-to-error variance ratio of {least:g} to {most:g}"
+        how += " from the REML fit" if source.fit.henderson else ""
         label = f"{self.name}; " if self.name.startswith("ICC(") else ""
         return (
             f"The intraclass correlation ({label}{self.description}) was {self.estimate:.2f} "

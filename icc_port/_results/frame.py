@@ -25,7 +25,8 @@ def _labels(names: tuple[str, ...], name: str | None = None) -> "pd.Index[str]":
 
 def forms_frame(forms: tuple[str, ...], methods: tuple[str, ...], numbers: Floats) -> pd.DataFrame:
     """A row per form. pandas' usual constructors would take longer than the statistics."""
-    index, columns = _labels(forms, "form").view(), _labels(tuple(_COLUMNS)).view()
+    index = _labels(forms, "form").copy(deep=True)
+    columns = _labels(tuple(_COLUMNS)).copy(deep=True)
     text = _labels(methods)
     if create_dataframe_from_blocks is None or text.dtype == object:
         frame = pd.DataFrame(numbers, index=index, columns=columns[_NUMBERS])

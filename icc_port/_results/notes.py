@@ -12,6 +12,7 @@ from .._options import counted
 
 # How far the mls lower limit may lie below the conventional one before users are told.
 NARROW_BY = 0.1
+CAN_BE_NARROW = ("satterthwaite", "zou_mcdermott_3", "zou_mcdermott_4", "beta", "reml_f")
 
 
 def _linked_sets(ratings: Ratings) -> int:
@@ -67,10 +68,10 @@ def component_notes(fit: Fit) -> list[str]:
             "No error was observed: the residual variance is zero, or below 1e-10 of the total. "
             "Check for copied or coarsely rounded scores."
         )
-    if fit.estimator == "anova" and not fit.evidence.balanced and fit.groups is None:
+    if fit.henderson:
         notes.append(
-            "The components are Henderson's method I estimates. Intervals and tests use the REML "
-            "fit, because Henderson's sums of squares are not chi-square."
+            "The components are Henderson's method I estimates. Intervals, tests and the SEM use "
+            "the REML fit, because Henderson's sums of squares are not chi-square."
         )
     if fit.estimator == "reml" and isinstance(fit.evidence, BalancedEvidence | UnbalancedEvidence):
         notes += [] if fit.evidence.record.converged else [not_converged(fit.evidence.record)]
@@ -92,15 +93,26 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
 
 
 def narrow_note(name: str, method: str, low: float, mls_low: float, others: list[str]) -> list[str]:
+    """`others` are the methods that assume more about raters, where the design has raters."""
     if low - mls_low <= NARROW_BY:
         return []
-    advice = (
-        f" If you can assume more about the raters, see {' and '.join(others)}." if others else ""
-    )
+    few, advice = "levels of a factor", ""
+    if others:
+        few, advice = (
+            "raters",
+            f" If you can assume more about the raters, see {' and '.join(others)}.",
+        )
     return [
-        f"With so few raters the {method} interval for {name} can be far too narrow: its lower "
+        f"With so few {few} the {method} interval for {name} can be far too narrow: its lower "
         f"limit is {low:.3f}, but that of mls, which holds its coverage, is {mls_low:.3f}.{advice}"
     ]
+
+
+def outside_note(name: str) -> str:
+    return (
+        f"Henderson's estimate of {name} lies outside its interval, which comes from REML. "
+        'Henderson\'s method is much the noisier with these gaps: prefer estimator="reml".'
+    )
 
 
 def method_notes(fit: Fit, ratio: Ratio, method: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Against the R package ICC."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -30,12 +31,14 @@ def _variances(data: Dataset) -> Values:
 
 
 def _subjects(data: Dataset) -> Values:
-    return by_plan(
-        data,
-        lambda plan: icc_port.sample_size(
-            plan.icc, int(plan.raters), width=plan.width, confidence_level=1 - plan.alpha
-        ),
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Bonett's formula", icc_port.IccWarning)
+        return by_plan(
+            data,
+            lambda plan: icc_port.sample_size(
+                plan.icc, int(plan.raters), width=plan.width, confidence_level=1 - plan.alpha
+            ),
+        )
 
 
 def comparisons() -> Iterator[Comparison]:

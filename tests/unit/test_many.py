@@ -159,3 +159,17 @@ def test_bad_arrays_and_options(data, options, message):
 def test_bad_frames(long, change, message):
     with pytest.raises(IccError, match=message):
         icc_port.icc_many(change(long), subject="id", rater="scan")
+
+
+def test_a_sparse_frame_is_never_made_dense():
+    subject = np.repeat(np.arange(6_000), 2)
+    rater = (subject + np.tile([0, 1], 6_000) * (1 + subject % 7)) % 300
+    scores = np.random.default_rng(0).normal(size=12_000) + subject % 5 + rater % 2
+    frame = pd.DataFrame({"id": subject, "scan": rater, 0: scores})
+    expected = icc_port.icc(frame, subject="id", rater="scan", score=0)["ICC(A,1)"].estimate
+    tracemalloc.start()
+    result = icc_port.icc_many(frame, subject="id", rater="scan", scores=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 6_000 * 300
+    assert result["estimate"][0] == pytest.approx(expected, rel=1e-6)  # REML's stopping rule.

@@ -42,6 +42,7 @@ def limits(form, icc, n, d, psi=0.0, psi_range=(0, 0), confidence_level=0.95):
 @pytest.mark.parametrize(
     ("raters", "expected"), [(2, [218, 101, 15]), (3, [130, 68, 12]), (5, [88, 51, 10])]
 )
+@pytest.mark.filterwarnings("ignore:Bonett's formula")
 def test_bonetts_formula_agrees_with_nest_in_r(raters, expected):
     assert [sample_size(icc, raters, width=0.2) for icc in (0.5, 0.7, 0.9)] == expected
 
@@ -52,8 +53,9 @@ def test_bonetts_formula_gives_about_the_width(form):
     assert np.mean(high - low) == pytest.approx(0.2, rel=WIDTH_ERROR)
 
 
-def test_bonetts_formula_falls_short_as_the_docstring_says():
-    assert sample_size(0.9, 2, width=0.2) == 15
+def test_bonetts_formula_falls_short_at_a_high_icc():
+    with pytest.warns(UserWarning, match="Bonett's formula gives 15 subjects"):
+        assert sample_size(0.9, 2, width=0.2) == 15
     widths = {n: -np.mean(np.subtract(*limits("ICC(1,1)", 0.9, n, 2))) for n in (15, 19, 21)}
     assert widths[15] == pytest.approx(0.25, abs=0.005)  # Printed to two places.
     assert widths[21] < 0.2 < widths[19]

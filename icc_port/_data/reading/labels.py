@@ -42,7 +42,7 @@ def to_labels(
         codes, levels = coded[position]
         spellings = defaultdict(list)
         for code, level in enumerate(levels):
-            spellings[_spelling_key(level)].append(code)
+            spellings[spelling_key(level)].append(code)
         if len(spellings) == len(levels):
             continue
         uses = np.bincount(codes[codes >= 0])
@@ -74,7 +74,7 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
     return codes, levels
 
 
-def _spelling_key(label: str) -> str:
+def spelling_key(label: str) -> str:
     label = (label if label.isascii() else narrowed(label)).rstrip(".,;:")
     if number := _WHOLE_NUMBER.fullmatch(label):
         return number[1]

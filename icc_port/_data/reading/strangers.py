@@ -69,6 +69,7 @@ def _valued_unlike_the_rest(raters: Sequence[Column]) -> list[Column]:
     if not 2 <= len(raters) <= _MOST_COMPARED or len(raters[0].rows) < _FEWEST_FOR_SCALE:
         return []
     table = pd.DataFrame(np.column_stack([c.rough_values[:_SAMPLE_ROWS] for c in raters]))
+    table = table.mask(table.isin(raters[0].cells.missing_codes))
     lowest, first, third, highest = table.quantile([0, 0.25, 0.75, 1]).to_numpy()
     correlations = table.corr(min_periods=_FEWEST_FOR_CORRELATION).to_numpy()
     counts, odd = table.count().to_numpy(), []

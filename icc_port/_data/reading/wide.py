@@ -36,7 +36,7 @@ def wide_frame(
         subject, raters = subject.only(keep), [column.only(keep) for column in raters]
     values = to_numbers(table, raters, decimal)
     if detected:
-        _refuse_computed_column(raters, values)
+        _check_for_computed_column(raters, values, notes)
     frame = pd.DataFrame(values, columns=[column.name for column in raters])
     if subject is None:
         return _without_unlabelled_total(frame, int(raters[0].rows[-1]), notes), None
@@ -125,19 +125,26 @@ def _summaries(columns: Sequence[Column]) -> list[Column]:
     ]
 
 
-def _refuse_computed_column(raters: Sequence[Column], values: Floats) -> None:
+def _check_for_computed_column(raters: Sequence[Column], values: Floats, notes: list[str]) -> None:
     series = patterns.in_series(raters)
     for position in (len(raters) - 1, 0):
         column, others = raters[position], np.delete(values, position, axis=1)
         # Where raters agree, each one equals the mean of the others.
-        disagreements = np.sum(np.fmax.reduce(others, axis=1) > np.fmin.reduce(others, axis=1))
-        if column in series or disagreements < 3:
+        ranges = np.fmax.reduce(others, axis=1) - np.fmin.reduce(others, axis=1)
+        if column in series or np.sum(ranges > 0) < 3:
             continue
         if statistic := patterns.summary_of(values[:, position], others):
             raise IccError(
                 f"{quote(column.name)} is the {statistic} of the other columns in every row. "
                 f"Leave it out with {option('ignore', column.name)}, or list every rater in "
                 f"{option('raters')}."
+            )
+        # A rater can hit the rounded mean by chance, so this is no more than a note.
+        gaps = np.abs(values[:, position] - pd.DataFrame(others).mean(axis=1).to_numpy())
+        if np.sum((ranges >= 2) & (gaps <= 0.5)) >= 4 and not (gaps > 0.5).any():
+            notes.append(
+                f"Counted {quote(column.name)} among the raters, though it is the rounded mean of "
+                f"the others in every row. If it is no rater, use {option('ignore', column.name)}."
             )
 
 
