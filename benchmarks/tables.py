@@ -1,5 +1,6 @@
 """Complete tables, one or many, and the cost of the import."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -67,6 +68,8 @@ def one_table() -> Iterator[Row]:
 
 
 def startup() -> Iterator[Row]:
+    # pip compiles what it installs, but not an editable checkout.
+    compileall.compile_dir(Path(icc_port.__file__).parent, quiet=1)
     works = {
         modules: partial(subprocess.run, [sys.executable, "-c", f"import {modules}"], check=True)
         for modules in ("icc_port", "numpy, scipy.special, pandas")

@@ -1,5 +1,6 @@
 """Evaluate R expressions through rpy2. No other module imports it."""
 
+import os
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,10 @@ _R_CODE = Path(__file__).parent / "r"
 def _start_r() -> Any:
     from rpy2 import rinterface
 
+    search_path = os.environ.get("LD_LIBRARY_PATH", "")
     rinterface.initr()
+    # rpy2 adds R's folders, from which a child Python could load the wrong libpython.
+    os.environ["LD_LIBRARY_PATH"] = search_path
     return rinterface
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -10,13 +10,12 @@ from .._data.design import Design
 from .._errors import warn
 from .._types import Flags, Floats
 from .reml import balanced as balanced_model
+from .reml.equations import Equations
 from .reml.equivalent import equivalent_strata
+from .reml.likelihood import Likelihood, Point
+from .reml.search import Optimum, minimise
 from .reml.steps import OptimizerRecord, covariance_from, definite
 from .strata import Strata
-
-if TYPE_CHECKING:
-    from .reml.likelihood import Likelihood, Point
-    from .reml.search import Optimum
 
 Information = Literal["observed", "expected"]
 # Past this variance ratio, rounding swamps the residual's small part in the other strata.
@@ -103,29 +102,21 @@ class UnbalancedEvidence:
         return float(self.residuals @ self.residuals / self.design.df)
 
     @cached_property
-    def _likelihood(self) -> "Likelihood":
-        # Imported here, and below, to keep scipy.linalg out of `import icc_port`.
-        from .reml.equations import Equations
-        from .reml.likelihood import Likelihood
-
+    def _likelihood(self) -> Likelihood:
         return Likelihood(Equations(self.design), self.residuals / np.sqrt(self._unit))
 
     @cached_property
-    def _optimum(self) -> "Optimum":
-        from .reml.search import minimise
-
+    def _optimum(self) -> Optimum:
         optimum = minimise(self._likelihood)
         if not (optimum.record.converged or self.quiet):
             warn(not_converged(optimum.record))
         return optimum
 
-    def _at(self, components: Floats) -> "Point":
-        from .reml.likelihood import Point
-
+    def _at(self, components: Floats) -> Point:
         return Point(self._likelihood, components)
 
     @cached_property
-    def _point(self) -> "Point":
+    def _point(self) -> Point:
         point = self._at(self._optimum.interior)
         if not definite(point.expected_information):  # Rounding, beside a residual of zero.
             terms = point.components[:-1]
@@ -152,11 +143,13 @@ class UnbalancedEvidence:
     @cached_property
     def relative_covariance(self) -> Floats:
         point, components = self._point, self._optimum.components
-        observed = self.information == "observed"
-        information = point.observed_information if observed else point.expected_information
+        information, free = point.expected_information, components > 0
+        # With no df left for error and extreme ratios, the observed need not be definite.
+        if self.information == "observed" and definite(point.observed_information[free][:, free]):
+            information = point.observed_information
         return covariance_from(information * components.sum() ** 2, components)
 
-    def _strata_at(self, point: "Point") -> Strata:
+    def _strata_at(self, point: Point) -> Strata:
         return equivalent_strata(
             point.quadratic_forms, point.expected_information, point.components, self.design.nesting
         )

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import icc_port
-from icc_port._estimation.reml import likelihood, partition
+from icc_port._estimation.reml import inverse, partition
 from tests.support.data import DESIGNS, formula_of, simulate
 from tests.support.dense_reml import DenseReml
 
@@ -22,7 +22,7 @@ def _every_route(request, monkeypatch):
     if request.param == "sparse coupling":
         monkeypatch.setattr(partition, "_SPARSE_COST", -1e6)
     if request.param == "large inverse":
-        monkeypatch.setattr(likelihood, "_FEW_COLUMNS", 0)
+        monkeypatch.setattr(inverse, "_LARGEST_BLOCK", 1)
 
 
 def assert_is_a_minimum(dense, components):
@@ -140,3 +140,12 @@ def test_a_design_that_the_random_effects_saturate():
         model = icc_port.fit(formula_of(terms), data)
         assert model.converged
         assert model.reml_criterion <= DenseReml(data, terms).best_criterion() + STOPPING
+
+
+def test_no_variance_of_a_component_is_negative():
+    data = {
+        "subject": [0, 0, 0, 1],
+        "rater": [0, 1, 2, 2],
+        "y": [-143.03917, 213.2327, 122.83664, 123.2114],
+    }
+    assert np.diag(icc_port.fit(formula_of(["subject", "rater"]), data).covariance).min() >= 0

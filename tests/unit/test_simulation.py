@@ -10,6 +10,7 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, simulate_coverage
+from icc_port._estimation import evidence
 from icc_port._estimation.reml import balanced, search
 from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, B, long_form
 
@@ -94,7 +95,7 @@ def test_one_way_methods_need_no_reml_and_give_the_same_without_it(monkeypatch):
     options = {"missing_rate": 0.5, "n_simulations": 40}
     design = {"subject": 4, "rater": 2}
     with_reml = simulate_coverage(design, ONE_WAY, methods=[*methods, "mls"], **options)
-    monkeypatch.delattr(search, "minimise")
+    monkeypatch.delattr(evidence, "minimise")
     without = simulate_coverage(design, ONE_WAY, methods=methods, **options)
     assert_frame_equal(without, with_reml.loc[methods], check_exact=True)
     assert 0 < without["failed"].iloc[0] < 40

@@ -13,35 +13,16 @@ dense columns, D = Z'Z and N = Z'F:
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ..._types import Floats
 from .blocks import Blocks, split_rows
 from .equations import Equations
+from .inverse import invert
 
 # Stands in for a zero ratio in Θ⁻¹. Cholesky factors do not mind the scaling.
 _NO_VARIANCE = 1e-40
 # From this variance ratio, rounding is worth extra work.
 _LARGE_RATIO = 1e3
-# scipy's inverse wakes a second pool of BLAS threads at any size. On a busy machine that costs
-# milliseconds a call, so small matrices stay with numpy.
-_FEW_COLUMNS = 100
-
-
-def _inverse(matrix: Floats) -> tuple[Floats, float]:
-    """The inverse and log-determinant of a positive definite matrix, which is overwritten."""
-    if len(matrix) < _FEW_COLUMNS:
-        factor = np.linalg.cholesky(matrix)
-        root = np.linalg.inv(factor.T)  # Upper triangular, so no row is swapped.
-        return root @ root.T, 2 * np.log(factor.diagonal()).sum()
-    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the mixed-model equations are not positive definite")
-    log_determinant = 2 * np.log(factor.diagonal()).sum()
-    lower = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    inverse = np.add(lower, lower.T, order="C")
-    inverse.flat[:: len(inverse) + 1] /= 2
-    return inverse, log_determinant
 
 
 def _absorption(equations: Equations, ratios: Floats) -> tuple[Blocks, Blocks, float]:
@@ -82,9 +63,9 @@ class Point:
         self._t, self._shrinkage, absorbed_log_determinant = _absorption(equations, slot_ratios)
         self._schur = coupling.gram(self._shrinkage)
         np.subtract(equations.dense_gram, self._schur, out=self._schur)
-        penalised = self._schur.copy()
-        penalised[np.diag_indices(levels)] += 1 / self._level_ratios
-        self._kernel, dense_log_determinant = _inverse(penalised)
+        self._kernel = self._schur.copy()
+        self._kernel[np.diag_indices(levels)] += 1 / self._level_ratios
+        dense_log_determinant = invert(self._kernel)
 
         slot_pull, dense = self._solve(likelihood.by_slot, likelihood.by_column)
         self._working = self._spread(likelihood.scores, slot_pull, dense)

@@ -132,8 +132,10 @@ class _Search:
             if curvature is None:
                 break
             step = bounded_step(curvature, point.score, self._lowest(point))
-            size = float(step_size(step, point.components, curvature))
-            converged = size < max(TOLERANCE, self._rounding(point.components))
+            previous, size = size, float(step_size(step, point.components, curvature))
+            # Where steps shrink a hundredfold, this one leaves less than the tolerance to go.
+            enough = 10 * TOLERANCE if size < previous / 100 < np.inf else TOLERANCE
+            converged = size < max(enough, self._rounding(point.components))
             if converged:
                 break
             better = self._descend(point, step)
