@@ -25,11 +25,20 @@ def _runnable(names: list[str]) -> tuple[list[Oracle], bool]:
     return found, not found or (bool(names) and found != chosen)
 
 
+def _earlier(oracle: Oracle, directory: Path) -> store.Recording | None:
+    try:
+        return store.read_recording(oracle, directory)
+    except ParityError:  # Regenerating is the remedy for a missing or unreadable file.
+        return None
+
+
 def _regenerate(options: argparse.Namespace) -> int:
     found, short = _runnable(options.oracles)
     datasets = data.from_recipes()
     # R answers everything first, so that a failure leaves every file as it was.
-    recordings = [recording.record(oracle, datasets) for oracle in found]
+    recordings = [
+        recording.record(oracle, datasets, _earlier(oracle, options.fixtures)) for oracle in found
+    ]
     if recordings:
         store.write_data(options.fixtures, datasets)
     for each in recordings:

@@ -26,24 +26,41 @@ def questions(oracle: Oracle, datasets: Sequence[Dataset]) -> dict[tuple[str, Da
     return asked
 
 
-def record(oracle: Oracle, datasets: Sequence[Dataset]) -> Recording:
+def _change(
+    recording: Recording, expression: str, data: Dataset, tolerance: Tolerance
+) -> str | None:
+    """How R's answer differs from the recorded one; None if it does not."""
+    try:
+        recorded, now = recording.answer(expression, data), live(expression, data)
+    except ParityError as error:
+        return str(error)
+    if now.keys() != recorded.keys():
+        changed = sorted(now.keys() ^ recorded.keys())
+        return f"{expression} on {data.name}: the fields {changed} came or went"
+    outcome = judge(data.name, now, recorded, tolerance)
+    return None if outcome.passed else f"{expression} on {outcome}"
+
+
+def record(oracle: Oracle, datasets: Sequence[Dataset], earlier: Recording | None) -> Recording:
+    """R's answers.
+
+    lme4's last digits vary from one R process to the next. So that a second run writes the same
+    bytes, an `earlier` answer of the same versions stands where R confirms it.
+    """
     recording = Recording(oracle, bridge.versions(oracle), {}, {})
-    for expression, data in questions(oracle, datasets):
+    if earlier and not ("lme4" in oracle.packages and earlier.versions == recording.versions):
+        earlier = None
+    for (expression, data), tolerance in questions(oracle, datasets).items():
+        answer = live(expression, data)
+        if earlier and _change(earlier, expression, data, tolerance) is None:
+            answer = earlier.answer(expression, data)
         recording.digests[data.name] = data.digest
-        recording.results.setdefault(expression, {})[data.name] = live(expression, data)
+        recording.results.setdefault(expression, {})[data.name] = answer
     return recording
 
 
 def drift(recording: Recording, datasets: Sequence[Dataset]) -> Iterator[str]:
     """A line for each answer that is not the recorded one."""
     for (expression, data), tolerance in questions(recording.oracle, datasets).items():
-        try:
-            recorded, now = recording.answer(expression, data), live(expression, data)
-        except ParityError as error:
-            yield str(error)
-            continue
-        if now.keys() != recorded.keys():
-            changed = sorted(now.keys() ^ recorded.keys())
-            yield f"{expression} on {data.name}: the fields {changed} came or went"
-        elif not (outcome := judge(data.name, now, recorded, tolerance)).passed:
-            yield f"{expression} on {outcome}"
+        if change := _change(recording, expression, data, tolerance):
+            yield change

@@ -67,6 +67,25 @@ def test_regenerate_keeps_every_digit_and_repeats_itself(r, run, tmp_path):
     assert repr(store.read_recording(PSYCH, tmp_path).answer("f(x)", tiny)) == repr(r.values)
 
 
+@pytest.mark.parametrize(
+    ("change", "version", "kept"),
+    [(1e-13, "9.9", True), (1e-9, "9.9", False), (1e-13, "10", False)],
+)
+def test_only_noise_in_lme4_leaves_an_answer_standing(
+    change, version, kept, r, run, tmp_path, monkeypatch
+):
+    run("regenerate")
+    r.values["a"] += change
+    monkeypatch.setattr(bridge, "versions", lambda _: {"R": version})
+    run("regenerate")
+    (tiny,) = store.read_data(tmp_path)
+    with_lme4, without = (
+        store.read_recording(o, tmp_path).answer("f(x)", tiny) for o in (PSYCH, IRR)
+    )
+    assert with_lme4["a"] == (THIRD if kept else THIRD + change)
+    assert without["a"] == THIRD + change
+
+
 def test_regenerate_writes_only_the_oracles_named(r, run, tmp_path):
     run("regenerate", "irr")
     assert set(contents(tmp_path)) == {"data.json", "irr.json"}
