@@ -80,9 +80,11 @@ def _compare(
         if abs((theirs := fits[peer][0]()) - ours) > _SAME_CRITERION:
             warnings.warn(f"{work}: {peer}'s criterion is {theirs}, ours {ours}", stacklevel=1)
     turns = {name: partial(lambda each: next(each)(), cycle(each)) for name, each in fits.items()}
+    with_interval = turns.pop("interval")
     times = seconds(turns, rounds, len(tables))
     for peer, target in targets.items():
         yield speed_up(work, times["fit"], peer, times[peer], target)
+    times = seconds({"fit": turns["fit"], "interval": with_interval}, 9, len(tables))
     yield cost(f"{work}, with its interval", times["interval"], "the fit alone", times["fit"], 2)
 
 
