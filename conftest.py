@@ -24,3 +24,19 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 def _run_from_the_repository_root(monkeypatch):
     """Examples name files such as examples/shrout_fleiss.csv."""
     monkeypatch.chdir(Path(__file__).parent)
+
+
+def pytest_terminal_summary(terminalreporter):
+    def count(outcomes, test):
+        reports = (r for outcome in outcomes for r in terminalreporter.stats.get(outcome, []))
+        return sum(map(test, reports))
+
+    ran = "passed", "failed"
+    from_fixtures = count(ran, lambda report: "parity/test_recorded.py" in report.nodeid)
+    live, skipped = (count(o, lambda r: "live_r" in r.keywords) for o in (ran, ["skipped"]))
+    if live or skipped or from_fixtures:
+        how = f"{live} against live R, {skipped} skipped" if live else "R was NOT run"
+        terminalreporter.write_line(
+            f"Parity with R: {from_fixtures} tests against recorded fixtures; {how}.",
+            yellow=bool(skipped or not live),
+        )
