@@ -1,16 +1,29 @@
 """Checks on the arguments that public functions share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
 from ._errors import IccError
 
 
-def listing(names: Iterable[object], most: int = 16) -> str:
-    shown = [repr(name) for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+def as_list(one_or_several: Any) -> list[Any]:
+    """An argument that takes one item or several. A string is one item."""
+    if isinstance(one_or_several, str) or not isinstance(one_or_several, Iterable):
+        return [one_or_several]
+    return list(one_or_several)
+
+
+def listing(names: Iterable[object], most: int = 16, show: Callable[[object], str] = repr) -> str:
+    items = list(names)
+    shown = ", ".join(map(show, items[:most]))
+    return f"{shown} and {len(items) - most} more" if len(items) > most else shown
+
+
+def flag(name: str) -> str:
+    """An option as the command line spells it."""
+    return "--" + name.replace("_", "-")
 
 
 def counted(count: int, noun: str) -> str:

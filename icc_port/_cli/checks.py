@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from .._errors import IccError
 from .._intervals.table import canonical
-from .._options import alpha_of, check_null, check_number, check_psi_range
+from .._options import alpha_of, check_null, check_number, check_psi_range, flag
 
 _STUDY_ONLY = (
     *("layout", "subject", "rater", "score", "raters", "ignore"),
@@ -18,10 +18,6 @@ _NEEDS = {
     "plot_kind": "plot",
     "threshold": "plot",
 }
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def check_options(options: Namespace) -> None:
@@ -59,11 +55,11 @@ def _check_combinations(options: Namespace) -> None:
     given = {name for name, value in vars(options).items() if value is not None}
     for name, needed in _NEEDS.items():
         if name in given and needed not in given:
-            raise IccError(f"{_flag(name)} needs {_flag(needed)}. Add that, or leave it out.")
+            raise IccError(f"{flag(name)} needs {flag(needed)}. Add that, or leave it out.")
     for name in _STUDY_ONLY:
         if {name, "formula"} <= given:
             raise IccError(
-                f"{_flag(name)} does not go with --formula, which names the columns and the "
+                f"{flag(name)} does not go with --formula, which names the columns and the "
                 "model itself. Leave one out."
             )
     if {"gwet", "estimator"} <= given:

@@ -1,6 +1,6 @@
 """Many features as a stack of subject by rater tables, read a few at a time."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import IccError
+from .._options import as_list
 from .._types import Floats, Ints
 from .columns import column_of, holds_numbers, row_label
 from .ratings import Ratings, as_ratings, labels_of
@@ -56,8 +57,7 @@ def _feature_positions(
     if scores is None:
         positions = np.flatnonzero(~frame.columns.isin(labels))
     else:
-        several = isinstance(scores, Iterable) and not isinstance(scores, str)
-        names = list(scores) if several else [scores]
+        names = as_list(scores)
         positions = frame.columns.get_indexer(pd.Index(names))
         if (positions < 0).any():
             column_of(frame, names[int(positions.argmin())])

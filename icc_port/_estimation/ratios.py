@@ -11,7 +11,7 @@ import numpy as np
 from .._data.design import RESIDUAL, Design
 from .._data.formula import term_factors
 from .._errors import IccError
-from .._options import check_number, listing
+from .._options import as_list, check_number, listing
 from .._types import Floats
 from .strata import Ratio
 
@@ -86,7 +86,7 @@ def form_ratio(kind: str, count: int) -> Ratio:
 
 
 def _chosen(names: Sequence[str], terms: str | Iterable[str], role: str) -> Floats:
-    wanted = [terms] if isinstance(terms, str) or not isinstance(terms, Iterable) else list(terms)
+    wanted = as_list(terms)
     if not wanted:
         raise IccError(f"The {role} is empty. Name some of {listing(names)}.")
     factors = [term_factors(name) for name in names]

@@ -1,6 +1,6 @@
 """The coefficients of one reliability study."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from .._errors import IccError
 from .._estimation.fit import Fit
 from .._estimation.ratios import Form, find_form
 from .._intervals import table
-from .._options import counted, listing
+from .._options import as_list, counted, listing
 from . import text
 from .anova_table import anova_table, components_series
 from .coefficient import Coefficient, Psi
@@ -139,8 +139,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     ) -> dict[Form, tuple[Coefficient, Interval, FTest]]:
         chosen = self._coefficients
         if forms is not None:
-            several = isinstance(forms, Iterable) and not isinstance(forms, str)
-            wanted = [self._form(name) for name in (forms if several else [forms])]
+            wanted = [self._form(name) for name in as_list(forms)]
             chosen = {form: chosen[form] for form in wanted} or chosen
         served = list(chosen.values())
         if method is not None:

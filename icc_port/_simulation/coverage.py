@@ -1,7 +1,7 @@
 """Run a scenario in seeded batches, and count how often each interval covers."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._errors import IccError
 from .._intervals import table
-from .._options import alpha_of, check_count
+from .._options import alpha_of, as_list, check_count
 from .._types import Floats
 from .scenario import BalancedSampler, Scenario
 
@@ -102,8 +102,7 @@ def coverage_table(
     if methods is None:
         names = table.applicable(template, scenario.ratio)
     else:
-        several = isinstance(methods, Iterable) and not isinstance(methods, str)
-        wanted = methods if several else [methods]
+        wanted = as_list(methods)
         names = list(dict.fromkeys(table.resolve(m, template, scenario.ratio) for m in wanted))
     if not names:
         raise IccError("methods is empty. Name some, or leave it out for all that apply.")

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import IccError
+from ..._options import as_list
 from .decoding import Source, decode, load
 from .delimited import read_delimited
 from .extent import find_table
@@ -149,11 +150,7 @@ def read_table(
 
 
 def _listed(values: _OneOrMore) -> list[str]:
-    if values is None:
-        return []
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        return [str(values)]
-    return [str(value) for value in values]
+    return [] if values is None else [str(value) for value in as_list(values)]
 
 
 def _stated_layout(layout: Layout | None, *, says_wide: bool, says_long: bool) -> Layout | None:

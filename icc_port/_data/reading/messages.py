@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from ... import _options
+
 _MOST_LISTED = 6
 _MOST_CHARACTERS = 40
 
@@ -13,10 +15,7 @@ def quote(value: object) -> str:
 
 
 def listing(values: Iterable[object], *, quoted: bool = True) -> str:
-    items = list(values)
-    shown = ", ".join(map(quote if quoted else str, items[:_MOST_LISTED]))
-    hidden = len(items) - _MOST_LISTED
-    return f"{shown} and {hidden} more" if hidden > 0 else shown
+    return _options.listing(values, _MOST_LISTED, quote if quoted else str)
 
 
 def row_listing(rows: Iterable[object]) -> str:
@@ -26,7 +25,7 @@ def row_listing(rows: Iterable[object]) -> str:
 
 def option(name: str, value: str | None = None) -> str:
     """An option as Python and the command line spell it."""
-    flag = "--" + name.replace("_", "-")
+    flag = _options.flag(name)
     if value is None:
         return f"{name}= ({flag})"
     if value.isalnum():
