@@ -137,6 +137,10 @@ class Groups:
         """n0, the coefficient of the group variance in the between mean square."""
         return np.asarray((self.ratings - _squares(self.sizes) / self.ratings) / (self.count - 1))
 
+    @property
+    def textbook_strata(self) -> Strata:
+        return self.strata(self.textbook_size)
+
     def strata(self, size: Floats) -> Strata:
         """The ANOVA table, read as if every group had this size."""
         expectation = np.ones((*np.shape(size), 2, 2))

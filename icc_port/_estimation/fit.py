@@ -75,7 +75,7 @@ def fit_evidence(
     if estimator == "reml":
         components = evidence.components
     elif groups is not None:
-        components = groups.strata(groups.textbook_size).components
+        components = groups.textbook_strata.components
     else:
         components = henderson_components(design.terms, scores)
     return Fit(design.names, estimator, components, evidence, groups, design)

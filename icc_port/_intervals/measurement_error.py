@@ -17,7 +17,7 @@ def noise_limits(fit: Fit, ratio: Ratio, alpha: float) -> Limits:
         noise, df = fit.components @ ratio.noise, satterthwaite_df(fit.evidence, ratio.noise)
         return noise / mean_square_upper(alpha / 2, df), noise / mean_square_lower(alpha / 2, df)
     groups = groups_of(fit, ratio)
-    strata = fit.strata if groups is None else groups.strata(groups.textbook_size)
+    strata = fit.strata if groups is None else groups.textbook_strata
     unit = strata.mean_squares.sum(axis=-1)
     low, high = mls_bounds(strata, ratio.noise, alpha)
     return np.maximum(low, 0) * unit, np.maximum(high, 0) * unit

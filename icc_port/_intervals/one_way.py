@@ -20,7 +20,7 @@ def groups_of(fit: Fit, ratio: Ratio) -> Groups | None:
 
 
 def searle_limits(groups: Groups, alpha: float) -> Limits:
-    return f_limits(groups.strata(groups.textbook_size), ONE_WAY_RATIO, alpha)
+    return f_limits(groups.textbook_strata, ONE_WAY_RATIO, alpha)
 
 
 def gwet_strata(groups: Groups) -> Strata:
@@ -33,7 +33,7 @@ def gwet_limits(groups: Groups, alpha: float) -> Limits:
 
 def fisher_limits(groups: Groups, alpha: float) -> Limits:
     """Fisher's z is half the logarithm of the F ratio, so its margin scales that ratio."""
-    strata = groups.strata(groups.textbook_size)
+    strata = groups.textbook_strata
     margin = normal_upper(alpha / 2) * np.sqrt((1 / strata.df).sum(axis=-1) / 2)
     return Pivot(strata, ONE_WAY_RATIO).limits((np.exp(2 * margin), np.exp(-2 * margin)))
 
@@ -41,7 +41,7 @@ def fisher_limits(groups: Groups, alpha: float) -> Limits:
 def smith_limits(groups: Groups, alpha: float) -> Limits:
     """The ANOVA estimate plus or minus its large-sample standard error (Smith 1957)."""
     n0, total, df = groups.textbook_size, groups.ratings, groups.count - 1
-    icc = ONE_WAY_RATIO.of(groups.strata(n0).components)
+    icc = ONE_WAY_RATIO.of(groups.textbook_strata.components)
     squares, cubes = ((groups.sizes**power).sum(axis=-1) for power in (2, 3))
     imbalance = squares - 2 * cubes / total + (squares / total) ** 2
     within = (1 + icc * (n0 - 1)) ** 2 / (total - groups.count)

@@ -9,7 +9,7 @@ from .._intervals.significance import contrast_test
 
 def anova_table(fit: Fit) -> pd.DataFrame:
     groups = fit.groups
-    strata = fit.strata if groups is None else groups.strata(groups.textbook_size)
+    strata = fit.strata if groups is None else groups.textbook_strata
     # By convention the residual variance enters every expected mean square once.
     mean_squares = strata.mean_squares / strata.expectation[:, -1]
     tests = np.full((len(fit.names), 2), np.nan)

@@ -145,7 +145,7 @@ def gwet_notes(fit: Fit) -> list[str]:
     groups = fit.groups
     if groups is None or fit.components[0] <= 0:
         return []
-    factor = float(fit.components[0] / groups.strata(groups.textbook_size).components[0])
+    factor = float(fit.components[0] / groups.textbook_strata.components[0])
     if abs(factor - 1) <= 0.05:
         return []
     return [

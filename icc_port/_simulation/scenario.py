@@ -136,7 +136,7 @@ class UnbalancedSampler:
         if not each:
             return None
         groups = _stacked_groups(each)
-        components = groups.strata(groups.textbook_size).components
+        components = groups.textbook_strata.components
         evidence = StoredEvidence(components, np.full((len(each), 2, 2), np.nan))
         return Fit(self.design.names, "anova", components, evidence, groups)
 
