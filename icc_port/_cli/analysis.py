@@ -76,7 +76,7 @@ class Analysis:
         }
 
 
-def psi_for(method: str | None, psi: tuple[float, float] | None) -> tuple[float, float] | None:
+def psi_if_used(method: str | None, psi: tuple[float, float] | None) -> tuple[float, float] | None:
     return psi if method == "trained_raters" else None
 
 
@@ -97,13 +97,13 @@ def analyse(options: Namespace) -> Analysis:
 
 
 def _finding(coefficient: Coefficient, method: str | None, options: Namespace) -> Finding:
-    level, psi = options.level, psi_for(method, options.psi)
+    level, psi = options.level, psi_if_used(method, options.psi)
     return Finding(
         coefficient,
         coefficient.confidence_interval(level, method, psi=psi),
         coefficient.test(options.null),
         tuple(
-            coefficient.confidence_interval(level, other, psi=psi_for(other, options.psi))
+            coefficient.confidence_interval(level, other, psi=psi_if_used(other, options.psi))
             for other in (coefficient.methods if options.all_methods else ())
         ),
         coefficient.sem(level) if options.sem else None,

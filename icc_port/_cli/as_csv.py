@@ -8,7 +8,7 @@ from typing import Any
 
 from .._plots.labels import printable
 from .._results.values import Interval
-from .analysis import FORMAT_VERSION, Analysis, Finding, psi_for
+from .analysis import FORMAT_VERSION, Analysis, Finding, psi_if_used
 
 # Where commas are decimal marks, a spreadsheet also starts a cell after each semicolon.
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
@@ -28,7 +28,11 @@ def as_csv(analysis: Analysis) -> str:
 
 
 def _row(analysis: Analysis, finding: Finding, interval: Interval) -> dict[str, Any]:
-    coefficient, sem, psi = finding.coefficient, finding.sem, psi_for(interval.method, analysis.psi)
+    coefficient, sem, psi = (
+        finding.coefficient,
+        finding.sem,
+        psi_if_used(interval.method, analysis.psi),
+    )
     row = {
         "form": coefficient.name,
         "estimate": coefficient.estimate,

@@ -7,7 +7,7 @@ from .._data.reading.messages import quote
 from .._plots.labels import printable
 from .._results import text
 from .._results.study import Study
-from .analysis import Analysis, Finding, Reading, psi_for
+from .analysis import Analysis, Finding, Reading, psi_if_used
 from .terminal import encodable
 
 _MOST_COLUMNS_LISTED = 30
@@ -30,7 +30,7 @@ def _summary(analysis: Analysis) -> list[str]:
             analysis.level,
             method=analysis.method,
             null=analysis.null,
-            psi=psi_for(analysis.method, analysis.psi),
+            psi=psi_if_used(analysis.method, analysis.psi),
             forms=[finding.coefficient.name for finding in analysis.findings],
         )
     else:

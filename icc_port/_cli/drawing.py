@@ -9,7 +9,7 @@ from .. import plot
 from .._errors import IccError
 from .._plots.canvas import SIZE, require_matplotlib
 from .._results.study import Study
-from .analysis import Analysis, psi_for
+from .analysis import Analysis, psi_if_used
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
         case "components":
             plot.components(result, ax=ax)
         case "raters":
-            plot.raters(coefficient, method=method, psi=psi_for(method, analysis.psi), **shared)
+            plot.raters(coefficient, method=method, psi=psi_if_used(method, analysis.psi), **shared)
         case "ratings" if isinstance(result, Study):
             plot.ratings(result, ax=ax)
         case _:

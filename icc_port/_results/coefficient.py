@@ -18,6 +18,8 @@ from .._intervals.generic import delta_variance
 from .._intervals.measurement_error import noise_limits
 from .._intervals.significance import icc_test
 from .._options import alpha_of, check_null, check_number
+from .._simulation.coverage import Run, coverage_table
+from .._simulation.scenario import scenario_of
 from .._types import Limits
 from . import notes, sensitivity, text
 from .values import FTest, Interval, Measure
@@ -174,7 +176,7 @@ class Coefficient(text.ShownAsSummary):
 
     def test(self, null: float = 0.0) -> FTest:
         """The one-sided F test that the ICC exceeds `null`."""
-        single = check_null(null) and float(spearman_brown(null, 1 / self.k))
+        single = 0.0 if check_null(null) == 0 else float(spearman_brown(null, 1 / self.k))
         self._require_data("A test")
         statistic, df1, df2, pvalue = self._source.test(single)
         return FTest(statistic, df1, df2, pvalue, null)
@@ -299,9 +301,6 @@ class Coefficient(text.ShownAsSummary):
         The methods are the default and ``"mls"`` unless given. Negative components count as
         zero. The other arguments and the result are those of `simulate_coverage`.
         """
-        from .._simulation.coverage import Run, coverage_table
-        from .._simulation.scenario import scenario_of
-
         self._require_data("Simulating coverage")
         source = self._source
         if methods is None:
