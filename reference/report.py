@@ -1,13 +1,14 @@
 """The parity report, docs/parity.md."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from . import bridge, catalogue, recording, store
 from .cases import Answers, KnownDifference, Outcome
 from .data.dataset import Dataset, Kind
+from .markdown import markdown_table
 from .oracles import ORACLES, Oracle
 from .tolerances import Tolerance
 
@@ -40,11 +41,6 @@ def _source(oracle: Oracle, directory: Path, use_r: bool) -> _Source:
     return _Source(recorded.answer, "recorded", recorded.versions)
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = (header, ["---"] * len(header), *rows)
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
 def _results(rows: Rows, sources: dict[Oracle, _Source], *, third_party: bool) -> str:
     def lines() -> Iterator[Sequence[object]]:
         for (title, oracle, tolerance), outcomes in sorted(rows.items(), key=lambda row: row[0][0]):
@@ -63,7 +59,9 @@ def _results(rows: Rows, sources: dict[Oracle, _Source], *, third_party: bool) -
                     sources[oracle].mode,
                 )
 
-    return _table(("Method", "Oracle", "Cases", "Largest difference", "Tolerance", "Run"), lines())
+    return markdown_table(
+        ("Method", "Oracle", "Cases", "Largest difference", "Tolerance", "Run"), lines()
+    )
 
 
 def _known(known: KnownDifference, datasets: Sequence[Dataset], source: _Source) -> Sequence[str]:
@@ -105,7 +103,7 @@ def build(directory: Path, *, use_r: bool) -> tuple[str, list[str]]:
         "A case is one Python call against one R call on one data set, and its difference is the "
         "largest among its numbers.\n"
         f"The data sets are {', '.join(f'{kinds[kind]} {name}' for kind, name in _KINDS.items())}.",
-        _table(
+        markdown_table(
             ("Oracle", "What it is", "Versions"),
             (
                 (oracle.name, oracle.description, stamp(source.versions))
@@ -122,7 +120,7 @@ def build(directory: Path, *, use_r: bool) -> tuple[str, list[str]]:
         "The strata for missing ratings are this library's own construction.",
         _results(rows, sources, third_party=False),
         "## Tolerances",
-        _table(
+        markdown_table(
             ("Name", "Limit", "Unit", "Cause"),
             (
                 (t.name, f"{t.limit:.0e}" if t.limit else "0", t.unit.description, t.cause)
@@ -132,7 +130,7 @@ def build(directory: Path, *, use_r: bool) -> tuple[str, list[str]]:
         "## Known differences",
         "For each, a test reproduces R's number from the stated cause, and checks ours against "
         "another R expression.",
-        _table(
+        markdown_table(
             ("Package", "Difference", "Example", "R", "icc_port"),
             (
                 _known(known, datasets, sources[known.oracle])

@@ -51,7 +51,7 @@ def _design(layout: Mapping[str, int] | pd.DataFrame, terms: list[str], fixed: s
             "Each random term must be one entry of components. Write a/b as two, 'a' and 'a:b', "
             "and leave random terms out of fixed."
         )
-    design = build_design(frame, formula.random, formula.fixed)[0]
+    design = build_design(frame, formula)[0]
     if design.size < len(frame):
         raise IccError("The design has rows with a missing value. Fill them in or remove them.")
     check_identified(design)

@@ -12,7 +12,7 @@ from .._types import Flags, Floats, Ints
 from . import fixed
 from .columns import as_frame, check_variation, codes_of, column_of, holds_numbers, scores_of
 from .design import RESIDUAL, Design, Term, crossing, fixed_part, renumbered
-from .formula import Factors, Formula, Tokens, columns_in
+from .formula import Factors, Formula, columns_in
 from .ratings import file_facts
 
 
@@ -51,17 +51,11 @@ def _terms(random: Sequence[Factors], codes: dict[str, Ints]) -> tuple[Term, ...
 
 
 def build_design(
-    frame: pd.DataFrame,
-    random: Sequence[Factors],
-    fixed_tokens: Tokens,
-    present: Iterable[tuple[str, Flags]] = (),
+    frame: pd.DataFrame, formula: Formula, present: Iterable[tuple[str, Flags]] = ()
 ) -> tuple[Design, Flags, list[str]]:
     """The design on the complete rows, which rows those are, and notes."""
-    codes = {
-        name: codes_of(column_of(frame, name))[0]
-        for name in dict.fromkeys(factor for term in random for factor in term)
-    }
-    predictors = {name: _predictor(column_of(frame, name)) for name in columns_in(fixed_tokens)}
+    codes = {name: codes_of(column_of(frame, name))[0] for name in formula.grouping_columns}
+    predictors = {name: _predictor(column_of(frame, name)) for name in columns_in(formula.fixed)}
     complete = {
         **dict(present),
         **{name: _present(column) for name, column in predictors.items()},
@@ -80,10 +74,10 @@ def build_design(
             f"Left out {counted(len(frame) - rows, 'row')} with a missing value in {gaps}."
         )
     predictors = {name: _rows(column, keep) for name, column in predictors.items()}
-    part = fixed_part(*fixed.model_matrix(fixed_tokens, predictors, rows))
+    part = fixed_part(*fixed.model_matrix(formula.fixed, predictors, rows))
     if part.aliased:
         notes.append(f"Dropped fixed effects that the others determine: {listing(part.aliased)}.")
-    terms = _terms(random, {name: values[keep] for name, values in codes.items()})
+    terms = _terms(formula.random, {name: values[keep] for name, values in codes.items()})
     return Design(terms, part), keep, notes
 
 
@@ -92,7 +86,7 @@ def model_data(formula: Formula, data: Any) -> tuple[Design, Floats, int, list[s
     frame = as_frame(data)
     parts = {name: scores_of(column_of(frame, name)) for name in columns_in(formula.response)}
     present = ((name, ~np.isnan(values)) for name, values in parts.items())
-    design, keep, notes = build_design(frame, formula.random, formula.fixed, present)
+    design, keep, notes = build_design(frame, formula, present)
     columns = {name: (values[keep], None) for name, values in parts.items()}
     scores = fixed.response(formula.response, columns, design.size)
     check_variation(scores)

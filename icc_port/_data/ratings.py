@@ -183,12 +183,13 @@ def _entries(
 def _missing_per_subject(entries: _Entries, observed: Flags) -> Ints:
     """Blank scores, and subject by rater cells that have no row at all."""
     n, labelled = len(entries.subject_labels), entries.subject >= 0
-    if entries.rater is None:
-        return np.bincount(entries.subject[labelled & ~observed], minlength=n)
-    d = len(entries.rater_labels)
-    labelled &= entries.rater >= 0
-    cells = pd.unique(entries.subject[labelled] * d + entries.rater[labelled])
+    if entries.rater is not None:
+        labelled &= entries.rater >= 0
     blank = np.bincount(entries.subject[labelled & ~observed], minlength=n)
+    if entries.rater is None:
+        return blank
+    d = len(entries.rater_labels)
+    cells = pd.unique(entries.subject[labelled] * d + entries.rater[labelled])
     return blank + d - np.bincount(cells // d, minlength=n)
 
 

@@ -20,7 +20,7 @@ def henderson_components(terms: Sequence[Term], scores: Floats) -> Floats:
     """Equate each term's sum of squared totals to its expectation (Searle 1971, chapter 10)."""
     centred = scores - scores.mean()
     size = len(scores)
-    sums = [np.bincount(term.codes, centred) ** 2 @ (1 / term.counts) for term in terms]
+    sums = [term.totals(centred) ** 2 @ (1 / term.counts) for term in terms]
     expectation = [[*(_squared_counts(row, t) for t in terms), row.levels] for row in terms]
     of_the_mean = np.array([*(t.counts @ t.counts / size for t in terms), 1])
     return np.linalg.solve(

@@ -5,13 +5,14 @@ from numpy.typing import ArrayLike
 
 from .._estimation.anova import Groups
 from .._estimation.fit import Fit
+from .._estimation.ratios import form_ratio
 from .._estimation.strata import Ratio, Strata, from_odds
 from .._types import Floats, Limits
 from .distributions import f_lower, f_upper, normal_upper
 from .f_based import Pivot, f_limits, weighted_sum
 from .roots import falling_root
 
-ONE_WAY_RATIO = Ratio(np.array([1.0, 0.0]), np.array([0.0, 1.0]))
+ONE_WAY_RATIO = form_ratio("one-way", 2)
 
 
 def groups_of(fit: Fit, ratio: Ratio) -> Groups | None:

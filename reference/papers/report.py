@@ -3,8 +3,9 @@
 import os
 import platform
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 
+from ..markdown import markdown_table
 from .cells import LARGEST_Z, Cell, Run
 from .differences import CAUSES, known, unexpected, unlisted
 from .tables import TABLES, Outcome
@@ -32,11 +33,6 @@ _CRITERIA = f"""\
 _MOST_CELLS_LISTED = 10
 
 
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = (header, ["---"] * len(header), *rows)
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-
-
 def _paragraph(text: str) -> str:
     return textwrap.fill(text, 100, break_on_hyphens=False)
 
@@ -57,7 +53,9 @@ def _grid(cells: list[Cell]) -> str:
     for cell in cells:
         rows.setdefault(cell.row, {})[cell.column] = _entry(cell)
     columns = list(dict.fromkeys(cell.column for cell in cells))
-    return _markdown(["", *columns], ([row, *map(at.get, columns)] for row, at in rows.items()))
+    return markdown_table(
+        ["", *columns], ([row, *map(at.get, columns)] for row, at in rows.items())
+    )
 
 
 def counts(outcome: Outcome) -> tuple[int, int, int, int]:
@@ -76,7 +74,7 @@ def _summary(outcomes: list[Outcome], run: Run) -> list[str]:
         f"Replicates per setting: {replicates}. Seed {run.seed}, `--jobs {run.jobs}`, on "
         f"{os.cpu_count()} {platform.machine()} cores with Python {platform.python_version()}."
     )
-    return ["## Summary", _markdown(header, rows), _paragraph(how), _CRITERIA]
+    return ["## Summary", markdown_table(header, rows), _paragraph(how), _CRITERIA]
 
 
 def _differences(outcomes: list[Outcome], reread: Mapping[str, list[Cell]]) -> list[str]:
@@ -97,7 +95,7 @@ def _differences(outcomes: list[Outcome], reread: Mapping[str, list[Cell]]) -> l
             cells = [cells[0], cells[-1]]
         rows = ((cell.row, cell.column, cell.printed, our_figure(cell)) for cell in cells)
         header = "Row", "Column", "Printed", "Ours"
-        parts += [f"### {cause.title}", _paragraph(text), _markdown(header, rows)]
+        parts += [f"### {cause.title}", _paragraph(text), markdown_table(header, rows)]
     return ["## Known differences", *parts] if parts else []
 
 
