@@ -126,6 +126,7 @@ def test_bad_options(call, options, message):
     ("changes", "message"),
     [
         ({"n_subjects": 1}, r"n_subjects must be a whole number of at least 2, not 1"),
+        ({"n_subjects": 10**8 + 1}, r"n_subjects must be a number in .*counts subjects"),
         ({"n_raters": 2.5}, r"n_raters must be a whole number of at least 2, not 2\.5"),
         ({"n_raters": "3"}, r"n_raters must be a whole number of at least 2, not '3'"),
         ({"subject": -1}, r"subject mean square must be a number in \[0, .*not -1"),

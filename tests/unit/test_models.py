@@ -169,7 +169,7 @@ def test_from_components_reproduces_the_papers_example():
     components = pd.Series(
         [1.409, 2.946, 0.755, 0.488, 0.655, 0.927], ["S", "T:S", "O", "T:O", "S:O", "Residual"]
     )
-    covariance = np.diag([4.845, 3.925, 0.759, 0.146, 0.209, 0.086])
+    covariance = np.diag([4.845, 3.925, 0.759, 0.209, 0.146, 0.086])
     found = (
         icc_port.from_components(components, covariance)
         .icc(["S", "T:S"])

@@ -76,6 +76,18 @@ def test_asymptotic_covers_as_little_as_its_docstring_says():
     design = {"subject": 10, "rater": 10}
     found = simulate_coverage(design, TWO_WAY, methods="asymptotic", n_simulations=20_000)
     assert found["coverage"].item() == chance(0.58, 20_000)
+    # The same figure from section 3 of Rousson et al., on chi-square mean squares.
+    n = d = 10
+    df, studies = np.array([n - 1, d - 1, (n - 1) * (d - 1)]), 100_000
+    draws = np.random.default_rng(0).chisquare(df, (studies, 3)) / df
+    s, r, e = (draws * [8 * d + 1, n + 1, 1]).T
+    low, high = (
+        (s - e) / (s + d * (d - 1) * r / (n * quantile) + (d - 1) * e)
+        for quantile in stats.chi2.interval(0.95, d - 1)
+    )
+    by_formula = np.mean((low <= 0.8) & (high >= 0.8))
+    assert by_formula == chance(0.58, studies)
+    assert found["coverage"].item() == chance(by_formula, 20_000, studies)
 
 
 @pytest.mark.parametrize(
