@@ -29,6 +29,9 @@ PSYCH = {
 FIELDS = ("estimate", "low", "high", "statistic", "pvalue")
 # lme4::lmer(TWO_WAY)
 PATIENT, THERAPIST, RESIDUAL = 188.34017553, 3.02111666, 12.98772027
+FLAT_MINIMUM = 1e-5  # lme4 stops near the minimum of a flat criterion.
+# R's numbers were printed to this precision.
+TWELVE_DIGITS, SIX_PLACES, FOUR_PLACES = 1e-10, 1e-6, 5e-5
 NO_ERROR = [[1, 4], [3, 6], [4, 7], [6, 9], [8, 11]]
 
 
@@ -71,7 +74,7 @@ def test_json_and_csv_agree_with_psych_in_full(as_json, as_csv):
     for rows in (document["coefficients"], as_csv(WIDE)):
         assert [row["form"] for row in rows] == list(PSYCH)
         numbers = [[float(row[field]) for field in FIELDS] for row in rows]
-        assert_allclose(numbers, list(PSYCH.values()), rtol=1e-10)
+        assert_allclose(numbers, list(PSYCH.values()), rtol=TWELVE_DIGITS)
 
 
 def test_output_opens_with_what_was_understood(run, as_json, as_csv, saved):
@@ -100,7 +103,7 @@ def test_output_opens_with_what_was_understood(run, as_json, as_csv, saved):
 
 def test_long_file_with_missing_ratings_agrees_with_lme4(as_json):
     components = as_json(LONG)["components"]
-    assert_allclose(list(components.values()), [PATIENT, THERAPIST, RESIDUAL], rtol=1e-5)
+    assert_allclose(list(components.values()), [PATIENT, THERAPIST, RESIDUAL], rtol=FLAT_MINIMUM)
 
 
 def test_standard_input(run, monkeypatch):
@@ -140,7 +143,7 @@ def test_encoding_and_sheet(as_json, saved, tmp_path):
             sheet.append(row)
     book.save(tmp_path / "data.xlsx")
     components = as_json(tmp_path / "data.xlsx", "--sheet", "second")["components"]
-    assert_allclose(list(components.values()), [5.183333, 0.516667, 0.683333], atol=1e-6)
+    assert_allclose(list(components.values()), [5.183333, 0.516667, 0.683333], atol=SIX_PLACES)
 
 
 def test_level_null_and_sem(as_json, saved):
@@ -149,7 +152,7 @@ def test_level_null_and_sem(as_json, saved):
     # irr::icc(B, "twoway", "agreement", r0 = 0.6, conf.level = 0.9). Its p-value takes
     # the degrees of freedom at the estimate; this one takes them at the null (McGraw & Wong).
     expected = [0.812010, 0.448453, 0.965004, 2.6685, 0.1262]
-    assert_allclose([agreement[field] for field in FIELDS], expected, atol=5e-5)
+    assert_allclose([agreement[field] for field in FIELDS], expected, atol=FOUR_PLACES)
     assert consistency["sem"]["estimate"] == pytest.approx(math.sqrt(0.683333))
 
 
@@ -160,13 +163,13 @@ def test_level_null_and_sem(as_json, saved):
 def test_missing(as_json, saved, flags, estimator, estimate):
     document = as_json(saved(B_WITH_GAP), "--form", "ICC2", *flags)
     assert document["estimator"] == estimator
-    assert document["coefficients"][0]["estimate"] == pytest.approx(estimate, abs=5e-5)
+    assert document["coefficients"][0]["estimate"] == pytest.approx(estimate, abs=FOUR_PLACES)
 
 
 def test_estimator_and_gwet(as_json):
     assert as_json(LONG, "--estimator", "anova")["estimator"] == "anova"
     single = as_json(WIDE, "--gwet", "1b")["coefficients"][0]
-    assert single["estimate"] == pytest.approx(0.574076, abs=1e-6)  # irrICC::icc1b.fn
+    assert single["estimate"] == pytest.approx(0.574076, abs=SIX_PLACES)  # irrICC::icc1b.fn
 
 
 def test_method_serves_the_forms_that_it_applies_to(as_csv):
@@ -185,7 +188,7 @@ def test_all_methods_and_report(run, as_json, as_csv):
         lows = {row["method"]: float(row["low"]) for row in rows}
         # psych; biostatUZH
         found = [lows[method] for method in ("satterthwaite", "asymptotic", "trained_raters")]
-        assert_allclose(found, [0.018787, 0.032412, 0.206611], atol=1e-6)
+        assert_allclose(found, [0.018787, 0.032412, 0.206611], atol=SIX_PLACES)
     assert all(f"CI {float(row['low']):.2f} to" in row["report"] for row in as_csv(*flags))
     words = " ".join(run(*flags).split())
     assert "trained_raters 0.207 to 0.946 0.739" in words
@@ -214,7 +217,8 @@ def test_formula_reads_a_messy_file_with_the_same_care(as_json, saved):
     flags = ("--formula", "degrees ~ therapist + (1|patient)", "--numerator", "patient")
     document = as_json(saved(text), *flags)
     effects = document["model"]["fixed_effects"]
-    assert_allclose(list(effects.values()), [115.000107, 2.905672, 3.652598], rtol=1e-5)  # lme4
+    from_lme4 = [115.000107, 2.905672, 3.652598]
+    assert_allclose(list(effects.values()), from_lme4, rtol=FLAT_MINIMUM)
     skipped, merged = document["input"]["notes"]
     assert "as a summary: 'Mean'" in skipped
     assert "merged: 'Ana', 'ana'" in merged

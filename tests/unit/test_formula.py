@@ -11,7 +11,7 @@ from icc_port import IccError, fit
 from tests.support.data import DESIGNS, simulate
 from tests.support.dense_reml import DenseReml
 
-SEARCH = 1e-6  # The step at which REML stops.
+SEARCH = 1e-6  # The most that REML leaves to move when it stops.
 DATA = simulate(*DESIGNS["three-way"], seed=1, missing=0.1).assign(
     visit=lambda data: data["time"].map({0: "pre", 1: "mid", 2: "post"}),
     x=lambda data: np.random.default_rng(0).uniform(1, 2, len(data)),

@@ -57,7 +57,7 @@ def test_bonetts_formula_falls_short_at_a_high_icc():
     with pytest.warns(UserWarning, match="Bonett's formula gives 15 subjects"):
         assert sample_size(0.9, 2, width=0.2) == 15
     widths = {n: -np.mean(np.subtract(*limits("ICC(1,1)", 0.9, n, 2))) for n in (15, 19, 21)}
-    assert widths[15] == pytest.approx(0.25, abs=0.005)  # Printed to two places.
+    assert widths[15] == pytest.approx(0.25, abs=0.005)  # From `limits`, to two places.
     assert widths[21] < 0.2 < widths[19]
 
 

@@ -69,6 +69,7 @@ def test_sensitivity_follows_roussons_equations(ax):
     assert_allclose(lines["psi"][0], (MS_R - MS_E) / (6 * MS_E))
     assert_allclose(lines["largest_psi"].ravel(), [4 * subject_to_error(0.05) - 1, 0.2])
     limits = np.array([lines["psi_low"][0, 0], lines["psi_high"][0, 0]])
+    # The limits come from a root finder.
     assert_allclose(stats.ncf.cdf(MS_R / MS_E, 3, 15, 18 * limits), [0.95, 0.05], atol=1e-8)
     assert ax.get_xlim()[1] > limits[1]
 
@@ -160,7 +161,7 @@ def test_labels_stay_text(ax):
 )
 def test_degenerate_studies(ax, table, estimate):
     lines = drawn(plot.sensitivity(icc_port.icc(table)["ICC(A,1)"], ax=ax))
-    assert_allclose(lines["estimate"][1], estimate, atol=5e-5)
+    assert_allclose(lines["estimate"][1], estimate, atol=5e-5)  # Given to four places.
     assert np.isfinite([lines["low"], lines["high"]]).all()
     assert ax.get_ylim()[0] < estimate < ax.get_ylim()[1]
 

@@ -10,7 +10,7 @@ from icc_port._estimation.reml import inverse, partition
 from tests.support.data import DESIGNS, formula_of, simulate
 from tests.support.dense_reml import DenseReml
 
-# The search stops at a step of 1e-6 standard errors, and then takes that step.
+# The search ends with less than 1e-6 of a component plus its standard error left to move.
 STOPPING = 1e-6
 # Dense N by N algebra at moderate variance ratios.
 ROUNDING = 1e-8
