@@ -9,9 +9,9 @@ from ._api.many import icc_many
 from ._api.models import fit, from_components
 from ._api.planning import demonstration_probability, sample_size
 from ._api.studies import choose_form, from_mean_squares, gwet, icc
-from ._data.reading import read_ratings
 from ._errors import IccError, IccWarning
 from ._estimation.reml.steps import OptimizerRecord
+from ._files import read_ratings
 from ._results.coefficient import Coefficient
 from ._results.model import Model, VarianceComponents
 from ._results.study import Study

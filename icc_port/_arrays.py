@@ -62,3 +62,11 @@ def remembered(function: Callable[..., Floats]) -> Callable[..., Floats]:
         return result
 
     return look_up
+
+
+def diagonal(matrices: Floats) -> Floats:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
+def outer(vectors: Floats) -> Floats:
+    return vectors[..., :, None] * vectors[..., None, :]

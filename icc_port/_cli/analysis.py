@@ -1,15 +1,12 @@
 """Read the file and compute all that the flags ask for, in no particular format."""
 
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
-
-import pandas as pd
 
 from .._api.models import fit
 from .._api.studies import gwet, icc
-from .._data.formula import columns_in, parse_formula
-from .._data.reading import read_ratings, read_table
+from .._data.formula import parse_formula
 from .._errors import IccError
 from .._intervals.table import DEFAULT_PSI
 from .._options import listing
@@ -18,23 +15,10 @@ from .._results.model import Model
 from .._results.notes import trained_note
 from .._results.study import Study
 from .._results.values import FTest, Interval, Measure
+from .reading import Reading, read_for_model, read_study
 from .wording import with_flags
 
 FORMAT_VERSION = 1
-_FILE_OPTIONS = ("header", "delimiter", "decimal", "encoding", "sheet", "missing_values")
-_COLUMN_OPTIONS = ("layout", "subject", "rater", "score", "raters", "ignore")
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How the file was understood."""
-
-    layout: str
-    subject: str | None = None
-    rater: str | None = None
-    score: str | None = None
-    raters: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -111,24 +95,8 @@ def _finding(coefficient: Coefficient, method: str | None, options: Namespace) -
     )
 
 
-def _picked(options: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names}
-
-
-def _take_notes(frame: pd.DataFrame) -> tuple[str, ...]:
-    """The reader's notes open the output, so the results need not repeat them."""
-    return tuple(map(with_flags, frame.attrs["icc_port"].pop("notes")))
-
-
 def _study(options: Namespace) -> tuple[Reading, Study, dict[Coefficient, str | None]]:
-    frame = read_ratings(options.file, **_picked(options, _FILE_OPTIONS + _COLUMN_OPTIONS))
-    notes, facts = _take_notes(frame), frame.attrs["icc_port"]
-    if facts["layout"] == "long":
-        reading = Reading("long", facts["subject"], facts["rater"], facts["score"], notes=notes)
-    else:
-        raters = tuple(name for name in frame.columns if name != facts["subject"])
-        subject: Any = facts["subject"] or frame.index.name
-        reading = Reading("wide", subject, raters=raters, notes=notes)
+    frame, reading = read_study(options)
     missing: Any = options.missing or "keep"
     if options.gwet is None:
         estimator: Any = options.estimator or "auto"
@@ -144,16 +112,9 @@ def _model(options: Namespace) -> tuple[Reading, Model, dict[Coefficient, str | 
     if options.numerator is None:
         terms = listing(":".join(factors) for factors in formula.random)
         raise IccError(f"--formula needs the ICC's terms. Give --numerator some of {terms}.")
-    frame = read_table(
-        options.file,
-        labels=formula.grouping_columns,
-        numeric=columns_in(formula.response),
-        predictors=columns_in(formula.fixed),
-        **_picked(options, _FILE_OPTIONS),
-    )
-    notes = _take_notes(frame)
+    frame, reading = read_for_model(options, formula)
     model = fit(options.formula, frame)
-    notes += tuple(
+    slopes = tuple(
         f"{name!r} holds numbers, so it has one slope. Write factor({name}) if they are labels."
         for name in model.fixed_effects.index
         if name in frame
@@ -162,4 +123,4 @@ def _model(options: Namespace) -> tuple[Reading, Model, dict[Coefficient, str | 
     )
     average_over = dict(options.average_over or ())
     coefficient = model.icc(options.numerator, options.denominator, average_over)
-    return Reading("long", notes=notes), model, {coefficient: options.method}
+    return replace(reading, notes=reading.notes + slopes), model, {coefficient: options.method}

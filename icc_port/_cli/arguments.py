@@ -13,6 +13,7 @@ from .._results.text import WIDTH
 from .._version import __version__
 from .checks import check_options
 from .drawing import KINDS
+from .file_flags import add_file_flags
 
 _DESCRIPTION = """\
 Intraclass correlations, with intervals and tests, from a file of ratings.
@@ -60,30 +61,6 @@ def _factor_count(text: str) -> tuple[str, float]:
     if not factor or not 1 <= _number(count) < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a factor and a count, as in rater=3")
     return factor, float(count)
-
-
-def _add_file_flags(parser: _Parser) -> None:
-    add = parser.add_argument_group("columns (by name, or by position from 1)").add_argument
-    add("--layout", choices=("wide", "long"), help="worked out from the file unless given")
-    add("--subject", metavar="COLUMN", help="the subjects' labels")
-    add("--rater", metavar="COLUMN", help="the raters' labels in a long table")
-    add("--score", metavar="COLUMN", help="the scores in a long table")
-    add("--raters", nargs="+", action="extend", metavar="COLUMN", help="the scores in a wide table")
-    add("--ignore", nargs="+", action="extend", metavar="COLUMN", help="columns to leave out")
-
-    add = parser.add_argument_group("file (worked out unless given)").add_argument
-    add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
-    add("--delimiter", metavar="CHARACTER", help="one character, or the word tab or space")
-    add("--decimal", metavar="MARK", help="a point or a comma")
-    add("--encoding", metavar="NAME", help="such as cp1251")
-    add("--sheet", help="a worksheet's name, or its position from 1")
-    add(
-        "--missing-values",
-        nargs="+",
-        action="extend",
-        metavar="MARK",
-        help="more marks for a missing score, such as -999",
-    )
 
 
 def _add_analysis_flags(parser: _Parser) -> None:
@@ -186,7 +163,7 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
-    _add_file_flags(parser)
+    add_file_flags(parser)
     _add_analysis_flags(parser)
     _add_output_flags(parser)
     return parser

@@ -3,11 +3,12 @@
 import sys
 from collections.abc import Iterator
 
-from .._data.reading.messages import quote
+from .._files.messages import quote
 from .._plots.labels import printable
 from .._results import text
 from .._results.study import Study
-from .analysis import Analysis, Finding, Reading, psi_if_used
+from .analysis import Analysis, Finding, psi_if_used
+from .reading import Reading
 from .terminal import encodable
 
 _MOST_COLUMNS_LISTED = 30

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import warn
+from .._files.identifiers import counts_rows, named_like_identifier
+from .._files.labels import spelling_key
+from .._files.vocabulary import is_summary
 from .._options import listing
 from .._types import Floats
-from .identifiers import counts_rows, named_like_identifier
-from .reading.labels import spelling_key
-from .reading.vocabulary import is_summary
 
 ID_REMEDY = (
     " If the column labels subjects, pass it as subject=; for long data also name rater= and"

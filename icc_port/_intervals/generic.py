@@ -6,8 +6,8 @@ They need only REML components and their covariance.
 import numpy as np
 from scipy import special
 
+from .._arrays import diagonal
 from .._estimation.evidence import Evidence
-from .._estimation.reml.steps import diagonal
 from .._estimation.strata import Ratio, share
 from .._types import Floats, Limits
 from .distributions import f_lower, f_upper

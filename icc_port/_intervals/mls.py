@@ -6,7 +6,7 @@ each θ whose bounds on that sum enclose zero.
 
 import numpy as np
 
-from .._estimation.reml.steps import outer
+from .._arrays import outer
 from .._estimation.strata import Ratio, Strata, from_odds
 from .._types import Flags, Floats, Limits
 from .distributions import f_upper, mean_square_lower, mean_square_upper

@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from icc_port import icc
-from icc_port._data.reading import read_ratings
 from icc_port._errors import IccError
+from icc_port._files import read_ratings
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "shrout_fleiss.csv"
 WIDE = pd.read_csv(EXAMPLE)

@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from icc_port._data.reading import limits, read_ratings, read_table
 from icc_port._errors import IccError
+from icc_port._files import read_ratings, read_table
+from icc_port._files.grid import limits
 
 HEAD = "subject,Ann,Bob\n"
 BODY = "Zoë,1.5,2\nYan,4,3.25\nXi,7,9\n"

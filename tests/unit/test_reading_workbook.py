@@ -9,8 +9,9 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from icc_port._data.reading import limits, read_ratings
 from icc_port._errors import IccError
+from icc_port._files import read_ratings
+from icc_port._files.grid import limits
 
 ROWS = [["subject", "Ann", "Bob"], [1, 1.234, 987], [2, 4, "3"], [3, 7, 9]]
 SCORES = [[1.234, 987], [4, 3], [7, 9]]

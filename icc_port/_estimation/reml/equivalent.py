@@ -7,9 +7,9 @@ margins. A main effect's form is left as it is, so it is never negative.
 
 import numpy as np
 
+from ..._arrays import outer
 from ..._types import Flags, Floats
 from ..strata import Strata
-from .steps import outer
 
 
 def equivalent_strata(

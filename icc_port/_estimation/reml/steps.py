@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays import diagonal, outer
 from ..._types import Flags, Floats
 
 MAX_ITERATIONS = 200
@@ -28,14 +29,6 @@ class OptimizerRecord:
     iterations: int
     last_step: float
     converged: bool
-
-
-def diagonal(matrices: Floats) -> Floats:
-    return matrices.diagonal(axis1=-2, axis2=-1)
-
-
-def outer(vectors: Floats) -> Floats:
-    return vectors[..., :, None] * vectors[..., None, :]
 
 
 def definite(matrix: Floats, margin: float = 0.0) -> bool:

@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..._errors import IccError
+from ..messages import option, quote
 from . import limits
 from .cells import Grid, build_grid
-from .messages import option, quote
 
 # Commas come last because they also serve as decimal marks between the others.
 _DELIMITERS = "\t;|,"

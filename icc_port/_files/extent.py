@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from ..._errors import IccError
-from ..identifiers import counts_rows
+from .._errors import IccError
 from . import vocabulary
-from .cells import EMPTY, MISSING, NUMBER, TEXT, Grid, Integers
+from .grid.cells import EMPTY, MISSING, NUMBER, TEXT, Grid, Integers
 from .header import Top
+from .identifiers import counts_rows
 from .messages import WITHOUT_HEADER, listing, option, quote, row_listing
 from .table import Column, Table
 

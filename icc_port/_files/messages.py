@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ... import _options
+from .. import _options
 
 _MOST_LISTED = 6
 _MOST_CHARACTERS = 40

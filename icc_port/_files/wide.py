@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._errors import IccError
+from .._errors import IccError
 from . import patterns, vocabulary
-from .cells import NUMBER, TEXT, Floats
+from .grid.cells import NUMBER, TEXT, Floats
 from .labels import require_labels, to_labels
 from .messages import option, quote
 from .scores import to_numbers

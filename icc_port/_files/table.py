@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._errors import IccError
-from .cells import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
+from .._errors import IccError
+from .grid.cells import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
 from .messages import listing, option, quote
 
 _WITH_UNIT = re.compile(r"-?\d[\d.,]* ?(?:%|°|deg|[cm]m|[km]g|m[ls]|mmHg|sec|min|pts)")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._errors import IccError
-from .cells import TEXT, Mask
+from .._errors import IccError
+from .grid.cells import TEXT, Mask
 from .labels import labelled
 from .messages import listing, row_listing
 from .table import Column, names

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._errors import IccError
-from .cells import UNSAVED_FORMULA, Integers, Mask, narrowed
+from .._errors import IccError
+from .grid.cells import UNSAVED_FORMULA, Integers, Mask, narrowed
 from .messages import listing, quote
 from .scores import unsaved_formula
 from .table import Column

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from ..._errors import IccError
-from ..identifiers import counts_rows
+from .._errors import IccError
 from . import vocabulary
-from .cells import EMPTY, NUMBER, TEXT, Cells, Integers
+from .grid.cells import EMPTY, NUMBER, TEXT, Cells, Integers
+from .identifiers import counts_rows
 from .messages import WITH_HEADER, WITHOUT_HEADER, listing
 
 _SAMPLE_ROWS = 1000

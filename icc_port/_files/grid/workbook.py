@@ -9,10 +9,10 @@ from itertools import islice
 from typing import Any
 
 from ..._errors import IccError
+from ..messages import listing, option, quote
 from . import limits
 from .cells import NUMBER, UNSAVED_FORMULA, Grid, build_grid
 from .hidden import note_hidden
-from .messages import listing, option, quote
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"

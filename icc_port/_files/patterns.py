@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from .cells import Floats
+from .grid.cells import Floats
 from .table import Column
 from .vocabulary import series_of
 

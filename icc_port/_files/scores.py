@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._errors import IccError
-from .cells import NUMBER, UNSAVED_FORMULA, Floats
+from .._errors import IccError
+from .grid.cells import NUMBER, UNSAVED_FORMULA, Floats
 from .messages import option, quote
 from .table import Column, Table
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
-from ..identifiers import named_like_identifier, words
+from .identifiers import named_like_identifier, words
 
 
 def _named(pattern: str) -> Callable[[str], bool]:

@@ -12,18 +12,16 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..._errors import IccError
-from ..._options import as_list
-from .decoding import Source, decode, load
-from .delimited import read_delimited
+from .._errors import IccError
+from .._options import as_list
 from .extent import find_table
+from .grid import Source, read_grid
 from .layout import Layout, Roles, choose_layout, drop_row_names, find_subject, numbered_subjects
 from .long import long_columns, long_frame
 from .messages import WITH_HEADER, WITHOUT_HEADER, option, quote
 from .plain import plain_frame
 from .table import Table
 from .wide import wide_frame
-from .workbook import is_workbook, read_workbook
 
 __all__ = ["read_ratings", "read_table"]
 
@@ -183,13 +181,10 @@ def _open_table(
     if decimal not in (None, ".", ","):
         raise IccError(f"{quote(decimal)} is no decimal mark. Give {option('decimal')} . or ,")
     notes: list[str] = []
-    content, marks = load(source), _listed(missing_values)
-    if isinstance(content, bytes) and is_workbook(content):
-        grid = read_workbook(content, sheet, marks, notes)
-    elif sheet is not None:
-        raise IccError(f"The input is no workbook, so it has no sheets. Drop {option('sheet')}.")
-    else:
-        grid = read_delimited(decode(content, encoding, notes), delimiter, marks, notes)
+    marks = _listed(missing_values)
+    grid = read_grid(
+        source, delimiter=delimiter, encoding=encoding, sheet=sheet, marks=marks, notes=notes
+    )
     return find_table(grid, None if header is None else bool(header), notes)
 
 

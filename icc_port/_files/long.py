@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._errors import IccError
+from .._errors import IccError
 from . import patterns, vocabulary
 from .labels import note_rare_labels, require_labels, to_labels
 from .layout import Roles, find_subject, has_design_name, measurements

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..identifiers import words
 from . import patterns, vocabulary
-from .cells import Floats, Integers
+from .grid.cells import Floats, Integers
+from .identifiers import words
 from .messages import option
 from .table import Column, names
 

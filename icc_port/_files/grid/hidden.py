@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..messages import listing, option, row_listing
 from .cells import EMPTY, Grid
-from .messages import listing, option, row_listing
 
 _HIDDEN = re.compile(rb"""\shidden=["'](?:1|true)["']""")
 _TAG = re.compile(rb"<(?:\w+:)?(row|col)(\s[^<>]*)?>")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._errors import IccError
+from .._errors import IccError
 from .labels import note_rare_labels, to_labels
 from .scores import to_numbers
 from .summaries import rating_rows

@@ -7,8 +7,8 @@ import sys
 from typing import IO, TypeAlias
 
 from ..._errors import IccError
+from ..messages import option, quote
 from . import limits
-from .messages import option, quote
 
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ..._errors import IccError
-from ..identifiers import counts_rows
+from .._errors import IccError
 from . import patterns, vocabulary
+from .identifiers import counts_rows
 from .messages import option, quote
 from .table import Column, names
 

@@ -1,0 +1,27 @@
+"""From a file's bytes to a grid of typed cells. Nothing here decides what a column is for."""
+
+from ..._errors import IccError
+from ..messages import option
+from .cells import Grid
+from .decoding import Source, decode, load
+from .delimited import read_delimited
+from .workbook import is_workbook, read_workbook
+
+__all__ = ["Source", "read_grid"]
+
+
+def read_grid(
+    source: Source,
+    *,
+    delimiter: str | None,
+    encoding: str | None,
+    sheet: str | int | None,
+    marks: list[str],
+    notes: list[str],
+) -> Grid:
+    content = load(source)
+    if isinstance(content, bytes) and is_workbook(content):
+        return read_workbook(content, sheet, marks, notes)
+    if sheet is not None:
+        raise IccError(f"The input is no workbook, so it has no sheets. Drop {option('sheet')}.")
+    return read_delimited(decode(content, encoding, notes), delimiter, marks, notes)
