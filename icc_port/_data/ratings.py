@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
+from .._doubts import Doubt
 from .._errors import IccError
 from .._options import check_choice, counted, listing
 from .._types import Flags, Floats, Ints
@@ -40,6 +41,7 @@ class Ratings:
     layout: str
     n_missing: int
     notes: tuple[str, ...]
+    doubts: tuple[Doubt, ...] = ()
 
     @cached_property
     def cell(self) -> Term:
@@ -270,4 +272,5 @@ def as_ratings(
         entries.layout,
         n_missing,
         tuple(notes),
+        tuple(facts.get("doubts", ())),
     )
