@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._arrays import outer
 from ..._data.design import Design
 from ..._types import Floats
 from ..diagnosis import sweep
@@ -15,7 +16,6 @@ from .steps import (
     bounded_step,
     definite,
     newton_curvature,
-    outer,
     step_size,
 )
 
