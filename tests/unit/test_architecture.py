@@ -15,7 +15,7 @@ PACKAGE = Path(icc_port.__file__).parent
 # A part may import only from itself and the parts before it.
 ORDER = [
     *("_version", "_types", "_arrays", "_errors", "_options", "_doubts"),
-    *("_files", "_data", "_estimation", "_intervals", "_simulation", "_results"),
+    *("_files", "_data", "_estimation", "_intervals", "_simulation", "_diagnostics", "_results"),
     *("_api", "r", "_plots", "plot", "_cli", "__main__", "__init__"),
 ]
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
