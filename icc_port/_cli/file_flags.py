@@ -1,6 +1,7 @@
 """The flags that say how to read the file."""
 
 import argparse
+import os
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
@@ -25,3 +26,11 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
         metavar="MARK",
         help="more marks for a missing score, such as -999",
     )
+
+
+def find_file(options: argparse.Namespace) -> None:
+    """In ``--subject id FILE`` the flag takes the file's name for a second column: take it back."""
+    several = [v for v in (options.subject, options.score) if isinstance(v, list) and len(v) > 1]
+    if options.file is None and several:
+        files = [values for values in several if os.path.exists(values[-1]) or values[-1] == "-"]
+        options.file = (files or several)[-1].pop()

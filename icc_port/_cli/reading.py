@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._data.formula import Formula, columns_in
+from .._doubts import Doubt
 from .._files import read_ratings, read_table
 from .wording import with_flags
 
@@ -24,6 +25,10 @@ class Reading:
     score: str | None = None
     raters: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    command: str | None = None
+    by: tuple[str, ...] = ()
+    scores: tuple[str, ...] = ()  # empty unless the file holds several analyses
 
 
 def _picked(options: Namespace, names: tuple[str, ...]) -> dict[str, Any]:

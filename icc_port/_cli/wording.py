@@ -2,6 +2,8 @@
 
 import re
 
+# A command to paste runs to the end of its line, and must reach the user unchanged.
+COMMAND = re.compile(r"(?:(?<=: )|(?<=^  ))(icc-port .*)", re.MULTILINE)
 # The reader spells an option both ways: layout="long" (--layout long).
 _BOTH_WAYS = re.compile(r'\b\w+=(?:"(.*?)"|True|False|) \((--[a-z-]+(?: "\1"| \1)?)\)')
 _KEYWORD = re.compile(r'(?<= )(subject|rater|score|missing|method|estimator)=(?:"(\w+)"|(?=[ .,]))')
@@ -18,6 +20,12 @@ _PHRASES = {
 
 
 def with_flags(message: str) -> str:
+    parts = COMMAND.split(message)
+    parts[::2] = map(_prose_with_flags, parts[::2])
+    return "".join(parts)
+
+
+def _prose_with_flags(message: str) -> str:
     message = _FIT_CALL.sub(r"--formula \1", _BOTH_WAYS.sub(r"\2", message))
     for python, command_line in _PHRASES.items():
         message = message.replace(python, command_line)

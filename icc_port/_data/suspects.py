@@ -4,16 +4,18 @@ The file reader can leave a column out or merge labels, with a note. A DataFrame
 own statement, so it is used as given.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
 
+from .._doubts import Doubt, input_doubt
 from .._errors import warn
 from .._files.identifiers import counts_rows, named_like_identifier
 from .._files.labels import spelling_key
 from .._files.vocabulary import is_summary
 from .._options import listing
-from .._types import Floats
+from .._types import Floats, Ints
 
 ID_REMEDY = (
     " If the column labels subjects, pass it as subject=; for long data also name rater= and"
@@ -82,3 +84,27 @@ def warn_of_twin_labels(column: object, labels: Any) -> None:
                     "spaces or zeros."
                 )
                 return
+
+
+def _as_doubts(caught: list[warnings.WarningMessage]) -> list[Doubt]:
+    parts = (str(warning.message).partition(". ") for warning in caught)
+    return [input_doubt("misread_table", f"{cause}.", remedy) for cause, _, remedy in parts]
+
+
+def of_wide(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if names is not None:
+            warn_of_long_data(names) if repeated else warn_of_identifiers(names, table)
+            warn_of_summaries(names)
+    return _as_doubts(caught)
+
+
+def of_long(
+    frame: Any, roles: list[Any], scores: Floats, subject: Ints, rater: Ints | None, labels: Any
+) -> list[Doubt]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        if rater is not None:
+            warn_of_twin_labels("rater", labels)
+    return _as_doubts(caught)

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._doubts import Doubt
 from .._errors import IccError
 from .grid.cells import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
 from .messages import listing, option, quote
@@ -82,6 +83,7 @@ class Table:
     columns: list[Column]
     delimiter: str | None
     notes: list[str]
+    doubts: list[Doubt] = field(default_factory=list)
 
     def find(self, wanted: str | int, option_name: str) -> Column:
         """The column with this name, in any letter case, or else at this position."""
