@@ -7,7 +7,7 @@ margins. A main effect's form is left as it is, so it is never negative.
 
 import numpy as np
 
-from ..._arrays import outer
+from ..._arrays import diagonal, outer
 from ..._types import Flags, Floats
 from ..strata import Strata
 
@@ -15,19 +15,27 @@ from ..strata import Strata
 def equivalent_strata(
     forms: Floats, information: Floats, components: Floats, nesting: Flags
 ) -> Strata:
-    scale = np.sqrt(information.diagonal())
+    """Leading axes index studies, which share their `nesting`."""
+    scale = np.sqrt(diagonal(information))
     correlation = information / outer(scale)
-    identity = np.eye(len(forms))
+    identity = np.eye(len(nesting))
     parents = nesting & (identity == 0)
-    contrasts = identity.copy()
+    contrasts = identity + np.zeros_like(correlation)
     for k in np.flatnonzero(parents.any(axis=1)):
-        own = parents[k]
-        contrasts[k, own] = -np.linalg.solve(correlation[own][:, own], correlation[own, k])
+        own = np.flatnonzero(parents[k])
+        slopes = np.linalg.solve(
+            correlation[..., own[:, None], own], correlation[..., own, k, None]
+        )
+        contrasts[..., k, own] = -slopes[..., 0]
     expectation = np.where(parents, 0.0, contrasts @ correlation)
-    variance = expectation.diagonal().copy()
-    expectation *= scale
+    variance = diagonal(expectation).copy()
+    expectation *= scale[..., None, :]
     # A form that is a sum of squares has at least one degree of freedom.
-    df = np.maximum(2 * (expectation @ components) ** 2 / variance, 1.0)
-    own_coefficient = expectation.diagonal()
-    mean_squares = np.maximum(contrasts @ (forms / scale), 0) / own_coefficient
-    return Strata(mean_squares, df, expectation / own_coefficient[:, None])
+    df = np.maximum(2 * _applied(expectation, components) ** 2 / variance, 1.0)
+    own_coefficient = diagonal(expectation)
+    mean_squares = np.maximum(_applied(contrasts, forms / scale), 0) / own_coefficient
+    return Strata(mean_squares, df, expectation / own_coefficient[..., None])
+
+
+def _applied(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray((matrices @ vectors[..., None])[..., 0])
