@@ -36,7 +36,7 @@ class Term:
 
     @property
     def uniform(self) -> bool:
-        return not np.count_nonzero(self.counts != self.counts[0])
+        return bool((self.counts == self.counts[0]).all())
 
     def totals(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.codes, values), dtype=float)
@@ -59,7 +59,7 @@ class Term:
 def renumbered(codes: Ints) -> Ints:
     """Codes without the gaps that unused levels leave, in the same order."""
     counts = np.bincount(codes)
-    return codes if np.count_nonzero(counts) == len(counts) else (np.cumsum(counts > 0) - 1)[codes]
+    return codes if counts.all() else (np.cumsum(counts > 0) - 1)[codes]
 
 
 def crossing(first: Term, *others: Term) -> Term:

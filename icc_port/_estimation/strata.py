@@ -6,20 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_floats, held, quotient, remembered
+from .._arrays import as_floats, quotient
 from .._types import Floats
-
-
-@remembered
-def _inverse(expectation: Floats) -> Floats:
-    return np.linalg.inv(expectation)
-
-
-@remembered
-def _weights(on_components: Floats, inverse: Floats) -> Floats:
-    weights = on_components @ inverse
-    # A stratum that cancels must drop out exactly: methods count the strata involved.
-    return np.where(np.abs(weights) > 1e-13 * (np.abs(on_components) @ np.abs(inverse)), weights, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +23,7 @@ class Strata:
 
     @cached_property
     def _inverse(self) -> Floats:
-        return _inverse(self.expectation)
+        return np.linalg.inv(self.expectation)
 
     @cached_property
     def components(self) -> Floats:
@@ -50,7 +38,10 @@ class Strata:
 
     def weights(self, on_components: Floats) -> Floats:
         """The weights on the mean squares that estimate this weighted sum of components."""
-        return _weights(on_components, self._inverse)
+        weights = on_components @ self._inverse
+        # A stratum that cancels must drop out exactly: methods count the strata involved.
+        rounding = 1e-13 * (np.abs(on_components) @ np.abs(self._inverse))
+        return np.where(np.abs(weights) > rounding, weights, 0)
 
     def with_mean_squares(self, mean_squares: Floats) -> "Strata":
         return Strata(mean_squares, self.df, self.expectation)
@@ -79,7 +70,7 @@ class Ratio:
 
 def share(signal: Floats, noise: Floats) -> Floats:
     """signal / (signal + noise), kept on the signal's side of the pole."""
-    return quotient(signal, held(signal + noise, 0.0))
+    return quotient(signal, np.maximum(signal + noise, 0.0))
 
 
 def from_odds(odds: ArrayLike) -> Floats:
@@ -89,9 +80,12 @@ def from_odds(odds: ArrayLike) -> Floats:
 
 def clipped(icc: ArrayLike) -> Floats:
     """Held to [0, 1]; 0/0 becomes 0."""
-    return held(icc, 0.0, 1.0, undefined=0.0)
+    return np.minimum(np.fmax(icc, 0.0), 1.0) + 0.0  # The sum turns -0 into 0.
 
 
 def spearman_brown(icc: ArrayLike, k: float) -> Floats:
     """The ICC of the mean of k ratings. With 1/k it is its own inverse."""
-    return as_floats(icc) if k == 1 else quotient(1.0, 1 + quotient(quotient(1.0, icc) - 1, k))
+    if k == 1:
+        return as_floats(icc)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return 1 / (1 + (1 / as_floats(icc) - 1) / k)

@@ -24,7 +24,7 @@ def f_lower(tail: float, df1: ArrayLike, df2: ArrayLike) -> Floats:
     a, b = as_floats(df1) / 2, as_floats(df2) / 2
     share = special.betaincinv(a, b, tail)
     rest = 1 - share
-    if np.count_nonzero(cancelled := rest < 1e-3):
+    if (cancelled := rest < 1e-3).any():
         rest, (a, b) = np.asarray(rest), np.broadcast_arrays(a, b)
         direct = special.betainccinv(b[cancelled], a[cancelled], tail)
         rest[cancelled] = np.maximum(direct, _SMALLEST**2)

@@ -5,8 +5,6 @@ of freedom match two moments (Satterthwaite; Fleiss & Shrout 1978), or three or 
 McDermott 1999).
 """
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,10 +18,9 @@ _FEWEST_DF, _MOST_DF = 1e-10, 1e12
 
 
 def weighted_sum(weights: Floats, values: Floats) -> Floats:
-    # One study gives a scalar, on which arithmetic is ten times as fast as on an array.
-    one = weights.ndim == values.ndim == 1
-    total: Floats = weights.dot(values) if one else np.einsum("...k,...k->...", weights, values)
-    return total
+    if weights.ndim == 1:  # The studies share their weights.
+        return values @ weights
+    return np.asarray(np.einsum("...k,...k->...", weights, values))
 
 
 def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) -> Floats:
@@ -33,7 +30,7 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
     weights = weights * among
     terms = weights * strata.relative
     size = weighted_sum(np.sign(terms), terms)[..., None]
-    if np.count_nonzero(size) < size.size:  # Nothing was observed: count strata by weight alone.
+    if not size.all():  # Nothing was observed: count strata by weight alone.
         fallback = np.where(weights.any(axis=-1, keepdims=True), weights, 1.0 * among)
         terms, size = np.where(size > 0, terms, fallback), np.where(size > 0, size, 1)
     per_df = terms / (size * strata.df)
@@ -47,15 +44,7 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
         above, below = cumulant(2) ** 3, cumulant(3) ** 2
     else:
         above, below = cumulant(2) ** 2, cumulant(4)
-    return held(above / held(below, 1e-300), _FEWEST_DF, _MOST_DF)
-
-
-def _quantiles(alpha: float, df1: ArrayLike, df2: ArrayLike) -> Limits:
-    return f_upper(alpha / 2, df1, df2), f_lower(alpha / 2, df1, df2)
-
-
-# These depend on the design alone, so a bootstrap asks for the same ones every time.
-_exact_quantiles = lru_cache(maxsize=256)(_quantiles)
+    return held(above / np.maximum(below, 1e-300), _FEWEST_DF, _MOST_DF)
 
 
 class Pivot:
@@ -65,9 +54,7 @@ class Pivot:
         self.strata = strata
         self.signal, self.noise = strata.weights(ratio.signal), strata.weights(ratio.noise)
         self.leading = ratio.signal > 0
-        involved = np.logical_or(self.signal, self.noise)
-        if involved.ndim > 1:
-            involved = np.asarray(involved.reshape(-1, len(self.leading)).any(axis=0))
+        involved = np.logical_or(self.signal, self.noise).reshape(-1, len(self.leading)).any(axis=0)
         self.others = involved & ~self.leading
         self.exact = bool(np.count_nonzero(self.leading) == np.count_nonzero(self.others) == 1)
 
@@ -97,9 +84,7 @@ class Pivot:
     def quantiles(self, alpha: float, df: tuple[Floats, Floats] | None = None) -> Limits:
         """The divisors that give the lower and the upper limit."""
         df1, df2 = df or self.degrees_of_freedom()
-        if self.exact and df1.ndim == df2.ndim == 0:
-            return _exact_quantiles(alpha, float(df1), float(df2))
-        return _quantiles(alpha, df1, df2)
+        return f_upper(alpha / 2, df1, df2), f_lower(alpha / 2, df1, df2)
 
     def scaled(self, divisors: Limits) -> list[tuple[Floats, Floats]]:
         """Signal and noise, with the leading mean squares divided by each divisor."""
