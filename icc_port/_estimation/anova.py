@@ -40,8 +40,8 @@ def _squares(values: Floats) -> Floats:
     return np.asarray(np.einsum("...i,...i->...", values, values))
 
 
-def _two_way_sums(tables: Floats) -> Floats:
-    """Sums of squares of (..., subjects, raters) tables, from deviations at every step."""
+def two_way_effects(tables: Floats) -> tuple[Floats, Floats, Floats]:
+    """Subject (..., n), rater (d, ...) and residual (d, ..., n) effects of (..., n, d) tables."""
     n, d = tables.shape[-2:]
     # With raters first, every pass runs along contiguous subjects.
     deviations = np.empty((d, *tables.shape[:-1]))
@@ -57,6 +57,13 @@ def _two_way_sums(tables: Floats) -> Floats:
     raters = np.einsum("...i->...", deviations) / n
     deviations -= raters[..., None]
     subjects -= np.einsum("...i->...", subjects)[..., None] / n
+    return subjects, raters, deviations
+
+
+def _two_way_sums(tables: Floats) -> Floats:
+    """Sums of squares of (..., subjects, raters) tables, from deviations at every step."""
+    n, d = tables.shape[-2:]
+    subjects, raters, deviations = two_way_effects(tables)
     sums = np.empty((*tables.shape[:-2], 3))
     sums[..., 0] = d * _squares(subjects)
     sums[..., 1] = n * (raters * raters).sum(axis=0)
@@ -80,15 +87,21 @@ def stacked_anova(stacks: Iterable[Floats], n: int, d: int) -> Strata:
     return _from_sums(np.concatenate([_two_way_sums(stack) for stack in stacks]), n, d, 1)
 
 
+def cells_of(table: Floats) -> tuple[Floats, Floats]:
+    """The cell means, up to a constant, and each subject's sum of squares within its cells."""
+    centred = np.subtract(table, table[..., :1, :1, :1], dtype=float)
+    cells = centred.mean(axis=-1)
+    return cells, _squares(centred - cells[..., None]).sum(axis=-1)
+
+
 def replicated_anova(table: Floats) -> Strata:
-    """The strata of a (subjects, raters, replicates) table."""
-    n, d, m = table.shape
+    """The strata of (..., subjects, raters, replicates) tables."""
+    n, d, m = table.shape[-3:]
     if m == 1:
         return two_way_anova(table[..., 0])
-    centred = table - table[0, 0, 0]
-    cells = centred.mean(axis=-1)
-    within = _squares((centred - cells[..., None]).ravel())
-    return _from_sums(np.append(m * _two_way_sums(cells), within), n, d, m)
+    cells, within = cells_of(table)
+    sums = m * _two_way_sums(cells), within.sum(axis=-1, keepdims=True)
+    return _from_sums(np.concatenate(sums, axis=-1), n, d, m)
 
 
 def sequential_anova(table: Floats) -> tuple[Floats, Floats]:

@@ -1,18 +1,22 @@
 """A fit: estimated components, and the evidence behind them."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
-from .._data.design import RESIDUAL, Design
+from .._data.design import RESIDUAL, Design, Term
+from .._data.formula import term_factors
 from .._errors import IccError
+from .._options import listing
 from .._types import Floats
 from .anova import Groups, equal_groups, summarise_groups
 from .diagnosis import balanced_strata, check_identified
 from .evidence import BalancedEvidence, Evidence, Information, StoredEvidence, UnbalancedEvidence
 from .moments import henderson_components
-from .strata import Strata
+from .strata import Ratio, Strata
+from .units import Units, left_out_of_design
 
 Estimator = Literal["anova", "reml"]
 ONE_WAY = ("subject", RESIDUAL)
@@ -20,12 +24,17 @@ ONE_WAY = ("subject", RESIDUAL)
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """Components by name, and whatever an interval may need. Leading axes index studies."""
+
     names: tuple[str, ...]
     estimator: str
     components: Floats
     evidence: Evidence
     groups: Groups | None = None  # One-way designs only.
     design: Design | None = None
+    # One for each rating of `design`; without one, (..., subjects, raters, replicates) tables.
+    scores: Floats | None = None
+    units: Units | None = None
 
     @property
     def has_strata(self) -> bool:
@@ -78,7 +87,34 @@ def fit_evidence(
         components = groups.textbook_strata.components
     else:
         components = henderson_components(design.terms, scores)
-    return Fit(design.names, estimator, components, evidence, groups, design)
+    fit = Fit(design.names, estimator, components, evidence, groups, design, scores)
+    return with_units(fit, design.terms[0])
+
+
+def with_units(fit: Fit, term: Term, labels: Any = None) -> Fit:
+    """The fit of a design, with the levels of one of its terms as the independent units."""
+    if fit.design is None or fit.scores is None:
+        raise LookupError("units need a design and its scores")
+    leave_out = partial(left_out_of_design, fit.design, fit.scores, fit.evidence, term)
+    return replace(fit, units=Units(leave_out, term, labels))
+
+
+def units_term(design: Design, ratio: Ratio, name: Any = None) -> Term:
+    """The term named; by default the outermost term of the signal, or the largest of several."""
+    if name is not None:
+        for term in design.terms:
+            if isinstance(name, str) and (
+                name == term.name or term_factors(name) == frozenset(term.factors)
+            ):
+                return term
+        raise IccError(
+            f"units names {name!r}, which is no random term. Name the one whose levels were "
+            f"sampled independently: {listing(design.names[:-1])}."
+        )
+    signal = ratio.signal[:-1] > 0
+    chosen = np.flatnonzero(signal if signal.any() else ~signal)
+    outermost = chosen[design.nesting[np.ix_(chosen, chosen)].sum(axis=1) == 1]
+    return max((design.terms[k] for k in outermost), key=lambda term: term.levels)
 
 
 def fit_design(design: Design, scores: Floats, estimator: Estimator) -> Fit:

@@ -1,5 +1,9 @@
 """The one-way and two-way fits of subject by rater data."""
 
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from .._data.design import RESIDUAL, Design, random_design
@@ -7,19 +11,33 @@ from .._data.ratings import Ratings
 from .._errors import IccError
 from .._types import Floats
 from .anova import ignoring_raters, replicated_anova, summarise_groups
-from .fit import ONE_WAY, Estimator, Fit, fit_design, fit_strata, gather_evidence
+from .fit import ONE_WAY, Estimator, Fit, fit_design, fit_strata, gather_evidence, with_units
 from .moments import gwet_components
 from .strata import Strata
+from .units import Units, left_out_of_rows, left_out_of_table
 
 TWO_WAY = ("subject", "rater", RESIDUAL)
 REPLICATED = ("subject", "rater", "subject:rater", RESIDUAL)
 
 
-def fit_table(two_way: Strata, estimator: Estimator) -> tuple[Fit, Fit]:
-    """The one-way and two-way fits of a complete table."""
+def fit_table(
+    two_way: Strata, estimator: Estimator, table: Floats | None = None, labels: Any = None
+) -> tuple[Fit, Fit]:
+    """The one-way and two-way fits of complete (..., subjects, raters, replicates) tables.
+
+    Without the `table` itself, no subject can be left out.
+    """
     names = TWO_WAY if len(two_way.df) == len(TWO_WAY) else REPLICATED
     one_way = fit_strata(ONE_WAY, ignoring_raters(two_way), estimator, one_way=True)
-    return one_way, fit_strata(names, two_way, estimator)
+    crossed = fit_strata(names, two_way, estimator)
+    if table is None:
+        return one_way, crossed
+    by_row = Units(partial(left_out_of_rows, one_way.strata, table), labels=labels)
+    by_cell = Units(partial(left_out_of_table, two_way, table), labels=labels)
+    return (
+        replace(one_way, scores=table, units=by_row),
+        replace(crossed, scores=table, units=by_cell),
+    )
 
 
 def has_rater_effect(ratings: Ratings) -> bool:
@@ -45,11 +63,18 @@ def fit_ratings(ratings: Ratings, estimator: Estimator | None) -> tuple[Fit, Fit
     """The one-way fit, and the two-way fit where there is one. None picks the estimator."""
     table = ratings.complete_table()
     if table is not None:
-        return fit_table(replicated_anova(table), estimator or "anova")
+        return fit_table(
+            replicated_anova(table), estimator or "anova", table, ratings.subject_labels
+        )
     two_way = has_rater_effect(ratings)
     chosen = estimator or ("reml" if two_way or not ratings.subject.uniform else "anova")
-    one_way = fit_design(random_design(ratings.subject), ratings.scores, chosen)
-    return one_way, fit_design(two_way_design(ratings), ratings.scores, chosen) if two_way else None
+
+    def fitted(design: Design) -> Fit:
+        fit = fit_design(design, ratings.scores, chosen)
+        return with_units(fit, ratings.subject, ratings.subject_labels)
+
+    one_way = fitted(random_design(ratings.subject))
+    return one_way, fitted(two_way_design(ratings)) if two_way else None
 
 
 def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:
@@ -62,14 +87,20 @@ def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:
     design = random_design(factor)
     evidence = gather_evidence(design, ratings.scores)
     groups = summarise_groups(factor.codes, ratings.scores)
-    return Fit(
-        design.names, "gwet", gwet_components(groups, factor, other), evidence, groups, design
-    )
+    components = gwet_components(groups, factor, other)
+    fit = Fit(design.names, "gwet", components, evidence, groups, design, ratings.scores)
+    return with_units(fit, factor, ratings.rater_labels if by_rater else ratings.subject_labels)
+
+
+def harmonic_means(counts: Floats) -> Floats:
+    """Over the last axis, without the zeros. Equal counts give that count exactly."""
+    present, largest = counts > 0, counts.max(axis=-1, keepdims=True)
+    relative = np.divide(largest, counts, out=np.zeros(counts.shape), where=present)
+    return np.asarray(largest[..., 0] * (present.sum(axis=-1) / relative.sum(axis=-1)))
 
 
 def harmonic_mean(counts: Floats) -> float:
-    uniform = not np.count_nonzero(counts != counts[0])
-    return float(counts[0] if uniform else len(counts) / (1 / counts).sum())
+    return float(harmonic_means(counts))
 
 
 def raters_per_subject(ratings: Ratings) -> float:

@@ -9,24 +9,22 @@ import numpy as np
 from .._arrays import held
 from .._errors import IccError
 from .._estimation.anova import Groups
+from .._estimation.evidence import Evidence
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
 from .._options import check_psi_range, listing
-from .._types import Limits
+from .._types import Floats, Limits
 from . import few_raters, generic, one_way
 from .f_based import Pivot, f_limits
 from .mls import mls_limits
+from .robust import robust_limits
 
 # Rousson et al. suggest that trained raters differ by no more than the error.
 DEFAULT_PSI = (0.0, 1.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Request:
-    fit: Fit
-    ratio: Ratio
-    alpha: float
-    psi: tuple[float, float]
+PsiRange = tuple[float, float]
+Formula = Callable[[Fit, Ratio, float, PsiRange], Limits]
 
 
 @dataclass(frozen=True)
@@ -37,37 +35,43 @@ class Scope:
 
 @dataclass(frozen=True)
 class Method:
-    limits: Callable[[Request], Limits]
+    limits: Formula
     scope: Scope
     title: str
 
 
-def _on_strata(limits: Callable[[Strata, Ratio, float], Limits]) -> Callable[[Request], Limits]:
-    return lambda request: limits(request.fit.strata, request.ratio, request.alpha)
+def _on_strata(limits: Callable[[Strata, Ratio, float], Limits]) -> Formula:
+    return lambda fit, ratio, alpha, psi: limits(fit.strata, ratio, alpha)
 
 
-def _matching(moments: int) -> Callable[[Request], Limits]:
+def _on_evidence(limits: Callable[[Evidence, Ratio, float], Limits]) -> Formula:
+    return lambda fit, ratio, alpha, psi: limits(fit.evidence, ratio, alpha)
+
+
+def _matching(moments: int) -> Formula:
     return _on_strata(lambda strata, ratio, alpha: f_limits(strata, ratio, alpha, moments))
 
 
-def _on_groups(limits: Callable[[Groups, float], Limits]) -> Callable[[Request], Limits]:
-    def apply(request: Request) -> Limits:
-        if request.fit.groups is None:
+def _on_groups(limits: Callable[[Groups, float], Limits]) -> Formula:
+    def apply(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+        if fit.groups is None:
             raise LookupError("a one-way method was applied outside its scope")
-        return limits(request.fit.groups, request.alpha)
+        return limits(fit.groups, alpha)
 
     return apply
 
 
-def _exact(request: Request) -> Limits:
-    limits = (
-        _on_strata(f_limits) if request.fit.evidence.balanced else _on_groups(one_way.wald_limits)
-    )
-    return limits(request)
+def _exact(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+    limits = _on_strata(f_limits) if fit.evidence.balanced else _on_groups(one_way.wald_limits)
+    return limits(fit, ratio, alpha, psi)
 
 
-def _trained(request: Request) -> Limits:
-    return few_raters.trained_limits(request.fit.strata, request.ratio, request.alpha, request.psi)
+def _trained(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+    return few_raters.trained_limits(fit.strata, ratio, alpha, psi)
+
+
+def _robust(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+    return robust_limits(fit, ratio, alpha)
 
 
 def _is_one_way(fit: Fit, ratio: Ratio) -> bool:
@@ -93,6 +97,10 @@ def _is_complete_agreement(fit: Fit, ratio: Ratio) -> bool:
 
 _ANY = Scope(lambda fit, ratio: True, "variance components")
 _STRATA = Scope(lambda fit, ratio: fit.has_strata, "the data or their mean squares")
+RATINGS = Scope(
+    lambda fit, ratio: fit.units is not None,
+    "the ratings themselves, since mean squares and components do not show their shape",
+)
 _PIVOT = Scope(_has_pivot, "a one-way model, or a ratio of two balanced mean squares")
 _ONE_WAY = Scope(_is_one_way, "a one-way model")
 AGREEMENT = Scope(_is_agreement, "agreement in a subject by rater design")
@@ -112,12 +120,9 @@ METHODS = {
     "gwet": Method(_on_groups(one_way.gwet_limits), _ONE_WAY, "Gwet"),
     "fisher": Method(_on_groups(one_way.fisher_limits), _ONE_WAY, "Fisher z"),
     "smith": Method(_on_groups(one_way.smith_limits), _ONE_WAY, "Smith"),
-    "reml_f": Method(
-        lambda r: generic.reml_f_limits(r.fit.evidence, r.ratio, r.alpha), _ANY, "REML F"
-    ),
-    "beta": Method(
-        lambda r: generic.beta_limits(r.fit.evidence, r.ratio, r.alpha), _ANY, "REML Beta"
-    ),
+    "reml_f": Method(_on_evidence(generic.reml_f_limits), _ANY, "REML F"),
+    "beta": Method(_on_evidence(generic.beta_limits), _ANY, "REML Beta"),
+    "robust": Method(_robust, RATINGS, "robust"),
 }
 ALIASES = {"fleiss_shrout": "satterthwaite", "gui": "mls"}
 
@@ -171,11 +176,22 @@ def defined(limits: Limits) -> Limits:
     return np.minimum(low, high), np.maximum(low, high)
 
 
-def single_rating_limits(method: str, request: Request) -> Limits:
-    return defined(METHODS[method].limits(request))
+def limits(
+    method: str, fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange = DEFAULT_PSI
+) -> Limits:
+    """A method's limits for a single rating."""
+    return defined(METHODS[method].limits(fit, ratio, alpha, psi))
 
 
-def averaged_limits(single: Limits, k: float, *, clip: bool = True) -> Limits:
+def Request(*parts: Any) -> tuple[Any, ...]:  # noqa: N802
+    return parts
+
+
+def single_rating_limits(method: str, request: tuple[Any, ...]) -> Limits:
+    return limits(method, *request)
+
+
+def averaged_limits(single: Limits, k: float | Floats, *, clip: bool = True) -> Limits:
     """Clipping comes first: unclipped, the Spearman-Brown transform can cross its pole."""
     low, high = (clipped(single[0]), clipped(single[1])) if clip else single
     return spearman_brown(low, k), spearman_brown(high, k)

@@ -83,7 +83,7 @@ def test_the_property_reaches_both_limits_of_every_registered_method(method, mon
     assert_solved(method, case, 0.9)
     right = METHODS[method]
     for nudge in ([1e-6, 0], [0, 1e-6]):
-        wrong = replace(right, limits=lambda r, by=nudge: np.add(right.limits(r), by))
+        wrong = replace(right, limits=lambda *r, by=nudge: np.add(right.limits(*r), by))
         monkeypatch.setitem(METHODS, method, wrong)
         with pytest.raises(AssertionError, match="equation not solved"):
             assert_solved(method, case, 0.9)
