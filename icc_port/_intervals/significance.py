@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arrays import held, quotient
 from .._estimation.fit import Fit
@@ -38,18 +39,19 @@ def contrast_test(strata: Strata, weights: Floats) -> FTest:
     )
 
 
-def strata_test(strata: Strata, ratio: Ratio, null: float) -> FTest:
+def strata_test(strata: Strata, ratio: Ratio, null: ArrayLike) -> FTest:
     """Degrees of freedom are matched at the null (McGraw & Wong 1996)."""
-    return contrast_test(strata, strata.weights((1 - null) * ratio.signal - null * ratio.noise))
+    at = np.asarray(null)[..., None]
+    return contrast_test(strata, strata.weights((1 - at) * ratio.signal - at * ratio.noise))
 
 
-def icc_test(fit: Fit, ratio: Ratio, null: float) -> FTest:
+def icc_test(fit: Fit, ratio: Ratio, null: ArrayLike) -> FTest:
     """The test that goes with the default interval."""
     groups = groups_of(fit, ratio)
     if groups is None or fit.evidence.balanced:
         return strata_test(fit.strata, ratio, null)
     if fit.estimator == "gwet":
         return strata_test(gwet_strata(groups), ratio, null)
-    between = weighted_between(groups.sizes, groups.means, null / (1 - null))
+    between = weighted_between(groups.sizes, groups.means, np.divide(null, np.subtract(1, null)))
     df1 = groups.count - 1
     return f_ratio_test(between / df1, groups.within, df1, groups.ratings - groups.count)
