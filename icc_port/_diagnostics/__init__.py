@@ -1,0 +1,1 @@
+"""What explains a result: raters, subjects, pairs, and agreement in the scores' own units."""

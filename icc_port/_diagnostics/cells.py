@@ -1,0 +1,71 @@
+"""Ratings summed up by subject and rater, and parts of a study."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.columns import check_variation
+from .._data.design import Term
+from .._data.ratings import Ratings
+from .._errors import IccError
+from .._types import Flags, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One entry for each subject and rater that have a score."""
+
+    subject: Ints
+    rater: Ints
+    counts: Floats
+    means: Floats
+    squares: Floats  # About the cell's own mean, so zero without replicates.
+
+
+def raters_of(ratings: Ratings) -> Term:
+    if ratings.rater is None:
+        raise IccError("These data do not say who gave each score. Name that column with rater=.")
+    return ratings.rater
+
+
+def means_and_squares(term: Term, values: Floats) -> tuple[Floats, Floats]:
+    """Each level's mean, and its sum of squares about that mean."""
+    means = term.totals(values) / term.counts
+    return means, term.totals((values - means[term.codes]) ** 2)
+
+
+def cells_of(ratings: Ratings) -> Cells:
+    rater, scores = raters_of(ratings), ratings.scores
+    if not ratings.replicated:
+        ones = np.ones(len(scores))
+        return Cells(ratings.subject.codes, rater.codes, ones, scores, np.zeros(len(scores)))
+    cell = ratings.cell
+    levels = cell.level_of(ratings.subject), cell.level_of(rater)
+    return Cells(*levels, cell.counts, *means_and_squares(cell, scores))
+
+
+def labelled(labels: Any, role: str) -> "pd.Index[Any]":
+    """Labels as the index of a table. Labels made of several columns keep their levels."""
+    return labels if isinstance(labels, pd.MultiIndex) else pd.Index(labels).rename(role)
+
+
+def _kept(term: Term, labels: Any, keep: Flags) -> tuple[Term, Any]:
+    used = np.bincount(term.codes[keep], minlength=term.levels) > 0
+    if used.sum() < 2:
+        raise IccError(f"An ICC needs two {term.name}s, and these ratings have fewer.")
+    return term.rows(keep), labels[used]
+
+
+def part_of(ratings: Ratings, keep: Flags) -> Ratings:
+    """Some of the ratings as a study of their own; an IccError if they cannot make one."""
+    subject, subject_labels = _kept(ratings.subject, ratings.subject_labels, keep)
+    part = replace(
+        ratings, scores=ratings.scores[keep], subject=subject, subject_labels=subject_labels
+    )
+    check_variation(part.scores)
+    if ratings.rater is None:
+        return part
+    rater, rater_labels = _kept(ratings.rater, ratings.rater_labels, keep)
+    return replace(part, rater=rater, rater_labels=rater_labels)
