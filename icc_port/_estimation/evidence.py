@@ -19,7 +19,7 @@ from .strata import Strata
 
 Information = Literal["observed", "expected"]
 # Past this variance ratio, rounding swamps the residual's small part in the other strata.
-_LARGEST_RATIO = 1e5
+LARGEST_RATIO = 1e5
 
 
 class Evidence(Protocol):
@@ -120,7 +120,7 @@ class UnbalancedEvidence:
         point = self._at(self._optimum.interior)
         if not definite(point.expected_information):  # Rounding, beside a residual of zero.
             terms = point.components[:-1]
-            point = self._at(np.append(terms, terms.max() / _LARGEST_RATIO))
+            point = self._at(np.append(terms, terms.max() / LARGEST_RATIO))
         return point
 
     @property
@@ -157,7 +157,7 @@ class UnbalancedEvidence:
     @cached_property
     def strata(self) -> Strata:
         strata, components = self._strata_at(self._point), self._point.components
-        capped = np.minimum(components, _LARGEST_RATIO * components[-1])
+        capped = np.minimum(components, LARGEST_RATIO * components[-1])
         if (capped < components).any():
             expectation = strata.expectation.copy()
             expectation[:, -1] = self._strata_at(self._at(capped)).expectation[:, -1]

@@ -38,10 +38,10 @@ class Strata:
 
     def weights(self, on_components: Floats) -> Floats:
         """The weights on the mean squares that estimate this weighted sum of components."""
-        weights = on_components @ self._inverse
+        row = on_components[..., None, :]
+        weights, rounding = row @ self._inverse, 1e-13 * (np.abs(row) @ np.abs(self._inverse))
         # A stratum that cancels must drop out exactly: methods count the strata involved.
-        rounding = 1e-13 * (np.abs(on_components) @ np.abs(self._inverse))
-        return np.where(np.abs(weights) > rounding, weights, 0)
+        return np.where(np.abs(weights) > rounding, weights, 0)[..., 0, :]
 
     def with_mean_squares(self, mean_squares: Floats) -> "Strata":
         return Strata(mean_squares, self.df, self.expectation)
@@ -83,9 +83,9 @@ def clipped(icc: ArrayLike) -> Floats:
     return np.minimum(np.fmax(icc, 0.0), 1.0) + 0.0  # The sum turns -0 into 0.
 
 
-def spearman_brown(icc: ArrayLike, k: float) -> Floats:
+def spearman_brown(icc: ArrayLike, k: float | Floats) -> Floats:
     """The ICC of the mean of k ratings. With 1/k it is its own inverse."""
-    if k == 1:
+    if np.isscalar(k) and k == 1:
         return as_floats(icc)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return 1 / (1 + (1 / as_floats(icc) - 1) / k)

@@ -27,7 +27,7 @@ _AVERAGE_INFORMATION_STEPS = 10
 # The residual pauses here, where derivatives are still accurate, to see if any error is left.
 _PAUSE = 1e-7
 # With no more degrees of freedom than these, the criterion can have several minima.
-_FEW_DF_PER_COMPONENT, _FEW_RESIDUAL_DF = 5, 3
+FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF = 5, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ def _start(design: Design, scores: Floats) -> Floats:
     return np.append(excess / replication, residual)
 
 
-def _other_starts(count: int) -> list[Floats]:
+def other_starts(count: int) -> list[Floats]:
     """Equal components, as in lme4; almost no error; and error alone."""
     return [np.append(np.full(count, term), error) for term, error in ((1, 1), (1, 1e-4), (0, 1.0))]
 
@@ -170,9 +170,9 @@ class _Search:
 def minimise(likelihood: Likelihood) -> Optimum:
     design = likelihood.equations.design
     best = _Search(likelihood).run(_start(design, likelihood.scores))
-    small = design.df <= _FEW_DF_PER_COMPONENT * len(design.names)
-    if small or best.residual_df <= _FEW_RESIDUAL_DF or not best.record.converged:
-        for start in _other_starts(len(design.terms)):
+    small = design.df <= FEW_DF_PER_COMPONENT * len(design.names)
+    if small or best.residual_df <= FEW_RESIDUAL_DF or not best.record.converged:
+        for start in other_starts(len(design.terms)):
             other = _Search(likelihood).run(start)
             margin = TOLERANCE if best.record.converged else -1e-3
             if other.record.converged and other.criterion < best.criterion - margin:
