@@ -1,12 +1,16 @@
 """Evaluate R expressions through rpy2. No other module imports it."""
 
 import os
+import re
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from .data.dataset import Dataset
-from .errors import ParityError
+from .errors import ParityError, RError
 from .oracles import Oracle
 
 Values = dict[str, float]
@@ -44,15 +48,21 @@ def _r() -> Any:
 @cache
 def _helpers() -> Any:
     """The R environment that holds the functions in r/."""
-    base = _r().baseenv
+    base, defined = _r().baseenv, dict[str, str]()
     environment = base["new.env"](parent=_r().globalenv)
     for path in sorted(_R_CODE.glob("*.R")):
+        for name in re.findall(r"^([\w.]+) <- ", path.read_text(encoding="utf-8"), re.MULTILINE):
+            if defined.setdefault(name, path.name) != path.name:
+                raise ParityError(
+                    f"{defined[name]} and {path.name} both define {name}. Rename one."
+                )
         base["sys.source"](str(path), envir=environment)
     return environment
 
 
-def _installed(package: str) -> bool:
-    return bool(_helpers()["is_installed"](package)[0])
+@cache
+def _why_unusable(package: str) -> str:
+    return str(_helpers()["why_unusable"](package)[0])
 
 
 def why_missing(oracle: Oracle) -> str | None:
@@ -60,27 +70,47 @@ def why_missing(oracle: Oracle) -> str | None:
     r = _r_or_reason()
     if isinstance(r, str):
         return r
-    absent = [package for package in oracle.packages if not _installed(package)]
-    return f"the R package {' and '.join(absent)} is not installed" if absent else None
+    return "; ".join(dict.fromkeys(filter(None, map(_why_unusable, oracle.needs)))) or None
 
 
 def versions(oracle: Oracle) -> dict[str, str]:
     return {name: str(_helpers()["version_of"](name)[0]) for name in ("R", *oracle.packages)}
 
 
+def _vector(column: "pd.Series[Any]") -> Any:
+    """The column as R would hold it: a factor, text, a logical, a date, a time or numbers."""
+    r, types = _r(), pd.api.types
+
+    def numbers(values: Any, kind: str = "numeric", levels: Iterable[Any] = ()) -> Any:
+        floats = r.FloatSexpVector(values.astype(float).tolist())
+        return _helpers()["column_of"](floats, kind, r.StrSexpVector(list(map(str, levels))))
+
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        kind = "ordered" if column.cat.ordered else "factor"
+        return numbers(column.cat.codes, kind, column.cat.categories)
+    if types.infer_dtype(column) == "boolean":
+        return numbers(column.astype("boolean"), "logical")
+    if types.is_datetime64_any_dtype(column):
+        seconds = (pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+        return numbers(seconds, "time" if (seconds % 86400).any() else "date")
+    if types.is_numeric_dtype(column):
+        return numbers(column)
+    codes, labels = pd.factorize(column)
+    return numbers(codes, "text", labels)
+
+
 @lru_cache(maxsize=1024)
 def _scope(data: Dataset) -> Any:
     """The variables that an expression sees. Kept, so that R fits each model once."""
-    r = _r()
-    columns = {name: r.FloatSexpVector(values.tolist()) for name, values in data.columns.items()}
-    return _helpers()["scope_of"](r.baseenv["list"](**columns), data.formula)
+    columns = {str(name): _vector(column) for name, column in data.frame.items()}
+    return _helpers()["scope_of"](_r().baseenv["list"](**columns), data.formula)
 
 
 def _run(expression: str, data: Dataset, convert: str) -> Any:
     r = _r()
     result = _helpers()["run"](expression, _scope(data), _helpers()[convert])
     if "failure" in result.rclass:
-        raise ParityError(f"R failed on {data.name} in {expression}: {result[0]}")
+        raise RError(f"R failed on {data.name} in {expression}: {result[0]}")
     return r.baseenv["as.character"](r.baseenv["names"](result)), result
 
 

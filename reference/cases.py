@@ -71,7 +71,7 @@ class Comparison:
         return judge(data.name, self.python(data), answers(self.r, data), self.tolerance)
 
     def outcomes(self, datasets: Iterable[Dataset], answers: Answers) -> list[Outcome]:
-        return [self.outcome(data, answers) for data in datasets if self.on(data)]
+        return [self.outcome(data, answers) for data in cases_of(self, datasets)]
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class KnownDifference:
 
     def faults(self, datasets: Iterable[Dataset], answers: Answers) -> list[str]:
         """Each way in which the facts are not as stated."""
-        (data,) = filter(self.on, datasets)
+        (data,) = cases_of(self, datasets)
         r, ours = answers(self.r, data), self.python(data)
 
         def agrees(value: float, field: str) -> bool:
@@ -118,3 +118,11 @@ class KnownDifference:
             "the difference has gone": not agrees(ours, "theirs"),
         }
         return [f"{fault}: {ours!r}, {r}" for fault, holds in claims.items() if not holds]
+
+
+Entry = Comparison | KnownDifference
+
+
+def cases_of(entry: Entry, shared: Iterable[Dataset]) -> list[Dataset]:
+    """The data sets that it is on, among those that all oracles share and its oracle's own."""
+    return list(filter(entry.on, (*shared, *entry.oracle.own_data)))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from . import bridge, data, oracles, recording, report, store
+from . import bridge, catalogue, data, recording, report, store
 from .errors import ParityError
 from .oracles import Oracle
 
@@ -14,9 +14,14 @@ _REPORT = Path(__file__).parent.parent / "docs" / "parity.md"
 _MOST_LINES = 10
 
 
+def _show_first(lines: list[str]) -> None:
+    for line in lines[:_MOST_LINES]:
+        print(f"  {line}")
+
+
 def _runnable(names: list[str]) -> tuple[list[Oracle], bool]:
     """The chosen oracles that are installed, and whether that falls short of what was asked."""
-    chosen, found = oracles.named(names), []
+    chosen, found = catalogue.oracles_named(names), []
     for oracle in chosen:
         if reason := bridge.why_missing(oracle):
             print(f"{oracle.name}: not run, and its fixtures left untouched: {reason}")
@@ -37,7 +42,8 @@ def _regenerate(options: argparse.Namespace) -> int:
     datasets = data.from_recipes()
     # R answers everything first, so that a failure leaves every file as it was.
     recordings = [
-        recording.record(oracle, datasets, _earlier(oracle, options.fixtures)) for oracle in found
+        recording.record(oracle, datasets, _earlier(oracle, options.fixtures), only_new=options.new)
+        for oracle in found
     ]
     if recordings:
         store.write_data(options.fixtures, datasets)
@@ -49,26 +55,31 @@ def _regenerate(options: argparse.Namespace) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    found, failed = _runnable(options.oracles)
+    found, short = _runnable(options.oracles)
+    status = int(short)
     datasets = store.read_data(options.fixtures)
     for oracle in found:
         recorded = store.read_recording(oracle, options.fixtures)
-        lines = list(recording.drift(recorded, datasets))
-        verdict = f"DRIFT, {len(lines)} changed" if lines else "no drift"
+        audit = recording.audit(recorded, datasets)
+        findings = {
+            f"ERROR in R, {len(audit.errors)} not compared": audit.errors,
+            f"fixtures OUT OF DATE, {len(audit.unrecorded)} not compared": audit.unrecorded,
+            f"DRIFT, {len(audit.drifted)} changed": audit.drifted,
+        }
+        verdict = "; ".join(title for title, lines in findings.items() if lines) or "no drift"
         then, now = report.stamp(recorded.versions), report.stamp(bridge.versions(oracle))
         print(f"{oracle.name}: {verdict} ({now}{'' if now == then else f'; recorded with {then}'})")
-        for line in lines[:_MOST_LINES]:
-            print(f"  {line}")
-        failed |= bool(lines)
-    return int(failed)
+        for lines in findings.values():
+            _show_first(lines)
+        status = max(status, 2 if audit.errors else int(any(findings.values())))
+    return status
 
 
 def _report(options: argparse.Namespace) -> int:
     text, failures = report.build(options.fixtures, use_r=not options.recorded)
     store.write_atomically(options.output, text)
     print(f"Wrote {options.output}; {len(failures)} cases are outside their tolerance")
-    for line in failures[:_MOST_LINES]:
-        print(f"  {line}")
+    _show_first(failures)
     return int(bool(failures))
 
 
@@ -91,6 +102,10 @@ def _parser() -> argparse.ArgumentParser:
             metavar="DIRECTORY",
             help="default: reference/fixtures",
         )
+        if run is _regenerate:
+            command.add_argument(
+                "--new", action="store_true", help="ask R only for the answers that are not on file"
+            )
         if run is _report:
             command.add_argument(
                 "--output",
@@ -101,7 +116,7 @@ def _parser() -> argparse.ArgumentParser:
             )
             command.add_argument("--recorded", action="store_true", help="do not start R")
         else:
-            known = f"any of {', '.join(oracles.ORACLES)}; default: all that are installed"
+            known = f"any of {', '.join(catalogue.all_oracles())}; default: all that are installed"
             command.add_argument("oracles", nargs="*", metavar="oracle", help=known)
     commands.add_parser("papers", help="reproduce the papers' tables")
     return parser
@@ -111,8 +126,8 @@ def main(argv: Sequence[str]) -> int:
     """The exit status: 1 for drift, disagreement or a missing oracle, 2 for any other fault."""
     if argv and argv[0] == "papers":
         return int(import_module("reference.papers").main(list(argv[1:])))
-    options = _parser().parse_args(argv)
     try:
+        options = _parser().parse_args(argv)
         return int(options.run(options))
     except (ParityError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -1,18 +1,21 @@
 """Record what R answers, and find where it has drifted from a recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from . import bridge, catalogue
-from .cases import Answers, judge
+from .bridge import Values
+from .cases import Answers, cases_of, judge
 from .data.dataset import Dataset
-from .errors import ParityError
+from .errors import NotRecordedError, RError
 from .oracles import Oracle
 from .store import Recording
 from .tolerances import Tolerance
 
 # Comparisons share expressions, which R then evaluates once.
-live: Answers = lru_cache(maxsize=8192)(bridge.evaluate)
+live: Answers = lru_cache(maxsize=None)(bridge.evaluate)
 
 
 def questions(oracle: Oracle, datasets: Sequence[Dataset]) -> dict[tuple[str, Dataset], Tolerance]:
@@ -20,47 +23,68 @@ def questions(oracle: Oracle, datasets: Sequence[Dataset]) -> dict[tuple[str, Da
     asked: dict[tuple[str, Dataset], Tolerance] = {}
     for entry in catalogue.entries(oracle):
         tolerance = entry.tolerance.for_drift
-        for data in filter(entry.on, datasets):
+        for data in cases_of(entry, datasets):
             if tolerance.limit < asked.setdefault((entry.r, data), tolerance).limit:
                 asked[entry.r, data] = tolerance
     return asked
 
 
-def _change(
-    recording: Recording, expression: str, data: Dataset, tolerance: Tolerance
-) -> str | None:
+def _change(now: Values, recorded: Values, data: Dataset, tolerance: Tolerance) -> str | None:
     """How R's answer differs from the recorded one; None if it does not."""
-    try:
-        recorded, now = recording.answer(expression, data), live(expression, data)
-    except ParityError as error:
-        return str(error)
     if now.keys() != recorded.keys():
-        changed = sorted(now.keys() ^ recorded.keys())
-        return f"{expression} on {data.name}: the fields {changed} came or went"
+        return f"{data.name}: the fields {sorted(now.keys() ^ recorded.keys())} came or went"
     outcome = judge(data.name, now, recorded, tolerance)
-    return None if outcome.passed else f"{expression} on {outcome}"
+    return None if outcome.passed else str(outcome)
 
 
-def record(oracle: Oracle, datasets: Sequence[Dataset], earlier: Recording | None) -> Recording:
-    """R's answers.
+def record(
+    oracle: Oracle, datasets: Sequence[Dataset], earlier: Recording | None, *, only_new: bool
+) -> Recording:
+    """R's answers. With `only_new`, R is not asked what the same versions answered `earlier`.
 
     lme4's last digits vary from one R process to the next. So that a second run writes the same
-    bytes, an `earlier` answer of the same versions stands where R confirms it.
+    bytes, an earlier answer of the same versions also stands where R confirms it.
     """
     recording = Recording(oracle, bridge.versions(oracle), {}, {})
-    if earlier and not ("lme4" in oracle.packages and earlier.versions == recording.versions):
-        earlier = None
+
+    def answer(expression: str, data: Dataset, tolerance: Tolerance) -> Values:
+        if earlier and earlier.versions == recording.versions:
+            with suppress(NotRecordedError):
+                before = earlier.answer(expression, data)
+                noisy = "lme4" in oracle.packages
+                if only_new or (
+                    noisy and not _change(live(expression, data), before, data, tolerance)
+                ):
+                    return before
+        return live(expression, data)
+
     for (expression, data), tolerance in questions(oracle, datasets).items():
-        answer = live(expression, data)
-        if earlier and _change(earlier, expression, data, tolerance) is None:
-            answer = earlier.answer(expression, data)
         recording.digests[data.name] = data.digest
-        recording.results.setdefault(expression, {})[data.name] = answer
+        recording.results.setdefault(expression, {})[data.name] = answer(
+            expression, data, tolerance
+        )
     return recording
 
 
-def drift(recording: Recording, datasets: Sequence[Dataset]) -> Iterator[str]:
-    """A line for each answer that is not the recorded one."""
+@dataclass(frozen=True)
+class Audit:
+    """A line for each question that R and a recording do not answer alike, by cause."""
+
+    errors: list[str] = field(default_factory=list)
+    unrecorded: list[str] = field(default_factory=list)
+    drifted: list[str] = field(default_factory=list)
+
+
+def audit(recording: Recording, datasets: Sequence[Dataset]) -> Audit:
+    found = Audit()
     for (expression, data), tolerance in questions(recording.oracle, datasets).items():
-        if change := _change(recording, expression, data, tolerance):
-            yield change
+        try:
+            recorded, now = recording.answer(expression, data), live(expression, data)
+        except NotRecordedError as error:
+            found.unrecorded.append(str(error))
+        except RError as error:
+            found.errors.append(str(error))
+        else:
+            if change := _change(now, recorded, data, tolerance):
+                found.drifted.append(f"{expression} on {change}")
+    return found

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from . import bridge, catalogue, recording, store
-from .cases import Answers, KnownDifference, Outcome
+from .cases import Answers, KnownDifference, Outcome, cases_of
 from .data.dataset import Dataset, Kind
 from .markdown import markdown_table
-from .oracles import ORACLES, Oracle
+from .oracles import Oracle
 from .tolerances import Tolerance
 
 _KINDS: dict[Kind, str] = {
@@ -65,7 +66,7 @@ def _results(rows: Rows, sources: dict[Oracle, _Source], *, third_party: bool) -
 
 
 def _known(known: KnownDifference, datasets: Sequence[Dataset], source: _Source) -> Sequence[str]:
-    (data,) = filter(known.on, datasets)
+    (data,) = cases_of(known, datasets)
     theirs, ours = source.answers(known.r, data)["theirs"], known.python(data)
     example = f"{known.quantity}, on `{data.name}`"
     return (
@@ -80,7 +81,8 @@ def _known(known: KnownDifference, datasets: Sequence[Dataset], source: _Source)
 def build(directory: Path, *, use_r: bool) -> tuple[str, list[str]]:
     """The page, and a line for each case outside its tolerance."""
     datasets = store.read_data(directory)
-    sources = {oracle: _source(oracle, directory, use_r) for oracle in ORACLES.values()}
+    oracles = catalogue.all_oracles().values()
+    sources = {oracle: _source(oracle, directory, use_r) for oracle in oracles}
     rows: Rows = {}
     for each in catalogue.COMPARISONS:
         outcomes = each.outcomes(datasets, sources[each.oracle].answers)
@@ -93,7 +95,7 @@ def build(directory: Path, *, use_r: bool) -> tuple[str, list[str]]:
     ]
     total = sum(map(len, rows.values()))
     own = sum(len(outcomes) for (_, oracle, _), outcomes in rows.items() if not oracle.third_party)
-    kinds = Counter(data.kind for data in datasets)
+    kinds = Counter(data.kind for data in chain(datasets, *(each.own_data for each in oracles)))
     tolerances = dict.fromkeys(tolerance for _, _, tolerance in rows)
     sections = [
         "# Parity with R",

@@ -10,7 +10,7 @@ from typing import Any
 
 from .bridge import Values
 from .data.dataset import Dataset
-from .errors import ParityError
+from .errors import NotRecordedError, ParityError
 from .oracles import Oracle
 
 FORMAT_VERSION = 1
@@ -78,7 +78,7 @@ class Recording:
         values = self.results.get(expression, {}).get(data.name)
         if values is None or self.digests.get(data.name) != data.digest:
             what = "is not recorded for" if values is None else "was recorded on another version of"
-            raise ParityError(
+            raise NotRecordedError(
                 f"{expression} {what} {data.name}. "
                 f"Run `python -m reference regenerate {self.oracle.name}`."
             )

@@ -1,20 +1,50 @@
-"""Every comparison with R. The recorded tests, the live tests and the report all read this."""
+"""Every comparison with R. The recorded tests, the live tests and the report all read this.
 
-from ..cases import Comparison, KnownDifference
+A module here joins by defining `comparisons()`, `known_differences()` or both. The oracles are
+those that its entries name.
+"""
+
+import pkgutil
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from ..cases import Comparison, Entry, KnownDifference
+from ..errors import ParityError
 from ..oracles import Oracle
-from . import icc_package, irr, irr_icc, known_differences, lme4, own_r, own_r_on_lme4, psych
-
-COMPARISONS: tuple[Comparison, ...] = tuple(
-    comparison
-    for module in (psych, irr, irr_icc, icc_package, lme4, own_r, own_r_on_lme4)
-    for comparison in module.comparisons()
-)
-KNOWN_DIFFERENCES: tuple[KnownDifference, ...] = known_differences.ALL
 
 
-def entries(oracle: Oracle) -> list[Comparison | KnownDifference]:
+def _gathered(function: str) -> tuple[Any, ...]:
+    modules = (import_module(f".{each.name}", __name__) for each in pkgutil.iter_modules(__path__))
+    return tuple(entry for module in modules for entry in getattr(module, function, tuple)())
+
+
+COMPARISONS: tuple[Comparison, ...] = _gathered("comparisons")
+KNOWN_DIFFERENCES: tuple[KnownDifference, ...] = _gathered("known_differences")
+
+
+def all_oracles() -> dict[str, Oracle]:
+    """By name: other people's code first, then ours."""
+    found = {entry.oracle for entry in (*COMPARISONS, *KNOWN_DIFFERENCES)}
+    names = [oracle.name.lower() for oracle in found]
+    if twice := {name for name in names if [*names, "data"].count(name) > 1}:
+        raise ParityError(f"Two fixture files would be named {min(twice)}. Rename an oracle.")
+    ordered = sorted(found, key=lambda oracle: (not oracle.third_party, oracle.name.lower()))
+    return {oracle.name: oracle for oracle in ordered}
+
+
+def oracles_named(names: Sequence[str]) -> list[Oracle]:
+    """These oracles, or all of them if none is named."""
+    known = all_oracles()
+    for name in names:
+        if name not in known:
+            raise ParityError(f"There is no oracle {name!r}. Use any of {', '.join(known)}.")
+    return [known[name] for name in dict.fromkeys(names or known)]
+
+
+def entries(oracle: Oracle) -> list[Entry]:
     """All that needs an answer from this oracle."""
-    both: list[Comparison | KnownDifference] = [*COMPARISONS, *KNOWN_DIFFERENCES]
+    both: list[Entry] = [*COMPARISONS, *KNOWN_DIFFERENCES]
     return [entry for entry in both if entry.oracle == oracle]
 
 

@@ -211,4 +211,6 @@ _OTHERS = (
     ),
 )
 
-ALL = (*_IRR, *_PSYCH, *_IRR_ICC, *_OTHERS)
+
+def known_differences() -> tuple[KnownDifference, ...]:
+    return *_IRR, *_PSYCH, *_IRR_ICC, *_OTHERS

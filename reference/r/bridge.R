@@ -1,16 +1,37 @@
 # The R side of bridge.py.
 
-is_installed <- function(package) suppressMessages(requireNamespace(package, quietly = TRUE))
+# What went wrong, with the remedy if it is that a package is missing.
+explained <- function(error) {
+  if (!inherits(error, "packageNotFoundError")) return(conditionMessage(error))
+  sprintf('the R package %1$s is not installed (in R: install.packages("%1$s"))', error$package)
+}
+
+# "" if the package loads.
+why_unusable <- function(package) {
+  tryCatch({
+    suppressMessages(loadNamespace(package))
+    ""
+  }, error = explained)
+}
 
 version_of <- function(name) {
   if (name == "R") as.character(getRversion()) else utils::packageDescription(name)$Version
 }
 
+# Every column crosses as numbers: codes from 0 for labels, and seconds for dates and times.
+column_of <- function(numbers, kind, levels) {
+  # A NaN from Python is not R's NA.
+  numbers[is.nan(numbers)] <- NA
+  labels <- function() levels[match(numbers, seq_along(levels) - 1)]
+  switch(kind, numeric = numbers, logical = as.logical(numbers), text = labels(),
+         factor = factor(labels(), levels), ordered = ordered(labels(), levels),
+         date = .Date(numbers / 86400), time = .POSIXct(numbers, "UTC"))
+}
+
 # What an expression in the catalogue can use. All but `d` are computed on first use.
 scope_of <- function(columns, formula) {
   scope <- new.env(parent = parent.env(environment()))
-  # A NaN from Python is not R's NA.
-  scope$d <- data.frame(lapply(columns, function(column) replace(column, is.nan(column), NA)))
+  scope$d <- data.frame(columns)
   scope$formula <- formula
   delayedAssign("x", as.matrix(d[-1]), scope, scope)
   delayedAssign("long", long_form(d), scope, scope)
@@ -29,7 +50,7 @@ long_form <- function(d) {
 run <- function(expression, scope, convert) {
   tryCatch(
     convert(suppressMessages(suppressWarnings(eval(str2lang(expression), new.env(parent = scope))))),
-    error = function(error) structure(conditionMessage(error), class = "failure")
+    error = function(error) structure(explained(error), class = "failure")
   )
 }
 

@@ -9,10 +9,16 @@ import pytest
 
 from icc_port._intervals.table import METHODS
 from reference import data, recording
-from reference.cases import judge
-from reference.catalogue import COMPARISONS, KNOWN_DIFFERENCES, compared_methods, selections
+from reference.cases import cases_of, judge
+from reference.catalogue import (
+    COMPARISONS,
+    KNOWN_DIFFERENCES,
+    all_oracles,
+    compared_methods,
+    selections,
+)
 from reference.errors import ParityError
-from reference.oracles import LME4, ORACLES
+from reference.oracles import LME4
 from reference.tolerances import CLOSED_FORM, NO_WORSE, REML_VARIANCES
 
 
@@ -35,7 +41,7 @@ def test_a_limit_wrong_in_the_ninth_digit_is_caught(name, side, datasets, record
         comparison.outcome(each, recorded(comparison.oracle).answer).passed
         for comparison in COMPARISONS
         if comparison.method == name
-        for each in filter(comparison.on, datasets)
+        for each in cases_of(comparison, datasets)
     )
 
 
@@ -58,7 +64,7 @@ def test_the_data_span_the_hard_cases(datasets, recorded):
     assert max(max(fit.values()) / fit["residual"] for fit in fits) > 1e6
 
 
-@pytest.mark.parametrize("oracle", ORACLES.values(), ids=list(ORACLES))
+@pytest.mark.parametrize("oracle", all_oracles().values(), ids=list(all_oracles()))
 def test_the_fixtures_hold_just_what_the_catalogue_asks(oracle, datasets, recorded):
     stored = {(r, name) for r, results in recorded(oracle).results.items() for name in results}
     assert stored == {(r, each.name) for r, each in recording.questions(oracle, datasets)}
@@ -67,7 +73,7 @@ def test_the_fixtures_hold_just_what_the_catalogue_asks(oracle, datasets, record
 
 def test_the_parity_page_shows_every_case_and_known_difference(datasets):
     page = (Path(__file__).parents[2] / "docs" / "parity.md").read_text(encoding="utf-8")
-    cases = sum(sum(map(comparison.on, datasets)) for comparison in COMPARISONS)
+    cases = sum(len(cases_of(comparison, datasets)) for comparison in COMPARISONS)
     wanted = [
         f"of {cases:,} cases",
         *(f"| {c.title} | {c.oracle.name} |" for c in COMPARISONS),
@@ -110,7 +116,7 @@ def test_a_case_that_compares_nothing_is_refused(found):
     [(2, 3, 1, "does not follow"), (2, 2, 3, "not the right one"), (1, 1, 1, "has gone")],
 )
 def test_a_known_difference_that_is_not_as_stated_fails(theirs, from_cause, right, fault, datasets):
-    known = replace(KNOWN_DIFFERENCES[0], python=lambda _: 1.0)
+    known = replace(KNOWN_DIFFERENCES[0], python=lambda _: 1.0, tolerance=CLOSED_FORM)
     r = {"theirs": theirs, "from_cause": from_cause, "right": right}
     (found,) = known.faults(datasets, lambda *_: r)
     assert fault in found

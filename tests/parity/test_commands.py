@@ -14,8 +14,8 @@ from reference.cases import Comparison
 from reference.catalogue.selections import table
 from reference.commands import main
 from reference.data.dataset import Dataset
-from reference.errors import ParityError
-from reference.oracles import IRR, OWN, PSYCH
+from reference.errors import ParityError, RError
+from reference.oracles import IRR, OWN, PSYCH, Oracle
 
 THIRD = 1 / 3
 
@@ -164,6 +164,56 @@ def test_results_recorded_on_other_data_are_refused(r, run):
     status, text = run("check")
     assert status == 1
     assert "another version of tiny. Run `python -m reference regenerate irr`" in text
+    assert "irr: fixtures OUT OF DATE, 1 not compared" in text
+    assert "DRIFT" not in text
+
+
+def test_an_error_in_r_is_not_drift_and_hides_none(r, run, monkeypatch):
+    run("regenerate")
+    answers = [{**r.values, "a": 0.5}, r.values]
+
+    def failing_the_last_time(*_):
+        if not answers:
+            raise RError("R failed: out of memory")
+        return answers.pop()
+
+    monkeypatch.setattr(recording, "live", failing_the_last_time)
+    status, text = run("check")
+    assert status == 2
+    assert [line for line in text.splitlines() if not line.startswith(" ")] == [
+        "irr: no drift (R 9.9)",
+        "psych: DRIFT, 1 changed (R 9.9)",
+        "own_r: ERROR in R, 1 not compared (R 9.9)",
+    ]
+    assert "R failed: out of memory" in text
+
+
+@pytest.mark.parametrize(("version", "kept"), [("9.9", THIRD), ("10", 0.5)])
+def test_new_asks_only_for_what_is_not_on_file(version, kept, r, run, tmp_path, monkeypatch):
+    run("regenerate")
+    r.values = {"a": 0.5}
+    catalogue.COMPARISONS.append(Comparison("a half", IRR, "g(x)", lambda _: {"a": 0.5}, table))
+    monkeypatch.setattr(bridge, "versions", lambda _: {"R": version})
+    run("regenerate", "irr", "--new")
+    results = store.read_recording(IRR, tmp_path).results
+    assert (results["f(x)"]["tiny"]["a"], results["g(x)"]["tiny"]["a"]) == (kept, 0.5)
+
+
+def test_an_oracle_joins_by_being_named_and_keeps_its_data_to_itself(r, run, tmp_path):
+    new = Oracle("new", (), "new", recipe=lambda: [Dataset.table("private", [[1, 2], [3, 5]])])
+    catalogue.COMPARISONS.append(Comparison("a third", new, "f(x)", lambda _: {"a": THIRD}, table))
+    assert run("regenerate")[0] == run("check")[0] == 0
+    assert list(store.read_recording(new, tmp_path).digests) == ["tiny", "private"]
+    assert list(store.read_recording(IRR, tmp_path).digests) == ["tiny"]
+
+
+@pytest.mark.parametrize("name", ["IRR", "data"])
+def test_two_oracles_cannot_share_a_file(name, r, run):
+    catalogue.COMPARISONS.append(Comparison("", Oracle(name, (), ""), "f(x)", dict, table))
+    assert run("regenerate") == (
+        2,
+        f"error: Two fixture files would be named {name.lower()}. Rename an oracle.\n",
+    )
 
 
 @pytest.mark.parametrize("name", ["data.json", "psych.json"])
@@ -187,9 +237,9 @@ def test_an_unreadable_fixture_is_refused(name, content, message, r, run, tmp_pa
 
 
 def test_an_unknown_oracle_is_refused(r, run):
-    status, text = run("regenerate", "nlme")
+    status, text = run("regenerate", "sas")
     assert status == 2
-    assert "no oracle 'nlme'. Use any of psych, irr" in text
+    assert "no oracle 'sas'. Use any of irr, psych" in text
 
 
 def test_the_report_tells_live_from_recorded_and_ours_from_theirs(r, run, tmp_path):

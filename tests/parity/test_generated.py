@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from reference import recording
-from reference.catalogue import COMPARISONS
+from reference.catalogue import COMPARISONS, all_oracles
 from reference.data.dataset import Dataset
-from reference.oracles import ORACLES, OWN_ON_LME4
 
 pytestmark = pytest.mark.live_r
 
@@ -38,13 +37,23 @@ def is_regular(table):
     return min(s, r, e, abs(s + (r - e) / n)) > 1e-3 * (s + r + e)
 
 
+def example(gaps):
+    return Dataset.table(
+        "generated", [[1, 2, 4], [5, 4, 8], [3, 3, 2], [7, 9, None if gaps else 9]]
+    )
+
+
+def chosen(oracle, data):
+    return [c for c in COMPARISONS if c.oracle == oracle and c.on(data)]
+
+
 @pytest.mark.parametrize(
     ("oracle", "gaps"),
     [
         pytest.param(oracle, gaps, id=f"{oracle.name}-{'gaps' if gaps else 'complete'}")
-        for oracle in ORACLES.values()
+        for oracle in all_oracles().values()
         for gaps in (False, True)
-        if gaps or oracle != OWN_ON_LME4
+        if chosen(oracle, example(gaps))
     ],
 )
 def test_generated_tables_agree_with_r(oracle, gaps, require):
@@ -55,9 +64,8 @@ def test_generated_tables_agree_with_r(oracle, gaps, require):
     @given(tables(gaps))
     def compare(rows):
         data = Dataset.table("generated", rows)
-        chosen = [c for c in COMPARISONS if c.oracle == oracle and c.on(data)]
-        outcomes = [(c, c.outcome(data, recording.live)) for c in chosen]
-        assert outcomes
+        outcomes = [(c, c.outcome(data, recording.live)) for c in chosen(oracle, data)]
+        assume(outcomes)
         assert [f"{c}: {outcome}" for c, outcome in outcomes if not outcome.passed] == []
 
     compare()

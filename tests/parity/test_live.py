@@ -1,13 +1,14 @@
 """The library, and the fixtures, against a running R."""
 
+import pandas as pd
 import pytest
 
 import icc_port
 from reference import bridge, recording
-from reference.catalogue import COMPARISONS, KNOWN_DIFFERENCES
+from reference.catalogue import COMPARISONS, KNOWN_DIFFERENCES, all_oracles
 from reference.catalogue.irr import ARGUMENTS
 from reference.data.dataset import Dataset
-from reference.oracles import IRR, LME4, ORACLES, PSYCH
+from reference.oracles import IRR, LME4, OWN, PSYCH
 from tests.support.data import SHROUT_FLEISS
 
 pytestmark = pytest.mark.live_r
@@ -40,10 +41,10 @@ def test_differs_from_live_r_as_stated(known, datasets, require):
     assert known.faults(datasets, recording.live) == []
 
 
-@pytest.mark.parametrize("oracle", ORACLES.values(), ids=list(ORACLES))
+@pytest.mark.parametrize("oracle", all_oracles().values(), ids=list(all_oracles()))
 def test_r_has_not_drifted_from_the_fixtures(oracle, datasets, recorded, require):
     require(oracle)
-    assert list(recording.drift(recorded(oracle), datasets)) == []
+    assert recording.audit(recorded(oracle), datasets) == recording.Audit()
 
 
 @pytest.mark.parametrize(("name", "formula"), LME4_DATA)
@@ -87,7 +88,26 @@ def test_psych_icc_has_the_fields_and_labels_of_r(require):
 
 
 def test_a_missing_score_reaches_r_as_na(require):
-    require(ORACLES["own_r"])
+    require(OWN)
     data = Dataset.table("gap", [[1, None], [2, 3]])
     counts = bridge.evaluate("c(na = sum(is.na(x)), nan = sum(is.nan(x)))", data)
     assert counts == {"na": 1, "nan": 0}
+
+
+@pytest.mark.parametrize(
+    ("column", "in_r"),
+    [
+        ([True, False, True], "c(TRUE, FALSE, TRUE)"),
+        ([True, None, False], "c(TRUE, NA, FALSE)"),
+        (["b", None, "a"], 'c("b", NA, "a")'),
+        (pd.Categorical(["a", None, "b"], ["b", "a"]), 'factor(c("a", NA, "b"), c("b", "a"))'),
+        (pd.Categorical([2, 10, 2], ordered=True), "ordered(c(2, 10, 2))"),
+        (pd.to_datetime(["2020-03-01", None]), 'as.Date(c("2020-03-01", NA))'),
+        (pd.to_datetime(["2020-03-01 12:30"]), 'as.POSIXct("2020-03-01 12:30", "UTC")'),
+    ],
+)
+def test_a_column_keeps_its_type_in_r(column, in_r, require, monkeypatch):
+    require(OWN)
+    monkeypatch.setattr(Dataset, "frame", pd.DataFrame({"a": column}))
+    data = Dataset.table("typed", [[1, 2]])
+    assert bridge.evaluate_text(f"identical(d$a, {in_r})", data) == ["TRUE"]

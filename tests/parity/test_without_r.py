@@ -7,9 +7,10 @@ import sys
 import pytest
 
 from reference import bridge
-from reference.oracles import ORACLES
+from reference.oracles import IRR, IRR_ICC, LME4, OWN, PSYCH
 
-DEBIAN = ["psych", "lme4", "own_r", "own_r_on_lme4"]
+ORACLES = {oracle.name: oracle for oracle in (IRR, IRR_ICC, LME4, OWN, PSYCH)}
+DEBIAN = ["psych", "lme4", "own_r"]
 
 
 @pytest.mark.parametrize(
