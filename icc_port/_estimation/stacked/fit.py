@@ -1,0 +1,188 @@
+"""One `Fit` for a stack of tables with gaps, equal to what each would get alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Flags, Floats
+from ..anova import Groups, without_rounding
+from ..evidence import Information
+from ..fit import ONE_WAY, Fit
+from ..reml.equivalent import equivalent_strata
+from ..reml.search import FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF
+from ..reml.steps import covariance_from, newton_curvature
+from ..strata import Strata
+from ..studies import REPLICATED, TWO_WAY
+from .cells import cell_sums
+from .likelihood import StackedPoint, Sums
+from .search import minimise
+from .sums import dot, rater_contrasts, subject_sums
+
+# Outside this range squares have lost digits, and a table is looked at on its own.
+USABLE_VARIANCE = (1e-270, 1e270)
+# The least share of any fixed effect that the subjects present must hold.
+_ALIASED = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Scores of mean 0 and variance 1, as (tables, replicates, raters, subjects); 0 in a gap."""
+
+    scores: Floats
+    seen: Floats
+    unit: Floats  # The variance that was divided out.
+
+    def take(self, tables: Flags) -> "Tables":
+        if tables.all():
+            return self
+        return Tables(self.scores[tables], self.seen[tables], self.unit[tables])
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Ratings of each subject."""
+        return np.asarray(np.einsum("trds->ts", self.seen))
+
+
+def _standardised(tables: Floats) -> Tables:
+    shape = len(tables), *tables.shape[:0:-1]
+    scores = np.array(tables.transpose(0, 3, 2, 1), dtype=float, order="C")
+    scores = scores.reshape(len(tables), -1)
+    gaps = np.isnan(scores)
+    seen = 1.0 - gaps
+    count = seen.sum(axis=-1)
+    scores -= scores[np.arange(len(scores)), gaps.argmin(axis=-1), None]  # Exact beside an offset.
+    scores[gaps] = 0
+    scores -= seen * (scores.sum(axis=-1) / count)[:, None]
+    unit = dot(scores, scores) / count
+    scores /= np.sqrt(unit)[:, None]
+    return Tables(scores.reshape(shape), seen.reshape(shape), unit)
+
+
+@dataclass(frozen=True, eq=False)
+class StackedEvidence:
+    tables: Tables
+    basis: Floats
+    sums: Sums
+    shares: Floats  # The components, in the tables' units.
+    information: Information
+    balanced = False
+
+    @cached_property
+    def point(self) -> StackedPoint:
+        return StackedPoint(self.sums, self.shares)
+
+    @property
+    def components(self) -> Floats:
+        return np.asarray(self.shares * self.tables.unit[:, None])
+
+    @cached_property
+    def strata(self) -> Strata:
+        point, count = self.point, self.shares.shape[-1]
+        nesting = np.tri(count, dtype=bool)
+        nesting[1, 0] = count == len(ONE_WAY)  # Raters are crossed with subjects.
+        strata = equivalent_strata(
+            point.quadratic_forms, point.expected_information, self.shares, nesting
+        )
+        return strata.with_mean_squares(strata.mean_squares * self.tables.unit[:, None])
+
+    @cached_property
+    def relative_covariance(self) -> Floats:
+        information = self.point.expected_information
+        if self.information == "observed":
+            observed = self.point.observed_information
+            information = newton_curvature(observed, information, self.shares == 0)
+        total = self.shares.sum(axis=-1)[:, None, None]
+        return covariance_from(information * total**2, self.shares)
+
+
+def _groups(tables: Tables) -> Groups:
+    sizes, scores = tables.sizes, tables.scores
+    means = np.einsum("trds->ts", scores) / np.maximum(sizes, 1)
+    deviations = ((scores - means[:, None, None]) * tables.seen).reshape(len(sizes), -1)
+    sums = without_rounding(np.stack([dot(sizes, means**2), dot(deviations, deviations)], axis=-1))
+    count = np.count_nonzero(sizes, axis=-1)
+    between, within = tables.unit * sums.T / [count - 1, sizes.sum(axis=-1) - count]
+    return Groups(sizes, between, within, means * np.sqrt(tables.unit)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class _Freedom:
+    """Degrees of freedom of each table, were its raters all linked by shared subjects."""
+
+    subject: Floats
+    rater: Floats
+    interaction: Floats
+    within_cells: Floats
+
+    @classmethod
+    def of(cls, tables: Tables, fixed: int, one_way: bool) -> "_Freedom":
+        subjects, ratings = np.count_nonzero(tables.sizes, axis=-1), tables.sizes.sum(axis=-1)
+        if one_way:
+            return cls(subjects - fixed, 0 * ratings, ratings - subjects, 0 * ratings)
+        filled = tables.seen.any(axis=1)
+        raters, cells = filled.any(axis=-1).sum(axis=-1), np.count_nonzero(filled, axis=(1, 2))
+        return cls(subjects - fixed, raters - 1.0, cells - subjects - raters + 1.0, ratings - cells)
+
+
+def _estimable(tables: Tables, free: _Freedom, names: tuple[str, ...], basis: Floats) -> Flags:
+    """Whether every component plainly has degrees of freedom of its own."""
+    needed = [free.subject, free.interaction, free.rater, free.within_cells][: len(names)]
+    estimable: Flags = np.min(needed, axis=0) >= 1
+    estimable &= (USABLE_VARIANCE[0] < tables.unit) & (tables.unit < USABLE_VARIANCE[1])
+    if basis.shape[1] > 1:
+        held = (basis.T * (tables.sizes > 0)[:, None]) @ basis
+        estimable &= np.linalg.eigvalsh(held)[:, 0] > _ALIASED
+    return estimable
+
+
+def _sums(tables: Tables, names: tuple[str, ...], basis: Floats) -> Sums:
+    count, replicates, raters, subjects = tables.scores.shape
+    if names == REPLICATED:
+        return cell_sums(tables.scores, tables.seen, rater_contrasts(raters), basis)
+    contrasts = rater_contrasts(raters) if names == TWO_WAY else np.empty((0, replicates * raters))
+    scores, seen = (part.reshape(count, -1, subjects) for part in (tables.scores, tables.seen))
+    return subject_sums(scores, seen, contrasts, basis)
+
+
+def fit_stack(
+    tables: Floats,
+    *,
+    one_way: bool = False,
+    basis: Floats | None = None,
+    information: Information = "observed",
+) -> tuple[Flags, Fit | None]:
+    """Fit (tables, subjects, raters[, replicates]) scores by REML, with NaN for a gap.
+
+    `basis` is orthonormal and spans the intercept and any covariates, with a row per subject.
+    Returns which tables were settled, and their fit. The others are few, and each needs a fit of
+    its own, which may well succeed.
+    """
+    tables = tables if tables.ndim == 4 else tables[..., None]
+    count, subjects, _, replicates = tables.shape
+    basis = np.full((subjects, 1), subjects**-0.5) if basis is None else basis
+    names = ONE_WAY if one_way else TWO_WAY if replicates == 1 else REPLICATED
+    with np.errstate(all="ignore"):  # A bad table gives NaN or infinity, and is set aside.
+        stack = _standardised(tables)
+        free = _Freedom.of(stack, basis.shape[1], one_way)
+        settled = _estimable(stack, free, names, basis)
+        if not settled.any():
+            return settled, None
+        stack = stack.take(settled)
+        sums = _sums(stack, names, basis)
+        start = sums.moment_estimates(free.rater[settled])
+        small = stack.sizes.sum(axis=-1) - basis.shape[1] <= FEW_DF_PER_COMPONENT * len(names)
+        residual_df = free.within_cells if names == REPLICATED else free.interaction
+        small |= residual_df[settled] <= FEW_RESIDUAL_DF
+        try:
+            shares = minimise(sums, start[:, ::2] if one_way else start, small)
+        except np.linalg.LinAlgError:
+            return np.zeros(count, dtype=bool), None
+    found = ~np.isnan(shares).any(axis=-1)
+    settled[np.flatnonzero(settled)] = found
+    if not found.any():
+        return settled, None
+    stack = stack.take(found)
+    evidence = StackedEvidence(stack, basis, sums.take(found), shares[found], information)
+    groups = _groups(stack) if one_way and basis.shape[1] == 1 else None
+    return settled, Fit(names, "reml", evidence.components, evidence, groups)

@@ -1,0 +1,98 @@
+"""The REML criterion and its derivatives for each table of a stack.
+
+With W and F as in `sums`, Z the raters' columns of F, and σ² their variance:
+
+    K = (F'WF + I/σ² on Z)⁻¹      over all columns but the scores
+    P = W - W F K F' W            REML's projection, never formed
+    Py = W F b,  PZ = W F E       with b = (-K F'Wy, 1) and E the raters' columns of K/σ²
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Floats
+from .cells import CellSums
+from .sums import SubjectSums, applied, cross_products, dot
+
+Sums = SubjectSums | CellSums
+# Stands in for a rater variance of zero, which has no inverse.
+_NO_VARIANCE = 1e-40
+
+
+def _inner(matrices: Floats, other: Floats) -> Floats:
+    """The trace of each table's `matrices` times its one symmetric `other`."""
+    return np.asarray(np.einsum("t...ij,tij->t...", matrices, other))
+
+
+class StackedPoint:
+    """Each table's likelihood at its own components. Derivatives are of its logarithm."""
+
+    def __init__(self, sums: Sums, components: Floats) -> None:
+        self.components, self._levels = components, sums.levels
+        levels = np.arange(sums.levels)
+        self._others = np.delete(np.arange(components.shape[-1]), [1] if sums.levels else [])
+        self._absorbed = absorbed = sums.absorbed(components[:, self._others])
+        rater = np.maximum(components[:, 1], _NO_VARIANCE)  # Unused without raters.
+        system = absorbed.gram[:, :-1, :-1].copy()
+        system[:, levels, levels] += 1 / rater[:, None]
+        self.kernel = np.zeros_like(absorbed.gram)
+        self.kernel[:, :-1, :-1] = np.linalg.inv(system)
+        by_scores = absorbed.gram[:, -1]
+        self.combination = -applied(self.kernel, by_scores)
+        self.combination[:, -1] = 1
+        self._released = self.kernel[:, : sums.levels] / rater[:, None, None]  # E'
+        self._rater_pull = applied(self._released, by_scores)  # Z'Py
+        self._pulls = applied(absorbed.first, self.combination[:, None])  # F'W Vi Py
+        self.criterion = (
+            absorbed.log_determinant
+            + np.linalg.slogdet(system)[1]
+            + sums.levels * np.log(rater)
+            + dot(by_scores, self.combination)
+        )
+
+    def _vector(self, others: Floats, rater: Floats) -> Floats:
+        return np.insert(others, 1, rater, axis=-1) if self._levels else others
+
+    def _matrix(self, others: Floats, across: Floats, rater: Floats) -> Floats:
+        rows = self._vector(others, across)
+        return np.insert(rows, 1, self._vector(across, rater), axis=1) if self._levels else rows
+
+    @cached_property
+    def _rater_block(self) -> Floats:
+        """Z'PZ."""
+        return np.asarray(self._released @ self._absorbed.gram[..., : self._levels])
+
+    @cached_property
+    def quadratic_forms(self) -> Floats:
+        others = dot(self._pulls, self.combination[:, None])
+        return self._vector(others, dot(self._rater_pull, self._rater_pull)) / 2
+
+    @cached_property
+    def expected_forms(self) -> Floats:
+        others = self._absorbed.traces - _inner(self._absorbed.first, self.kernel)
+        return self._vector(others, np.einsum("tii->t", self._rater_block)) / 2
+
+    @property
+    def score(self) -> Floats:
+        return np.asarray(self.quadratic_forms - self.expected_forms)
+
+    @cached_property
+    def expected_information(self) -> Floats:
+        """Half of tr(P Vi P Vj)."""
+        absorbed, released = self._absorbed, self._released
+        taken = absorbed.first @ self.kernel[:, None]
+        others = absorbed.trace_products - 2 * _inner(absorbed.second, self.kernel)
+        others += np.einsum("taij,tbji->tab", taken, taken)
+        across = _inner(absorbed.first, released.swapaxes(1, 2) @ released)
+        return self._matrix(others, across, _inner(self._rater_block, self._rater_block)) / 2
+
+    @cached_property
+    def observed_information(self) -> Floats:
+        """y'P Vi P Vj Py, less the expected information."""
+        pulls, pull, combination = self._pulls, self._rater_pull, self.combination
+        others = _inner(self._absorbed.second, combination[:, :, None] * combination[:, None])
+        others -= cross_products(pulls @ self.kernel, pulls)
+        across = applied(pulls, applied(self._released.swapaxes(1, 2), pull))
+        products = self._matrix(others, across, dot(pull, applied(self._rater_block, pull)))
+        return np.asarray(products - self.expected_information)
