@@ -12,11 +12,36 @@ from ..._types import Flags, Floats, Ints
 from .sums import Absorbed, cross_products, dot, subject_sums
 
 
+class CellWeights:
+    """W on each subject's cell means: diag(weights) - shrunk weights'."""
+
+    def __init__(self, sizes: Floats, components: Floats) -> None:
+        subject, cell, error = components.T[..., None, None]
+        self.filled = sizes > 0
+        self.per_rating = self.filled / np.maximum(sizes, 1)
+        self.variances = np.where(self.filled, cell + error * self.per_rating, 1)
+        self.weights = self.filled / self.variances
+        self.inflation = 1 + subject * self.weights.sum(axis=1, keepdims=True)
+        self.shrunk = self.weights * (subject / self.inflation)
+
+    @property
+    def diagonal(self) -> Floats:
+        return np.asarray(self.weights * (1 - self.shrunk))
+
+    @property
+    def row_sums(self) -> Floats:
+        return np.asarray(self.weights / self.inflation)
+
+    def times(self, columns: Floats) -> Floats:
+        pull = np.einsum("tds,tcds->tcs", self.weights, columns)[:, :, None]
+        return np.asarray(self.weights[:, None] * columns - self.shrunk[:, None] * pull)
+
+
 @dataclass(frozen=True, eq=False)
 class CellSums:
     means: Floats  # (tables, raters, subjects), and 0 in an empty cell.
     sizes: Floats
-    within: Floats  # The sum of squares within cells, for each table.
+    within: Floats  # The sum of squares within cells, as (tables, subjects).
     contrasts: Floats
     basis: Floats
 
@@ -33,7 +58,7 @@ class CellSums:
     def _within_df(self) -> Floats:
         return np.asarray(np.maximum(self.sizes - 1, 0).sum(axis=(1, 2)))
 
-    def _columns(self) -> Floats:
+    def columns(self) -> Floats:
         """F on the cell means, as (tables, columns, raters, subjects)."""
         count, raters, subjects = self.means.shape
         columns = np.empty((count, self.levels + self.basis.shape[1] + 1, raters, subjects))
@@ -44,51 +69,39 @@ class CellSums:
 
     def absorbed(self, components: Floats) -> Absorbed:
         """For the subject, cell and error variances, in that order."""
-        subject, cell, error = components.T[..., None, None]
-        count, filled = len(components), self.sizes > 0
-        per_rating = filled / np.maximum(self.sizes, 1)
-        variances = cell + error * per_rating + ~filled
-        weights = filled / variances
-        total = weights.sum(axis=1, keepdims=True)
-        inflation = 1 + subject * total
-        shrunk = weights * (subject / inflation)  # W is diag(weights) - shrunk weights'.
-
-        def weighted(values: Floats) -> Floats:
-            pull = np.einsum("tds,tcds->tcs", weights, values)[:, :, None]
-            return np.asarray(weights[:, None] * values - shrunk[:, None] * pull)
+        count, w = len(components), CellWeights(self.sizes, components)
 
         def products(left: Floats, right: Floats) -> Floats:
             cells = self.means[0].size
             return cross_products(left.reshape(count, -1, cells), right.reshape(count, -1, cells))
 
-        columns = self._columns()
-        width, pulled = columns.shape[1], weighted(columns)
+        columns = self.columns()
+        width, pulled = columns.shape[1], w.times(columns)
         by_subject = np.broadcast_to(pulled.sum(axis=2, keepdims=True), pulled.shape)
-        patterned = np.concatenate([by_subject, pulled, pulled * per_rating[:, None]], axis=1)
+        patterned = np.concatenate([by_subject, pulled, pulled * w.per_rating[:, None]], axis=1)
         gram = products(columns, pulled)
         first = products(patterned, pulled).reshape(count, 3, width, width)
-        second = products(patterned, weighted(patterned)).reshape(count, 3, width, 3, width)
+        second = products(patterned, w.times(patterned)).reshape(count, 3, width, 3, width)
 
-        diagonals = np.stack([filled, per_rating], axis=1)  # The cell's pattern, and the error's.
-        own, row_sums = weights * (1 - shrunk), weights / inflation
-        shared = np.einsum("tkds,tds->tks", diagonals, weights * shrunk)
-        of_subjects = row_sums.sum(axis=1)
+        diagonals = np.stack([w.filled, w.per_rating], axis=1)  # V of cells and error.
+        shared = np.einsum("tkds,tds->tks", diagonals, w.weights * w.shrunk)
+        of_subjects = w.row_sums.sum(axis=1)
         traces, trace_products = np.empty((count, 3)), np.empty((count, 3, 3))
         traces[:, 0], trace_products[:, 0, 0] = of_subjects.sum(-1), dot(of_subjects, of_subjects)
-        traces[:, 1:] = products(diagonals, own)[..., 0]
-        trace_products[:, 0, 1:] = products(diagonals, row_sums**2)[..., 0]
+        traces[:, 1:] = products(diagonals, w.diagonal)[..., 0]
+        trace_products[:, 0, 1:] = products(diagonals, w.row_sums**2)[..., 0]
         trace_products[:, 1:, 0] = trace_products[:, 0, 1:]
-        alone = diagonals * (weights**2 * (1 - 2 * shrunk))[:, None]
+        alone = diagonals * (w.weights**2 * (1 - 2 * w.shrunk))[:, None]
         trace_products[:, 1:, 1:] = products(alone, diagonals) + cross_products(shared, shared)
 
         # Within cells there is error alone.
-        residual, df = components[:, -1], self._within_df
-        gram[:, -1, -1] += self.within / residual
-        first[:, -1, -1, -1] += self.within / residual**2
-        second[:, -1, -1, -1, -1] += self.within / residual**3
+        residual, df, within = components[:, -1], self._within_df, self.within.sum(axis=-1)
+        gram[:, -1, -1] += within / residual
+        first[:, -1, -1, -1] += within / residual**2
+        second[:, -1, -1, -1, -1] += within / residual**3
         traces[:, -1] += df / residual
         trace_products[:, -1, -1] += df / residual**2
-        logs = np.log(np.where(filled, variances, 1)).sum(axis=1) + np.log(inflation[:, 0])
+        logs = np.log(w.variances).sum(axis=1) + np.log(w.inflation[:, 0])
         log_determinant = logs.sum(axis=-1) + df * np.log(residual)
         return Absorbed(log_determinant, gram, first, second.swapaxes(2, 3), traces, trace_products)
 
@@ -97,7 +110,7 @@ class CellSums:
         filled = (self.sizes > 0).astype(float)
         sums = subject_sums(self.means, filled, self.contrasts, self.basis)
         subject, rater, rest = sums.moment_estimates(rater_df).T
-        error = self.within / self._within_df
+        error = self.within.sum(axis=-1) / self._within_df
         share = (filled / np.maximum(self.sizes, 1)).sum(axis=(1, 2)) / filled.sum(axis=(1, 2))
         return np.stack([subject, rater, np.maximum(rest - share * error, 0), error], axis=-1)
 
@@ -106,5 +119,6 @@ def cell_sums(scores: Floats, seen: Floats, contrasts: Floats, basis: Floats) ->
     """From (tables, replicates, raters, subjects) scores, which are 0 where `seen` is."""
     sizes = seen.sum(axis=1)
     means = scores.sum(axis=1) / np.maximum(sizes, 1)
-    deviations = ((scores - means[:, None]) * seen).reshape(len(scores), -1)
-    return CellSums(means, sizes, dot(deviations, deviations), contrasts, basis)
+    deviations = (scores - means[:, None]) * seen
+    within = np.einsum("trds,trds->ts", deviations, deviations)
+    return CellSums(means, sizes, within, contrasts, basis)

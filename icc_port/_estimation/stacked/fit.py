@@ -14,7 +14,9 @@ from ..reml.search import FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF
 from ..reml.steps import covariance_from, newton_curvature
 from ..strata import Strata
 from ..studies import REPLICATED, TWO_WAY
+from ..units import LeftOut, Units, left_out_by_newton
 from .cells import cell_sums
+from .gradients import subject_gradients
 from .likelihood import StackedPoint, Sums
 from .search import minimise
 from .sums import dot, rater_contrasts, subject_sums
@@ -94,6 +96,16 @@ class StackedEvidence:
             information = newton_curvature(observed, information, self.shares == 0)
         total = self.shares.sum(axis=-1)[:, None, None]
         return covariance_from(information * total**2, self.shares)
+
+    def left_out(self) -> LeftOut:
+        tables, crossed = self.tables, self.sums.levels > 0
+        raters = tables.scores.shape[2]
+        contrasts = rater_contrasts(raters)[: self.sums.levels]
+        cells = cell_sums(tables.scores, tables.seen, contrasts, self.basis)
+        gradients = subject_gradients(cells, self.point) * tables.unit[:, None, None]
+        free = (np.arange(self.shares.shape[-1]) != 1) | (not crossed)
+        information = self.point.expected_information[:, free][..., free]
+        return left_out_by_newton(self.strata, free, gradients, information, tables.sizes > 0)
 
 
 def _groups(tables: Tables) -> Groups:
@@ -185,4 +197,5 @@ def fit_stack(
     stack = stack.take(found)
     evidence = StackedEvidence(stack, basis, sums.take(found), shares[found], information)
     groups = _groups(stack) if one_way and basis.shape[1] == 1 else None
-    return settled, Fit(names, "reml", evidence.components, evidence, groups)
+    units = Units(evidence.left_out)
+    return settled, Fit(names, "reml", evidence.components, evidence, groups, units=units)

@@ -59,7 +59,7 @@ class StackedPoint:
         return np.insert(rows, 1, self._vector(across, rater), axis=1) if self._levels else rows
 
     @cached_property
-    def _rater_block(self) -> Floats:
+    def rater_block(self) -> Floats:
         """Z'PZ."""
         return np.asarray(self._released @ self._absorbed.gram[..., : self._levels])
 
@@ -71,7 +71,7 @@ class StackedPoint:
     @cached_property
     def expected_forms(self) -> Floats:
         others = self._absorbed.traces - _inner(self._absorbed.first, self.kernel)
-        return self._vector(others, np.einsum("tii->t", self._rater_block)) / 2
+        return self._vector(others, np.einsum("tii->t", self.rater_block)) / 2
 
     @property
     def score(self) -> Floats:
@@ -85,7 +85,7 @@ class StackedPoint:
         others = absorbed.trace_products - 2 * _inner(absorbed.second, self.kernel)
         others += np.einsum("taij,tbji->tab", taken, taken)
         across = _inner(absorbed.first, released.swapaxes(1, 2) @ released)
-        return self._matrix(others, across, _inner(self._rater_block, self._rater_block)) / 2
+        return self._matrix(others, across, _inner(self.rater_block, self.rater_block)) / 2
 
     @cached_property
     def observed_information(self) -> Floats:
@@ -94,5 +94,5 @@ class StackedPoint:
         others = _inner(self._absorbed.second, combination[:, :, None] * combination[:, None])
         others -= cross_products(pulls @ self.kernel, pulls)
         across = applied(pulls, applied(self._released.swapaxes(1, 2), pull))
-        products = self._matrix(others, across, dot(pull, applied(self._rater_block, pull)))
+        products = self._matrix(others, across, dot(pull, applied(self.rater_block, pull)))
         return np.asarray(products - self.expected_information)

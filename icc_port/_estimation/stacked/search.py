@@ -75,6 +75,6 @@ def minimise(sums: Sums, start: Floats, small: Flags) -> Floats:
     for other in other_starts(start.shape[-1] - 1):
         if not len(tables := np.flatnonzero(small & ~np.isnan(found[:, 0]))):
             break
-        again = _descend(sums.take(tables), np.tile(other, (len(tables), 1)))
+        again = _descend(sums.take(tables), other * np.ones((len(tables), 1)))
         found[tables[~(np.abs(again - found[tables]).max(axis=-1) < _TIED)]] = np.nan
     return found
