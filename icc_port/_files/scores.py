@@ -5,21 +5,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._doubts import Doubt, input_doubt
 from .._errors import IccError
-from .grid.cells import NUMBER, UNSAVED_FORMULA, Floats
+from .grid.cells import NUMBER, TEXT, UNSAVED_FORMULA, Cells, Floats, Integers, with_measures
+from .grid.measures import LEVEL
+from .levels import proposed_levels
 from .messages import option, quote
 from .table import Column, Table
+from .units import unit_findings, unit_of
 
-_USUAL_MISSING_CODES = (-9999, -999, -99, -9, 99, 999, 9999)
+__all__ = ["proposed_levels", "to_numbers", "unit_of", "unsaved_formula"]
+
 _CHOOSE_MARK = f"{option('decimal', '.')} or {option('decimal', ',')}"
 
 
-def to_numbers(table: Table, columns: Sequence[Column], decimal: str | None) -> Floats:
-    """The columns side by side as floats, with NaN where a value is missing."""
+def to_numbers(
+    table: Table, columns: Sequence[Column], decimal: str | None, groups: Integers | None = None
+) -> Floats:
+    """The columns side by side as floats, with NaN where a value is missing.
+
+    They must have one unit, or one for each of the `groups` that the rows are in.
+    """
     cells = columns[0].cells
     codes = np.column_stack([column.codes for column in columns])
     used = np.zeros(len(cells.kind), dtype=bool)
     used[codes] = True
+    cells = with_measures(cells, np.flatnonzero(used & (cells.kind == TEXT)))
     distinct = np.flatnonzero(used & (cells.kind == NUMBER))
     text, point, comma = (
         cells.text[distinct],
@@ -27,31 +38,57 @@ def to_numbers(table: Table, columns: Sequence[Column], decimal: str | None) -> 
         cells.with_comma[distinct],
     )
     if decimal is None:
-        decimal = _decimal_mark(table, list(text), point, comma)
+        decimal = _decimal_mark(table, cells, distinct)
     values = (cells.with_point if decimal == "." else cells.with_comma)[codes]
 
     bad = np.column_stack([column.present for column in columns]) & ~np.isfinite(values)
     if bad.any():
         row, column = np.argwhere(bad)[0]
         raise _bad_cell(columns[column], row, decimal, int(bad.sum()))
-    separator = re.compile("[, '’]" if decimal == "." else "[. '’]")
+    separator = re.compile(r"\d[, '’]\d" if decimal == "." else r"\d[. '’]\d")
     large = np.abs(point if decimal == "." else comma) >= 1000
     # A workbook's own numbers read the same under both marks, and have no separators.
     typed = (point != comma) | (table.delimiter is not None)
     if grouped := next(filter(separator.search, text[large & typed]), None):
         table.notes.append(f"Numbers like {quote(grouped)} were read with a thousands separator.")
     values[np.isin(values, cells.missing_codes)] = np.nan
-    _note_missing_code(values, table.notes)
+    if any(cells.unit[distinct]):
+        for finding in dict.fromkeys(unit_findings(columns, cells, values, groups)):
+            if isinstance(finding, Doubt):
+                table.doubts.append(finding)
+            else:
+                table.notes.append(finding)
+    _doubt_copies(table, columns)
     return values
 
 
-def _decimal_mark(table: Table, text: list[str], point: Floats, comma: Floats) -> str:
-    for_point = np.isfinite(point) & np.isnan(comma)
-    for_comma = np.isfinite(comma) & np.isnan(point)
+def _doubt_copies(table: Table, columns: Sequence[Column]) -> None:
+    for column in columns:
+        rows = column.cells.copied.get(column.position)
+        if rows and (copies := np.isin(column.rows, rows) & column.present).any():
+            table.doubts.append(
+                input_doubt(
+                    "copied_scores",
+                    f"{column.place(copies.argmax())} shares one score with the row above, and it "
+                    "counts in each.",
+                    "Give each rating a cell of its own.",
+                )
+            )
+            return
+
+
+def _evident_mark(point: Floats, comma: Floats) -> str | None:
+    """The decimal mark of most of the cells that can have only one."""
+    for_point = np.sum(np.isfinite(point) & np.isnan(comma))
+    for_comma = np.sum(np.isfinite(comma) & np.isnan(point))
+    return "," if for_comma > for_point else "." if for_point else None
+
+
+def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
+    text, point, comma = (v[distinct] for v in (cells.text, cells.with_point, cells.with_comma))
+    mark = _evident_mark(point, comma)
     either = np.isfinite(point) & np.isfinite(comma) & (point != comma)
-    if for_point.any() or for_comma.any():
-        mark = "," if for_comma.sum() > for_point.sum() else "."
-    elif either.any():
+    if mark is None and either.any():
         example = text[either.argmax()]
         mark = "," if "," in example else "."
         # Beside 987, the cell 1.234 may well be over a thousand.
@@ -63,13 +100,24 @@ def _decimal_mark(table: Table, text: list[str], point: Floats, comma: Floats) -
                 f"{quote(example)} could have a decimal mark or a thousands separator. Name the "
                 f"decimal mark with {_CHOOSE_MARK}."
             )
-        if mark == "." and table.delimiter == ";":
-            table.notes.append(f"The point in numbers like {quote(example)} was read as decimal.")
-    else:
-        return "."
+        if mark == "." and table.delimiter not in (",", " "):
+            _doubt_point(table, cells, example)
     if mark == ",":
         table.notes.append("Commas in numbers were read as decimal marks.")
-    return mark
+    return mark or "."
+
+
+def _doubt_point(table: Table, cells: Cells, example: str) -> None:
+    """Every point has three digits after it, in a kind of file that decimal commas also use."""
+    if _evident_mark(cells.with_point, cells.with_comma) != ".":
+        table.doubts.append(
+            input_doubt(
+                "thousands_mark",
+                f"The point in numbers like {quote(example)} was read as decimal. If it marks "
+                "thousands, the scores and their errors are 1,000 times too small.",
+                f"Name the decimal mark with {_CHOOSE_MARK}.",
+            )
+        )
 
 
 def unsaved_formula(column: Column, index: int | np.integer) -> IccError:
@@ -89,22 +137,13 @@ def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
             f"{found} does not fit the decimal mark {decimal!r}. Use one mark throughout, or "
             f"name it with {_CHOOSE_MARK}."
         )
+    if LEVEL in column.cells.unit:
+        return IccError(
+            f"{found} is none of the levels. Add it to {option('levels')} or to "
+            f"{option('missing_values')}."
+        )
     more = f" ({total} such cells in all)" if total > 1 else ""
     return IccError(
         f"{found} is not a usable number{more}. Correct it, list it in "
         f"{option('missing_values')}, or leave the column out with {option('ignore')}."
     )
-
-
-def _note_missing_code(values: Floats, notes: list[str]) -> None:
-    suspect = np.isin(values, _USUAL_MISSING_CODES)
-    others = values[~suspect & ~np.isnan(values)]
-    if not suspect.any() or not others.size:
-        return
-    low, high = float(others.min()), float(others.max())
-    for code in np.unique(values[suspect]):
-        if not low - (high - low) <= code <= high + 2 * (high - low):
-            notes.append(
-                f"The value {code:g} is far from all others and was kept. If it means missing, "
-                f"use {option('missing_values', f'{code:g}')}."
-            )

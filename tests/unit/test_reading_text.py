@@ -93,7 +93,6 @@ def test_missing_code_applies_to_scores_but_not_to_labels():
     frame = read(text, missing_values=[99, "Absent"])
     assert_array_equal(frame, [[1, 2], [np.nan, 3], [4, np.nan]])
     assert frame.index[1] == "99"
-    assert "--missing-values 99" in notes(read(text, missing_values="absent"))
 
 
 @pytest.mark.parametrize(

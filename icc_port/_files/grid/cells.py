@@ -5,23 +5,31 @@ import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import count
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, count, islice
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import limits
+from ..._errors import IccError
+from ..messages import option, quote
+from . import limits, measures
+from .measures import JSON, LEVEL, TIME, TRUTH, Valued
+from .nested import parsed_leaves
+
+__all__ = ["JSON", "LEVEL", "TIME", "TRUTH"]
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+Cell: TypeAlias = str | float | Valued
 
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 UNSAVED_FORMULA = "=(no saved value)"
 
+_ROWS_PER_BATCH, _SAMPLE_ROWS = 200, 100
 _LARGEST_NUMBER = 1e150  # sums of larger squares overflow
 _MISSING_MARKS = frozenset(
     {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--", "–", "—"}
@@ -43,6 +51,9 @@ class Cells:
     with_point: Floats  # the value if the decimal mark is a point, else NaN
     with_comma: Floats
     missing_codes: tuple[float, ...]  # such as 99: missing as a score, but fine as a label
+    unit: NDArray[np.object_]  # "" for a plain number
+    # By column position, the rows that only repeat a cell which spans several.
+    copied: Mapping[int, Sequence[int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -53,39 +64,86 @@ class Grid:
     codes: Integers
     rows: Integers  # the file's own row numbers
     lengths: Integers  # cells in each row before padding
-    delimiter: str | None  # None for a workbook
+    delimiter: str | None  # None unless the file is delimited text
+    named: bool = False  # whether the format itself says that the first row names the columns
+
+
+@dataclass(frozen=True)
+class Meanings:
+    """What the user says that words in cells mean."""
+
+    missing: Sequence[str] = ()
+    levels: Sequence[str] = ()  # lowest first
+
+
+def new_index() -> defaultdict[Cell, int]:
+    """Gives each distinct cell the next code."""
+    return defaultdict(count(1).__next__, {"": 0})
 
 
 def build_grid(
-    records: Iterable[Sequence[str | float]],
-    delimiter: str | None,
-    missing_values: Sequence[str],
-    notes: list[str],
+    records: Iterable[Sequence[Cell]], delimiter: str | None, meanings: Meanings, notes: list[str]
 ) -> Grid:
-    index: defaultdict[str | float, int] = defaultdict(count(1).__next__, {"": 0})
-    flat, sizes, code_of = array("i"), array("i"), index.__getitem__
-    for record in records:
-        flat.extend(map(code_of, record))
-        sizes.append(len(record))
+    index, remaining = new_index(), iter(records)
+    flat, sizes = array("i"), array("i")
+    while batch := list(islice(remaining, _ROWS_PER_BATCH)):
+        flat.extend(map(index.__getitem__, chain.from_iterable(batch)))
+        sizes.extend(map(len, batch))
+        limits.check_shape(len(flat))
     rows = np.flatnonzero(sizes)
     lengths = np.asarray(sizes, dtype=np.intp)[rows]
     width = int(lengths.max(initial=0))
     limits.check_shape(len(rows) * width, width)
     codes = np.zeros((len(rows), width), dtype=np.intp)
     codes[np.arange(width) < lengths[:, None]] = flat
-    return Grid(_examine(list(index), missing_values, notes), codes, rows + 1, lengths, delimiter)
+    if np.all(lengths == width) and (fields := _json_fields(index, codes)):
+        codes, lengths = np.column_stack([codes, *fields]), lengths + len(fields)
+    return Grid(examine(list(index), codes, meanings, notes), codes, rows + 1, lengths, delimiter)
 
 
-def _examine(raw: list[str | float], missing_values: Sequence[str], notes: list[str]) -> Cells:
-    given = [tidy(mark).casefold() for mark in missing_values]
+def _sample(codes: Integers) -> Integers:
+    return codes[:: len(codes) // _SAMPLE_ROWS + 1]
+
+
+def _json_fields(index: defaultdict[Cell, int], codes: Integers) -> list[Integers]:
+    """A further column for each number of a column whose JSON objects hold several."""
+    raw = list(index)
+
+    def numbers(code: int) -> dict[str, float]:
+        found = parsed_leaves(cell) if isinstance(cell := raw[code], str) else {}
+        return {key: value for key, value in found.items() if isinstance(value, int | float)}
+
+    fields: list[Integers] = []
+    for column in codes.T:
+        if not any(len(numbers(code)) > 1 for code in _sample(column[1:][column[1:] > 0])[:10]):
+            continue
+        distinct, places = np.unique(column, return_inverse=True)
+        objects = [numbers(code) for code in distinct]
+        keys = dict.fromkeys(chain.from_iterable(objects))
+        width = codes.shape[1] + len(fields) + len(keys)
+        limits.check_shape(len(codes) * width, width)
+        for key in keys:
+            cells = (Valued(str(o[key]), o[key], JSON) if key in o else "" for o in objects)
+            fields.append(np.array([index[cell] for cell in cells])[places])
+            fields[-1][0] = index[f"{raw[column[0]]}.{key}"]
+    return fields
+
+
+def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[str]) -> Cells:
+    given = [tidy(mark).casefold() for mark in meanings.missing]
     marks = _MISSING_MARKS.union(given)
     texts, kinds, points, commas = [], [], [], []
+    units = np.full(len(raw), "", dtype=object)
     trimmed = False
     for cell in raw:
         kind = NUMBER
         if not isinstance(cell, str):
-            point = comma = float(cell)
-            text = repr(cell).removesuffix(".0")
+            if isinstance(cell, Valued):
+                text, point, units[len(texts)] = tidy(cell.text), _float(cell.value), cell.unit
+                kind = MISSING if text.casefold() in given else NUMBER
+            else:
+                text, point = repr(cell).removesuffix(".0"), _float(cell)
+            comma = point = point if kind == NUMBER else math.nan
         elif cell.isdecimal():
             text = cell
             point = comma = float(cell)
@@ -105,10 +163,78 @@ def _examine(raw: list[str | float], missing_values: Sequence[str], notes: list[
     if trimmed:
         notes.append("Stray spaces or invisible characters were trimmed from some cells.")
     readings = (_number(mark.replace(",", ".")) for mark in given)
-    codes = tuple(value for value in readings if not math.isnan(value))
+    missing = tuple(value for value in readings if not math.isnan(value))
     values = np.array([points, commas])
+    cells = Cells(
+        np.array(texts, dtype=object), np.array(kinds), values[0], values[1], missing, units
+    )
+    if meanings.levels:
+        _number_levels(cells, meanings.levels)
+    for column, sample in zip(codes.T, _sample(codes).T, strict=True):
+        if _holds_measures(cells, sample):
+            _read_measures(cells, np.unique(column))
     values[np.abs(values) > _LARGEST_NUMBER] = np.nan
-    return Cells(np.array(texts, dtype=object), np.array(kinds), values[0], values[1], codes)
+    return cells
+
+
+def _float(number: float) -> float:
+    return math.nan if abs(number) > _LARGEST_NUMBER else float(number)
+
+
+def _set_number(cells: Cells, code: int, point: float, comma: float, unit: str) -> None:
+    cells.kind[code], cells.unit[code] = NUMBER, unit
+    cells.with_point[code], cells.with_comma[code] = point, comma
+
+
+def _number_levels(cells: Cells, levels: Sequence[str]) -> None:
+    ranks: dict[str, int] = {}
+    for rank, level in enumerate(levels, 1):
+        if ranks.setdefault(tidy(level).casefold(), rank) != rank or not tidy(level):
+            raise IccError(
+                f"The level {quote(level)} is empty or is given twice. Give {option('levels')} "
+                "each word once, lowest first."
+            )
+    for code, text in enumerate(cells.text):
+        if len(inner := parsed_leaves(text)) == 1:
+            text = str(*inner.values())
+        if found := ranks.get(text.casefold()):
+            _set_number(cells, code, found, found, LEVEL)
+
+
+def measure(text: str) -> tuple[float, float, str] | None:
+    """The value with a decimal point, that with a decimal comma, and the unit."""
+    if (found := measures.split(_plain_signs(text))) is None:
+        return None
+    number, unit = found
+    point, comma = _both_readings(number) if isinstance(number, str) else [_float(number)] * 2
+    return (point, comma, unit) if np.fmin(abs(point), abs(comma)) <= _LARGEST_NUMBER else None
+
+
+def _holds_measures(cells: Cells, sample: Integers) -> bool:
+    """Whether a column is one of measures. One cell proves nothing: it may be a heading."""
+    kind = cells.kind[sample]
+    words = cells.text[sample[kind == TEXT]]
+    units = [found[2] for found in map(measure, words) if found] if len(words) > 1 else []
+    if len(units) < 2 or 2 * len(units) < len(words):
+        return False
+    # A lone letter, as in 1a and 2a, is more often part of a label.
+    one_word = len(set(units)) == 1 and (len(units[0]) > 1 or units[0] in "gms")
+    return one_word or 2 * sum(map(measures.is_usual, units)) >= len(units)
+
+
+def with_measures(cells: Cells, words: Integers) -> Cells:
+    """A copy in which those of these text cells that hold a measure are numbers."""
+    if words.size:
+        changed = ("kind", "with_point", "with_comma", "unit")
+        cells = replace(cells, **{name: getattr(cells, name).copy() for name in changed})
+        _read_measures(cells, words)
+    return cells
+
+
+def _read_measures(cells: Cells, distinct: Integers) -> None:
+    for code in distinct[cells.kind[distinct] == TEXT]:
+        if found := measure(cells.text[code]):
+            _set_number(cells, code, *found)
 
 
 def tidy(text: str) -> str:
@@ -120,9 +246,12 @@ def tidy(text: str) -> str:
 def _both_readings(text: str) -> tuple[float, float]:
     if text[:1].isalpha():
         return math.nan, math.nan
-    if not text.isascii():
-        text = narrowed(text).replace("−", "-")
+    text = _plain_signs(text)
     return _number(text), _number(text.translate(_SWAP_MARKS))
+
+
+def _plain_signs(text: str) -> str:
+    return text if text.isascii() else narrowed(text).replace("−", "-")
 
 
 def narrowed(text: str) -> str:

@@ -3,12 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+
+import numpy as np
 
 from ..._errors import IccError
 from ..messages import option, quote
 from . import limits
-from .cells import Grid, build_grid
+from .cells import Grid, Meanings, build_grid
 
 # Commas come last because they also serve as decimal marks between the others.
 _DELIMITERS = "\t;|,"
@@ -16,9 +18,7 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _SAMPLE_SIZE = 1 << 18
 
 
-def read_delimited(
-    text: str, delimiter: str | None, missing_values: Sequence[str], notes: list[str]
-) -> Grid:
+def read_delimited(text: str, delimiter: str | None, meanings: Meanings, notes: list[str]) -> Grid:
     if re.match(r'\s*(?:<[?!a-zA-Z][^,;\t\n]*[ >][^,;\t\n]*<|<[?!]|<html|\[\s*[\[{]|\{\s*")', text):
         raise IccError("The input is HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
@@ -31,13 +31,37 @@ def read_delimited(
         )
     if delimiter == " ":
         text = "\n".join(" ".join(line.split()) for line in text.splitlines())
-    limits.check_shape(text.count(delimiter) + max(text.count("\n"), text.count("\r")))
-    return build_grid(_records(text, delimiter, notes), delimiter, missing_values, notes)
+    _check_size(text, delimiter)
+    # The csv module keeps one limit for the whole process.
+    usual_limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
+    try:
+        return build_grid(_records(text, delimiter, notes), delimiter, meanings, notes)
+    finally:
+        csv.field_size_limit(usual_limit)
+
+
+def _check_size(text: str, delimiter: str) -> None:
+    """Count the cells without splitting them. A separator inside quotes ends no cell."""
+    if len(text) <= limits.MAX_CELLS:
+        return
+    ends = (delimiter + ("\n" if "\n" in text else "\r")).encode("latin-1", "replace")
+    cells, in_quotes = 0, np.False_
+    for start in range(0, len(text), _SAMPLE_SIZE):
+        part = text[start : start + _SAMPLE_SIZE]
+        letters = np.frombuffer(part.encode("latin-1", "replace"), np.uint8)
+        is_end = (letters == ends[0]) | (letters == ends[1])
+        if in_quotes or '"' in part:
+            quoted = np.logical_xor.accumulate(letters == ord('"')) ^ in_quotes
+            is_end, in_quotes = is_end & ~quoted, quoted[-1]
+        cells += int(np.count_nonzero(is_end))
+        limits.check_shape(cells)
 
 
 def _detect(text: str) -> str:
     """The delimiter found in most lines, outside quotes."""
     unquoted = re.sub(r'"[^"]*"', "x", text[:_SAMPLE_SIZE])
+    if len(text) > _SAMPLE_SIZE:  # The sample may end inside a long quoted cell.
+        unquoted = unquoted.partition('"')[0] or unquoted
     lines = [line for line in unquoted.splitlines() if line.strip()]
     # Titles and footnotes are prose, and may outnumber the rows of a small table.
     lines = [line for line in lines if not line.startswith("# ")] or lines

@@ -4,15 +4,18 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
 from ..._errors import IccError
 from ..messages import listing, option, quote
 from . import limits
-from .cells import NUMBER, UNSAVED_FORMULA, Grid, build_grid
+from .cells import NUMBER, UNSAVED_FORMULA, Cell, Grid, Meanings, build_grid
 from .hidden import note_hidden
+from .measures import FRACTION, Valued
+from .merged import fill_down, xlsx_merges
+from .typed import as_cell
 
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -24,7 +27,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_workbook(
-    content: bytes, sheet: str | int | None, missing_values: Sequence[str], notes: list[str]
+    content: bytes, sheet: str | int | None, meanings: Meanings, notes: list[str]
 ) -> Grid:
     if content.startswith(_OLD_OFFICE_SIGNATURE):
         raise IccError(
@@ -38,13 +41,14 @@ def read_workbook(
             has_formulas = _inspect_archive(content)
             chosen = _choose(_open(content, data_only=True).worksheets, sheet, notes)
             formulas = _open(content, data_only=False)[chosen.title] if has_formulas else None
-            grid = build_grid(_records(chosen, formulas), None, missing_values, notes)
+            grid = build_grid(_records(chosen, formulas), None, meanings, notes)
             if chosen.sheet_state != "visible":
                 notes.append(f"Sheet {quote(chosen.title)}, which was read, is hidden.")
             # openpyxl has no public way to a sheet's XML.
             with chosen._get_source() as xml:
-                note_hidden(xml.read(), grid, notes)
-            return grid
+                source = xml.read()
+            note_hidden(source, grid, notes)
+            return fill_down(grid, xlsx_merges(source), notes)
     except IccError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl share no error type
@@ -97,7 +101,8 @@ def _choose(sheets: list[Any], wanted: str | int | None, notes: list[str]) -> An
     if len(sheets) == 1:
         return sheets[0]
     previews = {
-        sheet: build_grid(islice(_records(sheet), _PREVIEW_ROWS), None, (), []) for sheet in sheets
+        sheet: build_grid(islice(_records(sheet), _PREVIEW_ROWS), None, Meanings(), [])
+        for sheet in sheets
     }
     filled = [sheet for sheet, preview in previews.items() if preview.codes.size]
     tables = [sheet for sheet in filled if _holds_numbers(previews[sheet])] or filled or sheets[:1]
@@ -117,13 +122,13 @@ def _holds_numbers(grid: Grid) -> bool:
     return bool((grid.cells.kind[grid.codes] == NUMBER).any(axis=1).sum() > 1)
 
 
-def _records(sheet: Any, formulas: Any = None) -> Iterator[list[str | float]]:
+def _records(sheet: Any, formulas: Any = None) -> Iterator[list[Cell]]:
     formula_rows = None if formulas is None else formulas.iter_rows()
     seen = 0
     for row in sheet.iter_rows():
         seen += len(row) or 1
         limits.check_shape(seen)
-        record = [_plain(cell.value) for cell in row]
+        record = [_plain(cell) for cell in row]
         for position, cell in enumerate(next(formula_rows) if formula_rows else ()):
             # A formula whose saved result is empty text has the type "str".
             if cell.data_type == "f" and record[position] == "" and row[position].data_type == "n":
@@ -133,9 +138,8 @@ def _records(sheet: Any, formulas: Any = None) -> Iterator[list[str | float]]:
         yield record
 
 
-def _plain(value: Any) -> str | float:
-    if value is None:
-        return ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return value
-    return str(value).removesuffix(" 00:00:00")
+def _plain(cell: Any) -> Cell:
+    value = as_cell(cell.value)
+    if isinstance(value, int | float) and cell.number_format.endswith("%"):
+        return Valued(f"{100 * value:.12g}%", value, FRACTION)
+    return value
