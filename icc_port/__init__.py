@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import r
 from ._api.coverage import simulate_coverage
+from ._api.gwet import gwet
 from ._api.many import icc_many
 from ._api.models import fit, from_components
 from ._api.planning import demonstration_probability, sample_size
-from ._api.studies import choose_form, from_mean_squares, gwet, icc
+from ._api.studies import choose_form, from_mean_squares, icc
+from ._doubts import Doubt
 from ._errors import IccError, IccWarning
 from ._estimation.reml.steps import OptimizerRecord
 from ._files import read_ratings
@@ -20,6 +22,7 @@ from ._version import __version__
 
 __all__ = [
     "Coefficient",
+    "Doubt",
     "FTest",
     "IccError",
     "IccWarning",

@@ -1,6 +1,7 @@
 """Subject by rater studies: from ratings, and from mean squares."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -9,56 +10,23 @@ from .._data.ratings import Missing, Ratings, as_ratings
 from .._errors import IccError
 from .._estimation import studies
 from .._estimation.anova import one_way_strata, two_way_strata
-from .._estimation.fit import ONE_WAY, Fit, fit_strata
-from .._estimation.ratios import FORMS, GWET_FORMS, Form, form_ratio
+from .._estimation.fit import ONE_WAY, Estimator, Fit, fit_strata
 from .._options import check_choice, check_count, check_number
-from .._results import notes
-from .._results.coefficient import Coefficient, Source
 from .._results.study import Sample, Study
+from .assembly import sample_of, study_of
 
 # The one-way fit holds a group size for each.
 MAX_SUBJECTS = 100_000_000
 
 
-def _coefficients(
-    forms: Iterable[Form], fit: Fit, k: float, sample: Sample, data_notes: Iterable[str]
-) -> dict[Form, Coefficient]:
-    shared, described = (*data_notes, *notes.component_notes(fit)), str(sample)
-    sources: dict[str, Source] = {}
-    coefficients = {}
-    for form in forms:
-        if form.kind not in sources:
-            ratio = form_ratio(form.kind, len(fit.names))
-            sources[form.kind] = Source(fit, ratio, form.kind, described, shared)
-        coefficients[form] = Coefficient(form.name, k if form.averaged else 1.0, sources[form.kind])
-    return coefficients
-
-
-def _study(
-    fits: tuple[Fit, Fit | None],
-    sample: Sample,
-    ratings_per_subject: float,
-    raters_per_subject: float,
-    ratings: Ratings | None = None,
-) -> Study:
-    one_way, two_way = fits
-    data_notes = () if ratings is None else (*ratings.notes, *notes.design_notes(ratings))
-    forms = [form for form in FORMS.values() if form.kind == "one-way"]
-    found = _coefficients(forms, one_way, ratings_per_subject, sample, data_notes)
-    if two_way is not None:
-        kinds = ["agreement", "consistency"]
-        if two_way.names == studies.REPLICATED:
-            kinds.append("intra-rater")
-        forms = [form for form in FORMS.values() if form.kind in kinds]
-        found |= _coefficients(forms, two_way, raters_per_subject, sample, data_notes)
-    ordered = {form: found[form] for form in FORMS.values() if form in found}
-    return Study(ordered, two_way or one_way, sample, ratings)
-
-
-def _sample(ratings: Ratings) -> Sample:
-    n_raters = None if ratings.rater is None else ratings.rater.levels
-    return Sample(
-        ratings.layout, ratings.subject.levels, n_raters, len(ratings.scores), ratings.n_missing
+def study_of_ratings(ratings: Ratings, estimator: Estimator | None = None) -> Study:
+    return study_of(
+        studies.fit_ratings(ratings, estimator),
+        sample_of(ratings),
+        studies.harmonic_mean(ratings.subject.counts),
+        studies.raters_per_subject(ratings),
+        ratings,
+        partial(study_of_ratings, estimator=estimator),
     )
 
 
@@ -104,46 +72,7 @@ def icc(
     """
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
     ratings = as_ratings(data, subject, rater, score, missing)
-    fits = studies.fit_ratings(ratings, None if estimator == "auto" else estimator)
-    per_subject = studies.harmonic_mean(ratings.subject.counts)
-    return _study(fits, _sample(ratings), per_subject, studies.raters_per_subject(ratings), ratings)
-
-
-def gwet(
-    data: Any,
-    model: Literal["1A", "1B"] = "1A",
-    *,
-    subject: Hashable | None = None,
-    rater: Hashable | None = None,
-    score: Hashable | None = None,
-    missing: Missing = "keep",
-) -> Study:
-    """Gwet's one-factor models, with missing ratings and replicates.
-
-    Model 1A, in which each subject has its own raters, gives inter-rater reliability as
-    ``ICC(1A,1)`` and ``ICC(1A,k)``. Model 1B, in which each rater has their own subjects, gives
-    intra-rater reliability as ``ICC(1B,1)`` and ``ICC(1B,k)``. The other arguments are `icc`'s.
-
-    References
-    ----------
-    Gwet, Handbook of Inter-Rater Reliability, chapter 7. In R: ``irrICC::icc1a.fn``, ``icc1b.fn``.
-
-    Examples
-    --------
-    >>> import icc_port
-    >>> study = icc_port.gwet(icc_port.read_ratings("examples/shrout_fleiss.csv"), model="1B")
-    >>> round(study["ICC(1B,1)"].estimate, 4)
-    0.5741
-    """
-    name = model.upper() if isinstance(model, str) else model
-    check_choice("model", name, ("1A", "1B"))
-    ratings = as_ratings(data, subject, rater, score, missing)
-    fit, sample = studies.fit_gwet(ratings, by_rater=name == "1B"), _sample(ratings)
-    factor = ratings.subject if name == "1A" or ratings.rater is None else ratings.rater
-    forms = [form for form in GWET_FORMS.values() if name in form.name]
-    data_notes = (*ratings.notes, *notes.gwet_notes(fit))
-    k = studies.harmonic_mean(factor.counts)
-    return Study(_coefficients(forms, fit, k, sample, data_notes), fit, sample, ratings)
+    return study_of_ratings(ratings, None if estimator == "auto" else estimator)
 
 
 def from_mean_squares(
@@ -195,7 +124,7 @@ def from_mean_squares(
         )
     else:
         fits = studies.fit_table(two_way_strata(mean_squares, n, d, m), "anova")
-    return _study(fits, Sample("mean squares", n, d, n * d * m, 0), d * m, d)
+    return study_of(fits, Sample("mean squares", n, d, n * d * m, 0), d * m, d)
 
 
 def choose_form(

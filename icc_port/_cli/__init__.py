@@ -52,8 +52,9 @@ def _run(argv: Sequence[str] | None) -> None:
         # Made first, so that a missing matplotlib is found before a long fit.
         figure = None if options.plot is None else drawing.blank_figure(options)
         analysis = analyse(options)
-        doubts = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
-        analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *doubts])))
+        warned = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
+        others = [message for message in warned if message not in analysis.doubts]
+        analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *others])))
         output = _FORMATS[options.format](analysis)
         if figure is not None:
             drawing.draw(figure, analysis, options)

@@ -4,9 +4,11 @@ from argparse import Namespace
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._api.gwet import gwet
 from .._api.models import fit
-from .._api.studies import gwet, icc
+from .._api.studies import icc
 from .._data.formula import parse_formula
+from .._doubts import Doubt
 from .._errors import IccError
 from .._intervals.table import DEFAULT_PSI
 from .._options import listing
@@ -27,6 +29,7 @@ class Finding:
 
     coefficient: Coefficient
     interval: Interval
+    robust: Interval
     test: FTest
     all_intervals: tuple[Interval, ...]
     sem: Measure | None
@@ -42,7 +45,9 @@ class Analysis:
     null: float
     method: str | None
     psi: tuple[float, float] | None  # None unless a trained_raters interval is shown
+    forms: list[str] | None
     notes: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
 
     @property
     def estimator(self) -> str:
@@ -75,9 +80,14 @@ def analyse(options: Namespace) -> Analysis:
     elif options.psi is not None:
         raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
     worded = tuple(map(with_flags, dict.fromkeys(notes)))
-    return Analysis(
-        reading, result, findings, options.level, options.null, options.method, psi, worded
-    )
+    found = (*reading.doubts, *findings[0].coefficient.doubts)
+    doubts = tuple(dict.fromkeys(map(_worded, found)))
+    asked = options.level, options.null, options.method
+    return Analysis(reading, result, findings, *asked, psi, options.form, worded, doubts)
+
+
+def _worded(doubt: Doubt) -> Doubt:
+    return Doubt(doubt.kind, with_flags(doubt.cause), with_flags(doubt.remedy), doubt.about_input)
 
 
 def _finding(coefficient: Coefficient, method: str | None, options: Namespace) -> Finding:
@@ -85,6 +95,7 @@ def _finding(coefficient: Coefficient, method: str | None, options: Namespace) -
     return Finding(
         coefficient,
         coefficient.confidence_interval(level, method, psi=psi),
+        coefficient.confidence_interval(level, "robust"),
         coefficient.test(options.null),
         tuple(
             coefficient.confidence_interval(level, other, psi=psi_if_used(other, options.psi))
@@ -102,7 +113,7 @@ def _study(options: Namespace) -> tuple[Reading, Study, dict[Coefficient, str | 
         estimator: Any = options.estimator or "auto"
         study = icc(frame, estimator=estimator, missing=missing)
     else:
-        study = gwet(frame, options.gwet, missing=missing)
+        study = gwet(frame, options.gwet, missing=missing, interaction=options.interaction)
     methods = study.to_frame(method=options.method, forms=options.form)["method"]
     return reading, study, {study[str(form)]: method for form, method in methods.items()}
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NoReturn, get_args
 
+from .._api.gwet import MODELS
 from .._data.ratings import Missing
 from .._errors import IccError
 from .._intervals.table import METHODS
@@ -13,7 +14,7 @@ from .._results.text import WIDTH
 from .._version import __version__
 from .checks import check_options
 from .drawing import KINDS
-from .file_flags import add_file_flags
+from .file_flags import add_file_flags, find_file
 
 _DESCRIPTION = """\
 Intraclass correlations, with intervals and tests, from a file of ratings.
@@ -69,8 +70,8 @@ def _add_analysis_flags(parser: _Parser) -> None:
         "--form",
         nargs="+",
         action="extend",
-        help='ICC1, ICC2 or "ICC(A,1)", ICC3 or "ICC(C,1)", ICC1k, ICC2k, ICC3k or intra-rater '
-        "(default: all)",
+        help='ICC1, ICC2 or "ICC(A,1)", ICC3 or "ICC(C,1)", ICC1k, ICC2k, ICC3k, intra-rater or '
+        "ICCQk (default: all but the last)",
     )
     add(
         "--method",
@@ -105,7 +106,12 @@ def _add_analysis_flags(parser: _Parser) -> None:
         choices=get_args(Missing),
         help="use every rating (the default), drop incomplete subjects, or refuse incomplete data",
     )
-    add("--gwet", type=str.upper, choices=("1A", "1B"), help="fit one of Gwet's one-factor models")
+    add("--gwet", type=str.upper, choices=MODELS, help="fit one of Gwet's models")
+    add(
+        "--interaction",
+        action=argparse.BooleanOptionalAction,
+        help="whether --gwet 2 or 3 has a subject by rater term (default: if there are replicates)",
+    )
 
     add = parser.add_argument_group("mixed model (a long table, fitted by REML)").add_argument
     add("--formula", help='in the syntax of lme4: "y ~ time + (1|subject) + (1|rater)"')
@@ -188,5 +194,6 @@ def parse(argv: Sequence[str]) -> argparse.Namespace | str:
             f"{unknown[0]!r} follows the file {options.file!r}, and belongs to no flag. Give one "
             "file, and put quotes round a name with spaces."
         )
+    find_file(options)
     check_options(options)
     return options

@@ -56,7 +56,9 @@ def _row(analysis: Analysis, finding: Finding, interval: Interval) -> dict[str, 
         row |= {"sem": sem.estimate, "sem_low": sem.low, "sem_high": sem.high}
     if finding.report is not None:
         row["report"] = coefficient.report(analysis.level, interval.method, psi=psi)
-    return row
+    # Last, so that the columns of format 1 keep their places.
+    robust = {"robust_low": finding.robust.low, "robust_high": finding.robust.high}
+    return row | robust | {"doubts": " ".join(analysis.doubts)}
 
 
 def _cell(value: Any) -> Any:

@@ -4,6 +4,7 @@ import json
 import math
 from typing import Any
 
+from .._doubts import Doubt
 from .._results.model import Model
 from .._results.values import Interval
 from .._version import __version__
@@ -15,11 +16,13 @@ def as_json(analysis: Analysis) -> str:
     document = {
         "format_version": FORMAT_VERSION,
         "icc_port_version": __version__,
+        "doubts": [doubt_fields(doubt) for doubt in analysis.doubts],
         "input": {
             "layout": reading.layout,
             **analysis.counts,
             "columns": {r: getattr(reading, r) for r in ("subject", "rater", "score", "raters")},
             "notes": reading.notes,
+            "command": reading.command,
         },
         "estimator": analysis.estimator,
         "confidence_level": analysis.level,
@@ -31,6 +34,10 @@ def as_json(analysis: Analysis) -> str:
         "notes": analysis.notes,
     }
     return json.dumps(_finite(document), indent=2, allow_nan=False)
+
+
+def doubt_fields(doubt: Doubt) -> dict[str, Any]:
+    return {name: getattr(doubt, name) for name in ("kind", "cause", "remedy", "about_input")}
 
 
 def _limits(interval: Interval) -> dict[str, Any]:
@@ -46,6 +53,7 @@ def _coefficient(finding: Finding) -> dict[str, Any]:
         "estimate": coefficient.estimate,
         "raw_estimate": coefficient.raw_estimate,
         **_limits(finding.interval),
+        "robust": {"low": finding.robust.low, "high": finding.robust.high},
         **{name: getattr(finding.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
     }
     if finding.all_intervals:

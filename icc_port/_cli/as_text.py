@@ -17,35 +17,43 @@ _MOST_COLUMNS_LISTED = 30
 def as_text(analysis: Analysis) -> str:
     head, *tables = _summary(analysis)
     opening = "\n".join([head, *_understood(analysis.reading)])
-    page = text.page([opening, *tables, *_extras(analysis)], analysis.notes)
-    # Escapes lengthen a line, so they come before the last check of its width.
+    return fitted(
+        text.page([opening, *tables, *_extras(analysis)], analysis.notes, analysis.doubts)
+    )
+
+
+def fitted(page: str) -> str:
+    """Escapes lengthen a line, so they come before the last check of its width."""
     lines = (encodable(printable(line), sys.stdout) for line in page.split("\n"))
-    return "\n".join(line if len(line) <= text.WIDTH else text.wrapped(line) for line in lines)
+    return "\n".join(
+        line if len(line) <= text.WIDTH or text.COMMAND.search(line) else text.wrapped(line)
+        for line in lines
+    )
 
 
 def _summary(analysis: Analysis) -> list[str]:
-    """The paragraphs of the result's own summary, without its notes."""
-    result = analysis.result
+    """The paragraphs of the result's own summary, without its doubts and notes."""
+    result, method = analysis.result, analysis.method
     if isinstance(result, Study):
-        summary = result.summary(
-            analysis.level,
-            method=analysis.method,
-            null=analysis.null,
-            psi=psi_if_used(analysis.method, analysis.psi),
-            forms=[finding.coefficient.name for finding in analysis.findings],
-        )
-    else:
-        summary = result.summary().replace("\n\n", f"\n\n{_model_icc(analysis.findings[0])}\n\n", 1)
-    return summary.partition("\n\nNotes\n")[0].split("\n\n")
+        psi = psi_if_used(method, analysis.psi)
+        return result._parts(analysis.level, method, analysis.null, psi, analysis.forms)[0]
+    head, *tables = (
+        p for p in result.summary().split("\n\n") if not p.startswith(("Doubts\n", "Notes\n"))
+    )
+    return [head, _model_icc(analysis.findings[0]), *tables]
 
 
 def _model_icc(finding: Finding) -> str:
     coefficient, interval, test = finding.coefficient, finding.interval, finding.test
     level = text.percent(interval.confidence_level)
     header = ("ICC", f"{level} interval", "Method", "F", "df1", "df2", f"p (ICC > {test.null:g})")
-    row = (f"{coefficient.estimate:.3f}", text.span(interval), interval.method)
-    table = text.table(header, [(*row, *text.f_test_cells(test))], "<<<>>>>")
-    return f"{text.wrapped(coefficient.description, 'Form: ')}\n{table}"
+    row = (text.fixed(coefficient.estimate), text.span(interval), interval.method)
+    rows, advice = [(*row, *text.f_test_cells(test))], []
+    if interval != finding.robust:
+        rows.append(("", text.span(finding.robust), "robust", *[""] * 4))
+        advice.append(text.which_to_report("robust"))
+    table = text.table(header, rows, "<<<>>>>")
+    return "\n".join([text.wrapped(coefficient.description, "Form: "), table, *advice])
 
 
 def _understood(reading: Reading) -> Iterator[str]:

@@ -8,13 +8,14 @@ from .._intervals.table import canonical
 from .._options import alpha_of, check_null, check_number, check_psi_range, flag
 
 _STUDY_ONLY = (
-    *("layout", "subject", "rater", "score", "raters", "ignore"),
+    *("layout", "subject", "rater", "score", "raters", "ignore", "by", "trials", "column_names"),
     *("form", "estimator", "missing", "gwet"),
 )
 _NEEDS = {
     "numerator": "formula",
     "denominator": "formula",
     "average_over": "formula",
+    "interaction": "gwet",
     "plot_kind": "plot",
     "threshold": "plot",
 }

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import re
 import sys
 from typing import TextIO
 
@@ -35,7 +34,7 @@ def _discard_output() -> None:
 
 
 def complain(severity: str, message: str) -> None:
-    line = printable(re.sub(r"\s*\n\s*", " ", message))
+    line = "\n".join(map(printable, message.split("\n")))
     if sys.stderr is not None:
         with contextlib.suppress(OSError):
             print(encodable(f"icc-port: {severity}: {line}", sys.stderr), file=sys.stderr)

@@ -7,8 +7,7 @@ import numpy as np
 from .._data.design import INTERCEPT, Design, Term, fixed_part, random_design
 from .._data.ratings import Ratings
 from .._errors import IccError
-from .._types import Floats
-from .fit import Fit, gather_evidence
+from .fit import Fit, gather_evidence, with_units
 from .moments import fitting_constants, henderson_components
 from .ratios import form_ratio
 from .strata import Ratio
@@ -32,15 +31,18 @@ def _raters(ratings: Ratings, model: str) -> Term:
     return ratings.rater
 
 
-def _fit(design: Design, scores: Floats, components: Floats) -> Fit:
-    return Fit(design.names, "gwet", components, gather_evidence(design, scores), design=design)
+def _fit(design: Design, ratings: Ratings) -> Fit:
+    """With the REML evidence behind its intervals, and components still to be filled in."""
+    evidence, blank = gather_evidence(design, ratings.scores), np.zeros(len(design.names))
+    fit = Fit(design.names, "gwet", blank, evidence, design=design, scores=ratings.scores)
+    return with_units(fit, ratings.subject, ratings.subject_labels)
 
 
 def random_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     """Model 2, by Henderson's method I."""
     raters = _raters(ratings, "2")
     design = two_way_design(ratings) if interaction else random_design(ratings.subject, raters)
-    fit = _fit(design, ratings.scores, np.zeros(len(design.names)))
+    fit = _fit(design, ratings)
     fit = replace(fit, components=henderson_components(design.terms, ratings.scores))
     inter, intra = (form_ratio(kind, len(fit.names)) for kind in ("agreement", "intra-rater"))
     return TwoFactorFit(fit, replace(fit, components=np.maximum(fit.components, 0)), inter, intra)
@@ -58,7 +60,7 @@ def fixed_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     indicators[:, 0] = 1
     fixed = fixed_part(indicators, (INTERCEPT, *map(str, ratings.rater_labels[1:])))
     design = Design(two_way_design(ratings).terms[::2] if interaction else (subjects,), fixed)
-    fit = _fit(design, ratings.scores, np.zeros(len(design.names)))
+    fit = _fit(design, ratings)
     components = fitting_constants(subjects, raters, ratings.scores, interaction=interaction)
     to_gwet, inter, error = np.eye(len(components)), *np.eye(len(components))[[0, -1]]
     if interaction:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,6 +39,9 @@ FORMS = {
         Form("intra-rater", "intra-rater", False),
     )
 }
+# Found by name, and shown where they matter, but never among a study's keys.
+DIFFERENT_RATERS = Form("ICC(Q,k)", "different raters", True)
+FIXED_INTRA = Form("intra-rater, fixed", "raters fixed", False)
 GWET_FORMS = {
     name: Form(name, kind, size == "k")
     for model, kind in (("1A", "one-way"), ("1B", "intra-rater"))
@@ -54,7 +56,7 @@ def _bare(name: str) -> str:
 
 _SPELLINGS = {
     _bare(spelling): form
-    for form in (*FORMS.values(), *GWET_FORMS.values())
+    for form in (*FORMS.values(), *GWET_FORMS.values(), DIFFERENT_RATERS, FIXED_INTRA)
     for spelling in (form.name, form.other_name, form.other_name.replace(",1", ""))
     if spelling
 }
@@ -74,14 +76,13 @@ def classic_form(name: Any) -> Form:
     return form
 
 
-@cache
 def form_ratio(kind: str, count: int) -> Ratio:
     """On `count` components: subject, then rater and interaction if any, then residual."""
     signal, noise = np.zeros(count), np.ones(count)
-    signal[: count - 1 if kind == "intra-rater" else 1] = 1
+    signal[: count - 1 if kind in ("intra-rater", FIXED_INTRA.kind) else 1] = 1
     noise -= signal
-    if kind == "consistency":
-        noise[1] = 0
+    if kind in ("consistency", FIXED_INTRA.kind):
+        signal[1] = noise[1] = 0
     return Ratio(signal, noise, 1 if kind == "agreement" else None)
 
 

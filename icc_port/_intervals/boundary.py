@@ -10,8 +10,8 @@ from .._estimation.estimate import counted_components, estimate_of, holds_at_zer
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata, clipped
 from .._types import Flags, Floats, Limits
+from .contrasts import contrast_test
 from .mls import mls_limits
-from .significance import contrast_test
 
 # The defaults and the recommended methods. The others are kept as their authors define them.
 _HOLD_THEIR_ESTIMATE = ("exact", "satterthwaite", "gwet", "mls", "robust")
@@ -48,6 +48,14 @@ def strata_disagree(fit: Fit, ratio: Ratio) -> Flags:
     if fit.groups is not None or not fit.has_strata or _as_in_r(fit):
         return np.zeros(fit.components.shape[:-1], dtype=bool)
     return np.asarray(contradicted(fit.strata).any(axis=-1) & (estimate_of(fit, ratio) > 0))
+
+
+def tested_strata(fit: Fit, ratio: Ratio) -> Strata:
+    """A mean square that is far too small would make F far too large, so the fitted ones serve."""
+    if not (disagree := strata_disagree(fit, ratio)).any():
+        return fit.strata
+    fitted, observed = as_fitted(fit).mean_squares, fit.strata.mean_squares
+    return fit.strata.with_mean_squares(np.where(disagree[..., None], fitted, observed))
 
 
 def _as_in_r(fit: Fit) -> bool:

@@ -183,7 +183,7 @@ def limits(
     return defined(METHODS[method].limits(fit, ratio, alpha, psi))
 
 
-def Request(*parts: Any) -> tuple[Any, ...]:  # noqa: N802
+def Request(*parts: Any) -> tuple[Any, ...]:
     return parts
 
 

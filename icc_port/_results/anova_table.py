@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._estimation.fit import Fit
-from .._intervals.significance import contrast_test
+from .._intervals.contrasts import contrast_test
 
 
 def anova_table(fit: Fit) -> pd.DataFrame:

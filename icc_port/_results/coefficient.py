@@ -1,64 +1,32 @@
 """One intraclass correlation."""
 
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._doubts import Doubt
 from .._errors import IccError
-from .._estimation.fit import Fit
+from .._estimation.estimate import counted_components
+from .._estimation.ratios import DIFFERENT_RATERS
 from .._estimation.strata import Ratio, clipped, spearman_brown
 from .._intervals import table
 from .._intervals.distributions import normal_upper
 from .._intervals.generic import delta_variance
 from .._intervals.measurement_error import noise_limits
-from .._intervals.significance import icc_test
 from .._options import alpha_of, check_null, check_number
 from .._simulation.coverage import Run, coverage_table
 from .._simulation.scenario import scenario_of
-from .._types import Limits
 from . import notes, sensitivity, text
+from .source import Source
 from .values import FTest, Interval, Measure
 
 Psi = float | tuple[float, float] | None
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """What the single-rating and the averaged coefficient of one ratio share."""
-
-    fit: Fit
-    ratio: Ratio
-    kind: str
-    sample: str  # For example "6 subjects and 4 raters".
-    notes: tuple[str, ...] = ()
-    preferred_method: str | None = None
-    _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(default_factory=dict)
-    _tests: dict[float, tuple[float, ...]] = field(default_factory=dict)
-
-    @cached_property
-    def estimate(self) -> float:
-        return float(self.ratio.of(self.fit.components))
-
-    @cached_property
-    def default_method(self) -> str:
-        return self.preferred_method or table.conventional(self.fit, self.ratio)
-
-    def limits(self, method: str, alpha: float, psi: tuple[float, float]) -> Limits:
-        key = method, alpha, psi
-        if key not in self._limits:
-            request = table.Request(self.fit, self.ratio, alpha, psi)
-            self._limits[key] = table.single_rating_limits(method, request)
-        return self._limits[key]
-
-    def test(self, null: float) -> tuple[float, ...]:
-        if null not in self._tests:
-            self._tests[null] = tuple(map(float, icc_test(self.fit, self.ratio, null)))
-        return self._tests[null]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,9 +78,13 @@ class Coefficient(text.ShownAsSummary):
         return math.sqrt(max(float(variance), 0))
 
     @property
+    def _is_named_form(self) -> bool:
+        return self.name != "ICC"
+
+    @property
     def description(self) -> str:
         """The form in words."""
-        if self._source.ratio.partly_averaged:
+        if self._source.ratio.partly_averaged and not self._is_named_form:
             return self._source.kind  # It spells out a mean over some terms only.
         unit = "single rating" if self.k == 1 else f"mean of {self.k:.3g}"
         return f"{self._source.kind}, {unit}"
@@ -188,31 +160,44 @@ class Coefficient(text.ShownAsSummary):
                 "Use fit() on the data, or confidence_interval()."
             )
 
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Findings about the study or model that can change the conclusion."""
+        scrutiny = self._source.scrutiny
+        return () if scrutiny is None else scrutiny.doubts
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What a careful statistician would point out. Limits in them are at 95%."""
+        """What was done and assumed."""
         return self._notes_at(0.95)
 
     def _notes_at(self, confidence_level: float, method: str | None = None) -> tuple[str, ...]:
-        source = self._source
-        found = [*source.notes, *notes.ratio_notes(source.fit, source.ratio, self.name)]
-        shown = method or source.default_method
-        if shown in notes.CAN_BE_NARROW and source.fit.has_strata:
-            low, mls_low = (
-                self.confidence_interval(confidence_level, m).low for m in (shown, "mls")
-            )
-            others = [m for m in self.methods if m.endswith("_raters")]
-            found += notes.narrow_note(self.name, shown, low, mls_low, others)
-        if source.fit.henderson:
-            low, high = self.confidence_interval(confidence_level, shown)
-            found += [] if low <= self.estimate <= high else [notes.outside_note(self.name)]
-        found += notes.method_notes(source.fit, source.ratio, shown)
-        return tuple(found)
+        source, single = self._source, re.sub(r"(?<=[^Q]),[^,]+\)$", ",1)", self.name)
+        found = [*source.notes, *(source.notes_on_mean if self.k > 1 else ())]
+        found += notes.ratio_notes(source.fit, source.ratio, single)
+        shown, estimate = method or source.default_method, self.estimate
+        low, high = self.confidence_interval(confidence_level, shown)
+        if low < high and 0 < estimate < 1 and estimate in (low, high):
+            found.append(notes.widened_note(single))
+        elif not low <= estimate <= high and (
+            source.fit.henderson or shown == source.default_method
+        ):
+            found.append(notes.outside_note(source.fit, single, shown))
+        return (*found, *notes.method_notes(source.fit, source.ratio, shown))
+
+    def _safest_interval(self, confidence_level: float) -> Interval | None:
+        method = self._source.safest_method
+        return None if method is None else self.confidence_interval(confidence_level, method)
 
     def averaged(self, raters: float) -> "Coefficient":
         """The ICC of the mean of this many ratings, by the Spearman-Brown formula."""
         k = check_number("raters", raters, 1, ends="[)")
-        if self._source.ratio.partly_averaged:
+        if self.name == DIFFERENT_RATERS.name:
+            raise IccError(
+                "ICC(Q,k) holds for the raters as they were assigned here. For other numbers of "
+                "raters, use ICC(C,1) if all will score every subject, and ICC(A,1) if none will."
+            )
+        if self._source.ratio.partly_averaged and not self._is_named_form:
             raise IccError(
                 "This ICC already averages its terms over different counts, so one number of "
                 "raters does not describe it. Call icc() again with another average_over."
@@ -245,10 +230,12 @@ class Coefficient(text.ShownAsSummary):
     def sem(self, confidence_level: float = 0.95) -> Measure:
         """The standard error of measurement: the root of the variance that counts as error."""
         fit, ratio = self._source.fit, self._source.ratio
-        variances = (
-            (fit.evidence if fit.henderson else fit).components @ ratio.noise,
-            *noise_limits(fit, ratio, alpha_of(confidence_level)),
-        )
+        noise = (
+            fit.evidence.components if fit.henderson else counted_components(fit)
+        ) @ ratio.noise
+        least, most = noise_limits(fit, ratio, alpha_of(confidence_level))
+        # A component held at zero can put the estimate beyond what the strata allow.
+        variances = noise, min(least, noise), max(most, noise)
         estimate, low, high = (math.sqrt(max(float(value), 0) / self.k) for value in variances)
         return Measure(estimate, low, high, confidence_level)
 
@@ -321,9 +308,15 @@ class Coefficient(text.ShownAsSummary):
             how += f" assuming a rater-to-error variance ratio of {least:g} to {most:g}"
         how += " from the REML fit" if source.fit.henderson else ""
         label = f"{self.name}; " if self.name.startswith("ICC(") else ""
+        digits = text.decimals(self.estimate, 2)
+        held = (
+            f"; {text.fixed(source.estimate, 2)} before it was held at 0"
+            if source.estimate < 0 and self.k == 1
+            else ""
+        )
         return (
-            f"The intraclass correlation ({label}{self.description}) was {self.estimate:.2f} "
-            f"({text.percent(confidence_level)} CI {text.span(interval, 2)}, {how}), estimated by "
+            f"The intraclass correlation ({label}{self.description}) was {self.estimate:.{digits}f} "
+            f"({text.percent(confidence_level)} CI {text.span(interval, digits)}, {how}{held}), estimated by "
             f"{text.estimator_title(source.fit)}{source.sample and ' from '}{source.sample}."
         )
 
@@ -332,12 +325,17 @@ class Coefficient(text.ShownAsSummary):
     ) -> str:
         """The estimate, its interval and the notes as text."""
         interval = self.confidence_interval(confidence_level, method, psi=psi)
-        line = (
-            f"{self.name} = {self.estimate:.3f}, {text.percent(confidence_level)} interval "
-            f"{text.span(interval)} ({interval.method})"
-        )
-        head = "\n".join(text.wrapped(part) for part in (line, f"Form: {self.description}"))
+        lines = [
+            f"{self.name} = {text.fixed(self.estimate)}, {text.percent(confidence_level)} interval "
+            f"{text.span(interval)} ({interval.method})",
+            f"Form: {self.description}",
+        ]
+        safest = self._safest_interval(confidence_level)
+        if safest is not None and safest.method != interval.method:
+            lines[0] += f", {text.span(safest)} ({safest.method})"
+            lines.append(text.which_to_report(safest.method))
+        head = "\n".join(map(text.wrapped, lines))
         found = list(self._notes_at(confidence_level, interval.method))
         if interval.method == "trained_raters":
             found.append(notes.trained_note(table.psi_for([interval.method], psi)))
-        return text.page([head], found)
+        return text.page([head], found, self.doubts)

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from .._arrays import quotient
 from .._data.ratings import Ratings
-from .._estimation.evidence import BalancedEvidence, UnbalancedEvidence, not_converged
+from .._estimation.anova import Groups
+from .._estimation.estimate import counted_components, estimate_of, holds_at_zero
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio
 from .._estimation.studies import has_rater_effect
 from .._intervals.generic import ZERO_ICC
 from .._options import counted
-
-# How far the mls lower limit may lie below the conventional one before users are told.
-NARROW_BY = 0.1
-CAN_BE_NARROW = ("satterthwaite", "zou_mcdermott_3", "zou_mcdermott_4", "beta", "reml_f")
+from .doubts import fit_doubts
+from .text import fixed
 
 
 def _linked_sets(ratings: Ratings) -> int:
@@ -55,63 +55,80 @@ def design_notes(ratings: Ratings) -> list[str]:
 
 def component_notes(fit: Fit) -> list[str]:
     notes, the = [], "The" if fit.groups is None else "The one-way model's"
+    two_factor = fit.estimator == "gwet" and fit.groups is None
+    fate = (
+        "The ICCs count it as zero, as R's irrICC does."
+        if holds_at_zero(fit) or two_factor
+        else "It is kept, as in R, but estimates and limits are held to [0, 1]."
+    )
     for name, value in zip(fit.names, fit.components.tolist(), strict=True):
         if value < 0:
-            notes.append(
-                f"{the} {name} variance is estimated as negative ({value:.3g}). It is kept, as in "
-                "R, but estimates and limits are held to [0, 1]."
-            )
+            notes.append(f"{the} {name} variance is estimated as negative ({value:.3g}). {fate}")
         elif value == 0 and name != fit.names[-1] and fit.estimator == "reml":
             notes.append(f"{the} {name} variance is estimated at zero, its boundary.")
-    if fit.components[-1] == 0:
-        notes.append(
-            "No error was observed: the residual variance is zero, or below 1e-10 of the total. "
-            "Check for copied or coarsely rounded scores."
-        )
     if fit.henderson:
         notes.append(
             "The components are Henderson's method I estimates. Intervals, tests and the SEM use "
             "the REML fit, because Henderson's sums of squares are not chi-square."
         )
-    if fit.estimator == "reml" and isinstance(fit.evidence, BalancedEvidence | UnbalancedEvidence):
-        notes += [] if fit.evidence.record.converged else [not_converged(fit.evidence.record)]
-    return notes
+    return [*notes, *fit_doubts(fit)]
 
 
 def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
-    signal, noise = fit.components @ ratio.signal, fit.components @ ratio.noise
+    """`name` is that of the single-rating form."""
+    components = counted_components(fit)
+    signal, noise = components @ ratio.signal, components @ ratio.noise
     if signal == noise == 0:
         return [f"{name} is 0/0: none of its components varies. It is reported as 0."]
     if signal > 0:
         return []
-    terms = [term for term, weight in zip(fit.names, ratio.signal, strict=True) if weight]
+    terms = [term for term, weight in zip(fit.names, ratio.signal, strict=True) if weight > 0]
     who = f"{terms[0]}s" if terms in (["subject"], ["rater"]) else f"levels of {', '.join(terms)}"
-    return [
+    notes = [
         f"The {who} barely differ: their means vary no more than error alone would make them. "
         "An ICC of 0 can then go with scores that agree closely; look at sem() too."
     ]
+    if signal < 0:
+        notes.append(f"{name} is {fixed(float(estimate_of(fit, ratio)))} before it is held at 0.")
+    return notes
 
 
-def narrow_note(name: str, method: str, low: float, mls_low: float, others: list[str]) -> list[str]:
-    """`others` are the methods that assume more about raters, where the design has raters."""
-    if low - mls_low <= NARROW_BY:
-        return []
-    few, advice = "levels of a factor", ""
-    if others:
-        few, advice = (
-            "raters",
-            f" If you can assume more about the raters, see {' and '.join(others)}.",
-        )
-    return [
-        f"With so few {few} the {method} interval for {name} can be far too narrow: its lower "
-        f"limit is {low:.3f}, but that of mls, which holds its coverage, is {mls_low:.3f}.{advice}"
-    ]
+def different_raters_note(estimate: float, q: float) -> str:
+    return (
+        "ICC(C,k) assumes that the same raters score every subject, so that their severity cancels. "
+        f"Here they differ, and the subjects' means have reliability ICC(Q,k) = {fixed(estimate)} "
+        f"(q = {q:.3g})."
+    )
 
 
-def outside_note(name: str) -> str:
+def rater_bias_note(fixed_estimate: float) -> str:
+    return (
+        "intra-rater counts differences between raters as signal, so rater bias raises it. With "
+        f"raters fixed it is {fixed(fixed_estimate)}. raters() gives each rater's own."
+    )
+
+
+def one_way_advice(groups: Groups) -> str:
+    """Team research numbers the forms differently, so a request for ICC(2) may mean the mean."""
+    bliese = 1 - float(quotient(groups.within, groups.between))
+    return (
+        f" In team research, ICC(2) means ICC(1,k). Bliese's 1 - 1/F is {bliese:.3f} here; "
+        "with unequal groups ICC(1,k) differs, as it takes their harmonic mean size and REML."
+    )
+
+
+def outside_note(fit: Fit, name: str, method: str) -> str:
+    if not fit.henderson:
+        return f"{name} lies outside its {method} interval, which is as R gives it. Prefer mls."
     return (
         f"Henderson's estimate of {name} lies outside its interval, which comes from REML. "
         'Henderson\'s method is much the noisier with these gaps: prefer estimator="reml".'
+    )
+
+
+def widened_note(name: str) -> str:
+    return (
+        f"The interval for {name} was widened to hold the estimate, which is now one of its limits."
     )
 
 
@@ -128,7 +145,7 @@ def method_notes(fit: Fit, ratio: Ratio, method: str) -> list[str]:
         return [
             f"The {method} interval treats a single-rating estimate under {ZERO_ICC:g} as zero "
             "(Demetrashvili et al., section 2.3). Its upper limit then rests on the error's "
-            f"degrees of freedom alone, and can lie below the estimate. {remedy}"
+            f"degrees of freedom alone, and can be far too low. {remedy}"
         ]
     return []
 

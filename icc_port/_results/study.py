@@ -1,13 +1,14 @@
 """The coefficients of one reliability study."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from .._data.ratings import Ratings
+from .._doubts import Doubt
 from .._errors import IccError
 from .._estimation.fit import Fit
 from .._estimation.ratios import Form, find_form
@@ -17,8 +18,8 @@ from . import text
 from .anova_table import anova_table, components_series
 from .coefficient import Coefficient, Psi
 from .frame import forms_frame
-from .notes import trained_note
-from .values import FTest, Interval
+from .notes import one_way_advice, trained_note
+from .study_text import Rows, estimates_table, tests_table
 
 Forms = str | Sequence[str] | None
 
@@ -56,31 +57,43 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     """The result of `icc`, `gwet` or `from_mean_squares`: a mapping from form to `Coefficient`.
 
     Forms are found under any of their names and in any letter case: ``"ICC(A,1)"``,
-    ``"ICC(2,1)"`` and ``"icc2"`` are one form.
+    ``"ICC(2,1)"`` and ``"icc2"`` are one form. A two-way study also has ``"ICC(Q,k)"``, for
+    the mean of raters who differ by subject, and with replicates ``"intra-rater, fixed"``, in which
+    rater bias is no signal. These two are found by name, but are not among the keys.
     """
 
     _coefficients: dict[Form, Coefficient]
     _fit: Fit
     _sample: Sample
     _ratings: Ratings | None = None
+    _again: "Callable[[Ratings], Study] | None" = None  # The same analysis of other ratings.
+    _by_name: dict[Form, Coefficient] = field(default_factory=dict)  # Not among the keys.
+    _also_shown: tuple[Form, ...] = ()
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
+    @property
+    def _all(self) -> dict[Form, Coefficient]:
+        return self._coefficients | self._by_name
+
     def _form(self, name: object) -> Form:
         form = find_form(name)
-        if form is None or form not in self._coefficients:
-            why = "There is no form"
-            if form is not None:
-                needs = (
-                    "repeated scores" if form.name == "intra-rater" else "another model or design"
+        if form is not None and form in self._all:
+            return form
+        why, advice, groups = "There is no form", "", self._fit.groups
+        if form is not None:
+            repeats = form.name.startswith("intra-rater")
+            why = f"It takes {'repeated scores' if repeats else 'another model or design'} to estimate"
+            if form.name == "ICC(A,1)" and groups is not None and self.estimator != "gwet":
+                why, advice = (
+                    "It takes raters who score several subjects to estimate",
+                    one_way_advice(groups),
                 )
-                why = f"It takes {needs} to estimate"
-            raise _NoSuchForm(f"{why} {name!r}. This study has {listing(self)}.")
-        return form
+        raise _NoSuchForm(f"{why} {name!r}. This study has {listing(self)}.{advice}")
 
     def __getitem__(self, form: str) -> Coefficient:
-        return self._coefficients[self._form(form)]
+        return self._all[self._form(form)]
 
     def __iter__(self) -> Iterator[str]:
         return (form.name for form in self._coefficients)
@@ -129,6 +142,11 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             raise IccError("Mean squares do not hold the ratings. Use icc() on the data.")
         return self._ratings.to_frame()
 
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Findings that can change the conclusion, each once. Most studies have none."""
+        return next(iter(self._coefficients.values())).doubts
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """The notes of all forms, each once."""
@@ -136,11 +154,11 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     def _rows(
         self, confidence_level: float, method: str | None, null: float, psi: Psi, forms: Forms
-    ) -> dict[Form, tuple[Coefficient, Interval, FTest]]:
+    ) -> Rows:
         chosen = self._coefficients
         if forms is not None:
             wanted = [self._form(name) for name in as_list(forms)]
-            chosen = {form: chosen[form] for form in wanted} or chosen
+            chosen = {form: self._all[form] for form in wanted} or chosen
         served = list(chosen.values())
         if method is not None:
             # If the method serves no form, the first one's error says which would.
@@ -165,10 +183,26 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         psi: Psi = None,
         forms: Forms = None,
     ) -> pd.DataFrame:
-        """A row per form: estimate, low, high, method, statistic, df1, df2 and pvalue.
+        """The estimates, intervals and tests as a table.
 
-        `method` is used for the forms it applies to. The others keep their default, and the
-        `method` column says which.
+        Parameters
+        ----------
+        confidence_level : float
+            Of the two-sided intervals.
+        method : str, optional
+            The interval for the forms it applies to, such as ``"robust"``. The others keep their
+            default, and the `method` column says which.
+        null : float
+            The ICC that the one-sided tests are against.
+        psi : float or (float, float), optional
+            For ``"trained_raters"``: the assumed range of rater over error variance.
+        forms : str or list of str, optional
+            The forms to give, under any of their names; by default the study's keys.
+
+        Returns
+        -------
+        DataFrame
+            A row per form: estimate, low, high, method, statistic, df1, df2 and pvalue.
         """
         rows = self._rows(confidence_level, method, null, psi, forms)
         numbers = [
@@ -196,34 +230,34 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         psi: Psi = None,
         forms: Forms = None,
     ) -> str:
-        """The study as text in 80 columns. The arguments are those of `to_frame`."""
-        rows = self._rows(confidence_level, method, null, psi, forms)
-        estimates = (
-            (
-                " = ".join(filter(None, (form.name, form.other_name))),
-                c.description,
-                f"{c.estimate:.3f}",
-                text.span(interval),
-            )
-            for form, (c, interval, _) in rows.items()
-        )
-        tests = (
-            (form.name, interval.method, *text.f_test_cells(test))
-            for form, (_, interval, test) in rows.items()
-        )
-        level, estimator = text.percent(confidence_level), text.estimator_title(self._fit)
+        """The study as text in 80 columns: doubts, estimates, tests, components and notes.
+
+        Parameters
+        ----------
+        confidence_level, method, null, psi, forms
+            As in `to_frame`.
+
+        Returns
+        -------
+        str
+        """
+        return text.page(*self._parts(confidence_level, method, null, psi, forms), self.doubts)
+
+    def _parts(
+        self, confidence_level: float, method: str | None, null: float, psi: Psi, forms: Forms
+    ) -> tuple[list[str], list[str]]:
+        """The sections of the summary, and its notes."""
+        shown = forms or [*self, *(form.name for form in self._also_shown)]
+        rows = self._rows(confidence_level, method, null, psi, shown)
         found = (c._notes_at(confidence_level, interval.method) for c, interval, _ in rows.values())
         notes = list(dict.fromkeys(note for own in found for note in own))
         if any(interval.method == "trained_raters" for _, interval, _ in rows.values()):
             notes.append(trained_note(table.psi_for(["trained_raters"], psi)))
+        estimator = text.estimator_title(self._fit)
         sections = [
             f"{text.wrapped(self._sample.understood())}\nEstimator: {estimator}",
-            text.table(("Form", "Meaning", "ICC", f"{level} interval"), estimates, "<<><"),
-            text.table(
-                ("Form", "Interval method", "F", "df1", "df2", f"p (ICC > {null:g})"),
-                tests,
-                "<<>>>>",
-            ),
+            estimates_table(rows, confidence_level),
+            tests_table(rows, null),
             text.components_table(self._fit),
         ]
-        return text.page(sections, notes)
+        return sections, notes

@@ -1,5 +1,6 @@
 """Results as text that fits in 80 columns, and as HTML."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -8,6 +9,8 @@ from .._estimation.fit import Fit
 from .values import FTest, Interval
 
 WIDTH = 80
+# A command to paste runs to the end of its line, and must reach the user unchanged.
+COMMAND = re.compile(r"(?:(?<=: )|(?<=^  ))(icc-port .*)", re.MULTILINE)
 
 
 def estimator_title(fit: Fit) -> str:
@@ -20,8 +23,24 @@ def percent(confidence_level: float) -> str:
     return f"{100 * confidence_level:.10g}%"
 
 
+def decimals(icc: float, least: int) -> int:
+    """Enough that an ICC does not pass for exactly 0 or 1, up to six."""
+    telling = (digits for digits in range(least, 7) if round(abs(icc), digits) not in (0, 1))
+    return next(telling, least)
+
+
+def fixed(icc: float, digits: int = 3) -> str:
+    return f"{icc:.{decimals(icc, digits)}f}"
+
+
 def span(interval: Interval, digits: int = 3) -> str:
-    return f"{interval.low:.{digits}f} to {interval.high:.{digits}f}"
+    """A lower limit may be rounded to 0 and an upper one to 1, which claims no more than is so."""
+    low, high = interval
+    digits = max(
+        decimals(low, digits) if low > 0.5 else digits,
+        decimals(high, digits) if high < 0.5 else digits,
+    )
+    return f"{low:.{digits}f} to {high:.{digits}f}"
 
 
 def figure(value: float) -> str:
@@ -68,9 +87,24 @@ def components_table(fit: Fit) -> str:
     return table(("Component", "Variance", "Share"), rows, "<>>")
 
 
-def page(sections: Iterable[str], notes: Sequence[str]) -> str:
-    listed = ["\n".join(["Notes", *(wrapped(note, "- ") for note in notes)])] if notes else []
-    return "\n\n".join([*sections, *listed])
+def which_to_report(safest: str) -> str:
+    if safest == "robust":
+        return "Report the robust interval: it allows for skewed scores and for few raters."
+    return "Report the mls interval: it allows for few raters. Both assume normal scores."
+
+
+def _item(sentence: str) -> str:
+    prose, *command = COMMAND.split(sentence, maxsplit=1)
+    return wrapped(prose, "- ") + (f"\n  {''.join(command)}" if command else "")
+
+
+def _listed(title: str, items: Sequence[str]) -> list[str]:
+    return ["\n".join([title, *map(_item, items)])] if items else []
+
+
+def page(sections: Iterable[str], notes: Sequence[str], doubts: Sequence[str] = ()) -> str:
+    others = [note for note in notes if note not in doubts]
+    return "\n\n".join([*_listed("Doubts", doubts), *sections, *_listed("Notes", others)])
 
 
 class ShownAsSummary:
