@@ -73,7 +73,7 @@ def fitting_constants(subject: Term, rater: Term, scores: Floats, *, interaction
     left, rank = (after_cells, cell.levels) if interaction else (after_both, constants)
     if size == rank or (interaction and rank == constants):
         raise IccError(
-            "Too few raters share subjects to estimate Gwet's model 3. Use icc(), which fits by REML."
+            "Too few raters share subjects to estimate Gwet's model 3. Use icc() instead."
         )
     error = left / (size - rank)
     coefficient = size - _squared_counts(rater, subject)

@@ -309,14 +309,12 @@ class Coefficient(text.ShownAsSummary):
         how += " from the REML fit" if source.fit.henderson else ""
         label = f"{self.name}; " if self.name.startswith("ICC(") else ""
         digits = text.decimals(self.estimate, 2)
-        held = (
-            f"; {text.fixed(source.estimate, 2)} before it was held at 0"
-            if source.estimate < 0 and self.k == 1
-            else ""
-        )
+        if source.estimate < 0 and self.k == 1:
+            how += f"; {text.fixed(source.estimate, 2)} before it was held at 0"
         return (
-            f"The intraclass correlation ({label}{self.description}) was {self.estimate:.{digits}f} "
-            f"({text.percent(confidence_level)} CI {text.span(interval, digits)}, {how}{held}), estimated by "
+            f"The intraclass correlation ({label}{self.description}) was "
+            f"{self.estimate:.{digits}f} ({text.percent(confidence_level)} CI "
+            f"{text.span(interval, digits)}, {how}), estimated by "
             f"{text.estimator_title(source.fit)}{source.sample and ' from '}{source.sample}."
         )
 

@@ -95,9 +95,9 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
 
 def different_raters_note(estimate: float, q: float) -> str:
     return (
-        "ICC(C,k) assumes that the same raters score every subject, so that their severity cancels. "
-        f"Here they differ, and the subjects' means have reliability ICC(Q,k) = {fixed(estimate)} "
-        f"(q = {q:.3g})."
+        "ICC(C,k) assumes that the same raters score every subject, so that their severity "
+        "cancels. Here they differ, and the subjects' means have reliability ICC(Q,k) = "
+        f"{fixed(estimate)} (q = {q:.3g})."
     )
 
 
@@ -127,9 +127,7 @@ def outside_note(fit: Fit, name: str, method: str) -> str:
 
 
 def widened_note(name: str) -> str:
-    return (
-        f"The interval for {name} was widened to hold the estimate, which is now one of its limits."
-    )
+    return f"The interval for {name} was widened to reach the estimate, which is one of its limits."
 
 
 def method_notes(fit: Fit, ratio: Ratio, method: str) -> list[str]:

@@ -11,7 +11,7 @@ from .._data.ratings import Ratings
 from .._doubts import Doubt
 from .._errors import IccError
 from .._estimation.fit import Fit
-from .._estimation.ratios import Form, find_form
+from .._estimation.ratios import FORMS, Form, find_form
 from .._intervals import table
 from .._options import as_list, counted, listing
 from . import text
@@ -81,15 +81,15 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         form = find_form(name)
         if form is not None and form in self._all:
             return form
-        why, advice, groups = "There is no form", "", self._fit.groups
+        why, advice = "There is no form", ""
         if form is not None:
             repeats = form.name.startswith("intra-rater")
-            why = f"It takes {'repeated scores' if repeats else 'another model or design'} to estimate"
-            if form.name == "ICC(A,1)" and groups is not None and self.estimator != "gwet":
-                why, advice = (
-                    "It takes raters who score several subjects to estimate",
-                    one_way_advice(groups),
-                )
+            needs = "repeated scores" if repeats else "another model or design"
+            groups = None if self.estimator == "gwet" else self._fit.groups
+            if groups is not None and form.kind != "one-way" and form.name in FORMS:
+                needs = needs if repeats else "raters who each score several subjects"
+                advice = one_way_advice(groups) if form.kind == "agreement" else ""
+            why = f"It takes {needs} to estimate"
         raise _NoSuchForm(f"{why} {name!r}. This study has {listing(self)}.{advice}")
 
     def __getitem__(self, form: str) -> Coefficient:

@@ -36,10 +36,8 @@ def fixed(icc: float, digits: int = 3) -> str:
 def span(interval: Interval, digits: int = 3) -> str:
     """A lower limit may be rounded to 0 and an upper one to 1, which claims no more than is so."""
     low, high = interval
-    digits = max(
-        decimals(low, digits) if low > 0.5 else digits,
-        decimals(high, digits) if high < 0.5 else digits,
-    )
+    claims = [low] * (low > 0.5) + [high] * (high < 0.5)
+    digits = max([digits, *(decimals(limit, digits) for limit in claims)])
     return f"{low:.{digits}f} to {high:.{digits}f}"
 
 
