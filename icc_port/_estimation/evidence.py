@@ -140,6 +140,13 @@ class UnbalancedEvidence:
         """Generalised less ordinary least squares, on the fixed effects' orthonormal basis."""
         return np.asarray(self._point.fixed_effects * np.sqrt(self._unit))
 
+    def score_by_rating(self) -> tuple[Floats, Floats]:
+        """Each rating's part of the score, a row per component, and the expected information.
+
+        They are scaled so that inv(information) @ parts is in the units of the components.
+        """
+        return self._point.score_by_rating() * self._unit, self._point.expected_information
+
     @cached_property
     def relative_covariance(self) -> Floats:
         point, components = self._point, self._optimum.components

@@ -140,28 +140,13 @@ def left_out_by_newton(
     return _moved(strata, free, changes, present)
 
 
-def _gradients(design: Design, evidence: UnbalancedEvidence, units: Term, free: Flags) -> Floats:
-    """Each unit's part of y'PVPy / 2 less its expectation, for the free components."""
-    point = evidence._point
-    equations = point._equations
-    whole, taken = point._absorbed_blocks
-    by_slot = whole.diagonal() - taken.diagonal()
-    by_level = np.einsum("ij,ij->i", point._schur, point._kernel)[: equations.levels]
-    expected = equations.spread(by_slot, by_level / point._level_ratios)
-    expected[:-1] /= np.array([term.counts[term.codes] for term in design.terms])
-    leverage = np.einsum("ij,ij->i", design.fixed.basis, design.fixed.basis)
-    expected[-1] = 1 - leverage - point._ratios @ expected[:-1]
-    residual = point.components[-1]
-    by_rating = point._working[-1] * point._working[free] / residual - expected[free]
-    return np.array([units.totals(row) for row in by_rating]) / (2 * residual)
-
-
 def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units: Term) -> LeftOut:
     """For any design: exact or nearly so if it is balanced, and by one Newton step if not."""
     free = design.nesting[:, design.terms.index(units)]
     if isinstance(evidence, UnbalancedEvidence):
-        information = evidence._point.expected_information[np.ix_(free, free)]
-        gradients = _gradients(design, evidence, units, free) * evidence._unit
+        parts, information = evidence.score_by_rating()
+        gradients = np.array([units.totals(row) for row in parts[free]])
+        information = information[np.ix_(free, free)]
         return left_out_by_newton(evidence.strata, free, gradients, information)
     swept = sweep(design, design.fixed.remove_from(scores))[free]
     parts = np.array([units.totals(row**2) for row in swept])

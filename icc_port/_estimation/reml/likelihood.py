@@ -117,13 +117,17 @@ class Point:
         ) @ t.transposed()
 
     @cached_property
+    def _diagonals(self) -> tuple[Floats, Floats]:
+        """The diagonal of Z'PZ, for the slots and for the dense levels."""
+        whole, taken = self._absorbed_blocks
+        by_level = np.einsum("ij,ij->i", self._schur, self._kernel)[: self._equations.levels]
+        return whole.diagonal() - taken.diagonal(), by_level / self._level_ratios
+
+    @cached_property
     def _traces(self) -> Floats:
         """tr(P V) for each component's covariance pattern V."""
-        equations = self._equations
-        whole, taken = self._absorbed_blocks
-        by_level = np.einsum("ij,ij->i", self._schur, self._kernel)[: equations.levels]
-        traces = (whole.diagonal() - taken.diagonal()) @ equations.slot_terms
-        traces += (by_level / self._level_ratios) @ equations.level_terms
+        equations, (by_slot, by_level) = self._equations, self._diagonals
+        traces = by_slot @ equations.slot_terms + by_level @ equations.level_terms
         return np.append(traces, equations.design.df - traces @ self._ratios)
 
     @property
@@ -138,6 +142,20 @@ class Point:
     @property
     def score(self) -> Floats:
         return np.asarray(self.quadratic_forms - self.expected_forms)
+
+    def score_by_rating(self) -> Floats:
+        """The score as a sum over ratings, a row per component.
+
+        A level's expectation is shared equally among its ratings. The residual's is what that
+        leaves of one less the rating's leverage in least squares.
+        """
+        design = self._equations.design
+        expected = self._equations.spread(*self._diagonals)
+        expected[:-1] /= np.array([term.counts[term.codes] for term in design.terms])
+        leverage = np.einsum("ij,ij->i", design.fixed.basis, design.fixed.basis)
+        expected[-1] = 1 - leverage - self._ratios @ expected[:-1]
+        observed = self._working[-1] * self._working / self._residual
+        return np.asarray((observed - expected) / (2 * self._residual))
 
     @cached_property
     def average_information(self) -> Floats:
