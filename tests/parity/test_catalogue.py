@@ -31,8 +31,8 @@ def test_every_interval_method_is_compared_with_r():
 def test_a_limit_wrong_in_the_ninth_digit_is_caught(name, side, datasets, recorded, monkeypatch):
     method = METHODS[name]
 
-    def spoiled(request):
-        limits = list(method.limits(request))
+    def spoiled(*arguments):
+        limits = list(method.limits(*arguments))
         limits[side] = limits[side] * (1 - 1e-8)
         return tuple(limits)
 

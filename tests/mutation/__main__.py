@@ -1,0 +1,138 @@
+"""Change the library in small ways, drawn at random, and see whether the quick tests notice.
+
+The work is saved as it goes. Run again, it resumes, and tries the survivors on test files that
+have changed. A change to the library starts it afresh.
+"""
+
+import argparse
+import hashlib
+import json
+import math
+import os
+import random
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+
+from . import trials
+from .mutants import TARGETS, modules, mutants_of, read
+
+
+def digest(*paths):
+    return hashlib.sha256(b"".join(Path(path).read_bytes() for path in paths)).hexdigest()
+
+
+class OutOfTimeError(Exception):
+    pass
+
+
+class Campaign:
+    def __init__(self, file, seconds):
+        self.file, self.deadline = file, time.monotonic() + seconds
+        source = digest(*modules(["icc_port"]))
+        saved = json.loads(file.read_bytes()) if file.exists() else {}
+        if saved.get("source") != source:
+            saved = {"source": source, "surveys": {}, "killers": {}, "tried": {}}
+        self.saved = saved
+        self.surveys, self.killers, self.tried = map(saved.get, ("surveys", "killers", "tried"))
+
+    def save(self):
+        self.file.parent.mkdir(parents=True, exist_ok=True)
+        self.file.write_text(json.dumps(self.saved))
+
+    def check_time(self):
+        if time.monotonic() > self.deadline:
+            raise OutOfTimeError
+
+    def survey(self):
+        files = sorted(path.as_posix() for path in Path("tests").rglob("test_*.py"))
+        for gone in self.surveys.keys() - set(files):
+            del self.surveys[gone]
+        for file in files:
+            inputs = [file, *modules(["reference/catalogue"] if "/parity/" in file else [])]
+            if self.surveys.get(file, {}).get("digest") != digest(*inputs):
+                self.check_time()
+                found = trials.survey(file, modules(TARGETS))
+                self.surveys[file] = {"digest": digest(*inputs), **found}
+                print(f"{file}: {len(found['tests'])} tests", flush=True)
+                for test in found["failed"]:
+                    print(f"  left out, as it fails on the library as it is: {test}")
+
+    def covering(self, mutant):
+        """Seconds by test, by file. No test runs a constant's line: its module's tests stand in."""
+        for wanted in set(mutant.statement), set(range(len(read(mutant.path).splitlines()) + 1)):
+            found = {
+                file: {
+                    test: each["seconds"]
+                    for test, each in survey["tests"].items()
+                    if not wanted.isdisjoint(each["lines"].get(mutant.path, ()))
+                }
+                for file, survey in self.surveys.items()
+            }
+            if any(found.values()) or not mutant.at_import:
+                break
+        return {file: tests for file, tests in found.items() if tests}
+
+    def plan(self, mutant):
+        """First the tests that caught other mutants of this module, then the quickest."""
+        kills = Counter(test for name, test in self.killers.items() if name.startswith(mutant.path))
+        files = {
+            file: dict(sorted(tests.items(), key=lambda test: (-kills[test[0]], test[1])))
+            for file, tests in self.covering(mutant).items()
+            if self.surveys[file]["digest"] not in self.tried.get(str(mutant), ())
+        }
+
+        def cost(file):
+            return (0.3 + sum(files[file].values())) / (
+                0.1 + sum(map(kills.__getitem__, files[file]))
+            )
+
+        return {file: files[file] for file in sorted(files, key=cost)}
+
+    def run(self, mutant):
+        name = str(mutant)
+        if not self.killers.get(name) and (plan := self.plan(mutant)):
+            self.check_time()
+            self.killers[name] = trials.first_failure(mutant.path, mutant.source(), plan)
+            self.tried.setdefault(name, []).extend(self.surveys[file]["digest"] for file in plan)
+            print(f"{name}: {self.killers[name] or 'SURVIVED'}", flush=True)
+        return bool(self.killers.get(name))
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m tests.mutation", description=__doc__)
+    add = parser.add_argument
+    add("paths", nargs="*", default=TARGETS, help=f"within the default: {' '.join(TARGETS)}")
+    add("--seed", type=int, default=0)
+    add("--count", type=int, default=200, help="the size of the sample (default: 200)")
+    add("--seconds", type=float, default=math.inf, help="start nothing new after this long")
+    add("--state", type=Path, default=Path("build/mutation.json"), help="default: %(default)s")
+    options = parser.parse_args()
+    if outside := set(modules(options.paths)) - set(modules(TARGETS)):
+        parser.error(f"{min(outside)} is not among {', '.join(TARGETS)}")
+
+    population = [mutant for path in modules(options.paths) for mutant in mutants_of(path)]
+    sample = random.Random(options.seed).sample(population, min(options.count, len(population)))
+    campaign = Campaign(options.state, options.seconds)
+    try:
+        campaign.survey()
+        survivors = [mutant for mutant in sample if not campaign.run(mutant)]
+    except OutOfTimeError:
+        print("Not finished: run the same command again.")
+        return 3
+    finally:
+        campaign.save()
+        print(f"This run took {sum(os.times()[:4]):.0f} CPU-seconds.")
+    for mutant in sorted(survivors, key=lambda each: (each.path, each.line)):
+        print(f"\n{mutant}{'' if campaign.covering(mutant) else ' (no test runs it)'}")
+        print(mutant.diff())
+    caught = len(sample) - len(survivors)
+    print(
+        f"\nCaught {caught} of {len(sample)}, drawn from {len(population)} with seed {options.seed}."
+    )
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
