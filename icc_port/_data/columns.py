@@ -1,6 +1,6 @@
 """Columns of a caller's table as checked scores and labels."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -8,31 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._doubts import Doubt, input_doubt
 from .._errors import IccError
 from .._options import listing
-from .._types import Floats, Ints
+from .._types import Flags, Floats, Ints
+from .containers import as_frame as as_frame
+from .containers import is_table as is_table
+from .containers import is_xarray as is_xarray
 from .design import renumbered
 
 # Beyond these, variances leave the range of double precision.
 LARGEST_SCORE, SMALLEST_SPREAD = 1e140, 1e-140
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, Mapping):
-        try:
-            return pd.DataFrame(dict(data))
-        except ValueError as error:
-            raise IccError(f"The columns do not form a table ({error}). Check each.") from None
-    raise IccError(
-        f"Columns can be named only in a DataFrame, not in {type(data).__name__}. "
-        "Pass a pandas DataFrame; read_ratings() makes one from a file."
-    )
-
-
 def column_of(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
+    """The column of this name, or else the level of the index."""
     if not isinstance(name, Hashable) or name not in frame.columns:
+        if isinstance(name, str) and frame.index.names.count(name) == 1:
+            return pd.Series(frame.index.get_level_values(name), frame.index)
         raise IccError(f"There is no column {name!r}. The columns are {listing(frame.columns)}.")
     column = frame[name]
     if not isinstance(column, pd.Series):
@@ -86,14 +79,73 @@ def row_label(column: "pd.Series[Any]", position: int) -> Any:
 
 def codes_of(column: "pd.Series[Any]") -> tuple[Ints, Any]:
     """Each row's label as a number (-1 where missing), and the labels in that order."""
-    coded = column.dtype.kind == "O" and not isinstance(column.dtype, np.dtype)
+    kind, plain = column.dtype.kind, isinstance(column.dtype, np.dtype)
     try:
-        return pd.factorize(column.array if coded else column.to_numpy())
+        if plain or kind not in "Oiu":
+            return pd.factorize(column.to_numpy())
+        # As an array, whole numbers with a gap would be floats, and long IDs would run together.
+        codes, labels = pd.factorize(column.array)
+        return codes, labels if kind == "O" else np.asarray(labels)
     except TypeError:
         raise IccError(
             f"Column {column.name!r} holds lists or other values that cannot be labels. "
             "Use text or numbers."
         ) from None
+
+
+def names_in(frame: pd.DataFrame, one_or_several: Any) -> list[Any]:
+    """A list is several columns. So is a tuple, unless it names one."""
+    if isinstance(one_or_several, tuple):
+        several = not any(name == one_or_several for name in frame.columns)
+    else:
+        several = isinstance(one_or_several, list | pd.Index | np.ndarray)
+    return list(one_or_several) if several else [one_or_several]
+
+
+def labels_of(frame: pd.DataFrame, name: Any, needed: Flags) -> tuple[Ints, Any]:
+    """As `codes_of`, for one column or several together. The `needed` rows must have a label."""
+    parts = []
+    for part in names_in(frame, name):
+        column = column_of(frame, part)
+        parts.append(codes_of(column))
+        unlabelled = (parts[-1][0] < 0) & needed
+        if unlabelled.any():
+            raise IccError(
+                f"Row {row_label(column, int(unlabelled.argmax()))!r} has a score but no label in "
+                f"column {part!r}. Fill in the label or remove the row."
+            )
+    if not parts:
+        raise IccError("The list of label columns is empty. Name at least one.")
+    return parts[0] if len(parts) == 1 else _joined(parts)
+
+
+def _joined(parts: list[tuple[Ints, Any]]) -> tuple[Ints, Any]:
+    labelled = np.all([codes >= 0 for codes, _ in parts], axis=0)
+    joint = np.zeros(labelled.sum(), dtype=np.intp)
+    for codes, labels in parts:
+        joint = pd.factorize(joint * len(labels) + codes[labelled])[0]
+    first = np.flatnonzero(labelled)[np.unique(joint, return_index=True)[1]]
+    words = (map(str, pd.Index(labels)[codes[first]]) for codes, labels in parts)
+    every_row = np.full(len(labelled), -1)
+    every_row[labelled] = joint
+    return every_row, np.array(list(map(" / ".join, zip(*words, strict=True))), dtype=object)
+
+
+def rounded_labels(frame: pd.DataFrame, names: list[Any]) -> list[Doubt]:
+    """Doubt labels held as floats that are too large to keep every digit."""
+    doubts = []
+    for name in names:
+        column = column_of(frame, name)
+        if column.dtype.kind == "f":
+            values = np.asarray(column.dropna())
+            if values.dtype.kind == "f" and (np.spacing(np.abs(values)) > 1).any():
+                cause = (
+                    f"Column {name!r} holds labels such as {values.max():.0f} as floats, which "
+                    "lose their last digits, so different labels may count as one."
+                )
+                remedy = 'Load the column as text, or with dtype="Int64".'
+                doubts.append(input_doubt("rounded_labels", cause, remedy))
+    return doubts
 
 
 def used_labels(codes: Ints, labels: Any) -> tuple[Ints, Any]:

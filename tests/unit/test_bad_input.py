@@ -61,12 +61,12 @@ def test_integer_past_the_range_of_floats_is_refused():
 BAD_LONG_DATA = {
     "unknown subject": (LONG, {"subject": "id"}, r"no column 'id'.*'subject', 'rater', 'y'"),
     "unknown rater": (LONG, {"rater": "Rater"}, r"no column 'Rater'.*'subject', 'rater', 'y'"),
-    "unknown score": (LONG, {"score": ["y"]}, r"no column \['y'\].*'subject', 'rater', 'y'"),
+    "unknown score": (LONG, {"score": "z"}, r"no column 'z'.*'subject', 'rater', 'y'"),
     "no score": (LONG, {"score": None}, r"score= is not given\. Name it"),
     "no subject": (LONG, {"subject": None}, r"subject= is not given\. Name it"),
     "one column twice": (LONG, {"rater": "subject"}, r"a column twice.*its own column"),
     "two of one name": (LONG[["subject", "rater", "y", "y"]], {}, r"named 'y'\. Rename"),
-    "array": (LONG.to_numpy(), {}, r"not in ndarray.*Pass a pandas DataFrame"),
+    "array": (LONG.to_numpy(), {}, r"not in ndarray.*Pass a pandas, polars"),
     "one subject": (LONG[:3], {}, r"two subjects.*not 1"),
     "one rater": (LONG.assign(rater="Ann"), {}, r"two raters.*not 1.*omit rater="),
     "no label": (
