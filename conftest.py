@@ -26,6 +26,23 @@ def _run_from_the_repository_root(monkeypatch):
     monkeypatch.chdir(Path(__file__).parent)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _not_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _not_skipped((yield))
+
+
+def _not_skipped(report):
+    """Where everything is installed, tox sets ICC_PORT_NO_SKIPS, and a skip is a failure."""
+    if report.skipped and os.environ.get("ICC_PORT_NO_SKIPS") and not hasattr(report, "wasxfail"):
+        report.outcome, report.longrepr = "failed", f"Not run: {report.longrepr[2]}"
+    return report
+
+
 def pytest_terminal_summary(terminalreporter):
     def count(outcomes, test):
         reports = (r for outcome in outcomes for r in terminalreporter.stats.get(outcome, []))
