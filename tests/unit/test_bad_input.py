@@ -105,7 +105,7 @@ def test_model_1b_needs_raters():
     [
         (icc_port.icc, {"estimator": "ml"}, r"estimator 'ml'.*'auto', 'anova', 'reml'"),
         (icc_port.icc, {"estimator": ["reml"]}, r"estimator \['reml'\].*'auto'"),
-        (icc_port.gwet, {"model": "2"}, r"model '2'.*'1A', '1B'"),
+        (icc_port.gwet, {"model": "4"}, r"model '4'.*'1A', '1B'"),
         (icc_port.gwet, {"model": 1}, r"model 1\..*'1A', '1B'"),
         (r.irr_icc, {"model": "three"}, r"model 'three'.*'oneway', 'twoway'"),
         (r.irr_icc, {"type": "absolute"}, r"type 'absolute'.*'consistency', 'agreement'"),
