@@ -6,6 +6,7 @@ from scipy import special
 from .._data.ratings import Ratings
 from .._doubts import Doubt
 from .._errors import IccError
+from .._estimation.estimate import estimate_of
 from .._estimation.fit import Estimator
 from .._estimation.ratios import form_ratio
 from .._estimation.strata import clipped
@@ -78,7 +79,7 @@ def _agreement_without(ratings: Ratings, raters: list[int], estimator: Estimator
         return ""
     if fit is None:
         return ""
-    icc = clipped(form_ratio("agreement", len(fit.names)).of(fit.components))
+    icc = clipped(estimate_of(fit, form_ratio("agreement", len(fit.names))))
     return f" Without {'them' if raters[1:] else 'that rater'}, ICC(A,1) is {icc:.3f}."
 
 

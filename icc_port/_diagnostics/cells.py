@@ -36,14 +36,27 @@ def means_and_squares(term: Term, values: Floats) -> tuple[Floats, Floats]:
     return means, term.totals((values - means[term.codes]) ** 2)
 
 
-def cells_of(ratings: Ratings) -> Cells:
-    rater, scores = raters_of(ratings), ratings.scores
+def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
+    """Of the scores, or of other `values` with one for each rating."""
+    rater, scores = raters_of(ratings), ratings.scores if values is None else values
     if not ratings.replicated:
         ones = np.ones(len(scores))
         return Cells(ratings.subject.codes, rater.codes, ones, scores, np.zeros(len(scores)))
     cell = ratings.cell
     levels = cell.level_of(ratings.subject), cell.level_of(rater)
     return Cells(*levels, cell.counts, *means_and_squares(cell, scores))
+
+
+def spread_out(cells: Cells, values: Floats) -> Any:
+    """A value for each cell as a subject by rater matrix: sparse, if most cells are empty."""
+    shape = cells.subject.max() + 1, cells.rater.max() + 1
+    if 20 * len(values) < shape[0] * shape[1]:
+        from scipy.sparse import csr_array
+
+        return csr_array((values, (cells.subject, cells.rater)), shape=shape)
+    table = np.zeros(shape)
+    table[cells.subject, cells.rater] = values
+    return table
 
 
 def labelled(labels: Any, role: str) -> "pd.Index[Any]":
