@@ -25,9 +25,10 @@ class Explanation:
     raters: pd.DataFrame | None = None
     limits: LimitsOfAgreement | None = None
 
-    @property
-    def doubts(self) -> tuple[Doubt, ...]:
-        return () if self.limits is None else self.limits.doubts
+    def merged_with(self, doubts: tuple[Doubt, ...]) -> tuple[Doubt, ...]:
+        """The study's doubts, and those about the limits in place of any of the same kind."""
+        own = () if self.limits is None else self.limits.doubts
+        return *(doubt for doubt in doubts if all(doubt.kind != x.kind for x in own)), *own
 
     @property
     def notes(self) -> tuple[str, ...]:
