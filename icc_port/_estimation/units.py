@@ -22,27 +22,32 @@ from .strata import Strata
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
-    """The free mean squares without each unit, as (..., free strata, units).
+    """What leaving out each unit does to the free mean squares.
 
-    In a batch, `present` (..., units) is false for the units that a study lacks.
+    `changes` (..., free strata, units) are relative: -1 takes a mean square to zero. They are NaN
+    if the units are too few. `effects` (..., units) are proportional to the units' own effects.
+    In a batch, `present` is false for the units that a study lacks, and the others are zero there.
     """
 
     strata: Strata
     free: Flags
-    mean_squares: Floats
+    changes: Floats
+    effects: Floats
     present: Flags | None = None
 
     @property
     def count(self) -> Floats:
         """The number of units in each study."""
-        counts = self.mean_squares.shape[-1] if self.present is None else self.present.sum(axis=-1)
+        counts = self.changes.shape[-1] if self.present is None else self.present.sum(axis=-1)
         return np.asarray(counts, dtype=float)
 
     @property
     def component_changes(self) -> Floats:
         """What leaving out each unit adds to the components of one study: (units, components)."""
-        changes = np.zeros((len(self.free), self.mean_squares.shape[-1]))
-        changes[self.free] = self.mean_squares - self.strata.mean_squares[self.free, None]
+        changes = np.zeros((len(self.free), self.changes.shape[-1]))
+        changes[self.free] = (
+            np.maximum(self.changes, -1) * self.strata.mean_squares[self.free, None]
+        )
         return np.linalg.solve(self.strata.expectation, changes).T
 
 
@@ -63,15 +68,15 @@ class Units:
         return self.leave_out()
 
 
-def _moved(strata: Strata, free: Flags, changes: Floats, present: Flags | None = None) -> LeftOut:
-    """Add `changes` to the free mean squares, in place. One of zero has nothing to lose."""
+def _per_mean_square(strata: Strata, free: Flags) -> Floats:
+    """The free mean squares' reciprocals. One of zero has nothing to lose, and stays zero."""
     whole = strata.mean_squares[..., free, None]
-    changes *= whole > 0
-    changes += whole
-    return LeftOut(strata, free, np.maximum(changes, 0, out=changes), present)
+    return np.divide(1, whole, out=np.zeros(whole.shape), where=whole > 0)
 
 
-def left_out_of_parts(strata: Strata, free: Flags, parts: Floats, dimensions: Floats) -> LeftOut:
+def left_out_of_parts(
+    strata: Strata, free: Flags, parts: Floats, dimensions: Floats, effects: Floats
+) -> LeftOut:
     """From each unit's part (..., free strata, units) of a balanced design's sums of squares.
 
     A stratum would have `dimensions` degrees of freedom if the units shared nothing. Those it
@@ -81,9 +86,18 @@ def left_out_of_parts(strata: Strata, free: Flags, parts: Floats, dimensions: Fl
     left = df * (df / dimensions - 1 / count)
     # Where one unit takes a stratum's last degree of freedom, nothing of it is left.
     scale = np.where(left > 1e-9, 1 / np.maximum(left, 1e-9), np.nan)
-    changes = parts.mean(axis=-1, keepdims=True) - parts
-    changes *= scale[:, None]
-    return _moved(strata, free, changes)
+    changes = np.einsum("...i->...", parts)[..., None] / count - parts
+    changes *= scale[:, None] * _per_mean_square(strata, free)
+    return LeftOut(strata, free, changes, effects)
+
+
+def _parts(subjects: Floats, within: Floats, sizes: tuple[int, int], count: int) -> Floats:
+    """The subjects' parts of the first two of `count` sums of squares."""
+    parts = np.empty((*subjects.shape[:-1], count, subjects.shape[-1]))
+    np.square(subjects, out=parts[..., 0, :])
+    np.einsum("j...,j...->...", within, within, out=parts[..., 1, :])
+    parts[..., :2, :] *= np.array(sizes)[:, None]
+    return parts
 
 
 def left_out_of_table(strata: Strata, table: Floats) -> LeftOut:
@@ -91,11 +105,12 @@ def left_out_of_table(strata: Strata, table: Floats) -> LeftOut:
     n, d, m = table.shape[-3:]
     cells, within = (table[..., 0], None) if m == 1 else cells_of(table)
     subjects, _, residuals = two_way_effects(cells)
-    parts = [d * m * subjects**2, m * np.einsum("j...,j...->...", residuals, residuals)]
-    parts += [] if within is None else [within]
-    dimensions = n * np.array([1.0, d - 1, d * (m - 1)])[: len(parts)]
     free = np.arange(len(strata.df)) != 1
-    return left_out_of_parts(strata, free, np.stack(parts, axis=-2), dimensions)
+    parts = _parts(subjects, residuals, (d * m, m), len(free) - 1)
+    if within is not None:
+        parts[..., 2, :] = within
+    dimensions = n * np.array([1.0, d - 1, d * (m - 1)])[: len(free) - 1]
+    return left_out_of_parts(strata, free, parts, dimensions, subjects)
 
 
 def left_out_of_rows(strata: Strata, table: Floats) -> LeftOut:
@@ -104,8 +119,8 @@ def left_out_of_rows(strata: Strata, table: Floats) -> LeftOut:
     n, size = rows.shape[-2:]
     subjects, columns, within = two_way_effects(rows)
     within += columns[..., None]
-    parts = np.stack([size * subjects**2, np.einsum("j...,j...->...", within, within)], axis=-2)
-    return left_out_of_parts(strata, np.ones(2, bool), parts, n * np.array([1.0, size - 1]))
+    parts, dimensions = _parts(subjects, within, (size, 1), 2), n * np.array([1.0, size - 1])
+    return left_out_of_parts(strata, np.ones(2, bool), parts, dimensions, subjects)
 
 
 def table_without_each(strata: Strata, table: Floats) -> Strata:
@@ -114,8 +129,9 @@ def table_without_each(strata: Strata, table: Floats) -> Strata:
     _, raters, residuals = two_way_effects(cells_of(table)[0])
     shifted = raters[:, None] - residuals / (n - 1)
     by_rater = (n - 1) * m * (shifted**2).sum(axis=0) / (d - 1)
-    mean_squares = np.insert(left_out_of_table(strata, table).mean_squares, 1, by_rater, axis=0)
-    return two_way_strata(mean_squares.T, n - 1, d, m)
+    left_out = left_out_of_table(strata, table)
+    free = np.maximum(1 + left_out.changes, 0) * strata.mean_squares[left_out.free, None]
+    return two_way_strata(np.insert(free, 1, by_rater, axis=0).T, n - 1, d, m)
 
 
 def left_out_by_newton(
@@ -124,11 +140,13 @@ def left_out_by_newton(
     gradients: Floats,
     information: Floats,
     present: Flags | None = None,
+    effects: Floats | None = None,
 ) -> LeftOut:
     """By one Newton step from a REML fit.
 
     `gradients` (..., free, units) are the units' parts of the score for the free components, and
-    `information` (..., free, free) is that block of the expected information.
+    `information` (..., free, free) is that block of the expected information. `effects` are the
+    units' totals of Py.
     """
     counted = np.ones(gradients.shape[-1]) if present is None else present[..., None, :]
     count = counted.sum(axis=-1, keepdims=True)
@@ -137,19 +155,22 @@ def left_out_by_newton(
     inverse = np.linalg.pinv(information / outer(scale), hermitian=True) / outer(scale)
     changes = strata.expectation[..., free, :][..., free] @ inverse @ centred
     changes *= np.where(count > 2, -count / np.maximum(count - 2, 1), np.nan)
-    return _moved(strata, free, changes, present)
+    effects = 0 * centred[..., 0, :] if effects is None else effects
+    return LeftOut(strata, free, changes * _per_mean_square(strata, free), effects, present)
 
 
 def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units: Term) -> LeftOut:
     """For any design: exact or nearly so if it is balanced, and by one Newton step if not."""
-    free = design.nesting[:, design.terms.index(units)]
+    own = design.terms.index(units)
+    free = design.nesting[:, own]
     if isinstance(evidence, UnbalancedEvidence):
         parts, information = evidence.score_by_rating()
         gradients = np.array([units.totals(row) for row in parts[free]])
         information = information[np.ix_(free, free)]
-        return left_out_by_newton(evidence.strata, free, gradients, information)
-    swept = sweep(design, design.fixed.remove_from(scores))[free]
-    parts = np.array([units.totals(row**2) for row in swept])
+        effects = units.totals(evidence._point._working[-1])
+        return left_out_by_newton(evidence.strata, free, gradients, information, effects=effects)
+    swept = sweep(design, design.fixed.remove_from(scores))
+    parts = np.array([units.totals(row**2) for row in swept[free]])
     levels = np.array([*(term.levels for term in design.terms), design.size], dtype=float)
     dimensions = np.linalg.solve(design.nesting[np.ix_(free, free)].astype(float), levels[free])
-    return left_out_of_parts(evidence.strata, free, parts, dimensions)
+    return left_out_of_parts(evidence.strata, free, parts, dimensions, units.totals(swept[own]))

@@ -1,49 +1,51 @@
-"""The robust interval: `mls` on degrees of freedom that a jackknife finds (docs/robust.md)."""
+"""The robust interval: `mls` on degrees of freedom that a jackknife finds (docs/robust.md).
+
+A sample that lacks its population's tail has too small a mean square, and looks too normal as
+well. So the strata that a limit supposes to have come out too small get an allowance on top of
+the design effect. Its size was chosen by simulation.
+"""
+
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
+from .._estimation.estimate import estimate_of
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata, clipped
-from .._estimation.units import LeftOut
-from .._types import Floats, Limits
-from .distributions import normal_upper
+from .._types import Flags, Floats, Limits
+from .jackknife import Jackknife, jackknife_of, skewness
 from .mls import mls_limits
 
-_LEAST_SHARE = 1e-3
+# The allowance for each unit of design effect above 1, and of skewness among the units.
+_PER_EXCESS, _PER_SKEWNESS = 1.5, 2.75
+# Beyond this many units it fades, as the sample comes to show its own tail.
+_FULL_ALLOWANCE = 100
 
 
-def _design_effect(left_out: LeftOut, weights: Floats, alpha: float) -> Floats:
-    strata, free, n = left_out.strata, left_out.free, left_out.count
-    terms = weights * strata.relative
-    kept = np.maximum(left_out.mean_squares / strata.mean_squares[..., free, None], _LEAST_SHARE)
-    kept = np.where(strata.mean_squares[..., free, None] > 0, kept, 1)
-    logs, normal = 0, 0
-    for sign in (1, -1):
-        side = np.maximum(sign * terms, 0)
-        shares = (side / side.sum(axis=-1, keepdims=True))[..., free]
-        logs = logs + sign * np.log1p(np.einsum("...k,...ki->...i", shares, kept - 1))
-        normal = normal + (shares**2 * special.polygamma(1, strata.df[..., free] / 2)).sum(axis=-1)
-    present = 1 if left_out.present is None else left_out.present
-    squares = ((logs - ((logs * present).sum(axis=-1) / n)[..., None]) * present) ** 2
-    total = squares.sum(axis=-1)
-    kurtosis = n * (squares**2).sum(axis=-1) / np.maximum(total**2, 1e-300)
-    df = np.clip(2 * n / (kurtosis - (n - 3) / (n - 1)), 2, np.maximum(n - 1, 2))
-    widening = (special.stdtrit(df, alpha / 2) / normal_upper(alpha / 2)) ** 2
-    return np.maximum((n - 1) / n * total / normal * widening, 1)
+def _allowance(jackknife: Jackknife, size: Floats) -> Floats:
+    return np.asarray(size * np.sqrt(np.minimum(_FULL_ALLOWANCE / jackknife.left_out.count, 1)))
+
+
+def _discounted(jackknife: Jackknife, too_small: Flags, allowance: Floats) -> Strata:
+    """The strata with the free degrees of freedom divided by their design effects."""
+    left_out = jackknife.left_out
+    effects = jackknife.design_effect[..., None] + too_small * allowance[..., None]
+    df = left_out.strata.df / np.where(left_out.free, np.fmax(effects, 1), 1)
+    return replace(left_out.strata, df=np.maximum(df, 1))
+
+
+def _for_excess(jackknife: Jackknife) -> Floats:
+    return _allowance(jackknife, _PER_EXCESS * np.maximum(jackknife.design_effect - 1, 0))
 
 
 def robust_limits(fit: Fit, ratio: Ratio, alpha: float) -> Limits:
-    if fit.units is None:
-        raise LookupError("the robust interval was applied outside its scope")
-    strata, left_out = fit.strata, fit.units.left_out
-    estimate = clipped(ratio.of(strata.components))[..., None]
-    weights = (1 - estimate) * strata.weights(ratio.signal) - estimate * strata.weights(ratio.noise)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        effect = _design_effect(left_out, weights, alpha)
-    known = np.isfinite(effect)
-    df = np.maximum(strata.df / np.where(left_out.free & known[..., None], effect[..., None], 1), 1)
-    low, high = mls_limits(Strata(strata.mean_squares, df, strata.expectation), ratio, alpha)
-    plain, own = mls_limits(strata, ratio, alpha), clipped(ratio.of(fit.components))
-    low, high = np.fmin(np.fmin(low, plain[0]), own), np.fmax(np.fmax(high, plain[1]), own)
+    """They hold the estimate and the `mls` limits, and are 0 and 1 where the jackknife fails."""
+    jackknife = jackknife_of(fit, ratio)
+    for_skewness = _allowance(jackknife, _PER_SKEWNESS * np.abs(skewness(jackknife.left_out)))
+    below = _discounted(jackknife, jackknife.weights < 0, _for_excess(jackknife))
+    above = _discounted(jackknife, jackknife.weights > 0, for_skewness)
+    plain, estimate = mls_limits(fit.strata, ratio, alpha), clipped(estimate_of(fit, ratio))
+    low = np.fmin(np.fmin(mls_limits(below, ratio, alpha)[0], plain[0]), estimate)
+    high = np.fmax(np.fmax(mls_limits(above, ratio, alpha)[1], plain[1]), estimate)
+    known = np.isfinite(jackknife.design_effect)
     return np.where(known, low, 0.0), np.where(known, high, 1.0)

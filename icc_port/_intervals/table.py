@@ -15,6 +15,7 @@ from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
 from .._options import check_psi_range, listing
 from .._types import Floats, Limits
 from . import few_raters, generic, one_way
+from .boundary import holding_estimate
 from .f_based import Pivot, f_limits
 from .mls import mls_limits
 from .robust import robust_limits
@@ -133,7 +134,7 @@ def applicable(fit: Fit, ratio: Ratio) -> list[str]:
 
 def conventional(fit: Fit, ratio: Ratio) -> str:
     """The method that agrees with R."""
-    if fit.estimator == "gwet" and not fit.evidence.balanced:
+    if fit.estimator == "gwet" and fit.groups is not None and not fit.evidence.balanced:
         return "gwet"
     return "exact" if _has_pivot(fit, ratio) else "satterthwaite"
 
@@ -171,8 +172,6 @@ def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
 def defined(limits: Limits) -> Limits:
     """Ordered limits. Where a formula is 0/0 the data say nothing, and all of [0, 1] is left."""
     low, high = held(limits[0], undefined=0.0), held(limits[1], undefined=1.0)
-    if low.ndim == high.ndim == 0:
-        return (low, high) if low <= high else (high, low)
     return np.minimum(low, high), np.maximum(low, high)
 
 
@@ -180,7 +179,8 @@ def limits(
     method: str, fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange = DEFAULT_PSI
 ) -> Limits:
     """A method's limits for a single rating."""
-    return defined(METHODS[method].limits(fit, ratio, alpha, psi))
+    found = defined(METHODS[method].limits(fit, ratio, alpha, psi))
+    return holding_estimate(found, method, fit, ratio, alpha)
 
 
 def Request(*parts: Any) -> tuple[Any, ...]:
