@@ -17,7 +17,9 @@ from .._results.notes import component_notes
 from .._types import Floats
 
 
-def fit(formula: str, data: Any, *, information: Information = "observed") -> Model:
+def fit(
+    formula: str, data: Any, *, information: Information = "observed", strict: bool = False
+) -> Model:
     """Fit random intercepts and any fixed effects by REML.
 
     Parameters
@@ -26,10 +28,13 @@ def fit(formula: str, data: Any, *, information: Information = "observed") -> Mo
         In lme4's syntax, such as ``"y ~ time + (1|subject) + (1|time:subject)"``. ``a/b`` nests
         and ``a:b`` crosses; back-quote a name with spaces or signs.
     data : DataFrame
-        A row per rating. Rows with a missing value are left out and counted in a note.
+        A row per rating. Rows with a missing value are left out and counted in a note. As in R,
+        numbers and dates have one slope, and text and truth values are factors.
     information : {"observed", "expected"}
         The information matrix behind `Model.covariance` and the ``"beta"`` and ``"reml_f"``
         intervals. SAS PROC MIXED uses the observed.
+    strict : bool
+        Make a doubt about the input an error, not a warning.
 
     Returns
     -------
@@ -49,12 +54,14 @@ def fit(formula: str, data: Any, *, information: Information = "observed") -> Mo
     0.77
     """
     check_choice("information", information, get_args(Information))
-    design, scores, n_missing, notes = model_data(parse_formula(formula), data)
+    layout, scores = model_data(parse_formula(formula), data, strict=strict)
+    design, n_missing = layout.design, len(layout.keep) - len(scores)
     evidence = gather_evidence(design, scores, information)
     fitted = fit_evidence(design, scores, evidence)
-    notes += component_notes(fitted)
-    least_squares = design.fixed.coefficients(scores)
-    return Model(fitted, tuple(notes), formula, n_missing, design, evidence, least_squares)
+    notes, doubts = (*layout.notes, *component_notes(fitted)), layout.doubts
+    return Model(
+        fitted, notes, doubts, formula, n_missing, design, evidence, scores, layout.groupings
+    )
 
 
 def _covariance_matrix(covariance: Any, names: list[Any]) -> Floats:
@@ -96,6 +103,14 @@ def from_components(
     covariance : DataFrame or array
         Their covariance: labelled alike, or an array in the same order.
 
+    Returns
+    -------
+    VarianceComponents
+
+    References
+    ----------
+    Demetrashvili, Wit & van den Heuvel (2016).
+
     Examples
     --------
     >>> import icc_port
@@ -120,4 +135,4 @@ def from_components(
     if not total:
         raise IccError("Every component is 0: with no variation there is no ICC. Check them.")
     relative = _covariance_matrix(covariance, [name for name, _ in given]) / total / total
-    return VarianceComponents(Fit(names, "reml", values, StoredEvidence(values, relative)), ())
+    return VarianceComponents(Fit(names, "reml", values, StoredEvidence(values, relative)), (), ())

@@ -1,160 +1,166 @@
-"""The fixed part of a formula as a model matrix."""
+"""The fixed part of a formula as a model matrix, and its left side as scores."""
 
+import ast
 import math
-import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
+from .._doubts import Doubt
 from .._errors import IccError
-from .._options import listing
-from .._types import Floats, Ints
+from .._types import Flags, Floats
 from .design import INTERCEPT
-from .formula import Tokens, spelled
-
-MAX_FIXED_COLUMNS = 2_000
-MAX_FIXED_ENTRIES = 100_000_000
-
-_NUMPY_FUNCTIONS = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")
-# All that a formula may call: R's spelling, and formulaic's.
-_FUNCTIONS = {
-    **{name: name for name in ("I", "C", "poly", "bs", "scale", "center")},
-    **{"factor": "C", "as.factor": "C"},
-    **{prefix + name: f"np.{name}" for name in _NUMPY_FUNCTIONS for prefix in ("", "np.")},
-}
-_KEYWORDS = ("degree", "df")
-
-# A factor's codes and level labels, or a covariate's values and None.
-Column = tuple[Floats | Ints, list[str] | None]
+from .expressions import parse_expression
+from .formula import (
+    MAX_FIXED_COLUMNS,
+    MAX_FIXED_ENTRIES,
+    FormulaError,
+    Tokens,
+    TooWideError,
+    check_width,
+    spelled,
+)
+from .terms import Expansion, coding
+from .variables import Variable, evaluate, numbers
 
 
-def _check_size(rows: int, columns: int, tokens: Tokens) -> None:
-    if columns > MAX_FIXED_COLUMNS or rows * columns > MAX_FIXED_ENTRIES:
+@dataclass(frozen=True, eq=False)
+class ModelMatrix:
+    matrix: Floats
+    names: list[str]
+    offset: Floats
+    notes: list[str]
+    doubts: list[Doubt]
+
+
+@contextmanager
+def _building(tokens: Tokens, rows: int) -> Iterator[None]:
+    """Say which part of the formula an error is about."""
+    written = spelled(tokens).removeprefix("+")
+    try:
+        with np.errstate(all="ignore"):  # What is undefined is refused, if its row is used.
+            yield
+    except TooWideError as error:
         raise IccError(
-            f"The fixed effects {spelled(tokens)!r} need at least {columns:,} columns for {rows:,} "
+            f"The fixed effects {written!r} need at least {error.args[0]:,} columns for {rows:,} "
             f"rows; the limit is {MAX_FIXED_COLUMNS:,} columns and {MAX_FIXED_ENTRIES:,} entries. "
             "Make a factor with many levels a random term."
+        ) from None
+    except (FormulaError, RecursionError) as error:
+        cause = error if isinstance(error, FormulaError) else "it is nested too deeply"
+        raise IccError(
+            f"{written!r} in the formula cannot be built ({cause}). Correct it, or compute it as "
+            "a column first."
+        ) from None
+
+
+def _check_finite(values: Floats, name: str) -> None:
+    if not np.isfinite(values).all():
+        raise IccError(
+            f"{name} in the formula is infinite or undefined in some rows. Remove those rows, or "
+            "change the transformation."
         )
 
 
-def _main_effects(tokens: Tokens) -> list[str] | None:
-    """The columns of a plain sum such as `1 + time + age`, or None for anything richer."""
-    if tokens and tokens[0].among("+"):
-        tokens = tokens[1:]
-    operands = tokens[::2]
-    plain = all(token.among("+") for token in tokens[1::2]) and all(
-        token.kind == "column" or token.text == "1" for token in operands
+def _used_rows(variable: Variable, name: str, keep: Flags) -> Variable:
+    if not variable.values.ndim:
+        raise FormulaError(f"{name} involves no column")
+    used = variable.rows(keep)
+    _check_finite(used.values, name)
+    return used
+
+
+def _amounts(tree: ast.expr, columns: Mapping[str, Variable], keep: Flags) -> Floats:
+    return _used_rows(Variable(numbers(tree, columns)), ast.unparse(tree), keep).values
+
+
+@dataclass(frozen=True, eq=False)
+class _Coded:
+    """A variable within a term: a factor has treatment contrasts, or a column for each level."""
+
+    name: str
+    variable: Variable
+    by_level: bool
+
+    @property
+    def labels(self) -> list[str]:
+        name, levels, values = self.name, self.variable.levels, self.variable.values
+        if levels is None and values.ndim > 1:
+            return [f"{name}[{number + 1}]" for number in range(values.shape[1])]
+        if levels is None or (self.variable.logical and not self.by_level):
+            return [name]
+        if self.by_level:
+            return [f"{name}[{level}]" for level in levels]
+        return [f"{name}[T.{level}]" for level in levels[1:]]
+
+    @property
+    def columns(self) -> Floats:
+        levels, values = self.variable.levels, self.variable.values
+        if levels is None:
+            return values.reshape(len(values), -1)
+        return np.asarray(values[:, None] == np.arange(0 if self.by_level else 1, len(levels)))
+
+
+def _product(block: Sequence[_Coded], rows: int) -> tuple[Floats, list[str]]:
+    """Every product of one column of each, with the first varying fastest."""
+    matrix = np.ones((rows, 1))
+    names: list[tuple[str, ...]] = [()]
+    for coded in block:
+        matrix = (coded.columns[:, :, None] * matrix[:, None, :]).reshape(rows, -1)
+        names = [(*name, label) for label in coded.labels for name in names]
+    _check_finite(matrix, ":".join(coded.name for coded in block))
+    return matrix, [":".join(name) or INTERCEPT for name in names]
+
+
+def _notes(names: Sequence[str], variables: Sequence[Variable]) -> Iterator[str]:
+    for name, variable in zip(names, variables, strict=True):
+        if variable.time_unit:
+            yield (
+                f"{name!r} holds times, so it has one slope, per {variable.time_unit}, as in R. "
+                f"Write factor({name}) for an effect of each."
+            )
+        elif variable.levels is not None and len(variable.levels) == 1:
+            yield f"{name!r} has one level in the rows used, so it explains nothing."
+
+
+def _idle_power(written: str) -> Doubt:
+    return Doubt(
+        "idle_power",
+        f"In a formula ^ crosses terms, so {written} is no power: it is the column itself.",
+        f"Write I({written}) for the power.",
     )
-    if not plain or (tokens and len(tokens) % 2 == 0):
-        return None
-    return list(dict.fromkeys(token.text for token in operands if token.kind == "column"))
 
 
-def _code_for(tokens: Tokens, stand_ins: Mapping[str, str]) -> str:
-    words = []
-    for token in tokens:
-        if token.kind == "function" and token.text not in _FUNCTIONS:
-            raise IccError(
-                f"A formula cannot call {token.text}(). Compute it as a column first, or use "
-                f"{listing((name for name in _FUNCTIONS if not name.startswith('np.')), 20)}."
-            )
-        if token.kind == "keyword" and token.text not in _KEYWORDS:
-            raise IccError(
-                f"Unknown argument {token.text}= in the formula. Use {listing(_KEYWORDS)}."
-            )
-        if token.among("%in%"):  # formulaic would add b itself, which R does not.
-            raise IccError("A formula cannot use %in%. Write a:b for a %in% b.")
-        spellings = {"column": stand_ins, "function": _FUNCTIONS, "symbol": {"^": "**"}}
-        word = spellings.get(token.kind, {}).get(token.text, token.text)
-        words.append(word if token.kind == "function" else f"{word} ")
-    return "".join(words)
+def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -> ModelMatrix:
+    """On the rows to `keep`. It spans what R's does."""
+    rows = int(keep.sum())
+    with _building(tokens, rows):
+        expansion = Expansion(parse_expression(tokens))
+        names = [ast.unparse(tree) for tree in expansion.variables]
+        variables = [
+            _used_rows(evaluate(tree, columns), name, keep)
+            for tree, name in zip(expansion.variables, names, strict=True)
+        ]
+        factors = {v for v, variable in enumerate(variables) if variable.levels is not None}
+        codings = coding(expansion.terms, factors, {v for v in factors if variables[v].logical})
+        blocks = [
+            [_Coded(names[v], variables[v], v in by_level) for v in term if v in piece]
+            for term, coded in zip(expansion.terms, codings, strict=True)
+            for piece, by_level in coded
+        ]
+        check_width(sum(math.prod(len(coded.labels) for coded in block) for block in blocks), rows)
+        parts = [_product(block, rows) for block in blocks]
+        offset = sum((_amounts(tree, columns, keep) for tree in expansion.offsets), np.zeros(rows))
+    matrix = np.hstack([np.empty((rows, 0)), *(part for part, _ in parts)])
+    labels = [label for _, own in parts for label in own]
+    if labels[:1] == [INTERCEPT] and (matrix[:, 0] != 1).any():
+        raise IccError(f"A column cannot be named {INTERCEPT!r}, as the constant is. Rename it.")
+    doubts = list(map(_idle_power, expansion.idle_powers))
+    return ModelMatrix(matrix, labels, offset, list(_notes(names, variables)), doubts)
 
 
-def _fewest_columns(code: str, table: pd.DataFrame) -> int:
-    """A lower bound on the matrix's width, known before a vast interaction or basis is built."""
-    from formulaic import Formula
-
-    def width(factor: str) -> int:
-        if basis := re.fullmatch(r"(?:poly|bs)\(\w+, *(?:\w+ *= *)?(\d+) *\)", factor):
-            return int(basis[1])
-        name = factor.removeprefix("C(").removesuffix(")").strip()
-        discrete = name in table and (name != factor or table[name].dtype == "category")
-        return table[name].nunique() - 1 if discrete else 1
-
-    terms: Any = Formula(code)
-    return sum(math.prod(width(factor.expr) for factor in term.factors) for term in terms)
-
-
-def _by_formulaic(
-    tokens: Tokens, columns: Mapping[str, Column], rows: int, wrapper: str = "{}"
-) -> tuple[Floats, list[str]]:
-    from formulaic import model_matrix
-
-    # formulaic evaluates its input, so it sees stand-ins for all names and labels.
-    stand_ins = {name: f"x{index}_" for index, name in enumerate(columns)}
-    originals = {stand_in: name for name, stand_in in stand_ins.items()}
-    frame: dict[str, Any] = {}
-    for name, (values, labels) in columns.items():
-        frame[stand_ins[name]] = values
-        if labels is not None:
-            levels = [f"{stand_ins[name]}{level}_" for level in range(len(labels))]
-            originals.update(zip(levels, labels, strict=True))
-            frame[stand_ins[name]] = pd.Categorical.from_codes(values.astype(int), pd.Index(levels))
-    code = wrapper.format(_code_for(tokens, stand_ins))
-    table = pd.DataFrame(frame, index=pd.RangeIndex(rows))
-
-    def restored(text: str) -> str:
-        text = text.replace(".0]", "]")  # The levels of factor(time) arrive as floats.
-        return re.sub(r"\bx\d+_(?:\d+_)?", lambda match: originals.get(match[0], match[0]), text)
-
-    try:
-        _check_size(rows, _fewest_columns(code, table), tokens)
-        with np.errstate(all="ignore"):
-            matrix = model_matrix(code, table, output="sparse", na_action="ignore", context={})
-    except IccError:
-        raise
-    except Exception as error:  # formulaic passes on whatever the expression raised.
-        cause = restored(str(error).split("\n")[0])
-        raise IccError(
-            f"{spelled(tokens)!r} in the formula cannot be built ({cause}). Correct it, or "
-            "compute it as a column first."
-        ) from error
-    _check_size(rows, matrix.shape[1], tokens)
-    names = [restored(name) for name in matrix.model_spec.column_names]
-    dense = np.asarray(matrix.toarray(), dtype=float)
-    if not np.isfinite(dense).all():
-        raise IccError(
-            f"{names[int(np.isfinite(dense).all(axis=0).argmin())]} in the formula is infinite or "
-            "undefined in some rows. Remove those rows, or change the transformation."
-        )
-    return dense, names
-
-
-def model_matrix(
-    tokens: Tokens, columns: Mapping[str, Column], rows: int
-) -> tuple[Floats, list[str]]:
-    """The matrix and its column names, with treatment contrasts."""
-    effects = _main_effects(tokens)
-    if effects is None:
-        return _by_formulaic(tokens, columns, rows)
-    # The usual case is built here: formulaic takes longer than a whole small fit.
-    levels = [columns[name][1] for name in effects]
-    _check_size(rows, 1 + sum(1 if own is None else len(own) - 1 for own in levels), tokens)
-    blocks: list[Any] = [np.ones(rows)]
-    names = [INTERCEPT]
-    for name in effects:
-        values, labels = columns[name]
-        blocks.append(values if labels is None else values[:, None] == np.arange(1, len(labels)))
-        names += [name] if labels is None else [f"{name}[T.{label}]" for label in labels[1:]]
-    return np.column_stack(blocks), names
-
-
-def response(tokens: Tokens, columns: Mapping[str, Column], rows: int) -> Floats:
-    if len(tokens) == 1 and tokens[0].kind == "column":
-        return np.asarray(columns[tokens[0].text][0], dtype=float)
-    matrix, _ = _by_formulaic(tokens, columns, rows, "0 + I({})")
-    if matrix.shape[1] != 1:
-        raise IccError(f"The response {spelled(tokens)!r} must be one numeric column. Name one.")
-    return matrix[:, 0]
+def response(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -> Floats:
+    with _building(tokens, int(keep.sum())):
+        return _amounts(parse_expression(tokens), columns, keep)

@@ -21,6 +21,22 @@ _TOKEN = re.compile(
 )
 _NAME = r"[^\W\d][\w.]*"
 _EXAMPLE = "y ~ time + (1|subject) + (1|rater)"
+TRUTH = {"TRUE": True, "True": True, "FALSE": False, "False": False}
+MAX_FIXED_COLUMNS = 2_000
+MAX_FIXED_ENTRIES = 100_000_000
+
+
+class FormulaError(ValueError):
+    """Why a part of a formula cannot be built. Whoever catches it says which part."""
+
+
+class TooWideError(FormulaError):
+    """The fixed effects would pass the size limit. Its argument is their least width."""
+
+
+def check_width(columns: int, rows: int = 1) -> None:
+    if columns > MAX_FIXED_COLUMNS or rows * columns > MAX_FIXED_ENTRIES:
+        raise TooWideError(columns)
 
 
 @dataclass(frozen=True)
@@ -69,13 +85,16 @@ def tokenise(text: str) -> list[Token]:
         if match is None:
             raise IccError(
                 f"The formula cannot be read from {text[position:].strip()!r}. "
-                "Put back-quotes round a name with spaces or signs: `my name`."
+                "Put back-quotes round a name with spaces or signs: `my name`. Compute a "
+                "comparison as a column first."
             )
         kind = str(match.lastgroup)
-        keyword = kind == "column" and text[match.end() :].lstrip().startswith("=")
-        tokens.append(
-            Token("keyword" if keyword else kind.replace("quoted", "column"), match[kind])
-        )
+        word = match[kind]
+        if kind == "column" and text[match.end() :].lstrip().startswith("="):
+            kind = "keyword"
+        elif kind == "column" and word in TRUTH and tokens and tokens[-1].among("="):
+            kind = "truth"
+        tokens.append(Token(kind.replace("quoted", "column"), word))
         position = match.end()
     return tokens
 

@@ -1,93 +1,140 @@
 """A formula and a table as a design and its scores."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._doubts import Doubt, voice
 from .._errors import IccError
 from .._options import counted, listing
-from .._types import Flags, Floats, Ints
+from .._types import Flags, Floats
 from . import fixed
-from .columns import as_frame, check_variation, codes_of, column_of, holds_numbers, scores_of
-from .design import RESIDUAL, Design, Term, crossing, fixed_part, renumbered
+from .columns import (
+    as_frame,
+    check_variation,
+    codes_of,
+    column_of,
+    rounded_labels,
+    scores_of,
+    used_labels,
+)
+from .design import RESIDUAL, Design, FixedPart, Term, crossing, fixed_part
 from .formula import Factors, Formula, columns_in
 from .ratings import file_facts
+from .variables import Variable, variable_of
 
 
-def _predictor(column: "pd.Series[Any]") -> fixed.Column:
-    """Numbers are a covariate. Anything else is a factor, its levels in sorted order as in R."""
-    numbers = column.dtype == object and holds_numbers(column.infer_objects().dtype)
-    if numbers or holds_numbers(column.dtype):
-        return scores_of(column), None
-    codes, labels = codes_of(column)
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        order = np.argsort(labels.codes)
-    else:
-        order = np.argsort([str(label) for label in labels])
-    rank = np.append(np.argsort(order), -1)
-    return rank[codes], [str(labels[index]) for index in order]
+@dataclass(frozen=True, eq=False)
+class Groupings:
+    """The columns that group the random terms, on the rows used."""
+
+    factors: Mapping[str, Term]
+    labels: Mapping[str, Any]
+
+    def terms(self, random: Sequence[Factors]) -> tuple[Term, ...]:
+        if (RESIDUAL,) in random:
+            raise IccError(
+                f"A term cannot be named {RESIDUAL!r}, as the error is. Rename the column."
+            )
+        return tuple(crossing(*(self.factors[name] for name in term)) for term in random)
+
+    def levels(self, term: Term) -> "pd.Index[Any]":
+        """The term's labels in the order of its codes, with a level for each factor."""
+        parts = [
+            pd.Index(self.labels[name], name=name, tupleize_cols=False).take(
+                term.level_of(self.factors[name])
+            )
+            for name in term.factors
+        ]
+        return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
+
+    def nesting(self) -> dict[str, set[str]]:
+        """For each factor, those that its labels show it to be nested in, itself among them."""
+        return {
+            name: {outer for outer, other in self.factors.items() if factor.nested_in(other)}
+            for name, factor in self.factors.items()
+        }
 
 
-def _present(column: fixed.Column) -> Flags:
-    values, labels = column
-    return ~np.isnan(values) if labels is None else values >= 0
+class Layout(NamedTuple):
+    """A design on the complete rows of a table, and what was found on the way."""
+
+    design: Design
+    keep: Flags
+    groupings: Groupings
+    offset: Floats
+    notes: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
 
 
-def _rows(column: fixed.Column, keep: Flags) -> fixed.Column:
-    values, labels = column
-    if labels is None:
-        return values[keep], None
-    codes = values[keep].astype(np.intp)
-    return renumbered(codes), [labels[level] for level in np.flatnonzero(np.bincount(codes))]
+def _complete_rows(present: Mapping[str, Flags]) -> tuple[Flags, list[str]]:
+    keep = np.logical_and.reduce(list(present.values()))
+    rows = int(keep.sum())
+    if rows < 3:
+        raise IccError(
+            f"Only {counted(rows, 'row')} of {len(keep):,} can be used, and a model needs three. "
+            f"Check {listing(present)} for missing values."
+        )
+    if keep.all():
+        return keep, []
+    gaps = listing(name for name, flags in present.items() if not flags.all())
+    return keep, [f"Left out {counted(len(keep) - rows, 'row')} with a missing value in {gaps}."]
 
 
-def _terms(random: Sequence[Factors], codes: dict[str, Ints]) -> tuple[Term, ...]:
-    if (RESIDUAL,) in random:
-        raise IccError(f"A term cannot be named {RESIDUAL!r}, as the error is. Rename the column.")
-    factors = {name: Term((name,), renumbered(values)) for name, values in codes.items()}
-    return tuple(crossing(*(factors[name] for name in term)) for term in random)
+def _mean_doubts(part: FixedPart) -> list[Doubt]:
+    if part.has_intercept or np.abs(part.remove_from(np.ones(len(part.basis)))).max() < 1e-8:
+        return []
+    return [
+        Doubt(
+            "no_intercept",
+            "The fixed effects cannot fit a constant, so the scores' mean counts as variance of "
+            "the random terms, and the ICC changes if a constant is added to every score.",
+            "Remove the 0 or -1 from the formula, unless the mean is known to be zero.",
+        )
+    ]
 
 
 def build_design(
     frame: pd.DataFrame, formula: Formula, present: Iterable[tuple[str, Flags]] = ()
-) -> tuple[Design, Flags, list[str]]:
-    """The design on the complete rows, which rows those are, and notes."""
-    codes = {name: codes_of(column_of(frame, name))[0] for name in formula.grouping_columns}
-    predictors = {name: _predictor(column_of(frame, name)) for name in columns_in(formula.fixed)}
-    complete = {
-        **dict(present),
-        **{name: _present(column) for name, column in predictors.items()},
-        **{name: values >= 0 for name, values in codes.items()},
-    }
-    keep = np.logical_and.reduce(list(complete.values()))
-    rows, notes = int(keep.sum()), []
-    if rows < 3:
-        raise IccError(
-            f"Only {counted(rows, 'row')} of {len(frame):,} can be used, and a model needs three. "
-            f"Check {listing(complete)} for missing values."
-        )
-    if rows < len(frame):
-        gaps = listing(name for name, flags in complete.items() if not flags.all())
-        notes.append(
-            f"Left out {counted(len(frame) - rows, 'row')} with a missing value in {gaps}."
-        )
-    predictors = {name: _rows(column, keep) for name, column in predictors.items()}
-    part = fixed_part(*fixed.model_matrix(formula.fixed, predictors, rows))
+) -> Layout:
+    """`present` says where the response's columns have a value."""
+    coded = {name: codes_of(column_of(frame, name)) for name in formula.grouping_columns}
+    predictors = {name: variable_of(column_of(frame, name)) for name in columns_in(formula.fixed)}
+    keep, notes = _complete_rows(
+        {
+            **dict(present),
+            **{name: variable.present for name, variable in predictors.items()},
+            **{name: codes >= 0 for name, (codes, _) in coded.items()},
+        }
+    )
+    built = fixed.model_matrix(formula.fixed, predictors, keep)
+    part = fixed_part(built.matrix, built.names)
     if part.aliased:
         notes.append(f"Dropped fixed effects that the others determine: {listing(part.aliased)}.")
-    terms = _terms(formula.random, {name: values[keep] for name, values in codes.items()})
-    return Design(terms, part), keep, notes
+    used = {name: used_labels(codes[keep], labels) for name, (codes, labels) in coded.items()}
+    groupings = Groupings(
+        {name: Term((name,), codes) for name, (codes, _) in used.items()},
+        {name: labels for name, (_, labels) in used.items()},
+    )
+    design = Design(groupings.terms(formula.random), part)
+    doubts = (*built.doubts, *_mean_doubts(part))
+    return Layout(design, keep, groupings, built.offset, (*notes, *built.notes), doubts)
 
 
-def model_data(formula: Formula, data: Any) -> tuple[Design, Floats, int, list[str]]:
-    """The design, its scores, the number of rows left out, and notes."""
+def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[Layout, Floats]:
+    """The layout, with the reader's notes and doubts first, and the scores less any offset."""
     frame = as_frame(data)
-    parts = {name: scores_of(column_of(frame, name)) for name in columns_in(formula.response)}
-    present = ((name, ~np.isnan(values)) for name, values in parts.items())
-    design, keep, notes = build_design(frame, formula, present)
-    columns = {name: (values[keep], None) for name, values in parts.items()}
-    scores = fixed.response(formula.response, columns, design.size)
+    columns = {
+        name: Variable(scores_of(column_of(frame, name))) for name in columns_in(formula.response)
+    }
+    layout = build_design(frame, formula, ((name, c.present) for name, c in columns.items()))
+    scores = fixed.response(formula.response, columns, layout.keep) - layout.offset
     check_variation(scores)
-    return design, scores, len(frame) - design.size, [*file_facts(frame).get("notes", ()), *notes]
+    facts = file_facts(frame)
+    notes = (*facts.get("notes", ()), *layout.notes)
+    read, found = facts.get("doubts", ()), rounded_labels(frame, formula.grouping_columns)
+    voice([*read, *found] if strict else found, strict=strict)  # The reader has warned of its own.
+    return layout._replace(notes=notes, doubts=(*read, *found, *layout.doubts)), scores

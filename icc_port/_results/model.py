@@ -1,21 +1,34 @@
 """A variance-components model, fitted here or elsewhere."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from .._data.design import Design
+from .._data.design import INTERCEPT, RESIDUAL, Design
+from .._data.formula import columns_in, parse_formula, term_factors
+from .._data.model import Groupings
+from .._doubts import Doubt
+from .._errors import IccError
+from .._estimation import effects
 from .._estimation.evidence import BalancedEvidence, UnbalancedEvidence
-from .._estimation.fit import Fit
+from .._estimation.facets import Factors, Nesting, facets_of
+from .._estimation.fit import Fit, units_term, with_units
 from .._estimation.ratios import custom_ratio
 from .._estimation.reml.steps import OptimizerRecord
-from .._options import counted
+from .._estimation.strata import Ratio
+from .._intervals.components import component_limits
+from .._options import alpha_of, as_list, counted
 from .._types import Floats
-from . import text
+from . import model_text, text
 from .anova_table import anova_table, components_series
-from .coefficient import Coefficient, Source
+from .coefficient import Coefficient
+from .decision import count_grid, decision_table
+from .doubts import Scrutiny, missing_factor_doubts
+from .source import Source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,19 +38,21 @@ class VarianceComponents(text.ShownAsSummary):
     Attributes
     ----------
     notes : tuple of str
+        What was done.
     """
 
     _fit: Fit
     notes: tuple[str, ...]
+    _input_doubts: tuple[Doubt, ...]
 
     @property
     def components(self) -> "pd.Series[float]":
-        """The variances by term, then the residual."""
+        """The variances, as a Series by term with the residual last."""
         return components_series(self._fit)
 
     @property
     def covariance(self) -> pd.DataFrame:
-        """The components' covariance. Those at zero have zero rows and columns."""
+        """The components' covariance, as a DataFrame. Those at zero have zero rows and columns."""
         total, terms = self._fit.components.sum(), pd.Index(self._fit.names, name="term")
         with np.errstate(over="ignore"):  # A fourth power of the scores need not be finite.
             values = self._fit.evidence.relative_covariance * total * total
@@ -48,16 +63,66 @@ class VarianceComponents(text.ShownAsSummary):
         """Whether a component is at zero. Such a fit is valid."""
         return bool((self._fit.components == 0).any())
 
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Findings that can change the conclusion, as a tuple. Each also reads as a sentence."""
+        return self._input_doubts
+
+    def component_intervals(self, confidence_level: float = 0.95) -> pd.DataFrame:
+        """Each variance component with its confidence limits.
+
+        The limits are modified large-sample (Gui et al. 1995), and assume normal effects. After
+        `from_components` they are Satterthwaite's, and NaN for a component at zero.
+
+        Parameters
+        ----------
+        confidence_level : float
+
+        Returns
+        -------
+        DataFrame
+            `variance`, `low` and `high` by term. Their roots are the standard deviations'.
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> data = {"subject": list("aabbccdd"), "y": [2, 3, 5, 5, 7, 9, 4, 5]}
+        >>> icc_port.fit("y ~ (1|subject)", data).component_intervals().round(2)
+                  variance   low   high
+        term
+        subject       4.79  0.00  71.42
+        residual      0.75  0.27   6.19
+        """
+        low, high = component_limits(self._fit, alpha_of(confidence_level))
+        return self.components.to_frame().assign(low=low, high=high)
+
     def _sample(self) -> str:
         return ""
+
+    def _fit_with_units(self, ratio: Ratio, units: str | None) -> Fit:
+        if units is not None:
+            raise IccError(
+                "units needs the ratings, which components do not give. Use fit() on the data."
+            )
+        return self._fit
+
+    def _scrutiny(self, fit: Fit) -> Scrutiny | None:
+        return None
+
+    def _coefficient(self, fit: Fit, ratio: Ratio, k: float = 1) -> Coefficient:
+        kind, method = model_text.spelled(fit.names, ratio), "mls" if fit.has_strata else "beta"
+        source = Source(fit, ratio, kind, self._sample(), self.notes, method, self._scrutiny(fit))
+        return Coefficient("ICC", k, source)
 
     def icc(
         self,
         numerator: str | Iterable[str],
         denominator: str | Iterable[str] | None = None,
         average_over: Mapping[str, float] | None = None,
+        *,
+        units: str | None = None,
     ) -> Coefficient:
-        """The share of these terms in the variance.
+        """The share of these terms in the variance that the fixed effects leave.
 
         Parameters
         ----------
@@ -70,24 +135,121 @@ class VarianceComponents(text.ShownAsSummary):
             For the mean over several levels of a factor, such as ``{"observer": 3}``: each term
             with that factor, and the residual, is divided by the count. Use ``"residual"`` for
             plain replicates.
+        units : str, optional
+            For the ``"robust"`` interval: the random term whose levels were sampled
+            independently. By default the outermost term of the numerator (of several, the one
+            with most levels). With subjects nested in sites, ``"site"`` also allows for
+            non-normal site effects, but needs many sites.
+
+        Returns
+        -------
+        Coefficient
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> data = icc_port.read_ratings("examples/simulated_knee_flexion.csv")
+        >>> model = icc_port.fit("degrees ~ (1|patient) + (1|therapist)", data)
+        >>> round(model.icc("patient", average_over={"therapist": 3}).estimate, 3)
+        0.972
         """
         fit = self._fit
         ratio, k = custom_ratio(fit.names, fit.design, numerator, denominator, average_over)
+        return self._coefficient(self._fit_with_units(ratio, units), ratio, k)
 
-        def spelled(weights: Floats) -> str:
-            pairs = zip(fit.names, weights, strict=True)
-            return " + ".join(name if w == 1 else f"{name}/{1 / w:g}" for name, w in pairs if w)
+    def _structure(self) -> tuple[dict[str, Factors], Nesting, list[str]]:
+        """The random terms' factors, their nesting in the data, and the fixed part's columns."""
+        *terms, last = self._fit.names
+        if last.lower() != RESIDUAL:
+            raise IccError(
+                f"A decision study must know the residual, and the last component is {last!r}. "
+                f"Name the residual {RESIDUAL!r}, and give it last."
+            )
+        return {name: term_factors(name) for name in terms}, {}, []
 
-        total = ratio.signal + ratio.noise
-        kind = (
-            f"{spelled(ratio.signal)} over {'all terms' if (total == 1).all() else spelled(total)}"
+    def decision_study(
+        self,
+        objects: str,
+        counts: Mapping[str, float | Iterable[float]],
+        fixed: str | Iterable[str] = (),
+        *,
+        nested: Mapping[str, str | Iterable[str]] | None = None,
+        confidence_level: float = 0.95,
+        method: str | None = None,
+        units: str | None = None,
+    ) -> pd.DataFrame:
+        """How reliable a mean score would be with other numbers of raters, tasks or occasions.
+
+        G is for ranking the objects, and Phi for their absolute scores. An interaction that the
+        formula leaves out is taken to be zero.
+
+        Parameters
+        ----------
+        objects : str
+            The random term that is measured, such as ``"person"``. If persons are nested in
+            schools, differences between schools count as differences between persons.
+        counts : dict
+            For each facet, the number or numbers of levels to try; for a nested facet, within
+            each level of what holds it. A facet left out has one level. ``"residual"`` counts
+            repeats under the same conditions.
+        fixed : str or list of str, optional
+            Facets whose levels are the only ones of interest. Their interactions with the
+            objects are then signal.
+        nested : dict, optional
+            Nesting planned for the future study, such as ``{"rater": "person"}`` if each person
+            is to have other raters. Nesting in the formula or the data is kept without it.
+        confidence_level : float
+        method : str, optional
+            As in `Coefficient.confidence_interval`.
+        units : str, optional
+            As in `icc`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each combination of counts: a column per facet; `g`, `g_low`, `g_high`;
+            `phi`, `phi_low`, `phi_high`; `universe_variance`; and `relative_sem` and
+            `absolute_sem`, the roots of the error variances of G and of Phi.
+
+        References
+        ----------
+        Brennan (2001), *Generalizability Theory*. In R: ``gtheory::dstudy``.
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> data = icc_port.read_ratings("examples/simulated_knee_flexion.csv")
+        >>> model = icc_port.fit("degrees ~ (1|patient) + (1|therapist)", data)
+        >>> model.decision_study("patient", {"therapist": [1, 3]})["phi"].round(3).tolist()
+        [0.922, 0.972]
+        """
+        grid = count_grid(counts)
+        held = [] if fixed is None else as_list(fixed)
+        facets = facets_of(*self._structure(), objects, grid, held, nested or {})
+        fit = self._fit_with_units(facets.ratios({})[0], units)
+        coefficient_of = partial(self._coefficient, fit)
+        table = decision_table(
+            facets, grid, fit.components, coefficient_of, confidence_level, method
         )
-        method = "mls" if fit.has_strata else "beta"
-        return Coefficient("ICC", k, Source(fit, ratio, kind, self._sample(), self.notes, method))
+        table.attrs["icc_port"]["doubts"] = self.doubts
+        return table
 
-    def summary(self) -> str:
-        """The components and notes as text."""
-        return text.page([text.components_table(self._fit)], self.notes)
+    def summary(self, confidence_level: float = 0.95) -> str:
+        """The components with their limits, the doubts and the notes.
+
+        Parameters
+        ----------
+        confidence_level : float
+
+        Returns
+        -------
+        str
+            Text in 80 columns.
+        """
+        return text.page(self._sections(confidence_level), self.notes, self.doubts)
+
+    def _sections(self, confidence_level: float) -> list[str]:
+        return [model_text.components(self.component_intervals(confidence_level), confidence_level)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,13 +261,16 @@ class Model(VarianceComponents):
     formula : str
     n_missing : int
         The rows left out for a missing value.
+    notes : tuple of str
+        What was done.
     """
 
     formula: str
     n_missing: int
     _design: Design
     _evidence: BalancedEvidence | UnbalancedEvidence
-    _least_squares: Floats
+    _scores: Floats
+    _groupings: Groupings
 
     @property
     def n_ratings(self) -> int:
@@ -114,7 +279,7 @@ class Model(VarianceComponents):
 
     @property
     def n_levels(self) -> "pd.Series[int]":
-        """The number of levels of each random term."""
+        """The number of levels of each random term, as a Series."""
         return pd.Series({term.name: term.levels for term in self._design.terms}, name="levels")
 
     @property
@@ -124,31 +289,145 @@ class Model(VarianceComponents):
 
     @property
     def fixed_effects(self) -> "pd.Series[float]":
-        """The generalised least-squares estimates, with treatment contrasts."""
-        fixed, effects = self._design.fixed, self._least_squares.copy()
+        """The generalised least-squares estimates, as a Series, with treatment contrasts."""
+        fixed = self._design.fixed
+        estimates = fixed.coefficients(self._scores)
         if isinstance(self._evidence, UnbalancedEvidence):
-            effects += np.linalg.solve(fixed.triangle, self._evidence.fixed_adjustment)
-        return pd.Series(effects, index=list(fixed.names), name="effect")
+            estimates += np.linalg.solve(fixed.triangle, self._evidence.fixed_adjustment)
+        return pd.Series(estimates, index=list(fixed.names), name="effect")
+
+    @cached_property
+    def _standard_errors(self) -> Floats:
+        balanced = self._evidence.balanced
+        return effects.fixed_standard_errors(self._design, self._fit.components, balanced=balanced)
+
+    @property
+    def fixed_standard_errors(self) -> "pd.Series[float]":
+        """The standard errors of `fixed_effects`, as a Series.
+
+        As in lme4 they take the components as known, so with few clusters a normal test is too
+        ready to reject.
+        """
+        names = list(self._design.fixed.names)
+        return pd.Series(self._standard_errors.copy(), index=names, name="standard_error")
+
+    @cached_property
+    def _predictions(self) -> list[effects.TermEffects]:
+        return effects.random_effects(self._design, self._scores, self._fit.components)
+
+    @property
+    def random_effects(self) -> dict[str, pd.DataFrame]:
+        """The predicted effect of each level: for each random term, a DataFrame by level.
+
+        `effect` and `conditional_sd` are those of lme4's ``ranef``. `prediction_sd` also allows
+        for the fixed effects being estimated, so it is the one to judge an effect by. Both take
+        the components as known, and a component at zero makes all three zero.
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> data = {"subject": list("aabbccdd"), "y": [2, 3, 5, 5, 7, 9, 4, 5]}
+        >>> icc_port.fit("y ~ (1|subject)", data).random_effects["subject"]["effect"].round(2)
+        subject
+        a   -2.32
+        b    0.00
+        c    2.78
+        d   -0.46
+        Name: effect, dtype: float64
+        """
+        tables = {}
+        for term, found in zip(self._design.terms, self._predictions, strict=True):
+            table = pd.DataFrame(vars(found), index=self._groupings.levels(term), copy=True)
+            with suppress(TypeError):  # Labels of mixed types have no order.
+                table = table.sort_index()
+            tables[term.name] = table.rename(columns={"effects": "effect"})
+        return tables
+
+    @property
+    def fixed_variance(self) -> float:
+        """The variance, over the rows used, of what the fixed effects predict."""
+        fixed = self._design.fixed
+        if fixed.names == (INTERCEPT,):
+            return 0.0
+        return float(np.var(fixed.basis @ (fixed.triangle @ self.fixed_effects), ddof=1))
+
+    def unadjusted_icc(self, numerator: str | Iterable[str] | None = None) -> float:
+        """The share of these terms in all the variance, that of the fixed effects included.
+
+        `icc` is adjusted: it leaves `fixed_variance` out, and it is the one to plan a trial with.
+        The unadjusted ICC depends on how the covariates are spread in this sample, and has no
+        interval.
+
+        Parameters
+        ----------
+        numerator : str or list of str, optional
+            By default all the random terms.
+
+        Returns
+        -------
+        float
+
+        References
+        ----------
+        In R: ``performance::icc(model)$ICC_unadjusted``.
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> data = {"subject": list("aabbccdd"), "time": [0, 1] * 4, "y": [2, 3, 5, 5, 7, 9, 4, 5]}
+        >>> model = icc_port.fit("y ~ time + (1|subject)", data)
+        >>> round(model.icc("subject").estimate, 3), round(model.unadjusted_icc(), 3)
+        (0.938, 0.89)
+        """
+        fit = self._fit
+        terms = fit.names[:-1] if numerator is None else numerator
+        signal = fit.components @ custom_ratio(fit.names, fit.design, terms)[0].signal
+        return float(signal / (fit.components.sum() + self.fixed_variance))
 
     @property
     def optimizer(self) -> OptimizerRecord:
-        """The optimiser's record."""
+        """How the fit was reached, as an `OptimizerRecord`."""
         return self._evidence.record
 
     @property
     def converged(self) -> bool:
+        """Whether the search reached the optimum. If not, `doubts` says so."""
         return self.optimizer.converged
+
+    @cached_property
+    def _given_doubts(self) -> tuple[Doubt, ...]:
+        return *self._input_doubts, *missing_factor_doubts(self._fit, self.formula)
+
+    def _scrutiny(self, fit: Fit) -> Scrutiny:
+        return Scrutiny(fit, self._given_doubts)
+
+    @cached_property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Findings that can change the conclusion, as a tuple. Each also reads as a sentence."""
+        fit = self._fit
+        random_terms, _ = custom_ratio(fit.names, fit.design, fit.names[:-1])
+        return self._scrutiny(self._fit_with_units(random_terms, None)).doubts
 
     @property
     def anova(self) -> pd.DataFrame:
-        """The ANOVA table of the random terms; for unbalanced data, the equivalent strata."""
+        """The ANOVA table of the random terms; for unbalanced data, the equivalent strata.
+
+        A DataFrame by term of `df`, `sum_of_squares`, `mean_square`, `statistic` and `pvalue`.
+        """
         return anova_table(self._fit)
 
     def _sample(self) -> str:
         return counted(self.n_ratings, "rating")
 
-    def summary(self) -> str:
-        """The fit as text in 80 columns."""
+    def _fit_with_units(self, ratio: Ratio, units: str | None) -> Fit:
+        term = units_term(self._design, ratio, units)
+        return with_units(self._fit, term, self._groupings.levels(term))
+
+    def _structure(self) -> tuple[dict[str, Factors], Nesting, list[str]]:
+        terms = {term.name: Factors(term.factors) for term in self._design.terms}
+        return terms, self._groupings.nesting(), columns_in(parse_formula(self.formula).fixed)
+
+    def _sections(self, confidence_level: float) -> list[str]:
         levels = ", ".join(f"{term.name} {term.levels:,}" for term in self._design.terms)
         head = (
             f"Layout: long; {self._sample()} used, {self.n_missing:,} missing",
@@ -156,10 +435,11 @@ class Model(VarianceComponents):
             f"Levels: {levels}",
             f"Estimator: REML, criterion {self.reml_criterion:.4f}",
         )
-        effects = ((str(name), text.figure(value)) for name, value in self.fixed_effects.items())
-        sections = [
-            "\n".join(text.wrapped(line) for line in head),
-            text.components_table(self._fit),
-            text.table(("Fixed effect", "Estimate"), effects, "<>"),
-        ]
-        return text.page(sections, self.notes)
+        sections = ["\n".join(map(text.wrapped, head)), *super()._sections(confidence_level)]
+        if self._design.fixed.names:
+            sections.append(model_text.fixed(self.fixed_effects, self.fixed_standard_errors))
+        if self.fixed_variance:
+            terms = self._fit.names[:-1]
+            both = self.icc(terms).estimate, self.unadjusted_icc()
+            sections.append(model_text.adjustment(terms, *both, self.fixed_variance))
+        return sections
