@@ -79,7 +79,7 @@ def irr_icc(
     unit = _matched("unit", unit, ("single", "average"))
     alpha = alpha_of(conf_level, "conf_level")
     table = wide_table(ratings)
-    as_ratings(table, missing="drop_subjects")  # Refuses what gives no ICC.
+    as_ratings(table, missing="drop_subjects", checked=True)  # Refuses what gives no ICC.
     table = table[~np.isnan(table).any(axis=1)]
     n, d = table.shape
     k = d if unit == "average" else 1
@@ -188,7 +188,7 @@ def psych_icc(
     table = wide_table(x)
     if check_keys:
         table = _with_keys_checked(table)
-    ratings = as_ratings(table)
+    ratings = as_ratings(table, checked=True)
     n, d = table.shape
     layout, lme = two_way_strata(np.empty(3), n, d), None
     if lmer:

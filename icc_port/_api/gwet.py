@@ -76,13 +76,15 @@ def gwet(
     rater: Hashable | None = None,
     score: Hashable | None = None,
     missing: Missing = "keep",
+    levels: Sequence[Hashable] | None = None,
+    strict: bool = False,
     interaction: bool | None = None,
 ) -> Study:
     """Gwet's models, by his moment estimators, with missing ratings and replicates.
 
     Parameters
     ----------
-    data, subject, rater, score, missing, strict
+    data, subject, rater, score, missing, levels, strict
         As in `icc`.
     model : {"1A", "1B", "2", "3"}
         In 1A each subject has its own raters: it gives ``ICC(1A,1)`` and ``ICC(1A,k)``. In 1B each
@@ -114,7 +116,7 @@ def gwet(
     check_choice("model", name if name in MODELS else model, MODELS)
     if interaction is not None and (name[0] == "1" or not isinstance(interaction, bool | np.bool_)):
         raise IccError("interaction= is True or False, and for models 2 and 3. Leave it out.")
-    ratings = as_ratings(data, subject, rater, score, missing)
+    ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
     if name[0] == "1":
         return _one_factor(ratings, name)
     return _two_factor(ratings, name, None if interaction is None else bool(interaction))

@@ -1,6 +1,6 @@
 """Subject by rater studies: from ratings, and from mean squares."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -33,26 +33,34 @@ def study_of_ratings(ratings: Ratings, estimator: Estimator | None = None) -> St
 def icc(
     data: Any,
     *,
-    subject: Hashable | None = None,
+    subject: Hashable | Sequence[Hashable] | None = None,
     rater: Hashable | None = None,
     score: Hashable | None = None,
     estimator: Literal["auto", "anova", "reml"] = "auto",
     missing: Missing = "keep",
+    levels: Sequence[Hashable] | None = None,
+    strict: bool = False,
 ) -> Study:
     """Every intraclass correlation of a subject by rater study.
 
     Parameters
     ----------
-    data : DataFrame, array or nested lists
-        Wide, with a row per subject and a column per rater; or long, with a row per rating.
+    data : table, array or nested lists
+        Wide, with a row per subject and a column per rater; or long, with a row per rating. A
+        table may be of pandas, polars, pyarrow or xarray.
     subject, rater, score : column names
         For long data. Without `rater` only the one-way forms are given. For wide data,
-        `subject` alone names the ID column, and rows that share an ID are replicates.
+        `subject` alone names the ID column, and rows that share an ID are replicates. `subject`
+        is a list if several columns together name a subject.
     estimator : {"auto", "anova", "reml"}
         ``"auto"`` is ANOVA for complete balanced data and REML otherwise. ``"anova"`` on
         unbalanced data is Henderson's method I.
     missing : {"keep", "drop_subjects", "raise"}
         Use every rating; drop each subject with a missing one, as R's irr does; or refuse.
+    levels : list, optional
+        Ordered words that are the scores, lowest first. They count as 1, 2, 3 and so on.
+    strict : bool
+        Raise `IccError` at a doubt about the input, instead of warning.
 
     Returns
     -------
@@ -71,7 +79,7 @@ def icc(
     0.2898
     """
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
-    ratings = as_ratings(data, subject, rater, score, missing)
+    ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
     return study_of_ratings(ratings, None if estimator == "auto" else estimator)
 
 
@@ -87,8 +95,20 @@ def from_mean_squares(
 ) -> Study:
     """The ICCs of a published ANOVA table, as `icc` would give them from the data.
 
-    Without `rater` the table is one-way, and `residual` is the within-subject mean square. With
-    replicates, give `interaction` and `n_replicates` too.
+    Parameters
+    ----------
+    subject, residual : float
+        Mean squares. Without `rater` the table is one-way, and `residual` is within subjects.
+    n_subjects, n_raters : int
+    rater, interaction : float, optional
+        Mean squares of a two-way table; `interaction` only with replicates.
+    n_replicates : int
+        The ratings of each subject by each rater.
+
+    Returns
+    -------
+    Study
+        It has no ratings, and so no ``"robust"`` interval.
 
     Examples
     --------
@@ -141,6 +161,11 @@ def choose_form(
         if the ranking of subjects is all that counts.
     mean_of_raters : bool
         Will the score used in practice be the mean over all the raters, not one rater's?
+
+    Returns
+    -------
+    str
+        A key of `Study`.
 
     References
     ----------

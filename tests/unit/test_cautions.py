@@ -70,16 +70,6 @@ def test_a_decision_study_has_no_single_number_of_raters(ask):
         ask(model.icc("subject", average_over={"rater": 3, "residual": 2}))
 
 
-def test_the_too_narrow_note_is_about_the_interval_shown():
-    terms = ["subject", "rater"]
-    data = simulate({"subject": 200, "rater": 2}, terms, 0, [8, 0, 1])
-    data["y"] += data["rater"]
-    agreement = icc_port.fit(formula_of(terms), data).icc("subject")
-    for method in ("satterthwaite", "beta"):
-        assert f"few raters the {method} interval" in agreement.summary(method=method)
-    assert "too narrow" not in icc_port.icc(data, **COLUMNS)["ICC2"].summary(method="mls")
-
-
 def test_bonett_s_formula_in_a_tiny_study():
     with pytest.warns(IccWarning, match=r"too hopeful.*Plan for \d+") as caught:
         assert icc_port.sample_size(0.99, 2, width=0.1) == 2

@@ -63,7 +63,7 @@ FEW_RATERS = {"zou_mcdermott_3", "zou_mcdermott_4", "arteaga", "asymptotic", "fi
 def test_intervals_lists_each_method_that_applies(table, form, own):
     c = icc_port.icc(table)[form]
     found = c.intervals(0.8)
-    assert set(found.index) == GENERIC | own
+    assert set(found.index) == GENERIC | own | {"robust"}
     for method, row in found.iterrows():
         low, high = c.confidence_interval(0.8, method)
         assert row.to_dict() == {"low": low, "high": high, "width": high - low}

@@ -60,16 +60,16 @@ def test_summary_names_each_form_in_words_and_both_notations():
     # The figures are psych's.
     for expected in (
         "Layout: wide; 6 subjects, 4 raters, 24 ratings used, 0 missing",
-        "ICC(1,1) = ICC(1) one-way, single rating 0.166 0.000 to 0.723",
-        "ICC(A,1) = ICC(2,1) agreement, single rating 0.290 0.019 to 0.761",
-        "ICC(C,1) = ICC(3,1) consistency, single rating 0.715 0.342 to 0.946",
-        "ICC(1,k) = ICC(k) one-way, mean of 4 0.443 0.000 to 0.912",
-        "ICC(A,k) = ICC(2,k) agreement, mean of 4 0.620 0.071 to 0.927",
-        "ICC(C,k) = ICC(3,k) consistency, mean of 4 0.909 0.676 to 0.986",
+        "ICC(1,1) = ICC(1) one-way 1 0.166 0.000 to 0.723",
+        "ICC(A,1) = ICC(2,1) agreement 1 0.290 0.019 to 0.761",
+        "ICC(C,1) = ICC(3,1) consistency 1 0.715 0.342 to 0.946",
+        "ICC(1,k) = ICC(k) one-way 4 0.443 0.000 to 0.912",
+        "ICC(A,k) = ICC(2,k) agreement 4 0.620 0.071 to 0.927",
+        "ICC(C,k) = ICC(3,k) consistency 4 0.909 0.676 to 0.986",
         "ICC(1,1) exact 1.795 5 18 0.1648",
         "ICC(A,1) satterthwaite 11.03 5 15 0.0001",
     ):
-        assert expected in lines
+        assert any(line.startswith(expected) for line in lines), expected
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_summary_names_the_estimator(result, estimator):
 def test_summary_and_frame_follow_level_null_and_forms():
     study, options = icc_port.icc(B), {"null": 0.6, "forms": ["icc2"]}
     summary = flat(study.summary(0.9, **options))
-    assert re.search(r"90% interval ICC\(A,1\) .* 0\.812 0\.448 to 0\.965", summary)
+    assert re.search(r"90% interval robust interval ICC\(A,1\) .* 0\.812 0\.448 to 0\.965", summary)
     assert re.search(r"p \(ICC > 0\.6\) ICC\(A,1\) .* 4 6\.66 0\.1262", summary)
     assert "ICC(C,1)" not in summary
     frame = study.to_frame(0.9, **options)
@@ -107,29 +107,31 @@ def test_a_method_serves_the_forms_it_applies_to_and_states_its_assumption():
         assert "rater variance is 0 to 2 times the error" in flat(result.summary(**options))
 
 
-def narrow_notes(result):
-    return [note for note in result.notes if "far too narrow" in note]
+def test_the_robust_interval_stands_beside_the_default_with_one_line_of_advice():
+    study = icc_port.icc(B)
+    for result, form in (study, "ICC(A,k)"), (study["ICC2"], "ICC2"):
+        low, high = study[form].confidence_interval(method="robust")
+        summary = flat(result.summary())
+        assert f"{low:.3f} to {high:.3f}" in summary
+        assert summary.count("Report the robust interval") == 1
+        assert "Report the" not in result.summary(method="robust")
 
 
-@pytest.mark.parametrize("rater", np.geomspace(1, 300, 8))
-@pytest.mark.parametrize("raters", [2, 6])
-def test_too_narrow_note_comes_when_mls_is_a_tenth_lower(raters, rater):
-    study = icc_port.from_mean_squares(
-        subject=30, rater=rater, residual=1, n_subjects=30, n_raters=raters
-    )
-    c = study["ICC(A,1)"]
-    gap = c.confidence_interval().low - c.confidence_interval(method="mls").low
-    assert len(narrow_notes(c)) == (gap > 0.1)
-    assert not narrow_notes(study["ICC(C,1)"])
+def test_without_ratings_mls_stands_there():
+    study = icc_port.from_mean_squares(subject=30, rater=40, residual=1, n_subjects=30, n_raters=2)
+    low, high = study["ICC2"].confidence_interval(method="mls")
+    assert f"{low:.3f} to {high:.3f} ICC(C,1)" in flat(study.summary())
+    assert "Report the mls interval" in study.summary()
 
 
-def test_too_narrow_note_gives_the_limit_and_the_methods_that_apply():
-    c = icc_port.icc(B)["ICC(A,1)"]
-    (note,) = narrow_notes(c)
-    assert f"is {c.confidence_interval(method='mls').low:.3f}." in note
-    assert note.endswith("see trained_raters and fixed_raters.")
-    assert narrow_notes(icc_port.icc(B_WITH_GAP)["ICC(A,1)"])[0].endswith("see trained_raters.")
-    assert not narrow_notes(icc_port.icc(SHROUT_FLEISS)["ICC(A,1)"])
+@pytest.mark.parametrize(
+    ("subject", "shown"), [(1.08, "was 0.004 ("), (1.002, "was 0.0001 ("), (9981, "was 0.998 (")]
+)
+def test_an_icc_never_passes_for_zero_or_one(subject, shown):
+    # The one-way ICC is (F - 1) / (F + 19).
+    study = icc_port.from_mean_squares(subject=subject, residual=1, n_subjects=200, n_raters=20)
+    assert shown in study["ICC1"].report()
+    assert shown.split()[1] in study.summary()
 
 
 def test_asymptotic_interval_comes_with_a_note():
@@ -146,10 +148,11 @@ def test_zero_rule_comes_with_a_note(subject, noted):
         assert ("under 0.01 as zero" in flat(text)) == noted
 
 
-def test_zero_rule_can_exclude_the_estimate_as_its_note_says():
+def test_the_zero_rule_is_stretched_to_the_estimate_where_it_is_the_default():
     c = imported(0.005).icc("subject")
-    assert c.confidence_interval().high < c.estimate
-    assert "below the estimate" in c.notes[0]
+    assert c.confidence_interval(method="reml_f").high < c.estimate
+    assert c.confidence_interval().high == c.estimate
+    assert "widened to reach the estimate" in c.notes[0]
 
 
 def test_zero_rule_is_noted_only_for_the_methods_that_have_it():
