@@ -1,136 +1,40 @@
 """One ICC for each of many features."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._data.design import random_design
-from .._data.features import FeatureStack, feature_stack
-from .._errors import IccError
-from .._estimation import studies
-from .._estimation.anova import stacked_anova, two_way_anova, two_way_strata
-from .._estimation.fit import Fit, fit_evidence, gather_evidence
-from .._estimation.ratios import Form, classic_form, form_ratio
-from .._estimation.strata import Strata, clipped, spearman_brown
-from .._intervals import table
-from .._intervals.significance import icc_test
-from .._options import alpha_of, check_null
+from .._data.features import feature_stack
+from .._data.layout import FeatureStack
 from .._results.coefficient import Psi
-from .._types import Flags, Floats
+from .._simulation.workers import check_jobs, in_waves, progress_bar
+from .question import STATUSES, Answers, Question, question_of
 
-STATUSES = (
-    "ok",
-    "incomplete",
-    "constant",
-    "empty",
-    "infinite",
-    "not_estimable",
-    "not_converged",
-    "no_interval",
-)
-_COLUMNS = ("estimate", "low", "high", "statistic", "df1", "df2", "pvalue")
-# Scores per pass, so that the working copy stays in the processor's cache.
-_SCORES_PER_PASS = 60_000
-# Features per round of intervals, which bounds the memory that any method needs.
-_FEATURES_PER_ROUND = 16_384
-# Outside this range squares have lost digits, and a feature is looked at on its own.
-_USABLE_VARIANCE = (1e-270, 1e270)
+# So few take less time than importing joblib and tqdm.
+_FEW_FEATURES = 32
 
 
-@dataclass(frozen=True)
-class _Question:
-    form: Form
-    method: str | None
-    alpha: float
-    null: float
-    psi: tuple[float, float]
-    columns: tuple[str, ...]
-
-    def fit_complete(self, strata: Strata) -> Fit:
-        return studies.fit_table(strata, "anova")[self.form.kind != "one-way"]
-
-    def answer(self, fit: Fit, raters: float) -> list[Any]:
-        """A value for each column; no limits if the method does not apply to this fit."""
-        ratio, k = form_ratio(self.form.kind, len(fit.names)), raters if self.form.averaged else 1
-        estimate = spearman_brown(clipped(ratio.of(fit.components)), k)
-        if len(self.columns) == 1:
-            return [estimate]
-        method = self.method or table.conventional(fit, ratio)
-        limits: Any = (np.nan, np.nan)
-        if table.METHODS[method].scope.holds(fit, ratio):
-            request = table.Request(fit, ratio, self.alpha, self.psi)
-            limits = table.averaged_limits(table.single_rating_limits(method, request), k)
-        return [estimate, *limits, *icc_test(fit, ratio, float(spearman_brown(self.null, 1 / k)))]
-
-    def answer_batch(self, stack: FeatureStack, start: int, values: Floats) -> Flags:
-        """Fill in `values` for the complete features from `start`, and say which those are."""
-        (_, n, d), stop = stack.shape, start + values.shape[1]
-        if (read := stack.read) is None:
-            return np.zeros(stop - start, dtype=bool)
-        step = max(_SCORES_PER_PASS // (n * d), 1)
-        with np.errstate(all="ignore"):  # A bad feature gives NaN or infinity, and is set aside.
-            passes = (read(at, min(at + step, stop)) for at in range(start, stop, step))
-            strata = stacked_anova(passes, n, d)
-            total = strata.mean_squares @ np.ones(3)
-            usable: Flags = (_USABLE_VARIANCE[0] < total) & (total < _USABLE_VARIANCE[1])
-        if usable.any():
-            fit = self.fit_complete(strata.with_mean_squares(strata.mean_squares[usable]))
-            for column, found in zip(values, self.answer(fit, d), strict=True):
-                column[usable] = found
-        return usable
-
-    def answer_alone(self, stack: FeatureStack, feature: int) -> tuple[str, list[Any] | None]:
-        """The status and values of a feature that the batch could not take."""
-        scores = stack.read_one(feature)
-        observed = scores[~np.isnan(scores)]
-        if not len(observed):
-            return "empty", None
-        if np.isinf(observed).any():
-            return "infinite", None
-        if observed.min() == observed.max():
-            return "constant", None
-        try:
-            # A power of two changes no digit, and brings any scale into range.
-            ratings = stack.ratings_of(np.ldexp(scores, -np.frexp(np.abs(observed).max())[1]))
-            if (complete := ratings.complete_table()) is not None:
-                fit = self.fit_complete(two_way_anova(complete[..., 0]))
-            else:
-                one_way = self.form.kind == "one-way"
-                design = (
-                    random_design(ratings.subject) if one_way else studies.two_way_design(ratings)
-                )
-                evidence = gather_evidence(design, ratings.scores, quiet=True)
-                if not evidence.record.converged:
-                    return "not_converged", None
-                fit = fit_evidence(design, ratings.scores, evidence)
-            values = self.answer(fit, studies.raters_per_subject(ratings))
-        except (IccError, np.linalg.LinAlgError):
-            return "not_estimable", None
-        if np.isnan(values).any():
-            return "no_interval", values
-        return "incomplete" if ratings.n_missing else "ok", values
-
-
-def _question(
-    form: str, method: str | None, level: float, null: float, psi: Psi, n: int, d: int, only: bool
-) -> _Question:
-    chosen = classic_form(form)
-    example = studies.fit_table(two_way_strata(np.ones(3), n, d), "anova")[chosen.kind != "one-way"]
-    ratio = form_ratio(chosen.kind, len(example.names))
-    name = None if method is None else table.resolve(method, example, ratio)
-    psi_range = table.psi_for([name or table.conventional(example, ratio)], psi)
-    columns = _COLUMNS[:1] if only else _COLUMNS
-    return _Question(chosen, name, alpha_of(level), check_null(null), psi_range, columns)
+def _answers(
+    question: Question, stack: FeatureStack, n_jobs: int | None, progress: bool | None
+) -> Iterator[Answers]:
+    count = len(stack.labels)
+    rounds = stack.rounds(question.features_per_round)
+    if count <= _FEW_FEATURES and not progress:
+        yield from map(question.answer, rounds)
+        return
+    with progress_bar(count, "feature", progress) as bar:
+        for answers in in_waves(question.answer, rounds, n_jobs):
+            bar.update(len(answers.status))
+            yield answers
 
 
 def icc_many(
     data: Any,
     form: str = "ICC(A,1)",
     *,
-    subject: Hashable | None = None,
+    subject: Hashable | list[Hashable] | None = None,
     rater: Hashable | None = None,
     scores: Sequence[Hashable] | None = None,
     confidence_level: float = 0.95,
@@ -138,28 +42,56 @@ def icc_many(
     null: float = 0.0,
     psi: Psi = None,
     estimates_only: bool = False,
+    components: bool = False,
+    covariates: Any = None,
+    replicate: Hashable | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """One form for each of many features, such as voxels, with results equal to `icc`'s.
 
     Parameters
     ----------
     data : array or DataFrame
-        A (features, subjects, raters) array of any numeric type, memory-mapped if large; or a
-        long DataFrame with a row per subject and rater, and a column per feature.
+        A (features, subjects, raters) array, with replicates on a fourth axis if any, and NaN for
+        a missing score. Whatever can be sliced is read a part at a time: a memory map, HDF5, Zarr,
+        Dask or xarray. Or a long table with a row per rating and a column per feature.
+    form : str
+        One of the six forms, or with replicates ``"intra-rater"``.
     subject, rater, scores
-        For a DataFrame: the label columns, and the features (by default all other columns).
-    form, confidence_level, method, null, psi
+        For a long table: the label columns, and the features (by default all other columns).
+        Rows that share a subject and rater are replicates. Without `rater`, ask for a one-way
+        form. For a DataArray, `subject` and `rater` name dimensions.
+    confidence_level, method, null, psi
         As in `Study.to_frame`.
     estimates_only : bool
-        Skip intervals and tests, which take most of the time.
+        Skip intervals and tests.
+    components : bool
+        Add ``raw_estimate``, as in `Coefficient`; ``moment_estimate``, for which no component is
+        held at zero even with gaps or replicates; and a column for each variance component.
+    covariates : table, or column names
+        Facts about the subjects, such as age or site, whose effects are not to count as variance
+        between them. For an array, a row per subject in order. For a long table, names of its
+        columns, or a table with its subject column or indexed by subject.
+    replicate : dimension name
+        For a DataArray, the dimension of the replicates.
+    n_jobs : int, optional
+        Worker processes, through joblib; -1 is one for each core.
+    progress : bool, optional
+        Show a progress bar; by default, once the work has taken two seconds.
 
     Returns
     -------
     DataFrame
         A row per feature: estimate, low, high, statistic, df1, df2, pvalue and `status`. The
-        status is ``"ok"``; ``"incomplete"`` (estimated from the ratings present, by REML);
+        status is ``"ok"``; ``"incomplete"`` (estimated from the ratings present);
         ``"no_interval"`` (the same, but `method` needs a complete table); or, with NaN results,
         ``"constant"``, ``"empty"``, ``"infinite"``, ``"not_estimable"`` or ``"not_converged"``.
+
+    References
+    ----------
+    Shrout & Fleiss (1979); McGraw & Wong (1996). With gaps or covariates, in R:
+    ``lme4::lmer(score ~ covariates + (1|subject) + (1|rater))`` for each feature.
 
     Examples
     --------
@@ -171,17 +103,16 @@ def icc_many(
     0           0.964        ok
     1             NaN  constant
     """
-    stack = feature_stack(data, subject, rater, scores)
-    count, n, d = stack.shape
-    question = _question(form, method, confidence_level, null, psi, n, d, estimates_only)
-    values = np.full((len(question.columns), count), np.nan)
-    status = np.zeros(count, dtype=np.int8)
-    for start in range(0, count, _FEATURES_PER_ROUND):
-        done = question.answer_batch(stack, start, values[:, start : start + _FEATURES_PER_ROUND])
-        for feature in (start + np.flatnonzero(~done)).tolist():
-            label, alone = question.answer_alone(stack, feature)
-            status[feature] = STATUSES.index(label)
-            values[:, feature] = np.nan if alone is None else alone
+    workers = check_jobs(n_jobs)
+    stack = feature_stack(data, subject, rater, scores, replicate, covariates)
+    question = question_of(
+        stack.layout, form, method, confidence_level, null, psi, estimates_only, components
+    )
+    values = np.empty((len(question.columns), len(stack.labels)))
+    status, start = np.empty(len(stack.labels), dtype=np.int8), 0
+    for answers in _answers(question, stack, workers, progress):
+        done = slice(start, start := start + len(answers.status))
+        values[:, done], status[done] = answers
     frame = pd.DataFrame(values.T, index=stack.labels, columns=list(question.columns), copy=False)
     frame["status"] = pd.Categorical.from_codes(status, pd.Index(STATUSES))
     return frame

@@ -1,122 +1,132 @@
 """Many features as a stack of subject by rater tables, read a few at a time."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._doubts import Doubt, input_doubt, voice
 from .._errors import IccError
-from .._options import as_list
-from .._types import Floats, Ints
-from .columns import column_of, holds_numbers, row_label
-from .ratings import Ratings, as_ratings, labels_of
+from .._options import counted, listing
+from .columns import as_frame, holds_numbers, is_table, is_xarray
+from .covariates import covariate_table, matched
+from .feature_columns import frame_stack
+from .labelled import axes_in_order
+from .layout import FeatureStack, Layout
+from .sliced import features_per_chunk, in_memory, labelled_range, labels_along
+
+# Studies beyond these are rarer than arrays whose axes are in another order.
+_MANY_RATERS, _FEW_SUBJECTS, _MANY_REPLICATES = 50, 4, 10
 
 
-@dataclass(frozen=True, eq=False)
-class FeatureStack:
-    shape: tuple[int, int, int]
-    labels: "pd.Index[Any]"
-    # The tables of a range of features; None if the layout itself has gaps.
-    read: Callable[[int, int], Floats] | None
-    # One feature's scores, which `ratings_of` takes.
-    read_one: Callable[[int], Floats]
-    ratings_of: Callable[[Floats], Ratings]
-
-
-def _from_array(data: Any) -> FeatureStack:
-    try:
-        array = data if isinstance(data, np.ndarray) else np.array(data, dtype=float)
-    except (TypeError, ValueError):
-        array = np.array(data, dtype=object)
-    if array.ndim != 3 or not holds_numbers(array.dtype):
+def _layout(shape: tuple[int, ...]) -> Layout:
+    _, n, d, m = (*shape, 1)[:4]
+    if min(n, d) < 2 or m < 1:
         raise IccError(
-            f"icc_many() needs numbers of shape (features, subjects, raters), not {array.dtype} "
-            f"of shape {array.shape}. Reshape the array, or use icc() for one table."
+            f"An ICC needs at least two subjects and two raters, but (features, subjects, raters) "
+            f"is {shape}. Check the order of the axes."
+        )
+    return Layout((n, d, m))
+
+
+def _check_array(dtype: Any, shape: tuple[int, ...]) -> None:
+    if len(shape) not in (3, 4) or not holds_numbers(np.dtype(dtype)):
+        raise IccError(
+            f"icc_many() needs numbers of shape (features, subjects, raters), with any replicates "
+            f"on a fourth axis, not {dtype} of shape {shape}. Reshape the array, or use icc() for "
+            "one table."
         )
 
-    def read(start: int, stop: int) -> Floats:
-        part = array[start:stop]
-        masked = isinstance(part, np.ma.MaskedArray)
-        return np.asarray(np.ma.filled(part.astype(float), np.nan) if masked else part)
 
-    def read_one(feature: int) -> Floats:
-        return np.asarray(read(feature, feature + 1)[0], dtype=float)
-
-    count, n, d = array.shape
-    labels = pd.RangeIndex(count, name="feature")
-    return FeatureStack((count, n, d), labels, read, read_one, as_ratings)
-
-
-def _feature_positions(
-    frame: pd.DataFrame, labels: list[Hashable], scores: Sequence[Hashable] | None
-) -> Ints:
-    if not frame.columns.is_unique:
-        column_of(frame, frame.columns[frame.columns.duplicated()][0])
-    if scores is None:
-        positions = np.flatnonzero(~frame.columns.isin(labels))
-    else:
-        names = as_list(scores)
-        positions = frame.columns.get_indexer(pd.Index(names))
-        if (positions < 0).any():
-            column_of(frame, names[int(positions.argmin())])
-    for name, dtype in frame.dtypes.iloc[positions].items():
-        if not holds_numbers(dtype):
-            raise IccError(
-                f"Column {name!r} holds {dtype}, not numbers. Convert it, or list the features "
-                "with scores=."
-            )
-    return positions
+def _axis_doubts(stack: FeatureStack) -> list[Doubt]:
+    count, (n, d, m) = len(stack.labels), stack.layout.shape
+    features_last = d > max(count, n, _MANY_RATERS)
+    if not (features_last or (n <= _FEW_SUBJECTS and d > max(2 * n, 7)) or m > _MANY_REPLICATES):
+        return []
+    sizes = f"{counted(count, 'feature')}, {counted(n, 'subject')} and {counted(d, 'rater')}"
+    cause = f"The axes look misplaced: they were read as {sizes}"
+    remedy = (
+        "The order is (features, subjects, raters); np.moveaxis(data, -1, 0) brings the last axis "
+        "to the front. If the order is right, ignore this."
+    )
+    cause += f", with {counted(m, 'replicate')}." if m > 1 else "."
+    return [input_doubt("misplaced_axes", cause, remedy)]
 
 
-def _from_frame(
-    frame: pd.DataFrame, subject: Hashable, rater: Hashable, scores: Sequence[Hashable] | None
+def array_stack(data: Any) -> FeatureStack:
+    """Of anything with a shape and slices; other things are converted whole."""
+    array = data
+    if not (hasattr(data, "shape") and hasattr(data, "__getitem__")):
+        try:
+            array = np.array(data, dtype=float)
+        except (TypeError, ValueError):
+            array = np.array(data, dtype=object)
+    if np.isnan(array.shape).any():
+        raise IccError("The array's shape is unknown. For Dask, call compute_chunk_sizes() first.")
+    shape, dtype = tuple(array.shape), getattr(array, "dtype", None)
+    _check_array(dtype if isinstance(dtype, np.dtype) else in_memory(array[:1]).dtype, shape)
+    layout, labels = _layout(shape), pd.RangeIndex(shape[0], name="feature")
+    chunk = features_per_chunk(array, layout.scores)
+    return FeatureStack(layout, labels, lambda start, stop: in_memory(array[start:stop]), chunk)
+
+
+def _labelled_stack(
+    array: Any, subject: Any, rater: Any, replicate: Any, covariates: Any
 ) -> FeatureStack:
-    every_row = np.ones(len(frame), dtype=bool)
-    (rows, subjects), (columns, raters) = (labels_of(frame, n, every_row) for n in (subject, rater))
-    n, d = len(subjects), len(raters)
-    cells = rows * d + columns
-    repeated = pd.Index(cells).duplicated()
-    if repeated.any():
+    """Every dimension that has no role counts features."""
+    last = () if replicate is None else (replicate,)
+    if last and (replicate not in array.dims or replicate in (subject, rater)):
+        raise IccError(f"replicate={replicate!r} must be another of {listing(array.dims)}.")
+    if array.ndim - len(last) > 3 and None in (subject, rater):
         raise IccError(
-            f"Row {row_label(column_of(frame, subject), int(repeated.argmax()))!r} repeats a "
-            "subject and rater. icc_many() takes one score for each; use icc() for replicates."
+            f"The dimensions {listing(array.dims)} can be read in several ways. Name subject= and "
+            "rater=, and replicate= if there is one; the others count features."
         )
-    positions = _feature_positions(frame, [subject, rater], scores)
-
-    def read(start: int, stop: int) -> Floats:
-        tables = np.empty((stop - start, n * d))
-        tables[:, cells] = frame.iloc[:, positions[start:stop]].to_numpy(float, na_value=np.nan).T
-        return tables.reshape(-1, n, d)
-
-    def read_one(feature: int) -> Floats:
-        return np.asarray(frame.iloc[:, positions[feature]].to_numpy(float, na_value=np.nan))
-
-    def ratings_of(values: Floats) -> Ratings:
-        long = {"subject": rows, "rater": columns, "score": values}
-        return as_ratings(long, "subject", "rater", "score")
-
-    labels, complete = frame.columns[positions].rename("feature"), len(frame) == n * d
-    shape = len(positions), n, d
-    return FeatureStack(shape, labels, read if complete else None, read_one, ratings_of)
+    _check_array(array.dtype, array.shape[:3] if array.ndim - len(last) > 2 else array.shape[:2])
+    table = axes_in_order(array.isel(dict.fromkeys(last, 0)), subject, rater)
+    order, depth = (*table.dims, *last), table.ndim - 2
+    labels = labels_along(array, order[:depth])
+    layout = _layout((len(labels), *(array.sizes[name] for name in order[depth:])))
+    chunk = features_per_chunk(table, layout.scores, math.prod(table.shape[1:depth]))
+    stack = FeatureStack(layout, labels, partial(labelled_range, array, order, depth), chunk)
+    if subject is None and rater is None:
+        voice(_axis_doubts(stack), strict=False)
+    if covariates is None:
+        return stack
+    facts, name = covariate_table(covariates), order[depth]
+    if name in array.indexes and (name in facts or not isinstance(facts.index, pd.RangeIndex)):
+        facts = matched(facts, [name], array.indexes[name])
+    return stack.adjusted_for(facts)
 
 
 def feature_stack(
-    data: Any, subject: Hashable | None, rater: Hashable | None, scores: Sequence[Hashable] | None
+    data: Any,
+    subject: Any = None,
+    rater: Any = None,
+    scores: Sequence[Hashable] | None = None,
+    replicate: Hashable | None = None,
+    covariates: Any = None,
 ) -> FeatureStack:
-    if isinstance(data, pd.DataFrame) and subject is not None and rater is not None:
-        stack = _from_frame(data, subject, rater, scores)
-    elif isinstance(data, pd.DataFrame) or any(x is not None for x in (subject, rater, scores)):
+    if is_xarray(data) and hasattr(data, "dtype") and scores is None:
+        return _labelled_stack(data, subject, rater, replicate, covariates)
+    if replicate is not None:
         raise IccError(
-            "icc_many() takes a long DataFrame with both subject= and rater=, or a "
-            "(features, subjects, raters) array with neither."
+            "replicate= names a dimension of a DataArray. In an array replicates go on a fourth "
+            "axis, and in a long table they are the rows that share a subject and rater."
         )
+    tabular = not isinstance(data, FeatureStack) and is_table(data)
+    if tabular and subject is not None:
+        return frame_stack(as_frame(data), subject, rater, scores, covariates)
+    if tabular or any(x is not None for x in (subject, rater, scores)):
+        raise IccError(
+            "icc_many() takes a long DataFrame with subject=, or with both subject= and rater=; or "
+            "a (features, subjects, raters) array with neither."
+        )
+    if isinstance(data, FeatureStack):  # From a caller that knows its axes.
+        stack = data
     else:
-        stack = _from_array(data)
-    if min(stack.shape[1:]) < 2:
-        raise IccError(
-            f"An ICC needs at least two subjects and two raters, but (features, subjects, raters) "
-            f"is {stack.shape}. Check the order of the axes."
-        )
-    return stack
+        voice(_axis_doubts(stack := array_stack(data)), strict=False)
+    return stack if covariates is None else stack.adjusted_for(covariate_table(covariates))

@@ -151,7 +151,6 @@ def test_bad_arrays_and_options(data, options, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda frame: pd.concat([frame, frame[:1]]), "repeats a subject and rater"),
         (lambda frame: frame.assign(site="north"), "'site' holds"),
         (lambda frame: frame.drop(columns="scan"), "no column 'scan'"),
     ],

@@ -22,9 +22,31 @@ from .search import minimise
 from .sums import dot, rater_contrasts, subject_sums
 
 # Outside this range squares have lost digits, and a table is looked at on its own.
-USABLE_VARIANCE = (1e-270, 1e270)
+_USABLE_VARIANCE = (1e-270, 1e270)
 # The least share of any fixed effect that the subjects present must hold.
 _ALIASED = 1e-6
+# The work grows as the cube of the raters. With more than these, single fits are as quick.
+MOST_RATERS = 40
+# Numbers that a stack's working arrays may hold.
+_WORKING_SIZE = 3_000_000
+
+
+def in_range(variances: Floats) -> Flags:
+    return (_USABLE_VARIANCE[0] < variances) & (variances < _USABLE_VARIANCE[1])
+
+
+def holds_covariates(basis: Floats, present: Flags) -> Flags:
+    """Whether the subjects present in each table can tell all the fixed effects apart."""
+    held = (basis.T * present[:, None]) @ basis
+    return np.asarray(np.linalg.eigvalsh(held)[:, 0] > _ALIASED)
+
+
+def tables_per_stack(shape: tuple[int, int, int], fixed: int = 1, one_way: bool = False) -> int:
+    """How many (subjects, raters, replicates) tables to fit at a time."""
+    n, d, m = shape
+    columns = fixed + (1 if one_way else d)
+    by_cell = n * d * columns * (12 if m > 1 and not one_way else 1)
+    return max(_WORKING_SIZE // (4 * n * d * m + by_cell + (2 * d * m + 16) * columns**2), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,11 +162,9 @@ class _Freedom:
 def _estimable(tables: Tables, free: _Freedom, names: tuple[str, ...], basis: Floats) -> Flags:
     """Whether every component plainly has degrees of freedom of its own."""
     needed = [free.subject, free.interaction, free.rater, free.within_cells][: len(names)]
-    estimable: Flags = np.min(needed, axis=0) >= 1
-    estimable &= (USABLE_VARIANCE[0] < tables.unit) & (tables.unit < USABLE_VARIANCE[1])
+    estimable: Flags = (np.min(needed, axis=0) >= 1) & in_range(tables.unit)
     if basis.shape[1] > 1:
-        held = (basis.T * (tables.sizes > 0)[:, None]) @ basis
-        estimable &= np.linalg.eigvalsh(held)[:, 0] > _ALIASED
+        estimable &= holds_covariates(basis, tables.sizes > 0)
     return estimable
 
 
@@ -190,7 +210,7 @@ def fit_stack(
             shares = minimise(sums, start[:, ::2] if one_way else start, small)
         except np.linalg.LinAlgError:
             return np.zeros(count, dtype=bool), None
-    found = ~np.isnan(shares).any(axis=-1)
+    found = ~np.isnan(shares[:, 0])
     settled[np.flatnonzero(settled)] = found
     if not found.any():
         return settled, None

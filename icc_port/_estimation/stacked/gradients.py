@@ -42,4 +42,4 @@ def subject_gradients(cells: CellSums, point: StackedPoint) -> Floats:
         parts.append((pulls**2).sum(axis=1) - expected)
         left -= cell * expected
     squares = (pulls**2 * weights.per_rating).sum(axis=1) + cells.within / error**2
-    return np.stack([*parts, squares - left / error], axis=1) / 2
+    return np.asarray(np.stack([*parts, squares - left / error], axis=1) / 2)
