@@ -124,10 +124,13 @@ class StackedEvidence:
         raters = tables.scores.shape[2]
         contrasts = rater_contrasts(raters)[: self.sums.levels]
         cells = cell_sums(tables.scores, tables.seen, contrasts, self.basis)
-        gradients = subject_gradients(cells, self.point) * tables.unit[:, None, None]
+        gradients, effects = subject_gradients(cells, self.point)
+        gradients *= tables.unit[:, None, None]
         free = (np.arange(self.shares.shape[-1]) != 1) | (not crossed)
         information = self.point.expected_information[:, free][..., free]
-        return left_out_by_newton(self.strata, free, gradients, information, tables.sizes > 0)
+        return left_out_by_newton(
+            self.strata, free, gradients, information, tables.sizes > 0, effects
+        )
 
 
 def _groups(tables: Tables) -> Groups:

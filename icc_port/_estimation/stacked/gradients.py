@@ -25,8 +25,11 @@ def _unexplained(cells: CellSums, point: StackedPoint) -> Floats:
     return np.asarray(sizes * (1 - leverage) - np.einsum("td,tds->ts", by_rating, cells.sizes))
 
 
-def subject_gradients(cells: CellSums, point: StackedPoint) -> Floats:
-    """Half of y'PVPy less its expectation, as (tables, components but the raters', subjects)."""
+def subject_gradients(cells: CellSums, point: StackedPoint) -> tuple[Floats, Floats]:
+    """Half of y'PVPy less its expectation, as (tables, components but the raters', subjects).
+
+    Also each subject's total of Py.
+    """
     subject, error = point.components[:, :1], point.components[:, -1:]
     replicated = point.components.shape[-1] == len(REPLICATED)
     cell = point.components[:, 2:3] if replicated else np.zeros_like(error)
@@ -35,11 +38,12 @@ def subject_gradients(cells: CellSums, point: StackedPoint) -> Floats:
     pulls = np.einsum("tc,tcds->tds", point.combination, pulled)  # Py, summed over each cell.
 
     expected = weights.row_sums.sum(axis=1) - _squared_lengths(pulled.sum(axis=2), point.kernel)
-    parts = [pulls.sum(axis=1) ** 2 - expected]
+    effects = pulls.sum(axis=1)
+    parts = [effects**2 - expected]
     left = _unexplained(cells, point) - subject * expected
     if replicated:
         expected = (weights.diagonal - _squared_lengths(pulled, point.kernel)).sum(axis=1)
         parts.append((pulls**2).sum(axis=1) - expected)
         left -= cell * expected
     squares = (pulls**2 * weights.per_rating).sum(axis=1) + cells.within / error**2
-    return np.asarray(np.stack([*parts, squares - left / error], axis=1) / 2)
+    return np.stack([*parts, squares - left / error], axis=1) / 2, effects
