@@ -15,6 +15,7 @@ from .reml.equivalent import equivalent_strata
 from .reml.likelihood import Likelihood, Point
 from .reml.search import Optimum, minimise
 from .reml.steps import OptimizerRecord, covariance_from, definite
+from .reml.two_way import minimise_two_way
 from .strata import Strata
 
 Information = Literal["observed", "expected"]
@@ -102,12 +103,16 @@ class UnbalancedEvidence:
         return float(self.residuals @ self.residuals / self.design.df)
 
     @cached_property
+    def _scores(self) -> Floats:
+        return np.asarray(self.residuals / np.sqrt(self._unit))
+
+    @cached_property
     def _likelihood(self) -> Likelihood:
-        return Likelihood(Equations(self.design), self.residuals / np.sqrt(self._unit))
+        return Likelihood(Equations(self.design), self._scores)
 
     @cached_property
     def _optimum(self) -> Optimum:
-        optimum = minimise(self._likelihood)
+        optimum = minimise_two_way(self.design, self._scores) or minimise(self._likelihood)
         if not (optimum.record.converged or self.quiet):
             warn(not_converged(optimum.record))
         return optimum

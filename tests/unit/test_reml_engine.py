@@ -1,12 +1,15 @@
 """The REML engine against a direct dense-matrix REML, and where rounding is at its worst."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import icc_port
-from icc_port._estimation.reml import inverse, partition
+from icc_port._data.design import Term, random_design
+from icc_port._estimation.reml import inverse, partition, two_way
 from tests.support.data import DESIGNS, formula_of, simulate
 from tests.support.dense_reml import DenseReml
 
@@ -19,6 +22,8 @@ ROUNDING = 1e-8
 @pytest.fixture(params=["as chosen", "sparse coupling", "large inverse"])
 def _every_route(request, monkeypatch):
     """Small designs, sent down the routes that only large ones take."""
+    if request.param != "as chosen":
+        monkeypatch.setattr(two_way, "_MOST_RATERS", 0)
     if request.param == "sparse coupling":
         monkeypatch.setattr(partition, "_SPARSE_COST", -1e6)
     if request.param == "large inverse":
@@ -80,6 +85,24 @@ def test_fixed_effects_are_generalised_least_squares(design):
     assert_is_a_minimum(dense, components)
     assert model.reml_criterion == pytest.approx(dense.criterion(components), abs=ROUNDING)
     assert_allclose(model.fixed_effects, dense.fixed_effects(components), rtol=STOPPING)
+
+
+@pytest.mark.parametrize("terms", [["subject", "rater"], ["rater", "subject"]])
+def test_the_short_two_way_search_ends_at_the_minimum_or_declines(terms):
+    outcomes = set()
+    for seed, variances in enumerate(product([0, 0.1, 4, 1e3, 1e7], [0, 0.1, 4, 1e3], [1])):
+        levels = {"subject": 12, "rater": 4, "trial": 1 + seed % 2}
+        data = simulate(levels, terms, seed, np.array(variances), missing=0.2)
+        data["y"] = (data["y"] - data["y"].mean()) / data["y"].std()
+        design = random_design(*(Term((t,), pd.factorize(data[t])[0]) for t in terms))
+        found = two_way.minimise_two_way(design, data["y"].to_numpy())
+        outcomes.add(found and tuple(found.components[:2] > 0))
+        if found:
+            dense = DenseReml(data, terms)
+            assert_is_a_minimum(dense, found.components)
+            criterion = found.criterion + design.fixed.log_determinant
+            assert criterion == pytest.approx(dense.criterion(found.components), abs=ROUNDING)
+    assert outcomes >= {None, (True, True), (True, False), (False, True)}
 
 
 def test_clusters_of_very_different_sizes():

@@ -20,7 +20,7 @@ from .equations import Equations
 from .inverse import invert
 
 # Stands in for a zero ratio in Θ⁻¹. Cholesky factors do not mind the scaling.
-_NO_VARIANCE = 1e-40
+NO_VARIANCE = 1e-40
 # From this variance ratio, rounding is worth extra work.
 _LARGE_RATIO = 1e3
 
@@ -56,7 +56,7 @@ class Point:
         self._equations = equations = likelihood.equations
         coupling, levels = equations.coupling, equations.levels
         self._residual = residual = components[-1]
-        self._ratios = ratios = np.maximum(components[:-1] / residual, _NO_VARIANCE)
+        self._ratios = ratios = np.maximum(components[:-1] / residual, NO_VARIANCE)
         slot_ratios = ratios[equations.term_of_slot]
         self._level_ratios = ratios[equations.term_of_level]
 

@@ -1,5 +1,6 @@
 """Minimise the REML criterion over non-negative components, for scores of unit variance."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,10 +38,11 @@ class Optimum:
     interior: Floats
     criterion: float
     record: OptimizerRecord
-    residual_df: float
+    # The degrees of freedom that the random effects leave, if the search had need of them.
+    residual_df: float = math.nan
 
 
-def _start(design: Design, scores: Floats) -> Floats:
+def rough_components(design: Design, scores: Floats) -> Floats:
     """Rough moment estimates: they need the right order of magnitude only."""
     sums = (sweep(design, scores) ** 2).sum(axis=1)
     df = np.array([*(term.levels for term in design.terms), design.size]) - 1.0
@@ -167,11 +169,14 @@ class _Search:
         return Optimum(components, interior, criterion, record, point.residual_df)
 
 
+def may_have_several_minima(design: Design, residual_df: float) -> bool:
+    return design.df <= FEW_DF_PER_COMPONENT * len(design.names) or residual_df <= FEW_RESIDUAL_DF
+
+
 def minimise(likelihood: Likelihood) -> Optimum:
     design = likelihood.equations.design
-    best = _Search(likelihood).run(_start(design, likelihood.scores))
-    small = design.df <= FEW_DF_PER_COMPONENT * len(design.names)
-    if small or best.residual_df <= FEW_RESIDUAL_DF or not best.record.converged:
+    best = _Search(likelihood).run(rough_components(design, likelihood.scores))
+    if may_have_several_minima(design, best.residual_df) or not best.record.converged:
         for start in other_starts(len(design.terms)):
             other = _Search(likelihood).run(start)
             margin = TOLERANCE if best.record.converged else -1e-3

@@ -1,0 +1,126 @@
+"""A short search for the commonest design: two terms, one with few levels, and an intercept.
+
+On a small table the general search spends its time calling numpy. Here the ratings are reduced to
+a few small matrices, from which one call gives the criterion on a whole grid of variance ratios,
+and differences on the grid give Newton's step. Any fit that needs care is left to that search.
+"""
+
+import math
+
+import numpy as np
+
+from ..._data.design import INTERCEPT, Design, Term
+from ..._types import Floats
+from .likelihood import NO_VARIANCE
+from .search import Optimum, may_have_several_minima, rough_components
+from .steps import OptimizerRecord
+
+# Past these the general search is the faster.
+_MOST_RATERS, _MOST_OPERATIONS = 40, 2e7
+# Further out, or on a flatter criterion, rounding would spoil the differences.
+_FURTHEST, _LEAST_CURVATURE = 6.0, 0.01
+_ROUNDING = 1e-10
+_MOST_STEPS = 10
+# A last Newton step of this size leaves about its square to go.
+_LAST_STEP = 1e-5
+
+# Five-point differences: the value, and the first and second derivative, with error _SPACING⁴.
+_SPACING = 4e-3
+_OFFSETS = _SPACING * np.arange(-2, 3)
+_DIFFERENCES = np.array([[0, 0, 12, 0, 0], [1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / (
+    12 * _SPACING ** np.arange(3)[:, None]
+)
+
+
+class _Profile:
+    """The criterion with the residual variance profiled out. Either term can be the "raters".
+
+    F holds the raters' indicators, the intercept and last the scores. A subject with m ratings
+    and ratio γ takes γ / (1 + mγ) times the outer product of its totals from F'F.
+    """
+
+    def __init__(self, subject: Term, rater: Term, scores: Floats) -> None:
+        n, d = subject.levels, rater.levels
+        totals = np.bincount(rater.codes * n + subject.codes, minlength=(d + 2) * n)
+        totals = totals.reshape(d + 2, n).astype(float)
+        intercept = len(scores) ** -0.5  # Of unit length, as in the general search.
+        totals[d], totals[d + 1] = intercept * subject.counts, subject.totals(scores)
+        self._gram = gram = np.diag(np.concatenate([rater.counts, [1, scores @ scores]]))
+        gram[d:, :d] = intercept * rater.counts, rater.totals(scores)  # The lower half is enough.
+        subjects = np.bincount(subject.counts.astype(np.intp))
+        self._sizes = subjects.nonzero()[0]
+        self._subjects = subjects[self._sizes]
+        members = subject.counts == self._sizes[:, None, None]
+        self._products = ((totals * members) @ totals.T).reshape(len(members), -1)
+        self._on_raters = np.diag(np.arange(d + 2) < d).astype(float)
+        self._raters, self._df = d, len(scores) - 1
+
+    def __call__(self, subject_ratio: Floats, rater_ratio: Floats) -> Floats:
+        """The criterion and the residual variance, at each pair of variance ratios."""
+        ratio = subject_ratio[:, None]
+        inflation = 1 + ratio * self._sizes
+        taken = ((ratio / inflation) @ self._products).reshape(-1, 1, *self._gram.shape)
+        systems = self._gram - taken + self._on_raters / rater_ratio[:, None, None]
+        pivots = np.linalg.cholesky(systems).diagonal(0, 2, 3) ** 2
+        residual = pivots[..., -1] / self._df
+        criterion = (
+            (np.log(inflation) @ self._subjects)[:, None]
+            + np.log(pivots[..., :-1]).sum(axis=-1)
+            + self._raters * np.log(rater_ratio)
+            + self._df * np.log(2 * np.pi * np.e * residual)
+        )
+        return np.array([criterion, residual])
+
+
+def _newton_step(derivatives: Floats) -> Floats | None:
+    """From [i, j], differentiated i times one way and j the other. None unless plainly convex."""
+    (_, y, yy), (x, xy, _), (xx, _, _) = derivatives.tolist()
+    determinant = xx * yy - xy * xy
+    if not (xx > 0 and determinant > _LEAST_CURVATURE * (xx + yy)):
+        return None
+    return np.array([xy * y - yy * x, xy * x - xx * y]) / determinant
+
+
+def _suits(design: Design, subject: Term, rater: Term) -> bool:
+    residual_df = design.size - subject.levels - rater.levels + 1
+    operations = subject.counts.max() * subject.levels * rater.levels**2
+    return (
+        design.fixed.names == (INTERCEPT,)
+        and not may_have_several_minima(design, residual_df)
+        and rater.levels <= _MOST_RATERS
+        and bool(operations <= _MOST_OPERATIONS)
+    )
+
+
+def minimise_two_way(design: Design, scores: Floats) -> Optimum | None:
+    """For scores of mean 0 and variance 1. None leaves the fit to the general search."""
+    if len(design.terms) != 2:
+        return None
+    order = [0, 1] if design.terms[0].levels >= design.terms[1].levels else [1, 0]
+    subject, rater = (design.terms[k] for k in order)
+    if not _suits(design, subject, rater):
+        return None
+    profile, start = _Profile(subject, rater, scores), rough_components(design, scores)
+    # A term's deviation over that of its mean error is sinh(position). So the criterion is smooth
+    # and even about a variance of zero, which needs no bound, and is in logarithms far from it.
+    error_sd = np.sqrt([subject.levels / design.size, rater.levels / design.size])
+    position = np.arcsinh(np.sqrt(start[order] / start[-1]) / error_sd)
+    allowed = math.inf
+    for iterations in range(1, _MOST_STEPS + 1):
+        if abs(position).max() > _FURTHEST:
+            return None
+        ratios = (np.sinh(position[:, None] + _OFFSETS) * error_sd[:, None]) ** 2 + NO_VARIANCE
+        criterion, residual = _DIFFERENCES @ profile(*ratios) @ _DIFFERENCES.T
+        step = _newton_step(criterion)
+        if step is None or criterion[0, 0] > allowed:
+            return None
+        size, allowed = float(abs(step).max()), criterion[0, 0] + _ROUNDING * design.size
+        position += step / max(size, 1)
+        if size < _LAST_STEP:
+            ratios = (np.sinh(position) * error_sd * (abs(position) > _LAST_STEP)) ** 2
+            variance = residual[0, 0] + step[0] * residual[1, 0] + step[1] * residual[0, 1]
+            components = np.append(ratios[order], 1) * variance
+            least = criterion[0, 0] + (step[0] * criterion[1, 0] + step[1] * criterion[0, 1]) / 2
+            record = OptimizerRecord("Newton", iterations, size, True)
+            return Optimum(components, components, float(least), record)
+    return None
