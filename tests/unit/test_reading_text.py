@@ -1,5 +1,6 @@
 """Delimited text, however it was saved, gives the clean file's numbers or a clear error."""
 
+import csv
 import gzip
 import io
 import sys
@@ -12,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 from icc_port._errors import IccError
 from icc_port._files import read_ratings, read_table
-from icc_port._files.grid import limits
+from icc_port._files.grid import limits, read_grid
 
 HEAD = "subject,Ann,Bob\n"
 BODY = "Zoë,1.5,2\nYan,4,3.25\nXi,7,9\n"
@@ -83,6 +84,46 @@ def test_named_encoding():
     assert read(CLEAN.replace("Zoë", "Зоя").encode("cp1251"), encoding="cp1251").index[0] == "Зоя"
 
 
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        ("医生甲,医生乙", "gbk"),
+        ("醫生甲,評分者", "big5"),
+        ("評価者,田中さん", "shift_jis"),
+        ("김철수,이영희", "euc_kr"),
+        ("Иванов,Петров", "cp1251"),
+        ("Conceição,Jääskeläinen", "cp1252"),
+    ],
+)
+def test_legacy_encodings(names, encoding):
+    frame = read(f"subject,{names}\n{BODY.replace('ë', 'e')}".encode(encoding))
+    assert list(frame.columns) == names.split(",")
+    assert "--encoding" in notes(frame)
+
+
+def test_a_code_page_that_could_merge_labels_is_doubted():
+    # As cp1252, these two differ only in case.
+    content = "subject,Ann,Bob\nア,1,2\nチ,4,3\nX,7,9\n".encode("shift_jis")
+    found = []
+    read_grid(io.BytesIO(content), delimiter=None, encoding=None, sheet=None, marks=[], notes=found)
+    assert [doubt.kind for doubt in found] == ["encoding"]
+
+
+def test_a_very_long_cell():
+    usual_limit, essay = csv.field_size_limit(), "so; 1 then, 2\n" * 22_000
+    text = f'subject,essay,Ann,Bob\nx,"{essay}",1.5,2\ny,b,4,3.25\nz,c,7,9\n'
+    assert_array_equal(read(text), SCORES)
+    assert csv.field_size_limit() == usual_limit
+
+
+def test_quoted_separators_are_no_cells(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CELLS", 12)
+    assert_array_equal(read(CLEAN.replace("Yan", '"Yan, a, b,\n""c"", d"')), SCORES)
+    for text in (CLEAN + "Wu,1,2\n", CLEAN.replace("Zoë", 'Zoë 5"') + "Wu,1,2\n"):
+        with pytest.raises(IccError, match="over the limit"):
+            read(text)
+
+
 @pytest.mark.parametrize("mark", ["", "NA", "n/a", ".", "-", "NaN", "#N/A"])
 def test_usual_missing_marks(mark):
     assert_array_equal(read(CLEAN.replace("3.25", mark)), [[1.5, 2], [4, np.nan], [7, 9]])
@@ -118,7 +159,7 @@ def test_number_spellings(cells, options, expected):
         (" \n,,\n", {}, "empty"),
         (HEAD, {}, "no data below row 1"),
         (bytes(range(256)) * 4, {}, "binary"),
-        (gzip.compress(CLEAN.encode(), mtime=0), {}, "binary"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "damaged"),
         ("<html><body>1,2</body></html>", {}, "HTML"),
         ("Title\n\n" + CLEAN.replace("3.25", "about 3"), {}, "Row 5, column 'Bob': 'about 3'"),
         *(

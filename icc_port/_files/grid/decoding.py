@@ -9,6 +9,7 @@ from typing import IO, TypeAlias
 from ..._errors import IccError
 from ..messages import option, quote
 from . import limits
+from .code_pages import decode_legacy
 
 Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
 
@@ -35,7 +36,7 @@ def load(source: Source) -> bytes | str:
             return _drain(source)
         path = os.path.expanduser(source)
         if os.path.isdir(path):
-            raise IccError(f"{name} is a folder. Name a CSV, TSV or xlsx file in it.")
+            raise IccError(f"{name} is a folder. Name the file of ratings in it.")
         limits.check_bytes(os.path.getsize(path))
         with open(path, "rb") as stream:
             return _drain(stream)
@@ -103,14 +104,5 @@ def _decode_as(content: bytes, encoding: str) -> str:
 def _decode_unmarked(content: bytes, notes: list[str]) -> str:
     try:
         return content.decode("utf-8")
-    except UnicodeDecodeError:
-        notes.append(
-            "The file is not UTF-8, so code page cp1252 was assumed. If labels look wrong, "
-            f"name the right one with {option('encoding')}."
-        )
-    # Byte by byte, so that a file edited in two encodings keeps its UTF-8 letters.
-    western = {
-        0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte)
-        for byte in range(128, 256)
-    }
-    return content.decode("utf-8", "surrogateescape").translate(western)
+    except UnicodeDecodeError as error:
+        return decode_legacy(content, error.start, notes)

@@ -19,8 +19,8 @@ _SAMPLE_SIZE = 1 << 18
 
 
 def read_delimited(text: str, delimiter: str | None, meanings: Meanings, notes: list[str]) -> Grid:
-    if re.match(r'\s*(?:<[?!a-zA-Z][^,;\t\n]*[ >][^,;\t\n]*<|<[?!]|<html|\[\s*[\[{]|\{\s*")', text):
-        raise IccError("The input is HTML, XML or JSON, not a table. Save it as CSV or xlsx.")
+    if re.match(r"\s*(?:<[?!a-zA-Z][^,;\t\n]*[ >][^,;\t\n]*<|<[?!]|<html)", text):
+        raise IccError("The input is HTML or XML, not a table. Save it as CSV or xlsx.")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], delimiter or declared[1]
     delimiter = _detect(text) if delimiter is None else _DELIMITER_NAMES.get(delimiter, delimiter)

@@ -5,6 +5,7 @@ openpyxl's read-only mode drops the flags for hidden rows and columns, so they c
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,20 +17,29 @@ _TAG = re.compile(rb"<(?:\w+:)?(row|col)(\s[^<>]*)?>")
 _NUMBERED = re.compile(rb"""\s(r|min|max)=["'](\d+)["']""")
 
 
-def note_hidden(xml: bytes, grid: Grid, notes: list[str]) -> None:
-    if not _HIDDEN.search(xml):
+class Span(NamedTuple):
+    """Hidden rows or columns, numbered from 1."""
+
+    axis: str  # "row" or "col"
+    first: int
+    last: int
+
+
+def note_hidden(spans: list[Span], grid: Grid, notes: list[str]) -> None:
+    if not spans:
         return
     filled = grid.cells.kind[grid.codes] != EMPTY
-    spans = list(_hidden_spans(xml))
-    rows = np.intersect1d(
-        grid.rows[filled.any(axis=1)], [n for tag, n, _ in spans if tag == b"row"]
-    )
+    hidden = np.zeros(len(grid.rows), dtype=bool)
+    for axis, first, last in spans:
+        if axis == "row":
+            hidden[slice(*np.searchsorted(grid.rows, [first, last + 1]))] = True
+    rows = grid.rows[hidden & filled.any(axis=1)]
     if rows.size:
         notes.append(
             f"The sheet hides or filters out {row_listing(rows.astype(int))}, read here like any "
             "other. To leave rows out, delete them."
         )
-    column_spans = [(first, last) for tag, first, last in spans if tag == b"col"]
+    column_spans = [(first, last) for axis, first, last in spans if axis == "col"]
     columns = [
         number
         for number in np.flatnonzero(filled.any(axis=0)) + 1
@@ -42,8 +52,9 @@ def note_hidden(xml: bytes, grid: Grid, notes: list[str]) -> None:
         )
 
 
-def _hidden_spans(xml: bytes) -> Iterator[tuple[bytes, int, int]]:
-    """The tag, and the first and last row or column, from 1."""
+def xlsx_hidden(xml: bytes) -> Iterator[Span]:
+    if not _HIDDEN.search(xml):
+        return
     row = 0
     for match in _TAG.finditer(xml):
         tag, attributes = match[1], match[2] or b""
@@ -53,4 +64,4 @@ def _hidden_spans(xml: bytes) -> Iterator[tuple[bytes, int, int]]:
         else:
             first, last = numbers.get(b"min", 0), numbers.get(b"max", 0)
         if _HIDDEN.search(attributes):
-            yield tag, first, last
+            yield Span(tag.decode(), first, last)

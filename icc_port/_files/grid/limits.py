@@ -1,5 +1,7 @@
 """How much input the reader takes."""
 
+from zipfile import ZipFile
+
 from ..._errors import IccError
 
 MAX_BYTES = 200_000_000
@@ -12,6 +14,10 @@ _REMEDY = "Keep only the ratings in the file, or load it yourself and pass the t
 def check_bytes(size: int, what: str = "The input") -> None:
     if size > MAX_BYTES:
         raise IccError(f"{what} is over the limit of {MAX_BYTES / 1e6:g} MB. {_REMEDY}")
+
+
+def check_archive(archive: ZipFile) -> None:
+    check_bytes(sum(part.file_size for part in archive.infolist()), "The unpacked workbook")
 
 
 def check_shape(cells: int, columns: int = 0) -> None:

@@ -1,6 +1,7 @@
 """The values of formats that know their types, as cells."""
 
 import datetime
+import json
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -26,6 +27,8 @@ def as_cell(value: Any) -> Cell:
         return clock(3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6)
     if isinstance(value, datetime.timedelta):
         return clock(value.total_seconds())
+    if isinstance(value, list | dict):
+        return json.dumps(value, default=str)
     if isinstance(value, bytes):
         return value.decode("utf-8", "backslashreplace")
     return str(value).removesuffix(" 00:00:00")
