@@ -1,12 +1,19 @@
 """Propose an order for words that serve as scores, in any language."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from .grid.cells import Integers
+from .grid.cells import MISSING, Integers, Mask
 from .table import Column
+
+
+def marks_like_levels(column: Column, words: Iterable[str]) -> Mask:
+    """The marks of a missing score that, beside these words, may be the end of the scale."""
+    marks = {"none", "-", "--", "–"} if "+" in words else {"none"}
+    missing = np.unique(column.codes[column.kind == MISSING])
+    return np.isin(column.codes, [c for c in missing if column.cells.text[c].casefold() in marks])
 
 
 def proposed_levels(columns: Sequence[Column], subjects: Integers | None = None) -> list[str]:
@@ -16,8 +23,9 @@ def proposed_levels(columns: Sequence[Column], subjects: Integers | None = None)
     cannot tell the low end from the high one, but no ICC depends on that.
     """
     rows = np.arange(len(columns[0].codes)) if subjects is None else subjects
-    subject = pd.factorize(np.concatenate([rows[column.present] for column in columns]))[0]
-    texts = np.concatenate([column.text[column.present] for column in columns])
+    texts = np.concatenate([column.text for column in columns])
+    used = np.concatenate([c.present | marks_like_levels(c, texts) for c in columns])
+    subject, texts = pd.factorize(np.tile(rows, len(columns))[used])[0], texts[used]
     word = pd.factorize(np.array([text.casefold() for text in texts], dtype=object))[0]
     words = texts[np.unique(word, return_index=True)[1]]
     if len(words) < 3:

@@ -1,7 +1,7 @@
 """Turn columns into numbers, with one decimal mark for all of them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._doubts import Doubt, input_doubt
 from .._errors import IccError
 from .grid.cells import NUMBER, TEXT, UNSAVED_FORMULA, Cells, Floats, Integers, with_measures
 from .grid.measures import LEVEL
-from .levels import proposed_levels
+from .levels import marks_like_levels, proposed_levels
 from .messages import option, quote
 from .table import Column, Table
 from .units import unit_findings, unit_of
@@ -58,8 +58,20 @@ def to_numbers(
                 table.doubts.append(finding)
             else:
                 table.notes.append(finding)
+    if LEVEL in cells.unit[distinct]:
+        _doubt_lost_level(table, columns, text)
     _doubt_copies(table, columns)
     return values
+
+
+def _doubt_lost_level(table: Table, columns: Sequence[Column], levels: Iterable[str]) -> None:
+    for column in columns:
+        if (marked := marks_like_levels(column, levels)).any():
+            at = marked.argmax()
+            cause = f"{column.place(at)}: {quote(column.text[at])} was read as a missing score."
+            remedy = f"If it is a level, add it to {option('levels')}."
+            table.doubts.append(input_doubt("missing_level", cause, remedy))
+            return
 
 
 def _doubt_copies(table: Table, columns: Sequence[Column]) -> None:

@@ -55,7 +55,7 @@ class _Scale:
     def findings(self) -> Iterator[str]:
         units = [unit for unit in dict.fromkeys(self.unit) if unit not in _BARE]
         if len(units) > 1 and set(units) != {TIME, "s"}:
-            raise self._mixture(*(int(np.argmax(self.unit == unit)) for unit in units[:2]))
+            raise self._mixture(*(int(np.argmax(self.unit == unit)) for unit in units[1::-1]))
         if units:
             unit = TIME if TIME in units else units[0]
             yield from self._bare_numbers(unit)

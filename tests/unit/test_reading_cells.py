@@ -113,6 +113,8 @@ def test_levels():
     assert_array_equal(read_ratings(text_of(choices), levels=WORDS), SCORES)
     with pytest.raises(IccError, match="'severe' is none of the levels"):
         read_ratings(text_of(words), levels=WORDS[:-1])
+    with pytest.warns(IccWarning, match="'none' was read as a missing score"):
+        read_ratings(text_of(words), levels=WORDS[1:])
     with pytest.raises(IccError, match="given twice"):
         read_ratings(text_of(words), levels=[*WORDS, "Mild"])
 

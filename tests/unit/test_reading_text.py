@@ -103,7 +103,7 @@ def test_legacy_encodings(names, encoding):
 
 def test_a_code_page_that_could_merge_labels_is_doubted():
     # As cp1252, these two differ only in case.
-    content = "subject,Ann,Bob\nア,1,2\nチ,4,3\nX,7,9\n".encode("shift_jis")
+    content = "subject,Ann,Bob\nア,1,2\nヂ,4,3\nX,7,9\n".encode("shift_jis")
     found = []
     read_grid(io.BytesIO(content), delimiter=None, encoding=None, sheet=None, marks=[], notes=found)
     assert [doubt.kind for doubt in found] == ["encoding"]
