@@ -189,7 +189,7 @@ def test_terms_confounded_only_all_together():
 def test_arguments_in_the_wrong_order_or_of_the_wrong_kind():
     with pytest.raises(IccError, match=r"must be text, not DataFrame.*before the data"):
         fit(DATA, "y ~ (1|subject)")
-    with pytest.raises(IccError, match=r"not in ndarray.*DataFrame"):
+    with pytest.raises(IccError, match=r"only in a DataFrame, not in ndarray"):
         fit("y ~ (1|subject)", DATA.to_numpy())
     with pytest.raises(IccError, match=r"information 'fisher'.*'observed', 'expected'"):
         fit("y ~ (1|subject)", DATA, information="fisher")

@@ -6,6 +6,9 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, demonstration_probability, sample_size
+from icc_port._api.clusters import design_effect
+from icc_port._api.planning import expected_width, power
+from tests.support.data import SHROUT_FLEISS
 
 STUDIES = 10_000
 POWER_ERROR = 4 * np.sqrt(0.8 * 0.2 / STUDIES)  # Four Monte Carlo errors.
@@ -39,26 +42,26 @@ def limits(form, icc, n, d, psi=0.0, psi_range=(0, 0), confidence_level=0.95):
     return low / (1 + low), high / (1 + high)
 
 
-@pytest.mark.parametrize(
-    ("raters", "expected"), [(2, [218, 101, 15]), (3, [130, 68, 12]), (5, [88, 51, 10])]
-)
-@pytest.mark.filterwarnings("ignore:Bonett's formula")
-def test_bonetts_formula_agrees_with_nest_in_r(raters, expected):
-    assert [sample_size(icc, raters, width=0.2) for icc in (0.5, 0.7, 0.9)] == expected
+@pytest.mark.parametrize(("raters", "expected"), [(3, [130, 68]), (5, [88, 51])])
+def test_bonetts_formula_agrees_with_nest_in_r_where_it_is_enough(raters, expected):
+    assert [sample_size(icc, raters, width=0.2) for icc in (0.5, 0.7)] == expected
+
+
+def test_bonetts_addition_for_two_raters():
+    assert sample_size(0.85, 2, width=0.3) == 19  # 14.1 + 5 times 0.85.
+    assert sample_size(0.7, 2, width=0.2) == 105  # 100.9 + 5 times 0.7.
+    assert sample_size(0.5, 2, width=0.2) == 218  # Nest's, with nothing added.
 
 
 @pytest.mark.parametrize("form", ["ICC(1,1)", "ICC(C,1)"])
-def test_bonetts_formula_gives_about_the_width(form):
-    low, high = limits(form, 0.7, sample_size(0.7, 3, width=0.2, form=form), 3)
-    assert np.mean(high - low) == pytest.approx(0.2, rel=WIDTH_ERROR)
-
-
-def test_bonetts_formula_falls_short_at_a_high_icc():
-    with pytest.warns(UserWarning, match="Bonett's formula gives 15 subjects"):
-        assert sample_size(0.9, 2, width=0.2) == 15
-    widths = {n: -np.mean(np.subtract(*limits("ICC(1,1)", 0.9, n, 2))) for n in (15, 19, 21)}
-    assert widths[15] == pytest.approx(0.25, abs=0.005)  # From `limits`, to two places.
-    assert widths[21] < 0.2 < widths[19]
+@pytest.mark.parametrize(
+    ("icc", "raters", "width"),
+    [(0.85, 2, 0.3), (0.99, 2, 0.1), (0.69, 2, 0.5), (0.9, 3, 0.2), (0.95, 4, 0.2), (0.97, 8, 0.1)],
+)
+def test_the_number_is_enough_where_bonetts_formula_falls_short(form, icc, raters, width):
+    low, high = limits(form, icc, sample_size(icc, raters, width=width, form=form), raters)
+    monte_carlo_errors = 4 * np.std(high - low) / np.sqrt(STUDIES)
+    assert np.mean(high - low) < 1.04 * width + monte_carlo_errors
 
 
 PLANS = [
@@ -90,12 +93,12 @@ def test_fewest_subjects_for_power(form, options):
 
 
 @pytest.mark.parametrize(("form", "lost"), [("ICC(1,1)", 0), ("ICC(C,1)", 1)])
-@pytest.mark.parametrize("power", [0.5, 0.9])
-def test_power_is_that_of_the_exact_f_test_to_the_subject(form, lost, power):
+@pytest.mark.parametrize("wanted", [0.5, 0.9])
+def test_power_is_that_of_the_exact_f_test_to_the_subject(form, lost, wanted):
     n = np.arange(2, 500)
     df, shrink = (n - 1, n - lost), (1 + 2 * 0.6 / 0.4) / (1 + 2 * 0.8 / 0.2)
     powers = stats.f.sf(stats.f.ppf(0.975, *df) * shrink, *df)
-    assert sample_size(0.8, 2, threshold=0.6, power=power, form=form) == n[powers >= power][0]
+    assert sample_size(0.8, 2, threshold=0.6, power=wanted, form=form) == n[powers >= wanted][0]
 
 
 def test_a_plan_that_assumes_nothing_of_the_raters_is_for_mls():
@@ -182,3 +185,46 @@ def test_demonstration_probability_at_its_ends():
 def test_demonstration_probability_names_the_bad_argument(bad):
     with pytest.raises(IccError, match=f"^{next(iter(bad))} must be"):
         demonstration_probability(**{"icc": 0.9, "raters": 3, "psi": 1} | bad)
+
+
+@pytest.mark.parametrize(("form", "options"), [("ICC(1,1)", {}), ("ICC(C,1)", {}), *PLANS])
+def test_width_and_power_at_a_given_size(form, options):
+    # With four subjects, the one-way and two-way degrees of freedom are far apart.
+    low, high = limits(form, 0.9, 4, 2, **options)
+    plan, widths = {"icc": 0.9, "raters": 2, "subjects": 4, "form": form, **options}, high - low
+    error = 4 / np.sqrt(STUDIES)  # Four Monte Carlo errors, per standard deviation.
+    assert expected_width(**plan) == pytest.approx(widths.mean(), abs=error * widths.std())
+    narrower = np.mean(widths < expected_width(**plan, quantile=0.3))
+    assert narrower == pytest.approx(0.3, abs=error / 2)
+    assert power(**plan, threshold=0.3) == pytest.approx(np.mean(low > 0.3), abs=error / 2)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: power(0.8, 3, 1, 0.5), r"subjects must be a whole number of at least 2"),
+        (lambda: power(0.8, 3, 10**7, 0.5), r"at most 1,000,000 subjects.*Give fewer"),
+        (lambda: power(0.8, 3, 20, 1), r"threshold must be a number in \[0, 1\)"),
+        (lambda: expected_width(0.8, 3, 20, form="ICC2"), r"psi.*is needed for the agreement"),
+        (lambda: expected_width(0.8, 3, 20, quantile=80), r"quantile must be a number in \(0, 1"),
+        (lambda: design_effect(-0.1, 20), r"icc must be a number in \[0, 1\].*Coefficient"),
+        (lambda: design_effect(0.1, []), r"cluster_size must be a number in \[1, "),
+        (lambda: design_effect(0.1, [5, 9], cv=0.5), r"already say.*Give their mean"),
+        (lambda: design_effect(0.1, 5, method="mls"), r"no interval\. Pass a Coefficient"),
+    ],
+)
+def test_bad_plans(call, message):
+    with pytest.raises(IccError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("form", ["ICC(A,1)", "ICC(C,1)", "ICC(1,k)"])
+def test_a_design_effect_needs_a_one_way_icc_of_a_single_member(form):
+    with pytest.raises(IccError, match=r"two members of one cluster.*Pass study\['ICC\(1,1\)'\]"):
+        design_effect(icc_port.icc(SHROUT_FLEISS)[form], 20)
+
+
+def test_a_design_effect_carries_the_limits_of_its_icc():
+    effect = design_effect(icc_port.icc(SHROUT_FLEISS)["ICC(1,1)"], 11)
+    # psych prints 0.1657, from -0.1329 to 0.7226: four places, times ten.
+    assert (effect, effect.low, effect.high) == pytest.approx((2.657, 1, 8.226), abs=5e-4)
