@@ -19,7 +19,6 @@ MOST_RATERS = 3000
 _FLOOR = 1e-7
 # Below this share of its start, a variance has gone to its boundary.
 _ZERO = 1e-5
-_BLOCK_ENTRIES = 1 << 21
 
 
 class _Criterion:
@@ -36,10 +35,18 @@ class _Criterion:
         return np.bincount(self._cells.subject, self._cells.counts * values).astype(float)
 
     def _quadratic_forms(self, matrix: Floats) -> Floats:
-        """a'Ma for each subject's row a of counts, a block of subjects at a time."""
-        step = max(_BLOCK_ENTRIES // len(matrix), 1)
-        blocks = (self._table[at : at + step] for at in range(0, self._table.shape[0], step))
-        return np.concatenate([(block * (block @ matrix)).sum(axis=1) for block in blocks])
+        """a'Ma for each subject's row a of counts."""
+        table = self._table
+        if isinstance(table, np.ndarray):
+            return np.asarray(np.einsum("ij,ij->i", table, table @ matrix))
+        # Each stored entry meets the later ones of its row, one step further on at a time.
+        sizes, rater, counts = np.diff(table.indptr), table.indices, table.data
+        ends, by_entry = table.indptr[1:].repeat(sizes), counts * matrix.diagonal()[rater]
+        at = np.arange(len(counts))
+        for step in range(1, sizes.max()):
+            at = at[at + step < ends[at]]
+            by_entry[at] += 2 * counts[at + step] * matrix[rater[at], rater[at + step]]
+        return np.asarray(np.add.reduceat(counts * by_entry, table.indptr[:-1]))
 
     def __call__(self, variances: Floats) -> tuple[float, Floats]:
         """Minus twice the restricted log-likelihood, and its gradient; τ is the last variance."""
@@ -87,7 +94,10 @@ def error_variances(ratings: Ratings) -> Floats:
         return np.where(rater.counts > 1, 0.0, np.nan)
     pooled = squares.sum() / (len(centred) - len(effects))
     criterion = _Criterion(cells_of(ratings, centred / np.sqrt(pooled)))
-    start = np.append(np.ones(rater.levels), effects.var() / pooled + 1 / rater.levels)
+    # Each rater's share of the residuals, drawn a little towards the average, is the start.
+    shares = rater.totals((centred - effects[ratings.subject.codes]) ** 2) / squares.mean()
+    start = (shares * len(centred) / len(effects) + 4) / (rater.counts + 4)
+    start = np.append(start, effects.var() / pooled + 1 / rater.levels)
     # The search is over standard deviations, each in units of about its standard error.
     scale = np.sqrt(np.append(rater.counts, len(effects)))
 
@@ -98,7 +108,7 @@ def error_variances(ratings: Ratings) -> Floats:
         value, gradient = criterion(variances_at(point))
         return value, gradient * 2 * start * point / scale**2
 
-    options = {"ftol": 1e-13, "gtol": 1e-6, "maxfun": 500}
+    options = {"ftol": 1e-12, "gtol": 1e-6, "maxfun": 500}
     found = minimize(objective, scale, jac=True, method="L-BFGS-B", options=options)
     if found.status == 1:
         return unknown

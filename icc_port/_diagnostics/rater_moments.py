@@ -8,8 +8,9 @@ import numpy as np
 
 from .._arrays import quotient
 from .._data.ratings import Ratings
-from .._estimation.effects import TermEffects
+from .._estimation.effects import TermEffects, random_effects
 from .._estimation.fit import Fit
+from .._estimation.studies import two_way_design
 from .._types import Floats
 from .cells import Cells, cells_of
 
@@ -78,3 +79,17 @@ def changes_without_each_rater(ratings: Ratings, fit: Fit, effects: TermEffects 
         residual = _variance_change(lost[0].sum(), lost[1].sum(), *lost)
         changes[2:] = within - residual * (1 / cells.counts).mean(), residual
     return unit * np.column_stack(changes)
+
+
+def rater_change_without_each_subject(ratings: Ratings, fit: Fit) -> Floats:
+    """To first order: a subject's scores pull at its raters' biases, and so at their variance."""
+    components, cells = fit.evidence.components, cells_of(ratings)
+    subjects, raters, *_ = random_effects(two_way_design(ratings), ratings.scores, components)
+    noise = components[2:-1].sum() + components[-1] / cells.counts
+    if not (raters.effects.any() and noise.all()):
+        return np.zeros(ratings.subject.levels)
+    residuals = cells.means - subjects.effects[cells.subject] - raters.effects[cells.rater]
+    residuals -= np.average(residuals, weights=noise.min() / noise)
+    pulls = residuals * (raters.conditional_sd[cells.rater] ** 2 / noise)
+    moved = np.bincount(cells.subject, raters.effects[cells.rater] * pulls)
+    return np.asarray(-2 * moved * (components[1] / (raters.effects @ raters.effects)))

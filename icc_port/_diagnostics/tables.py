@@ -31,14 +31,14 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
     notes = []
     if without.approximate.any():
         notes.append(
-            f"icc_without is an approximation for {counted(int(without.approximate.sum()), role)}, "
-            "marked in the column approximate. The most influential were refitted; exact=True "
-            "refits all."
+            f"The ICC without a {role} is an approximation for {int(without.approximate.sum()):,} "
+            "of them, marked as such. The most influential were refitted; "
+            f"{role}s(exact=True) refits all."
         )
     if undefined := int(np.isnan(without.icc).sum()):
         notes.append(
-            f"icc_without is missing for {counted(undefined, role)}, without whom too little is "
-            f"left to estimate {target.name}."
+            f"For {counted(undefined, role)}, too little is left without them to estimate "
+            f"{target.name}."
         )
     return notes
 
@@ -51,8 +51,8 @@ def _rater_effects(ratings: Ratings, fit: Fit) -> TermEffects:
     return random_effects(design, ratings.scores, fit.evidence.components)[1]
 
 
-def _rater_notes(effects: TermEffects, errors: Floats, counts: Floats) -> list[str]:
-    notes = []
+def _rater_notes(effects: TermEffects, errors: Floats, ratings: Ratings) -> list[str]:
+    notes, counts = [], raters_of(ratings).counts
     if not effects.conditional_sd.any():
         notes.append(
             "The rater variance is estimated at zero, so each bias is shrunk to 0 and its interval "
@@ -63,13 +63,13 @@ def _rater_notes(effects: TermEffects, errors: Floats, counts: Floats) -> list[s
         why = (
             why if len(errors) > MOST_RATERS else "these data cannot tell the raters' errors apart"
         )
-        notes.append(f"error_sd is missing, because {why}.")
-    elif len(errors) == 2:
+        notes.append(f"The error SD is missing, because {why}.")
+    elif len(errors) == 2 and not ratings.replicated:
         notes.append("With two raters, only a large study can tell whose error is the larger.")
     if zeros := int((errors == 0).sum()):
         notes.append(
-            f"error_sd is at its boundary of zero for {counted(zeros, 'rater')}: their error is "
-            "too small beside the others' for these data to measure."
+            f"The error SD is at its boundary of zero for {counted(zeros, 'rater')}: their error "
+            "is too small beside the others' for these data to measure."
         )
     return notes
 
@@ -98,7 +98,7 @@ def rater_table(
         "icc_without": without.icc,
         "approximate": without.approximate,
     }
-    notes = _rater_notes(effects, errors, rater.counts) + _without_notes(without, target, "rater")
+    notes = _rater_notes(effects, errors, ratings) + _without_notes(without, target, "rater")
     index = labelled(ratings.rater_labels, "rater")
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate)
 

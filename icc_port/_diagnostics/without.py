@@ -22,7 +22,7 @@ from .._estimation.studies import TWO_WAY, fit_table
 from .._estimation.units import table_without_each
 from .._types import Flags, Floats
 from .cells import cells_of, part_of
-from .rater_moments import changes_without_each_rater
+from .rater_moments import changes_without_each_rater, rater_change_without_each_subject
 
 # The work allowed for refits, in ratings fitted: a second or two. A fit has a fixed cost too.
 _BUDGET, _FIXED_COST = 1_000_000, 2_500
@@ -100,6 +100,8 @@ def _approximated(
         )
     if term is ratings.subject:
         changes = fit.units.left_out.component_changes
+        if not target.one_way:  # That step holds the raters' variance.
+            changes[:, 1] += rater_change_without_each_subject(ratings, fit)
     else:
         changes = changes_without_each_rater(ratings, fit, None if target.one_way else effects)
     components = fit.components + changes

@@ -71,7 +71,9 @@ class Explained(Mapping[str, Coefficient]):
               subject. It is the predicted random effect, so shrunk towards 0.
             - `error_sd`: the scatter of one score about the subject's true score, after the bias.
             - With replicates, `repeat_sd`, `intra_icc`, `intra_low` and `intra_high`: the scatter
-              of the rater's repeated scores, and the one-way ICC of their scores alone.
+              of the rater's repeated scores, and ICC(A,1) of their own table of subjects by trials.
+              Trials are numbered in the order of the rows; with unequal numbers of repeats they
+              cannot be, and it is ICC(1,1).
             - `icc_without`: NaN if too little is left, as with two raters.
             - `approximate`: whether `icc_without` is an approximation.
 
@@ -111,7 +113,7 @@ class Explained(Mapping[str, Coefficient]):
         >>> import icc_port
         >>> study = icc_port.icc([[3, 5], [4, 3], [5, 4], [4, 4], [30, 31]])
         >>> study.subjects()["icc_without"].round(2).tolist()
-        [1.0, 1.0, 1.0, 0.99, 0.0]
+        [1.0, 1.0, 1.0, 1.0, 0.0]
         """
         return tables.subject_table(self._data, self._target(form), exact=exact)
 
@@ -136,7 +138,7 @@ class Explained(Mapping[str, Coefficient]):
                          n  bias   icc
         rater_a rater_b
         Ann     Bob      4 -0.50  0.83
-                Cy       4 -4.25  0.44
+                Cy       4 -4.25  0.45
         Bob     Cy       4 -3.75  0.35
         """
         return tables.pair_table(self._data)
