@@ -10,6 +10,7 @@ from .._api.gwet import MODELS
 from .._data.ratings import Missing
 from .._errors import IccError
 from .._intervals.table import METHODS
+from .._plots.labels import printable
 from .._results.text import WIDTH
 from .._version import __version__
 from .checks import check_options
@@ -188,7 +189,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace | str:
         alike = [flag for flag in known if flag[2:] in flags[0].split("-")]
         alike = difflib.get_close_matches(flags[0], known, 1, 0.7) or alike
         remedy = f"Did you mean {alike[0]}?" if alike else "See icc-port --help."
-        raise IccError(f"There is no flag {flags[0]}. {remedy}")
+        raise IccError(f"There is no flag {printable(flags[0])}. {remedy}")
     if unknown:
         raise IccError(
             f"{unknown[0]!r} follows the file {options.file!r}, and belongs to no flag. Give one "

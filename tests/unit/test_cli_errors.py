@@ -34,7 +34,7 @@ def complaint(capsys, command):
         ("examples", "is a folder"),
         (f"{WIDE} {LONG}", "Give one file"),
         (f"{WIDE} --lev 0.9", "no flag --lev. Did you mean --level?"),
-        (f"{WIDE} '--x\ny\a'", r"no flag --x y\x07"),
+        (f"{WIDE} '--x\ny\a'", r"no flag --x\ny\x07"),
         (f"{WIDE} --level", "expected one argument"),
         (f"{WIDE} --level 95", "For 95%, write 0.95"),
         (f"{WIDE} --level 95%", "'95%' is not a number"),
