@@ -129,7 +129,7 @@ def main():
         print(mutant.diff())
     caught = len(sample) - len(survivors)
     print(
-        f"\nCaught {caught} of {len(sample)}, drawn from {len(population)} with seed {options.seed}."
+        f"\nCaught {caught} of {len(sample)}, drawn from {len(population)} (seed {options.seed})."
     )
     return 0
 

@@ -22,7 +22,7 @@ _SLOW_IMPORTS = (
     "hypothesis.extra.numpy",
 )
 _OPTIONS = "-q", "--tb=no", "--assert=plain", "-p", "no:cacheprovider", "-p", "no:xdist"
-_QUICK = "-m", "not slow and not live_r and not browser"
+_QUICK = "-m", "not slow and not live_r"
 _MOST_BYTES = 8 * 2**30
 
 
@@ -90,7 +90,9 @@ def _survey(file, paths):
     plugin = _Survey(paths)
     plugin.coverage.set_option("run:disable_warnings", ["no-data-collected"])
     with plugin.coverage.collect():
-        pytest.main([file, *_OPTIONS, *_QUICK], plugins=[plugin])
+        status = pytest.main([file, *_OPTIONS, *_QUICK], plugins=[plugin])
+    if status in (pytest.ExitCode.USAGE_ERROR, pytest.ExitCode.INTERNAL_ERROR):
+        return None
     data = plugin.coverage.get_data()
     tests = {test: {"seconds": s, "lines": {}} for test, s in plugin.seconds.items()}
     for path in paths:
