@@ -165,10 +165,10 @@ def comparisons() -> Iterator[Comparison]:
     yield from _two_way()
     yield from _with_replicates()
     yield from _one_way()
-    for method in "reml_f", "beta":
+    for method, function in ("reml_f", "reml_f_limits"), ("beta", "held_beta_limits"):
         for alpha in ALPHAS:
             r, python = (
-                f"on_estimates({method}_limits, d, {alpha})",
+                f"on_estimates({function}, d, {alpha})",
                 partial(_from_components, method, alpha),
             )
             yield Comparison("`from_components`", OWN, r, python, on.estimates, method=method)

@@ -36,6 +36,8 @@ scope_of <- function(columns, formula) {
   delayedAssign("x", as.matrix(d[-1]), scope, scope)
   delayedAssign("long", long_form(d), scope, scope)
   delayedAssign("fit", converged_lmer(formula, d), scope, scope)
+  delayedAssign("two_way_fit", table_lmer(long), scope, scope)
+  delayedAssign("one_way_fit", table_lmer(long, two_way = FALSE), scope, scope)
   scope
 }
 

@@ -43,6 +43,12 @@ beta_limits <- function(variances, covariance, signal, alpha) {
 # On a data set of estimates: the columns `variance` and `signal`, then the covariance.
 on_estimates <- function(method, d, alpha) method(d$variance, as.matrix(d[-(1:2)]), d$signal == 1, alpha)
 
+# Where `beta` is the default, its limits are widened to hold the estimate.
+held_beta_limits <- function(variances, covariance, signal, alpha) {
+  estimate <- sum(variances[signal]) / sum(variances)
+  limits(range(estimate, beta_limits(variances, covariance, signal, alpha)))
+}
+
 # The paper's numerator: subjects, and their change over time.
 subject_terms <- function(fit) intersect(c("subject", "subject:time"), names(fit$variances))
 

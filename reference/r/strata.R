@@ -76,14 +76,15 @@ mls_limits <- function(strata, alpha, signal, total = colnames(strata$A)) {
 
 pooled_df <- function(terms, df) sum(terms)^2 / sum(terms^2 / df)
 
-# One signal term: its mean square is divided by an F quantile, and the others are pooled.
+# The signal's mean squares are divided by an F quantile, and each side is pooled.
 satterthwaite_limits <- function(strata, alpha, signal, total = colnames(strata$A)) {
   above <- weights_of(strata, signal)
   below <- weights_of(strata, total)
   icc <- function(ms) sum(above * ms) / sum(below * ms)
-  own <- colnames(strata$A) == signal
-  v <- pooled_df(((icc(strata$ms) * below - above) * strata$ms)[!own], strata$df[!own])
-  f <- qf(c(1 - alpha / 2, alpha / 2), strata$df[own], v)
+  own <- colnames(strata$A) %in% signal
+  terms <- (icc(strata$ms) * below - above) * strata$ms
+  df <- function(side) if (sum(side) > 1) pooled_df(terms[side], strata$df[side]) else strata$df[side]
+  f <- qf(c(1 - alpha / 2, alpha / 2), df(own), df(!own))
   clip(limits(sapply(f, function(divisor) icc(strata$ms / ifelse(own, divisor, 1)))))
 }
 
@@ -98,5 +99,8 @@ strata_test <- function(strata, null, signal, total = colnames(strata$A)) {
 
 agreement_sem <- function(strata, alpha) {
   weights <- weights_of(strata, setdiff(colnames(strata$A), "subject"))
-  sqrt(c(estimate = sum(weights * strata$ms), limits(mls_bounds(strata, alpha)(weights))))
+  variances <- solve(strata$A, strata$ms)
+  # With replicates a negative component counts as zero, and the limits hold the estimate.
+  noise <- sum(if (length(variances) == 4) pmax(variances[-1], 0) else variances[-1])
+  sqrt(c(estimate = noise, limits(range(noise, mls_bounds(strata, alpha)(weights)))))
 }

@@ -1,0 +1,37 @@
+# Our own versions of the methods, for each form of each kind of table.
+
+# The library's strata: the ANOVA table's if it is complete, and otherwise those of the REML fit.
+table_strata <- function(long, x, fit) if (anyNA(x)) dense_strata(fit) else anova_strata(long)
+
+terms_of <- function(form, terms) {
+  list(signal = if (form == "intra-rater") setdiff(terms, "residual") else "subject",
+       total = if (form == "ICC3") setdiff(terms, "rater") else terms)
+}
+
+strata_form <- function(method, strata, form, alpha) {
+  with(terms_of(form, colnames(strata$A)), method(strata, alpha, signal, total))
+}
+
+reml_form <- function(method, fit, form, alpha) {
+  with(terms_of(form, names(fit$variances)), {
+    method(fit$variances[total], hessian_covariance(fit)[total, total], total %in% signal, alpha)
+  })
+}
+
+# At a known psi the rater variance is psi times the error, which is all the other noise. The
+# raters' stratum is then not needed, but with gaps the others carry some of their variance.
+trained_strata_limits <- function(strata, alpha, psi) {
+  terms <- colnames(strata$A)
+  kept <- terms != "rater"
+  at <- function(psi) {
+    A <- strata$A + outer(strata$A[, "rater"], psi * (terms != "subject"))
+    reduced <- list(ms = strata$ms[kept], df = strata$df[kept], A = A[kept, kept])
+    consistency <- mls_limits(reduced, alpha, "subject")
+    consistency / (consistency + (1 + psi) * (1 - consistency))
+  }
+  limits(c(at(psi[2])[1], at(psi[1])[2]))
+}
+
+one_way_sem <- function(long, alpha) with_groups(long$y, long$subject, {
+  sqrt(within * c(estimate = 1, limits((N - k) / qchisq(c(1 - alpha / 2, alpha / 2), N - k))))
+})

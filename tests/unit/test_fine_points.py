@@ -1,0 +1,49 @@
+"""Small things that a slip could change without moving any headline number."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import icc_port
+
+
+def test_psi_with_replicates_counts_the_interaction_as_error():
+    rows = [[10, 16], [12, 16], [20, 22], [18, 25], [15, 14], [15, 17], [30, 38], [27, 36]]
+    scores = np.reshape(rows, (4, 2, 2))  # Subject, trial, rater.
+    cells = scores.mean(axis=1)
+    within = scores.var(axis=1, ddof=1).mean()
+    crossed = np.var(cells[:, 0] - cells[:, 1], ddof=1)
+    between = 8 * cells.mean(axis=0).var(ddof=1)
+    rater, interaction = (between - crossed) / 8, (crossed - within) / 2
+
+    study = icc_port.icc(pd.DataFrame(rows).assign(id=np.arange(8) // 2), subject="id")
+    ax = icc_port.plot.sensitivity(study["ICC(A,1)"], ax=Figure().subplots())
+    (line,) = (line for line in ax.lines if line.get_gid() == "psi")
+    assert line.get_xdata()[0] == pytest.approx(rater / (interaction + within))
+
+
+@pytest.mark.parametrize("n", [5, 8])
+@pytest.mark.parametrize(("form", "spent"), [("ICC(1,k)", 0), ("ICC(C,k)", 1)])
+def test_the_planned_width_has_the_degrees_of_freedom_of_its_form(form, spent, n):
+    """The limits are 1 - quantile / F, so the median width is the width at the median F."""
+    f = stats.f(n - 1, n - spent)
+    width = (f.ppf(0.975) - f.ppf(0.025)) * (1 - 0.97) / f.median()
+    # The plan takes the median over 4,096 studies, which is good to well under 1%.
+    subjects = [icc_port.sample_size(0.97, 2, width=width * by, form=form) for by in (1.01, 0.99)]
+    assert subjects == [n, n + 1]
+
+
+@pytest.mark.parametrize(("n", "noted"), [(12, False), (11, True)])
+def test_gwets_divisor_is_noted_from_a_difference_of_five_per_cent(n, noted):
+    """The subjects share two raters, but for one whose second rater scores nobody else."""
+    subjects, raters = np.repeat(np.arange(n), 2), np.tile([0, 1], n)
+    raters[1] = 2
+    data = pd.DataFrame({"s": subjects, "r": raters, "y": 3 * subjects + np.arange(2 * n) % 3})
+    # Gwet's k0 is the number of raters here, where the unbiased divisor has the group size.
+    factor = (2 * n - 2) / (2 * n - 3)
+    assert (factor > 1.05) == noted
+
+    notes = icc_port.gwet(data, subject="s", rater="r", score="y").notes
+    assert any(f"{factor:.2f} times the unbiased" in note for note in notes) == noted
