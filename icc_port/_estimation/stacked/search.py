@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._arrays import diagonal
 from ..._types import Flags, Floats
-from ..evidence import LARGEST_RATIO
 from ..reml.search import other_starts
 from ..reml.steps import bounded_step, newton_curvature, step_size
 from .likelihood import StackedPoint, Sums
@@ -18,11 +17,14 @@ _LAST_NEWTON_STEP, _LAST_SCORING_STEP = 1e-5, 1e-9
 _MOST_EVALUATIONS = 60
 # In standard errors: components or minima that are closer than this count as tied.
 _TIED = 1e-6
+# Rounding in the strata grows as the square of a variance ratio. Past the first of these, two
+# ways to compute them can differ in the seventh digit. A search may stray as far as the second.
+_LARGEST_RATIO, _LARGEST_ON_THE_WAY = 2e3, 1e5
 
 
-def _well_scaled(components: Floats) -> Flags:
+def _well_scaled(components: Floats, ratio: float = _LARGEST_ON_THE_WAY) -> Flags:
     """For scores of unit variance."""
-    return np.asarray(components.max(axis=-1, initial=1.0) < LARGEST_RATIO * components[:, -1])
+    return np.asarray(components.max(axis=-1, initial=1.0) < ratio * components[:, -1])
 
 
 def _step(point: StackedPoint, usable: Flags, near: Flags) -> tuple[Floats, Floats, Flags]:
@@ -65,7 +67,7 @@ def _descend(sums: Sums, start: Floats) -> Floats:
         going = _well_scaled(point.components)
         going[np.flatnonzero(better)[last]] = False
         active = active[going]
-    found[~_well_scaled(found)] = np.nan
+    found[~_well_scaled(found, _LARGEST_RATIO)] = np.nan
     return found
 
 
