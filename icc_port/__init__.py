@@ -4,16 +4,18 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import r
+from ._api.clusters import design_effect
 from ._api.coverage import simulate_coverage
 from ._api.gwet import gwet
 from ._api.many import icc_many
 from ._api.models import fit, from_components
-from ._api.planning import demonstration_probability, sample_size
+from ._api.planning import demonstration_probability, expected_width, power, sample_size
 from ._api.studies import choose_form, from_mean_squares, icc
 from ._doubts import Doubt
 from ._errors import IccError, IccWarning
 from ._estimation.reml.steps import OptimizerRecord
 from ._files import read_ratings
+from ._results.agreement import LimitsOfAgreement
 from ._results.coefficient import Coefficient
 from ._results.model import Model, VarianceComponents
 from ._results.study import Study
@@ -27,6 +29,7 @@ __all__ = [
     "IccError",
     "IccWarning",
     "Interval",
+    "LimitsOfAgreement",
     "Measure",
     "Model",
     "OptimizerRecord",
@@ -35,12 +38,15 @@ __all__ = [
     "__version__",
     "choose_form",
     "demonstration_probability",
+    "design_effect",
+    "expected_width",
     "fit",
     "from_components",
     "from_mean_squares",
     "gwet",
     "icc",
     "icc_many",
+    "power",
     "r",
     "read_ratings",
     "sample_size",

@@ -17,6 +17,7 @@ from .._results.model import Model
 from .._results.notes import trained_note
 from .._results.study import Study
 from .._results.values import FTest, Interval, Measure
+from .explaining import Explanation, explain
 from .reading import Reading, read_for_model, read_study
 from .wording import with_flags
 
@@ -46,8 +47,10 @@ class Analysis:
     method: str | None
     psi: tuple[float, float] | None  # None unless a trained_raters interval is shown
     forms: list[str] | None
+    numerator: list[str] | None
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...]
+    explanation: Explanation
 
     @property
     def estimator(self) -> str:
@@ -79,11 +82,12 @@ def analyse(options: Namespace) -> Analysis:
         notes.append(trained_note(psi))
     elif options.psi is not None:
         raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
-    worded = tuple(map(with_flags, dict.fromkeys(notes)))
-    found = (*reading.doubts, *findings[0].coefficient.doubts)
+    explanation = explain(result, options)
+    worded = tuple(map(with_flags, dict.fromkeys([*notes, *explanation.notes])))
+    found = (*reading.doubts, *explanation.merged_with(findings[0].coefficient.doubts))
     doubts = tuple(dict.fromkeys(map(_worded, found)))
-    asked = options.level, options.null, options.method
-    return Analysis(reading, result, findings, *asked, psi, options.form, worded, doubts)
+    asked = options.level, options.null, options.method, psi, options.form, options.numerator
+    return Analysis(reading, result, findings, *asked, worded, doubts, explanation)
 
 
 def _worded(doubt: Doubt) -> Doubt:
@@ -129,9 +133,12 @@ def _model(options: Namespace) -> tuple[Reading, Model, dict[Coefficient, str | 
         f"{name!r} holds numbers, so it has one slope. Write factor({name}) if they are labels."
         for name in model.fixed_effects.index
         if name in frame
+        and frame[name].dtype.kind in "iuf"
         and (frame[name].dropna() % 1 == 0).all()
         and 2 < frame[name].nunique() < 13
     )
     average_over = dict(options.average_over or ())
-    coefficient = model.icc(options.numerator, options.denominator, average_over)
+    coefficient = model.icc(
+        options.numerator, options.denominator, average_over, units=options.units
+    )
     return replace(reading, notes=reading.notes + slopes), model, {coefficient: options.method}

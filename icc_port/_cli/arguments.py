@@ -15,6 +15,7 @@ from .._results.text import WIDTH
 from .._version import __version__
 from .checks import check_options
 from .drawing import KINDS
+from .explaining import add_explaining_flags
 from .file_flags import add_file_flags, find_file
 
 _DESCRIPTION = """\
@@ -132,6 +133,11 @@ def _add_analysis_flags(parser: _Parser) -> None:
         metavar="FACTOR=N",
         help="give the ICC of a mean over N levels, as in rater=3",
     )
+    add(
+        "--units",
+        metavar="TERM",
+        help="the independently sampled units, for the robust interval (default: the numerator's)",
+    )
 
 
 def _add_output_flags(parser: _Parser) -> None:
@@ -172,6 +178,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
     add_file_flags(parser)
     _add_analysis_flags(parser)
+    add_explaining_flags(parser)
     _add_output_flags(parser)
     return parser
 

@@ -9,6 +9,7 @@ from .._results.model import Model
 from .._results.values import Interval
 from .._version import __version__
 from .analysis import FORMAT_VERSION, Analysis, Finding
+from .explaining import explanation_fields
 
 
 def as_json(analysis: Analysis) -> str:
@@ -30,7 +31,8 @@ def as_json(analysis: Analysis) -> str:
         "psi": analysis.psi,
         "coefficients": [_coefficient(finding) for finding in analysis.findings],
         "components": result.components.to_dict(),
-        "model": _model(result) if isinstance(result, Model) else None,
+        "model": _model(result, analysis) if isinstance(result, Model) else None,
+        **explanation_fields(analysis.explanation),
         "notes": analysis.notes,
     }
     return json.dumps(_finite(document), indent=2, allow_nan=False)
@@ -65,11 +67,16 @@ def _coefficient(finding: Finding) -> dict[str, Any]:
     return fields
 
 
-def _model(model: Model) -> dict[str, Any]:
+def _model(model: Model, analysis: Analysis) -> dict[str, Any]:
+    limits = model.component_intervals(analysis.level)[["low", "high"]]
     return {
         "formula": model.formula,
         "n_levels": model.n_levels.to_dict(),
         "fixed_effects": model.fixed_effects.to_dict(),
+        "fixed_standard_errors": model.fixed_standard_errors.to_dict(),
+        "fixed_variance": model.fixed_variance,
+        "unadjusted_icc": model.unadjusted_icc(analysis.numerator or ()),
+        "component_intervals": limits.to_dict("index"),
         "reml_criterion": model.reml_criterion,
         "converged": bool(model.converged),
         "singular": model.singular,

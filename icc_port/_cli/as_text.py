@@ -8,6 +8,7 @@ from .._plots.labels import printable
 from .._results import text
 from .._results.study import Study
 from .analysis import Analysis, Finding, psi_if_used
+from .explaining import explanation_text
 from .reading import Reading
 from .terminal import encodable
 
@@ -38,7 +39,9 @@ def _summary(analysis: Analysis) -> list[str]:
         psi = psi_if_used(method, analysis.psi)
         return result._parts(analysis.level, method, analysis.null, psi, analysis.forms)[0]
     head, *tables = (
-        p for p in result.summary().split("\n\n") if not p.startswith(("Doubts\n", "Notes\n"))
+        p
+        for p in result.summary(analysis.level).split("\n\n")
+        if not p.startswith(("Doubts\n", "Notes\n"))
     )
     return [head, _model_icc(analysis.findings[0]), *tables]
 
@@ -85,4 +88,5 @@ def _extras(analysis: Analysis) -> Iterator[str]:
     ]
     if errors:
         yield text.table(("Form", "Standard error of measurement", heading), errors, "<><")
+    yield from explanation_text(analysis.explanation)
     yield from (text.wrapped(f.report) for f in findings if f.report is not None)

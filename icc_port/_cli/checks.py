@@ -6,6 +6,7 @@ from argparse import Namespace
 from .._errors import IccError
 from .._intervals.table import canonical
 from .._options import alpha_of, check_null, check_number, check_psi_range, flag
+from .explaining import check_explaining_flags
 
 _STUDY_ONLY = (
     *("layout", "subject", "rater", "score", "raters", "ignore", "by", "trials", "column_names"),
@@ -15,6 +16,7 @@ _NEEDS = {
     "numerator": "formula",
     "denominator": "formula",
     "average_over": "formula",
+    "units": "formula",
     "interaction": "gwet",
     "plot_kind": "plot",
     "threshold": "plot",
@@ -29,6 +31,7 @@ def check_options(options: Namespace) -> None:
         )
     _check_values(options)
     _check_combinations(options)
+    check_explaining_flags(options)
 
 
 def _check_values(options: Namespace) -> None:

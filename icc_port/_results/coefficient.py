@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._diagnostics.variation import coefficient_of_variation
 from .._doubts import Doubt
 from .._errors import IccError
 from .._estimation.estimate import counted_components
@@ -238,6 +239,40 @@ class Coefficient(text.ShownAsSummary):
         variances = noise, min(least, noise), max(most, noise)
         estimate, low, high = (math.sqrt(max(float(value), 0) / self.k) for value in variances)
         return Measure(estimate, low, high, confidence_level)
+
+    def cv(self, confidence_level: float = 0.95) -> Measure:
+        """The within-subject coefficient of variation: `sem` over the mean score.
+
+        It needs a scale with a true zero, and takes the error as the same at every score. Where
+        the error grows with the score, the `sem` of the scores' natural logarithms is the CV to
+        report.
+
+        Parameters
+        ----------
+        confidence_level : float
+            Of the interval, which allows for the uncertainty of the mean too.
+
+        Returns
+        -------
+        Measure
+            A fraction: 0.05 is 5%.
+
+        References
+        ----------
+        Quan & Shih (1996); Donner & Zou (2012) for the interval of a ratio.
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> study = icc_port.icc({"Ann": [12, 15, 19, 24, 30], "Bob": [11, 16, 17, 23, 27]})
+        >>> print(f"{study['ICC(1,1)'].cv():.1%}")
+        6.5%
+        """
+        sem, source = self.sem(confidence_level), self._source
+        found = coefficient_of_variation(
+            source.fit, source.ratio, (sem, sem.low, sem.high), alpha_of(confidence_level)
+        )
+        return Measure(*found, confidence_level)
 
     def minimal_detectable_change(
         self, confidence_level: float = 0.95, *, interval_level: float | None = None

@@ -1,6 +1,6 @@
 """The coefficients of one reliability study."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from .._options import as_list, counted, listing
 from . import text
 from .anova_table import anova_table, components_series
 from .coefficient import Coefficient, Psi
+from .explaining import Explained
 from .frame import forms_frame
 from .notes import one_way_advice, trained_note
 from .study_text import Rows, estimates_table, tests_table
@@ -53,7 +54,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
+class Study(text.ShownAsSummary, Explained):
     """The result of `icc`, `gwet` or `from_mean_squares`: a mapping from form to `Coefficient`.
 
     Forms are found under any of their names and in any letter case: ``"ICC(A,1)"``,
@@ -138,9 +139,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     @property
     def ratings(self) -> pd.DataFrame:
         """The scores used, in long form: `subject`, `rater` if known, and `score`."""
-        if self._ratings is None:
-            raise IccError("Mean squares do not hold the ratings. Use icc() on the data.")
-        return self._ratings.to_frame()
+        return self._data.to_frame()
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:

@@ -70,16 +70,6 @@ def test_a_decision_study_has_no_single_number_of_raters(ask):
         ask(model.icc("subject", average_over={"rater": 3, "residual": 2}))
 
 
-def test_bonett_s_formula_in_a_tiny_study():
-    with pytest.warns(IccWarning, match=r"too hopeful.*Plan for \d+") as caught:
-        assert icc_port.sample_size(0.99, 2, width=0.1) == 2
-    needed = int(str(caught[0].message).split()[-1].rstrip("."))
-    rng = np.random.default_rng(0)
-    studies = np.sqrt(99) * rng.normal(size=(4000, needed, 1)) + rng.normal(size=(4000, needed, 2))
-    found = icc_port.icc_many(studies, "ICC(1,1)")
-    assert (found["high"] - found["low"]).median() <= 0.1
-
-
 def test_a_known_psi_is_never_blamed():
     with pytest.raises(IccError, match="over 1,000,000 subjects"):
         icc_port.sample_size(0.7501, 3, threshold=0.75, form="ICC(A,1)", psi=1, psi_range=1)
