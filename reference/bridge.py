@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from . import rpy2_for_r
 from .data.dataset import Dataset
 from .errors import ParityError, RError
 from .oracles import Oracle
@@ -30,18 +31,19 @@ def _start_r() -> Any:
 
 @cache
 def _r_or_reason() -> Any:
+    found = rpy2_for_r.rpy2_version(), rpy2_for_r.r_version()
+    if rpy2_for_r.too_old(*found):  # It may start, and fail only later.
+        return rpy2_for_r.advice(*found)
     try:
         return _start_r()
-    except ImportError as error:
-        return f"rpy2 cannot be imported ({error})"
     except Exception as error:  # rpy2 has no one type for a missing or mismatched R.
-        return f"rpy2 cannot start R ({error})"
+        return rpy2_for_r.advice(*found) or f"rpy2 cannot start R ({error})"
 
 
 def _r() -> Any:
     r = _r_or_reason()
     if isinstance(r, str):
-        raise ParityError(f"{r}. See docs/fixtures.md.")
+        raise RError(f"{r}. See docs/fixtures.md.")
     return r
 
 

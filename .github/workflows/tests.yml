@@ -26,14 +26,15 @@ jobs:
 
   live-r:
     runs-on: ubuntu-latest
-    # The fixtures were recorded with this release's R, lme4 and psych.
+    # The fixtures were recorded with this release's R and packages.
     container: python:3.11-bookworm
     steps:
       - uses: actions/checkout@v4
-      - name: Install R, lme4 and psych from Debian
-        run: |
-          apt-get update
-          apt-get install -y --no-install-recommends r-base-dev r-cran-lme4 r-cran-psych
+      - name: Install R and the packages that Debian has
+        run: >
+          apt-get update && apt-get install -y --no-install-recommends r-base-dev
+          r-cran-boot r-cran-lme4 r-cran-multilevel r-cran-nlme r-cran-performance
+          r-cran-plyr r-cran-psy r-cran-psych
       - name: Install irr, irrICC and ICC from CRAN
         run: >
           Rscript -e 'install.packages(c("irr", "irrICC", "ICC"),
@@ -41,4 +42,27 @@ jobs:
       - run: pip install tox
       - run: tox -e live-r
         env:
-          ICC_PORT_REQUIRE_R: all
+          ICC_PORT_REQUIRE_R: 1,irr,irrICC,ICC
+
+  # Drift here means that R or a package has changed its answer since the fixtures were recorded.
+  current-r:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+      - uses: r-lib/actions/setup-r@v2
+        with:
+          r-version: release
+          use-public-rspm: true
+      - name: Install the current packages from CRAN
+        run: >
+          Rscript -e 'install.packages(c("boot", "lme4", "multilevel", "nlme", "performance",
+          "psy", "psych", "irr", "irrICC", "plyr", "ICC"))'
+      - name: Let rpy2 find R's shared libraries
+        run: echo "LD_LIBRARY_PATH=$(R RHOME)/lib:$LD_LIBRARY_PATH" >> "$GITHUB_ENV"
+      - run: pip install tox
+      - run: tox -e live-r
+        env:
+          ICC_PORT_REQUIRE_R: 1,irr,irrICC,ICC

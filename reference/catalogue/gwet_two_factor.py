@@ -82,7 +82,9 @@ def _model_comparisons(model: _Model) -> Iterator[Comparison]:
     data = on.replicated if model.interaction else on.balanced
     r = f"unlist({model.function('icc')}.fn(d))"
     parts = f"(function(all) all[startsWith(names(all), 'sig2')])({r})"
-    yield Comparison(f"{title}: components", IRR_ICC, parts, model.variances, data, MOMENT_VARIANCES)
+    yield Comparison(
+        f"{title}: components", IRR_ICC, parts, model.variances, data, MOMENT_VARIANCES
+    )
     yield Comparison(f"{title}: estimates", IRR_ICC, r, model.estimates, data)
     for intra in False, True:
         r, python = model.own_limits(intra), partial(model.limits, intra)

@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 
 from reference import bridge, store
+from reference.catalogue import all_oracles
 
 
 @pytest.fixture(scope="session")
@@ -24,12 +25,14 @@ def require():
     """Skip without this oracle, or fail if ICC_PORT_REQUIRE_R asks for it."""
 
     def check(oracle):
-        level = os.environ.get("ICC_PORT_REQUIRE_R") or "0"
-        if level not in ("0", "1", "all"):
-            pytest.fail(f"ICC_PORT_REQUIRE_R must be 0, 1 or all, not {level!r}.", pytrace=False)
+        setting = os.environ.get("ICC_PORT_REQUIRE_R") or "0"
+        required = set(setting.split(","))
+        if unknown := required - {"0", "1", "all", *all_oracles()}:
+            message = f"ICC_PORT_REQUIRE_R takes 0, 1, all and oracles, not {min(unknown)!r}."
+            pytest.fail(message, pytrace=False)
         reason = bridge.why_missing(oracle)
-        if reason and (level == "all" or (level == "1" and oracle.on_debian)):
-            pytest.fail(f"ICC_PORT_REQUIRE_R={level}, but {reason}.", pytrace=False)
+        if reason and required & {"all", oracle.name, "1" if oracle.on_debian else "all"}:
+            pytest.fail(f"ICC_PORT_REQUIRE_R={setting}, but {reason}.", pytrace=False)
         if reason:
             pytest.skip(f"{reason}: only the recorded fixtures are used")
 
