@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,13 @@ from .._data.model import build_design
 from .._errors import IccError
 from .._estimation.diagnosis import check_identified
 from .._estimation.evidence import Information
+from .._estimation.fit import units_term
 from .._estimation.ratios import custom_ratio
 from .._options import check_choice, check_count, check_number
 from .._results.coefficient import Psi
 from .._simulation.coverage import Run, coverage_table
 from .._simulation.scenario import Scenario, design_sampler
+from .._simulation.shapes import draws_of
 
 MAX_RATINGS = 20_000_000
 
@@ -67,6 +69,8 @@ def simulate_coverage(
     average_over: Mapping[str, float] | None = None,
     fixed: str = "1",
     missing_rate: float = 0.0,
+    shape: Any = "normal",
+    units: str | None = None,
     methods: str | Sequence[str] | None = None,
     confidence_level: float = 0.95,
     psi: Psi = None,
@@ -76,7 +80,7 @@ def simulate_coverage(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """How often each interval covers the true ICC, in simulated normal studies.
+    """How often each interval covers the true ICC, in simulated studies.
 
     Parameters
     ----------
@@ -91,9 +95,15 @@ def simulate_coverage(
         The fixed part of the formula, such as ``"time"``.
     missing_rate : float
         The chance that each rating is missing, completely at random.
+    shape : str, distribution or dict
+        The distribution of the effects, scaled to each variance: ``"normal"``, ``"t"`` (5 degrees
+        of freedom), ``"exponential"``, ``"lognormal"`` (σ 0.75), or a frozen ``scipy.stats``
+        distribution. A dict gives it by term, and leaves the other terms normal.
+    units : str, optional
+        The independent units of ``"robust"``, as in `Model.icc`.
     methods : str or list of str, optional
-        By default all that apply. ``"fixed_raters"`` is judged on its own terms: for it, every
-        study has the same raters.
+        By default all that apply, but ``"robust"`` only if an effect is not normal.
+        ``"fixed_raters"`` is judged on its own terms: for it, every study has the same raters.
     psi : float or (float, float), optional
         What ``"trained_raters"`` assumes; by default (0, 1).
     seed : int or None
@@ -119,6 +129,11 @@ def simulate_coverage(
     ...     methods=["satterthwaite", "mls"], n_simulations=50_000)
     >>> found["coverage"].round(2).tolist()
     [0.66, 0.95]
+    >>> found = icc_port.simulate_coverage(
+    ...     {"subject": 50, "rater": 3}, {"subject": 3, "residual": 1},
+    ...     shape="exponential", methods=["exact", "robust"])
+    >>> found["coverage"].round(1).tolist()
+    [0.8, 1.0]
     """
     check_choice("information", information, get_args(Information))
     check_number("missing_rate", missing_rate, 0, 1, "[)")
@@ -136,5 +151,8 @@ def simulate_coverage(
     built = _design(design, list(given), fixed)
     signal = built.names[0] if numerator is None else numerator
     ratio, k = custom_ratio(built.names, built, signal, denominator, average_over)
-    sampler = design_sampler(built, shares, missing_rate, information)
+    independent, draws = units_term(built, ratio, units), draws_of(built.names, shape)
+    sampler = design_sampler(
+        built, shares, missing_rate, information, built.terms.index(independent), draws
+    )
     return coverage_table(Scenario(sampler, shares, ratio, k), methods, confidence_level, psi, run)

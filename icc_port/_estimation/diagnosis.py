@@ -6,7 +6,7 @@ pseudo-random vector, on which a false identity fails with probability one.
 
 import numpy as np
 
-from .._data.design import Design
+from .._data.design import Design, Term
 from .._errors import IccError
 from .._options import listing
 from .._types import Floats
@@ -73,14 +73,24 @@ def check_identified(design: Design) -> None:
         )
 
 
+def totals(term: Term, values: Floats) -> Floats:
+    """By level, over the last axis."""
+    if values.ndim == 1:
+        return term.totals(values)
+    rows = values.reshape(-1, values.shape[-1])
+    codes = term.codes + term.levels * np.arange(len(rows))[:, None]
+    sums = np.bincount(codes.ravel(), rows.ravel()).astype(float, copy=False)
+    return sums.reshape(*values.shape[:-1], term.levels)
+
+
 def sweep(design: Design, residuals: Floats) -> Floats:
-    """Split residuals into a part per component, taking out group means from coarse to fine."""
-    parts = np.empty((len(design.names), design.size))
+    """Split residuals into (..., components, ratings), taking out means from coarse to fine."""
+    parts = np.empty((*residuals.shape[:-1], len(design.names), design.size))
     left = residuals.copy()
     for index, term in sorted(enumerate(design.terms), key=lambda item: item[1].levels):
-        parts[index] = (term.totals(left) / term.counts)[term.codes]
-        left -= parts[index]
-    parts[-1] = left
+        parts[..., index, :] = (totals(term, left) / term.counts)[..., term.codes]
+        left -= parts[..., index, :]
+    parts[..., -1, :] = left
     return parts
 
 
@@ -110,10 +120,12 @@ def balanced_layout(design: Design) -> tuple[Floats, Floats] | None:
     return (df, expectation) if df.min() >= 1 else None
 
 
+def swept_strata(design: Design, layout: tuple[Floats, Floats], residuals: Floats) -> Strata:
+    df, expectation = layout
+    sums = without_rounding((sweep(design, residuals) ** 2).sum(axis=-1))
+    return Strata(sums / df, df, expectation)
+
+
 def balanced_strata(design: Design, residuals: Floats) -> Strata | None:
     layout = balanced_layout(design)
-    if layout is None:
-        return None
-    df, expectation = layout
-    sums = without_rounding((sweep(design, residuals) ** 2).sum(axis=1))
-    return Strata(sums / df, df, expectation)
+    return None if layout is None else swept_strata(design, layout, residuals)

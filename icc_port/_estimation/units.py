@@ -15,7 +15,7 @@ from .._arrays import diagonal, outer
 from .._data.design import Design, Term
 from .._types import Flags, Floats
 from .anova import cells_of, two_way_effects, two_way_strata
-from .diagnosis import sweep
+from .diagnosis import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 from .strata import Strata
 
@@ -165,12 +165,12 @@ def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units
     free = design.nesting[:, own]
     if isinstance(evidence, UnbalancedEvidence):
         parts, information = evidence.score_by_rating()
-        gradients = np.array([units.totals(row) for row in parts[free]])
+        gradients = totals(units, parts[free])
         information = information[np.ix_(free, free)]
         effects = units.totals(evidence._point._working[-1])
         return left_out_by_newton(evidence.strata, free, gradients, information, effects=effects)
-    swept = sweep(design, design.fixed.remove_from(scores))
-    parts = np.array([units.totals(row**2) for row in swept[free]])
+    swept = sweep(design, design.fixed.remove_from(scores.T).T)
+    parts, effects = totals(units, swept[..., free, :] ** 2), totals(units, swept[..., own, :])
     levels = np.array([*(term.levels for term in design.terms), design.size], dtype=float)
     dimensions = np.linalg.solve(design.nesting[np.ix_(free, free)].astype(float), levels[free])
-    return left_out_of_parts(evidence.strata, free, parts, dimensions, units.totals(swept[own]))
+    return left_out_of_parts(evidence.strata, free, parts, dimensions, effects)

@@ -12,7 +12,7 @@ from .._errors import IccError
 from .._intervals import table
 from .._options import alpha_of, as_list, check_count
 from .._types import Floats
-from .scenario import BalancedSampler, Scenario
+from .scenario import Sampler, Scenario
 
 _SECONDS_BEFORE_PROGRESS = 2
 
@@ -34,44 +34,64 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class _Task:
+    """The methods that are judged on the same simulated studies."""
+
     scenario: Scenario
     methods: list[str]
     alpha: float
     psi: tuple[float, float]
 
-    def limits(self, seed: np.random.SeedSequence, count: int) -> Floats:
-        """(methods, 2, count) limits, with NaN for the fits that failed."""
-        scenario = self.scenario
-        found = np.full((len(self.methods), 2, count), np.nan)
-        for held_fixed in dict.fromkeys(name == "fixed_raters" for name in self.methods):
-            sampler = scenario.sampler
-            if held_fixed and isinstance(sampler, BalancedSampler):
-                sampler = replace(sampler, held_fixed=scenario.ratio.rater)
-            fit = sampler.draw(np.random.default_rng(seed), count, self.methods)
-            for row, name in zip(found, self.methods, strict=True):
-                if fit is not None and held_fixed == (name == "fixed_raters"):
-                    request = table.Request(fit, scenario.ratio, self.alpha, self.psi)
-                    limits = table.averaged_limits(
-                        table.single_rating_limits(name, request), scenario.k
-                    )
-                    row[:, : len(fit.components)] = limits
+    def limits(self, seeds: list[np.random.SeedSequence], counts: list[int]) -> Floats:
+        """(methods, 2, studies) limits, with NaN for the fits that failed."""
+        scenario, start = self.scenario, 0
+        found = np.full((len(self.methods), 2, sum(counts)), np.nan)
+        batches = list(zip(map(np.random.default_rng, seeds), counts, strict=True))
+        for fit in scenario.sampler.draw(batches, self.methods):
+            if count := len(fit.components):
+                for row, name in zip(found, self.methods, strict=True):
+                    single = table.limits(name, fit, scenario.ratio, self.alpha, self.psi)
+                    row[:, start : start + count] = table.averaged_limits(single, scenario.k)
+            start += count
         return found
 
 
-def _batches(task: _Task, run: Run) -> Iterator[Floats]:
+def _tasks(whole: _Task) -> Iterator[_Task]:
+    """Methods apart that need other studies: with scores, or with the same raters in each."""
+    scenario = whole.scenario
+    sharing: dict[tuple[Sampler, bool], list[str]] = {}
+    for name in whole.methods:
+        key = scenario.sampler.for_method(name), name == "fixed_raters"
+        sharing.setdefault(key, []).append(name)
+    for (sampler, fixed), methods in sharing.items():
+        own = replace(sampler, held_fixed=scenario.ratio.rater) if fixed else sampler
+        yield replace(whole, scenario=replace(scenario, sampler=own), methods=methods)
+
+
+def _jobs(task: _Task, run: Run) -> Iterator[tuple[list[np.random.SeedSequence], list[int]]]:
     """Batch sizes and seeds depend on the run alone, so the number of workers changes nothing."""
+    total, sampler = int(run.n_simulations), task.scenario.sampler
+    size, step = sampler.batch_size, sampler.batches_per_job
+    counts = [min(size, total - start) for start in range(0, total, size)]
+    seeds = np.random.SeedSequence(None if run.seed is None else int(run.seed)).spawn(len(counts))
+    for start in range(0, len(counts), step):
+        yield seeds[start : start + step], counts[start : start + step]
+
+
+def _limits_by_method(whole: _Task, run: Run) -> dict[str, Floats]:
     from joblib import Parallel, delayed
     from tqdm import tqdm
 
-    total, size = int(run.n_simulations), task.scenario.sampler.batch_size
-    counts = [min(size, total - start) for start in range(0, total, size)]
-    seeds = np.random.SeedSequence(None if run.seed is None else int(run.seed)).spawn(len(counts))
-    jobs = (delayed(task.limits)(*batch) for batch in zip(seeds, counts, strict=True))
-    delay = 0 if run.progress else _SECONDS_BEFORE_PROGRESS
+    tasks = list(_tasks(whole))
+    found: dict[str, Floats] = {}
+    total, delay = len(tasks) * run.n_simulations, 0 if run.progress else _SECONDS_BEFORE_PROGRESS
     with tqdm(total=total, unit="fit", delay=delay, disable=run.progress is False) as bar:
-        for batch in Parallel(n_jobs=run.n_jobs, return_as="generator")(jobs):
-            bar.update(batch.shape[-1])
-            yield batch
+        for task in tasks:
+            jobs, parts = (delayed(task.limits)(*job) for job in _jobs(task, run)), []
+            for part in Parallel(n_jobs=run.n_jobs, return_as="generator")(jobs):
+                bar.update(part.shape[-1])
+                parts.append(part)
+            found.update(zip(task.methods, np.concatenate(parts, axis=-1), strict=True))
+    return found
 
 
 def _row(limits: Floats, truth: float) -> dict[str, float]:
@@ -101,12 +121,14 @@ def coverage_table(
     template = scenario.sampler.template()
     if methods is None:
         names = table.applicable(template, scenario.ratio)
+        # Normal mean squares cost the same at any size. Scores do not.
+        names = [name for name in names if name != "robust" or not scenario.normal]
     else:
         wanted = as_list(methods)
         names = list(dict.fromkeys(table.resolve(m, template, scenario.ratio) for m in wanted))
     if not names:
         raise IccError("methods is empty. Name some, or leave it out for all that apply.")
     task = _Task(scenario, names, alpha_of(confidence_level), table.psi_for(names, psi))
-    limits = np.concatenate(list(_batches(task, run)), axis=-1)
-    rows = [_row(of_method, scenario.true_icc) for of_method in limits]
+    limits = _limits_by_method(task, run)
+    rows = [_row(limits[name], scenario.true_icc) for name in names]
     return pd.DataFrame(rows, index=pd.Index(names, name="method"))

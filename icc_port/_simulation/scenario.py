@@ -1,165 +1,133 @@
 """A design with true components, and batches of studies drawn from it and fitted."""
 
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
 from .._data.design import Design
 from .._errors import IccError
-from .._estimation.anova import Groups, equal_groups, summarise_groups
+from .._estimation.anova import equal_groups
 from .._estimation.diagnosis import balanced_layout
-from .._estimation.evidence import BalancedEvidence, Information, StoredEvidence
-from .._estimation.fit import Fit, fit_evidence, gather_evidence
+from .._estimation.evidence import Information, StoredEvidence
+from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
+from .._estimation.units import LeftOut, Units
 from .._types import Floats
+from .fitting import ON_GROUPS, Fitter
+from .populations import ModelScores, Population, own_units
+from .shapes import Draw, draws_of, normal
+from .tables import Layout, full_design, table_layout
 
-_ON_REML_COMPONENTS = {"reml_f", "beta"}
-# On unbalanced data these apply to one-way designs alone, and read only the groups' means.
-_ON_GROUPS = {"exact", "searle", "gwet", "fisher", "smith"}
+# A generator, and the number of studies to draw from it.
+Batches = Sequence[tuple[np.random.Generator, int]]
+OBSERVED = "observed"
+_SCORES_AT_ONCE = 200_000
+
+
+def _no_ratings() -> LeftOut:
+    raise LookupError("a template has no ratings")
 
 
 @dataclass(frozen=True, eq=False)
-class BalancedSampler:
-    """Draws the mean squares themselves, and fits a whole batch at once."""
+class ScoreSampler:
+    """Draws scores, and fits them by the quickest way that the design allows."""
 
-    names: tuple[str, ...]
-    expected: Strata
-    one_way: bool
-    information: Information
+    population: Population
+    fitter: Fitter
     held_fixed: int | None = None
-    batch_size = 5_000
-
-    def template(self) -> Fit:
-        """A fit of this design's kind, to ask which methods apply."""
-        return self._fit(self.expected)
-
-    def _fit(self, strata: Strata) -> Fit:
-        evidence = BalancedEvidence(strata, self.information, quiet=True)
-        groups = equal_groups(strata) if self.one_way else None
-        return Fit(self.names, "anova", strata.components, evidence, groups)
-
-    def draw(self, rng: np.random.Generator, count: int, methods: Collection[str]) -> Fit | None:
-        expected, df = self.expected.mean_squares, self.expected.df
-        mean_squares = expected * rng.chisquare(df, (count, len(df))) / df
-        if (k := self.held_fixed) is not None:
-            own = self.expected.expectation[k, k] * self.expected.components[k]
-            rest = expected[k] - own
-            draws = rng.noncentral_chisquare(df[k], df[k] * max(own, 0) / rest, count)
-            mean_squares[:, k] = rest * draws / df[k]
-        fit = self._fit(self.expected.with_mean_squares(mean_squares))
-        if not _ON_REML_COMPONENTS.isdisjoint(methods) and isinstance(
-            fit.evidence, BalancedEvidence
-        ):
-            converged = fit.evidence.converged
-            if not converged.all():
-                kept = self.expected.with_mean_squares(mean_squares[converged])
-                return self._fit(kept) if converged.any() else None
-        return fit
-
-
-def _padded(rows: list[Floats]) -> Floats:
-    table = np.zeros((len(rows), max(len(row) for row in rows)))
-    for target, row in zip(table, rows, strict=True):
-        target[: len(row)] = row
-    return table
-
-
-def _stacked_groups(each: list[Groups]) -> Groups:
-    return Groups(
-        _padded([g.sizes for g in each]),
-        np.array([g.between for g in each]),
-        np.array([g.within for g in each]),
-        _padded([g.means for g in each]),
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class _Summary:
-    """What is kept of a fit: its working arrays would fill memory over a batch."""
-
-    components: Floats
-    relative_covariance: Floats
-    strata: Strata
-    groups: Groups | None
-
-
-def _stacked(names: tuple[str, ...], fits: list[_Summary]) -> Fit:
-    strata = Strata(
-        np.array([fit.strata.mean_squares for fit in fits]),
-        np.array([fit.strata.df for fit in fits]),
-        np.array([fit.strata.expectation for fit in fits]),
-    )
-    components = np.array([fit.components for fit in fits])
-    covariances = np.array([fit.relative_covariance for fit in fits])
-    each = [fit.groups for fit in fits if fit.groups is not None]
-    groups = _stacked_groups(each) if each else None
-    return Fit(names, "reml", components, StoredEvidence(components, covariances, strata), groups)
-
-
-@dataclass(frozen=True, eq=False)
-class UnbalancedSampler:
-    """Draws scores, deletes some completely at random, and fits each study in turn."""
-
-    design: Design
-    components: Floats
-    missing_rate: float
-    information: Information
     batch_size = 100
 
+    @cached_property
+    def _balanced(self) -> tuple[Floats, Floats] | None:
+        return balanced_layout(self.population.design) if self.population.balanced else None
+
+    @cached_property
+    def _table(self) -> Layout | None:
+        stacks = self.population.same_design and self.fitter.units == 0
+        return table_layout(self.population.design) if stacks else None
+
+    @property
+    def batches_per_job(self) -> int:
+        return 1 if self._balanced is None and self._table is None else 10
+
+    def for_method(self, method: str) -> "ScoreSampler":
+        return self
+
     def template(self) -> Fit:
         """A fit of this design's kind, to ask which methods apply."""
-        size = len(self.components)
-        strata = Strata(self.components, np.ones(size), np.eye(size))
-        evidence = StoredEvidence(self.components, np.eye(size), strata)
-        groups = equal_groups(strata) if self.design.one_way else None
-        return Fit(self.design.names, "reml", self.components, evidence, groups)
+        components = self.population.components
+        if self._balanced is not None:
+            df, expectation = self._balanced
+            fit = self.fitter.of_strata(Strata(expectation @ components, df, expectation))
+        else:
+            size = len(components)
+            strata = Strata(components, np.ones(size), np.eye(size))
+            evidence = StoredEvidence(components, np.eye(size), strata)
+            groups = equal_groups(strata) if self.fitter.one_way else None
+            fit = Fit(self.fitter.names, "reml", components, evidence, groups)
+        return replace(fit, units=Units(_no_ratings))
 
-    def _studies(self, rng: np.random.Generator, count: int) -> Iterator[tuple[Design, Floats]]:
-        """Designs and their scores, less those left with too few ratings for any model."""
-        design, deviations = self.design, np.sqrt(self.components)
-        for _ in range(count):
-            scores = deviations[-1] * rng.standard_normal(design.size)
-            for term, deviation in zip(design.terms, deviations, strict=False):
-                scores += deviation * rng.standard_normal(term.levels)[term.codes]
-            if not self.missing_rate:
-                yield design, scores
-            elif (keep := rng.random(design.size) >= self.missing_rate).sum() >= 3:
-                yield design.rows(keep), scores[keep]
-
-    def _by_anova(self, studies: Iterator[tuple[Design, Floats]]) -> Fit | None:
-        each = [
-            summarise_groups(design.terms[0].codes, scores)
-            for design, scores in studies
-            if 1 < design.terms[0].levels < design.size
-        ]
-        if not each:
-            return None
-        groups = _stacked_groups(each)
-        components = groups.textbook_strata.components
-        evidence = StoredEvidence(components, np.full((len(each), 2, 2), np.nan))
-        return Fit(self.design.names, "anova", components, evidence, groups)
-
-    def _by_reml(self, design: Design, scores: Floats) -> _Summary | None:
-        try:
-            evidence = gather_evidence(design, scores, self.information, quiet=True)
-            if not evidence.record.converged:
-                return None
-            fit = fit_evidence(design, scores, evidence)
-            return _Summary(fit.components, evidence.relative_covariance, fit.strata, fit.groups)
-        except (IccError, np.linalg.LinAlgError):
-            return None
-
-    def draw(self, rng: np.random.Generator, count: int, methods: Collection[str]) -> Fit | None:
+    def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
         """The studies that could be fitted. The caller counts the rest as failed."""
-        studies = self._studies(rng, count)
-        if _ON_GROUPS.issuperset(methods):
-            return self._by_anova(studies)
-        fits = [fit for study in studies if (fit := self._by_reml(*study)) is not None]
-        return _stacked(self.design.names, fits) if fits else None
+        design, fitter = self.population.design, replace(self.fitter, methods=methods)
+        studies = chain.from_iterable(
+            self.population.studies(*batch, self.held_fixed) for batch in batches
+        )
+
+        def stacks(cost: int) -> Iterator[Floats]:
+            while rows := [scores for _, scores in islice(studies, _SCORES_AT_ONCE // cost + 1)]:
+                yield np.array(rows)
+
+        if self._balanced is not None:
+            for scores in stacks(design.size):
+                yield fitter.balanced(design, self._balanced, scores)
+        elif ON_GROUPS.issuperset(methods):
+            yield from fitter.by_groups(studies)
+        elif (table := self._table) is not None:
+            for scores in stacks(math.prod(table.shape) * table.shape[-1] ** 2):
+                yield from fitter.tables(design, table, scores)
+        else:
+            yield from fitter.in_turn(studies)
 
 
-Sampler = BalancedSampler | UnbalancedSampler
+@dataclass(frozen=True, eq=False)
+class MeanSquareSampler:
+    """Draws the mean squares of a balanced normal design. `robust` needs `by_scores`."""
+
+    expected: Strata
+    fitter: Fitter
+    by_scores: ScoreSampler | None
+    held_fixed: int | None = None
+    batch_size = 5_000
+    batches_per_job = 1
+
+    def for_method(self, method: str) -> "Sampler":
+        return self.by_scores if method == "robust" and self.by_scores is not None else self
+
+    def template(self) -> Fit:
+        """A fit of this design's kind, to ask which methods apply."""
+        units = None if self.by_scores is None else Units(_no_ratings)
+        return replace(self.fitter.of_strata(self.expected), units=units)
+
+    def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
+        expected, df = self.expected.mean_squares, self.expected.df
+        fitter = replace(self.fitter, methods=methods)
+        for rng, count in batches:
+            mean_squares = expected * rng.chisquare(df, (count, len(df))) / df
+            if (k := self.held_fixed) is not None:
+                own = self.expected.expectation[k, k] * self.expected.components[k]
+                rest = expected[k] - own
+                draws = rng.noncentral_chisquare(df[k], df[k] * max(own, 0) / rest, count)
+                mean_squares[:, k] = rest * draws / df[k]
+            yield fitter.converged(self.expected.with_mean_squares(mean_squares))[1]
+
+
+Sampler = MeanSquareSampler | ScoreSampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,32 +141,59 @@ class Scenario:
     def true_icc(self) -> float:
         return float(spearman_brown(clipped(self.ratio.of(self.components)), self.k))
 
+    @property
+    def normal(self) -> bool:
+        if isinstance(self.sampler, MeanSquareSampler):
+            return True
+        population = self.sampler.population
+        return isinstance(population, ModelScores) and set(population.draws) == {normal}
+
 
 def design_sampler(
-    design: Design, components: Floats, missing_rate: float, information: Information
+    design: Design,
+    components: Floats,
+    missing_rate: float,
+    information: Information,
+    units: int = 0,
+    draws: tuple[Draw, ...] | None = None,
 ) -> Sampler:
-    layout = None if missing_rate else balanced_layout(design)
+    draws = draws or draws_of(design.names, "normal")
+    fitter = Fitter(design.names, design.one_way, information, units)
+    by_scores = ScoreSampler(ModelScores(design, components, draws, missing_rate), fitter)
+    layout = None if missing_rate or set(draws) != {normal} else balanced_layout(design)
     if layout is None:
-        return UnbalancedSampler(design, components, missing_rate, information)
+        return by_scores
     df, expectation = layout
-    expected = Strata(expectation @ components, df, expectation)
-    return BalancedSampler(design.names, expected, design.one_way, information)
+    return MeanSquareSampler(Strata(expectation @ components, df, expectation), fitter, by_scores)
 
 
-def scenario_of(fit: Fit, ratio: Ratio, k: float) -> Scenario:
-    """A fit's own design, with its pattern of missing ratings, at its components."""
-    components = np.maximum(fit.components, 0)
-    if not components[-1]:
+def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scenario:
+    """A fit's own design and gaps: at its components, or with its own units as the population."""
+    variances = np.maximum(fit.components, 0)
+    if not variances[-1]:
         raise IccError(
             "No error was observed, so every simulated study would be error-free too. "
             "Use simulate_coverage() with a residual variance you think plausible."
         )
-    components /= components.sum()
+    components = variances / variances.sum()
     information: Information = getattr(fit.evidence, "information", "observed")
-    sampler: Sampler
-    if fit.design is None or fit.evidence.balanced:
+    fitter = Fitter(fit.names, fit.groups is not None, information)
+    named = shape if isinstance(shape, str) else None
+    if fit.scores is None or fit.units is None:
+        if named != "normal":
+            raise IccError(
+                "Mean squares do not show the shape of the scores. Use icc() on the ratings, or "
+                "simulate_coverage() with the design and a shape."
+            )
         expected = fit.strata.with_mean_squares(fit.strata.expectation @ components)
-        sampler = BalancedSampler(fit.names, expected, fit.groups is not None, information)
-    else:
-        sampler = UnbalancedSampler(fit.design, components, 0.0, information)
+        return Scenario(MeanSquareSampler(expected, fitter, None), components, ratio, k)
+    design = fit.design or full_design(fit.names, fit.scores.shape)
+    units = 0 if fit.units.term is None else design.terms.index(fit.units.term)
+    if named == OBSERVED:
+        population = own_units(design, fit.scores.ravel(), units, variances)
+        own = ScoreSampler(population, replace(fitter, units=units))
+        return Scenario(own, population.components, ratio, k)
+    sampler = design_sampler(
+        design, components, 0.0, information, units, draws_of(fit.names, shape)
+    )
     return Scenario(sampler, components, ratio, k)

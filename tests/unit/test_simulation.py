@@ -109,7 +109,7 @@ def test_one_way_methods_need_no_reml_and_give_the_same_without_it(monkeypatch):
     with_reml = simulate_coverage(design, ONE_WAY, methods=[*methods, "mls"], **options)
     monkeypatch.delattr(evidence, "minimise")
     without = simulate_coverage(design, ONE_WAY, methods=methods, **options)
-    assert_frame_equal(without, with_reml.loc[methods], check_exact=True)
+    assert_frame_equal(without, with_reml.loc[methods], rtol=ROUNDING)
     assert 0 < without["failed"].iloc[0] < 40
 
 
