@@ -95,7 +95,8 @@ class FixedPart:
     def remove_from(self, values: Floats) -> Floats:
         if self.has_intercept:
             values = values - values[0]  # Exact even beside a large offset.
-        return values - self.basis @ (self.basis.T @ values)
+        # With one column, dot is several times as fast as @.
+        return np.asarray(values - self.basis.dot(self.basis.T @ values))
 
     def coefficients(self, values: Floats) -> Floats:
         return np.linalg.solve(self.triangle, self.basis.T @ values)

@@ -15,6 +15,7 @@ from .reml.equivalent import equivalent_strata
 from .reml.likelihood import Likelihood, Point
 from .reml.search import Optimum, minimise
 from .reml.steps import OptimizerRecord, covariance_from, definite
+from .reml.threads import threads_for
 from .reml.two_way import minimise_two_way
 from .strata import Strata
 
@@ -112,7 +113,8 @@ class UnbalancedEvidence:
 
     @cached_property
     def _optimum(self) -> Optimum:
-        optimum = minimise_two_way(self.design, self._scores) or minimise(self._likelihood)
+        with threads_for(self.design):
+            optimum = minimise_two_way(self.design, self._scores) or minimise(self._likelihood)
         if not (optimum.record.converged or self.quiet):
             warn(not_converged(optimum.record))
         return optimum
@@ -122,10 +124,11 @@ class UnbalancedEvidence:
 
     @cached_property
     def _point(self) -> Point:
-        point = self._at(self._optimum.interior)
-        if not definite(point.expected_information):  # Rounding, beside a residual of zero.
-            terms = point.components[:-1]
-            point = self._at(np.append(terms, terms.max() / LARGEST_RATIO))
+        with threads_for(self.design):
+            point = self._at(self._optimum.interior)
+            if not definite(point.expected_information):  # Rounding, beside a residual of zero.
+                terms = point.components[:-1]
+                point = self._at(np.append(terms, terms.max() / LARGEST_RATIO))
         return point
 
     @property
@@ -145,6 +148,11 @@ class UnbalancedEvidence:
         """Generalised less ordinary least squares, on the fixed effects' orthonormal basis."""
         return np.asarray(self._point.fixed_effects * np.sqrt(self._unit))
 
+    @property
+    def errors(self) -> Floats:
+        """The scores less their fixed and predicted random effects."""
+        return np.asarray(self._point.errors * np.sqrt(self._unit))
+
     def score_by_rating(self) -> tuple[Floats, Floats]:
         """Each rating's part of the score, a row per component, and the expected information.
 
@@ -156,9 +164,11 @@ class UnbalancedEvidence:
     def relative_covariance(self) -> Floats:
         point, components = self._point, self._optimum.components
         information, free = point.expected_information, components > 0
-        # With no df left for error and extreme ratios, the observed need not be definite.
-        if self.information == "observed" and definite(point.observed_information[free][:, free]):
-            information = point.observed_information
+        if self.information == "observed":
+            with threads_for(self.design):
+                observed = point.observed_information
+            # With no df left for error and extreme ratios, the observed need not be definite.
+            information = observed if definite(observed[free][:, free]) else information
         return covariance_from(information * components.sum() ** 2, components)
 
     def _strata_at(self, point: Point) -> Strata:

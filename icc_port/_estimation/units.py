@@ -167,7 +167,7 @@ def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units
         parts, information = evidence.score_by_rating()
         gradients = totals(units, parts[free])
         information = information[np.ix_(free, free)]
-        effects = units.totals(evidence._point._working[-1])
+        effects = units.totals(evidence.errors)
         return left_out_by_newton(evidence.strata, free, gradients, information, effects=effects)
     swept = sweep(design, design.fixed.remove_from(scores.T).T)
     parts, effects = totals(units, swept[..., free, :] ** 2), totals(units, swept[..., own, :])

@@ -27,7 +27,8 @@ def _every_route(request, monkeypatch):
     if request.param == "sparse coupling":
         monkeypatch.setattr(partition, "_SPARSE_COST", -1e6)
     if request.param == "large inverse":
-        monkeypatch.setattr(inverse, "_LARGEST_BLOCK", 1)
+        monkeypatch.setattr(inverse, "_SMALL", 0)
+        monkeypatch.setattr(inverse, "_STRIP", 2)
 
 
 def assert_is_a_minimum(dense, components):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._types import Floats, Ints
 from .blocks import Blocks, Shapes
+from .inverse import strips
 
 
 class DenseCoupling:
@@ -42,6 +43,7 @@ class SparseCoupling:
         from scipy.sparse import coo_array
 
         self._shapes, self._counts, self._fixed = shapes, counts, fixed
+        self._transposed_counts = counts.T
         self._levels = levels = counts.shape[1]
         slot = np.repeat(np.arange(counts.shape[0]), np.diff(counts.indptr))
         sizes = np.concatenate([np.full(count * size, size) for count, size in shapes])
@@ -65,17 +67,18 @@ class SparseCoupling:
 
     def times(self, columns: Floats) -> Floats:
         levels = self._levels
-        return np.asarray(self._counts @ columns[:levels] + self._fixed @ columns[levels:])
+        return np.asarray(self._counts @ columns[:levels] + self._fixed.dot(columns[levels:]))
 
     def transposed_times(self, rows: Floats) -> Floats:
-        return np.concatenate([self._counts.T @ rows, self._fixed.T @ rows])
+        return np.concatenate([self._transposed_counts @ rows, self._fixed.T @ rows])
 
     def gram(self, weights: Blocks) -> Floats:
         levels = self._levels
         half = (self._to_dense @ weights.entries()).reshape(levels, levels)
         border = self.transposed_times(weights.apply(self._fixed))
         gram = np.empty((len(border), len(border)))
-        np.add(half, half.T, out=gram[:levels, :levels])
+        for rows in strips(levels):
+            np.add(half[rows], half[:, rows].T, out=gram[rows, :levels])
         gram[:, levels:], gram[levels:] = border, border.T
         return gram
 

@@ -1,49 +1,42 @@
-"""The inverse of a positive definite matrix, through its Cholesky factor, by halves.
-
-numpy has no such routine. scipy's runs on a second pool of BLAS threads, and the two pools stall
-each other: that doubled the time of large fits, and cost small ones milliseconds a call.
-"""
+"""The inverse of a positive definite matrix, through its Cholesky factor."""
 
 import numpy as np
 
 from ..._types import Floats
+from .threads import blas_threads
 
-_LARGEST_BLOCK = 64
-
-
-def _invert_factor(matrix: Floats) -> None:
-    """Replace LL' by the inverse of L."""
-    half = len(matrix) // 2
-    if len(matrix) <= _LARGEST_BLOCK:
-        # The transpose is upper triangular, so that no row is swapped.
-        matrix[:] = np.linalg.inv(np.linalg.cholesky(matrix).T).T
-        return
-    first, across, second = matrix[:half, :half], matrix[half:, :half], matrix[half:, half:]
-    _invert_factor(first)
-    factor = across @ first.T
-    second -= factor @ factor.T
-    _invert_factor(second)
-    np.negative(second @ (factor @ first), out=across)
-    matrix[:half, half:] = 0
+# Up to this size numpy does as well as LAPACK's own routine, which takes a while to import.
+_SMALL = 64
+_STRIP = 64
 
 
-def _square(matrix: Floats) -> None:
-    """Replace the lower triangular R by R'R."""
-    half = len(matrix) // 2
-    if len(matrix) <= 4 * _LARGEST_BLOCK:
-        matrix[:] = matrix.T @ matrix
-        return
-    first, across, second = matrix[:half, :half], matrix[half:, :half], matrix[half:, half:]
-    _square(first)
-    first += across.T @ across
-    np.matmul(across.T, second, out=matrix[:half, half:])
-    across[:] = matrix[:half, half:].T
-    _square(second)
+def strips(size: int) -> list[slice]:
+    """A few rows at a time, so that a transpose stays in the processor's cache."""
+    return [slice(start, min(start + _STRIP, size)) for start in range(0, size, _STRIP)]
+
+
+def _mirror(matrix: Floats) -> None:
+    """Fill in the zeros below the diagonal from above it."""
+    for rows in strips(len(matrix)):
+        matrix[rows, : rows.start] = matrix[: rows.start, rows].T
+        matrix[rows, rows] += np.triu(matrix[rows, rows], 1).T
 
 
 def invert(matrix: Floats) -> float:
     """Invert in place, and return the log-determinant. Raises LinAlgError if not definite."""
-    _invert_factor(matrix)
-    log_determinant = -2 * float(np.log(matrix.diagonal()).sum())
-    _square(matrix)
+    if len(matrix) <= _SMALL:
+        factor = np.linalg.cholesky(matrix)
+        root = np.linalg.inv(factor.T)  # Upper triangular, so that no row is swapped.
+        matrix[:] = root @ root.T
+        return 2 * float(np.log(factor.diagonal()).sum())
+
+    from scipy.linalg import lapack
+
+    with blas_threads(len(matrix)):
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("Matrix is not positive definite")
+        log_determinant = 2 * float(np.log(factor.diagonal()).sum())
+        matrix[:] = lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
+    _mirror(matrix)
     return log_determinant

@@ -105,7 +105,8 @@ class Point:
         """V Py for each component's covariance pattern V. The last row is the errors."""
         equations, levels = self._equations, self._equations.levels
         rows = equations.spread(slot_pull, dense[:levels] / self._level_ratios)
-        rows[-1] = scores - self._ratios @ rows[:-1] - equations.design.fixed.basis @ dense[levels:]
+        fixed = equations.design.fixed.basis.dot(dense[levels:])
+        rows[-1] = scores - self._ratios @ rows[:-1] - fixed
         return rows
 
     @cached_property
@@ -129,6 +130,11 @@ class Point:
         equations, (by_slot, by_level) = self._equations, self._diagonals
         traces = by_slot @ equations.slot_terms + by_level @ equations.level_terms
         return np.append(traces, equations.design.df - traces @ self._ratios)
+
+    @property
+    def errors(self) -> Floats:
+        """The scores less all fitted effects, which is Py."""
+        return np.asarray(self._working[-1])
 
     @property
     def residual_df(self) -> float:
