@@ -1,5 +1,6 @@
 """Wide or long input as one entry for each score, missing ones included."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -124,8 +125,8 @@ def _wide_entries(
 
 
 def check_roles_differ(roles: list[Any]) -> None:
-    for at, name in enumerate(roles):
-        if name in roles[:at]:
+    for name, count in Counter(roles).items():
+        if count > 1:
             raise IccError(f"The roles name a column twice, {name!r}. Give each its own column.")
 
 

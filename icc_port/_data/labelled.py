@@ -85,7 +85,7 @@ def xarray_table(
         spanned = [subject, rater]
     frame = as_frame(data)
     if data.ndim > 1 and all(name is None or name in frame for name in spanned):
-        _check_replicates(data, [name for name in spanned if name is not None], rater)
+        check_replicates(data, [name for name in spanned if name is not None])
     return frame, subject, rater, score
 
 
@@ -101,15 +101,15 @@ def _variable(dataset: Any, score: Hashable | None) -> Any:
     return dataset[score]
 
 
-def _check_replicates(array: Any, roles: list[Hashable], rater: Hashable | None) -> None:
+def check_replicates(array: Any, roles: list[Hashable]) -> None:
+    """A dimension with no role would be pooled as repeated scores, so it must be named as such."""
     spanned = {dimension for name in roles for dimension in array[name].dims}
     rest = [name for name in array.dims if name not in spanned and array.sizes[name] > 1]
     if unknown := [name for name in rest if name not in _named(_REPLICATE, rest)]:
         raise IccError(
-            f"Dimension {unknown[0]!r} holds neither the subjects, {listing(roles[:1])}, nor the "
-            f"raters, {rater!r}. Name those with subject= and rater=. For an ICC at each "
-            f"{unknown[0]!r} use icc_each() or icc_many(); if it holds repeated scores, rename it "
-            "'replicate'."
+            f"Dimension {unknown[0]!r} has no role beside {listing(roles)}. Name it as subject= or "
+            "rater=; for an ICC at each of its values use icc_each() with by=, or icc_many(); if "
+            "it holds repeated scores, rename it 'replicate'."
         )
 
 

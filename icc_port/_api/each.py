@@ -1,0 +1,244 @@
+"""An ICC for each group and score of one table."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from .._data.groups import Grouped, Part, grouped
+from .._data.ratings import Missing, validated
+from .._doubts import Doubt, input_doubt, voice
+from .._errors import IccError
+from .._estimation.fit import Estimator
+from .._estimation.ratios import FORMS, find_form
+from .._intervals import table
+from .._options import alpha_of, as_list, check_choice, check_null, counted, listing
+from .._results.coefficient import Psi
+from .._results.study import Study
+from .._simulation.workers import progress_bar
+from .studies import study_of_ratings
+
+_NUMBERS = ("estimate", "low", "high", "robust_low", "robust_high", "sem")
+_TEST = ("statistic", "df1", "df2", "pvalue")
+_COUNTS = ("n_subjects", "n_raters", "n_ratings", "n_missing")
+COLUMNS = (
+    *("score", "form", *_NUMBERS[:3], "method", *_NUMBERS[3:], *_TEST, *_COUNTS),
+    *("estimator", "status", "doubts", "notes"),
+)
+_MOST_WARNINGS = 3
+
+
+@dataclass(frozen=True)
+class Row:
+    group: tuple[Any, ...]
+    fields: dict[str, Any]  # those of COLUMNS that have a value, but for the last two
+    doubts: tuple[Doubt, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is asked of every part."""
+
+    forms: tuple[str, ...]
+    level: float
+    method: str | None
+    null: float
+    psi: Psi
+    estimator: Estimator | None
+    missing: Missing
+
+    def rows(self, part: Part) -> Iterator[Row]:
+        study = self._study(part)
+        for form in self.forms:
+            row = study if isinstance(study, Row) else self._estimate(study, form)
+            fields = {"score": part.score, "form": form, **row.fields}
+            yield replace(row, group=part.group, fields=fields)
+
+    def _study(self, part: Part) -> Study | Row:
+        """The study, or a row that says why there is none."""
+        if (entries := part.entries) is None:
+            return _failure(part.status, part.reason)
+        observed = entries.scores[~np.isnan(entries.scores)]
+        if not observed.size:
+            return _failure("empty", "There are no scores.")
+        if observed.size > 1 and observed.min() == observed.max():
+            return _failure("constant", f"Every score is {observed[0]:g}.")
+        try:
+            ratings = validated(entries, "keep" if self.missing == "raise" else self.missing)
+            if not (ratings.n_missing and self.missing == "raise"):
+                return study_of_ratings(ratings, self.estimator)
+        except (IccError, np.linalg.LinAlgError) as error:
+            return replace(_failure("not_estimable", str(error)), doubts=entries.doubts)
+        where = listing(name for name in (*part.group, part.score) if name is not None)
+        raise IccError(
+            f"{counted(ratings.n_missing, 'rating')} missing in {where or 'the table'}. Pass "
+            'missing="keep" to use all the others, or missing="drop_subjects".'
+        )
+
+    def _estimate(self, study: Study, form: str) -> Row:
+        sample = {name: getattr(study, name) for name in (*_COUNTS, "estimator")}
+        try:
+            coefficient = study[form]
+            applies = self.method is None or self.method in coefficient.methods
+            method, psi = (self.method, self.psi) if applies else (None, None)
+            interval = coefficient.confidence_interval(self.level, method, psi=psi)
+            robust = coefficient.confidence_interval(self.level, "robust")
+            test, sem = coefficient.test(self.null), coefficient.sem(self.level)
+            doubts, notes = study.doubts, coefficient._notes_at(self.level, method)
+        except (IccError, np.linalg.LinAlgError) as error:
+            return Row((), {**sample, "status": "not_estimable"}, notes=(str(error),))
+        if any(doubt.kind == "not_converged" for doubt in doubts):
+            return Row((), {**sample, "status": "not_converged"}, doubts)
+        fields = {
+            "estimate": coefficient.estimate,
+            "robust_low": robust.low,
+            "robust_high": robust.high,
+            "sem": sem.estimate,
+            **{name: getattr(test, name) for name in _TEST},
+            **sample,
+            "status": "no_interval" if not applies else "incomplete" if study.n_missing else "ok",
+        }
+        if applies:
+            fields |= {"low": interval.low, "high": interval.high, "method": interval.method}
+        else:
+            notes = (*notes, f"Method {self.method!r} does not apply to these ratings.")
+        return Row((), fields, doubts, tuple(note for note in notes if note not in doubts))
+
+
+def _failure(status: str, reason: str) -> Row:
+    return Row((), {"status": status}, notes=(reason,))
+
+
+def request_of(
+    parts: Grouped,
+    form: str | Sequence[str] | None,
+    level: float,
+    method: str | None,
+    null: float,
+    psi: Psi,
+    estimator: Any,
+    missing: Missing,
+) -> Request:
+    """Mistakes in the options are errors, not a status in every row."""
+    check_choice("estimator", estimator, ("auto", "anova", "reml"))
+    check_choice("missing", missing, get_args(Missing))
+    alpha_of(level)
+    method = None if method is None else table.canonical(method)
+    table.psi_for([method or "the default method"], psi)
+    forms = []
+    for name in ([] if form is None else as_list(form)) or ["ICC2" if parts.has_raters else "ICC1"]:
+        if (found := find_form(name)) is None:
+            raise IccError(f"There is no form {name!r}. Use one of {listing(FORMS)}.")
+        if found.kind != "one-way" and not parts.has_raters:
+            raise IccError(f"{found.name} needs raters. Name them with rater=, or use ICC(1,1).")
+        forms.append(found.name)
+    chosen = None if estimator == "auto" else estimator
+    return Request(tuple(forms), level, method, check_null(null), psi, chosen, missing)
+
+
+def rows_of(parts: Grouped, request: Request, progress: bool | None) -> list[Row]:
+    rows: list[Row] = []
+    with progress_bar(len(parts), "ICC", progress) as bar:
+        for part in parts:
+            rows += request.rows(part)
+            bar.update()
+    return rows
+
+
+def frame_of(parts: Grouped, rows: list[Row]) -> pd.DataFrame:
+    """What the file's reader found bears on every row."""
+    shared = parts.facts.get("doubts", ())
+    records = (
+        {**r.fields, "doubts": " ".join((*shared, *r.doubts)), "notes": " ".join(r.notes)}
+        for r in rows
+    )
+    types = dict.fromkeys((*_NUMBERS, *_TEST), "float64") | dict.fromkeys(_COUNTS, "Int64")
+    frame = pd.DataFrame(records, columns=list(COLUMNS)).astype(types)
+    for at, name in enumerate(parts.by):
+        frame.insert(at, f"by_{name}" if name in COLUMNS else name, [r.group[at] for r in rows])
+    return frame
+
+
+def _input_doubts(rows: list[Row]) -> list[Doubt]:
+    found = list(dict.fromkeys(d for row in rows for d in row.doubts if d.about_input))
+    if len(found) <= _MOST_WARNINGS:
+        return found
+    cause = f"The input raises {counted(len(found) - _MOST_WARNINGS, 'more doubt')}."
+    return [*found[:_MOST_WARNINGS], input_doubt("more", cause, "See the column 'doubts'.")]
+
+
+def icc_each(
+    data: Any,
+    form: str | Sequence[str] | None = None,
+    *,
+    by: Hashable | Sequence[Hashable] | None = None,
+    subject: Hashable | Sequence[Hashable] | None = None,
+    rater: Hashable | None = None,
+    scores: Hashable | Sequence[Hashable] | None = None,
+    confidence_level: float = 0.95,
+    method: str | None = None,
+    null: float = 0.0,
+    psi: Psi = None,
+    estimator: Literal["auto", "anova", "reml"] = "auto",
+    missing: Missing = "keep",
+    levels: Sequence[Hashable] | None = None,
+    strict: bool = False,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """An ICC for each group and score, each as `icc` gives it for those rows alone.
+
+    Parameters
+    ----------
+    data : table
+        Any table that `icc` takes. One from `read_ratings` brings its own roles.
+    form : str or list, optional
+        By default ``"ICC(A,1)"``, or ``"ICC(1,1)"`` without raters. Several give a row each.
+    by : column name or list, optional
+        The columns whose values form the groups, such as a criterion or a site.
+    subject, rater, scores
+        The columns of a long table; `subject` and `scores` may be lists. With `rater`, `scores`
+        is by default every other column. With neither, the table is wide: every other column is
+        a rater.
+    confidence_level, method, null, psi
+        As in `Study.to_frame`.
+    estimator, missing, levels, strict
+        As in `icc`.
+    progress : bool, optional
+        Show a progress bar; by default, once the work has taken two seconds.
+
+    Returns
+    -------
+    DataFrame
+        The `by` columns (as ``by_method`` and so on if the name is taken), then score, form,
+        estimate, low, high, method, robust_low, robust_high, sem, statistic, df1, df2, pvalue,
+        n_subjects, n_raters, n_ratings, n_missing, estimator, status, doubts and notes. The
+        status is as in `icc_many`, or ``"not_numeric"``; where there is no estimate, the notes
+        say why.
+
+    References
+    ----------
+    Shrout & Fleiss (1979); McGraw & Wong (1996).
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> table = {"item": [1, 1, 2, 2, 3, 3], "judge": list("ababab"),
+    ...          "fluency": [1, 2, 4, 4, 8, 7], "safety": [5, 5, 5, 5, 5, 5]}
+    >>> each = icc_port.icc_each(table, subject="item", rater="judge")
+    >>> each[["score", "estimate", "status"]].round(3)
+         score  estimate    status
+    0  fluency     0.964        ok
+    1   safety       NaN  constant
+    """
+    parts = grouped(data, by, subject, rater, scores, levels)
+    request = request_of(parts, form, confidence_level, method, null, psi, estimator, missing)
+    if strict:
+        voice(parts.facts.get("doubts", ()), strict=True)
+    rows = rows_of(parts, request, progress)
+    voice(_input_doubts(rows), strict=strict)
+    frame = frame_of(parts, rows)
+    frame.attrs["confidence_level"] = confidence_level
+    return frame
