@@ -24,7 +24,10 @@ from .as_text import fitted, understood
 from .reading import Reading
 from .wording import with_flags
 
-_ONE_ANALYSIS_ONLY = ("gwet", "all_methods", "report", "plot", "html")
+_ONE_ANALYSIS_ONLY = (
+    *("gwet", "all_methods", "report", "plot", "html"),
+    *("rater_table", "limits_of_agreement"),
+)
 _MOST_REMARKS = 12
 
 
@@ -76,7 +79,7 @@ def _cells(row: Row, level: float, sem: bool) -> list[str]:
     def span(prefix: str) -> str:
         if f"{prefix}low" not in fields:
             return ""
-        return text.span(Interval(fields[f"{prefix}low"], fields[f"{prefix}high"], level, ""))
+        return text.span(Interval(fields[f"{prefix}low"], fields[f"{prefix}high"], "", level))
 
     status = "" if fields["status"] == "ok" else fields["status"].replace("_", " ")
     return [
