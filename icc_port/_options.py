@@ -44,7 +44,7 @@ def check_number(
     hint: str = "",
 ) -> float:
     """`value` as a float between `low` and `high`; square brackets in `ends` admit that end."""
-    if isinstance(value, float) or (isinstance(value, Real) and not isinstance(value, bool)):
+    if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
         above = low < number or (ends[0] == "[" and number == low)
         below = number < high or (ends[1] == "]" and number == high)
