@@ -25,7 +25,11 @@ class Run:
 
 @dataclass(frozen=True)
 class Cell:
-    """A simulated cell has a z-score. Any other must agree to the printed digits, plus `slack`."""
+    """A simulated cell has a z-score. Any other must agree to the printed digits, plus `slack`.
+
+    A `weak` cell says little about the library: it was fitted to the printed figure, is a printed
+    input given back, or is a plain mean or count.
+    """
 
     row: str
     column: str
@@ -33,6 +37,7 @@ class Cell:
     ours: float
     z: float | None = None
     slack: float = 0.0
+    weak: bool = False
 
     @property
     def reproduced(self) -> bool:

@@ -42,10 +42,10 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
 
 def _announce(outcome: Outcome) -> None:
-    cells, reproduced, listed, _ = report.counts(outcome)
+    cells, reproduced, weak, listed, _ = report.counts(outcome)
     print(
         f"{outcome.name}: {reproduced} of {cells} cells reproduced, "
-        f"{listed} known to differ, {outcome.seconds:.1f} s",
+        f"{weak} weak matches, {listed} known to differ, {outcome.seconds:.1f} s",
         flush=True,
     )
     for cell in unexpected(outcome):

@@ -5,6 +5,7 @@ fixes those, so any scores with these mean squares give the same results.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,9 @@ def _cells(
 
 def table_1() -> list[Cell]:
     ours = fit_example().components
-    return [Cell("variance", term, figure, ours[term]) for term, figure in TABLE_1.items()]
+    return [
+        Cell("variance", term, figure, ours[term], weak=True) for term, figure in TABLE_1.items()
+    ]
 
 
 def table_2() -> list[Cell]:
@@ -90,4 +93,6 @@ def _intermediate_figures(model: icc_port.Model) -> pd.DataFrame:
 
 def section_3() -> list[Cell]:
     printed = {name: {"value": figure} for name, figure in SECTION_3.items()}
-    return _cells(printed, _intermediate_figures)
+    from_table_1 = "σ²_G", "σ²_E", "ICC"
+    cells = _cells(printed, _intermediate_figures)
+    return [replace(cell, weak=cell.row in from_table_1) for cell in cells]

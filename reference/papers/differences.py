@@ -34,7 +34,11 @@ CAUSES = {
         "Our `mls` limits are 0.02 to 0.04. The paper's section 3 shows that every "
         "asymptotically exact method tends to one limit, and ours is within 0.002 of it at 500 "
         "subjects, as is the paper's own Arteaga column to its digits. Coverage, misses and "
-        "upper limits match. How the authors came to zero is not known.",
+        "upper limits match. The limit is a root of a quadratic, whose leading coefficient is "
+        "negative in about 90% of these studies. The limit is then the larger root, and the "
+        "printed figures are what comes of always taking the smaller, held at 0. The authors have "
+        "not confirmed this.",
+        rereadings.guis_smaller_root,
     ),
     "four-moment-median": Cause(
         "Rousson, Table 1: one median of the four-moment method",

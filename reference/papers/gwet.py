@@ -29,6 +29,8 @@ def chapter_7() -> list[Cell]:
         "M": ("24", study.n_ratings),
         "m_i.": ("4", study["ICC(1A,k)"].k),
         "m_.j": ("6", icc_port.gwet(TABLE_7_1, model="1B")["ICC(1B,k)"].k),
-        "k0": ("4", study.n_ratings - divisor),
     }
-    return [Cell(name, "value", printed, ours) for name, (printed, ours) in figures.items()]
+    return [
+        *(Cell(name, "value", *pair, weak=True) for name, pair in figures.items()),
+        Cell("k0", "value", "4", study.n_ratings - divisor),
+    ]

@@ -28,7 +28,11 @@ _CRITERIA = f"""\
   example, the effect of the rounding of its inputs is allowed too.
 - A **simulated** cell is reproduced when |z| ≤ {LARGEST_Z:g}. The z-score counts the Monte Carlo
   error of both runs, from the nearest value that rounds to the printed one. For a median it is
-  that of a sign test."""
+  that of a sign test.
+- A **weak match** agrees too, but is counted apart, since it says little about the library.
+  Rousson's Table 2 is a fit of two parameters a row to the printed limits. Demetrashvili's Table 1,
+  and two sums and a ratio of it in section 3, are printed values given back. Gwet's figures, but
+  for k0, are plain means and counts."""
 
 _MOST_CELLS_LISTED = 10
 
@@ -58,17 +62,27 @@ def _grid(cells: list[Cell]) -> str:
     )
 
 
-def counts(outcome: Outcome) -> tuple[int, int, int, int]:
-    """All cells, those reproduced, the known differences, and the unexpected ones."""
-    reproduced = sum(cell.reproduced for cell in unlisted(outcome))
-    return len(outcome.cells), reproduced, len(known(outcome)), len(unexpected(outcome))
+def counts(outcome: Outcome) -> tuple[int, int, int, int, int]:
+    """All cells, those reproduced, the weak matches, the known differences and the unexpected."""
+    matches = [cell for cell in unlisted(outcome) if cell.reproduced]
+    weak = sum(cell.weak for cell in matches)
+    differing = len(known(outcome)), len(unexpected(outcome))
+    return len(outcome.cells), len(matches) - weak, weak, *differing
 
 
 def _summary(outcomes: list[Outcome], run: Run) -> list[str]:
     rows = [[TABLES[o.name].title, *counts(o), f"{o.seconds:.1f}"] for o in outcomes]
     totals = map(sum, zip(*map(counts, outcomes), strict=True))
     rows.append(["All", *totals, f"{sum(o.seconds for o in outcomes):.1f}"])
-    header = "Table", "Cells", "Reproduced", "Known differences", "Unexpected", "Seconds"
+    header = (
+        "Table",
+        "Cells",
+        "Reproduced",
+        "Weak matches",
+        "Known differences",
+        "Unexpected",
+        "Seconds",
+    )
     replicates = run.replicates or "as in the papers (Rousson 5,000, Demetrashvili 10,000)"
     how = (
         f"Replicates per setting: {replicates}. Seed {run.seed}, `--jobs {run.jobs}`, on "

@@ -12,14 +12,61 @@ from icc_port._estimation.ratios import custom_ratio
 from icc_port._simulation import coverage
 from icc_port._simulation.scenario import Scenario, design_sampler
 
-from .cells import Cell, Run, Sizes, share_cell
+from . import rousson
+from .cells import Cell, Floats, Run, Sizes, median_cell, share_cell
 from .demetrashvili_coverage import REPLICATES, THREE_WAY, coverage_cells, simulate, sizes_of
 from .printed import printed_rows
 from .scores import draw_studies
-from .settings import Setting, one_way, three_way_random
+from .settings import Setting, one_way, three_way_random, two_raters
 
 # Doubling the variance of Fisher's z widens its margin by √2, as this level does.
 _LEVEL_WITHOUT_HALF = 1 - 2 * stats.norm.sf(math.sqrt(2) * stats.norm.isf(0.025))
+
+
+def guis_quadratic(studies: Floats) -> tuple[Floats, Floats, Floats]:
+    """The a, b and c of aρ² − 2bρ + c, which is zero at the lower 95% limit for agreement."""
+    n, d = studies.shape[-2:]
+    subjects, raters = studies.mean(axis=-1, keepdims=True), studies.mean(axis=-2, keepdims=True)
+    grand = subjects.mean(axis=-2, keepdims=True)
+    parts = subjects - grand, raters - grand, studies - subjects - raters + grand
+    df = np.array([n - 1, d - 1, (n - 1) * (d - 1)])
+    mean_squares = np.stack([n * d * (part**2).mean(axis=(-2, -1)) for part in parts], -1) / df
+
+    g, h = 1 - df[0] / stats.chi2.ppf(0.975, df[0]), df[1:] / stats.chi2.ppf(0.025, df[1:]) - 1
+    f = stats.f.ppf(0.975, df[0], df[1:])
+    margin = np.diag([g, *h]) ** 2
+    margin[0, 1:] = margin[1:, 0] = -((f - 1) ** 2 - (g * f) ** 2 - h**2) / (2 * f)
+    signal, total = mean_squares * [1, 0, -1], mean_squares * [1, d / n, d - 1 - d / n]
+    a, b, c = (
+        np.einsum("...i,ij,...j", left, 1 - margin, right)
+        for left, right in ((total, total), (total, signal), (signal, signal))
+    )
+    return a, b, c
+
+
+def _smaller_root(studies: Floats) -> Floats:
+    a, b, c = guis_quadratic(studies)
+    return np.maximum(b / a - np.sqrt(np.maximum(b**2 - a * c, 0)) / abs(a), 0)
+
+
+def guis_smaller_root(run: Run) -> list[Cell]:
+    """Every lower limit that Rousson et al. print for the method."""
+    cells = []
+    for row in printed_rows("rousson_1"):
+        if row["method"] == "mls":
+            setting = two_raters(row)
+            lows = _smaller_root(
+                draw_studies(setting, run.replicates or rousson.REPLICATES, run.seed)
+            )
+            cells.append(
+                median_cell(
+                    setting.label, "median_low", row["median_low"], lows, rousson.REPLICATES
+                )
+            )
+    for row in printed_rows("rousson_2"):
+        low = float(_smaller_root(rousson.neuromotor_scores(row)))
+        cells.append(Cell(row["task"], "mls", row["mls"], low))
+    return cells
 
 
 def _mismatched(setting: Setting, drawn_with: dict[str, float]) -> Scenario:

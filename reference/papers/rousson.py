@@ -75,7 +75,7 @@ def table_2() -> list[Cell]:
         agreement = icc_port.icc(neuromotor_scores(row))["ICC(A,1)"]
         ours = {"icc": agreement.estimate, "psi": agreement.psi().estimate}
         ours |= {m: agreement.confidence_interval(method=m).low for m in _methods(row)}
-        cells += [Cell(row["task"], column, row[column], value) for column, value in ours.items()]
+        cells += [Cell(row["task"], name, row[name], x, weak=True) for name, x in ours.items()]
     return cells
 
 

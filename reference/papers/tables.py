@@ -34,8 +34,9 @@ TABLES = {
         "Rousson, Table 2",
         lambda run: rousson.table_2(),
         "Lower 95% limits for 30 children and two raters. The scores are unpublished, so each "
-        "row comes from one data set found among those whose `icc` and `psi` round to the "
-        "printed values. Those two columns agree by construction.",
+        "row is a fit of two parameters: among the data sets whose `icc` and `psi` round to the "
+        "printed values, one is sought that gives the seven printed limits. That one exists shows "
+        "only that the formulas are compatible with the row.",
     ),
     "rousson-3": Table(
         "Rousson, Table 3",

@@ -33,6 +33,13 @@ def test_every_cell_is_reproduced_or_differs_as_listed(name, count):
         assert cell.ours == pytest.approx(float(difference.ours), abs=half_unit(difference.ours))
 
 
+@pytest.mark.parametrize(
+    ("name", "strong"), [("rousson-2", []), ("demetrashvili-1", []), ("gwet-7", ["k0"])]
+)
+def test_fits_inputs_and_plain_means_are_not_counted_as_reproduced(name, strong):
+    assert [cell.row for cell in reproduce(name, Run()).cells if not cell.weak] == strong
+
+
 def test_rousson_conclusions_from_figure_1():
     """Section 4: three tasks clear 0.75 at ψ = 1, and the pegboard still does at ψ = 3."""
     foot, alternating, finger, pegboard = (

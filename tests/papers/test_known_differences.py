@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import icc_port
-from reference.papers import grids
+from reference.papers import grids, rereadings
+from reference.papers.cells import Run
 from reference.papers.command import PAGE
 from reference.papers.demetrashvili_example import NOISE, SECTION_3
 from reference.papers.differences import CAUSES, DIFFERENCES
@@ -39,6 +40,20 @@ def test_guis_lower_limit_is_the_asymptotic_one_and_not_zero(label):
     mls, asymptotic = map(np.median, lower_limits(label, "mls", "asymptotic"))
     assert asymptotic > 0.01
     assert mls == pytest.approx(asymptotic, abs=0.002)  # The bound that the page states.
+
+
+def test_the_smaller_root_gives_each_of_guis_printed_lower_limits():
+    cells = rereadings.guis_smaller_root(Run(2_000))
+    assert [cell.reproduced for cell in cells] == [True] * 10
+
+
+def test_guis_limit_is_mostly_the_larger_root():
+    studies = [draw_studies(setting, 500, seed=0) for setting in TWO_RATERS.values()]
+    a, b, c = np.hstack([rereadings.guis_quadratic(each) for each in studies])
+    low = np.concatenate([icc_port.icc_many(each, method="mls")["low"] for each in studies])
+    assert np.mean(a < 0) == pytest.approx(0.9, abs=0.05)  # "About 90%", on the page.
+    larger = (b - np.sqrt(b**2 - a * c)) / a
+    assert low[a < 0] == pytest.approx(larger[a < 0], abs=1e-10)
 
 
 def test_four_moments_never_give_a_higher_lower_limit_than_three():

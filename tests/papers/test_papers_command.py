@@ -14,7 +14,10 @@ def page(monkeypatch, tmp_path):
 
 def test_chosen_tables_are_reported_and_leave_the_page_alone(page, capsys):
     assert main(["--tables", "rousson-3"]) == 0
-    assert "rousson-3: 81 of 81 cells reproduced, 0 known to differ" in capsys.readouterr().out
+    assert (
+        "rousson-3: 81 of 81 cells reproduced, 0 weak matches, 0 known to differ"
+        in capsys.readouterr().out
+    )
     assert not page.exists()
 
 
@@ -22,7 +25,7 @@ def test_the_full_run_writes_the_page(page, monkeypatch):
     monkeypatch.setattr(command, "TABLES", ["demetrashvili-section-3"])
     assert main([]) == 0
     text = page.read_text("utf-8")
-    assert "| Demetrashvili, section 3 | 11 | 9 | 2 | 0 |" in text
+    assert "| Demetrashvili, section 3 | 11 | 6 | 3 | 2 | 0 |" in text
     assert "| τ²_E | **1.191 / 1.1996** |" in text
     assert text.index("## Summary") < text.index("a slip in addition") < text.index("## Tables")
 
