@@ -1,6 +1,5 @@
 """Analysis of variance for complete tables and for one-way groups."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,11 +79,6 @@ def two_way_anova(tables: Floats) -> Strata:
     """The strata of (..., subjects, raters) tables."""
     n, d = tables.shape[-2:]
     return _from_sums(_two_way_sums(tables), n, d, 1)
-
-
-def stacked_anova(stacks: Iterable[Floats], n: int, d: int) -> Strata:
-    """The strata of (tables, subjects, raters) stacks, read one stack at a time."""
-    return _from_sums(np.concatenate([_two_way_sums(stack) for stack in stacks]), n, d, 1)
 
 
 def cells_of(table: Floats) -> tuple[Floats, Floats]:

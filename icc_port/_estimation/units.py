@@ -19,6 +19,9 @@ from .diagnosis import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 from .strata import Strata
 
+# So that the working copy stays in the processor's cache.
+_SCORES_PER_PASS = 60_000
+
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
@@ -81,46 +84,49 @@ def left_out_of_parts(
 
     A stratum would have `dimensions` degrees of freedom if the units shared nothing. Those it
     has lost are the units' leverage, by which each part understates what its unit adds.
+    `parts` is overwritten.
     """
     count, df = parts.shape[-1], strata.df[free]
     left = df * (df / dimensions - 1 / count)
     # Where one unit takes a stratum's last degree of freedom, nothing of it is left.
     scale = np.where(left > 1e-9, 1 / np.maximum(left, 1e-9), np.nan)
-    changes = np.einsum("...i->...", parts)[..., None] / count - parts
+    changes = np.subtract(np.einsum("...i->...", parts)[..., None] / count, parts, out=parts)
     changes *= scale[:, None] * _per_mean_square(strata, free)
     return LeftOut(strata, free, changes, effects)
 
 
-def _parts(subjects: Floats, within: Floats, sizes: tuple[int, int], count: int) -> Floats:
-    """The subjects' parts of the first two of `count` sums of squares."""
-    parts = np.empty((*subjects.shape[:-1], count, subjects.shape[-1]))
-    np.square(subjects, out=parts[..., 0, :])
-    np.einsum("j...,j...->...", within, within, out=parts[..., 1, :])
-    parts[..., :2, :] *= np.array(sizes)[:, None]
-    return parts
+def _subject_parts(table: Floats, *, one_way: bool) -> tuple[Floats, Floats]:
+    """Each subject's part of the free sums of squares, and its effect."""
+    *studies, n, d, m = table.shape
+    stack = table.reshape(-1, n, d, m)
+    parts, effects = np.empty((len(stack), 2 + (m > 1), n)), np.empty((len(stack), n))
+    step = _SCORES_PER_PASS // (n * d * m) + 1
+    for some in (slice(start, start + step) for start in range(0, len(stack), step)):
+        cells = stack[some, ..., 0]
+        if m > 1:
+            cells, parts[some, 2] = cells_of(stack[some])
+        effects[some], raters, within = two_way_effects(cells)
+        if one_way:
+            within += raters[..., None]
+        parts[some, 0] = d * m * effects[some] ** 2
+        parts[some, 1] = m * np.einsum("j...,j...->...", within, within)
+    return parts.reshape(*studies, -1, n), effects.reshape(*studies, n)
 
 
 def left_out_of_table(strata: Strata, table: Floats) -> LeftOut:
     """Exactly, for the two-way strata of (..., subjects, raters, replicates) tables."""
     n, d, m = table.shape[-3:]
-    cells, within = (table[..., 0], None) if m == 1 else cells_of(table)
-    subjects, _, residuals = two_way_effects(cells)
-    free = np.arange(len(strata.df)) != 1
-    parts = _parts(subjects, residuals, (d * m, m), len(free) - 1)
-    if within is not None:
-        parts[..., 2, :] = within
-    dimensions = n * np.array([1.0, d - 1, d * (m - 1)])[: len(free) - 1]
-    return left_out_of_parts(strata, free, parts, dimensions, subjects)
+    parts, effects = _subject_parts(table, one_way=False)
+    dimensions = n * np.array([1.0, d - 1, d * (m - 1)])[: parts.shape[-2]]
+    return left_out_of_parts(strata, np.arange(len(strata.df)) != 1, parts, dimensions, effects)
 
 
 def left_out_of_rows(strata: Strata, table: Floats) -> LeftOut:
     """Exactly, for the one-way strata of (..., subjects, raters, replicates) tables."""
-    rows = table.reshape(*table.shape[:-2], -1)
-    n, size = rows.shape[-2:]
-    subjects, columns, within = two_way_effects(rows)
-    within += columns[..., None]
-    parts, dimensions = _parts(subjects, within, (size, 1), 2), n * np.array([1.0, size - 1])
-    return left_out_of_parts(strata, np.ones(2, bool), parts, dimensions, subjects)
+    n, d, m = table.shape[-3:]
+    parts, effects = _subject_parts(table.reshape(*table.shape[:-2], d * m, 1), one_way=True)
+    dimensions = n * np.array([1.0, d * m - 1])
+    return left_out_of_parts(strata, np.ones(2, bool), parts, dimensions, effects)
 
 
 def table_without_each(strata: Strata, table: Floats) -> Strata:
@@ -139,8 +145,8 @@ def left_out_by_newton(
     free: Flags,
     gradients: Floats,
     information: Floats,
-    present: Flags | None = None,
-    effects: Floats | None = None,
+    present: Flags | None,
+    effects: Floats,
 ) -> LeftOut:
     """By one Newton step from a REML fit.
 
@@ -155,7 +161,6 @@ def left_out_by_newton(
     inverse = np.linalg.pinv(information / outer(scale), hermitian=True) / outer(scale)
     changes = strata.expectation[..., free, :][..., free] @ inverse @ centred
     changes *= np.where(count > 2, -count / np.maximum(count - 2, 1), np.nan)
-    effects = 0 * centred[..., 0, :] if effects is None else effects
     return LeftOut(strata, free, changes * _per_mean_square(strata, free), effects, present)
 
 
@@ -168,7 +173,7 @@ def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units
         gradients = totals(units, parts[free])
         information = information[np.ix_(free, free)]
         effects = units.totals(evidence.errors)
-        return left_out_by_newton(evidence.strata, free, gradients, information, effects=effects)
+        return left_out_by_newton(evidence.strata, free, gradients, information, None, effects)
     swept = sweep(design, design.fixed.remove_from(scores.T).T)
     parts, effects = totals(units, swept[..., free, :] ** 2), totals(units, swept[..., own, :])
     levels = np.array([*(term.levels for term in design.terms), design.size], dtype=float)

@@ -40,7 +40,7 @@ class Jackknife:
         return [quotient(side, _total(side)[..., None])[..., self.left_out.free] for side in sides]
 
     def _kept(self, shares: Floats) -> Floats:
-        kept = (shares[..., None, :] @ self.left_out.changes)[..., 0, :]
+        kept = np.einsum("...k,...ki->...i", shares, self.left_out.changes)
         kept += 1
         return np.asarray(np.maximum(kept, _LEAST_SHARE, out=kept))
 
@@ -81,5 +81,6 @@ def jackknife_of(fit: Fit, ratio: Ratio) -> Jackknife:
 def skewness(left_out: LeftOut) -> Floats:
     """Of the units' effects, whose mean is zero; 0 if they are all zero."""
     size = np.sqrt(weighted_sum(left_out.effects, left_out.effects))
-    effects = left_out.effects / np.where(size > 0, size, 1)[..., None]
-    return np.asarray(np.sqrt(left_out.count) * weighted_sum(effects * effects, effects))
+    effects = left_out.effects * (1 / np.where(size > 0, size, 1))[..., None]
+    cubes = np.einsum("...i,...i,...i->...", effects, effects, effects)
+    return np.asarray(np.sqrt(left_out.count) * cubes)

@@ -4,13 +4,15 @@ At odds θ = ρ / (1 - ρ), signal - θ noise is a weighted sum of mean squares.
 each θ whose bounds on that sum enclose zero.
 """
 
+from functools import cache
+
 import numpy as np
 
-from .._arrays import outer
 from .._estimation.strata import Ratio, Strata, from_odds
 from .._types import Flags, Floats, Limits
 from .distributions import f_upper, mean_square_lower, mean_square_upper
 from .f_based import weighted_sum
+from .tabulated import Quantile, tabulated
 
 _EDGE_SLACK = 1e-9
 
@@ -22,18 +24,38 @@ class _Margins:
     """
 
     def __init__(self, df: Floats, alpha: float) -> None:
-        # Below a level of 0.37 these quantiles can pass 1. Held there, limits stay ordered.
-        self._g = np.maximum(1 - 1 / mean_square_upper(alpha / 2, df), 0)
-        self._h = 1 / mean_square_lower(alpha / 2, df) - 1
-        f = np.maximum(f_upper(alpha / 2, df[..., :, None], df[..., None, :]), 1)
-        self._cross = (
-            (f - 1) ** 2 - (self._g[..., :, None] * f) ** 2 - self._h[..., None, :] ** 2
-        ) / f
+        self._df, self._tail = df, alpha / 2
+        # Each is found when first needed: most pairs of strata are never on opposite sides.
+        self._g, self._h, self._cross = map(cache, (self._g_of, self._h_of, self._cross_of))
+
+    def _quantile(self, quantile: Quantile, *strata: int) -> Floats:
+        return tabulated(quantile, self._tail, *(self._df[..., k] for k in strata))
+
+    def _g_of(self, q: int) -> Floats:
+        # Below a level of 0.37 this quantile and F's can pass 1. Held there, limits stay ordered.
+        return np.maximum(1 - 1 / self._quantile(mean_square_upper, q), 0)
+
+    def _h_of(self, r: int) -> Floats:
+        return 1 / self._quantile(mean_square_lower, r) - 1
+
+    def _cross_of(self, q: int, r: int) -> Floats:
+        f = np.maximum(self._quantile(f_upper, q, r), 1)
+        return ((f - 1) ** 2 - (self._g(q) * f) ** 2 - self._h(r) ** 2) / f
 
     def form(self, positive: Flags) -> Floats:
-        cross = np.where(positive[..., :, None] & ~positive[..., None, :], -self._cross / 2, 0)
-        own = outer(np.where(positive, self._g, self._h)) * np.eye(positive.shape[-1])
-        return np.asarray(own + cross + cross.swapaxes(-1, -2))
+        count = positive.shape[-1]
+        form = np.zeros((*np.broadcast_shapes(positive.shape, self._df.shape), count))
+        by_study = positive.reshape(-1, count)
+        above, below = np.flatnonzero(by_study.any(axis=0)), np.flatnonzero(~by_study.all(axis=0))
+        for r in below:
+            form[..., r, r] = ~positive[..., r] * self._h(r) ** 2
+        for q in above:
+            form[..., q, q] += positive[..., q] * self._g(q) ** 2
+            for r in below[below != q]:
+                if (opposed := positive[..., q] & ~positive[..., r]).any():
+                    form[..., q, r] -= opposed * self._cross(q, r) / 2
+                    form[..., r, q] = form[..., q, r]
+        return form
 
 
 def _times(form: Floats, terms: Floats) -> Floats:
@@ -82,25 +104,29 @@ def _crossings(
     return [np.where((low <= at) & (at <= high), at, np.nan) for at in roots], a, c
 
 
-def mls_odds(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
-    """The outermost roots. Where a squared margin is negative it counts as zero."""
+def mls_odds(strata: Strata, ratio: Ratio, alpha: float, df: Limits | None = None) -> Limits:
+    """The outermost roots. Where a squared margin is negative it counts as zero.
+
+    `df` gives the lower and the upper limit degrees of freedom of their own.
+    """
     signal_weights, noise_weights = strata.weights(ratio.signal), strata.weights(ratio.noise)
     signal, noise = signal_weights * strata.relative, noise_weights * strata.relative
-    margins = _Margins(strata.df, alpha)
+    below = _Margins(strata.df if df is None else df[0], alpha)
+    above = below if df is None else _Margins(df[1], alpha)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         total_signal, total_noise = signal.sum(axis=-1), noise.sum(axis=-1)
         high = np.where(total_noise > 0, np.maximum(total_signal, 0) / total_noise, np.inf)
         low = np.where(total_signal > 0, high, 0.0)
         for start, end, positive in _segments(signal_weights, noise_weights):
             terms = signal - start[..., None] * noise
-            roots, _, at_start = _crossings(margins.form(positive), terms, noise, start, end)
+            roots, _, at_start = _crossings(below.form(positive), terms, noise, start, end)
             low = np.fmin(low, np.fmin(np.where(at_start <= 0, start, np.nan), np.fmin(*roots)))
-            roots, leading, _ = _crossings(margins.form(~positive), terms, noise, start, end)
+            roots, leading, _ = _crossings(above.form(~positive), terms, noise, start, end)
             unbounded = np.isfinite(start) & np.isinf(end) & (leading <= 0)
             high = np.where(unbounded, np.inf, np.fmax(high, np.fmax(*roots)))
     return low, high
 
 
-def mls_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
-    low, high = mls_odds(strata, ratio, alpha)
+def mls_limits(strata: Strata, ratio: Ratio, alpha: float, df: Limits | None = None) -> Limits:
+    low, high = mls_odds(strata, ratio, alpha, df)
     return from_odds(low), from_odds(high)

@@ -11,41 +11,57 @@ import numpy as np
 
 from .._estimation.estimate import estimate_of
 from .._estimation.fit import Fit
-from .._estimation.strata import Ratio, Strata, clipped
+from .._estimation.strata import Ratio, clipped
 from .._types import Flags, Floats, Limits
-from .jackknife import Jackknife, jackknife_of, skewness
-from .mls import mls_limits
+from .jackknife import Jackknife, jackknife_of, left_out_of, skewness
+from .mls import mls_bounds, mls_limits
 
 # The allowance for each unit of design effect above 1, and of skewness among the units.
 _PER_EXCESS, _PER_SKEWNESS = 1.5, 2.75
+# A variance, unlike a ratio, has no second mean square whose error could offset its own.
+_FOR_A_VARIANCE = 0.5
 # Beyond this many units it fades, as the sample comes to show its own tail.
 _FULL_ALLOWANCE = 100
 
 
-def _allowance(jackknife: Jackknife, size: Floats) -> Floats:
-    return np.asarray(size * np.sqrt(np.minimum(_FULL_ALLOWANCE / jackknife.left_out.count, 1)))
-
-
-def _discounted(jackknife: Jackknife, too_small: Flags, allowance: Floats) -> Strata:
-    """The strata with the free degrees of freedom divided by their design effects."""
+def _discounted_df(jackknife: Jackknife, too_small: Flags, allowance: Floats) -> Floats:
+    """The degrees of freedom, those of the free strata divided by their design effects."""
     left_out = jackknife.left_out
+    allowance = allowance * np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
     effects = jackknife.design_effect[..., None] + too_small * allowance[..., None]
-    df = left_out.strata.df / np.where(left_out.free, np.fmax(effects, 1), 1)
-    return replace(left_out.strata, df=np.maximum(df, 1))
+    return np.maximum(left_out.strata.df / np.where(left_out.free, np.fmax(effects, 1), 1), 1)
 
 
 def _for_excess(jackknife: Jackknife) -> Floats:
-    return _allowance(jackknife, _PER_EXCESS * np.maximum(jackknife.design_effect - 1, 0))
+    return _PER_EXCESS * np.maximum(jackknife.design_effect - 1, 0)
 
 
 def robust_limits(fit: Fit, ratio: Ratio, alpha: float) -> Limits:
     """They hold the estimate and the `mls` limits, and are 0 and 1 where the jackknife fails."""
     jackknife = jackknife_of(fit, ratio)
-    for_skewness = _allowance(jackknife, _PER_SKEWNESS * np.abs(skewness(jackknife.left_out)))
-    below = _discounted(jackknife, jackknife.weights < 0, _for_excess(jackknife))
-    above = _discounted(jackknife, jackknife.weights > 0, for_skewness)
+    for_skewness = _PER_SKEWNESS * np.abs(skewness(jackknife.left_out))
+    below = _discounted_df(jackknife, jackknife.weights < 0, _for_excess(jackknife))
+    above = _discounted_df(jackknife, jackknife.weights > 0, for_skewness)
+    low, high = mls_limits(fit.strata, ratio, alpha, (below, above))
     plain, estimate = mls_limits(fit.strata, ratio, alpha), clipped(estimate_of(fit, ratio))
-    low = np.fmin(np.fmin(mls_limits(below, ratio, alpha)[0], plain[0]), estimate)
-    high = np.fmax(np.fmax(mls_limits(above, ratio, alpha)[1], plain[1]), estimate)
     known = np.isfinite(jackknife.design_effect)
-    return np.where(known, low, 0.0), np.where(known, high, 1.0)
+    return (
+        np.where(known, np.fmin(np.fmin(low, plain[0]), estimate), 0.0),
+        np.where(known, np.fmax(np.fmax(high, plain[1]), estimate), 1.0),
+    )
+
+
+def robust_bounds(fit: Fit, on_components: Floats, alpha: float) -> Limits:
+    """For a weighted sum of components; 0 and infinity where the jackknife fails."""
+    strata = fit.strata
+    jackknife = Jackknife(left_out_of(fit), strata.weights(on_components), whole=True)
+    allowance = _for_excess(jackknife) + _FOR_A_VARIANCE
+    below, above = (
+        replace(strata, df=_discounted_df(jackknife, too_small, allowance))
+        for too_small in (jackknife.weights < 0, jackknife.weights > 0)
+    )
+    unit, known = strata.mean_squares.sum(axis=-1), np.isfinite(jackknife.design_effect)
+    return (
+        np.where(known, mls_bounds(below, on_components, alpha)[0] * unit, 0.0),
+        np.where(known, mls_bounds(above, on_components, alpha)[1] * unit, np.inf),
+    )

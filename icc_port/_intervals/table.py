@@ -183,14 +183,6 @@ def limits(
     return holding_estimate(found, method, fit, ratio, alpha)
 
 
-def Request(*parts: Any) -> tuple[Any, ...]:
-    return parts
-
-
-def single_rating_limits(method: str, request: tuple[Any, ...]) -> Limits:
-    return limits(method, *request)
-
-
 def averaged_limits(single: Limits, k: float | Floats, *, clip: bool = True) -> Limits:
     """Clipping comes first: unclipped, the Spearman-Brown transform can cross its pole."""
     low, high = (clipped(single[0]), clipped(single[1])) if clip else single

@@ -13,8 +13,7 @@ from .._intervals import table
 from .._options import alpha_of, as_list, check_count
 from .._types import Floats
 from .scenario import Sampler, Scenario
-
-_SECONDS_BEFORE_PROGRESS = 2
+from .workers import check_jobs, progress_bar
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,7 @@ class Run:
         check_count("n_simulations", self.n_simulations, 1)
         if self.seed is not None:
             check_count("seed", self.seed, 0)
-        if self.n_jobs not in (None, -1):
-            check_count("n_jobs (or -1 for every core)", self.n_jobs, 1)
+        check_jobs(self.n_jobs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +77,10 @@ def _jobs(task: _Task, run: Run) -> Iterator[tuple[list[np.random.SeedSequence],
 
 def _limits_by_method(whole: _Task, run: Run) -> dict[str, Floats]:
     from joblib import Parallel, delayed
-    from tqdm import tqdm
 
     tasks = list(_tasks(whole))
     found: dict[str, Floats] = {}
-    total, delay = len(tasks) * run.n_simulations, 0 if run.progress else _SECONDS_BEFORE_PROGRESS
-    with tqdm(total=total, unit="fit", delay=delay, disable=run.progress is False) as bar:
+    with progress_bar(len(tasks) * run.n_simulations, "fit", run.progress) as bar:
         for task in tasks:
             jobs, parts = (delayed(task.limits)(*job) for job in _jobs(task, run)), []
             for part in Parallel(n_jobs=run.n_jobs, return_as="generator")(jobs):

@@ -1,6 +1,5 @@
 """A design with true components, and batches of studies drawn from it and fitted."""
 
-import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,6 +14,7 @@ from .._estimation.anova import equal_groups
 from .._estimation.diagnosis import balanced_layout
 from .._estimation.evidence import Information, StoredEvidence
 from .._estimation.fit import Fit
+from .._estimation.stacked.fit import tables_per_stack
 from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
 from .._estimation.units import LeftOut, Units
 from .._types import Floats
@@ -79,17 +79,17 @@ class ScoreSampler:
             self.population.studies(*batch, self.held_fixed) for batch in batches
         )
 
-        def stacks(cost: int) -> Iterator[Floats]:
-            while rows := [scores for _, scores in islice(studies, _SCORES_AT_ONCE // cost + 1)]:
+        def stacks(size: int) -> Iterator[Floats]:
+            while rows := [scores for _, scores in islice(studies, size)]:
                 yield np.array(rows)
 
         if self._balanced is not None:
-            for scores in stacks(design.size):
+            for scores in stacks(_SCORES_AT_ONCE // design.size + 1):
                 yield fitter.balanced(design, self._balanced, scores)
         elif ON_GROUPS.issuperset(methods):
             yield from fitter.by_groups(studies)
         elif (table := self._table) is not None:
-            for scores in stacks(math.prod(table.shape) * table.shape[-1] ** 2):
+            for scores in stacks(tables_per_stack(table.shape, one_way=fitter.one_way)):
                 yield from fitter.tables(design, table, scores)
         else:
             yield from fitter.in_turn(studies)

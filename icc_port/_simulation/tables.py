@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.design import INTERCEPT, Design, Term, crossing, random_design
+from .._estimation.stacked.fit import MOST_RATERS
 from .._types import Floats, Ints
 
-# The stacked fit costs the cube of the raters, and pays for every cell, empty or not.
-_MOST_RATERS, _CELLS_PER_RATING, _SMALL_TABLE = 30, 4, 5_000
+# The stacked fit pays for every cell, empty or not.
+_CELLS_PER_RATING, _SMALL_TABLE = 4, 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ def table_layout(design: Design) -> Layout | None:
         crossed = not (design.nesting[0, 1] or design.nesting[1, 0])
         levels = others[1].levels if len(others) == 2 else design.size
         on_cells = levels == cell.levels and design.nesting[2, :2].all()
-        if not (crossed and on_cells and (rater.levels <= _MOST_RATERS)):
+        if not (crossed and on_cells and rater.levels <= MOST_RATERS):
             return None
         columns, layers = rater.codes, _occurrence(cell)
     else:

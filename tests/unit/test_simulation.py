@@ -160,7 +160,12 @@ def test_when_every_fit_fails(method):
 def test_fits_that_do_not_converge_count_as_failed(engine, missing_rate, monkeypatch):
     monkeypatch.setattr(engine, "MAX_ITERATIONS", 1)
     found = simulate_coverage(
-        DESIGN, TWO_WAY | {"rater": 0}, missing_rate=missing_rate, methods="beta", n_simulations=20
+        DESIGN | {"time": 2},
+        TWO_WAY | {"rater": 0},
+        fixed="time",
+        missing_rate=missing_rate,
+        methods="beta",
+        n_simulations=20,
     )
     assert found["failed"].item() > 0
 
