@@ -125,7 +125,7 @@ def sd(moments: PairMoments, alpha: float) -> Limited:
     df = np.maximum(np.append(moments.n - 1, moments.repeats_df), 1)
     shares = mls_bounds(Strata(parts, df, np.eye(3)), np.ones(3), alpha)
     estimate = float(moments.sd[0])
-    low, high = (estimate * float(np.sqrt(max(share, 0))) for share in shares)
+    low, high = (estimate * max(float(share), 0) ** 0.5 for share in shares)
     return estimate, low, high
 
 

@@ -24,6 +24,10 @@ class Cells:
     squares: Floats  # About the cell's own mean, so zero without replicates.
 
 
+def sums(codes: Ints, values: Floats | Flags) -> Floats:
+    return np.asarray(np.bincount(codes, values), dtype=float)
+
+
 def raters_of(ratings: Ratings) -> Term:
     if ratings.rater is None:
         raise IccError("These data do not say who gave each score. Name that column with rater=.")

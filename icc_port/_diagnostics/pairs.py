@@ -44,7 +44,7 @@ class PairMoments:
 
     @property
     def sd(self) -> Floats:
-        return np.sqrt(self.variance_of_means + self.repeats.sum(axis=0))
+        return np.asarray(np.sqrt(self.variance_of_means + self.repeats.sum(axis=0)))
 
     @property
     def correlation(self) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._data.ratings import Ratings
 from .._types import Floats
-from .cells import Cells, cells_of, means_and_squares, raters_of, spread_out
+from .cells import Cells, cells_of, means_and_squares, raters_of, spread_out, sums
 
 # The fit holds dense matrices of raters by raters.
 MOST_RATERS = 3000
@@ -25,14 +25,14 @@ class _Criterion:
     def __init__(self, cells: Cells) -> None:
         self._cells, self._means = cells, cells.means
         self._table = spread_out(cells, cells.counts)
-        self._sizes = np.bincount(cells.rater, cells.counts)
-        self._within = np.bincount(cells.rater, cells.squares)
+        self._sizes = sums(cells.rater, cells.counts)
+        self._within = sums(cells.rater, cells.squares)
 
     def _by_rater(self, values: Floats) -> Floats:
-        return np.bincount(self._cells.rater, self._cells.counts * values).astype(float)
+        return sums(self._cells.rater, self._cells.counts * values)
 
     def _by_subject(self, values: Floats) -> Floats:
-        return np.bincount(self._cells.subject, self._cells.counts * values).astype(float)
+        return sums(self._cells.subject, self._cells.counts * values)
 
     def _quadratic_forms(self, matrix: Floats) -> Floats:
         """a'Ma for each subject's row a of counts."""

@@ -12,7 +12,7 @@ from .._estimation.effects import TermEffects, random_effects
 from .._estimation.fit import Fit
 from .._estimation.studies import two_way_design
 from .._types import Floats
-from .cells import Cells, cells_of
+from .cells import Cells, cells_of, sums
 
 
 def _variance_change(squares: float, df: float, lost: Floats, lost_df: Floats) -> Floats:
@@ -23,8 +23,8 @@ def _variance_change(squares: float, df: float, lost: Floats, lost_df: Floats) -
 def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Floats]:
     """The changes in the variances between and within subjects."""
     subject, rater, counts = cells.subject, cells.rater, cells.counts
-    sizes = np.bincount(subject, counts)
-    means = np.bincount(subject, counts * cells.means) / sizes
+    sizes = sums(subject, counts)
+    means = sums(subject, counts * cells.means) / sizes
     deviations = cells.means - means[subject]
     means -= means.mean()
     left = sizes[subject] - counts
@@ -32,9 +32,7 @@ def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Flo
 
     squares, df = counts @ deviations**2 + cells.squares.sum(), sizes.sum() - len(sizes)
     lost = cells.squares + counts * sizes[subject] / divisor * deviations**2
-    within = _variance_change(
-        squares, df, np.bincount(rater, lost), np.bincount(rater, counts - ~stays)
-    )
+    within = _variance_change(squares, df, sums(rater, lost), sums(rater, counts - ~stays))
     error = squares / df
 
     def parts(mean: Floats, size: Floats) -> Floats:
@@ -45,7 +43,7 @@ def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Flo
     before = parts(means, sizes)
     after = stays * parts(means[subject] - counts * deviations / divisor, divisor)
     whole = before.sum(axis=1)
-    rest = whole[:, None] + [np.bincount(rater, row) for row in after - before[:, subject]]
+    rest = whole[:, None] + [sums(rater, row) for row in after - before[:, subject]]
     between = (rest[1] - (error + within) * rest[2]) / rest[0]
     return between - (whole[1] - error * whole[2]) / whole[0], within
 
@@ -75,7 +73,7 @@ def changes_without_each_rater(ratings: Ratings, fit: Fit, effects: TermEffects 
     between, within = _one_way_changes(averaged, shares[0])
     changes = [between, _rater_change(effects, shares[1]), within]
     if ratings.replicated:
-        lost = np.bincount(cells.rater, cells.squares), np.bincount(cells.rater, cells.counts - 1)
+        lost = sums(cells.rater, cells.squares), sums(cells.rater, cells.counts - 1)
         residual = _variance_change(lost[0].sum(), lost[1].sum(), *lost)
         changes[2:] = within - residual * (1 / cells.counts).mean(), residual
     return unit * np.column_stack(changes)
@@ -91,5 +89,5 @@ def rater_change_without_each_subject(ratings: Ratings, fit: Fit) -> Floats:
     residuals = cells.means - subjects.effects[cells.subject] - raters.effects[cells.rater]
     residuals -= np.average(residuals, weights=noise.min() / noise)
     pulls = residuals * (raters.conditional_sd[cells.rater] ** 2 / noise)
-    moved = np.bincount(cells.subject, raters.effects[cells.rater] * pulls)
+    moved = sums(cells.subject, raters.effects[cells.rater] * pulls)
     return np.asarray(-2 * moved * (components[1] / (raters.effects @ raters.effects)))

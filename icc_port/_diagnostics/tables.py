@@ -23,7 +23,7 @@ from .without import Target, Without, without_each
 
 def _frame(columns: dict[str, Any], index: Any, notes: list[str], **facts: Any) -> pd.DataFrame:
     frame = pd.DataFrame(columns, index)
-    frame.attrs = {**facts, "notes": tuple(notes)}
+    frame.attrs.update(facts, notes=tuple(notes))
     return frame
 
 

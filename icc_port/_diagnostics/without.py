@@ -21,7 +21,7 @@ from .._estimation.strata import Ratio, clipped, from_odds
 from .._estimation.studies import TWO_WAY, fit_table
 from .._estimation.units import table_without_each
 from .._types import Flags, Floats
-from .cells import cells_of, part_of
+from .cells import cells_of, part_of, sums
 from .rater_moments import changes_without_each_rater, rater_change_without_each_subject
 
 # The work allowed for refits, in ratings fitted: a second or two. A fit has a fixed cost too.
@@ -72,13 +72,13 @@ def _relative_k(ratings: Ratings, term: Term, target: Target) -> Floats:
     if ratings.rater is not None:
         cells = cells_of(ratings)
         taken = cells.counts if target.one_way else np.ones(len(cells.counts))
-        units = np.bincount(cells.subject, taken).astype(float)
+        units = sums(cells.subject, taken)
     lost, change = np.ones(len(units)), -1 / units
     if term is not ratings.subject:
         before = units[cells.subject]
         left = before - taken
-        lost = np.bincount(cells.rater, left == 0).astype(float)
-        change = np.bincount(cells.rater, (left > 0) / np.maximum(left, 1) - 1 / before)
+        lost = sums(cells.rater, left == 0)
+        change = sums(cells.rater, (left > 0) / np.maximum(left, 1) - 1 / before)
     return quotient(1 - lost / len(units), 1 + change / (1 / units).sum())
 
 
