@@ -93,8 +93,9 @@ def test_demetrashvili_equation_9_and_its_floor(matched, used):
 )
 def test_demetrashvili_section_2_2(icc, a_plus_b, a, b):
     variance = icc * (1 - icc) / (a_plus_b + 1)
-    found = limits(generic(icc, variance / (1 - icc) ** 2, 0), "beta")
-    assert found == pytest.approx(stats.beta.ppf(TAILS, a, b), rel=ROUNDING, abs=0)
+    # At a lower level the floored limits would miss the estimate, and be widened to hold it.
+    found = generic(icc, variance / (1 - icc) ** 2, 0).confidence_interval(0.96, "beta")
+    assert list(found) == pytest.approx(stats.beta.ppf([0.02, 0.98], a, b), rel=ROUNDING, abs=0)
 
 
 @pytest.mark.parametrize("method", ["reml_f", "beta"])

@@ -40,7 +40,7 @@ def test_the_limits_are_mondals(row, datasets):
 
 
 def test_the_lower_limit_is_zero_where_subjects_do_not_differ_significantly(datasets):
-    """There ci.MLSG gives 0.0007463468: a root of the squared equation, and not of the bound."""
+    """There ci.MLSG gives 0.0007463468, a root of its quadratic, though 0 is not rejected."""
     icc = agreement("no_subject_effect_15x3", datasets)
     assert icc.test().pvalue > 0.025
     found = icc.confidence_interval(method="mls")
