@@ -6,7 +6,7 @@ pseudo-random vector, on which a false identity fails with probability one.
 
 import numpy as np
 
-from .._data.design import Design, Term
+from .._data.design import INTERCEPT, Design, Term
 from .._errors import IccError
 from .._options import listing
 from .._types import Floats
@@ -49,6 +49,10 @@ def check_identified(design: Design) -> None:
             f"{len(design.fixed.names)} fixed effects leave too few of the {design.size} ratings "
             "to estimate variances. Remove fixed effects."
         )
+    # One or two distinct groupings that leave the error some df cannot stand in for each other.
+    levels = sum(term.levels for term in design.terms)
+    if len(design.terms) <= 2 and design.fixed.names == (INTERCEPT,) and design.size > levels:
+        return
     # One probe spans too little when there are about as many components as ratings.
     probes = _probes(design, 1 if design.df > 100 else len(design.names))
     images = []

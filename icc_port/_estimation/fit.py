@@ -15,6 +15,7 @@ from .anova import Groups, equal_groups, summarise_groups
 from .diagnosis import balanced_strata, check_identified
 from .evidence import BalancedEvidence, Evidence, Information, StoredEvidence, UnbalancedEvidence
 from .moments import henderson_components
+from .reml.threads import threads_for
 from .strata import Ratio, Strata
 from .units import Units, left_out_of_design
 
@@ -63,14 +64,15 @@ def fit_strata(
 def gather_evidence(
     design: Design, scores: Floats, information: Information = "observed", *, quiet: bool = False
 ) -> BalancedEvidence | UnbalancedEvidence:
-    check_identified(design)
-    residuals = design.fixed.remove_from(scores)
-    if np.abs(residuals).max() <= 1e-13 * np.ptp(scores):
-        raise IccError(
-            "The fixed effects fit every score exactly, which leaves no variance to share out. "
-            "Check that the score is not among them."
-        )
-    strata = balanced_strata(design, residuals)
+    with threads_for(design):
+        check_identified(design)
+        residuals = design.fixed.remove_from(scores)
+        if np.abs(residuals).max() <= 1e-13 * np.ptp(scores):
+            raise IccError(
+                "The fixed effects fit every score exactly, which leaves no variance to share out. "
+                "Check that the score is not among them."
+            )
+        strata = balanced_strata(design, residuals)
     if strata is not None:
         return BalancedEvidence(strata, information, quiet)
     return UnbalancedEvidence(design, residuals, information, quiet)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.design import RESIDUAL, Design, random_design
+from .._data.design import RESIDUAL, Design, Term, crossing, random_design
 from .._data.ratings import Ratings
 from .._errors import IccError
 from .._types import Floats
@@ -57,6 +57,29 @@ def two_way_design(ratings: Ratings) -> Design:
                 f'fit("score ~ (1|{other.name}/{term.name})", data).'
             )
     return random_design(*terms, ratings.cell)
+
+
+def full_design(names: tuple[str, ...], shape: tuple[int, ...]) -> Design:
+    """The design of a flattened table with no gaps, for a model with these components."""
+    rows, columns, _ = np.indices(shape).reshape(3, -1)
+    subject, rater = Term(("subject",), rows), Term(("rater",), columns)
+    codes = (rows, columns, crossing(subject, rater).codes)
+    return random_design(
+        *(Term((name,), own) for name, own in zip(names[:-1], codes, strict=False))
+    )
+
+
+def design_of(fit: Fit) -> tuple[Design, Floats]:
+    """The design and scores of one fit. That of a complete table has had no need of a design."""
+    if fit.scores is None:
+        raise LookupError("the design of a fit without ratings was asked for")
+    return fit.design or full_design(fit.names, fit.scores.shape), fit.scores.ravel()
+
+
+def units_index(fit: Fit) -> int:
+    """Which term's levels are the independent units."""
+    term = None if fit.units is None else fit.units.term
+    return 0 if fit.design is None or term is None else fit.design.terms.index(term)
 
 
 def fit_ratings(ratings: Ratings, estimator: Estimator | None) -> tuple[Fit, Fit | None]:

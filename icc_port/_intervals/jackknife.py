@@ -75,7 +75,9 @@ def jackknife_of(fit: Fit, ratio: Ratio) -> Jackknife:
     strata = fit.strata
     icc = clipped(ratio.of(strata.components))[..., None]
     weights = (1 - icc) * strata.weights(ratio.signal) - icc * strata.weights(ratio.noise)
-    return Jackknife(left_out_of(fit), weights)
+    # A stratum that cancels but for rounding is on neither side.
+    counts = np.abs(weights) > 1e-12 * np.abs(weights).max(axis=-1, keepdims=True)
+    return Jackknife(left_out_of(fit), weights * counts)
 
 
 def skewness(left_out: LeftOut) -> Floats:

@@ -13,9 +13,10 @@ from .._data.design import Design, Term, crossing
 from .._estimation.diagnosis import balanced_layout
 from .._estimation.effects import random_effects
 from .._estimation.fit import gather_evidence
+from .._estimation.studies import full_design
 from .._types import Floats, Ints
 from .shapes import Draw, normal
-from .tables import full_design, table_layout
+from .tables import table_layout
 
 Studies = Iterator[tuple[Design, Floats]]
 # Copies of a study are fitted as one of this size, to learn what it is a population of.

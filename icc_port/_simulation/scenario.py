@@ -16,12 +16,13 @@ from .._estimation.evidence import Information, StoredEvidence
 from .._estimation.fit import Fit
 from .._estimation.stacked.fit import tables_per_stack
 from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
+from .._estimation.studies import design_of, units_index
 from .._estimation.units import LeftOut, Units
 from .._types import Floats
 from .fitting import ON_GROUPS, Fitter
 from .populations import ModelScores, Population, own_units
 from .shapes import Draw, draws_of, normal
-from .tables import Layout, full_design, table_layout
+from .tables import Layout, table_layout
 
 # A generator, and the number of studies to draw from it.
 Batches = Sequence[tuple[np.random.Generator, int]]
@@ -187,10 +188,9 @@ def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scen
             )
         expected = fit.strata.with_mean_squares(fit.strata.expectation @ components)
         return Scenario(MeanSquareSampler(expected, fitter, None), components, ratio, k)
-    design = fit.design or full_design(fit.names, fit.scores.shape)
-    units = 0 if fit.units.term is None else design.terms.index(fit.units.term)
+    (design, scores), units = design_of(fit), units_index(fit)
     if named == OBSERVED:
-        population = own_units(design, fit.scores.ravel(), units, variances)
+        population = own_units(design, scores, units, variances)
         own = ScoreSampler(population, replace(fitter, units=units))
         return Scenario(own, population.components, ratio, k)
     sampler = design_sampler(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._data.design import INTERCEPT, Design, Term, crossing, random_design
+from .._data.design import INTERCEPT, Design, Term, crossing
 from .._estimation.stacked.fit import MOST_RATERS
 from .._types import Floats, Ints
 
@@ -52,13 +52,3 @@ def table_layout(design: Design) -> Layout | None:
     if math.prod(shape) > max(_CELLS_PER_RATING * design.size, _SMALL_TABLE):
         return None
     return Layout(shape, np.ravel_multi_index((subject.codes, columns, layers), shape))
-
-
-def full_design(names: tuple[str, ...], shape: tuple[int, ...]) -> Design:
-    """The design of a flattened table with no gaps, for a model with these components."""
-    rows, columns, _ = np.indices(shape).reshape(3, -1)
-    subject, rater = Term(("subject",), rows), Term(("rater",), columns)
-    codes = (rows, columns, crossing(subject, rater).codes)
-    return random_design(
-        *(Term((name,), own) for name, own in zip(names[:-1], codes, strict=False))
-    )
