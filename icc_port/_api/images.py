@@ -1,0 +1,162 @@
+"""An ICC at each voxel of a set of NIfTI images."""
+
+import os
+import tempfile
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.features import array_stack
+from .._data.images.scans import Roles, Scans, list_scans
+from .._data.images.volumes import common_grid, open_volume
+from .._data.images.voxels import voxels_inside, write_voxels
+from .._doubts import voice
+from .._errors import IccError
+from .._estimation.ratios import classic_form
+from .._options import as_list, check_number, counted
+from .._results.coefficient import Psi
+from .._results.map_files import destinations
+from .._results.maps import ImageMaps
+from .._simulation.workers import check_jobs, progress_bar
+from .many import icc_many
+
+
+def _rehearse(analyse: Callable[[Any], pd.DataFrame], scans: Scans) -> list[str]:
+    """The maps' names. One made-up voxel finds bad options and designs before a scan is read."""
+    voxel = np.where(scans.present, np.random.default_rng(0).normal(size=scans.shape), np.nan)
+    result = analyse(array_stack(voxel[None]))
+    status = result["status"].iloc[0]
+    if status == "not_estimable":
+        raise IccError(
+            f"{_sample(scans)}: too few to separate the variances. Check that the subject and "
+            "session labels repeat from scan to scan."
+        )
+    if status == "no_interval":
+        raise IccError(f"{_sample(scans)}, and the method needs them all. Choose another method.")
+    return list(result.columns)
+
+
+def _sample(scans: Scans) -> str:
+    (n, d), count = scans.shape, len(scans.volumes)
+    return (
+        f"{counted(count, 'scan')} of {counted(n, 'subject')} in {counted(d, 'session')}, "
+        f"{n * d - count:,} missing"
+    )
+
+
+def icc_images(
+    table: Any,
+    form: str = "ICC(A,1)",
+    *,
+    subject: Hashable = "subject",
+    rater: Hashable = "session",
+    image: Hashable = "path",
+    mask: Any = None,
+    output: "str | os.PathLike[str] | None" = None,
+    overwrite: bool = False,
+    covariates: Hashable | Sequence[Hashable] | None = None,
+    missing_values: float | Sequence[float] = (),
+    confidence_level: float = 0.95,
+    method: str | None = None,
+    null: float = 0.0,
+    psi: Psi = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    strict: bool = False,
+) -> ImageMaps:
+    """Maps of one form, its limits, its test and the variance components. Needs nibabel.
+
+    Each voxel gets the results of `icc_many`. One scan is in memory at a time, and the voxels
+    wait in a temporary file.
+
+    Parameters
+    ----------
+    table : DataFrame or path
+        A row per scan. A missing scan has no row, or a blank for its image. In a table read from
+        a file, relative paths start at that file's folder.
+    form : str
+        One of the six forms, under any of its names.
+    subject, rater, image
+        The columns of the subject, the session (or scanner, or reader) and the 3D NIfTI image:
+        its path, or a nibabel image. All must have one shape and affine.
+    mask : path or nibabel image, optional
+        Only its voxels that are neither 0 nor NaN are used.
+    output : path, optional
+        A folder to save the maps in. It is checked before any voxel is read.
+    overwrite : bool
+        Replace earlier maps in `output`. An input is never replaced.
+    covariates : str or list of str, optional
+        Columns of `table` with one value for each subject, such as age, to adjust for.
+    missing_values : float or list of float
+        Voxel values that, like NaN, mean that there is no score: often 0.
+    confidence_level, method, null, psi, n_jobs, progress
+        As in `icc_many`.
+    strict : bool
+        Stop at a doubt about the input, in place of a warning.
+
+    Returns
+    -------
+    ImageMaps
+
+    References
+    ----------
+    McGraw & Wong (1996), at each voxel.
+
+    Examples
+    --------
+    >>> import icc_port, nibabel, numpy as np
+    >>> scans = [nibabel.Nifti1Image(np.full((2, 2, 2), score), np.eye(4))
+    ...          for score in (1.0, 2.0, 4.0, 4.0, 8.0, 7.0)]
+    >>> table = {"subject": list("aabbcc"), "session": [1, 2] * 3, "path": scans}
+    >>> maps = icc_port.icc_images(table)
+    >>> print(f"{maps['estimate'].get_fdata()[0, 0, 0]:.3f}")
+    0.964
+    """
+    name = classic_form(form).name
+    check_jobs(n_jobs)
+    missing = [check_number("A missing value", code) for code in as_list(missing_values)]
+    roles = Roles(subject, rater, image, [] if covariates is None else as_list(covariates))
+    scans = list_scans(table, roles)
+    region = None if mask is None else open_volume(mask, "the mask")
+    grid = common_grid(scans.volumes, region)
+    analyse = partial(
+        icc_many,
+        form=form,
+        confidence_level=confidence_level,
+        method=method,
+        null=null,
+        psi=psi,
+        components=True,
+        covariates=scans.covariates,
+    )
+    names = _rehearse(partial(analyse, progress=False), scans)
+    inputs = [file for volume in (*scans.volumes, region) if volume for file in volume.files]
+    if isinstance(table, str | os.PathLike):
+        inputs.append(Path(os.path.expanduser(table)).absolute())
+    if output is not None:
+        destinations(output, names, inputs, overwrite=overwrite)
+
+    everywhere = np.ones(np.prod(grid.shape), dtype=bool)
+    inside, doubts = (everywhere, []) if region is None else voxels_inside(region)
+    voice(doubts, strict=strict)
+    with tempfile.TemporaryDirectory(prefix="icc-port-") as folder:
+        with progress_bar(len(scans.volumes), "scan", progress) as bar:
+            voxels, found = write_voxels(Path(folder, "voxels"), scans, inside, missing, bar.update)
+        voice(found, strict=strict)
+        results = analyse(array_stack(voxels), n_jobs=n_jobs, progress=progress)
+
+    size = " × ".join(map(str, grid.shape))
+    sample = f"{_sample(scans)}; {inside.sum():,} of {size} voxels"
+    notes = [*scans.notes, *(f"Took voxels of {code:g} as missing." for code in missing)]
+    if roles.covariates:
+        notes.append(f"Adjusted for {', '.join(map(str, roles.covariates))}.")
+    maps = ImageMaps(
+        name, tuple(notes), (*doubts, *found), sample, results, inside, grid, tuple(inputs)
+    )
+    if output is not None:
+        maps.save(output, overwrite=overwrite)
+    return maps

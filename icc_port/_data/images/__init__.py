@@ -1,0 +1,1 @@
+"""Brain images: a table of scans, their common grid, and their voxels as features."""

@@ -1,0 +1,62 @@
+"""Where maps are written: never over an input."""
+
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from .._data.images.volumes import file_identity
+from .._errors import IccError
+
+
+def _cannot_write(place: Path, cause: str | None) -> IccError:
+    return IccError(f"Cannot write {str(place)!r}: {cause}. Choose another folder.")
+
+
+def destinations(
+    folder: Any, names: Iterable[str], inputs: Iterable[Path], *, overwrite: bool
+) -> dict[str, Path]:
+    """The file for each map, once all are known to be safe to write. Nothing is created."""
+    if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+        raise IccError(f"The maps need the path of a folder, not {folder!r}.")
+    folder = Path(os.path.expanduser(folder))
+    # Links are resolved first, as `new/../scans` names nothing until `new` is made.
+    resolved = Path(os.path.realpath(folder))
+    existing = next(place for place in (resolved, *resolved.parents) if os.path.lexists(place))
+    if not existing.is_dir():
+        raise _cannot_write(folder, f"{str(existing)!r} is not a folder")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise _cannot_write(folder, "Permission denied")
+    paths = {name: resolved / f"{name}.nii.gz" for name in names}
+    protected = {file_identity(path): path for path in inputs}
+    for path in paths.values():
+        if (identity := file_identity(path)) and identity in protected:
+            raise IccError(
+                f"The map {str(path)!r} would overwrite the input {str(protected[identity])!r}. "
+                "Choose another folder."
+            )
+    for path in paths.values():
+        if path.is_dir():
+            raise _cannot_write(path, "it is a folder")
+        if os.path.lexists(path) and not overwrite:
+            raise IccError(
+                f"{str(path)!r} exists. Choose another folder, or pass overwrite=True "
+                "(--overwrite)."
+            )
+    return paths
+
+
+def write_maps(images: Iterable[tuple[Any, Path]], folder: Path) -> None:
+    """Write all aside, then move them in: a failure leaves no half, and no link is followed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".icc-port-") as aside:
+            paths = []
+            for image, path in images:
+                image.to_filename(Path(aside, path.name))
+                paths.append(path)
+            for path in paths:
+                Path(aside, path.name).replace(path)
+    except OSError as error:
+        raise _cannot_write(folder, error.strerror) from None
