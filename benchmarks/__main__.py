@@ -2,16 +2,20 @@
 
 import argparse
 
-from . import reml, tables
+from . import images, reml, tables, threads
 from .measure import HEADER
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
+        reml.small,
+        reml.medium,
+        reml.three_way,
         reml.insteval,
         reml.million,
-        reml.three_way,
         reml.scaling,
+        threads.two_at_once,
+        images.voxels,
         tables.many,
         tables.mapped,
         tables.one_table,

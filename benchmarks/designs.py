@@ -36,6 +36,16 @@ def with_scores(
     return design.assign(y=scores)
 
 
+def small_with_gaps(seed: int) -> pd.DataFrame:
+    """30 subjects and 4 raters, with 20% of the ratings missing."""
+    data = with_scores(crossed({"subject": 30, "rater": 4}), {"subject": 4, "rater": 1}, seed)
+    return data.sample(frac=0.8, random_state=seed).sort_index()
+
+
+def six_thousand_ratings(seed: int) -> pd.DataFrame:
+    return with_scores(some_raters_each(2_000, 50, 3), {"subject": 4, "rater": 1}, seed)
+
+
 def million_ratings() -> pd.DataFrame:
     return with_scores(some_raters_each(200_000, 500, 5), {"subject": 4, "rater": 1})
 

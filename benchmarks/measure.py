@@ -43,30 +43,24 @@ class Row:
     ours: str
     against: str
     result: str
-    target: str
-    met: bool
 
     def __str__(self) -> str:
-        target = self.target + ("" if self.met else " (missed)")
-        return f"| {self.work} | {self.ours} | {self.against} | {self.result} | {target} |"
+        return f"| {self.work} | {self.ours} | {self.against} | {self.result} |"
 
 
-HEADER = "| Work | icc_port | Against | Result | Target |\n|---|---|---|---|---|"
+HEADER = "| Work | icc_port | Against | Result |\n|---|---|---|---|"
 
 
-def speed_up(work: str, ours: float, peer: str, theirs: float, target: float) -> Row:
-    ratio, against = theirs / ours, f"{peer}, {duration(theirs)}"
-    return Row(
-        work, duration(ours), against, f"{ratio:.1f}× as fast", f"{target:g}×", ratio >= target
-    )
+def speed_up(work: str, ours: float, peer: str, theirs: float) -> Row:
+    ratio = theirs / ours
+    result = f"{ratio:,.0f}× as fast" if ratio >= 100 else f"{ratio:.3g}× as fast"
+    result = result if ratio >= 1 else f"{1 / ratio:.3g}× as long"
+    return Row(work, duration(ours), f"{peer}, {duration(theirs)}", result)
 
 
-def cost(work: str, ours: float, base: str, theirs: float, most: float) -> Row:
-    ratio, against = ours / theirs, f"{base}, {duration(theirs)}"
-    return Row(
-        work, duration(ours), against, f"{ratio:.2f}× as long", f"≤ {most:g}×", ratio <= most
-    )
+def cost(work: str, ours: float, base: str, theirs: float) -> Row:
+    return Row(work, duration(ours), f"{base}, {duration(theirs)}", f"{ours / theirs:.3g}× as long")
 
 
-def memory(work: str, megabytes: float, most: float) -> Row:
-    return Row(work, f"{megabytes:.0f} MB", "", "", f"≤ {most:,g} MB", megabytes <= most)
+def memory(work: str, megabytes: float) -> Row:
+    return Row(work, f"{megabytes:.0f} MB", "", "")

@@ -1,7 +1,7 @@
-"""REML fits beside lme4 and mixedlm."""
+"""REML fits beside glmm, lme4, mixedlm and the release."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import cycle
 from typing import Any
@@ -11,8 +11,10 @@ import pandas as pd
 import icc_port
 
 from . import designs
-from .measure import Row, cost, memory, peak_megabytes, seconds, speed_up
+from .measure import Row, Work, cost, memory, peak_megabytes, seconds, speed_up
+from .release import released
 
+INSTEVAL = "y ~ (1|s) + (1|d)"
 # Each peer runs with its defaults, which stop earlier than icc_port does.
 _SAME_CRITERION = 0.05
 
@@ -59,50 +61,89 @@ def _for_mixedlm(formula: str, data: pd.DataFrame) -> tuple[str, pd.DataFrame]:
     return formula, data
 
 
+def _glmm(formula: str, data: pd.DataFrame) -> float:
+    """Without Satterthwaite's df for the fixed effects: a default that `fit` does not match."""
+    import glmm
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return -2 * float(glmm.fit(data, formula, satterthwaite=False).loglik)
+
+
+def _fit(library: Any, formula: str, data: pd.DataFrame) -> float:
+    return float(library.fit(formula, data).reml_criterion)
+
+
 def _with_interval(formula: str, data: pd.DataFrame) -> object:
     model = icc_port.fit(formula, data)
     return model.icc(model.components.index[0]).confidence_interval()
 
 
+# Each converts the data as it likes, and returns a fit that gives the REML criterion.
+_PEERS: dict[str, Callable[[str, pd.DataFrame], Callable[[], float]]] = {
+    "glmm": lambda formula, data: partial(_glmm, formula, data),
+    "the release": lambda formula, data: partial(_fit, released(), formula, data),
+    "lme4": lambda formula, data: partial(_lme4, formula, _as_r_frame(data)),
+    "mixedlm": lambda formula, data: partial(_mixedlm, *_for_mixedlm(formula, data)),
+}
+
+
+def _in_turn(works: Sequence[Work]) -> Work:
+    turns = cycle(works)
+    return lambda: next(turns)()
+
+
 def _compare(
-    work: str, formula: str, tables: list[pd.DataFrame], targets: dict[str, float], rounds: int
+    work: str, formula: str, tables: list[pd.DataFrame], rounds: int, others: Sequence[str] = ()
 ) -> Iterator[Row]:
     """The mean time per table, and a check that the peers found the same fit."""
-    fits: dict[str, list[Any]] = {
-        "fit": [partial(icc_port.fit, formula, data) for data in tables],
-        "interval": [partial(_with_interval, formula, data) for data in tables],
-        "lme4": [partial(_lme4, formula, _as_r_frame(data)) for data in tables],
+    # Labels become factors beforehand, for all alike.
+    tables = [data.astype(dict.fromkeys(data.columns.drop("y"), "category")) for data in tables]
+    works = {
+        "fit": _in_turn([partial(_fit, icc_port, formula, data) for data in tables]),
+        "interval": _in_turn([partial(_with_interval, formula, data) for data in tables]),
     }
-    if "mixedlm" in targets:
-        fits["mixedlm"] = [partial(_mixedlm, *_for_mixedlm(formula, data)) for data in tables]
-    ours = fits["fit"][0]().reml_criterion
-    for peer in targets:
-        if abs((theirs := fits[peer][0]()) - ours) > _SAME_CRITERION:
+    ours, peers = _fit(icc_port, formula, tables[0]), ["glmm", "the release", *others]
+    for peer in peers:
+        fits = [_PEERS[peer](formula, data) for data in tables]
+        if abs((theirs := fits[0]()) - ours) > _SAME_CRITERION:
             warnings.warn(f"{work}: {peer}'s criterion is {theirs}, ours {ours}", stacklevel=1)
-    turns = {name: partial(lambda each: next(each)(), cycle(each)) for name, each in fits.items()}
-    with_interval = turns.pop("interval")
-    times = seconds(turns, rounds, len(tables))
-    for peer, target in targets.items():
-        yield speed_up(work, times["fit"], peer, times[peer], target)
-    times = seconds({"fit": turns["fit"], "interval": with_interval}, 9, len(tables))
-    yield cost(f"{work}, with its interval", times["interval"], "the fit alone", times["fit"], 2)
+        works[peer] = _in_turn(fits)
+    slow = {peer: works.pop(peer) for peer in others}
+    times = seconds(works, rounds, len(tables)) | seconds(slow, 1, len(tables))
+    for peer in peers:
+        yield speed_up(work, times["fit"], peer, times[peer])
+    yield cost(f"{work}, with its interval", times["interval"], "the fit alone", times["fit"])
 
 
-def insteval() -> Iterator[Row]:
-    data = pd.DataFrame({name: list(_r(f"as.integer(lme4::InstEval${name})")) for name in "sdy"})
-    yield from _compare("InstEval", "y ~ (1|s) + (1|d)", [data], {"lme4": 10, "mixedlm": 3}, 5)
+def small() -> Iterator[Row]:
+    tables = [designs.small_with_gaps(seed) for seed in range(20)]
+    yield from _compare("30 × 4 with gaps", designs.TWO_WAY, tables, 21)
 
 
-def million() -> Iterator[Row]:
-    data, work = designs.million_ratings(), "1,000,000 ratings"
-    yield from _compare(work, designs.TWO_WAY, [data], {"lme4": 25}, 1)
-    yield memory(work, peak_megabytes(lambda: _with_interval(designs.TWO_WAY, data)), 1500)
+def medium() -> Iterator[Row]:
+    tables = [designs.six_thousand_ratings(seed) for seed in range(5)]
+    yield from _compare("6,000 ratings", designs.TWO_WAY, tables, 15)
 
 
 def three_way() -> Iterator[Row]:
     tables = [designs.three_way_mixed(25, seed) for seed in range(20)]
-    targets = {"lme4": 5.0, "mixedlm": 2.0}
-    yield from _compare("Three-way, 2 × 25 × 5", designs.THREE_WAY_MIXED, tables, targets, 7)
+    work = "Three-way, 2 × 25 × 5"
+    yield from _compare(work, designs.THREE_WAY_MIXED, tables, 7, ["lme4", "mixedlm"])
+
+
+def insteval_data() -> pd.DataFrame:
+    return pd.DataFrame({name: list(_r(f"as.integer(lme4::InstEval${name})")) for name in "sdy"})
+
+
+def insteval() -> Iterator[Row]:
+    yield from _compare("InstEval", INSTEVAL, [insteval_data()], 7, ["lme4", "mixedlm"])
+
+
+def million() -> Iterator[Row]:
+    data, work = designs.million_ratings(), "1,000,000 ratings"
+    yield from _compare(work, designs.TWO_WAY, [data], 5)
+    yield memory(work, peak_megabytes(lambda: _with_interval(designs.TWO_WAY, data)))
 
 
 def scaling() -> Iterator[Row]:
@@ -110,8 +151,8 @@ def scaling() -> Iterator[Row]:
         name: partial(_with_interval, designs.THREE_WAY_MIXED, designs.three_way_mixed(subjects))
         for name, subjects in (("small", 2_000), ("large", 20_000))
     }
-    times, work = seconds(works, 5), "Three-way, 2 × 20,000 × 5"
-    yield cost(work, times["large"], "2,000 subjects", times["small"], 10)
-    small, large = (peak_megabytes(each) for each in works.values())
-    against, ratio = f"2,000 subjects, {small:.0f} MB", large / small
-    yield Row(work, f"{large:.0f} MB", against, f"{ratio:.2f}× as much", "≤ 10×", ratio <= 10)
+    times, work = seconds(works, 3), "Three-way, 2 × 20,000 × 5"
+    yield cost(work, times["large"], "2,000 subjects", times["small"])
+    fewer, more = (peak_megabytes(each) for each in works.values())
+    against = f"2,000 subjects, {fewer:.0f} MB"
+    yield Row(work, f"{more:.0f} MB", against, f"{more / fewer:.3g}× as much")

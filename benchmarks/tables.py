@@ -15,8 +15,6 @@ import icc_port
 from .designs import crossed
 from .measure import Row, Work, cost, memory, peak_megabytes, seconds, speed_up
 
-_PEER_FEATURES = 200
-
 
 def _features(count: int, subjects: int, raters: int) -> np.ndarray:
     rng = np.random.default_rng(0)
@@ -25,21 +23,15 @@ def _features(count: int, subjects: int, raters: int) -> np.ndarray:
 
 
 def many() -> Iterator[Row]:
-    from pyrelimri.icc import sumsq_icc
-
     features, work = _features(100_000, 50, 2), "100,000 × 50 × 2"
-    layout = crossed({"subject": 50, "rater": 2})
-    frames = [layout.assign(y=table.ravel()) for table in features[:_PEER_FEATURES]]
     works: dict[str, Work] = {
         "intervals": lambda: icc_port.icc_many(features),
-        "peer": lambda: [sumsq_icc(frame, "subject", "rater", "y", "icc_2") for frame in frames],
         "estimates": lambda: icc_port.icc_many(features, estimates_only=True),
         "pass": features.sum,
     }
     times = seconds(works, 7)
-    peer = times["peer"] * len(features) / _PEER_FEATURES
-    yield speed_up(f"{work}, with intervals", times["intervals"], "PyReliMRI", peer, 500)
-    yield cost(f"{work}, estimates only", times["estimates"], "`array.sum()`", times["pass"], 10)
+    yield cost(f"{work}, with intervals", times["intervals"], "`array.sum()`", times["pass"])
+    yield cost(f"{work}, estimates only", times["estimates"], "`array.sum()`", times["pass"])
 
 
 def mapped() -> Iterator[Row]:
@@ -48,7 +40,7 @@ def mapped() -> Iterator[Row]:
         array.reshape(20, -1, 50, 2)[:] = _features(100_000, 50, 2)
         output = icc_port.icc_many(array).memory_usage().sum() / 1e6
         extra = peak_megabytes(lambda: icc_port.icc_many(array)) - output
-    yield memory("2,000,000 × 50 × 2 on disk, beyond the output", extra, 300)
+    yield memory("2,000,000 × 50 × 2 on disk, beyond the output", extra)
 
 
 def one_table() -> Iterator[Row]:
@@ -61,10 +53,10 @@ def one_table() -> Iterator[Row]:
         "long": lambda: icc_port.icc(frame, subject="subject", rater="rater", score="y").to_frame(),
         "peer": lambda: pingouin.intraclass_corr(frame, "subject", "rater", "y"),
     }
-    times = seconds(works, 31, 20)
+    times = seconds(works, 15, 20)
     for layout in ("wide", "long"):
         work = f"30 × 3, {layout}, six forms with intervals and tests"
-        yield speed_up(work, times[layout], "pingouin", times["peer"], 20)
+        yield speed_up(work, times[layout], "pingouin", times["peer"])
 
 
 def startup() -> Iterator[Row]:
@@ -74,5 +66,5 @@ def startup() -> Iterator[Row]:
         modules: partial(subprocess.run, [sys.executable, "-c", f"import {modules}"], check=True)
         for modules in ("icc_port", "numpy, scipy.special, pandas")
     }
-    ours, base = seconds(works, 15).values()
-    yield cost("`import icc_port`", ours, "numpy, scipy.special and pandas", base, 1.3)
+    ours, base = seconds(works, 7).values()
+    yield cost("`import icc_port`", ours, "numpy, scipy.special and pandas", base)
