@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import icc_port
-from icc_port import IccError
-from tests.support.data import B_WITH_GAP, B
+from icc_port import IccError, IccWarning
+from tests.properties.strategies import Anova
+from tests.support.data import B_WITH_GAP, COLUMNS, B, long_form
 
 NUMBERS = ["estimate", "low", "high", "statistic", "df1", "df2", "pvalue"]
 SAME_FORMULA = 1e-12  # Sums are taken in another order.
@@ -141,6 +142,15 @@ def test_no_features_give_an_empty_table():
         ([B], {"method": "smith"}, "does not apply"),
         ([B], {"confidence_level": 95}, "write 0.95"),
         ([B], {"subject": "id"}, "both subject= and rater="),
+        ([B], {"replicate": "run"}, "fourth axis"),
+        ([B], {"n_jobs": 0}, "n_jobs"),
+        ([B], {"covariates": "age"}, "named only when the data are a long DataFrame"),
+        ([B], {"covariates": [1, 2, 3]}, "3 rows for 5 subjects"),
+        ([B], {"covariates": [1, 2, np.nan, 4, 5]}, "missing for subject 2"),
+        ([B], {"covariates": {"age": [30, 41, "n/a", 52, 28]}}, "holds 'n/a'"),
+        ([B], {"covariates": {"id": list("abcde")}}, "an ID is no covariate"),
+        ([B], {"covariates": {"born": pd.date_range("2000", periods=5)}}, "number of days"),
+        ([B], {"covariates": [1, 2, 3, 5, 8], "method": "arteaga"}, "does not apply"),
     ],
 )
 def test_bad_arrays_and_options(data, options, message):
@@ -172,3 +182,110 @@ def test_a_sparse_frame_is_never_made_dense():
     tracemalloc.stop()
     assert peak < 8 * 6_000 * 300
     assert result["estimate"][0] == pytest.approx(expected, rel=1e-6)  # REML's stopping rule.
+
+
+def test_components_are_the_mean_squares_solved():
+    n, d = np.shape(B)
+    anova = Anova.of(np.array(B, float))
+    result = icc_port.icc_many([B, np.multiply(B, 2.0**400)], components=True)
+    assert result.columns[7:].tolist() == [
+        *("raw_estimate", "moment_estimate", "subject", "rater", "residual", "status")
+    ]
+    expected = np.array([(anova.s - anova.e) / d, (anova.r - anova.e) / n, anova.e])
+    found = result[["subject", "rater", "residual"]]
+    assert_allclose(found, [expected, expected * 2.0**800], rtol=SAME_FORMULA)
+
+
+def test_components_of_a_feature_whose_squares_would_overflow():
+    scale = 2.0**480
+    result = icc_port.icc_many([B_WITH_GAP, np.multiply(B_WITH_GAP, scale)], components=True)
+    plain, large = result[["subject", "rater", "residual"]].to_numpy()
+    assert_allclose(large, plain * scale**2, rtol=1e-6)  # REML's stopping rule.
+
+
+@pytest.mark.parametrize(("missing", "column"), [(0, "raw_estimate"), (0.1, "moment_estimate")])
+def test_on_noise_the_estimate_that_is_not_held_averages_zero(missing, column):
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(2_000, 20, 2))
+    noise[rng.random(noise.shape) < missing] = np.nan
+    means = icc_port.icc_many(noise, "ICC(C,1)", components=True)[["estimate", column]].mean()
+    assert means["estimate"] > 0.08
+    assert abs(means[column]) < 4 * 0.27 / 2_000**0.5  # Four standard errors.
+
+
+@pytest.mark.parametrize("shape", [(20, 2, 500), (2, 20, 500), (500, 2, 20), (8, 8, 8, 40)])
+def test_misplaced_axes_are_doubted(shape):
+    with pytest.warns(IccWarning, match=rf"axes look misplaced.*{shape[1]} subjects"):
+        icc_port.icc_many(np.random.default_rng(0).normal(size=shape), estimates_only=True)
+
+
+@pytest.mark.parametrize("shape", [(500, 20, 2), (2, 500, 3), (200, 10, 30), (3, 20, 25, 2)])
+def test_likely_axes_are_not(shape):
+    result = icc_port.icc_many(np.random.default_rng(0).normal(size=shape), estimates_only=True)
+    assert len(result) == shape[0]
+
+
+def test_rows_that_share_a_subject_and_rater_are_replicates():
+    table = np.random.default_rng(0).normal(size=(6, 3, 2)) + features(1)[0, ..., None]
+    frame = long_form(table).sample(frac=1, random_state=0)
+    for rows, status in ((frame, "ok"), (frame[1:], "incomplete")):
+        result = icc_port.icc_many(rows, "intra-rater", subject="subject", rater="rater")
+        expected = icc_port.icc(rows, **COLUMNS).to_frame().loc["intra-rater", NUMBERS]
+        assert_allclose(result.loc["y", NUMBERS].astype(float), expected.astype(float), rtol=1e-6)
+        assert result["status"].tolist() == [status]
+
+
+def test_a_stray_repeated_row_is_doubted(long):
+    with pytest.warns(IccWarning, match="only 1 of 18 pairs are repeated"):
+        icc_port.icc_many(pd.concat([long, long[:1]]), subject="id", rater="scan")
+
+
+def test_without_raters_there_is_no_two_way_form(long):
+    with pytest.raises(IccError, match=r'rater=, or pass form="ICC\(1,1\)"'):
+        icc_port.icc_many(long.drop(columns="scan"), subject="id")
+
+
+AGES = pd.Series([31.0, 45, 52, 28, 67, 40], name="age")
+
+
+def test_a_covariate_takes_a_degree_of_freedom_from_the_subjects():
+    table = features(1)[0]
+    means = table.mean(axis=1)
+    left = means - np.polyval(np.polyfit(AGES, means, 1), AGES)
+    row = icc_port.icc_many([table], "ICC(C,1)", covariates=AGES).loc[0]
+    assert (row["df1"], row["df2"]) == (4, 10)
+    expected = 3 * (left @ left) / 4 / Anova.of(table).e
+    assert row["statistic"] == pytest.approx(expected, rel=SAME_FORMULA)
+
+
+def test_a_feature_that_is_the_covariate_has_no_icc():
+    table = np.tile(AGES.to_numpy()[:, None] / 7, 3)
+    with_gap = np.where(np.eye(6, 3), np.nan, table)
+    result = icc_port.icc_many([table, with_gap], covariates=AGES)
+    assert result["status"].tolist() == ["not_estimable"] * 2
+
+
+def test_covariates_of_long_data_are_matched_by_subject(long):
+    expected = icc_port.icc_many(features(3), covariates=AGES)[NUMBERS]
+    aged = long.join(AGES, on="id")
+    for frame, covariates in (
+        (aged, "age"),
+        (aged, aged[["age"]]),
+        (long, AGES[::-1]),
+        (long, {"id": [9, 5, 4, 3, 2, 1, 0], "age": [99, *AGES[::-1]]}),
+    ):
+        result = icc_port.icc_many(frame, subject="id", rater="scan", covariates=covariates)
+        assert_allclose(result[NUMBERS], expected, rtol=1e-10)  # Another order of subjects.
+
+
+@pytest.mark.parametrize(
+    ("covariates", "message"),
+    [
+        (["x"], "'x' varies within subject"),
+        (AGES[1:], "no row for subject 0"),
+        (AGES.to_numpy(), "name columns, or pass a table indexed by subject"),
+    ],
+)
+def test_bad_covariates_of_long_data(long, covariates, message):
+    with pytest.raises(IccError, match=message):
+        icc_port.icc_many(long, subject="id", rater="scan", covariates=covariates)

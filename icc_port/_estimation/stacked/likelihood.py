@@ -31,8 +31,8 @@ class StackedPoint:
     def __init__(self, sums: Sums, components: Floats) -> None:
         self.components, self._levels = components, sums.levels
         levels = np.arange(sums.levels)
-        self._others = np.delete(np.arange(components.shape[-1]), [1] if sums.levels else [])
-        self._absorbed = absorbed = sums.absorbed(components[:, self._others])
+        others = np.delete(np.arange(components.shape[-1]), [1] if sums.levels else [])
+        self._absorbed = absorbed = sums.absorbed(components[:, others])
         rater = np.maximum(components[:, 1], _NO_VARIANCE)  # Unused without raters.
         system = absorbed.gram[:, :-1, :-1].copy()
         system[:, levels, levels] += 1 / rater[:, None]
@@ -52,11 +52,14 @@ class StackedPoint:
         )
 
     def _vector(self, others: Floats, rater: Floats) -> Floats:
-        return np.insert(others, 1, rater, axis=-1) if self._levels else others
+        """The raters' entry put second, if there are raters."""
+        if not self._levels:
+            return others
+        return np.concatenate([others[..., :1], rater[..., None], others[..., 1:]], axis=-1)
 
     def _matrix(self, others: Floats, across: Floats, rater: Floats) -> Floats:
         rows = self._vector(others, across)
-        return np.insert(rows, 1, self._vector(across, rater), axis=1) if self._levels else rows
+        return self._vector(rows.swapaxes(1, 2), self._vector(across, rater))
 
     @cached_property
     def rater_block(self) -> Floats:

@@ -1,7 +1,7 @@
 """Bounded Newton steps for all tables together, each until its own end.
 
 A table that needs the care of a single fit is given up, and gets NaN: one with almost no error,
-with several minima, or with a component that rounding could put on either side of its bound.
+with several minima, or with a component or mean square that may be zero but for rounding.
 """
 
 import numpy as np
@@ -42,6 +42,7 @@ def _step(point: StackedPoint, usable: Flags, near: Flags) -> tuple[Floats, Floa
     last = size < np.where(newton, _LAST_NEWTON_STEP, _LAST_SCORING_STEP)
     errors, ends = diagonal(curvature[last]) ** -0.5, (components + step)[last]
     tied = np.where(ends > 0, ends / errors, np.abs(score[last]) * errors) < _TIED
+    tied |= (point.quadratic_forms < _TIED**2 * point.expected_forms)[usable][last]
     step[np.flatnonzero(last)[tied.any(axis=-1)]] = np.nan
     return step, size, last
 
