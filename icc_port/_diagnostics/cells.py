@@ -12,6 +12,9 @@ from .._data.ratings import Ratings
 from .._errors import IccError
 from .._types import Flags, Floats, Ints
 
+# The share of cells with a score under which sparse matrices are the quicker.
+_SPARSE_BELOW = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -54,7 +57,7 @@ def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
 def spread_out(cells: Cells, values: Floats) -> Any:
     """A value for each cell as a subject by rater matrix: sparse, if most cells are empty."""
     shape = cells.subject.max() + 1, cells.rater.max() + 1
-    if 20 * len(values) < shape[0] * shape[1]:
+    if len(values) < _SPARSE_BELOW * shape[0] * shape[1]:
         from scipy.sparse import csr_array
 
         return csr_array((values, (cells.subject, cells.rater)), shape=shape)

@@ -88,6 +88,11 @@ def rater_change_without_each_subject(ratings: Ratings, fit: Fit) -> Floats:
         return np.zeros(ratings.subject.levels)
     residuals = cells.means - subjects.effects[cells.subject] - raters.effects[cells.rater]
     residuals -= np.average(residuals, weights=noise.min() / noise)
-    pulls = residuals * (raters.conditional_sd[cells.rater] ** 2 / noise)
+    # What a score says of its rater's bias, once the subject has taken its share.
+    share = 1 / (noise * sums(cells.subject, 1 / noise)[cells.subject])
+    share *= components[0] / (components[0] + share * noise)
+    d = len(raters.effects)
+    precision = 1 / components[1] + sums(cells.rater, (1 - share) / noise) * d / (d - 1)
+    pulls = residuals / (noise * precision[cells.rater])
     moved = sums(cells.subject, raters.effects[cells.rater] * pulls)
     return np.asarray(-2 * moved * (components[1] / (raters.effects @ raters.effects)))

@@ -43,12 +43,17 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
     return notes
 
 
-def _rater_effects(ratings: Ratings, fit: Fit) -> TermEffects:
+def rater_effects(ratings: Ratings, fit: Fit) -> TermEffects:
     """From the REML fit of the two-way model, whatever the study's own estimator."""
     design = two_way_design(ratings)
     if fit.names != design.names:
         fit = fit_ratings(ratings, "reml")[1] or fit
     return random_effects(design, ratings.scores, fit.evidence.components)[1]
+
+
+def bias_columns(effects: TermEffects, alpha: float) -> dict[str, Floats]:
+    bias, margin = effects.effects, normal_upper(alpha / 2) * effects.conditional_sd
+    return {"bias": bias, "bias_low": bias - margin, "bias_high": bias + margin}
 
 
 def _rater_notes(effects: TermEffects, errors: Floats, ratings: Ratings) -> list[str]:
@@ -84,15 +89,12 @@ def rater_table(
             "No rater gave more than one rating, so a rater's bias cannot be told from error. "
             "Have each rater score several subjects."
         )
-    effects, errors = _rater_effects(ratings, fit), error_variances(ratings)
-    margin = normal_upper(alpha / 2) * effects.conditional_sd
+    effects, errors = rater_effects(ratings, fit), error_variances(ratings)
     without = without_each(ratings, rater, target, exact=exact, effects=effects)
     columns = {
         "n": rater.counts.astype(int),
         "mean": rater.totals(ratings.scores) / rater.counts,
-        "bias": effects.effects,
-        "bias_low": effects.effects - margin,
-        "bias_high": effects.effects + margin,
+        **bias_columns(effects, alpha),
         "error_sd": np.sqrt(errors),
         **(intra_rater(ratings, alpha) if ratings.replicated else {}),
         "icc_without": without.icc,

@@ -1,0 +1,184 @@
+"""Print the figures of docs/explaining.md: ``python -m benchmarks.explaining [PART ...]``."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import icc_port
+from icc_port._data.ratings import as_ratings
+from icc_port._diagnostics.backwards import find_backwards
+from icc_port._diagnostics.growth import growing_error
+from icc_port._diagnostics.intra import intra_rater
+from icc_port._diagnostics.tables import bias_columns, rater_effects
+from icc_port._types import Floats
+
+COLUMNS: dict[str, Any] = {"subject": "subject", "rater": "rater", "score": "score"}
+MEAN, Z = 50.0, NormalDist().inv_cdf(0.975)
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The error SD is 1. With replicates the interaction has SD 0.5."""
+
+    n: int
+    d: int
+    replicates: int = 1
+    missing: float = 0.0
+    subject_sd: float = 2.0
+    rater_sd: float = 1.0
+    error_df: float = 0.0  # Errors are t on this many degrees of freedom; 0 for normal.
+
+    def __str__(self) -> str:
+        words = [" × ".join(str(x) for x in (self.n, self.d, self.replicates) if x > 1)]
+        words += [f"{self.missing:.0%} missing"] * bool(self.missing)
+        words += [f"rater SD {self.rater_sd:g}"] * (self.rater_sd != 1)
+        words += [f"subject SD {self.subject_sd:g}"] * (self.subject_sd != 2)
+        return ", ".join(words + [f"t errors on {self.error_df:g} df"] * bool(self.error_df))
+
+    @property
+    def interaction(self) -> float:
+        return 0.25 * (self.replicates > 1)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The (subjects, raters, replicates) scores, and the raters' true effects."""
+        shape, df = (self.n, self.d, self.replicates), self.error_df
+        raters = rng.normal(0, self.rater_sd, self.d)
+        table = rng.standard_t(df, shape) * (1 - 2 / df) ** 0.5 if df else rng.normal(size=shape)
+        table += rng.normal(MEAN, self.subject_sd, (self.n, 1, 1)) + raters[:, None]
+        table += rng.normal(0, self.interaction**0.5, (self.n, self.d, 1))
+        return np.where(rng.random(shape) < self.missing, np.nan, table), raters
+
+
+def _long(table: Floats) -> pd.DataFrame:
+    subject, rater, _ = np.indices(table.shape).reshape(3, -1)
+    return pd.DataFrame({"subject": subject, "rater": rater, "score": table.ravel()})
+
+
+def _hits(setting: Setting, rng: np.random.Generator) -> Row:
+    table, raters = setting.draw(rng)
+    study = icc_port.icc(_long(table), **COLUMNS)
+    noise, subject = 1 + setting.interaction, setting.subject_sd**2
+    bias, spread = raters[0] - raters[1], (2 * noise) ** 0.5
+    limits = study.limits_of_agreement(0, 1)
+    measures = {
+        "Bias": (limits.bias, bias),
+        "Limit": (limits.upper, bias + Z * spread),
+        "SD": (limits.sd, spread),
+        "Concordance": (study.concordance(0, 1), 2 * subject / (2 * (subject + noise) + bias**2)),
+        "CV, consistency": (study["ICC(C,1)"].cv(), noise**0.5 / (MEAN + raters.mean())),
+        "CV, agreement": (study["ICC(A,1)"].cv(), (noise + setting.rater_sd**2) ** 0.5 / MEAN),
+    }
+    hits: Row = {
+        name: found.low <= truth <= found.high for name, (found, truth) in measures.items()
+    }
+    # The columns of raters(), without the cost of its refits.
+    own = bias_columns(rater_effects(study._data, study._fit), 0.05)
+    truth = raters - raters.mean()
+    hits["Rater's bias"] = ((own["bias_low"] <= truth) & (truth <= own["bias_high"])).mean()
+    if setting.replicates > 1:
+        own, intra = intra_rater(study._data, 0.05), 1 - 1 / (subject + noise)
+        hits["Own ICC"] = ((own["intra_low"] <= intra) & (intra <= own["intra_high"])).mean()
+    return hits
+
+
+def coverage(rng: np.random.Generator, share: float) -> Iterator[Row]:
+    for setting in (
+        Setting(10, 2),
+        Setting(30, 4),
+        Setting(200, 3),
+        Setting(15, 10),
+        Setting(30, 4, rater_sd=0.2),
+        Setting(30, 4, missing=0.25),
+        Setting(20, 2, 2),
+        Setting(20, 3, 3, missing=0.2),
+        Setting(100, 3, error_df=5),
+    ):
+        hits = pd.DataFrame(_hits(setting, rng) for _ in range(round(1000 * share)))
+        yield {"Design": str(setting), **hits.astype(float).mean().round(2).to_dict()}
+
+
+def alarms(rng: np.random.Generator, share: float) -> Iterator[Row]:
+    for setting in (
+        Setting(15, 3, subject_sd=0),
+        Setting(15, 10, subject_sd=0.2),
+        Setting(15, 4),
+        Setting(40, 5, missing=0.3, subject_sd=0.3),
+        Setting(40, 5, missing=0.3),
+        Setting(100, 30, missing=0.9, subject_sd=0),
+    ):
+        clean, turned = [], []
+        for trial in range(round(10_000 * share)):
+            table = setting.draw(rng)[0][..., 0]
+            ratings = as_ratings(table)
+            clean.append((bool(find_backwards(ratings)), growing_error(ratings) is not None))
+            if trial % 10 == 0 and setting.subject_sd >= 1:
+                table[:, 0] *= -1
+                turned.append(list(find_backwards(as_ratings(table))) == [0])
+        backwards, growth = np.mean(clean, axis=0)
+        yield {
+            "Design": str(setting),
+            "Backwards, falsely": f"{backwards:.2%}",
+            "Error grows, falsely": f"{growth:.2%}",
+            "Reversed rater found": f"{np.mean(turned):.0%}" if turned else "",
+        }
+
+
+def _sparse(rng: np.random.Generator, n: int, d: int) -> icc_port.Study:
+    """Three of d raters for each subject."""
+    subject = np.arange(n).repeat(3)
+    steps = rng.integers(1, d // 3 + 1, (n, 3)).cumsum(axis=1)
+    rater = ((rng.integers(d, size=(n, 1)) + steps) % d).ravel()
+    score = rng.normal(0, 2, n)[subject] + rng.normal(size=d)[rater]
+    score += rng.normal(size=3 * n) * rng.uniform(0.5, 2, d)[rater]
+    frame = pd.DataFrame({"subject": subject, "rater": rater, "score": score})
+    return icc_port.icc(frame, **COLUMNS)
+
+
+def approximations(rng: np.random.Generator, share: float) -> Iterator[Row]:
+    for role, n, d in ("subjects", 1000, 30), ("raters", 10_000, 100):
+        study = _sparse(rng, n, d)
+        quick, exact = (getattr(study, role)(exact=flag) for flag in (False, True))
+        errors = (quick["icc_without"] - exact["icc_without"])[quick["approximate"]].abs()
+        changes = (exact["icc_without"] - exact.attrs["estimate"]).abs()
+        yield {
+            "Without each of": f"{len(quick):,} {role} ({n:,} × {d})",
+            "Approximated": len(errors),
+            "Largest error": f"{errors.max():.1g}",
+            "Largest true change": f"{changes.max():.1g}",
+        }
+
+
+def speed(rng: np.random.Generator, share: float) -> Iterator[Row]:
+    def seconds(work: Callable[[], object]) -> float:
+        start = time.process_time()
+        work()
+        return time.process_time() - start
+
+    study = _sparse(rng, 200_000, 500)
+    frame = study.ratings
+    fit = seconds(lambda: icc_port.icc(frame, **COLUMNS))
+    for name in ("raters", "subjects", "pairs"):
+        taken = seconds(getattr(study, name))
+        yield {"Table": name, "CPU seconds": round(taken, 1), "Times icc()": round(taken / fit, 1)}
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (coverage, alarms, approximations, speed)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.explaining", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    parser.add_argument("--share", type=float, default=1.0, help="of the full run's studies")
+    options = parser.parse_args()
+    for name in options.parts or parts:
+        rows = pd.DataFrame(parts[name](np.random.default_rng(12), options.share))
+        print(rows.to_string(index=False, na_rep=""), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
