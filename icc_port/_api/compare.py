@@ -1,0 +1,124 @@
+"""Whether two ICCs differ."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._errors import IccError
+from .._estimation.fit import Fit
+from .._intervals import table
+from .._intervals.difference import Compared, correlation_of, difference_limits, pvalue_of
+from .._options import alpha_of, counted, listing
+from .._results.coefficient import Coefficient
+from .._results.comparison import Comparison
+from .._types import Ints
+
+_SAFEST_FIRST = ("robust", "mls", "beta")
+
+
+def _labels(fit: Fit) -> list[Any]:
+    if fit.units is None or fit.units.labels is None:
+        raise IccError(
+            "A paired comparison needs the ratings, which mean squares and components do not "
+            "give. Use icc() or fit() on the data; or pass paired=False, which ignores the pairing."
+        )
+    return [each.item() if isinstance(each, np.generic) else each for each in fit.units.labels]
+
+
+def _matching_order(first: Fit, second: Fit) -> Ints:
+    """For each of the first's subjects, its place among the second's."""
+    ours, theirs = ({label: at for at, label in enumerate(_labels(fit))} for fit in (first, second))
+    alone = {
+        "first": [label for label in ours if label not in theirs],
+        "second": [label for label in theirs if label not in ours],
+    }
+    if any(alone.values()):
+        found = "; ".join(
+            f"only the {which} has {counted(len(labels), 'subject')} ({listing(labels, 5)})"
+            for which, labels in alone.items()
+            if labels
+        )
+        raise IccError(
+            f"The two ICCs are not of the same subjects: {found}. Label the subjects alike and "
+            "keep those in both, or pass paired=False if they are separate samples."
+        )
+    return np.array([theirs[label] for label in ours])
+
+
+def _compared(coefficient: Coefficient, method: str) -> Compared:
+    fit, ratio = coefficient._source.fit, coefficient._source.ratio
+    return Compared(fit, ratio, coefficient.k, table.resolve(method, fit, ratio))
+
+
+def compare(
+    c1: Coefficient,
+    c2: Coefficient,
+    *,
+    paired: bool,
+    confidence_level: float = 0.95,
+    method: str | None = None,
+) -> Comparison:
+    """The difference of two ICCs, with a confidence interval and a p-value.
+
+    Parameters
+    ----------
+    c1, c2 : Coefficient
+        Such as ``icc(before)["ICC(A,1)"]`` and ``icc(after)["ICC(A,1)"]``.
+    paired : bool
+        Whether both are of the same subjects, who are then matched by label. Rows of a table
+        without labels are matched by position. The raters may be the same or not.
+    confidence_level : float
+    method : str, optional
+        The method of each ICC's own limits. By default ``"robust"``; where one has no ratings,
+        ``"mls"``, or ``"beta"`` after `from_components`. Those assume normal scores.
+
+    Returns
+    -------
+    Comparison
+        `c1` less `c2`: `estimate`, `low`, `high` and `pvalue`.
+
+    References
+    ----------
+    Ramasundarahettige, Donner & Zou (2009), with this library's own correlation for the same
+    subjects. In R, for separate subjects: ``compicc::indep_ci``.
+
+    Examples
+    --------
+    >>> import icc_port, numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> truth = rng.normal(size=(60, 1))
+    >>> old, new = (truth + error * rng.normal(size=(60, 3)) for error in (1.0, 0.4))
+    >>> found = icc_port.compare(icc_port.icc(new)["ICC3"], icc_port.icc(old)["ICC3"], paired=True)
+    >>> found.low > 0 and found.pvalue < 0.01
+    True
+    """
+    for each in (c1, c2):
+        if not isinstance(each, Coefficient):
+            raise IccError(
+                f"compare takes two coefficients, not a {type(each).__name__}. Choose one from "
+                'each result, as in icc(data)["ICC(A,1)"] or model.icc("subject").'
+            )
+    if not isinstance(paired, bool | np.bool_):
+        raise IccError(f"paired is True for the same subjects and False if not, not {paired!r}.")
+    alpha = alpha_of(confidence_level)
+    if method is None:
+        method = next(name for name in _SAFEST_FIRST if name in c1.methods and name in c2.methods)
+    first, second = _compared(c1, method), _compared(c2, method)
+    correlation = None
+    if paired:
+        correlation = correlation_of(first, second, _matching_order(first.fit, second.fit))
+    limits = partial(difference_limits, first, second, correlation=correlation)
+    low, high = limits(alpha)
+    return Comparison(
+        estimate=c1.estimate - c2.estimate,
+        low=float(low),
+        high=float(high),
+        pvalue=pvalue_of(limits, alpha),
+        first=c1.estimate,
+        second=c2.estimate,
+        correlation=0.0 if correlation is None else float(correlation),
+        paired=bool(paired),
+        method=first.method,
+        confidence_level=confidence_level,
+    )

@@ -1,0 +1,89 @@
+"""Limits for the difference of two ICCs, from each one's own limits (docs/robust.md).
+
+Ramasundarahettige, Donner & Zou (2009). The correlation for the same subjects is ours.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import held, quotient
+from .._estimation.estimate import estimate_of
+from .._estimation.fit import Fit
+from .._estimation.strata import Ratio, clipped, spearman_brown
+from .._types import Floats, Ints, Limits
+from . import table
+from .f_based import weighted_sum
+from .jackknife import jackknife_of, left_out_of
+from .mls import mls_limits
+
+SMALLEST_PVALUE = 1e-15
+_AS_IF_KNOWN = 1e9  # Degrees of freedom.
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """One of the two ICCs."""
+
+    fit: Fit
+    ratio: Ratio
+    k: float
+    method: str
+
+    @property
+    def estimate(self) -> Floats:
+        return spearman_brown(clipped(estimate_of(self.fit, self.ratio)), self.k)
+
+    def _distances(self, single: Limits) -> Floats:
+        low, high = table.averaged_limits(table.defined(single), self.k)
+        return np.maximum([self.estimate - low, high - self.estimate], 0)
+
+    def margins(self, alpha: float) -> Floats:
+        """From the estimate down to the lower limit, and up to the upper one."""
+        return self._distances(table.limits(self.method, self.fit, self.ratio, alpha))
+
+    def owed_to_units(self, alpha: float) -> Floats:
+        """The share of each margin that would be left if the raters' variance were known."""
+        strata, free = self.fit.strata, left_out_of(self.fit).free
+        known = replace(strata, df=np.where(free, strata.df, _AS_IF_KNOWN))
+        part, whole = (self._distances(mls_limits(s, self.ratio, alpha)) for s in (known, strata))
+        return held(quotient(part, whole), 0.0, 1.0, undefined=1.0)
+
+
+def correlation_of(first: Compared, second: Compared, order: Ints) -> Floats:
+    """Of the two jackknives, the second's units taken in this order; 0 if either is undefined."""
+    one, other = (jackknife_of(each.fit, each.ratio).deviations for each in (first, second))
+    sizes = np.sqrt(weighted_sum(one, one) * weighted_sum(other, other))
+    return held(quotient(weighted_sum(one, other[..., order]), sizes), -1.0, 1.0, undefined=0.0)
+
+
+def difference_limits(
+    first: Compared, second: Compared, alpha: float, correlation: Floats | None = None
+) -> Limits:
+    """The first less the second. Without a `correlation` their units are separate."""
+    a, b = first.margins(alpha), second.margins(alpha)[::-1]
+    squares = a**2 + b**2
+    if correlation is not None:
+        shared = first.owed_to_units(alpha) * second.owed_to_units(alpha)[::-1]
+        squares -= 2 * correlation * shared * a * b
+    below, above = np.sqrt(np.maximum(squares, 0))
+    difference = first.estimate - second.estimate
+    return np.maximum(difference - below, -1), np.minimum(difference + above, 1)
+
+
+def pvalue_of(limits: Callable[[float], Limits], alpha: float) -> float:
+    """The α at which a limit is zero. It is sought from `alpha`, so that the two always agree."""
+    from scipy.optimize import brentq
+
+    def excluded_by(log_alpha: float) -> float:
+        low, high = limits(math.exp(log_alpha))
+        return float(max(low, -high))
+
+    start = math.log(alpha)
+    excluded = excluded_by(start) > 0
+    end = math.log(min(SMALLEST_PVALUE, alpha)) if excluded else -SMALLEST_PVALUE
+    if (excluded_by(end) > 0) == excluded:
+        return min(SMALLEST_PVALUE, alpha) if excluded else 1.0
+    return math.exp(brentq(excluded_by, start, end, xtol=1e-10))

@@ -1,0 +1,66 @@
+"""The difference of two ICCs."""
+
+from dataclasses import dataclass
+
+from .._intervals.table import METHODS
+from . import text
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(text.ShownAsSummary):
+    """The result of `compare`: the first ICC less the second.
+
+    Attributes
+    ----------
+    estimate, low, high : float
+        The difference and its confidence limits.
+    pvalue : float
+        Two-sided, for no difference: one less the level at which a limit is zero. Values under
+        1e-15 are given as that.
+    first, second : float
+        The two ICCs.
+    correlation : float
+        Between the two estimates, over subjects; 0 unless `paired`.
+    paired : bool
+    method : str
+        The method of each ICC's own limits.
+    confidence_level : float
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> study = icc_port.icc([[2, 3, 3], [5, 5, 7], [8, 7, 9], [4, 6, 5], [1, 2, 4]])
+    >>> found = icc_port.compare(study["ICC(C,1)"], study["ICC(A,1)"], paired=True)
+    >>> found.low < found.estimate < found.high
+    True
+    """
+
+    estimate: float
+    low: float
+    high: float
+    pvalue: float
+    first: float
+    second: float
+    correlation: float
+    paired: bool
+    method: str
+    confidence_level: float
+
+    def summary(self) -> str:
+        """The comparison as text.
+
+        Returns
+        -------
+        str
+        """
+        pvalue = "p < 0.0001" if self.pvalue < 1e-4 else f"p = {self.pvalue:.2g}"
+        subjects = "Separate subjects"
+        if self.paired:
+            subjects = f"The same subjects (correlation {self.correlation:.2f})"
+        lines = (
+            f"Difference: {self.first:.3f} - {self.second:.3f} = {self.estimate:.3f}, "
+            f"{text.percent(self.confidence_level)} interval {self.low:.3f} to {self.high:.3f}, "
+            f"{pvalue}",
+            f"{subjects}; from each ICC's {METHODS[self.method].title} limits",
+        )
+        return "\n".join(map(text.wrapped, lines))
