@@ -81,12 +81,6 @@ def _plan(
     return Plan(chosen.kind, _single(icc, "icc", k), d, k, alpha_of(level), expected_psi, assumed)
 
 
-def _narrow_enough(plan: Plan, n: int, width: float) -> bool:
-    if plan.k > 1 or plan.kind == "agreement":
-        return plan.width(n, 0.5) <= width
-    return n >= plan.bonett_subjects(width) and plan.width(n) <= _BONETT_SLACK * width
-
-
 def _out_of_reach(plan: Plan, goal: str, meets: Callable[[Plan, int], bool]) -> IccError:
     if plan.psi_range is not None and plan.psi_range[0] == plan.psi_range[1]:
         return IccError(f"It takes over {MAX_SUBJECTS:,} subjects to reach {goal}. Ask for less.")
@@ -159,13 +153,19 @@ def sample_size(
     if (width is None) == (threshold is None):
         raise IccError("Give either width= for precision, or threshold= for power, and not both.")
     plan = _plan(icc, raters, form, confidence_level, psi, psi_range)
+    least = 2.0
 
     if threshold is None:
         wanted = check_number("width", width, 0, 1)
         goal = f"a width of {wanted:g}"
+        by_bonett = plan.k == 1 and plan.kind != "agreement"
+        if by_bonett:
+            least = plan.bonett_subjects(wanted)
 
         def meets(plan: Plan, n: int) -> bool:
-            return _narrow_enough(plan, n, wanted)
+            if by_bonett:
+                return plan.width(n) <= _BONETT_SLACK * wanted
+            return plan.width(n, 0.5) <= wanted
 
     else:
         null = _single(threshold, "threshold", plan.k)
@@ -179,7 +179,7 @@ def sample_size(
         def meets(plan: Plan, n: int) -> bool:
             return plan.power(n, null) >= power
 
-    subjects = fewest(lambda n: meets(plan, n))
+    subjects = fewest(lambda n: meets(plan, n), least)
     if subjects is None:
         raise _out_of_reach(plan, goal, meets)
     return subjects

@@ -48,12 +48,13 @@ class _Solution(Point):
         return np.asarray(self._residual * self._kernel[levels:, levels:])
 
     def _deviations(self, kernel: Floats) -> list[Floats]:
-        equations, shrinkage = self._equations, self._shrinkage
-        # The likelihood's own ΘT may hold only within the range of D, and its diagonal not at all.
+        equations = self._equations
+        # The likelihood's own ΘT may be cut to the range of D, which would lose variance here.
         ratios = self._ratios[equations.term_of_slot]
         t, _ = equations.absorbed_gram.scale_rows(ratios).transposed().shifted_inverse()
+        shrinkage = t.scale_rows(ratios)
         carried = shrinkage @ equations.coupling.blocks(kernel) @ shrinkage.transposed()
-        variances = self._by_term(ratios * t.diagonal() + carried.diagonal(), kernel.diagonal())
+        variances = self._by_term((shrinkage + carried).diagonal(), kernel.diagonal())
         return [np.sqrt(self._residual * np.maximum(part, 0)) for part in variances]
 
     def prediction_sd(self) -> list[Floats]:

@@ -1,5 +1,6 @@
 """The width and power that an interval will have in a planned study."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -79,12 +80,16 @@ class Plan:
         return float(f_survival(f_upper(self.alpha / 2, *df) * null / true, *df))
 
 
-def fewest(enough: Callable[[int], bool]) -> int | None:
-    short, ample = 1, 2
+def fewest(enough: Callable[[int], bool], least: float = 2) -> int | None:
+    """The first number of subjects from `least` on that is enough; None if none is."""
+    if least > MAX_SUBJECTS:
+        return None
+    ample = max(math.ceil(least), 2)
+    short = ample - 1
     while not enough(ample):
         if ample == MAX_SUBJECTS:
             return None
-        short, ample = ample, min(4 * ample, MAX_SUBJECTS)
+        short, ample = ample, min(ample + 3 * (ample - short), MAX_SUBJECTS)
     while ample - short > 1:
         middle = (short + ample) // 2
         short, ample = (short, middle) if enough(middle) else (middle, ample)

@@ -1,13 +1,12 @@
 """Against the R package ICC."""
 
-import warnings
 from collections.abc import Iterator
 from functools import partial
 
 import icc_port
 
 from ..bridge import Values
-from ..cases import Comparison
+from ..cases import Comparison, KnownDifference
 from ..data.dataset import Dataset
 from ..oracles import ICC
 from ..tolerances import MOMENT_VARIANCES, WHOLE_NUMBER
@@ -31,14 +30,12 @@ def _variances(data: Dataset) -> Values:
 
 
 def _subjects(data: Dataset) -> Values:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Bonett's formula", icc_port.IccWarning)
-        return by_plan(
-            data,
-            lambda plan: icc_port.sample_size(
-                plan.icc, int(plan.raters), width=plan.width, confidence_level=1 - plan.alpha
-            ),
-        )
+    return by_plan(
+        data,
+        lambda plan: icc_port.sample_size(
+            plan.icc, int(plan.raters), width=plan.width, confidence_level=1 - plan.alpha
+        ),
+    )
 
 
 def comparisons() -> Iterator[Comparison]:
@@ -56,5 +53,26 @@ def comparisons() -> Iterator[Comparison]:
         MOMENT_VARIANCES,
     )
     yield Comparison(
-        "`sample_size(width=)`", ICC, "nest_by_plan(d)", _subjects, on.plans, WHOLE_NUMBER
+        "`sample_size(width=)`, at an ICC up to 0.5",
+        ICC,
+        "nest_by_plan(d)",
+        _subjects,
+        on.named("plans_icc_0.2", "plans_icc_0.5"),
+        WHOLE_NUMBER,
+    )
+
+
+def known_differences() -> Iterator[KnownDifference]:
+    yield KnownDifference(
+        "`Nest` asks for too few subjects at a high ICC",
+        ICC,
+        "It is Bonett's approximation alone. `sample_size` has his addition for two raters, and "
+        "adds subjects while the mean width is over 4% too large.",
+        "plans_icc_0.8",
+        "subjects for an ICC of 0.85, two raters and a width of 0.3",
+        theirs='ICC::Nest("hypothetical", w = 0.3, ICC = 0.85, k = 2)[[1]]',
+        from_cause="ceiling(bonett_subjects(0.85, 2, 0.3, 0.05))",
+        right="subjects_for_width(0.85, 2, 0.3, 0.05)",
+        python=lambda _: icc_port.sample_size(0.85, 2, width=0.3),
+        tolerance=WHOLE_NUMBER,
     )

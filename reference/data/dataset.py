@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -15,6 +15,21 @@ Floats = NDArray[np.float64]
 Kind = Literal["table", "design", "estimates", "plans"]
 
 
+def _labels(codes: "pd.Series[float]") -> "pd.Series[Any]":
+    return codes.map(dict(enumerate("abcdefghijklmnopqrstuvwxyz")))
+
+
+# How a column of numbers stands for another type.
+_TYPES: dict[str, Callable[["pd.Series[float]"], Any]] = {
+    "logical": lambda column: column.astype("boolean" if column.hasnans else bool),
+    "text": _labels,
+    "factor": lambda column: pd.Categorical(_labels(column), list("zcba")),
+    "ordered": lambda column: pd.Categorical(_labels(column), ordered=True),
+    "date": lambda column: pd.to_datetime(column, unit="D"),
+    "time": lambda column: pd.to_datetime(column, unit="s"),
+}
+
+
 def _plain(value: float) -> float | None:
     return None if np.isnan(value) else int(value) if value.is_integer() else value
 
@@ -24,13 +39,14 @@ class Dataset:
     """Columns of numbers.
 
     A table has `subject`, then a column per rater; rows that share a subject are replicates. A
-    design has the columns that its formula names.
+    design has the columns that its formula names; `types` says which of them are not numbers.
     """
 
     name: str
     kind: Kind
     columns: dict[str, Floats]
     formula: str = ""
+    types: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, name: str, kind: Kind, columns: Mapping[str, Any], formula: str = "") -> "Dataset":
@@ -48,7 +64,8 @@ class Dataset:
         columns = {
             name: list(map(_plain, column.tolist())) for name, column in self.columns.items()
         }
-        return {"kind": self.kind, "formula": self.formula, "columns": columns}
+        types = {"types": dict(self.types)} if self.types else {}
+        return {"kind": self.kind, "formula": self.formula, "columns": columns, **types}
 
     @cached_property
     def digest(self) -> str:
@@ -57,7 +74,10 @@ class Dataset:
 
     @property
     def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self.columns)
+        frame = pd.DataFrame(self.columns)
+        for name, kind in self.types.items():
+            frame[name] = _TYPES[kind](frame[name])
+        return frame
 
     @property
     def matrix(self) -> Floats:

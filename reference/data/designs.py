@@ -56,7 +56,7 @@ def _design(
         levels = sorted(set(groups))
         effects = dict(zip(levels, draws.normal(len(levels), variance), strict=True))
         scores = [y + effects[group] for y, group in zip(scores, groups, strict=True)]
-    columns["age"] = [20 + 7 * row["subject"] % 31 for row in rows]
+    columns["age"] = [20 + 7 * row.get("subject", 0) % 31 for row in rows]
     columns["dose"] = [round(value, 1) for value in draws.normal(len(rows))]
     for covariate, slope in ("time", 1.0), ("age", 0.05), ("dose", -0.7):
         if covariate in fixed:
@@ -102,3 +102,12 @@ def designs() -> Iterator[Dataset]:
         yield _design(f"ratio_one_way_1e{power}", one_way, ["subject"], 0.2, [ratio])
         yield _design(f"ratio_subject_1e{power}", two_way, _TWO_WAY, 0.15, [ratio, 1])
         yield _design(f"ratio_rater_1e{power}", two_way, _TWO_WAY, 0.15, [1, ratio])
+
+
+def facet_designs() -> Iterator[Dataset]:
+    """Generalizability studies, with every variance well above zero."""
+    crossed = _crossed(person=(9, 9), item=(4, 4), time=(3, 3))
+    pairs = ["person", "item", "time", "item:person", "person:time", "item:time"]
+    nested = ["person", "time", "person:time", "item:time"]
+    for name, terms, gaps in ("crossed", pairs, 0), ("gaps", pairs, 0.1), ("nested", nested, 0):
+        yield _design(f"facets_{name}", crossed, terms, gaps, [6, 4, 4, 2, 2, 2][: len(terms)])

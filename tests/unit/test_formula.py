@@ -1,19 +1,22 @@
 """The syntax of fit(), and the designs that it refuses."""
 
+import datetime
 import tracemalloc
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from icc_port import IccError, fit
+from icc_port import IccError, IccWarning, fit
 from tests.support.data import DESIGNS, simulate
 from tests.support.dense_reml import DenseReml
 
 SEARCH = 1e-6  # The most that REML leaves to move when it stops.
 DATA = simulate(*DESIGNS["three-way"], seed=1, missing=0.1).assign(
     visit=lambda data: data["time"].map({0: "pre", 1: "mid", 2: "post"}),
+    late=lambda data: data["time"] == 2,
     x=lambda data: np.random.default_rng(0).uniform(1, 2, len(data)),
 )
 ONE, X = np.ones(len(DATA)), DATA["x"].to_numpy()
@@ -64,6 +67,12 @@ FIXED = {
     "x - 1": {"x": X},
     "factor(time)": {"Intercept": ONE, "C(time)[T.1]": MID, "C(time)[T.2]": POST},
     "log(x) + I(x^2)": {"Intercept": ONE, "np.log(x)": np.log(X), "I(x ** 2)": X**2},
+    "log(x, 10)": {"Intercept": ONE, "np.log(x, 10)": np.log10(X)},
+    "(visit - 1):x": {"visit[mid]:x": MID * X, "visit[post]:x": POST * X, "visit[pre]:x": PRE * X},
+    "late*x": {"Intercept": ONE, "late": POST, "x": X, "late:x": POST * X},
+    "0 + late": {"late[False]": 1 - POST, "late[True]": POST},
+    "late:x": {"Intercept": ONE, "late[False]:x": (1 - POST) * X, "late[True]:x": POST * X},
+    "factor(late)": {"Intercept": ONE, "C(late)[T.1]": POST},
     "scale(x)": {"Intercept": ONE, "scale(x)": (X - X.mean()) / X.std(ddof=1)},
 }
 
@@ -88,6 +97,79 @@ def test_a_categorical_sets_the_reference_level():
     model = fit("y ~ visit + (1|subject)", DATA.assign(visit=visit))
     assert model.fixed_effects.index.tolist() == ["Intercept", "visit[T.mid]", "visit[T.post]"]
     assert_is_reml(model, ["subject"], np.column_stack([ONE, MID, POST]))
+
+
+def test_a_logical_without_an_intercept_is_a_factor():
+    data = pd.read_csv("tests/cases/crt.csv")
+    data = data.assign(outcome=data["outcome"] + 10, treated=data["arm"] == "treated")
+    for dtype in bool, "boolean", object:
+        model = fit("outcome ~ 0 + treated + (1|cluster)", data.astype({"treated": dtype}))
+        assert model.icc("cluster").estimate == pytest.approx(0.0664, abs=5e-5)  # lme4, rounded.
+        assert "no_intercept" not in [doubt.kind for doubt in model.doubts]
+
+
+DAYS = 19_000 + DATA["time"] ** 2
+DATES = pd.to_datetime(DAYS, unit="D")
+
+
+@pytest.mark.parametrize(
+    ("column", "numbers", "unit"),
+    [
+        (DATES, DAYS, "day"),
+        (DATES.astype("datetime64[s]"), DAYS, "day"),
+        (DATES.dt.date, DAYS, "day"),
+        (DATES.dt.tz_localize(datetime.timezone(datetime.timedelta(hours=9))), DAYS, "day"),
+        (DATES + pd.Timedelta(hours=1), 86_400 * DAYS + 3600, "second"),
+        (DATES - DATES.min(), DAYS - 19_000, "day"),
+    ],
+)
+def test_a_time_is_a_covariate_with_a_note(column, numbers, unit):
+    model = fit("y ~ when + (1|subject)", DATA.assign(when=column))
+    plain = fit("y ~ when + (1|subject)", DATA.assign(when=numbers))
+    assert_allclose(model.fixed_effects, plain.fixed_effects, rtol=SEARCH)
+    assert f"one slope, per {unit}, as in R. Write factor(when)" in model.notes[0]
+    by_date = fit("y ~ factor(when) + (1|subject)", DATA.assign(when=column))
+    assert_allclose(
+        by_date.components, fit("y ~ visit + (1|subject)", DATA).components, rtol=SEARCH
+    )
+
+
+def test_numbers_held_as_objects_are_a_covariate():
+    held = [pd.NA, *map(Decimal, X[1:])]
+    model = fit("y ~ x + (1|subject)", DATA.assign(x=held))
+    assert_is_reml(model, ["subject"], np.column_stack([ONE, X])[1:], DATA[1:])
+
+
+def test_long_identifiers_keep_their_digits_or_raise_a_doubt():
+    model = fit("y ~ factor(id) + (1|subject)", DATA.assign(id=10**17 + DATA["time"]))
+    assert_is_reml(model, ["subject"], np.column_stack([ONE, MID, POST]))
+    rounded = DATA.assign(subject=1e17 + 11 * DATA["subject"])
+    with pytest.warns(IccWarning, match="lose their last digits"):
+        assert fit("y ~ (1|subject)", rounded).doubts[0].kind == "rounded_labels"
+    with pytest.raises(IccError, match="lose their last digits"):
+        fit("y ~ (1|subject)", rounded, strict=True)
+
+
+def test_an_offset_has_no_slope():
+    model = fit("y ~ offset(3 * x) + (1|subject)", DATA)
+    assert_is_reml(model, ["subject"], data=DATA.assign(y=DATA["y"] - 3 * X))
+
+
+@pytest.mark.parametrize(
+    ("fixed", "kind", "remedy"),
+    [("0 + x", "no_intercept", "Remove the 0"), ("x + x^2", "idle_power", "Write I(x^2)")],
+)
+def test_a_formula_that_may_not_mean_what_it_says_raises_a_doubt(fixed, kind, remedy):
+    model = fit(f"y ~ {fixed} + (1|subject)", DATA)
+    assert (model.doubts[0].kind, model.doubts[0].remedy[: len(remedy)]) == (kind, remedy)
+    assert model.doubts[0] in model.icc("subject").doubts
+    assert model.summary().startswith("Doubts\n")
+
+
+def test_a_factor_with_one_level_is_noted():
+    model = fit("y ~ site + (1|subject)", DATA.assign(site="A"))
+    assert model.notes[0].startswith("'site' has one level")
+    assert_is_reml(model, ["subject"])
 
 
 def test_transformed_response():
@@ -160,6 +242,25 @@ def test_labels_stay_text(fixed):
         ("y ~ print(x) + (1|subject)", r"cannot call print\(\)\. Compute it as a column"),
         ("y ~ x.clip(1) + (1|subject)", r"cannot call x\.clip\(\)"),
         ("y ~ log(x, out=x) + (1|subject)", r"Unknown argument out=.*'degree'"),
+        ("y ~ poly(time, 3) + (1|subject)", r"degree 3 needs 4 distinct values, and there are 3"),
+        ("y ~ poly(x, 1.5) + (1|subject)", r"degree must be a whole number"),
+        ("y ~ poly(x, time) + (1|subject)", r"time is a column where one number is needed"),
+        ("y ~ bs(x, df=2) + (1|subject)", r"df must be a whole number of at least 3"),
+        ("y ~ log(poly(x, 2)) + (1|subject)", r"several columns where one is needed"),
+        ("y ~ sqrt(x, 2) + (1|subject)", r"the arguments are sqrt\(column\)"),
+        ("y ~ log(x, 2, base=2) + (1|subject)", r"the arguments are log\(column, base=\)"),
+        ("y ~ visit:offset(x) + (1|subject)", r"offset\(\) must be added as a term of its own"),
+        ("y ~ 1 - offset(x) + (1|subject)", r"offset\(\) must be added"),
+        ("y ~ 2*x + (1|subject)", r"2 is no term: put arithmetic inside I\(\)"),
+        ("y ~ 1*x + (1|subject)", r"join columns: put arithmetic inside I\(\)"),
+        ("y ~ x^0.5 + (1|subject)", r"a power of terms is a whole number"),
+        ("y ~ I(x:time) + (1|subject)", r"a colon joins terms"),
+        ("y ~ I(3) + (1|subject)", r"I\(3\) involves no column"),
+        ("y ~ scale(3) + (1|subject)", r"needs a column"),
+        ("y ~ x + + (1|subject)", r"it ends early"),
+        ("y ~ factor(log(x - 1.5)) + (1|subject)", r"undefined in some rows"),
+        ("y ~ 0 + Intercept + (1|subject)", r"cannot be named 'Intercept'.*Rename"),
+        pytest.param(f"y ~ {'(' * 900}x{')' * 900} + (1|subject)", "nested too deeply", id="deep"),
         ("y ~ log(visit) + (1|subject)", r"'log\(visit\)' in the formula cannot be built"),
         ("log(y) ~ (1|subject)", r"log\(y\).*undefined in some rows\. Remove those"),
         ("visit ~ (1|subject)", r"'visit' holds 'pre'.*Convert scores"),
@@ -176,7 +277,7 @@ def test_labels_stay_text(fixed):
 )
 def test_errors_name_the_term_and_the_remedy(formula, message):
     with pytest.raises(IccError, match=message):
-        fit(formula, DATA.assign(site="A", residual=DATA["rater"], blank=np.nan))
+        fit(formula, DATA.assign(site="A", residual=DATA["rater"], blank=np.nan, Intercept=X))
 
 
 def test_terms_confounded_only_all_together():
@@ -202,6 +303,7 @@ def test_arguments_in_the_wrong_order_or_of_the_wrong_kind():
         ("y ~ text + (1|b)", r"'text' need.*the limit is 2,000 columns.*random term"),
         ("y ~ factor(a) + (1|b)", r"the limit is 2,000 columns"),
         ("y ~ factor(few):factor(other) + (1|b)", r"the limit is 2,000 columns"),
+        (f"y ~ ({' + '.join(f'I(a^{k})' for k in range(30))})^30 + (1|b)", r"limit is 2,000"),
         ("y ~ poly(a, 2500) + (1|b)", r"the limit is 2,000 columns"),
     ],
 )

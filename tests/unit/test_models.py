@@ -1,5 +1,7 @@
 """What a fitted or an imported model gives: covariance, ratios and standard errors."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -224,3 +226,50 @@ def test_from_components_says_what_needs_the_design():
 def test_bad_components(components, covariance, message):
     with pytest.raises(IccError, match=message):
         icc_port.from_components(components, covariance)
+
+
+def test_a_trials_summary_has_limits_standard_errors_and_both_iccs():
+    model = icc_port.fit("outcome ~ arm + (1|cluster)", pd.read_csv("tests/cases/crt.csv"))
+    assert model.unadjusted_icc() == pytest.approx(0.0585, abs=5e-5)  # performance, rounded.
+    summary = " ".join(model.summary(0.9).split())
+    assert "cluster is 0.0664 adjusted for the fixed effects, and 0.0585 unadjusted" in summary
+    assert "arm[T.treated] 0.7496 0.1449" in summary  # As lme4 prints them.
+    low, high = model.component_intervals(0.9).loc["cluster", ["low", "high"]]
+    assert f"90% interval cluster 0.06846 6.6% {low:.4g} to {high:.4g}" in summary
+
+
+def test_rater_effects_are_lme4s_and_survive_a_pickle_and_a_careless_caller(model):
+    scribbled = model.random_effects["rater"]
+    scribbled.iloc[:] = 0
+    raters = pickle.loads(pickle.dumps(model)).random_effects["rater"]
+    assert_allclose(raters["effect"], [2.3005, -2.7041, -0.9283, 1.3319], atol=5e-5)  # Rounded.
+    assert_allclose(raters["conditional_sd"], 0.6845, atol=5e-5)
+    assert "unadjusted" not in model.summary()
+
+
+def test_effects_keep_labels_of_any_type_and_survive_a_table_without_error():
+    data = long_form([[1, 2], [4, 5], [6, 7]])
+    labels = {0: "a", 1: 7, 2: (1, 2)}
+    model = icc_port.fit(TWO_WAY, data.assign(subject=data["subject"].map(labels.get)))
+    effects = model.random_effects["subject"]["effect"].to_dict()
+    # With no error nothing is shrunk. The floor on the residual costs ten digits.
+    assert effects == pytest.approx({"a": -8 / 3, 7: 1 / 3, (1, 2): 7 / 3}, abs=1e-5)
+    assert model.doubts[0].kind == "no_error"
+
+
+def test_the_residuals_limits_are_chi_square():
+    data = simulate(*DESIGNS["one-way"], seed=0, missing=0.3)
+    within, df = data["y"] - data.groupby("subject")["y"].transform("mean"), len(data) - 7
+    found = icc_port.fit("y ~ (1|subject)", data).component_intervals().loc["residual"]
+    expected = within @ within / stats.chi2.ppf([0.975, 0.025], df)
+    assert_allclose(found[["low", "high"]], expected, rtol=ROUNDING)
+
+
+def test_imported_components_have_satterthwaites_limits_and_none_at_zero():
+    model = icc_port.from_components({"a": 4.0, "b": 0.0, "residual": 1.0}, np.diag([2, 0, 0.1]))
+    limits = model.component_intervals()[["low", "high"]]
+    assert_allclose(limits.loc["a"], 4 * 16 / stats.chi2.ppf([0.975, 0.025], 16), rtol=ROUNDING)
+    assert limits.loc["b"].isna().all()
+    assert "nan" not in model.summary()
+    with pytest.raises(IccError, match=r"units needs the ratings.*Use fit"):
+        model.icc("a", units="a")

@@ -5,9 +5,14 @@ import pytest
 from scipy import stats
 
 import icc_port
-from icc_port import IccError, demonstration_probability, sample_size
-from icc_port._api.clusters import design_effect
-from icc_port._api.planning import expected_width, power
+from icc_port import (
+    IccError,
+    demonstration_probability,
+    design_effect,
+    expected_width,
+    power,
+    sample_size,
+)
 from tests.support.data import SHROUT_FLEISS
 
 STUDIES = 10_000
