@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import r
 from ._api.clusters import design_effect
 from ._api.coverage import simulate_coverage
+from ._api.each import icc_each
 from ._api.gwet import gwet
+from ._api.images import icc_images
 from ._api.many import icc_many
 from ._api.models import fit, from_components
 from ._api.planning import demonstration_probability, expected_width, power, sample_size
@@ -17,6 +19,7 @@ from ._estimation.reml.steps import OptimizerRecord
 from ._files import read_ratings
 from ._results.agreement import LimitsOfAgreement
 from ._results.coefficient import Coefficient
+from ._results.maps import ImageMaps
 from ._results.model import Model, VarianceComponents
 from ._results.study import Study
 from ._results.values import FTest, Interval, Measure
@@ -28,6 +31,7 @@ __all__ = [
     "FTest",
     "IccError",
     "IccWarning",
+    "ImageMaps",
     "Interval",
     "LimitsOfAgreement",
     "Measure",
@@ -45,6 +49,8 @@ __all__ = [
     "from_mean_squares",
     "gwet",
     "icc",
+    "icc_each",
+    "icc_images",
     "icc_many",
     "power",
     "r",

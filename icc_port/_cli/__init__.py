@@ -1,16 +1,18 @@
 """The ``icc-port`` command.
 
-arguments -> analysis -> as_text, as_csv or as_json -> terminal; and drawing, for --plot
+arguments -> reading -> analysis -> as_text, as_csv or as_json -> terminal; and drawing, for --plot.
+Several analyses of one file go through each, and --images through images.
 """
 
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 
 from .._errors import IccError, IccWarning
-from . import drawing, terminal
-from .analysis import analyse
+from . import drawing, each, images, terminal
+from .analysis import analyse, read
 from .arguments import parse
 from .as_csv import as_csv
 from .as_json import as_json
@@ -40,7 +42,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> None:
-    options = parse(sys.argv[1:] if argv is None else argv)
+    words = sys.argv[1:] if argv is None else argv
+    if images.asks_for_images(words):
+        images.run(words)
+        return
+    options = parse(words)
     if isinstance(options, str):
         terminal.show(options)
         return
@@ -49,15 +55,22 @@ def _run(argv: Sequence[str] | None) -> None:
         # These are addressed to programmers.
         for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", category)
-        # Made first, so that a missing matplotlib is found before a long fit.
-        figure = None if options.plot is None else drawing.blank_figure(options)
-        analysis = analyse(options)
-        warned = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
-        others = [message for message in warned if message not in analysis.doubts]
-        analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *others])))
-        output = _FORMATS[options.format](analysis)
-        if figure is not None:
-            drawing.draw(figure, analysis, options)
+        output = _output(options, caught)
     terminal.show(output)
     for message in dict.fromkeys(drawing.plain_warning(str(w.message)) for w in caught):
         terminal.complain("warning", with_flags(message))
+
+
+def _output(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
+    # Made first, so that a missing matplotlib is found before a long fit.
+    figure = None if options.plot is None else drawing.blank_figure(options)
+    frame, reading = read(options)
+    if reading.scores:
+        return each.FORMATS[options.format](each.analyse_each(options, frame, reading))
+    analysis = analyse(options, frame, reading)
+    warned = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
+    others = [message for message in warned if message not in analysis.doubts]
+    analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *others])))
+    if figure is not None:
+        drawing.draw(figure, analysis, options)
+    return _FORMATS[options.format](analysis)

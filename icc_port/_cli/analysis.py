@@ -4,6 +4,8 @@ from argparse import Namespace
 from dataclasses import dataclass, replace
 from typing import Any
 
+import pandas as pd
+
 from .._api.gwet import gwet
 from .._api.models import fit
 from .._api.studies import icc
@@ -22,6 +24,7 @@ from .reading import Reading, read_for_model, read_study
 from .wording import with_flags
 
 FORMAT_VERSION = 1
+Methods = dict[Coefficient, str | None]
 
 
 @dataclass(frozen=True)
@@ -72,8 +75,13 @@ def psi_if_used(method: str | None, psi: tuple[float, float] | None) -> tuple[fl
     return psi if method == "trained_raters" else None
 
 
-def analyse(options: Namespace) -> Analysis:
-    reading, result, methods = (_study if options.formula is None else _model)(options)
+def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analysis:
+    result: Study | Model
+    if options.formula is None:
+        result, methods = _study(options, frame)
+    else:
+        result, methods = _model(options, frame)
+        reading = replace(reading, notes=reading.notes + _slope_notes(result, frame))
     findings = tuple(_finding(c, method, options) for c, method in methods.items())
     notes = [note for c, method in methods.items() for note in c._notes_at(options.level, method)]
     shown = {i.method for f in findings for i in (f.interval, *f.all_intervals)}
@@ -83,14 +91,14 @@ def analyse(options: Namespace) -> Analysis:
     elif options.psi is not None:
         raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
     explanation = explain(result, options)
-    worded = tuple(map(with_flags, dict.fromkeys([*notes, *explanation.notes])))
+    said = tuple(map(with_flags, dict.fromkeys([*notes, *explanation.notes])))
     found = (*reading.doubts, *explanation.merged_with(findings[0].coefficient.doubts))
-    doubts = tuple(dict.fromkeys(map(_worded, found)))
+    doubts = tuple(dict.fromkeys(map(worded, found)))
     asked = options.level, options.null, options.method, psi, options.form, options.numerator
-    return Analysis(reading, result, findings, *asked, worded, doubts, explanation)
+    return Analysis(reading, result, findings, *asked, said, doubts, explanation)
 
 
-def _worded(doubt: Doubt) -> Doubt:
+def worded(doubt: Doubt) -> Doubt:
     return Doubt(doubt.kind, with_flags(doubt.cause), with_flags(doubt.remedy), doubt.about_input)
 
 
@@ -105,13 +113,14 @@ def _finding(coefficient: Coefficient, method: str | None, options: Namespace) -
             coefficient.confidence_interval(level, other, psi=psi_if_used(other, options.psi))
             for other in (coefficient.methods if options.all_methods else ())
         ),
-        coefficient.sem(level) if options.sem else None,
+        coefficient.sem(level, method=method if method == "robust" else None)
+        if options.sem
+        else None,
         coefficient.report(level, method, psi=psi) if options.report else None,
     )
 
 
-def _study(options: Namespace) -> tuple[Reading, Study, dict[Coefficient, str | None]]:
-    frame, reading = read_study(options)
+def _study(options: Namespace, frame: pd.DataFrame) -> tuple[Study, Methods]:
     missing: Any = options.missing or "keep"
     if options.gwet is None:
         estimator: Any = options.estimator or "auto"
@@ -119,17 +128,17 @@ def _study(options: Namespace) -> tuple[Reading, Study, dict[Coefficient, str | 
     else:
         study = gwet(frame, options.gwet, missing=missing, interaction=options.interaction)
     methods = study.to_frame(method=options.method, forms=options.form)["method"]
-    return reading, study, {study[str(form)]: method for form, method in methods.items()}
+    return study, {study[str(form)]: method for form, method in methods.items()}
 
 
-def _model(options: Namespace) -> tuple[Reading, Model, dict[Coefficient, str | None]]:
-    formula = parse_formula(options.formula)
-    if options.numerator is None:
-        terms = listing(":".join(factors) for factors in formula.random)
-        raise IccError(f"--formula needs the ICC's terms. Give --numerator some of {terms}.")
-    frame, reading = read_for_model(options, formula)
-    model = fit(options.formula, frame)
-    slopes = tuple(
+def _model(options: Namespace, frame: pd.DataFrame) -> tuple[Model, Methods]:
+    model, average_over = fit(options.formula, frame), dict(options.average_over or ())
+    ratio = model.icc(options.numerator, options.denominator, average_over, units=options.units)
+    return model, {ratio: options.method}
+
+
+def _slope_notes(model: Model, frame: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(
         f"{name!r} holds numbers, so it has one slope. Write factor({name}) if they are labels."
         for name in model.fixed_effects.index
         if name in frame
@@ -137,8 +146,13 @@ def _model(options: Namespace) -> tuple[Reading, Model, dict[Coefficient, str | 
         and (frame[name].dropna() % 1 == 0).all()
         and 2 < frame[name].nunique() < 13
     )
-    average_over = dict(options.average_over or ())
-    coefficient = model.icc(
-        options.numerator, options.denominator, average_over, units=options.units
-    )
-    return replace(reading, notes=reading.notes + slopes), model, {coefficient: options.method}
+
+
+def read(options: Namespace) -> tuple[pd.DataFrame, Reading]:
+    if options.formula is None:
+        return read_study(options)
+    formula = parse_formula(options.formula)
+    if options.numerator is None:
+        terms = listing(":".join(factors) for factors in formula.random)
+        raise IccError(f"--formula needs the ICC's terms. Give --numerator some of {terms}.")
+    return read_for_model(options, formula)

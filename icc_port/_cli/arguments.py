@@ -21,21 +21,24 @@ from .file_flags import add_file_flags, find_file
 _DESCRIPTION = """\
 Intraclass correlations, with intervals and tests, from a file of ratings.
 
-FILE is CSV, TSV or xlsx, or - for standard input. It is wide (a row per
-subject, a column per rater) or long (a row per rating). The output opens with
-how the file was understood: check that first."""
+FILE is CSV, a workbook, an SPSS, Stata, SAS, Parquet or JSON file, or - for
+standard input. It is wide (a row per subject, a column per rater) or long (a
+row per rating). The output opens with any doubts and with how the file was
+understood: check those first."""
 
 _EXAMPLES = """\
 examples:
   icc-port ratings.csv
   icc-port ratings.xlsx --sheet Pain --raters Ann Bob --missing-values -999
   icc-port long.csv --subject patient --rater doctor --score mm
+  icc-port long.csv --subject item --rater judge --score score --by criterion
   icc-port ratings.csv --form ICC2 --all-methods --report
   icc-port ratings.csv --form ICC2 --method trained_raters --psi 0 1
   icc-port ratings.csv --level 0.9 --null 0.75 --format json
   icc-port ratings.csv --plot psi.png --plot-kind sensitivity
   icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
       --numerator patient --average-over doctor=3
+  icc-port --images scans.csv --mask mask.nii.gz --output maps
 
 The exit status is 0 for a result and 2 for a mistake in the command or file."""
 

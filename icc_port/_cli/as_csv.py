@@ -20,6 +20,10 @@ def as_csv(analysis: Analysis) -> str:
         for finding in analysis.findings
         for interval in finding.all_intervals or [finding.interval]
     ]
+    return csv_of(rows)
+
+
+def csv_of(rows: list[dict[str, Any]]) -> str:
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     writer.writerow(rows[0])

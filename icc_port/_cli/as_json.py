@@ -35,7 +35,7 @@ def as_json(analysis: Analysis) -> str:
         **explanation_fields(analysis.explanation),
         "notes": analysis.notes,
     }
-    return json.dumps(_finite(document), indent=2, allow_nan=False)
+    return json.dumps(finite(document), indent=2, allow_nan=False)
 
 
 def doubt_fields(doubt: Doubt) -> dict[str, Any]:
@@ -83,10 +83,10 @@ def _model(model: Model, analysis: Analysis) -> dict[str, Any]:
     }
 
 
-def _finite(value: Any) -> Any:
+def finite(value: Any) -> Any:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -17,7 +17,7 @@ _MOST_COLUMNS_LISTED = 30
 
 def as_text(analysis: Analysis) -> str:
     head, *tables = _summary(analysis)
-    opening = "\n".join([head, *_understood(analysis.reading)])
+    opening = "\n".join([head, *understood(analysis.reading)])
     return fitted(
         text.page([opening, *tables, *_extras(analysis)], analysis.notes, analysis.doubts)
     )
@@ -59,7 +59,7 @@ def _model_icc(finding: Finding) -> str:
     return "\n".join([text.wrapped(coefficient.description, "Form: "), table, *advice])
 
 
-def _understood(reading: Reading) -> Iterator[str]:
+def understood(reading: Reading) -> Iterator[str]:
     columns = {"subject": reading.subject, "rater": reading.rater, "score": reading.score}
     roles = [f"{role} {quote(name)}" for role, name in columns.items() if name is not None]
     if reading.raters is not None:

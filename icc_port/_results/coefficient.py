@@ -1,29 +1,24 @@
 """One intraclass correlation."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._diagnostics.variation import coefficient_of_variation
 from .._doubts import Doubt
 from .._errors import IccError
-from .._estimation.estimate import counted_components
 from .._estimation.ratios import DIFFERENT_RATERS
 from .._estimation.strata import Ratio, clipped, spearman_brown
 from .._intervals import table
-from .._intervals.distributions import normal_upper
 from .._intervals.generic import delta_variance
-from .._intervals.measurement_error import noise_limits
 from .._options import alpha_of, check_null, check_number
 from .._simulation.coverage import Run, coverage_table
 from .._simulation.scenario import scenario_of
-from . import notes, sensitivity, text
+from . import coefficient_text, measurement, sensitivity, text
 from .source import Source
 from .values import FTest, Interval, Measure
 
@@ -107,16 +102,24 @@ class Coefficient(text.ShownAsSummary):
 
         Parameters
         ----------
+        confidence_level : float
+            Between 0 and 1. For one-sided 95% limits, give 0.90.
         method : str, optional
-            One of `methods`. The default agrees with R for `icc` and `gwet`; it is ``"mls"``
-            for `fit` and ``"beta"`` for `from_components`. ``"asymptotic"`` is only the limit
-            for very many subjects: at 10 subjects by 10 raters, with an ICC of 0.8 and ψ of 1,
-            its 95% interval covers 58% of the time.
+            One of `methods`. ``"robust"`` is the one to report: it holds for skewed scores and
+            few raters. The default agrees with R for `icc` and `gwet`; it is ``"mls"`` for `fit`
+            and ``"beta"`` for `from_components`. ``"asymptotic"`` is only the limit for very many
+            subjects: at 10 subjects by 10 raters, with an ICC of 0.8 and ψ of 1, its 95% interval
+            covers 58% of the time.
         clip : bool
             Hold the limits to [0, 1]. With False they are as R prints them.
         psi : float or (float, float), optional
             For ``"trained_raters"``: the assumed range of rater over error variance, by
             default (0, 1).
+
+        Returns
+        -------
+        Interval
+            It unpacks as ``low, high``.
         """
         alpha, source = alpha_of(confidence_level), self._source
         name = (
@@ -129,9 +132,19 @@ class Coefficient(text.ShownAsSummary):
         return Interval(float(low), float(high), name, confidence_level)
 
     def intervals(self, confidence_level: float = 0.95, *, psi: Psi = None) -> pd.DataFrame:
-        """Each method that applies, side by side: `low`, `high` and `width` by method.
+        """Each method that applies, side by side.
 
         The narrowest is not the best: ``"asymptotic"`` holds only for very many subjects.
+
+        Parameters
+        ----------
+        confidence_level, psi
+            As in `confidence_interval`.
+
+        Returns
+        -------
+        DataFrame
+            `low`, `high` and `width` by method.
         """
         methods = list(self.methods)
         table.psi_for(methods, psi)
@@ -148,7 +161,21 @@ class Coefficient(text.ShownAsSummary):
         )
 
     def test(self, null: float = 0.0) -> FTest:
-        """The one-sided F test that the ICC exceeds `null`."""
+        """The one-sided F test that the ICC exceeds `null`. It assumes normal scores.
+
+        Parameters
+        ----------
+        null : float
+            From 0 to below 1, on the scale of this form.
+
+        Returns
+        -------
+        FTest
+
+        References
+        ----------
+        McGraw & Wong (1996).
+        """
         single = 0.0 if check_null(null) == 0 else float(spearman_brown(null, 1 / self.k))
         self._require_data("A test")
         statistic, df1, df2, pvalue = self._source.test(single)
@@ -173,25 +200,24 @@ class Coefficient(text.ShownAsSummary):
         return self._notes_at(0.95)
 
     def _notes_at(self, confidence_level: float, method: str | None = None) -> tuple[str, ...]:
-        source, single = self._source, re.sub(r"(?<=[^Q]),[^,]+\)$", ",1)", self.name)
-        found = [*source.notes, *(source.notes_on_mean if self.k > 1 else ())]
-        found += notes.ratio_notes(source.fit, source.ratio, single)
-        shown, estimate = method or source.default_method, self.estimate
-        low, high = self.confidence_interval(confidence_level, shown)
-        if low < high and 0 < estimate < 1 and estimate in (low, high):
-            found.append(notes.widened_note(single))
-        elif not low <= estimate <= high and (
-            source.fit.henderson or shown == source.default_method
-        ):
-            found.append(notes.outside_note(source.fit, single, shown))
-        return (*found, *notes.method_notes(source.fit, source.ratio, shown))
+        return coefficient_text.notes_on(self, self.confidence_interval(confidence_level, method))
 
     def _safest_interval(self, confidence_level: float) -> Interval | None:
         method = self._source.safest_method
         return None if method is None else self.confidence_interval(confidence_level, method)
 
     def averaged(self, raters: float) -> "Coefficient":
-        """The ICC of the mean of this many ratings, by the Spearman-Brown formula."""
+        """The ICC of the mean of several ratings, by the Spearman-Brown formula.
+
+        Parameters
+        ----------
+        raters : float
+            How many are averaged; at least 1.
+
+        Returns
+        -------
+        Coefficient
+        """
         k = check_number("raters", raters, 1, ends="[)")
         if self.name == DIFFERENT_RATERS.name:
             raise IccError(
@@ -215,30 +241,41 @@ class Coefficient(text.ShownAsSummary):
         *,
         psi: Psi = None,
     ) -> Measure:
-        """The fewest raters whose mean has an ICC of `target`; infinite if none is enough."""
+        """The fewest raters whose mean has a given ICC.
+
+        Parameters
+        ----------
+        target : float
+            The ICC to reach, between 0 and 1.
+        confidence_level, method, psi
+            As in `confidence_interval`.
+
+        Returns
+        -------
+        Measure
+            Whole numbers, or infinity where no number is enough.
+        """
         target = check_number("target", target, 0, 1)
         single = self.averaged(1)
-        low, high = single.confidence_interval(confidence_level, method, psi=psi)
+        interval = single.confidence_interval(confidence_level, method, psi=psi)
+        return measurement.raters_needed(target, single.estimate, interval)
 
-        def needed(icc: float) -> float:
-            if icc == 0:
-                return math.inf
-            # Rounded first, so that a target met exactly does not ask for one more.
-            return max(float(np.ceil(round(target * (1 - icc) / (icc * (1 - target)), 9))), 1)
+    def sem(self, confidence_level: float = 0.95, *, method: str | None = None) -> Measure:
+        """The standard error of measurement: the root of the variance that counts as error.
 
-        return Measure(needed(single.estimate), needed(high), needed(low), confidence_level)
+        Parameters
+        ----------
+        confidence_level : float
+            Of the two-sided interval.
+        method : {None, "mls", "robust"}
+            ``"robust"`` does not assume normal scores. The default is exact or ``"mls"``.
 
-    def sem(self, confidence_level: float = 0.95) -> Measure:
-        """The standard error of measurement: the root of the variance that counts as error."""
-        fit, ratio = self._source.fit, self._source.ratio
-        noise = (
-            fit.evidence.components if fit.henderson else counted_components(fit)
-        ) @ ratio.noise
-        least, most = noise_limits(fit, ratio, alpha_of(confidence_level))
-        # A component held at zero can put the estimate beyond what the strata allow.
-        variances = noise, min(least, noise), max(most, noise)
-        estimate, low, high = (math.sqrt(max(float(value), 0) / self.k) for value in variances)
-        return Measure(estimate, low, high, confidence_level)
+        Returns
+        -------
+        Measure
+            In the units of the score.
+        """
+        return measurement.sem(self._source, self.k, confidence_level, method)
 
     def cv(self, confidence_level: float = 0.95) -> Measure:
         """The within-subject coefficient of variation: `sem` over the mean score.
@@ -268,40 +305,93 @@ class Coefficient(text.ShownAsSummary):
         >>> print(f"{study['ICC(1,1)'].cv():.1%}")
         6.5%
         """
-        sem, source = self.sem(confidence_level), self._source
-        found = coefficient_of_variation(
-            source.fit, source.ratio, (sem, sem.low, sem.high), alpha_of(confidence_level)
-        )
-        return Measure(*found, confidence_level)
+        return measurement.relative_to_mean(self.sem(confidence_level), self._source)
 
     def minimal_detectable_change(
-        self, confidence_level: float = 0.95, *, interval_level: float | None = None
+        self,
+        confidence_level: float = 0.95,
+        *,
+        interval_level: float | None = None,
+        method: str | None = None,
     ) -> Measure:
-        """The change, z √2 SEM, that error alone stays under with this probability.
+        """The change, z √2 SEM, that error alone seldom exceeds.
 
-        Its limits are at `interval_level`, which is `confidence_level` unless given.
+        Parameters
+        ----------
+        confidence_level : float
+            The probability that error stays under it, if the error is normal.
+        interval_level : float, optional
+            The level of its own limits; by default `confidence_level`.
+        method : str, optional
+            As in `sem`.
+
+        Returns
+        -------
+        Measure
+            In the units of the score.
         """
-        factor = normal_upper(alpha_of(confidence_level) / 2) * math.sqrt(2)
-        sem = self.sem(confidence_level if interval_level is None else interval_level)
-        return Measure(factor * sem, factor * sem.low, factor * sem.high, sem.confidence_level)
+        level = confidence_level if interval_level is None else interval_level
+        return measurement.detectable_change(self.sem(level, method=method), confidence_level)
 
     def psi(self, confidence_level: float = 0.95) -> Measure:
-        """ψ, rater over error variance, with exact limits for these raters (Rousson, section 5)."""
+        """ψ, the rater variance over the error variance, for agreement in a complete table.
+
+        Parameters
+        ----------
+        confidence_level : float
+            Of the two-sided interval.
+
+        Returns
+        -------
+        Measure
+            With exact limits for these raters.
+
+        References
+        ----------
+        Rousson, Gasser & Seifert (2003), section 5.
+        """
         return sensitivity.estimate_psi(self._source.fit, self._source.ratio, confidence_level)
 
     def sensitivity(
         self, psi: ArrayLike | None = None, confidence_level: float = 0.95
     ) -> pd.DataFrame:
-        """The limits L(ψ) and U(ψ) if ψ were known: columns `psi`, `low` and `high`.
+        """The limits L(ψ) and U(ψ) for agreement, if ψ were known.
 
-        By default ψ runs from 0 to 3, as in Figure 1 of Rousson et al.
+        Parameters
+        ----------
+        psi : array_like, optional
+            The values to try; by default 0 to 3.
+        confidence_level : float
+            Of the two-sided interval.
+
+        Returns
+        -------
+        DataFrame
+            Columns `psi`, `low` and `high`.
+
+        References
+        ----------
+        Rousson, Gasser & Seifert (2003), Figure 1.
         """
         return sensitivity.curve(
             self._source.fit, self._source.ratio, self.k, psi, confidence_level
         )
 
     def largest_psi(self, threshold: float = 0.75, confidence_level: float = 0.95) -> float | None:
-        """The largest ψ at which the lower limit reaches `threshold`; None if not even at 0."""
+        """The largest ψ at which the lower limit for agreement reaches a threshold.
+
+        Parameters
+        ----------
+        threshold : float
+            The ICC to be shown.
+        confidence_level : float
+            Of the two-sided interval.
+
+        Returns
+        -------
+        float or None
+            None if it falls short even at ψ = 0.
+        """
         single = float(spearman_brown(check_number("threshold", threshold, 0, 1), 1 / self.k))
         return sensitivity.largest_psi(
             self._source.fit, self._source.ratio, single, confidence_level
@@ -312,6 +402,7 @@ class Coefficient(text.ShownAsSummary):
         confidence_level: float = 0.95,
         methods: str | Sequence[str] | None = None,
         *,
+        shape: Any = "normal",
         psi: Psi = None,
         n_simulations: int = 2000,
         seed: int | None = 0,
@@ -320,55 +411,62 @@ class Coefficient(text.ShownAsSummary):
     ) -> pd.DataFrame:
         """Simulate this design at the fitted components: can its intervals be trusted?
 
-        The methods are the default and ``"mls"`` unless given. Negative components count as
-        zero. The other arguments and the result are those of `simulate_coverage`.
+        Negative components count as zero.
+
+        Parameters
+        ----------
+        methods : str or list of str, optional
+            By default this form's own and ``"mls"``, and ``"robust"`` unless the shape is normal.
+        shape : str, distribution or dict
+            As in `simulate_coverage`; or ``"observed"``, to draw this study's own subjects with
+            replacement. Shared terms, such as the raters', then get new normal effects, and the
+            true ICC is that of these subjects as a population.
+        confidence_level, psi, n_simulations, seed, n_jobs, progress
+            As in `simulate_coverage`.
+
+        Returns
+        -------
+        DataFrame
+            A row per method, as from `simulate_coverage`.
         """
         self._require_data("Simulating coverage")
         source = self._source
+        scenario = scenario_of(source.fit, source.ratio, self.k, shape)
         if methods is None:
-            methods = [source.default_method, "mls"]
+            methods = [source.default_method, "mls", *([] if scenario.normal else ["robust"])]
         run = Run(n_simulations, seed, n_jobs, progress)
-        scenario = scenario_of(source.fit, source.ratio, self.k)
         return coverage_table(scenario, methods, confidence_level, psi, run)
 
     def report(
         self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
     ) -> str:
-        """A sentence for a paper."""
-        source = self._source
+        """A sentence for a paper.
+
+        Parameters
+        ----------
+        confidence_level, method, psi
+            As in `confidence_interval`.
+
+        Returns
+        -------
+        str
+        """
         interval = self.confidence_interval(confidence_level, method, psi=psi)
-        how = f"{table.METHODS[interval.method].title} interval"
-        if interval.method == "trained_raters":
-            least, most = table.psi_for([interval.method], psi)
-            how += f" assuming a rater-to-error variance ratio of {least:g} to {most:g}"
-        how += " from the REML fit" if source.fit.henderson else ""
-        label = f"{self.name}; " if self.name.startswith("ICC(") else ""
-        digits = text.decimals(self.estimate, 2)
-        if source.estimate < 0 and self.k == 1:
-            how += f"; {text.fixed(source.estimate, 2)} before it was held at 0"
-        return (
-            f"The intraclass correlation ({label}{self.description}) was "
-            f"{self.estimate:.{digits}f} ({text.percent(confidence_level)} CI "
-            f"{text.span(interval, digits)}, {how}), estimated by "
-            f"{text.estimator_title(source.fit)}{source.sample and ' from '}{source.sample}."
-        )
+        return coefficient_text.report(self, interval, psi)
 
     def summary(
         self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
     ) -> str:
-        """The estimate, its interval and the notes as text."""
+        """The doubts, the estimate with its intervals, and the notes, in 80 columns.
+
+        Parameters
+        ----------
+        confidence_level, method, psi
+            As in `confidence_interval`.
+
+        Returns
+        -------
+        str
+        """
         interval = self.confidence_interval(confidence_level, method, psi=psi)
-        lines = [
-            f"{self.name} = {text.fixed(self.estimate)}, {text.percent(confidence_level)} interval "
-            f"{text.span(interval)} ({interval.method})",
-            f"Form: {self.description}",
-        ]
-        safest = self._safest_interval(confidence_level)
-        if safest is not None and safest.method != interval.method:
-            lines[0] += f", {text.span(safest)} ({safest.method})"
-            lines.append(text.which_to_report(safest.method))
-        head = "\n".join(map(text.wrapped, lines))
-        found = list(self._notes_at(confidence_level, interval.method))
-        if interval.method == "trained_raters":
-            found.append(notes.trained_note(table.psi_for([interval.method], psi)))
-        return text.page([head], found, self.doubts)
+        return coefficient_text.summary(self, interval, psi)

@@ -9,6 +9,7 @@ from .._data.design import RESIDUAL
 from .._data.ratings import Ratings
 from .._diagnostics.backwards import backwards_rater
 from .._diagnostics.growth import growing_error
+from .._diagnostics.shape import shape_doubts
 from .._doubts import Doubt
 from .._estimation.evidence import not_converged
 from .._estimation.fit import Fit
@@ -93,6 +94,7 @@ class Scrutiny:
             found += [backwards] if backwards else _opposed_doubts(fit)
             if "subject:rater" in fit.names:
                 found += missing_factor_doubts(fit, f"score ~ {terms}", len(fit.names) - 2)
+        found += shape_doubts(fit)
         if ratings is not None and (growth := growing_error(ratings)):
             found.append(growth)
         return tuple(dict.fromkeys(found))
