@@ -96,7 +96,7 @@ def codes_of(column: "pd.Series[Any]") -> tuple[Ints, Any]:
 def names_in(frame: pd.DataFrame, one_or_several: Any) -> list[Any]:
     """A list is several columns. So is a tuple, unless it names one."""
     if isinstance(one_or_several, tuple):
-        several = not any(name == one_or_several for name in frame.columns)
+        several = not any(name == one_or_several for name in list[Any](frame.columns))
     else:
         several = isinstance(one_or_several, list | pd.Index | np.ndarray)
     return list(one_or_several) if several else [one_or_several]

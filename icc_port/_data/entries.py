@@ -99,6 +99,8 @@ def _unnamed_entries(data: Any, levels: Levels, checked: bool) -> Entries:
 def _wide_entries(
     frame: pd.DataFrame, subject: Any, rater: Hashable | None, levels: Levels, checked: bool
 ) -> Entries:
+    rows: Ints
+    subjects: Any
     if subject is None:
         scored = frame
         table, findings = score_table(frame, levels, suspects.ID_REMEDY)
@@ -110,9 +112,10 @@ def _wide_entries(
         table, notes = score_table(
             scored, levels, " For long data, name rater= and score= as well."
         )
-        rows, subjects = labels_of(frame, subject, ~np.isnan(table).all(axis=1))
+        rows, subjects = labels_of(frame, subject, (~np.isnan(table)).sum(axis=1) > 0)
         findings += notes
-    columns, raters = np.arange(table.shape[1]), scored.columns
+    columns: Ints = np.arange(table.shape[1])
+    raters = scored.columns
     if raters.nlevels > 1:
         columns, raters, found = column_raters(raters, rater)
         findings += found

@@ -13,7 +13,8 @@ def marks_like_levels(column: Column, words: Iterable[str]) -> Mask:
     """The marks of a missing score that, beside these words, may be the end of the scale."""
     marks = {"none", "-", "--", "–"} if "+" in words else {"none"}
     missing = np.unique(column.codes[column.kind == MISSING])
-    return np.isin(column.codes, [c for c in missing if column.cells.text[c].casefold() in marks])
+    alike = np.array([text.casefold() in marks for text in column.cells.text[missing]], bool)
+    return np.isin(column.codes, missing[alike])
 
 
 def proposed_levels(columns: Sequence[Column], subjects: Integers | None = None) -> list[str]:

@@ -97,7 +97,8 @@ def _evident_mark(point: Floats, comma: Floats) -> str | None:
 
 
 def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
-    text, point, comma = (v[distinct] for v in (cells.text, cells.with_point, cells.with_comma))
+    text = cells.text[distinct]
+    point, comma = cells.with_point[distinct], cells.with_comma[distinct]
     mark = _evident_mark(point, comma)
     either = np.isfinite(point) & np.isfinite(comma) & (point != comma)
     if mark is None and either.any():

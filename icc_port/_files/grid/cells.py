@@ -87,8 +87,8 @@ def build_grid(
     index, remaining = new_index(), iter(records)
     flat, sizes = array("i"), array("i")
     while batch := list(islice(remaining, _ROWS_PER_BATCH)):
-        flat.extend(map(index.__getitem__, chain.from_iterable(batch)))
-        sizes.extend(map(len, batch))
+        flat.fromlist([*map(index.__getitem__, chain.from_iterable(batch))])
+        sizes.fromlist([*map(len, batch)])
         limits.check_shape(len(flat))
     rows = np.flatnonzero(sizes)
     lengths = np.asarray(sizes, dtype=np.intp)[rows]
@@ -132,7 +132,8 @@ def _json_fields(index: defaultdict[Cell, int], codes: Integers) -> list[Integer
 def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[str]) -> Cells:
     given = [tidy(mark).casefold() for mark in meanings.missing]
     marks = _MISSING_MARKS.union(given)
-    texts, kinds, points, commas = [], [], [], []
+    texts: list[str] = []
+    kinds, points, commas = [], [], []
     units = np.full(len(raw), "", dtype=object)
     trimmed = False
     for cell in raw:
@@ -147,6 +148,9 @@ def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[st
         elif cell.isdecimal():
             text = cell
             point = comma = float(cell)
+        elif cell.isascii() and cell.isidentifier():  # most labels
+            text, point, comma = cell, math.nan, math.nan
+            kind = MISSING if cell.lower() in marks else TEXT
         elif _POINT_DECIMAL.fullmatch(cell):
             text, point, comma = cell, float(cell), math.nan
         else:
