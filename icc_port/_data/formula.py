@@ -6,6 +6,7 @@ A formula is cut into tokens here, and column names never leave as text to be ev
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from .._errors import IccError
 
@@ -178,6 +179,11 @@ def parse_formula(text: str) -> Formula:
             f"The formula must be text, not {type(text).__name__}. It comes before the data: "
             f'fit("{_EXAMPLE}", data).'
         )
+    return _parsed(text)
+
+
+@lru_cache(maxsize=64)  # Simulations repeat one formula.
+def _parsed(text: str) -> Formula:
     sides = _operands(tokenise(text), "~")
     if len(sides) != 2 or not all(sides):
         raise IccError(f"{text!r} is no model formula. Write the score, ~ and terms: {_EXAMPLE}.")
@@ -190,7 +196,7 @@ def parse_formula(text: str) -> Formula:
             fixed += part
     if not random:
         raise IccError(f"{text!r} has no random term. Add one, such as (1|subject).")
-    return Formula(sides[0], fixed, tuple(random))
+    return Formula(tuple(sides[0]), tuple(fixed), tuple(random))
 
 
 def term_factors(name: str) -> frozenset[str]:

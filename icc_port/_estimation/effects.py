@@ -14,6 +14,7 @@ from .._types import Floats
 from .reml.equations import Equations
 from .reml.inverse import invert
 from .reml.likelihood import Likelihood, Point
+from .reml.threads import threads_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +84,11 @@ def _solve(design: Design, scores: Floats, components: Floats) -> tuple[_Solutio
 
 def random_effects(design: Design, scores: Floats, components: Floats) -> list[TermEffects]:
     """For each term in turn. A component at or below zero has effects of exactly zero."""
-    solution, unit = _solve(design, scores, components)
-    parts = zip(
-        solution.effects(), solution.conditional_sd(), solution.prediction_sd(), strict=True
-    )
+    with threads_for(design):
+        solution, unit = _solve(design, scores, components)
+        parts = zip(
+            solution.effects(), solution.conditional_sd(), solution.prediction_sd(), strict=True
+        )
     return [
         TermEffects(*(unit * values if variance > 0 else np.zeros_like(values) for values in part))
         for variance, part in zip(components[:-1], parts, strict=True)
@@ -111,6 +113,7 @@ def fixed_standard_errors(design: Design, components: Floats, *, balanced: bool)
     if balanced:
         on_basis = _balanced_covariance(design, components / total)
     else:
-        on_basis = _solve(design, np.zeros(design.size), components)[0].fixed_covariance()
+        with threads_for(design):
+            on_basis = _solve(design, np.zeros(design.size), components)[0].fixed_covariance()
     back = np.linalg.inv(design.fixed.triangle)
     return np.asarray(np.sqrt(np.maximum(((back @ on_basis) * back).sum(axis=1), 0)) * total**0.5)

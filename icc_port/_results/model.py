@@ -68,15 +68,20 @@ class VarianceComponents(text.ShownAsSummary):
         """Findings that can change the conclusion, as a tuple. Each also reads as a sentence."""
         return self._input_doubts
 
-    def component_intervals(self, confidence_level: float = 0.95) -> pd.DataFrame:
+    def component_intervals(
+        self, confidence_level: float = 0.95, method: str | None = None, *, units: str | None = None
+    ) -> pd.DataFrame:
         """Each variance component with its confidence limits.
-
-        The limits are modified large-sample (Gui et al. 1995), and assume normal effects. After
-        `from_components` they are Satterthwaite's, and NaN for a component at zero.
 
         Parameters
         ----------
         confidence_level : float
+        method : {"mls", "robust"}, optional
+            The default is ``"mls"``, which needs normal effects; ``"robust"`` allows for skewed
+            ones. After `from_components` the limits are Satterthwaite's, and NaN for a component
+            at zero.
+        units : str, optional
+            As in `icc`; by default the outermost term with most levels.
 
         Returns
         -------
@@ -93,13 +98,15 @@ class VarianceComponents(text.ShownAsSummary):
         subject       4.79  0.00  71.42
         residual      0.75  0.27   6.19
         """
-        low, high = component_limits(self._fit, alpha_of(confidence_level))
+        low, high = component_limits(
+            self._fit_with_units(units), alpha_of(confidence_level), method
+        )
         return self.components.to_frame().assign(low=low, high=high)
 
     def _sample(self) -> str:
         return ""
 
-    def _fit_with_units(self, ratio: Ratio, units: str | None) -> Fit:
+    def _fit_with_units(self, units: str | None, ratio: Ratio | None = None) -> Fit:
         if units is not None:
             raise IccError(
                 "units needs the ratings, which components do not give. Use fit() on the data."
@@ -155,7 +162,7 @@ class VarianceComponents(text.ShownAsSummary):
         """
         fit = self._fit
         ratio, k = custom_ratio(fit.names, fit.design, numerator, denominator, average_over)
-        return self._coefficient(self._fit_with_units(ratio, units), ratio, k)
+        return self._coefficient(self._fit_with_units(units, ratio), ratio, k)
 
     def _structure(self) -> tuple[dict[str, Factors], Nesting, list[str]]:
         """The random terms' factors, their nesting in the data, and the fixed part's columns."""
@@ -226,7 +233,7 @@ class VarianceComponents(text.ShownAsSummary):
         grid = count_grid(counts)
         held = [] if fixed is None else as_list(fixed)
         facets = facets_of(*self._structure(), objects, grid, held, nested or {})
-        fit = self._fit_with_units(facets.ratios({})[0], units)
+        fit = self._fit_with_units(units, facets.ratios({})[0])
         coefficient_of = partial(self._coefficient, fit)
         table = decision_table(
             facets, grid, fit.components, coefficient_of, confidence_level, method
@@ -404,9 +411,7 @@ class Model(VarianceComponents):
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         """Findings that can change the conclusion, as a tuple. Each also reads as a sentence."""
-        fit = self._fit
-        random_terms, _ = custom_ratio(fit.names, fit.design, fit.names[:-1])
-        return self._scrutiny(self._fit_with_units(random_terms, None)).doubts
+        return self._scrutiny(self._fit_with_units(None)).doubts
 
     @property
     def anova(self) -> pd.DataFrame:
@@ -419,7 +424,9 @@ class Model(VarianceComponents):
     def _sample(self) -> str:
         return counted(self.n_ratings, "rating")
 
-    def _fit_with_units(self, ratio: Ratio, units: str | None) -> Fit:
+    def _fit_with_units(self, units: str | None, ratio: Ratio | None = None) -> Fit:
+        if ratio is None:
+            ratio, _ = custom_ratio(self._fit.names, self._design, self._fit.names[:-1])
         term = units_term(self._design, ratio, units)
         return with_units(self._fit, term, self._groupings.levels(term))
 

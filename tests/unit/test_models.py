@@ -265,6 +265,14 @@ def test_the_residuals_limits_are_chi_square():
     assert_allclose(found[["low", "high"]], expected, rtol=ROUNDING)
 
 
+def test_robust_limits_of_components_are_wider_for_skewed_scores():
+    data = simulate({"subject": 40, "rater": 3}, ["subject", "rater"], seed=0)
+    model = icc_port.fit("exp(y) ~ (1|rater) + (1|subject)", data)
+    plain, robust = (model.component_intervals(method=m) for m in ("mls", "robust"))
+    assert (robust["low"] <= plain["low"]).all()
+    assert (robust["high"] > 1.2 * plain["high"])[["subject", "residual"]].all()
+
+
 def test_imported_components_have_satterthwaites_limits_and_none_at_zero():
     model = icc_port.from_components({"a": 4.0, "b": 0.0, "residual": 1.0}, np.diag([2, 0, 0.1]))
     limits = model.component_intervals()[["low", "high"]]
