@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import r
 from ._api.clusters import design_effect
+from ._api.compare import compare
 from ._api.coverage import simulate_coverage
 from ._api.each import icc_each
 from ._api.gwet import gwet
@@ -19,6 +20,7 @@ from ._estimation.reml.steps import OptimizerRecord
 from ._files import read_ratings
 from ._results.agreement import LimitsOfAgreement
 from ._results.coefficient import Coefficient
+from ._results.comparison import Comparison
 from ._results.maps import ImageMaps
 from ._results.model import Model, VarianceComponents
 from ._results.study import Study
@@ -27,6 +29,7 @@ from ._version import __version__
 
 __all__ = [
     "Coefficient",
+    "Comparison",
     "Doubt",
     "FTest",
     "IccError",
@@ -41,6 +44,7 @@ __all__ = [
     "VarianceComponents",
     "__version__",
     "choose_form",
+    "compare",
     "demonstration_probability",
     "design_effect",
     "expected_width",

@@ -61,6 +61,17 @@ def irr_icc(
 ) -> RList:
     """R's ``irr::icc``. As there, a subject with a missing rating is dropped.
 
+    Parameters
+    ----------
+    ratings : table or array
+        A row per subject and a column per rater.
+    model : {"oneway", "twoway"}
+    type : {"consistency", "agreement"}
+    unit : {"single", "average"}
+    r0 : float
+        The ICC that the test is against.
+    conf_level : float
+
     Returns
     -------
     RList
@@ -168,6 +179,19 @@ def psych_icc(
 
     With `lmer`, mean squares are rebuilt from REML components. As in R, the degrees of freedom
     are those of a complete table even when ratings are missing.
+
+    Parameters
+    ----------
+    x : table or array
+        A row per subject and a column per rater.
+    missing : bool
+        Without `lmer`: True refuses a table with gaps, and False analyses the ratings given.
+    alpha : float
+        One less the confidence level.
+    lmer : bool
+        Estimate the components by REML.
+    check_keys : bool
+        R's option to reverse raters. True is refused: reverse them yourself.
 
     Returns
     -------
