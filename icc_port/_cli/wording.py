@@ -2,8 +2,9 @@
 
 import re
 
-# A command to paste runs to the end of its line, and must reach the user unchanged.
-COMMAND = re.compile(r"(?:(?<=: )|(?<=^  ))(icc-port .*)", re.MULTILINE)
+from .._results.text import COMMAND
+
+_FOR_PYTHON = re.compile(r"\nIn Python .*")
 # The reader spells an option both ways: layout="long" (--layout long).
 _BOTH_WAYS = re.compile(r'\b\w+=(?:"(.*?)"|True|False|) \((--[a-z-]+(?: "\1"| \1)?)\)')
 _KEYWORD = re.compile(r'(?<= )(subject|rater|score|missing|method|estimator)=(?:"(\w+)"|(?=[ .,]))')
@@ -16,11 +17,17 @@ _PHRASES = {
     "Use icc() with": "Drop --gwet, and run with",
     "average_over names": "--average-over names",
     "Ask it of ICC(A,1)": "Use --form ICC2",
+    "raters() gives": "--rater-table gives",
+    "Use icc() instead": "Drop --gwet",
+    "Leave interaction= out": "Leave --interaction out",
+    "interaction= is True or False, and for": "--interaction is for",
+    "Pass log=True": "Add --log",
+    "try log=True": "try --log",
 }
 
 
 def with_flags(message: str) -> str:
-    parts = COMMAND.split(message)
+    parts = COMMAND.split(_FOR_PYTHON.sub("", message))
     parts[::2] = map(_prose_with_flags, parts[::2])
     return "".join(parts)
 

@@ -1,19 +1,23 @@
-"""Warn of a caller's table that is probably not what it is taken for.
+"""Doubts about a caller's table, by the same judgement of values as a file gets.
 
-The file reader can leave a column out or merge labels, with a note. A DataFrame is the caller's
-own statement, so it is used as given.
+The file reader can leave a column or row out. A table in memory is the caller's own statement, so
+it is used as given.
 """
 
-import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._doubts import Doubt, input_doubt
-from .._errors import warn
-from .._files.identifiers import counts_rows, named_like_identifier
+from .._files import vocabulary as words
+from .._files.extent import label_priors
+from .._files.factors import chance_of_crossing, counts_rows, joined, levels
 from .._files.labels import spelling_key
-from .._files.vocabulary import is_summary
+from .._files.panel import Panel
+from .._files.repeats import contrast, telling_apart
+from .._files.summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, footer, missing_codes
 from .._options import listing
 from .._types import Floats, Ints
 
@@ -21,90 +25,121 @@ ID_REMEDY = (
     " If the column labels subjects, pass it as subject=; for long data also name rater= and"
     " score=."
 )
-_ROLES = {"rater", "judge", "observer", "score", "rating", "value", "replicate", "trial"}
-_FEWEST_LONG_ROWS = 8
+_AS_GIVEN = "If it is a rater, pass data.to_numpy()."
+_MOST_LEVELS, _MOST_COLUMNS = 30, 40
 
 
-def _crosses_two_labels(table: Floats) -> bool:
-    """Whether the first two columns give nearly every pairing of their values, once each."""
-    if len(table) < _FEWEST_LONG_ROWS or table.shape[1] < 3:
-        return False
-    first, second = (len(np.unique(column)) for column in table.T[:2])
-    filled = min(first, second) > 1 and len(table) <= first * second <= len(table) / 0.75
-    return filled and len(np.unique(table[:, :2], axis=0)) == len(table)
+def of_wide(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
+    """`names` and `rows` are the labels, None for an array; `repeated` is whether subjects recur."""
+    if min(table.shape) < 2:
+        return []
+    found = [*_codes(table, None), *_footer(table, rows)]
+    if names is not None:
+        found += list(_long_table(table, names, repeated)) or _columns(table, list(names))
+    return found
 
 
-def warn_of_identifiers(names: Any, table: Floats) -> None:
-    found = [
-        name
-        for name, values in zip(names, table.T, strict=True)
-        if named_like_identifier(name) or counts_rows(values)
-    ]
-    for name in found:
-        warn(
-            f"Column {name!r} looks like a subject ID but is scored as a rater.{ID_REMEDY} "
-            "If it is a rater, pass data.to_numpy()."
-        )
-    if not found and _crosses_two_labels(table):
-        warn(
-            f"Columns {listing(names[:2])} look like the labels of a long table but are scored as "
-            "raters. Name subject=, rater= and score=; if they are raters, pass data.to_numpy()."
-        )
+def of_long(
+    frame: pd.DataFrame,
+    roles: list[Any],
+    scores: Floats,
+    subject: Ints,
+    rater: Ints | None,
+    rater_labels: Any,
+) -> list[Doubt]:
+    """`roles` names the columns in use: those of the subject, then the rater and the score."""
+    found = list(_codes(scores, np.maximum(subject, 0)))
+    if rater is not None and len(scores):
+        found += _twin_labels(roles[-2], rater_labels)
+        if frame.shape[1] > len(roles):
+            found += _repeats(frame, roles, scores, subject + 1, rater + 1)
+    return found
 
 
-def warn_of_summaries(names: Any) -> None:
-    found = [name for name in names if isinstance(name, str) and is_summary(name)]
-    # Each rater's score may itself be a total.
-    if found and len(names) - len(found) >= 2:
-        warn(
-            f"Column {listing(found)} looks like a summary of the others but is scored as a "
-            "rater. Drop it, or if it is a rater rename it."
-        )
+def _codes(scores: Floats, subject: Ints | None) -> Iterator[Doubt]:
+    for code in missing_codes(scores, subject):
+        cause = f"The score {code:g} is far from the others, like a code for a missing one."
+        yield input_doubt("missing_code", cause, "If it is one, replace it with NaN.")
 
 
-def warn_of_long_data(names: Any) -> None:
-    if found := [name for name in names if str(name).lower() in _ROLES]:
-        warn(
-            f"Subjects repeat and {listing(found)} would be scored as raters, but the table "
-            "looks long. For long data, name rater= and score= as well."
-        )
+def _footer(table: Floats, rows: Any) -> Iterator[Doubt]:
+    priors = np.ones(len(table))
+    if rows is not None and rows.dtype.kind in "OUT":
+        last = [str(label) for label in rows[-3 * MOST_FOOTER_ROWS :]]
+        priors[-len(last) :] = label_priors(last)
+    start, what, chance = footer(table, priors)
+    if chance < (SURE if rows is None else DOUBTFUL):
+        row = start if rows is None else rows[start : start + 1].tolist()[0]
+        cause = f"Row {row!r} looks like the {what} of the rows above but is scored as a subject."
+        yield input_doubt("summary_row", cause, "If it is, drop it and any summary below it.")
 
 
-def warn_of_twin_labels(column: object, labels: Any) -> None:
-    if labels.dtype.kind not in "OUT":
-        return
+def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
+    remedy = "For long data, name subject=, rater= and score= as well."
+    if repeated:
+        if found := [n for n in names if words.is_design(n) or words.is_score(n)]:
+            cause = f"Subjects repeat and {listing(found)} would be scored as raters, but the table"
+            yield input_doubt("long_table", f"{cause} looks long.", remedy)
+    elif table.shape[1] > 2 and not np.any(table[:, :2] % 1) and not words.is_subject(names[0]):
+        first, second = (np.unique(column, return_inverse=True)[1] for column in table.T[:2])
+        even = chance_of_crossing(first, second) <= (1e-8 if table.shape[1] > 3 else 1e-4)
+        if even and levels(joined(first, second)) >= len(table) / 4:
+            cause = f"Columns {listing(names[:2])} look like the labels of a long table"
+            yield input_doubt("long_table", f"{cause} but are scored as raters.", remedy)
+
+
+def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
+    panel, found = Panel(names, table), []
+    odd = {stranger.place: stranger.reason for stranger in panel.strangers()}
+    for place, name in enumerate(names):
+        named = words.is_subject(name) or (words.is_row_number(name) and words.words(name))
+        counts = (place == 0 or len(table) > 4) and counts_rows(table[:, place])
+        if (named and (place == 0 or not panel.follows(place))) or (
+            counts and (len(table) > 7 or place not in panel.numbered)
+        ):
+            cause = f"Column {name!r} looks like a subject ID but is scored as a rater."
+            found.append(input_doubt("id_column", cause, f"{ID_REMEDY.strip()} {_AS_GIVEN}"))
+        elif place in odd:
+            like = "looks like" if odd[place].startswith("a summary") else "is"
+            cause = f"Column {name!r} {like} {odd[place]}, but is scored as a rater."
+            remedy = f"Drop it, or pass it as subject= if it labels subjects. {_AS_GIVEN}"
+            found.append(input_doubt("odd_column", cause, remedy))
+    return found
+
+
+def _twin_labels(column: object, labels: Any) -> Iterator[Doubt]:
     first_spelling: dict[str, str] = {}
-    for label in labels.tolist():
+    for label in labels.tolist() if labels.dtype.kind in "OUT" else ():
         if isinstance(label, str):
             twin = first_spelling.setdefault(spelling_key(label.strip()), label)
             if twin != label:
-                warn(
-                    f"Labels {twin!r} and {label!r} in column {column!r} count as two. If they "
-                    "are one, spell them alike; if not, make them differ in more than case, "
-                    "spaces or zeros."
+                yield input_doubt(
+                    "twin_labels",
+                    f"Labels {twin!r} and {label!r} in column {column!r} count as two.",
+                    "If they are one, spell them alike; if not, make them differ in more than "
+                    "case, spaces or zeros.",
                 )
                 return
 
 
-def _as_doubts(caught: list[warnings.WarningMessage]) -> list[Doubt]:
-    parts = (str(warning.message).partition(". ") for warning in caught)
-    return [input_doubt("misread_table", f"{cause}.", remedy) for cause, _, remedy in parts]
-
-
-def of_wide(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        if names is not None:
-            warn_of_long_data(names) if repeated else warn_of_identifiers(names, table)
-            warn_of_summaries(names)
-    return _as_doubts(caught)
-
-
-def of_long(
-    frame: Any, roles: list[Any], scores: Floats, subject: Ints, rater: Ints | None, labels: Any
-) -> list[Doubt]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        if rater is not None:
-            warn_of_twin_labels("rater", labels)
-    return _as_doubts(caught)
+def _repeats(
+    frame: pd.DataFrame, roles: list[Any], scores: Floats, subject: Ints, rater: Ints
+) -> Iterator[Doubt]:
+    cells, factors = joined(subject, rater), {}
+    others = list(frame.items())[:_MOST_COLUMNS] if levels(cells) < len(cells) else []
+    for name, column in sorted(others, key=lambda pair: not words.is_trial(pair[0])):
+        if name not in roles:
+            ids = pd.factorize(column if column.dtype.kind != "O" else column.astype(str))[0] + 1
+            if levels(ids) <= (len(ids) / 2 if column.dtype.kind == "O" else _MOST_LEVELS):
+                factors[name] = ids
+    labels = [name for name in factors if frame[name].dtype.kind == "O"]
+    for name in telling_apart(cells, factors, labels):
+        if not words.is_trial(name):
+            if contrast(scores, subject, cells, factors[name]).strong:
+                yield input_doubt(
+                    "repeats",
+                    f"A rater's repeated scores of a subject count as replicates, but they differ "
+                    f"with column {name!r} in a way that the raters agree on.",
+                    f"Add it to subject=, or use icc_each() with by={name!r}. If they are "
+                    "replicates, drop the column.",
+                )

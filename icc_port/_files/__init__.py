@@ -1,53 +1,63 @@
 """Read ratings from files as people save them.
 
-    decoding -> delimited or workbook -> cells -> header, extent -> layout -> wide, long or plain
+    grid -> extent -> cutting -> guess -> frames
 
-Each stage appends to one list of notes whatever it skips, merges or assumes.
+The options are a `Statement`. `extent` and `guess` only propose what it leaves unsaid; `cutting`
+and `frames` apply it. So whatever is guessed can be stated, and printed as a command.
 """
 
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import TypeAlias
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
-from .._errors import IccError
+from .._doubts import Doubt, voice
 from .._options import as_list
-from .extent import find_table
+from .cutting import cut
+from .extent import propose_rows
+from .factors import joined
+from .frames import apply, for_model
 from .grid import Source, read_grid
-from .layout import Layout, Roles, choose_layout, drop_row_names, find_subject, numbered_subjects
-from .long import long_columns, long_frame
-from .messages import WITH_HEADER, WITHOUT_HEADER, option, quote
-from .plain import plain_frame
+from .guess import propose_codes, propose_fill, propose_roles
+from .statement import Layout, Proposal, Statement
 from .table import Table
-from .wide import wide_frame
 
 __all__ = ["read_ratings", "read_table"]
 
-_OneOrMore: TypeAlias = str | float | Iterable[str | float] | None
+_Several: TypeAlias = str | float | Iterable[str | float] | None
 
 
 def read_ratings(
     source: Source,
     *,
     layout: Layout | None = None,
-    subject: str | int | None = None,
-    rater: str | int | None = None,
-    score: str | int | None = None,
-    raters: Iterable[str | int] | None = None,
-    ignore: str | int | Iterable[str | int] | None = None,
+    subject: _Several = None,
+    rater: _Several = None,
+    score: _Several = None,
+    raters: _Several = None,
+    trials: _Several = None,
+    column_names: _Several = None,
+    transpose: bool = False,
+    by: _Several = None,
+    ignore: _Several = None,
+    fill_down: _Several = None,
+    skip_rows: _Several = None,
+    keep_rows: _Several = None,
     header: bool | None = None,
+    header_rows: int | None = None,
+    levels: _Several = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
-    missing_values: _OneOrMore = None,
+    missing_values: _Several = None,
+    strict: bool = False,
 ) -> pd.DataFrame:
-    """Read ratings from CSV, TSV or xlsx into a frame that `icc` takes as it is.
+    """Read ratings from a file into a frame that `icc` takes as it is.
 
     Options left at None are worked out from the file. A column is given by its name or, if no
-    column has that name, by its position from 1.
+    column has that name, by its position from 1 or a range of positions such as ``"4-9"``.
 
     Parameters
     ----------
@@ -56,15 +66,31 @@ def read_ratings(
     layout
         ``"wide"`` (a column per rater) or ``"long"`` (a row per rating).
     subject
-        The column of subject labels.
+        The column of subject labels, or several that name a subject together.
     rater, score
-        The columns of rater labels and of scores in a long table.
+        The columns of rater labels and of scores in a long table. Several scores each get an
+        analysis in `icc_each`, unless each has a rater column of its own.
     raters
         The columns of scores in a wide table.
+    trials
+        In place of `score`, the columns of one rater's repeated scores.
+    column_names
+        What the parts of names such as ``R1_T2`` mean, in order: ``"rater"``, ``"trial"``,
+        ``"subject"`` or ``"by"``.
+    transpose
+        Whether rows are raters, labelled in `rater`, and the columns in `score` are subjects.
+    by
+        Columns whose groups each get an analysis in `icc_each`.
     ignore
         Columns to leave out.
-    header
-        Whether the table's first row names the columns.
+    fill_down
+        Columns in which an empty cell has the label above it.
+    skip_rows, keep_rows
+        Row numbers of the file, ranges such as ``"14-20"``, or conditions such as ``"eye=left"``.
+    header, header_rows
+        Whether the table's first row names the columns, and how many rows do so together.
+    levels
+        Words that are scores, lowest first.
     delimiter
         One character, ``"tab"`` or ``"space"``.
     decimal
@@ -75,18 +101,22 @@ def read_ratings(
         The name of a worksheet, or its position from 1.
     missing_values
         Marks for a missing score, such as ``-999``, in addition to the usual ones.
+        With ``"none"``, no number is guessed to be such a mark.
+    strict
+        Whether a doubt about the input is an `IccError`, not an `IccWarning`.
 
     Returns
     -------
     DataFrame
         ``attrs["icc_port"]`` holds the ``layout``, the names of the ``subject``, ``rater`` and
-        ``score`` columns (None where there is none), and ``notes`` on all that was skipped,
-        merged or assumed. Unique subject labels of a wide table are the index.
+        ``score`` columns (None where there is none), ``notes`` on all that was skipped, merged
+        or assumed, the ``doubts``, and the ``command`` that states this reading in full. Unique
+        subject labels of a wide table are the index.
 
     Raises
     ------
     IccError
-        If the file is unreadable or ambiguous, or has a bad cell.
+        If the file is unreadable, has a bad cell, or can be read in several ways.
 
     Examples
     --------
@@ -97,126 +127,66 @@ def read_ratings(
     x   1.5  2.0
     y   3.0  NaN
     """
-    rater_names = _listed(raters)
-    says_long = rater is not None or score is not None
-    stated = _stated_layout(layout, says_wide=bool(rater_names), says_long=says_long)
-    table = _open_table(source, header, delimiter, decimal, encoding, sheet, missing_values)
-    given = Roles(
-        subject=None if subject is None else table.find(subject, "subject"),
-        rater=None if rater is None else table.find(rater, "rater"),
-        score=None if score is None else table.find(score, "score"),
-        raters=[table.find(name, "raters") for name in rater_names],
-    )
-    table = _columns_in_play(table, given, _listed(ignore))
-
-    unassigned = [column for column in table.columns if column not in given.raters]
-    label = given.subject or (find_subject(unassigned) if unassigned else None)
-    if (stated or choose_layout(table.columns, label)) == "long":
-        label, judge, value = long_columns(table, given, by_position=layout == "long")
-        frame = long_frame(table, label, judge, value, decimal)
-        return _described(
-            frame, table, "long", label.name, judge.name if judge else None, value.name
-        )
-    if label is None and not given.raters:
-        label = numbered_subjects(table.columns, table.notes)
-    frame, label_name = wide_frame(table, label, given.raters, decimal)
-    return _described(frame, table, "wide", label_name)
+    options = {name: value for name, value in locals().items() if name not in ("source", "strict")}
+    table, proposal = _open(source, options)
+    propose_roles(table, proposal)
+    return _described(apply(table, proposal.statement), table, proposal, strict)
 
 
 def read_table(
     source: Source,
     *,
-    labels: Iterable[str] = (),
-    numeric: Iterable[str] = (),
-    predictors: Iterable[str] = (),
-    header: bool | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | int | None = None,
-    missing_values: _OneOrMore = None,
+    labels: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    predictors: Sequence[str] = (),
+    model_flags: Sequence[str] = (),
+    strict: bool = False,
+    **options: Any,
 ) -> pd.DataFrame:
     """The cleaned table, for a model formula: floats where a column is all numbers, else text.
 
     Columns in `labels` stay text, with spellings of one label merged; those in `numeric` must be
     numbers. Those in `predictors` are the one or the other, by what most of their cells hold.
-    Missing cells are NaN. The other options are those of `read_ratings`.
+    `model_flags` end each suggested command. The other options are those of `read_ratings`.
     """
-    table = _open_table(source, header, delimiter, decimal, encoding, sheet, missing_values)
-    frame = plain_frame(table, _listed(labels), _listed(numeric), _listed(predictors), decimal)
-    return _described(frame, table)
+    table, proposal = _open(source, options, model_flags)
+    if labels and len(numeric) == 1:
+        propose_codes(proposal, table.find(numeric), joined(table.find(labels)[0].ids))
+    frame = for_model(table, proposal.statement, labels, numeric, predictors)
+    return _described(frame, table, proposal, strict)
 
 
-def _listed(values: _OneOrMore) -> list[str]:
-    return [] if values is None else [str(value) for value in as_list(values)]
-
-
-def _stated_layout(layout: Layout | None, *, says_wide: bool, says_long: bool) -> Layout | None:
-    if layout not in (None, "wide", "long"):
-        raise IccError(
-            f"There is no layout {quote(layout)}. Use {option('layout', 'wide')} or "
-            f"{option('layout', 'long')}."
-        )
-    wide, long = says_wide or layout == "wide", says_long or layout == "long"
-    if wide and long:
-        raise IccError(
-            f"The options mix two layouts. Use {option('raters')} for a wide table, and "
-            f"{option('rater')} and {option('score')} for a long one."
-        )
-    return "wide" if wide else "long" if long else None
-
-
-def _open_table(
-    source: Source,
-    header: bool | None,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    missing_values: _OneOrMore,
-) -> Table:
-    # pandas' header=0 means the opposite of False, so a number is refused.
-    if not (header is None or isinstance(header, bool | np.bool_)):
-        raise IccError(f"header cannot be {header!r}. Use {WITH_HEADER} or {WITHOUT_HEADER}.")
-    if decimal not in (None, ".", ","):
-        raise IccError(f"{quote(decimal)} is no decimal mark. Give {option('decimal')} . or ,")
-    notes: list[str] = []
-    marks = _listed(missing_values)
+def _open(
+    source: Source, options: dict[str, Any], other_flags: Sequence[str] = ()
+) -> tuple[Table, Proposal]:
+    for name, value in options.items():
+        if getattr(Statement, name) == ():
+            options[name] = () if value is None else tuple(map(str, as_list(value)))
+    stated = Statement(**options)
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    file = os.path.expanduser(path) if isinstance(path, str | os.PathLike) else "FILE"
+    file = os.path.join(".", file) if file.startswith("-") and file != "-" else file
+    proposal = Proposal(file, stated, stated, other_flags)
     grid = read_grid(
-        source, delimiter=delimiter, encoding=encoding, sheet=sheet, marks=marks, notes=notes
+        source,
+        delimiter=stated.delimiter,
+        encoding=stated.encoding,
+        sheet=stated.sheet,
+        marks=list(stated.missing_values),
+        levels=stated.levels,
+        notes=proposal.notes,
     )
-    return find_table(grid, None if header is None else bool(header), notes)
+    propose_rows(grid, proposal)
+    table = cut(grid, proposal.statement, proposal.notes)
+    if propose_fill(table, proposal):
+        table = cut(grid, proposal.statement, proposal.notes)
+    return table, proposal
 
 
-def _columns_in_play(table: Table, given: Roles, ignore: list[str]) -> Table:
-    ignored = {table.find(name, "ignore") for name in ignore}
-    claimed = [c for c in (given.subject, given.rater, given.score, *given.raters) if c is not None]
-    seen = set(ignored)
-    for column in claimed:
-        if column in seen:
-            raise IccError(f"The options name {quote(column.name)} twice. Give it one role.")
-        seen.add(column)
-    columns = [column for column in table.columns if column not in ignored]
-    if not columns:
-        raise IccError(f"Every column is left out. Name fewer in {option('ignore')}.")
-    if columns[0] not in claimed:
-        columns = drop_row_names(columns, table.notes)
-    return replace(table, columns=columns)
-
-
-def _described(
-    frame: pd.DataFrame,
-    table: Table,
-    layout: Layout | None = None,
-    subject: str | None = None,
-    rater: str | None = None,
-    score: str | None = None,
-) -> pd.DataFrame:
-    frame.attrs["icc_port"] = {
-        "layout": layout,
-        "subject": subject,
-        "rater": rater,
-        "score": score,
-        "notes": tuple(dict.fromkeys(table.notes)),
-    }
+def _described(frame: pd.DataFrame, table: Table, proposal: Proposal, strict: bool) -> pd.DataFrame:
+    found = dict.fromkeys([*proposal.notes, *table.doubts, *proposal.doubts()])
+    doubts = tuple(finding for finding in found if isinstance(finding, Doubt))
+    notes = tuple(finding for finding in found if not isinstance(finding, Doubt))
+    voice(doubts, strict=strict)
+    frame.attrs["icc_port"].update(notes=notes, doubts=doubts, command=proposal.command())
     return frame

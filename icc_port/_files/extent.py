@@ -1,149 +1,215 @@
-"""Find the table in a grid: leave out titles, empty lines, units, totals and footnotes."""
+"""Propose which rows are the header, and which are titles, units, summaries or footnotes."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from .._errors import IccError
 from . import vocabulary
-from .grid.cells import EMPTY, MISSING, NUMBER, TEXT, Grid, Integers
+from .cutting import cut, filled_rows, texts
+from .grid.cells import EMPTY, MISSING, NUMBER, TEXT, Floats, Grid, Integers, Mask
 from .header import Top
-from .identifiers import counts_rows
-from .messages import WITHOUT_HEADER, listing, option, quote, row_listing
-from .table import Column, Table
+from .messages import listing, quote, row_listing
+from .statement import Proposal, spans
+from .summaries import DOUBTFUL, SURE, Rows, footer
+from .table import rough_values
 
-_MOST_FOOTER_ROWS = 30
-
-
-def find_table(grid: Grid, header: bool | None, notes: list[str]) -> Table:
-    kind = grid.cells.kind[grid.codes]
-    filled = np.flatnonzero((kind != EMPTY).any(axis=1))
-    if not filled.size:
-        raise IccError("The input is empty. Check that the ratings were saved or exported to it.")
-    start, has_header = Top(grid.cells, grid.codes[filled], grid.rows[filled]).find_start(
-        header, notes
-    )
-    _note_skipped(grid, filled[:start], "above the table", notes)
-    heading = int(filled[start]) if has_header else None
-    body = filled[start + has_header :]
-    gaps = np.diff(grid.rows[filled[start:]]) > 1
-    if gaps.any():
-        notes.append(
-            f"Empty rows after {row_listing(grid.rows[filled[start:-1]][gaps])} were skipped."
-        )
-
-    blank = (kind[body] <= MISSING).all(axis=1)
-    _note_skipped(grid, body[blank], "with no values", notes)
-    body = body[~blank]
-    if has_header and len(body) > 1 and _is_units(grid, body):
-        _note_skipped(grid, body[:1], "as units or a second header", notes)
-        body = body[1:]
-    end = _footer_start(grid, body)
-    _note_skipped(grid, body[end:], "as a summary or footnote", notes)
-    body = body[:end]
-    if not body.size:
-        raise IccError(
-            f"There are no data below row {grid.rows[filled[start]]}. Check the export, or use "
-            f"{WITHOUT_HEADER} if that row is data."
-        )
-    return Table(_columns(grid, heading, body, notes), grid.delimiter, notes)
+# The chance that a subject has a label like "Mean", or one unlike all the others.
+_WORDED, _ODD = 1e-5, 0.01
+_MOST_LABEL_COLUMNS, _MOST_COMPARED = 4, 30
 
 
-def _texts(grid: Grid, index: int) -> list[str]:
-    return list(grid.cells.text[grid.codes[index]])
+def propose_rows(grid: Grid, proposal: Proposal) -> None:
+    def skip(indices: Integers, reason: str) -> None:
+        if indices.size:
+            shown = listing(filter(None, texts(grid, indices[0])))
+            proposal.notes.append(f"Skipped {row_listing(grid.rows[indices])} {reason}: {shown}.")
+            proposal.take(skip_rows=proposal.statement.skip_rows + spans(grid.rows[indices]))
+
+    filled = filled_rows(grid, proposal.stated)
+    start, height = _header(grid, filled, proposal)
+    skip(filled[:start], "above the table")
+    if (gaps := np.diff(grid.rows[filled_rows(grid, None)]) > 1)[start:].any():
+        before = grid.rows[filled_rows(grid, None)[start:-1]][gaps[start:]]
+        proposal.notes.append(f"Empty rows after {row_listing(before)} were skipped.")
+    body = filled[start + height :]
+    if not all("=" in text for text in proposal.stated.keep_rows):
+        return
+    extra = _further_headers(grid, body) if height else 0
+    skip(body[:extra], "as units or a second header")
+    end = _footnotes(grid, body[extra:]) + extra
+    body, skipped = body[extra:end], body[end:]
+    if height and len(body) > 2:
+        _refuse_stacked_tables(grid, int(filled[start + height - 1]), body, proposal)
+    doubts = []
+    for rows, what, chance in _summaries(grid, body) if len(body) > 2 else ():
+        if chance < SURE:
+            skipped = np.union1d(skipped, body[rows])
+        else:
+            doubts.append((grid.rows[body[rows]], " ".join(texts(grid, body[rows[0]])), what))
+    skip(skipped, "as a summary" + " or footnote" * (end < len(filled) - start - height))
+    for rows, shown, what in doubts:
+        cause = f"Counted {row_listing(rows)} ({quote(shown)}), which may be the {what} of others."
+        changes = {"skip_rows": proposal.statement.skip_rows + spans(rows)}
+        proposal.doubt("summary_row", cause, "that is so", changes)
 
 
-def _note_skipped(grid: Grid, indices: Integers, reason: str, notes: list[str]) -> None:
-    if indices.size:
-        shown = quote(" ".join(filter(None, _texts(grid, indices[0]))))
-        notes.append(f"Skipped {row_listing(grid.rows[indices])} {reason}: {shown}.")
+def _header(grid: Grid, filled: Integers, proposal: Proposal) -> tuple[int, int]:
+    """The place of the table's first row, and the number of rows that name the columns."""
+    stated, top = proposal.stated, Top(grid.cells, grid.codes[filled], grid.rows[filled])
+    if grid.named and stated.header is None:
+        return 0, 1
+    upper = top.two_rows_of_names() if stated.header is not False else None
+    if stated.header_rows is not None and stated.header is not False:
+        return (upper or 0) if stated.header_rows == 2 else 0, stated.header_rows
+    if upper is not None:
+        proposal.take(header_rows=2)
+        rows = row_listing(grid.rows[filled[upper : upper + 2]])
+        proposal.notes.append(f"The names of the columns were taken from {rows} together.")
+        return upper, 2
+    start, has_header = top.find_start(stated.header, proposal.notes)
+    if not has_header or NUMBER in top.kind[start]:
+        proposal.take(header=has_header)
+    return start, int(has_header)
 
 
-def _is_units(grid: Grid, body: Integers) -> bool:
-    """Whether the first row has words over numbers, and no label of a subject."""
+def _further_headers(grid: Grid, body: Integers) -> int:
+    """Rows of units or of longer names, as Qualtrics writes, between the header and the data."""
+    for place, index in enumerate(body[:2]):
+        if any(text.startswith('{"ImportId"') for text in texts(grid, index)):
+            return place + 1
+    if len(body) < 2:
+        return 0
     first, second = grid.cells.kind[grid.codes[body[:2]]]
-    labels = grid.cells.text[grid.codes[body[0], (first == TEXT) & (second == TEXT)]]
-    return (
-        NUMBER not in first
-        and NUMBER in second
-        and all(re.fullmatch(r"[(\[].*[)\]]|units?|text", text, re.IGNORECASE) for text in labels)
-    )
+    words = grid.cells.text[grid.codes[body[0]]]
+    labels, over_numbers = (words[(first == TEXT) & (second == kind)] for kind in (TEXT, NUMBER))
+    units = all(re.fullmatch(r"[(\[].*[)\]]|units?|text", text, re.IGNORECASE) for text in labels)
+    names = len(set(over_numbers)) == len(over_numbers) > 1
+    return int(NUMBER not in first and NUMBER in second and TEXT in first and (units or names))
 
 
-def _footer_start(grid: Grid, body: Integers) -> int:
-    end = len(body)
-    for position in range(len(body) - 1, max(0, len(body) - _MOST_FOOTER_ROWS), -1):
-        codes = grid.codes[body[position]]
+def _footnotes(grid: Grid, body: Integers) -> int:
+    """The place of the first of the last rows that are comments, or one cell of new text."""
+    for end in range(len(body), max(1, len(body) - _MOST_COMPARED), -1):
+        codes = grid.codes[body[end - 1]]
         kind = grid.cells.kind[codes]
         first = int(np.argmax(kind > MISSING))
-        label = grid.cells.text[codes[first]]
-        if kind[first] != TEXT or codes[first] in grid.codes[body[:position], first]:
-            break
-        alone = (kind != EMPTY).sum() == 1 and grid.codes.shape[1] > 1
-        is_footnote = label.startswith("# ") or (alone and end == position + 1)
-        among_numbers = grid.cells.kind[grid.codes[body[0], first]] == NUMBER
-        is_statistic = among_numbers and vocabulary.may_be_summary(label)
-        if is_footnote or is_statistic or vocabulary.is_summary_label(label):
-            end = position
-        elif not (alone or vocabulary.may_be_summary(label)):
-            break
-    return end
+        alone = (kind != EMPTY).sum() == 1 < len(codes)
+        note = kind[first] == TEXT and (alone or grid.cells.text[codes[first]].startswith("# "))
+        if not note or codes[first] in grid.codes[body[: end - 1], first]:
+            return end
+    return min(len(body), max(1, len(body) - _MOST_COMPARED))
 
 
-def _columns(grid: Grid, heading: int | None, body: Integers, notes: list[str]) -> list[Column]:
-    codes, rows = grid.codes[body], grid.rows[body]
-    used = (grid.cells.kind[codes] != EMPTY).any(axis=0)
-    titles = [""] * len(used) if heading is None else _texts(grid, heading)
-    if grid.delimiter is not None:
-        width = int(np.bincount(grid.lengths[body]).argmax())
-        if heading is not None and _has_bare_row_names(grid, heading, body):
-            titles = ["", *titles[:-1]]
-            notes.append("The header is one name short, so column 1 was read as row names.")
-        elif heading is not None:
-            width = int(grid.lengths[heading])
-        needed = max((i + 1 for i in range(width) if used[i] or titles[i]), default=0)
-        _check_lengths(grid, body, width, needed, notes)
-    kept = [i for i, title in enumerate(titles) if title or used[i]]
-    if gaps := sorted(set(range(kept[0], kept[-1])).difference(kept)):
-        notes.append(f"Skipped empty column {listing((i + 1 for i in gaps), quoted=False)}.")
-    return [
-        Column(
-            titles[i] or f"column {i + 1}",
-            bool(titles[i]),
-            i + 1,
-            np.ascontiguousarray(codes[:, i]),
-            rows,
-            grid.cells,
-        )
-        for i in kept
+def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: Proposal) -> None:
+    kind = grid.cells.kind[grid.codes[body]]
+    numbers = (kind == NUMBER).any(axis=1)
+    wordy = np.flatnonzero(~numbers[:-1] & numbers[1:])
+    over = ((kind[wordy] == TEXT) & (kind[wordy + 1] == NUMBER)).sum(axis=1)
+    again = (grid.codes[body[wordy]] == grid.codes[heading]).all(axis=1)
+    apart = (np.diff(grid.rows[body], prepend=0) > 1)[wordy] | ~numbers[wordy - 1]
+    heads = wordy[(wordy > 1) & (over > 0) & (again | (apart & (over > 1)))]
+    if not heads.size:
+        return
+    rows, skipped = grid.rows[body], proposal.stated.skip_rows
+    ends = [rows[:head][numbers[:head]][-1] for head in heads]
+    readings = {}
+    for first, last in list(zip([0, *rows[heads]], [*ends, 0], strict=True))[:6]:
+        outside = [f"1-{first - 1}"] * bool(first) + [f"{last + 1}-"] * bool(last)
+        meaning = f"For the table under row {first or grid.rows[heading]}"
+        readings[meaning] = {"skip_rows": (*skipped, *outside), "header": proposal.stated.header}
+    if again.any():
+        between = spans(rows[~numbers & (np.arange(len(rows)) > 0)])
+        readings["If they are parts of one"] = {"skip_rows": proposal.statement.skip_rows + between}
+    columns = cut(grid, proposal.statement.but({"skip_rows": (*skipped, f"{ends[0] + 1}-")}), [])
+    first = int(np.argmax((kind[heads[0]] == TEXT) & (kind[heads[0] + 1] == NUMBER)))
+    cause = (
+        f"Row {rows[heads[0]]}, column {quote(texts(grid, heading)[first])} starts another table."
+    )
+    raise proposal.refusal(cause, columns.columns, readings)
+
+
+def label_priors(labels: list[str]) -> Floats:
+    """For each distinct label, the rough chance that it is a subject's or a rater's."""
+    priors = np.ones(len(labels))
+    bare = [
+        i
+        for i, label in enumerate(labels)
+        if not (label[-1:].isdigit() or (label[:1].isdigit() and "%" not in label))
     ]
+    odd = len(bare) <= 0.6 * len(labels) and len(bare) <= 12
+    for i in bare[-1000:]:
+        if vocabulary.is_summary_label(labels[i]):
+            priors[i] = _WORDED
+        elif vocabulary.may_be_summary(labels[i]) or (odd and not re.search(r"\d", labels[i])):
+            priors[i] = _ODD
+    return priors
 
 
-def _has_bare_row_names(grid: Grid, heading: int, body: Integers) -> bool:
-    """R's write.table puts no name, not even an empty one, over the row names."""
-    width, cells = grid.lengths[heading], grid.cells
-    if np.any(grid.lengths[body] != width + 1) or not grid.codes[body, width].any():
-        return False
-    first, second = grid.codes[body, 0], grid.codes[body, 1]
-    counted = counts_rows(cells.with_point[first])
-    if vocabulary.is_subject(_texts(grid, heading)[0]):
-        return counted and bool(cells.kind[second[0]] == TEXT or cells.with_point[second[0]] == 1)
-    return counted or (len(set(first)) == len(first) and bool(np.all(cells.kind[first] == TEXT)))
+def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, float]]:
+    """Rows that may summarise others, what they show, and their chance of being ratings."""
+    codes = grid.codes[body]
+    codes = codes[:, codes.any(axis=0)]
+    values = rough_values(grid.cells, codes)
+    values[np.isin(values, grid.cells.missing_codes)] = np.nan
+    priors, labels = np.ones(len(body)), []
+    for place, column in enumerate(codes.T[:_MOST_LABEL_COLUMNS]):
+        kind = grid.cells.kind[column]
+        # Further right, a stray word among numbers is a bad score.
+        if (TEXT in kind and place < 2) or np.mean(kind == TEXT) > 0.5:
+            ids, distinct = pd.factorize(column)
+            chances = label_priors(grid.cells.text[distinct].tolist())
+            chances[grid.cells.kind[distinct] != TEXT] = 1
+            if place and np.mean(kind == NUMBER) > 0.5:
+                chances[chances == _ODD] = 1
+            labels.append((ids, chances))
+            priors = np.minimum(priors, chances[ids])
+    if np.mean(codes[:, 0] > 0) > 0.7:
+        priors[(codes[:, 0] == 0) & (priors == 1)] = _ODD
+    end, what, chance = footer(values, priors)
+    if chance < DOUBTFUL:
+        yield np.arange(end, len(body)), what, chance
+        codes, values, priors = codes[:end], values[:end], priors[:end]
+    for ids, chances in labels:
+        ids = ids[: len(codes)]
+        last = [len(chances) - 1] if 2 < len(chances) <= len(ids) / 4 else []
+        for label in dict.fromkeys([*np.flatnonzero(chances < 1)[:_MOST_COMPARED], *last]):
+            rows, prior = np.flatnonzero(ids == label), chances[label]
+            if rows.size:
+                what, chance = _summarised(rows, codes, values, (ids != label) & (priors == 1))
+                # A word among numbered subjects is odd enough at the very end.
+                lone = prior == _ODD and rows[0] == len(ids) - 1 and np.sum(chances < 1) == 1
+                if what and chance * prior < SURE:
+                    yield rows, what, 0
+                elif prior == _WORDED or (lone and what) or chance * prior < DOUBTFUL:
+                    yield rows, what or "summary", DOUBTFUL
 
 
-def _check_lengths(grid: Grid, body: Integers, width: int, needed: int, notes: list[str]) -> None:
-    overlong = (grid.cells.kind[grid.codes[body, width:]] != EMPTY).any(axis=1)
-    short = grid.lengths[body] < needed
-    # Between spaces, nothing shows which cell of a short row is the missing one.
-    wrong = overlong | short if grid.delimiter == " " else overlong
-    if wrong.any():
-        index = body[wrong.argmax()]
-        raise IccError(
-            f"Row {grid.rows[index]} has {grid.lengths[index]} cells where {width} are expected. "
-            f"Look for a lost cell or an unquoted {quote(grid.delimiter)} in a label or number, "
-            f"or name the separator with {option('delimiter')}."
-        )
-    if short.any():
-        notes.append(
-            f"Cells absent from the end of {row_listing(grid.rows[body[short]])} count as missing."
-        )
+def _summarised(
+    rows: Integers, codes: Integers, values: Floats, ordinary: Mask
+) -> tuple[str, float]:
+    """What all these rows show of the others: of all, the block above, or those labelled alike."""
+
+    def block(row: int) -> Floats:
+        return values[np.flatnonzero(~ordinary[:row]).max(initial=-1) + 1 : row]
+
+    references = [block, *[lambda row: values[ordinary]] * (len(rows) < 3)]
+    references += [
+        lambda row, column=column: values[ordinary & (column == column[row])]
+        for column in codes.T[:_MOST_LABEL_COLUMNS]
+    ]
+    best = "", 1.0
+    for reference in references:
+        chances: dict[str, float] | None = None
+        for row in rows[:_MOST_COMPARED]:
+            found = Rows(others).chances(values[row]) if len(others := reference(row)) > 1 else {}
+            chances = (
+                found
+                if chances is None
+                else {k: p * found[k] for k, p in chances.items() if k in found}
+            )
+            if not chances:
+                break
+        best = min([*(chances or {}).items(), best], key=lambda pair: pair[1])
+    return best

@@ -1,16 +1,23 @@
 """Tell the header from the titles above it and the data below."""
 
 import re
+from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 
 from .._errors import IccError
 from . import vocabulary
+from .factors import counts_rows
 from .grid.cells import EMPTY, NUMBER, TEXT, Cells, Integers
-from .identifiers import counts_rows
 from .messages import WITH_HEADER, WITHOUT_HEADER, listing
 
 _SAMPLE_ROWS = 1000
+
+
+def carried(names: Iterable[str]) -> list[str]:
+    """A merged cell has its name in its first column only."""
+    return list(accumulate(names, lambda left, name: name or left))
 
 
 class Top:
@@ -35,6 +42,27 @@ class Top:
             return named, True
         start = next((i for i in range(len(self.kind)) if not self._is_title(i)), 0)
         return start, self._is_header(start, notes) if header is None else header
+
+    def two_rows_of_names(self) -> int | None:
+        """The upper of two rows that name the columns of numbers together, but not alone."""
+        width = int(self.numeric[1:].sum())
+        for index in range(min(len(self.kind) - 2, 10)):
+            upper, lower = self.text[index : index + 2, 1:][:, self.numeric[1:]]
+            kinds = self.kind[index : index + 2]
+            if NUMBER in kinds[0, :1] or not any(upper) or not self.numeric[1:].any():
+                continue
+            numbers = self.values[index + 1, kinds[1] == NUMBER]
+            steps = np.diff(numbers, prepend=0)
+            counted = np.all((steps == 1) | (numbers == 1)) and kinds[1, 0] != NUMBER
+            if NUMBER in kinds[0] or not counted:
+                continue
+            spans = len(set(filter(None, upper))) < width and self.filled[index] > 1
+            repeats = len(set(lower)) < width and len(set(lower)) > 1
+            corner = kinds[0, 0] == TEXT and self.text[index + 1, 0] in ("", self.text[index, 0])
+            pairs = set(zip(carried(upper), lower, strict=True))
+            if spans and (repeats or corner) and len(pairs) == width:
+                return index
+        return None
 
     def _cells(self, index: int) -> list[str]:
         return [text for text in self.text[index] if text]
@@ -67,7 +95,8 @@ class Top:
 
     def _names_subjects(self, index: int) -> bool:
         return any(
-            vocabulary.is_subject(text) and text not in self.text[index + 1 :, column]
+            (vocabulary.is_subject(text) or vocabulary.is_row_number(text))
+            and text not in self.text[index + 1 :, column]
             for column, text in enumerate(self.text[index])
             if self.kind[index, column] == TEXT
         )
@@ -106,7 +135,7 @@ class Top:
         is_number = self.kind[index] == NUMBER
         numbers, below = self.values[index, is_number], self.values[index + 1 :, is_number]
         below = below[np.isfinite(below)]
-        if not below.size or counts_rows(self.values[index:, 0]):
+        if not below.size or (counts_rows(self.values[index:, 0]) and numbers[0] == 1):
             return False
         corner, next_label = self.text[index : index + 2, 0]
         labelled_alike = re.sub(r"\d", "", corner) == re.sub(r"\d", "", next_label)
@@ -121,6 +150,4 @@ class Top:
         return None if far_off.all() and np.all(np.diff(numbers) > 0) else False
 
     def _labels_rows(self, start: int) -> bool:
-        first = self.values[start:, 0]
-        counted = counts_rows(first) or counts_rows(first + 1)
-        return counted or bool(np.all(self.kind[start:, 0] == TEXT))
+        return counts_rows(self.values[start:, 0]) or bool(np.all(self.kind[start:, 0] == TEXT))

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import IccError
+from .factors import joined
 from .grid.cells import UNSAVED_FORMULA, Integers, Mask, narrowed
-from .messages import listing, quote
+from .messages import listing, option, quote
 from .scores import unsaved_formula
 from .table import Column
 
@@ -36,7 +37,7 @@ def to_labels(
     `alone_is_key` says that a single column is expected to tell the rows apart, as in a wide table.
     """
     coded = [_factorize(column, notes) for column in columns]
-    is_key = alone_is_key or len(columns) > 1
+    is_key = len(columns) + alone_is_key > 1
     unique_rows = is_key and not _has_duplicates([codes for codes, _ in coded])
     for position, column in enumerate(columns):
         codes, levels = coded[position]
@@ -67,8 +68,10 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
     if (present & ~column.present).any():
         notes.append(f"'NA' in {quote(column.name)} was read as initials, not as missing.")
     codes = np.full(len(present), -1)
-    codes[present], distinct = pd.factorize(column.text[present])
-    levels = list(distinct)
+    codes[present], distinct = pd.factorize(column.ids[present])
+    texts = np.empty(len(present), dtype=np.intp)
+    texts[column.ids] = column.codes
+    levels = list(column.cells.text[texts[distinct]])
     if UNSAVED_FORMULA in levels:
         raise unsaved_formula(column, np.argmax(column.text == UNSAVED_FORMULA))
     return codes, levels
@@ -82,7 +85,7 @@ def spelling_key(label: str) -> str:
 
 
 def _has_duplicates(columns: list[Integers]) -> bool:
-    return bool(pd.DataFrame(dict(enumerate(columns))).duplicated().any())
+    return pd.Index(joined(*(codes + 1 for codes in columns))).has_duplicates
 
 
 def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str]) -> None:
@@ -90,8 +93,9 @@ def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str])
     rows = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.categories))
     usual = np.median(np.repeat(rows, rows))
     rare = (rows == 1) | (rows <= usual / 8)
-    # Where many labels are rare, the design is sparse.
-    if 0 < rows[rare].sum() <= rows.sum() / 10 and rare.sum() <= _MOST_SLIPS:
+    # Where many labels are rare the design is sparse, and groups of people come in all sizes.
+    even = np.mean(np.abs(rows[~rare] - usual) <= max(1, usual / 5)) > 0.7 if any(~rare) else False
+    if even and 0 < rows[rare].sum() <= rows.sum() / 10 and rare.sum() <= _MOST_SLIPS:
         notes.append(
             f"Labels in {quote(name)} with far fewer rows than the others: "
             f"{listing(labels.categories[rare])}. Check their spelling."
@@ -104,6 +108,7 @@ def require_labels(column: Column, scored: Mask, role: str) -> None:
         index = lacking.argmax()
         found = quote(column.text[index]) if column.text[index] else "an empty cell"
         raise IccError(
-            f"{column.place(index)}: a score needs a {role} label, not {found}. Fill it in "
-            "(merged cells fill only their first row), or delete the row."
+            f"{column.place(index)}: a score needs a {role} label, not {found}. Fill it in, "
+            f"leave the row out with {option('skip_rows', str(column.rows[index]))}, or if the label "
+            f"above holds for it use {option('fill_down')}."
         )

@@ -1,30 +1,184 @@
-"""Leave out rows in the midst of a table that are no ratings."""
+"""Recognise a row or a column as a statistic of others, and a number as a code for missing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
-from .._errors import IccError
-from .grid.cells import TEXT, Mask
-from .labels import labelled
-from .messages import listing, row_listing
-from .table import Column, names
-from .vocabulary import summary_labels
+from .grid.cells import Floats, Integers, Mask
+
+# A match that is less likely than the first is no accident; one less likely than the second, odd.
+SURE, DOUBTFUL = 1e-4, 2e-3
+MOST_FOOTER_ROWS = 12
+_LONG_CODES = (77, 88, 97, 98, 99, 666, 777, 888, 997, 998, 999, 7777, 8888, 9998, 9999, 99999)
+PLAIN_CODES = (*_LONG_CODES[5:], *(-code for code in _LONG_CODES))
+_CODES = frozenset({*PLAIN_CODES, *_LONG_CODES, 9, -1, -2, -7, -8, -9})
 
 
-def rating_rows(labels: Sequence[Column], scores: Sequence[Column], notes: list[str]) -> Mask:
-    """All rows but those labelled as a total or mean, and those with neither label nor score."""
-    rows = labels[0].rows
-    scored = np.any([column.present for column in scores], axis=0)
-    keep = scored | np.all([labelled(column) for column in labels], axis=0)
-    if not keep.all():
-        notes.append(f"Skipped {row_listing(rows[~keep])} for lack of a label and a score.")
-    for column in labels:
-        if found := summary_labels(pd.unique(column.text[column.kind == TEXT])):
-            summary = pd.Index(column.text).isin(found)
-            notes.append(f"Skipped {row_listing(rows[summary])} as a summary: {listing(found)}.")
-            keep &= ~summary
-    if not (keep & scored).any():
-        raise IccError(f"There are no scores in {names(scores)}. Check the export.")
-    return np.asarray(keep)
+def statistics(values: Floats) -> dict[str, Floats]:
+    """What a spreadsheet would put under each column."""
+    count, ordered = np.isfinite(values).sum(axis=0), np.sort(values, axis=0)
+    low, lower, upper, high = (
+        ordered[place, np.arange(values.shape[1])]
+        for place in (0, (count - 1) // 2, count // 2, count - 1)
+    )
+    with np.errstate(all="ignore"):
+        mean = np.nansum(values, axis=0) / count
+        squares = np.nansum((values - mean) ** 2, axis=0)
+        sd = np.sqrt(squares / (count - 1))
+        return {
+            **{"mean": mean, "sum": mean * count, "SD": sd, "variance": sd**2},
+            **{"population SD": np.sqrt(squares / count), "standard error": sd / np.sqrt(count)},
+            **{"CV": 100 * sd / mean, "median": (lower + upper) / 2, "minimum": low},
+            **{"maximum": high, "range": high - low, "count": count * 1.0},
+        }
+
+
+def rounding(values: Floats) -> float:
+    """Half a unit in the last decimal place that the values use, and a little more."""
+    shown = [value for value in values.flat[:200].tolist() if abs(value) < 1e15]
+    digits = (d for d in range(6) if all(abs(v - round(v, d)) < 1e-9 for v in shown))
+    return 0.51 * 10.0 ** -next(digits, 6)
+
+
+class Rows:
+    """Rows of scores, which another row may summarise."""
+
+    def __init__(self, values: Floats) -> None:
+        self.statistics, self.rounding = statistics(values), rounding(values)
+        # One row's scores are alike, so only a table of some length shows what is too fine.
+        self.telling = np.isfinite(values).sum() >= 8
+
+    def filled(self, row: Floats) -> Mask:
+        return np.asarray(np.isfinite(row) & (self.statistics["count"] > 1))
+
+    def chances(self, row: Floats) -> dict[str, float]:
+        """The statistics that the row shows, each with the rough chance that a subject would."""
+        filled = self.filled(row)
+        shown, within = row[filled], rounding(row[filled])
+        sd = np.fmax(self.statistics["SD"][filled], self.rounding)
+        distance = np.abs(shown - self.statistics["mean"][filled]) / sd
+        each = np.minimum(1, 4 * within / sd * np.exp(np.minimum(0, 1 - distance)))
+        finer = 0.02 if self.telling and within < self.rounding else 1
+        found = {}
+        for name, exact in self.statistics.items():
+            fits = np.abs(shown - exact[filled]) <= within + 1e-9 * np.abs(shown)
+            if fits.sum() > len(fits) / 2:
+                # Scores tie with each other, and agreeing raters do so together.
+                ties = name in ("minimum", "maximum", "median", "range")
+                best = np.sort(each[fits])[:3]
+                found[name] = finer * (max(0.05, best.prod()) if ties else float(best.prod()))
+        return found
+
+    def alien(self, row: Floats) -> bool:
+        """Whether the row is unlike any subject's: out of range, more precise, or without scores."""
+        filled = self.filled(row)
+        outside = (row < self.statistics["minimum"]) | (row > self.statistics["maximum"])
+        return bool(outside[filled].all() or rounding(row[filled]) < self.rounding)
+
+
+def _openings(values: Floats, priors: Floats) -> Iterator[int]:
+    """A quick screen for the rows near the end at which a footer could start."""
+    first = max(2, len(values) - MOST_FOOTER_ROWS)
+    filled = np.isfinite(values)
+    plain = np.where(filled, values, 0)
+    count, total, squares = (
+        part[: first - 1].sum(axis=0) + part[first - 1 : -1].cumsum(axis=0)
+        for part in (filled, plain, plain**2)
+    )
+    with np.errstate(all="ignore"):
+        sd = np.sqrt((squares - total**2 / count) / (count - 1))
+        gaps = np.abs(np.array([total / count, total, sd, count]) - values[first:])
+        nearest = np.fmax.reduce(gaps, axis=2).min(axis=0, where=~np.isnan(gaps).all(2), initial=9)
+    for cut in first + np.flatnonzero((nearest < 0.52) | (priors[first:] < 1)):
+        if priors[cut] < 1 or (cut > 2 and nearest[cut - first] <= rounding(values[cut])):
+            yield int(cut)
+
+
+def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
+    """Where the likeliest footer starts, what its first row is, and its chance as subjects.
+
+    `priors` is the chance that each row's label is a subject's, 1 if it is like the others.
+    """
+    best = len(values), "", 1.0
+    for cut in _openings(values, priors) if len(values) > 2 and values.size else ():
+        above, chance, shown = Rows(values[:cut]), 1.0, []
+        for row, prior in zip(values[cut:], priors[cut:], strict=True):
+            fits = {name: p for name, p in above.chances(row).items() if name not in shown}
+            name = min(fits, key=fits.__getitem__, default="")
+            # Subjects go on below a subtotal, so a row with a label like theirs must show more.
+            unlike = prior < 1 or len(shown) > 1
+            if name and (prior < 1 or fits[name] <= (0.05 if shown else 0.5)):
+                shown.append(name)
+                chance *= fits[name] * prior
+            elif unlike and above.alien(row):
+                shown.append("summary")
+                chance *= min(1, 5 * prior)
+            elif not (shown and prior < 1):
+                break
+        else:
+            best = min(best, (cut, shown[0], chance), key=lambda found: found[2])
+    return best
+
+
+def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
+    """The statistic of `others` that a column is in every row, and the chance that a rater is."""
+    found = statistics(others.T)
+    if others.shape[1] == 2:
+        first, change = others[:, 0], others[:, 1] - others[:, 0]
+        with np.errstate(all="ignore"):
+            for sign, end in ((1, ""), (-1, " ")):
+                found[f"difference{end}"] = sign * change
+                found[f"percent change{end}"] = sign * 100 * change / others[:, (1 - sign) // 2]
+                found[f"ratio{end}"] = (others[:, 1] / first) ** sign
+    within, best = rounding(shown), ("", 1.0)
+    for name, exact in found.items():
+        both = np.isfinite(shown) & np.isfinite(exact)
+        gaps = np.abs(shown[both] - exact[both])
+        if both.sum() > max(2, np.isfinite(shown).sum() / 2) and gaps.max() <= within:
+            # Where raters agree, each one equals the mean of the others.
+            near = max(gaps.max(), 1e-9) if within > 0.5 else within
+            hits = np.abs(others[both] - exact[both, None]) <= near
+            common = np.unique(shown[both], return_counts=True)[1].max()
+            rate = (max(hits.sum(axis=0).max(), common - 1) + 1) / (both.sum() + 1)
+            rounded = "rounded " * bool(gaps.max() > 0.1)
+            chance = rate ** both.sum() * (0.02 if within < rounding(others) else 1)
+            best = min(best, (rounded + name.strip(), chance), key=lambda found: found[1])
+    return best
+
+
+def missing_codes(scores: Floats, subject: Integers | None = None) -> list[float]:
+    """Numbers such as 999 that are far from all other scores, or from those of their subjects.
+
+    `scores` has a row per subject, unless `subject` gives each score's.
+    """
+    ends = {np.fmin.reduce(scores, None, initial=np.inf), np.fmax.reduce(scores, None, initial=0)}
+    if not ends & _CODES:
+        return []
+    groups = np.indices(scores.shape)[0] if subject is None else subject
+    scores, groups = scores[np.isfinite(scores)], groups[np.isfinite(scores)]
+    coded = np.isin(scores, list(_CODES))
+    if len(np.unique(scores[~coded])) < 2:
+        return []
+    low, high = scores[~coded].min(), scores[~coded].max()
+    sizes = np.bincount(groups, ~coded)
+    means = np.bincount(groups, scores * ~coded) / np.where(sizes, sizes, np.nan)
+    errors = (scores - means[groups])[~coded]
+    noise = np.sqrt(errors @ errors / max(1, len(errors) - np.count_nonzero(sizes)))
+    steps = np.diff(np.unique(scores[~coded]))
+    found = []
+    for code in np.unique(scores[coded & ((scores < low) | (scores > high))]):
+        rest = scores[(scores != code) & (np.abs(scores - code) > 2 * (abs(code) > 9))]
+        rest = rest[~np.isin(rest, [c for c in _CODES if c * code > 0 and abs(c) > abs(code)])]
+        gap, span = max(rest.min() - code, code - rest.max()), high - low
+        off = np.abs(means[groups[scores == code]] - code)
+        off = off[np.isfinite(off)]
+        discord = np.median(off) / max(noise, 1e-9) if off.size and len(errors) >= 12 else 0
+        if abs(code) > 9:
+            far = gap > (2 if code > 0 else 1) * span or (discord > 5 and gap > span / 4)
+        elif code < 0:
+            far = low >= 0 and (discord > 6 or (gap >= 2 and (discord > 4.5 or gap > span)))
+        else:
+            far = gap >= 2 and steps.max() == 1 and discord > 6
+        if far and len(errors) >= 5:
+            found.append(float(code))
+    return found

@@ -14,7 +14,10 @@ from .._errors import IccError
 from .grid.cells import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
 from .messages import listing, option, quote
 
-_WITH_UNIT = re.compile(r"-?\d[\d.,]* ?(?:%|°|deg|[cm]m|[km]g|m[ls]|mmHg|sec|min|pts)")
+
+def rough_values(cells: Cells, codes: Integers) -> Floats:
+    """Values good enough to judge by, before the decimal mark is settled."""
+    return np.where(np.isnan(cells.with_point), cells.with_comma, cells.with_point)[codes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Column:
     name: str
     named: bool  # False if the name is made up from the position
     position: int  # in the file, from 1
+    key: str  # how a statement refers to it
     codes: Integers
     rows: Integers
     cells: Cells
@@ -40,42 +44,36 @@ class Column:
 
     @cached_property
     def rough_values(self) -> Floats:
-        """Values good enough to judge a column by, before the decimal mark is settled."""
         values = self.cells.with_point[self.codes]
         return np.where(np.isnan(values), self.cells.with_comma[self.codes], values)
 
     @cached_property
-    def has_numbers(self) -> bool:
-        return bool((self.kind == NUMBER).any())
+    def ids(self) -> Integers:
+        """Each distinct text as a number from 0, in order of appearance."""
+        places, distinct = pd.factorize(self.codes)
+        return np.asarray(pd.factorize(self.cells.text[distinct])[0][places])
 
     @cached_property
-    def mostly_text(self) -> bool:
-        return bool((self.kind == TEXT).sum() > (self.kind == NUMBER).sum())
+    def levels(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.ids[self.present])))
 
     @cached_property
-    def has_units(self) -> bool:
-        """Whether the first value is like ``5 mm``: a score, though not a valid one."""
-        return _WITH_UNIT.fullmatch(self.text[self.present.argmax()]) is not None
+    def unique(self) -> bool:
+        return self.levels == int(self.present.sum())
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether it is mostly numbers, or numbers and a mark or two, such as ``absent``."""
+        numbers, words = np.sum(self.kind == NUMBER), self.codes[self.kind == TEXT]
+        return bool(numbers >= max(1, len(words)) or (numbers > 1 and len(pd.unique(words)) < 2))
 
     @cached_property
     def whole(self) -> bool:
-        values = self.rough_values[self.present]
-        return bool(np.all(values == np.round(values)))
-
-    @cached_property
-    def repeats(self) -> bool:
-        return bool(pd.Index(self.text[self.present]).has_duplicates)
+        return not np.any(self.rough_values % 1 > 0)
 
     def place(self, index: int | np.integer) -> str:
         column = f"column {quote(self.name)}" if self.named else self.name
         return f"Row {self.rows[index]}, {column}"
-
-    def only(self, keep: Mask) -> "Column":
-        if keep.all():
-            return self
-        return Column(
-            self.name, self.named, self.position, self.codes[keep], self.rows[keep], self.cells
-        )
 
 
 @dataclass(frozen=True)
@@ -85,26 +83,25 @@ class Table:
     notes: list[str]
     doubts: list[Doubt] = field(default_factory=list)
 
-    def find(self, wanted: str | int, option_name: str) -> Column:
-        """The column with this name, in any letter case, or else at this position."""
-        name = tidy(str(wanted))
-        for matches in (
-            [c for c in self.columns if c.name == name],
-            [c for c in self.columns if c.name.casefold() == name.casefold()],
-            [c for c in self.columns if str(c.position) == name],
-        ):
-            if len(matches) == 1:
-                return matches[0]
-            check_distinct(matches)
-        if option_name in ("raters", "ignore") and "," in name:
-            raise IccError(
-                f"There is no column {quote(wanted)}. Give {option(option_name)} each column on "
-                "its own, not joined by commas."
-            )
-        remedy = f"Give {option(option_name)}" if option_name else "Use"
-        raise IccError(
-            f"There is no column {quote(wanted)}. {remedy} one of {names(self.columns)}."
-        )
+    def find(self, wanted: Iterable[str], option_name: str = "") -> list[Column]:
+        return [column for name in wanted for column in self._find(tidy(name), option_name)]
+
+    def _find(self, name: str, option_name: str) -> list[Column]:
+        """The column with this name, in any letter case, or else those at these positions."""
+        matches = [c for c in self.columns if c.name == name]
+        matches = matches or [c for c in self.columns if c.name.casefold() == name.casefold()]
+        check_distinct(matches)
+        if not matches and (span := re.fullmatch(r"(?:column )?(\d+)(?:-(\d+))?", name)):
+            first, last = float(span[1]), float(span[2] or span[1])
+            matches = [c for c in self.columns if first <= c.position <= last]
+        if matches:
+            return matches
+        give = f"Give {option(option_name)}" if option_name else "Use"
+        if option_name and "," in name:
+            remedy = "each column on its own, not joined by commas"
+        else:
+            remedy = f"one of {names(self.columns)}"
+        raise IccError(f"There is no column {quote(name)}. {give} {remedy}.")
 
 
 def names(columns: Iterable[Column]) -> str:
@@ -118,5 +115,5 @@ def check_distinct(columns: Sequence[Column], *, exactly: bool = False) -> None:
         if (first := seen.setdefault(key, column)) is not column:
             raise IccError(
                 f"Columns {first.position} and {column.position} have the same name, "
-                f"{quote(column.name)}. Rename one; put a rater's repeated scores in further rows."
+                f"{quote(column.name)}. Rename one; if they are a rater's trials, number them."
             )

@@ -1,76 +1,106 @@
-"""What the name of a column or row says of its content."""
+"""What an English name says of a column or row. It only ever supports what the values show."""
 
 import re
-from collections.abc import Callable, Collection
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
-from .identifiers import named_like_identifier, words
+
+def words(name: object) -> str:
+    """A column name as lower-case words: ``PatientID`` and ``patient_id`` give ``patient id``."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
-def _named(pattern: str) -> Callable[[str], bool]:
+def _named(pattern: str) -> Callable[[object], bool]:
     return lambda name: re.fullmatch(pattern, words(name)) is not None
 
 
 _LABEL = "s?(?: ?(?:id|no|nr|num|number|code|name))?"
-_SUMMARY = (
-    "totals?|subtotal|sum|means?|averages?|avg|median|overall|stdev|std|stddev|variance|"
-    "deviation|summe|gesamt|mittelwert|durchschnitt|moyenne|somme|promedio|suma|totale|gemiddelde"
-)
-
-is_rater = _named(
-    "(?:rater|judge|observer|doctor|reader|coder|examiner|assessor|annotator|reviewer|scorer|"
+_PERSON = "subject|subj|patient|participant|person|child|animal"
+_RATER = (
+    "rater|judge|observer|doctor|reader|coder|examiner|assessor|annotator|reviewer|scorer|"
     "grader|marker|evaluator|appraiser|operator|tester|clinician|physician|radiologist|nurse|"
-    f"therapist|teacher|expert|method|device|instrument){_LABEL}"
+    "therapist|teacher|expert|method|device|instrument"
 )
-is_score = _named("(?:score|rating|value|measurement|measure|result|response|reading|grade)s?|y")
-is_replicate = _named(f"(?:replicate|replication|rep|repl|repeat|repetition|trial|run){_LABEL}")
-is_occasion = _named(f"(?:time|timepoint|occasion|session|visit|day|week|round){_LABEL}")
+_REPLICATE = "replicate|replication|rep|repl|repeat|repetition"
+_OCCASION = "time|timepoint|occasion|session|visit|day|week|round"
+_SUMMARY = "totals?|subtotal|sum|means?|averages?|avg|median|overall|stdev|std|stddev|variance"
+
+is_rater = _named(f"(?:{_RATER}){_LABEL}")
+is_score = _named("(?:score|rating|value)s?|y")
+may_be_score = _named(
+    "(?:.+ )?(?:score|rating|value|measurement|measure|result|response|reading|grade)s?"
+)
+is_replicate = _named(f"(?:{_REPLICATE}){_LABEL}")
+is_trial = _named(f"(?:{_REPLICATE}|trial|run){_LABEL}|redcap repeat instance")
+is_occasion = _named(f"(?:{_OCCASION}){_LABEL}|date|timestamp")
+# These three fit the names of a numbered series, such as R1 or Trial 2.
+one_rater = _named(rf"(?:.+ )?(?:(?:{_RATER}) ?(?:\d+|\b[a-z])|(?:r|j|obs) ?\d+)(?: .+)?")
+one_trial = _named(rf"(?:.+ )?(?:{_REPLICATE}|trial|run|t) ?\d+(?: .+)?")
+one_occasion = _named(rf"(?:.+ )?(?:(?:{_OCCASION}) ?\d+|(?:re)?test)(?: .+)?")
+one_subject = _named(rf"(?:{_PERSON}|case|target) ?(?:\d+|\b[a-z])")
+# Qualtrics and Google Forms stamp each respondent's row so.
+is_form_stamp = _named("timestamp|start date")
 is_background = _named(
     "age|age (?:in )?(?:years|yrs|y|months)|sex|gender|group|arm|site|centre|center|cohort|date|"
-    "year|timestamp|diagnosis|(?:remark|note|comment)s?"
+    "year|timestamp|diagnosis|(?:remark|note|comment)s?|"
+    # Fields that Qualtrics and REDCap add to every export.
+    "(?:start|end|recorded) date|progress|duration in seconds|finished|location l.+tude|"
+    "(?:.+ )?complete"
 )
-# In a long table these can be the score, and in a wide one part of every rater's name.
 may_be_background = _named(
     "(?:.+ )?(?:age|sex|gender|male|female|bmi|weight|height|dose|duration|years|dob|born|group|"
     "arm|site|side|ward|smoker|education|order|batch)(?: .+)?"
 )
-is_summary = _named(f"(?:.+ )?(?:{_SUMMARY}|diff|difference|consensus)(?: .+)?")
+is_summary = _named(f"(?:.+ )?(?:{_SUMMARY}|deviation|diff|difference|consensus)(?: .+)?")
 is_summary_label = _named(
-    f"(?:(?:grand|column|overall|rater|standard|std) )?(?:{_SUMMARY})(?: (?:score|rating|dev)s?)?"
-    r"(?: sd| n \d+)?"
+    f"(?:(?:grand|column|overall|rater|standard|std) )?(?:{_SUMMARY}|deviation)"
+    r"(?: (?:score|rating|dev)s?)?(?: sd| n \d+)?"
 )
-# These are also first names and initials, so they need more evidence.
+# These are also first names and initials.
 may_be_summary = _named("sd|se|sem|cv|var|min|max|minimum|maximum|range|n|count|icc")
+_SUBJECT_NAMES = (
+    _named(f"(?:{_PERSON}){_LABEL}"),
+    _named(f"(?:case|target|item|sample|specimen|record){_LABEL}"),
+    _named(".+ id"),
+    _named("id|pid|mrn|code|name"),
+)
 is_row_number = _named("unnamed 0|index|row|no|nr|num|number|obs|")
-_is_bare_identifier = _named("id|pid|mrn|code|name")
-_PERSON = "subject|subj|patient|participant|person|child|animal"
-_is_person = _named(f"(?:{_PERSON}){_LABEL}")
-is_numbered_person = _named(rf"(?:{_PERSON}|case|target) ?(?:\d+|\b[a-z])")
+PERSON, THING, OTHER_ID, BARE_ID, UNNAMED = range(5)
 
 
-def summary_labels(labels: Collection[str]) -> list[str]:
-    # One search through them all spares most files a test of every label.
-    joined = "\n".join(labels).casefold()
-    return list(filter(is_summary_label, labels)) if re.search(_SUMMARY, joined) else []
+def is_design(name: object) -> bool:
+    return is_rater(name) or is_trial(name) or is_occasion(name)
 
 
-def is_subject(name: str) -> bool:
-    named = named_like_identifier(name) or _is_person(name) or _is_bare_identifier(name)
-    return named and not (is_rater(name) or is_replicate(name) or is_occasion(name))
+def subject_rank(name: object) -> int:
+    """Lower for a name more likely to mean the subject."""
+    ranks = (rank for rank, fits in enumerate(_SUBJECT_NAMES) if fits(name))
+    return UNNAMED if is_design(name) else next(ranks, UNNAMED)
 
 
-def subject_rank(name: str) -> int:
-    """Lower for a name more likely to mean the subject, where a table has several ID columns."""
-    if _is_person(name):
-        return 0
-    if is_row_number(name):
-        return 4
-    if _is_bare_identifier(name):
-        return 3
-    return 1 if named_like_identifier(words(name).removesuffix(" id")) else 2
+def is_subject(name: object) -> bool:
+    return subject_rank(name) < UNNAMED
 
 
-def series_of(name: str) -> str | None:
-    """What ``judge1`` shares with ``judge2``, and ``A`` with ``B``; None for a lone name."""
-    stem, numbered = re.subn(r" ?(?:\d+|\b[a-z]\b)", "#", words(name))
-    # Programs make up names like V1 for any column, so these say nothing.
-    return stem if numbered and stem not in ("v#", "x#", "var#", "col#", "column#") else None
+def series(names: Sequence[object]) -> list[list[int]]:
+    """The places of names that differ in a number or letter only, the longest series first."""
+    found = defaultdict(list)
+    for place, name in enumerate(names):
+        stem, numbered = re.subn(r" ?(?:\d+|\b[a-z]\b)", "#", words(name))
+        # Programs make up names like V1 for any column, so these say nothing.
+        if numbered and stem not in ("v#", "x#", "var#", "col#", "column#", "unnamed#"):
+            found[stem].append(place)
+    letters = sorted(ord(text) for i in found["#"] if (text := words(names[i])).isalpha())
+    if letters and letters[-1] - letters[0] >= len(letters):
+        del found["#"]
+    return sorted((places for places in found.values() if len(places) > 1), key=len, reverse=True)
+
+
+def akin(first: object, second: object) -> bool:
+    """Whether two names share a word or an end, as ``test`` and ``retest`` do."""
+    one, two = words(first), words(second)
+    length = 4 if one.isascii() else 2
+    shared = {word for word in one.split() if word[1:].isalpha()} & set(two.split())
+    ends = one[:length] == two[:length] or one[-4:] == two[-4:]
+    return bool(shared) or (ends and len(one) >= length)

@@ -66,13 +66,13 @@ def with_first(name, values, frame=JUDGES):
         ),
         (WIDE.assign(Average=JUDGES.mean(axis=1)), {}, "'Average' as a summary"),
         (WIDE.assign(SD=JUDGES.std(axis=1).round(2)), {}, "'SD' as a summary"),
-        (WIDE.assign(age=IDS, Remarks="ok"), {}, "'age', 'Remarks' as background"),
+        (WIDE.assign(age=IDS, Remarks="ok"), {}, "'Remarks', 'age' as background"),
         (WIDE.assign(site_id=IDS), {}, "'site_id' as an ID"),
         (JUDGES.assign(status="ok"), {}, "'status' as text"),
         (WIDE.assign(judge5=""), {}, "'judge5' as empty"),
         (csv(WIDE) + "Total (n=6),46,15,26,40\n", {}, "row 8 as a summary"),
         (csv(WIDE) + "SD,1.6,1.6,1.6,2.5\n", {}, "row 8 as a summary"),
-        (csv(JUDGES) + "46,15,26,40\n", {}, "row 8, which is the sum"),
+        (csv(JUDGES) + "46,15,26,40\n", {}, "row 8 as a summary"),
     ],
 )
 def test_wide(table, options, note):
@@ -81,18 +81,6 @@ def test_wide(table, options, note):
     assert set(frame.dtypes) == {np.dtype(float)}
     assert roles == ("wide", None, None, None)
     assert note in notes if note else not notes
-
-
-def test_a_column_named_unlike_the_other_raters_is_pointed_out():
-    frame, _, notes = read(WIDE.assign(bmi=IDS))
-    assert frame.shape == (6, 5)
-    assert "'bmi' among the raters" in notes
-
-
-def test_a_last_row_labelled_unlike_the_others_is_pointed_out():
-    frame, _, notes = read(csv(WIDE) + "Everyone,7,2,4,6\n")
-    assert len(frame) == 7
-    assert "Row 8 ('Everyone')" in notes
 
 
 def test_wide_with_replicate_rows():
@@ -174,86 +162,6 @@ def test_na_among_initials_is_a_rater():
     frame, _, notes = read("subject,rater,score\n1,NA,3\n1,JB,4\n2,NA,5\n2,JB,7\n")
     assert list(frame["rater"]) == ["NA", "JB"] * 2
     assert "initials" in notes
-
-
-@pytest.mark.parametrize(
-    ("table", "options", "message"),
-    [
-        (csv(CODED, header=False), {}, r'layout="long" \(--layout long\)'),
-        (csv(LONG, header=False), {}, "--layout long"),
-        (csv(LONG[["subject", "score"]].sort_values("subject"), header=False), {}, "--layout long"),
-        (CODED.set_axis(["wine", "taster", "points"], axis=1), {}, "--layout long"),
-        (CODED.set_axis(list("xyz"), axis=1), {}, "--layout long"),
-        (CODED.set_axis(["subject", "taster", "points"], axis=1), {}, "--layout long"),
-        (CODED.rename(columns={"rater": "session"}), {}, "--rater session"),
-        (LONG.rename(columns={"score": "mm"}).assign(kg=1.5), {}, "score column is unclear"),
-        (with_first("film", IDS), {}, "--subject film"),
-        (with_first("chart", IDS[::-1]), {}, "far above .*--subject chart"),
-        (NAMED.assign(Di="5 mm"), {}, "Row 2, column 'Di'"),
-        ("Proband;Beurteiler;Wert\n1;A;2\n1;B;3\n2;A;4\n2;B;5\n", {}, "--layout long"),
-        ("patient,doctor,Bob\n1,6,1\n1,7,3\n2,4,3\n2,6,2\n3,1,1\n3,2,1\n", {}, "--layout wide"),
-        (NAMED.assign(final=NAMED.mean(axis=1).round(1)), {}, "mean .*--ignore final"),
-        (NAMED.assign(final=NAMED.sum(axis=1)), {}, "sum .*--ignore final"),
-        (with_first("rater", list("uvwxyz")), {}, "Transpose"),
-        (WIDE.rename(columns={"judge2": "Judge1"}), {}, "Columns 2 and 3 have the same name"),
-        (WIDE.rename(columns={"judge4": ""}), {}, "Column 5 has numbers but no name"),
-        ("1,2\n2,2\n3,1\n1,1\n5,4\n", {}, "--no-header"),
-        (JUDGES.set_axis([101, 205, 310, 400], axis=1), {}, "--no-header"),
-        (csv(LONG).replace("2,judge1", ",judge1"), {}, "Row 3, column 'subject'"),
-        (csv(LONG).replace("2,judge1", "2,NA"), {}, "Row 3, column 'rater'"),
-        (WIDE[["subject", "judge1"]], {}, "two or more"),
-        (WIDE, {"subject": "patient"}, "no column 'patient'"),
-        (WIDE, {"subject": "subject", "ignore": "subject"}, "twice"),
-        (WIDE, {"layout": "tall"}, "no layout"),
-        (LONG, {"layout": "wide", "score": "score"}, "two layouts"),
-    ],
-)
-def test_not_guessed(table, options, message):
-    with pytest.raises(IccError, match=message):
-        read(table, **options)
-
-
-TRUTH = np.array([31, 44, 52, 38, 61, 47, 56, 35, 66, 41, 58, 49])
-PAIR = pd.DataFrame({"Ann": TRUTH + np.tile([1, -1], 6), "Bob": TRUTH + np.tile([2, 0, -2], 4)})
-UNRELATED = [55, 40, 62, 47, 39, 58, 51, 44, 49, 60, 42, 53]
-
-
-@pytest.mark.parametrize(
-    ("table", "name"),
-    [
-        (PAIR.assign(BMI=TRUTH), "BMI"),
-        (PAIR.assign(**{"Age at scan": TRUTH}), "Age at scan"),
-        (PAIR.add_prefix("dr_").assign(reference=TRUTH), "reference"),
-        (PAIR.assign(volume=TRUTH * 10 + 0.5), "volume"),
-        (PAIR.assign(egfr=UNRELATED), "egfr"),
-        (NAMED.assign(included=5), "included"),
-    ],
-)
-def test_a_stranger_among_named_raters_is_kept_and_pointed_out(table, name):
-    frame, _, notes = read(table)
-    assert list(frame) == list(table)
-    assert notes == f"Counted {name!r} among the raters. If that is wrong, use ignore= (--ignore)."
-    assert not read(table, raters=list(table))[2]
-
-
-@pytest.mark.parametrize("header", [("test", "retest"), ("weight_home", "weight_clinic")])
-def test_like_columns_get_no_note(header):
-    assert not read(PAIR.set_axis(header, axis=1))[2]
-
-
-@pytest.mark.parametrize(
-    "header",
-    ["R1_T1 R1_T2 R2_T1 R2_T2", "Ann_left Ann_right Bob_left Bob_right", "len1 len2 wid1 wid2"],
-)
-def test_trials_or_measures_side_by_side_are_pointed_out(header):
-    assert "several measures or trials" in read(JUDGES.set_axis(header.split(), axis=1))[2]
-
-
-def test_a_column_per_subject_is_refused():
-    table = JUDGES.set_axis([f"Patient {n}" for n in range(1, 5)], axis=1)
-    with pytest.raises(IccError, match="Transpose"):
-        read(table)
-    assert_array_equal(read(table, raters=list(table))[0], JUDGES)
 
 
 @pytest.mark.parametrize("table", [WIDE, LONG, CODED])

@@ -1,0 +1,140 @@
+"""Cut the table out of a grid, as a statement says."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import IccError
+from . import vocabulary
+from .factors import counts_rows
+from .grid.cells import EMPTY, MISSING, TEXT, Grid, Integers, Mask, tidy
+from .header import carried
+from .labels import spelling_key
+from .messages import WITHOUT_HEADER, listing, option, quote, row_listing
+from .statement import Statement, in_spans
+from .table import Column, Table
+
+JOINT = " / "  # between the parts of a name or label that comes from several cells
+
+
+def texts(grid: Grid, index: int | np.integer) -> list[str]:
+    return list(grid.cells.text[grid.codes[index]])
+
+
+def filled_rows(grid: Grid, statement: Statement | None) -> Integers:
+    filled = (grid.cells.kind != EMPTY)[grid.codes].any(axis=1)
+    if not filled.any():
+        raise IccError("The input is empty. Check that the ratings were saved or exported to it.")
+    filled &= ~in_spans(grid.rows, statement.skip_rows if statement else (), otherwise=False)
+    if not filled.any():
+        raise IccError(f"Every row is left out. Name fewer in {option('skip_rows')}.")
+    return np.flatnonzero(filled)
+
+
+def cut(grid: Grid, statement: Statement, notes: list[str]) -> Table:
+    filled = filled_rows(grid, statement)
+    height = 0 if statement.header is False else statement.header_rows or 1
+    head, body = filled[:height], filled[height:]
+    body = body[in_spans(grid.rows[body], statement.keep_rows, otherwise=True)]
+    blank = (grid.cells.kind <= MISSING)[grid.codes[body]].all(axis=1)
+    if blank.any():
+        notes.append(f"Skipped {row_listing(grid.rows[body[blank]])} with no values.")
+    if blank.all():
+        raise IccError(
+            f"There are no data below row {grid.rows[filled[0]]}. Check the export and the rows "
+            f"left out, or use {WITHOUT_HEADER} if that row is data."
+        )
+    table = Table(_columns(grid, head, body[~blank], notes), grid.delimiter, notes)
+    for column in table.find(statement.fill_down, "fill_down"):
+        above = np.maximum.accumulate(np.arange(len(column.codes)) * (column.kind != EMPTY))
+        table.columns[table.columns.index(column)] = replace(column, codes=column.codes[above])
+        notes.append(f"Empty cells in {quote(column.name)} were given the label above them.")
+    keep = np.ones(len(table.columns[0].rows), dtype=bool)
+    for found in _conditions(table, statement.skip_rows, "skip_rows"):
+        keep &= ~found
+    for found in _conditions(table, statement.keep_rows, "keep_rows"):
+        keep &= found
+    if not keep.any():
+        raise IccError(f"Every row is left out. Check {option('keep_rows')} and the rows skipped.")
+    if not keep.all():
+        table.columns[:] = [
+            replace(c, codes=c.codes[keep], rows=c.rows[keep]) for c in table.columns
+        ]
+    return table
+
+
+def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Mask]:
+    """For each column in conditions such as eye=left, the rows that have one of its values."""
+    found: dict[Column, Mask] = {}
+    for key, _, value in (text.partition("=") for text in wanted if "=" in text):
+        column, labels = table.find([key], name)[0], spelling_key(tidy(value))
+        distinct = np.unique(column.codes)
+        codes = [code for code in distinct if spelling_key(column.cells.text[code]) == labels]
+        if not codes:
+            raise IccError(
+                f"No row has {quote(value)} in {quote(column.name)}. Give {option(name)} one of "
+                f"{listing(column.cells.text[distinct])}."
+            )
+        found[column] = found.get(column, False) | np.isin(column.codes, codes)
+    return list(found.values())
+
+
+def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> list[Column]:
+    codes, rows = grid.codes[body], grid.rows[body]
+    used = (grid.cells.kind != EMPTY)[codes].any(axis=0)
+    lowest = texts(grid, head[-1]) if head.size else [""] * len(used)
+    uppers = [
+        [spread if low else own for own, spread, low in zip(row, carried(row), lowest, strict=True)]
+        for row in (texts(grid, index) for index in head[:-1])
+    ]
+    titles = [JOINT.join(dict.fromkeys(filter(None, p))) for p in zip(*uppers, lowest, strict=True)]
+    if grid.delimiter is not None:
+        width = int(
+            (grid.lengths[head].max() if head.size else np.bincount(grid.lengths[body]).argmax())
+        )
+        if head.size == 1 and _has_bare_row_names(grid, head[0], body):
+            titles, width = ["", *titles[:-1]], width + 1
+            notes.append("The header is one name short, so column 1 was read as row names.")
+        needed = max((i + 1 for i in range(width) if used[i] or titles[i]), default=0)
+        _check_lengths(grid, body, width, needed, notes)
+    kept = [i for i, title in enumerate(titles) if title or used[i]]
+    if gaps := sorted(set(range(kept[0], kept[-1])).difference(kept)):
+        notes.append(f"Skipped empty column {listing((i + 1 for i in gaps), quoted=False)}.")
+    uses, columns = Counter(titles), []
+    for i in kept:
+        title, by_place = titles[i], f"column {i + 1}"
+        key = title if title and uses[title] == 1 and title.isprintable() else by_place
+        column = np.ascontiguousarray(codes[:, i])
+        columns.append(Column(title or by_place, bool(title), i + 1, key, column, rows, grid.cells))
+    return columns
+
+
+def _has_bare_row_names(grid: Grid, heading: int, body: Integers) -> bool:
+    """R's write.table puts no name, not even an empty one, over the row names."""
+    width, cells = grid.lengths[heading], grid.cells
+    if np.any(grid.lengths[body] != width + 1) or not grid.codes[body, width].any():
+        return False
+    first, second = grid.codes[body, 0], grid.codes[body, 1]
+    counted = counts_rows(cells.with_point[first])
+    if vocabulary.is_subject(texts(grid, heading)[0]):
+        return counted and bool(cells.kind[second[0]] == TEXT or cells.with_point[second[0]] == 1)
+    return counted or (len(set(first)) == len(first) and bool(np.all(cells.kind[first] == TEXT)))
+
+
+def _check_lengths(grid: Grid, body: Integers, width: int, needed: int, notes: list[str]) -> None:
+    overlong = (grid.cells.kind[grid.codes[body, width:]] != EMPTY).any(axis=1)
+    short = grid.lengths[body] < needed
+    # Between spaces, nothing shows which cell of a short row is the missing one.
+    wrong = overlong | short if grid.delimiter == " " else overlong
+    if wrong.any():
+        index = body[wrong.argmax()]
+        raise IccError(
+            f"Row {grid.rows[index]} has {grid.lengths[index]} cells where {width} are expected. "
+            f"Look for a lost cell or an unquoted {quote(grid.delimiter)} in a label or number, "
+            f"or name the separator with {option('delimiter')}."
+        )
+    if short.any():
+        notes.append(
+            f"Cells absent from the end of {row_listing(grid.rows[body[short]])} count as missing."
+        )
