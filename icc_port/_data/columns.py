@@ -33,6 +33,12 @@ def column_of(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
     return column
 
 
+def without(frame: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+    """The frame less these columns. Under a header of several levels, the top one names them."""
+    top = frame.columns.get_level_values(0)
+    return frame.loc[:, ~(top.isin(names) | frame.columns.to_flat_index().isin(names))]
+
+
 def holds_numbers(dtype: Any) -> bool:
     return bool(dtype.kind in "biuf")
 

@@ -18,6 +18,11 @@ def is_xarray(data: Any) -> bool:
     return xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset)
 
 
+def _is_arrow(data: Any) -> bool:
+    arrow = sys.modules.get("pyarrow")
+    return arrow is not None and isinstance(data, arrow.Table | arrow.RecordBatch)
+
+
 def _is_records(data: Any) -> bool:
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None and data.ndim == 1
@@ -25,13 +30,11 @@ def _is_records(data: Any) -> bool:
 
 
 def _foreign(data: Any) -> Any:
-    """A table of polars, pyarrow, Dask and the like as a narwhals frame; otherwise None."""
+    """A table of polars, Dask and the like as a narwhals frame; otherwise None."""
     if isinstance(data, np.ndarray | list | tuple | str):
         return None
     import narwhals.stable.v1 as narwhals
 
-    if (arrow := sys.modules.get("pyarrow")) and isinstance(data, arrow.RecordBatch):
-        data = arrow.table(data)
     frame = narwhals.from_native(data, pass_through=True)
     return frame if isinstance(frame, narwhals.DataFrame | narwhals.LazyFrame) else None
 
@@ -40,7 +43,7 @@ def is_table(data: Any) -> bool:
     """Whether `data` has named columns, which `as_frame` keeps."""
     if isinstance(data, pd.DataFrame | Mapping) or is_xarray(data) or _is_records(data):
         return True
-    return _foreign(data) is not None
+    return _is_arrow(data) or _foreign(data) is not None
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -49,6 +52,8 @@ def as_frame(data: Any) -> pd.DataFrame:
         return data
     if is_xarray(data):
         return _from_xarray(data)
+    if _is_arrow(data):
+        return _from_arrow(data)
     if _is_records(data):
         data = _columns_of_records(data)
     if isinstance(data, Mapping):
@@ -86,6 +91,15 @@ def _is_long_integer(value: Any) -> bool:
     return isinstance(value, int | np.integer) and abs(int(value)) > _LARGEST_EXACT
 
 
+def _from_arrow(table: Any) -> pd.DataFrame:
+    """pyarrow's own conversion puts back an index that pandas stored among the columns."""
+    arrow = sys.modules["pyarrow"]
+    exact = {arrow.int64(): pd.Int64Dtype(), arrow.uint64(): pd.UInt64Dtype()}
+    gaps = any(column.null_count and column.type in exact for column in table.columns)
+    frame: pd.DataFrame = table.to_pandas(types_mapper=exact.get if gaps else None)
+    return frame
+
+
 def _from_narwhals(frame: Any) -> pd.DataFrame:
     import narwhals.stable.v1 as narwhals
 
@@ -101,10 +115,8 @@ def _from_narwhals(frame: Any) -> pd.DataFrame:
             levels = column.cat.get_categories().to_list()
             return pd.Categorical(column.to_list(), levels, ordered=True)
         if dtype.is_numeric() and dtype != narwhals.Decimal:
-            exact = dtype.is_integer() and column.null_count()
+            exact = dtype.is_integer() and (column.null_count() or "128" in str(dtype))
             return _exact(column.to_list()) if exact else column.to_numpy()
-        if dtype == narwhals.Categorical and narwhals.is_ordered_categorical(column):
-            return column.to_pandas().array
         return column.to_list()
 
     return pd.DataFrame({name: values(frame.get_column(name)) for name in frame.columns})
@@ -115,11 +127,21 @@ def variable_name(array: Any) -> Any:
     return "score" if array.name is None or array.name in array.coords else array.name
 
 
+def score_variables(data: Any) -> list[Any]:
+    """Those with the most dimensions. The others, such as a subject's age, repeat in a table."""
+    if not isinstance(data, Mapping):
+        return [variable_name(data)]
+    most = max(array.ndim for array in data.values())
+    return [name for name, array in data.items() if array.ndim == most]
+
+
 def _from_xarray(data: Any) -> pd.DataFrame:
     if not isinstance(data, Mapping):
         data = data.to_dataset(name=variable_name(data))
     shapes = {frozenset(array.dims) for array in data.values() if array.ndim > 1}
-    if len(shapes) > 1 or not data.sizes:
+    if not data.sizes:
+        raise IccError("The xarray object has no dimensions. Pass ratings by subject and rater.")
+    if len(shapes) > 1:
         raise IccError(
             f"The variables {listing(data)} do not span the same dimensions, so a table would "
             "repeat some of their values. Select those you need, as in data[['score']]."

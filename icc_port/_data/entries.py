@@ -20,6 +20,7 @@ from .columns import (
     names_in,
     rounded_labels,
     scores_of,
+    without,
 )
 from .containers import as_frame, as_rows, is_table, is_xarray
 from .labelled import axis_doubts, column_raters, xarray_table
@@ -108,7 +109,7 @@ def _wide_entries(
     else:
         names = names_in(frame, subject)
         findings = [*rounded_labels(frame, names)]
-        scored = frame.drop(columns=[name for name in names if name in frame.columns])
+        scored = without(frame, names)
         table, notes = score_table(
             scored, levels, " For long data, name rater= and score= as well."
         )

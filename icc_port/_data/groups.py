@@ -11,8 +11,16 @@ import pandas as pd
 from .._errors import IccError
 from .._options import listing
 from .._types import Ints
-from .columns import LARGEST_SCORE, column_of, holds_numbers, labels_of, names_in, scores_of
-from .containers import as_frame, is_xarray, variable_name
+from .columns import (
+    LARGEST_SCORE,
+    column_of,
+    holds_numbers,
+    labels_of,
+    names_in,
+    scores_of,
+    without,
+)
+from .containers import as_frame, is_xarray, score_variables
 from .entries import Entries, Levels, check_roles_differ, entries_of
 from .labelled import check_replicates
 from .ordinal import ranked
@@ -64,7 +72,7 @@ class Grouped:
         keys = [column_of(self.frame, name).tolist() for name in self.by]
         columns = {name: self._numbers(name) for name in self.scores}
         # Other columns stay, since they may tell apart what would be taken as repeats.
-        rest = self.frame.drop(columns=[n for n in (*self.by, *self.scores) if n in self.frame])
+        rest = without(self.frame, [*self.by, *self.scores])
         if self.facts and self.scores:
             rest = rest[[name for name in self.labels if name in rest]]
         for rows in self.groups:
@@ -111,8 +119,8 @@ def grouped(data: Any, by: Any, subject: Any, rater: Any, scores: Any, levels: L
             subject, rater, score = file_roles(data)
             scores = (list(facts.get("scores", ())) or score) if scores is None else scores
             by = list(facts.get("by", ())) if by is None else by
-    if is_xarray(data) and scores is None:
-        scores = list(data) if isinstance(data, Mapping) else variable_name(data)
+    if is_xarray(data) and scores is None and len(data.sizes) > 1:
+        scores = score_variables(data)
     by, subject, scores = ([] if n is None else names_in(frame, n) for n in (by, subject, scores))
     labels = [*by, *subject, *([] if rater is None else [rater])]
     for name in (*labels, *scores):

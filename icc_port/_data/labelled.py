@@ -114,7 +114,12 @@ def check_replicates(array: Any, roles: list[Hashable]) -> None:
 
 
 def axis_doubts(frame: pd.DataFrame) -> list[Doubt]:
-    """Doubt a wide table whose axes are named as if it lay on its side."""
+    """Doubt a wide table whose axes are named as if its rows were not subjects."""
+    levels = list(frame.index.names)
+    if (subjects := _named(_SUBJECT, levels)) and (repeats := _named(_REPLICATE, levels)):
+        cause = f"Each {repeats[0]!r} of a {subjects[0]!r} was taken as a subject of its own."
+        remedy = f"If they are repeated scores, pass subject={subjects[0]!r}."
+        return [input_doubt("repeats_as_subjects", cause, remedy)]
     down, across = frame.index.name, frame.columns.name
     if down is None or across is None or _named(_SUBJECT, [down]) or _named(_RATER, [across]):
         return []

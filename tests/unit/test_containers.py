@@ -137,6 +137,19 @@ def test_column_levels_that_may_be_measures_are_doubted_until_named():
     assert cells(frame, None, "who") == trial_cells(range(4))
 
 
+def test_trials_in_the_index():
+    rows = pd.MultiIndex.from_product([range(6), [1, 2]], names=["subject", "trial"])
+    frame = pd.DataFrame(TRIALS.swapaxes(1, 2).reshape(12, 4), index=rows)
+    with pytest.warns(IccWarning, match="pass subject='subject'"):
+        as_ratings(frame)
+    assert cells(frame, "subject") == trial_cells(range(4))
+
+
+def test_an_index_stored_in_an_arrow_table_is_no_rater():
+    frame = pd.DataFrame(WIDE).rename(columns={"subject_id": "knee"}).set_index("knee")
+    assert a1(pytest.importorskip("pyarrow").table(frame)) == A1
+
+
 def test_a_constant_column_level_is_no_rater():
     assert a1(pd.DataFrame(LONG).pivot(index="subject", columns="rater", values=["y"])) == A1
 

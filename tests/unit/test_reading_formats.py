@@ -154,6 +154,11 @@ def test_parquet_types(written):
         assert list(found.index) == [str(label) for label in rows.index]
 
 
+def test_a_missing_code_in_single_precision(written):
+    content = written(with_cell(99.9).astype({"Bob": "float32"}), "parquet")
+    assert_array_equal(read(content, missing_values=99.9), with_cell(np.nan).iloc[:, 1:])
+
+
 def test_parquet_is_measured_unpacked(written, monkeypatch):
     content = written(WIDE.assign(text=[letter * 9000 for letter in "abcde"]), "parquet")
     monkeypatch.setattr(limits, "MAX_BYTES", len(content))

@@ -16,10 +16,8 @@ from numpy.typing import NDArray
 from ..._errors import IccError
 from ..messages import option, quote
 from . import limits, measures
-from .measures import JSON, LEVEL, TIME, TRUTH, Valued
+from .measures import JSON, LEVEL, Valued
 from .nested import parsed_leaves
-
-__all__ = ["JSON", "LEVEL", "TIME", "TRUTH"]
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
@@ -168,6 +166,8 @@ def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[st
         notes.append("Stray spaces or invisible characters were trimmed from some cells.")
     readings = (_number(mark.replace(",", ".")) for mark in given)
     missing = tuple(value for value in readings if not math.isnan(value))
+    with np.errstate(over="ignore"):  # Stata and Parquet may hold 99.9 in single precision.
+        missing += tuple({*np.array(missing, np.float32).tolist()}.difference(missing))
     values = np.array([points, commas])
     cells = Cells(
         np.array(texts, dtype=object), np.array(kinds), values[0], values[1], missing, units
