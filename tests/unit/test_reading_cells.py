@@ -9,10 +9,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from icc_port import IccError, IccWarning, read_ratings
-from icc_port._files.extent import find_table
+from icc_port._files.cutting import cut
 from icc_port._files.grid import read_grid
 from icc_port._files.grid.cells import TEXT
 from icc_port._files.scores import proposed_levels
+from icc_port._files.statement import Statement
 
 SCORES = np.array([[2, 3], [5, 4], [1, 2], [4, 4], [3, 5]])
 WORDS = ["none", "mild", "moderate", "marked", "severe"]
@@ -33,7 +34,7 @@ def spelt(pattern, last=None):
 
 def columns_of(stream):
     grid = read_grid(stream, delimiter=None, encoding=None, sheet=None, marks=[], notes=[])
-    return find_table(grid, True, []).columns
+    return cut(grid, Statement(), []).columns
 
 
 @pytest.mark.parametrize(

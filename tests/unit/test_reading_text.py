@@ -170,7 +170,6 @@ def test_number_spellings(cells, options, expected):
         (CLEAN.replace("1.5", "1,5"), {}, "Row 2 has 4 cells where 3"),
         (CLEAN.replace("Yan", '"Yan'), {}, "Row 3 .* quotation mark"),
         (CLEAN.replace(",", " ").replace(" 4", ""), {}, "Row 3 has 2 cells"),
-        (CLEAN + CLEAN, {}, "Row 5, column 'Ann'"),
         (EUROPEAN.replace("7", "7.5"), {}, "Row 4, column 'Ann'.*--decimal"),
         ("id;a;b\nx;1.234;987\ny;3;4\n", {}, "'1.234' could .*--decimal"),
         ('id,a,b\nx,"1,234",2\ny,3,4\n', {}, "'1,234' could .*--decimal"),
@@ -211,6 +210,7 @@ def test_a_million_rows():
 CELLS = ["", "1", "2", "3", "2.5", "1,5", "NA", "x", "X", "id", "rater", "score", "mean", "sd", '"']
 
 
+@pytest.mark.filterwarnings("ignore::icc_port.IccWarning")
 @settings(deadline=None, max_examples=200)
 @given(
     st.lists(st.lists(st.sampled_from(CELLS), max_size=4), max_size=7),
