@@ -191,7 +191,7 @@ def psych_icc(
     lmer : bool
         Estimate the components by REML.
     check_keys : bool
-        R's option to reverse raters. True is refused: reverse them yourself.
+        Reverse the raters who run against the first principal component, as R does.
 
     Returns
     -------

@@ -38,9 +38,8 @@ def notes_on_reading(frame, **options):
 
 
 def test_a_rounded_mean_in_a_file():
-    (note,) = notes_on_reading(WIDE.assign(final=WIDE.mean(axis=1).round().astype(int)))
-    assert "'final'" in note
-    assert "rounded mean" in note
+    with pytest.warns(IccWarning, match="'final', which is the rounded mean"):
+        notes_on_reading(WIDE.assign(final=WIDE.mean(axis=1).round().astype(int)))
 
 
 def test_a_missing_code_makes_no_rater_look_odd():

@@ -97,6 +97,7 @@ def test_output_opens_with_what_was_understood(run, as_json, as_csv, saved):
         **{"n_subjects": 4, "n_raters": 2, "n_ratings": 7, "n_missing": 1},
         "columns": {"subject": "id", "rater": None, "score": None, "raters": ["Ann", "Bob"]},
         "notes": notes,
+        "command": f"icc-port {file} --subject id --raters Ann Bob --skip-rows 1",
     }
     assert as_csv(file)[0]["notes"].startswith(" ".join(notes))
 
