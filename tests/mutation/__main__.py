@@ -12,11 +12,14 @@ import os
 import random
 import sys
 import time
-from collections import Counter
+from collections import Counter, namedtuple
+from itertools import accumulate
 from pathlib import Path
 
 from . import trials
-from .mutants import TARGETS, modules, mutants_of, read
+from .mutants import TARGETS, modules, mutants_of
+
+Test = namedtuple("Test", "file name seconds")
 
 
 def digest(*paths):
@@ -60,42 +63,36 @@ class Campaign:
                     print(f"  left out, as it fails on the library as it is: {test}")
 
     def covering(self, mutant):
-        """Seconds by test, by file. No test runs a constant's line: its module's tests stand in."""
-        for wanted in set(mutant.statement), set(range(len(read(mutant.path).splitlines()) + 1)):
-            found = {
-                file: {
-                    test: each["seconds"]
-                    for test, each in survey["tests"].items()
-                    if not wanted.isdisjoint(each["lines"].get(mutant.path, ()))
-                }
-                for file, survey in self.surveys.items()
-            }
-            if any(found.values()) or not mutant.at_import:
-                break
-        return {file: tests for file, tests in found.items() if tests}
+        wanted = mutant.lines()
+        return [
+            Test(file, name, test["seconds"])
+            for file, survey in self.surveys.items()
+            for name, test in survey["tests"].items()
+            if not wanted.isdisjoint(test["lines"].get(mutant.path, ()))
+        ]
 
-    def plan(self, mutant):
-        """First the tests that caught other mutants of this module, then the quickest."""
+    def plan(self, mutant, patience):
+        """The quickest tests, up to `patience` seconds. Those that caught others here go first."""
         kills = Counter(test for name, test in self.killers.items() if name.startswith(mutant.path))
-        files = {
-            file: dict(sorted(tests.items(), key=lambda test: (-kills[test[0]], test[1])))
-            for file, tests in self.covering(mutant).items()
-            if self.surveys[file]["digest"] not in self.tried.get(str(mutant), ())
-        }
+        tests = sorted(self.covering(mutant), key=lambda test: (-kills[test.name], test.seconds))
+        files = {}
+        for test, spent in zip(tests, accumulate(test.seconds for test in tests), strict=True):
+            if spent - test.seconds <= patience:
+                files.setdefault(test.file, {})[test.name] = test.seconds
 
         def cost(file):
-            return (0.3 + sum(files[file].values())) / (
-                0.1 + sum(map(kills.__getitem__, files[file]))
-            )
+            return (0.1 + sum(files[file].values())) / (0.1 + sum(kills[x] for x in files[file]))
 
-        return {file: files[file] for file in sorted(files, key=cost)}
+        tried = self.tried.setdefault(str(mutant), {})
+        left = (file for file in files if tried.get(self.surveys[file]["digest"], -1) < patience)
+        return {file: files[file] for file in sorted(left, key=cost)}
 
-    def run(self, mutant):
+    def run(self, mutant, patience):
         name = str(mutant)
-        if not self.killers.get(name) and (plan := self.plan(mutant)):
+        if not self.killers.get(name) and (plan := self.plan(mutant, patience)):
             self.check_time()
             self.killers[name] = trials.first_failure(mutant.path, mutant.source(), plan)
-            self.tried.setdefault(name, []).extend(self.surveys[file]["digest"] for file in plan)
+            self.tried[name] |= {self.surveys[file]["digest"]: patience for file in plan}
             print(f"{name}: {self.killers[name] or 'SURVIVED'}", flush=True)
         return bool(self.killers.get(name))
 
@@ -106,6 +103,8 @@ def main():
     add("paths", nargs="*", default=TARGETS, help=f"within the default: {' '.join(TARGETS)}")
     add("--seed", type=int, default=0)
     add("--count", type=int, default=200, help="the size of the sample (default: 200)")
+    add("--patience", type=float, default=10, help="seconds of tests per mutant (default: 10)")
+    add("--only", nargs="+", default=[""], metavar="FILE:LINE", help="these of the sample")
     add("--seconds", type=float, default=math.inf, help="start nothing new after this long")
     add("--state", type=Path, default=Path("build/mutation.json"), help="default: %(default)s")
     options = parser.parse_args()
@@ -114,10 +113,11 @@ def main():
 
     population = [mutant for path in modules(options.paths) for mutant in mutants_of(path)]
     sample = random.Random(options.seed).sample(population, min(options.count, len(population)))
+    sample = [mutant for mutant in sample if any(part in str(mutant) for part in options.only)]
     campaign = Campaign(options.state, options.seconds)
     try:
         campaign.survey()
-        survivors = [mutant for mutant in sample if not campaign.run(mutant)]
+        survivors = [mutant for mutant in sample if not campaign.run(mutant, options.patience)]
     except OutOfTimeError:
         print("Not finished: run the same command again.")
         return 3
@@ -125,7 +125,8 @@ def main():
         campaign.save()
         print(f"This run took {sum(os.times()[:4]):.0f} CPU-seconds.")
     for mutant in sorted(survivors, key=lambda each: (each.path, each.line)):
-        print(f"\n{mutant}{'' if campaign.covering(mutant) else ' (no test runs it)'}")
+        seconds = [test.seconds for test in campaign.covering(mutant)]
+        print(f"\n{mutant}: {len(seconds)} tests reach it, and take {sum(seconds):.0f} s in all")
         print(mutant.diff())
     caught = len(sample) - len(survivors)
     print(

@@ -42,6 +42,10 @@ class Mutant:
     def __str__(self):
         return f"{self.path}:{self.line} {self.operator} {self.occurrence}"
 
+    def lines(self):
+        """Those that a test must run to notice it. For a constant, that may be any."""
+        return set(range(read(self.path).count("\n") + 1) if self.at_import else self.statement)
+
     def source(self):
         return mutate_code(read(self.path), OPERATORS[self.operator], self.occurrence)
 

@@ -1,5 +1,6 @@
 """Run tests in a fork of this process, which has imported the dependencies but not icc_port."""
 
+import gc
 import multiprocessing
 import os
 import resource
@@ -21,7 +22,11 @@ _SLOW_IMPORTS = (
     "joblib",
     "hypothesis.extra.numpy",
 )
-_OPTIONS = "-q", "--tb=no", "--assert=plain", "-p", "no:cacheprovider", "-p", "no:xdist"
+# pytest starts once for each file, so whatever slows its start or its end is turned off.
+_OPTIONS = [
+    *("-q", "--tb=no", "--assert=plain", "--disable-plugin-autoload", "-phypothesispytest"),
+    *(f"-pno:{name}" for name in ("cacheprovider", "unraisableexception", "threadexception")),
+]
 _QUICK = "-m", "not slow and not live_r"
 _MOST_BYTES = 8 * 2**30
 
@@ -30,6 +35,7 @@ def _forked(function, *arguments):
     """What it returns; None if the process dies."""
     for name in _SLOW_IMPORTS:
         import_module(name)
+    gc.freeze()
     receiver, sender = multiprocessing.Pipe(duplex=False)
 
     def child():
