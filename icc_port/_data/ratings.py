@@ -1,7 +1,7 @@
 """Wide or long input as validated ratings."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
 
@@ -34,6 +34,7 @@ class Ratings:
     n_missing: int
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...] = ()
+    facts: Mapping[str, Any] = field(default_factory=dict)  # what read_ratings() understood
 
     @cached_property
     def cell(self) -> Term:
@@ -154,7 +155,7 @@ def as_ratings(
     if not facts:
         return ratings
     notes = (*facts.get("notes", ()), *ratings.notes)
-    return replace(ratings, notes=notes, doubts=(*voiced, *ratings.doubts))
+    return replace(ratings, notes=notes, doubts=(*voiced, *ratings.doubts), facts=facts)
 
 
 def validated(entries: Entries, missing: Missing) -> Ratings:

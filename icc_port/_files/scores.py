@@ -113,7 +113,9 @@ def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
                 f"{quote(example)} could have a decimal mark or a thousands separator. Name the "
                 f"decimal mark with {_CHOOSE_MARK}."
             )
-        if mark == "." and table.delimiter not in (",", " "):
+        # Programs often write three decimals between tabs; few scores are all in ten thousands.
+        between_tabs = table.delimiter not in (",", " ") and np.abs(point[either]).min() < 10
+        if mark == "." and (table.delimiter == ";" or between_tabs):
             _doubt_point(table, cells, example)
     if mark == ",":
         table.notes.append("Commas in numbers were read as decimal marks.")
