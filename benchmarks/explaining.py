@@ -15,7 +15,7 @@ from icc_port._data.ratings import as_ratings
 from icc_port._diagnostics.backwards import find_backwards
 from icc_port._diagnostics.growth import growing_error
 from icc_port._diagnostics.intra import intra_rater
-from icc_port._diagnostics.tables import bias_columns, rater_effects
+from icc_port._diagnostics.tables import bias_table
 from icc_port._types import Floats
 
 COLUMNS: dict[str, Any] = {"subject": "subject", "rater": "rater", "score": "score"}
@@ -79,7 +79,7 @@ def _hits(setting: Setting, rng: np.random.Generator) -> Row:
         name: found.low <= truth <= found.high for name, (found, truth) in measures.items()
     }
     # The columns of raters(), without the cost of its refits.
-    own = bias_columns(rater_effects(study._data, study._fit), 0.05)
+    own: Any = bias_table(study._data, study._fit, 0.05)
     truth = raters - raters.mean()
     hits["Rater's bias"] = ((own["bias_low"] <= truth) & (truth <= own["bias_high"])).mean()
     if setting.replicates > 1:

@@ -51,6 +51,7 @@ def add_explaining_flags(parser: ArgumentParser) -> None:
         help="add Bland and Altman's limits for two raters, who need no naming if there are no more",
     )
     add("--log", action="store_true", default=None, help="give those limits as ratios")
+    add("--html", metavar="PAGE", help="also write a report, with plots, as one HTML page")
 
 
 def check_explaining_flags(options: Namespace) -> None:

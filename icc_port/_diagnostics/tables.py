@@ -10,7 +10,7 @@ from .._data.ratings import Ratings
 from .._errors import IccError
 from .._estimation.effects import TermEffects, random_effects
 from .._estimation.fit import Fit
-from .._estimation.studies import fit_ratings, has_rater_effect, two_way_design
+from .._estimation.studies import fit_ratings, two_way_design
 from .._intervals.distributions import normal_upper
 from .._options import counted
 from .._types import Floats
@@ -43,17 +43,28 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
     return notes
 
 
-def rater_effects(ratings: Ratings, fit: Fit) -> TermEffects:
+def _rater_effects(ratings: Ratings, fit: Fit) -> TermEffects:
     """From the REML fit of the two-way model, whatever the study's own estimator."""
+    if raters_of(ratings).levels == len(ratings.scores):
+        raise IccError(
+            "No rater gave more than one rating, so a rater's bias cannot be told from error. "
+            "Have each rater score several subjects."
+        )
     design = two_way_design(ratings)
     if fit.names != design.names:
         fit = fit_ratings(ratings, "reml")[1] or fit
     return random_effects(design, ratings.scores, fit.evidence.components)[1]
 
 
-def bias_columns(effects: TermEffects, alpha: float) -> dict[str, Floats]:
+def _bias_columns(effects: TermEffects, alpha: float) -> dict[str, Floats]:
     bias, margin = effects.effects, normal_upper(alpha / 2) * effects.conditional_sd
     return {"bias": bias, "bias_low": bias - margin, "bias_high": bias + margin}
+
+
+def bias_table(ratings: Ratings, fit: Fit, alpha: float) -> pd.DataFrame:
+    """Those columns of the rater table alone, which need no refit."""
+    columns = _bias_columns(_rater_effects(ratings, fit), alpha)
+    return pd.DataFrame(columns, labelled(ratings.rater_labels, "rater"))
 
 
 def _rater_notes(effects: TermEffects, errors: Floats, ratings: Ratings) -> list[str]:
@@ -84,17 +95,12 @@ def rater_table(
 ) -> pd.DataFrame:
     """`fit` is the study's fullest fit."""
     rater = raters_of(ratings)
-    if not has_rater_effect(ratings):
-        raise IccError(
-            "No rater gave more than one rating, so a rater's bias cannot be told from error. "
-            "Have each rater score several subjects."
-        )
-    effects, errors = rater_effects(ratings, fit), error_variances(ratings)
+    effects, errors = _rater_effects(ratings, fit), error_variances(ratings)
     without = without_each(ratings, rater, target, exact=exact, effects=effects)
     columns = {
         "n": rater.counts.astype(int),
         "mean": rater.totals(ratings.scores) / rater.counts,
-        **bias_columns(effects, alpha),
+        **_bias_columns(effects, alpha),
         "error_sd": np.sqrt(errors),
         **(intra_rater(ratings, alpha) if ratings.replicated else {}),
         "icc_without": without.icc,

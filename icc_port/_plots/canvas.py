@@ -7,6 +7,8 @@ from .._errors import IccError
 from .._options import check_number
 from .._results.coefficient import Coefficient
 from .._results.study import Study
+from .._results.text import figure
+from .._types import Floats
 from .labels import LITERAL, folded
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ BLUE, RED = COLOURS[:2]
 INK, FAINT = "#333333", "#DDDDDD"
 # A little past the ends, so that the frame hides no line at 0 or 1.
 ICC_RANGE = (-0.02, 1.02)
+MARKERS = "os^Dv<>p"
+MOST_VECTOR_POINTS = 5000  # more make a PDF slow to open
 
 
 def require_matplotlib() -> None:
@@ -32,14 +36,14 @@ def require_matplotlib() -> None:
         raise IccError(f"matplotlib cannot start ({cause}). Check MPLBACKEND.") from None
 
 
-def axes(ax: "Axes | None") -> "Axes":
+def axes(ax: "Axes | None", height: float = SIZE[1]) -> "Axes":
     require_matplotlib()
     from matplotlib.axes import Axes
 
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
+        ax = pyplot.figure(figsize=(SIZE[0], height), layout="constrained").add_subplot()
     elif not isinstance(ax, Axes):
         raise IccError(f"ax must be one matplotlib Axes, not {type(ax).__name__}. Pass one.")
     ax.spines[["top", "right"]].set_visible(False)
@@ -55,6 +59,51 @@ def one_coefficient(coefficient: object) -> Coefficient:
     raise IccError(
         f"This plot is of one coefficient, not a {type(coefficient).__name__}. Pass {example}."
     )
+
+
+def one_study(study: object) -> Study:
+    if isinstance(study, Study):
+        return study
+    raise IccError(
+        f"This plot is of a study, not a {type(study).__name__}. Pass the result of icc()."
+    )
+
+
+def point_style(count: int) -> dict[str, Any]:
+    """Smaller and fainter as points grow many."""
+    crowded = count > MOST_VECTOR_POINTS
+    size = min(max(80 / count**0.5, 2), 6)
+    return {
+        "markersize": size,
+        "markeredgewidth": 0,
+        "alpha": 0.3 if crowded else 0.85,
+        "rasterized": crowded,
+    }
+
+
+def points(ax: "Axes", x: Floats, y: Floats, **style: Any) -> None:
+    ax.plot(x, y, "o", **point_style(len(x)), **style)
+
+
+def rounded(value: float) -> str:
+    """Three significant digits, and a minus sign as on the axes."""
+    return (figure(value) if abs(value) >= 1e3 else f"{value:.3g}").replace("-", "−")
+
+
+def log_scales(ax: "Axes") -> None:
+    """With plain numbers at the ticks, which matplotlib would write as powers of ten."""
+    from matplotlib import ticker
+
+    ax.set(xscale="log", yscale="log")
+    for axis in ax.xaxis, ax.yaxis:
+        low, high = axis.get_view_interval()
+        steps = (1.0, 2.0, 5.0) if high < 1e3 * low else (1.0,)
+        wide = high > 8 * low
+        axis.set_major_locator(
+            ticker.LogLocator(subs=steps) if wide else ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+        )
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_minor_locator(ticker.NullLocator())
 
 
 def checked_threshold(threshold: float | None) -> float | None:

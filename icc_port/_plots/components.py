@@ -25,6 +25,17 @@ def components(result: Study | VarianceComponents, *, ax: "Axes | None" = None) 
         From `icc`, `gwet`, `from_mean_squares`, `fit` or `from_components`.
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> from matplotlib.figure import Figure
+    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
+    >>> ax = icc_port.plot.components(study, ax=Figure().add_subplot())
     """
     if not isinstance(result, Study | VarianceComponents):
         raise IccError(

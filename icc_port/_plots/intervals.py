@@ -22,6 +22,8 @@ def intervals(
 ) -> "Axes":
     """The interval of every method that applies, as in `Coefficient.intervals`.
 
+    The robust interval, which allows for scores that are not normal, stands out in black.
+
     Parameters
     ----------
     coefficient : Coefficient
@@ -29,18 +31,31 @@ def intervals(
         An ICC to mark.
     psi : float or (float, float), optional
         For ``"trained_raters"``: the assumed range of ψ, by default (0, 1).
+    confidence_level : float
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> from matplotlib.figure import Figure
+    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
+    >>> ax = icc_port.plot.intervals(study["ICC(A,1)"], ax=Figure().add_subplot())
     """
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)
     found = coefficient.intervals(confidence_level, psi=psi)
     low, high, rows = found["low"], found["high"], range(len(found))
+    colours = [INK if method == "robust" else BLUE for method in found.index]
 
     ax = canvas.axes(ax)
-    ax.hlines(rows, low, high, color=BLUE, linewidth=2, gid="intervals")
+    ax.hlines(rows, low, high, colors=colours, linewidth=2, gid="intervals")
     # End marks keep an interval of no width in sight.
-    ax.plot([*low, *high], [*rows, *rows], "|", color=BLUE, markersize=8, markeredgewidth=2)
+    ax.scatter([*low, *high], [*rows, *rows], 64, colours * 2, marker="|", linewidths=2)
     ax.axvline(coefficient.estimate, color=INK, linestyle=":", gid="estimate")
     key = f"dotted line: estimate {coefficient.estimate:.2f}"
     if threshold is not None:

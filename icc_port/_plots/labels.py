@@ -7,6 +7,7 @@ from typing import Any
 # Keeps matplotlib from reading $, _ or % in a label as mathematics or TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_NOT_IN_XML = "\ufffe\uffff"
 
 
 def printable(text: str) -> str:
@@ -17,7 +18,11 @@ def printable(text: str) -> str:
 
 
 def _is_control(letter: str) -> bool:
-    return letter in _DIRECTION_CONTROLS or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+    return (
+        letter in _DIRECTION_CONTROLS
+        or letter in _NOT_IN_XML
+        or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+    )
 
 
 def shortened(label: object, most: int = 24) -> str:

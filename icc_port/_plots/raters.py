@@ -6,7 +6,7 @@ from .._options import check_count
 from .._results.coefficient import Coefficient, Psi
 from .._results.text import percent
 from . import canvas
-from .canvas import BLUE
+from .canvas import BLUE, INK
 from .intervals import method_title
 from .labels import folded
 
@@ -34,9 +34,22 @@ def raters(
     threshold : float, optional
         An ICC to mark.
     method, psi
-        As in `Coefficient.confidence_interval`.
+        As in `Coefficient.confidence_interval`. Without a method, dashed lines add the robust
+        interval to the default one.
+    confidence_level : float
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> from matplotlib.figure import Figure
+    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
+    >>> ax = icc_port.plot.raters(study["ICC(A,1)"], ax=Figure().add_subplot())
     """
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)
@@ -54,6 +67,12 @@ def raters(
     name = folded(method_title(limits[0].method, psi), 24)
     how = f"{percent(confidence_level)} interval:\n{name}"
     entries: list[tuple[str, Any]] = [("Estimate", line), (how, (band, edge))]
+    if method is None and "robust" in coefficient.methods:
+        robust = [mean.confidence_interval(confidence_level, "robust") for mean in means]
+        for end, gid in enumerate(("robust_low", "robust_high")):
+            values = [limit[end] for limit in robust]
+            (dashes,) = ax.plot(counts, values, "--", color=INK, linewidth=1, gid=gid)
+        entries.append((f"{percent(confidence_level)} interval:\nRobust", dashes))
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
     kind = coefficient._source.kind

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._errors import IccError
 from .._results.study import Study
 from . import canvas
 from .canvas import COLOURS
@@ -14,10 +13,8 @@ from .labels import LITERAL, shortened
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKERS = "os^Dv<>p"
 _MOST_NAMED_SUBJECTS = 40
 _MOST_JOINED_SUBJECTS = 200
-_MOST_VECTOR_POINTS = 5000  # more make a PDF slow to open
 _CHARACTERS_ACROSS = 70
 
 
@@ -32,12 +29,19 @@ def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
         From `icc` or `gwet`.
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> from matplotlib.figure import Figure
+    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
+    >>> ax = icc_port.plot.ratings(study, ax=Figure().add_subplot())
     """
-    if not isinstance(study, Study):
-        raise IccError(
-            f"This plot is of a study, not a {type(study).__name__}. Pass the result of icc()."
-        )
-    data = study.ratings
+    data = canvas.one_study(study).ratings
     scores = data["score"].to_numpy()
     codes, subjects = pd.factorize(data["subject"], use_na_sentinel=False)
     by_subject = data["score"].groupby(codes).agg(["mean", "min", "max"])
@@ -49,8 +53,6 @@ def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     ax = canvas.axes(ax)
     if len(subjects) <= _MOST_JOINED_SUBJECTS:
         ax.vlines(ranks, by_subject["min"], by_subject["max"], color="#BBBBBB", linewidth=0.8)
-    size = float(np.clip(80 / np.sqrt(len(scores)), 2, 6))
-    crowded = len(scores) > _MOST_VECTOR_POINTS
     # Raters stand a little apart, so that equal scores do not hide each other.
     shifts = (np.arange(len(names)) - (len(names) - 1) / 2) * min(0.1, 0.5 / len(names))
     entries = []
@@ -58,13 +60,10 @@ def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
         (points,) = ax.plot(
             position[groups == number] + shifts[number],
             scores[groups == number],
-            _MARKERS[number],
+            canvas.MARKERS[number],
             color=COLOURS[number],
-            markersize=size,
-            markeredgewidth=0,
-            alpha=0.3 if crowded else 0.85,
-            rasterized=crowded,
             gid=f"scores_{number}",
+            **canvas.point_style(len(scores)),
         )
         entries.append((shortened(name), points))
     if len(subjects) <= _MOST_NAMED_SUBJECTS:

@@ -41,12 +41,24 @@ def sensitivity(
         The ICC to be demonstrated.
     max_psi : float, optional
         The right end of the axis: by default 3, as in the paper, or more to show the lines for ψ.
+    confidence_level : float
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
+
+    Returns
+    -------
+    Axes
 
     References
     ----------
     Rousson, Gasser & Seifert (2003), Figure 1.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> from matplotlib.figure import Figure
+    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
+    >>> ax = icc_port.plot.sensitivity(study["ICC(A,1)"], ax=Figure().add_subplot())
     """
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)

@@ -22,5 +22,9 @@ def cell(value: float) -> str:
     return "-" if math.isnan(value) else text.figure(value)
 
 
+def icc_cell(value: float) -> str:
+    return "-" if math.isnan(value) else text.fixed(value)
+
+
 def range_cell(low: float, high: float) -> str:
     return "-" if math.isnan(low) else f"{text.figure(low)} to {text.figure(high)}"

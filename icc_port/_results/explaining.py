@@ -1,6 +1,7 @@
 """The methods of a `Study` that explain its result."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from os import PathLike
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from .._errors import IccError
 from .._estimation.fit import Fit
 from .._options import alpha_of
 from .agreement import LimitsOfAgreement, concordance_of, limits_of
-from .coefficient import Coefficient
+from .coefficient import Coefficient, Psi
 from .values import Measure
 
 _NO_RATINGS = "Mean squares do not hold the ratings. Use icc() on the data."
@@ -218,3 +219,49 @@ class Explained(Mapping[str, Coefficient]):
         0.957
         """
         return concordance_of(pair_of(self._data, a, b), confidence_level)
+
+    def to_html(
+        self,
+        path: str | PathLike[str] | None = None,
+        confidence_level: float = 0.95,
+        *,
+        form: str | Sequence[str] | None = None,
+        method: str | None = None,
+        psi: Psi = None,
+        title: str = "Reliability report",
+    ) -> str:
+        """The study as one self-contained page, to send to a co-author or to print.
+
+        It has the doubts, how the data were read, the estimates with both intervals, the plots,
+        the rater table, the limits of agreement of two raters, and a paragraph for a methods
+        section. It runs no script and loads nothing. Without matplotlib it has no plots, and says
+        so. The plots show the scores and some subjects' labels.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to. An existing file is replaced only if it is an HTML page.
+        confidence_level, method, psi
+            As in `to_frame`. The headline and the paragraph take the robust interval, unless a
+            method is named.
+        form : str or list of str, optional
+            The forms to show, the first being the one reported. By default all are shown, and
+            ICC(A,1) is reported.
+        title : str
+
+        Returns
+        -------
+        str
+            The page.
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
+        >>> "ICC(A,1) = 0.290" in study.to_html()
+        True
+        """
+        # The page is drawn with the plots, which are built on the results.
+        from .._page.from_study import page_of
+
+        return page_of(self, path, confidence_level, form, method, psi, title)

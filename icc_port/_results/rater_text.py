@@ -6,11 +6,7 @@ from typing import Any
 import pandas as pd
 
 from . import text
-from .captioned import Captioned, cell, range_cell
-
-
-def _icc(value: float) -> str:
-    return "-" if math.isnan(value) else text.fixed(value)
+from .captioned import Captioned, cell, icc_cell, range_cell
 
 
 def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captioned]:
@@ -18,13 +14,13 @@ def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captione
     interval = f"{text.percent(confidence_level)} interval"
     rows: list[Any] = list(raters.itertuples())
     caption = (
-        f"Raters. With all of them, {raters.attrs['form']} is {_icc(raters.attrs['estimate'])}."
+        f"Raters. With all of them, {raters.attrs['form']} is {icc_cell(raters.attrs['estimate'])}."
     )
     between = [
         (
             *(str(row.Index), str(row.n), cell(row.mean), cell(row.bias)),
             *(range_cell(row.bias_low, row.bias_high), cell(row.error_sd)),
-            "~" * row.approximate + _icc(row.icc_without),
+            "~" * row.approximate + icc_cell(row.icc_without),
         )
         for row in rows
     ]
@@ -34,7 +30,7 @@ def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captione
     if "intra_icc" in raters:
         within = [
             (
-                *(str(row.Index), cell(row.repeat_sd), _icc(row.intra_icc)),
+                *(str(row.Index), cell(row.repeat_sd), icc_cell(row.intra_icc)),
                 "-"
                 if math.isnan(row.intra_low)
                 else f"{row.intra_low:.3f} to {row.intra_high:.3f}",
