@@ -53,7 +53,7 @@ _CROSSED = {
 }
 _NESTED = {"person": 0.2, "task": 0.15, "task:rater": 0.25, "person:task": 0.25}
 _PLANS: list[dict[str, Any]] = [{}, {"fixed": "task"}, {"nested": {"rater": "person"}}]
-_COUNTS = {"task": [1, 6], "rater": 2}
+_COUNTS = {"task": [1, 6], "rater": [2]}
 _SMALL, _LARGE = {"person": 10, "task": 3, "rater": 4}, {"person": 40, "task": 4, "rater": 3}
 SETTINGS = (
     Setting("40 × 4 × 3, crossed", _LARGE, _CROSSED, plans=_PLANS),

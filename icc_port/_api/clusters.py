@@ -82,7 +82,7 @@ def design_effect(
     >>> pilot = icc_port.icc([[2, 3, 6], [5, 5, 7], [8, 4, 9], [4, 6, 5], [1, 2, 4]])["ICC(1,1)"]
     >>> effect = icc_port.design_effect(pilot, 10)
     >>> round(effect, 1), round(effect.low, 1), round(effect.high, 1)
-    (5.0, 1.0, 9.3)
+    (4.6, 1.0, 9.1)
     """
     others = _weighted_size(cluster_size, cv) - 1
     if not isinstance(icc, Coefficient):

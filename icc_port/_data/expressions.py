@@ -35,7 +35,7 @@ class _Parser:
         token = self._left[-1]
         if token.among("%in%"):
             return FormulaError("%in% is not supported: write a:b for a %in% b")
-        return FormulaError("it ends early" if token is _END else f"{token.text} is out of place")
+        return FormulaError("it ends early" if token is _END else f"{token.text!r} is out of place")
 
     def whole(self) -> ast.expr:
         tree = self._expression()

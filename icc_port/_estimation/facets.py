@@ -31,20 +31,31 @@ def _with_outer(factors: Iterable[str], nesting: Nesting) -> Factors:
 class Facets:
     terms: tuple[Factors, ...]  # The residual involves every factor, and `RESIDUAL` besides.
     objects: Factors
-    names: tuple[str, ...]
+    groups: Factors  # Those that the objects are nested in.
+    names: tuple[str, ...]  # Of the facets that have a count.
     fixed: Factors
+
+    def _is_error(self, term: Factors) -> bool:
+        """An object's group is part of its name. Only the group's own effects are a condition."""
+        naming = self.objects | self.groups if term & self.objects else Factors()
+        return bool(term - naming - self.fixed)
 
     def ratios(self, counts: Mapping[str, float]) -> tuple[Ratio, Ratio]:
         """Those of G, whose error is relative, and of Phi, whose error is absolute."""
         shares = np.array([1 / np.prod([counts.get(f, 1.0) for f in term]) for term in self.terms])
-        of_object = np.array([bool(term & self.objects) for term in self.terms])
-        error = np.array([bool(term - self.objects - self.fixed) for term in self.terms])
+        of_object = np.array([bool(term & (self.objects | self.groups)) for term in self.terms])
+        error = np.array([self._is_error(term) for term in self.terms])
         universe = shares * (of_object & ~error)
         return Ratio(universe, shares * (of_object & error)), Ratio(universe, shares * error)
 
 
-def _objects(name: object, terms: Mapping[str, Factors], nesting: Nesting) -> Factors:
-    """A term, or a factor that the formula has only within others, as person in school/person."""
+def _objects(
+    name: object, terms: Mapping[str, Factors], nesting: Nesting
+) -> tuple[Factors, Factors]:
+    """The objects' own factors, and those of the groups that hold them.
+
+    `name` is a term, or a factor that is only within others, as person in school/person.
+    """
     wanted = Factors()
     if isinstance(name, str):
         wanted = terms.get(name) or term_factors(name)
@@ -53,7 +64,9 @@ def _objects(name: object, terms: Mapping[str, Factors], nesting: Nesting) -> Fa
         raise IccError(
             f"The object of measurement, {name!r}, is no random term. Use one of {listing(terms)}."
         )
-    return _with_outer(Factors.intersection(*holding), nesting)
+    whole = Factors.intersection(*holding)
+    own = whole.difference(*(term for term in terms.values() if term < whole)) or whole
+    return own, _with_outer(whole, nesting) - own
 
 
 def _check_among(role: str, names: Iterable[object], known: Sequence[str], hint: str = "") -> None:
@@ -85,26 +98,26 @@ def facets_of(
     nested: object,
 ) -> Facets:
     """`terms` are the random ones by name, and `observed` is the nesting that the data show."""
-    own = _objects(objects, terms, observed)
+    own, groups = _objects(objects, terms, observed)
     random = list(dict.fromkeys(factor for term in terms.values() for factor in sorted(term)))
     named = [name for name in fixed_columns if name in (*counted, *fixed) and name not in random]
-    facets = [factor for factor in (*random, *named) if factor not in own]
-    for name in own & {*counted}:
+    facets = [factor for factor in (*random, *named) if factor not in own | groups]
+    for name in (own | groups) & {*counted}:
         raise IccError(
-            f"{name!r} belongs to the object of measurement, whose number does not change G or "
+            f"{name!r} is or holds the object of measurement, so its number does not change G or "
             "Phi. Give counts for the facets only."
         )
     hint = " Give a facet a random term; 'residual' counts repeats that have none."
     _check_among("counts", counted, [*facets, RESIDUAL], hint)
-    _check_among("fixed", fixed, facets)
+    _check_among("fixed", fixed, [*facets, *sorted(groups)])
     for name in facets:
         if name in fixed_columns and name not in fixed and {name} not in terms.values():
             raise IccError(
                 f"{name!r} is a fixed effect in the formula, so the variance between its levels "
                 f"is not estimated. Pass fixed=[{name!r}], or fit it as (1|{name})."
             )
-    planned = _check_nested(nested, facets, [*sorted(own), *facets])
+    planned = _check_nested(nested, facets, [*sorted(own | groups), *facets])
     nesting = {f: {*observed.get(f, ()), *planned.get(f, ())} for f in (*random, *named)}
     involved = [_with_outer(term, nesting) for term in terms.values()]
-    residual = Factors({*own, *facets, RESIDUAL})
-    return Facets((*involved, residual), own, tuple(facets), Factors(fixed))
+    residual = Factors({*own, *groups, *facets, RESIDUAL})
+    return Facets((*involved, residual), own, groups, tuple(facets), Factors(fixed))

@@ -95,7 +95,7 @@ class VarianceComponents(text.ShownAsSummary):
         >>> icc_port.fit("y ~ (1|subject)", data).component_intervals().round(2)
                   variance   low   high
         term
-        subject       4.79  0.00  71.42
+        subject       4.79  0.76  71.39
         residual      0.75  0.27   6.19
         """
         low, high = component_limits(
@@ -194,7 +194,7 @@ class VarianceComponents(text.ShownAsSummary):
         ----------
         objects : str
             The random term that is measured, such as ``"person"``. If persons are nested in
-            schools, differences between schools count as differences between persons.
+            schools or raters, differences between those are error, unless they are `fixed`.
         counts : dict
             For each facet, the number or numbers of levels to try; for a nested facet, within
             each level of what holds it. A facet left out has one level. ``"residual"`` counts

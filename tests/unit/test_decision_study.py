@@ -46,17 +46,32 @@ def test_nesting_that_only_the_labels_show_is_kept(model):
     assert_allclose(found, expected, atol=SEARCH)
 
 
-def test_objects_nested_in_groups_take_the_groups_variance():
+def test_the_groups_that_hold_the_objects_are_error_unless_fixed():
     terms = ["school", "school:person", "item", "school:item"]
     data = simulate({"school": 6, "person": 3, "item": 4}, terms, seed=2)
     model = icc_port.fit("y ~ (1|school/person) + (1|item) + (1|school:item)", data)
     school, person, _, school_item, residual = model.components
-    persons = model.decision_study("person", {"item": 2})
+    persons = model.decision_study("person", {"item": 2}, fixed="school")
+    by_chance = model.decision_study("school:person", {"item": 2})
     schools = model.decision_study("school", {"item": 2, "person": 5})
     expected = [school + person, (school_item + residual) / 2]
+    expected += [person, school + (school_item + residual) / 2]
     expected += [school, person / 5 + school_item / 2 + residual / 10]
-    found = [[t["universe_variance"][0], t["relative_sem"][0] ** 2] for t in (persons, schools)]
+    found = [
+        [t["universe_variance"][0], t["relative_sem"][0] ** 2]
+        for t in (persons, by_chance, schools)
+    ]
     assert_allclose(np.ravel(found), expected, rtol=ROUNDING)
+
+
+def test_a_rater_who_has_their_own_persons_is_error():
+    data = simulate({"rater": 6, "person": 3, "item": 4}, ["rater", "rater:person"], seed=3)
+    data["person"] += 10 * data["rater"]
+    model = icc_port.fit("y ~ (1|person) + (1|rater)", data)
+    person, rater, residual = model.components
+    table = model.decision_study("person", {"residual": 2})
+    assert rater > 0
+    assert_allclose(table[["g", "phi"]], person / (person + rater + residual / 2), rtol=ROUNDING)
 
 
 def test_a_fixed_effect_is_a_facet_only_if_it_is_called_fixed():
@@ -76,7 +91,7 @@ def test_a_fixed_effect_is_a_facet_only_if_it_is_called_fixed():
         ({"objects": ["person"]}, r"is no random term"),
         ({"counts": [2, 3]}, r"counts must map each facet"),
         ({"counts": {"day": 2}}, r"names 'day', which is no facet\. Use 'task', 'rater'"),
-        ({"counts": {"person": 20}}, r"'person' belongs to the object of measurement"),
+        ({"counts": {"person": 20}}, r"'person' is or holds the object of measurement"),
         ({"counts": {"task": [2, 0]}}, r"count of 'task' must be a number in \[1, "),
         ({"counts": {"task": []}}, r"count of 'task' must be a number"),
         ({"counts": {"task": range(1, 200), "rater": range(1, 200)}}, r"limit is 10,000"),
