@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,12 @@ from .measure import Row, Work, cost, memory, peak_megabytes, seconds, speed_up
 _GRID, _VOXELS, _SUBJECTS = (61, 73, 61), 200_000, 50  # A 3 mm template's grid.
 # PyReliMRI is timed on both masks, to tell its cost per voxel from that of reading.
 _PEER_VOXELS = (200, 4_200)
-# Both write single precision.
-_SAME_ESTIMATE = 1e-5
+_MAPS = {
+    **{"est": "raw_estimate", "lowbound": "low", "upbound": "high"},
+    **{"btwnsub": "subject", "btwnmeas": "rater", "wthnsub": "residual"},
+}
+# The scans and the maps are in single precision.
+_SAME_VALUE = 1e-5
 
 
 def _save(path: Path, values: Any) -> str:
@@ -57,10 +62,15 @@ def _peer_seconds(table: pd.DataFrame, folder: Path, ours: Any) -> float:
     sessions = [paths.tolist() for _, paths in table.groupby("session")["path"]]
 
     def run(voxels: int) -> None:
-        theirs = voxelwise_icc(sessions, _mask(folder, voxels), "icc_2")["est"].get_fdata()
-        difference = np.abs(theirs - ours).ravel()[:voxels].max()
-        if not difference < _SAME_ESTIMATE:
-            warnings.warn(f"PyReliMRI's estimates differ by {difference}", stacklevel=1)
+        with redirect_stdout(None), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            theirs = voxelwise_icc(sessions, _mask(folder, voxels), "icc_2")
+        for peer_name, name in _MAPS.items():
+            values = theirs[peer_name].get_fdata()
+            values = values.clip(0, 1) if name in ("low", "high") else values
+            difference = np.abs(values - ours[name].get_fdata()).ravel()[:voxels].max()
+            if not difference < _SAME_VALUE:
+                warnings.warn(f"PyReliMRI's {name} differs by {difference}", stacklevel=1)
 
     few, more = _PEER_VOXELS
     run(few)  # Starts its workers.
@@ -85,7 +95,7 @@ def voxels() -> Iterator[Row]:
         }
         times = seconds(works, 3)
         peak = peak_megabytes(works["all"])
-        peer = _peer_seconds(table, folder, to_maps(table)["raw_estimate"].get_fdata())
+        peer = _peer_seconds(table, folder, to_maps(table))
     yield speed_up(work, times["all"], "PyReliMRI", peer)
     yield cost(work, times["all"], "reading the files", times["read"])
     yield cost(f"{work}, one scan missing", times["gap"], "none missing", times["all"])
