@@ -179,6 +179,11 @@ def test_json_lines_with_nested_and_absent_fields():
     assert_array_equal(frame["score.value"], [B[0][0], np.nan, *np.ravel(B)[2:]])
 
 
+def test_json_lines_pasted_from_a_chat():
+    frame = read(b"```json\n// judged twice\n" + lines(RECORDS) + b"\n```\n")
+    assert_array_equal(frame["score"], np.ravel(B))
+
+
 def test_a_list_of_ratings_in_each_record():
     tasks = [
         {"item": item, "size": at, "by": [{"judge": j, "score": s} for j, s in enumerate(row)]}

@@ -13,11 +13,18 @@ from .cells import Cell, Grid, Meanings, build_grid
 from .nested import leaves
 from .typed import as_cell
 
-_SPACE = re.compile(r"\s*")
+# Between records: space, comments, and the fence that a chat puts round them.
+_BETWEEN = re.compile(r"\s*(?:(?:#|//|```)[^\r\n]*\s*)*")
+_START = re.compile(r'\[\s*(?:\{|\[\s*[-\d"])|\{\s*"')
+
+
+def _next_record(text: str, at: int) -> int:
+    between = _BETWEEN.match(text, at)
+    return between.end() if between else at
 
 
 def is_json(text: str) -> bool:
-    return re.match(r'\s*(?:\[\s*(?:\{|\[\s*[-\d"])|\{\s*")', text) is not None
+    return _START.match(text, _next_record(text, 0)) is not None
 
 
 def read_json(text: str, meanings: Meanings, notes: list[str]) -> Grid:
@@ -43,11 +50,10 @@ def read_json(text: str, meanings: Meanings, notes: list[str]) -> Grid:
 
 
 def _documents(text: str) -> Iterator[Any]:
-    decode, at, end = json.JSONDecoder(strict=False).raw_decode, 0, len(text.rstrip())
-    while at < end:
-        space = _SPACE.match(text, at)
+    decode, at = json.JSONDecoder(strict=False).raw_decode, 0
+    while (at := _next_record(text, at)) < len(text):
         try:
-            document, at = decode(text, space.end() if space else at)
+            document, at = decode(text, at)
         except ValueError as error:
             raise IccError(
                 f"The input is not valid JSON ({error}). Correct or remove that line."
