@@ -48,7 +48,7 @@ def add_explaining_flags(parser: ArgumentParser) -> None:
         "--limits-of-agreement",
         nargs="*",
         metavar="RATER",
-        help="add Bland and Altman's limits for two raters, who need no naming if there are no more",
+        help="add Bland and Altman's limits for two raters; of more than two, name the pair",
     )
     add("--log", action="store_true", default=None, help="give those limits as ratios")
     add("--html", metavar="PAGE", help="also write a report, with plots, as one HTML page")

@@ -21,6 +21,8 @@ _ANALYSIS_FLAGS = (
     *("form", "method", "psi", "level", "estimator", "missing", "gwet", "interaction"),
     *("limits_of_agreement", "log"),
 )
+# The page is sent on, and the folder that it was saved in is nobody else's business.
+_PAGE_NAME = "report.html"
 
 
 def _is_the_input(path: Path, file: str) -> bool:
@@ -55,10 +57,12 @@ def _command(analysis: Analysis, options: Namespace) -> str:
     words = []
     for name in _ANALYSIS_FLAGS:
         value = given[name]
-        if value is not None and (name, value) != ("level", 0.95):
+        if value is False:
+            words.append(flag(f"no_{name}"))
+        elif value is not None and (name, value) != ("level", 0.95):
             words += [flag(name), *([] if value is True else map(str, as_list(value)))]
     reading = analysis.reading.command or shlex.join(["icc-port", options.file])
-    return f"{reading} {shlex.join([*words, '--html', options.html])}"
+    return f"{reading} {shlex.join([*words, '--html', _PAGE_NAME])}"
 
 
 def write_page(analysis: Analysis, options: Namespace) -> None:

@@ -187,11 +187,12 @@ def notes_of(pair: Pair) -> tuple[str, ...]:
     notes = []
     if pair.n_unpaired:
         notes.append(
-            f"Left out {counted(pair.n_unpaired, 'subject')} scored by only one of the two."
+            f"The limits of agreement leave out {counted(pair.n_unpaired, 'subject')} whom only "
+            "one of the two raters scored."
         )
     if pair.ratings.replicated:
         notes.append(
-            "The limits are for one score from each rater. Repeated scores are taken as "
-            "replicates of a value that does not change."
+            "The limits of agreement are for one score from each rater. Repeated scores are taken "
+            "as replicates of a value that does not change."
         )
     return tuple(notes)

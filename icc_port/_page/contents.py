@@ -16,7 +16,7 @@ from .._plots.canvas import require_matplotlib
 from .._plots.rows import height_for
 from .._results import text
 from .._results.agreement import LimitsOfAgreement
-from .._results.captioned import Captioned, cell, icc_cell, range_cell
+from .._results.captioned import Captioned, Figures, icc_cell, measures_table
 from .._results.coefficient import Coefficient, Psi
 from .._results.rater_text import rater_tables
 from .._results.study import Study
@@ -115,13 +115,12 @@ class Report:
             "Standard error of measurement": c.sem(self.level),
             f"Minimal detectable change ({level})": c.minimal_detectable_change(self.level),
         }
-        rows = [(name, cell(m), range_cell(m.low, m.high)) for name, m in measures.items()]
         caption = f"The error of {c.name} in the scores' own units, if errors are normal"
-        return Captioned(caption, ("Measure", "Estimate", f"{level} interval"), rows, "<><")
+        return measures_table(caption, measures, Figures(min(measures.values())))
 
     @property
     def components(self) -> Captioned:
-        rows = [(str(name), cell(value)) for name, value in self.study.components.items()]
+        rows = [(str(name), text.figure(value)) for name, value in self.study.components.items()]
         return Captioned("Variance components", ("Component", "Variance"), rows, "<>")
 
     @cached_property
@@ -147,9 +146,11 @@ class Report:
         if not 1 < count * (count - 1) / 2 <= _MOST_PAIRS_LISTED:
             return []
         try:
-            pairs: list[Any] = list(self.study.pairs().itertuples())
+            table = self.study.pairs()
         except IccError:  # No two raters share a subject, as the notes say.
             return []
+        pairs: list[Any] = list(table.itertuples())
+        cell = Figures(table["sd"].mean())
         rows = [
             (f"{p.Index[0]} − {p.Index[1]}", str(p.n), cell(p.bias), cell(p.sd), icc_cell(p.icc))
             for p in pairs
@@ -197,7 +198,7 @@ class Report:
             "influence": (
                 partial(plot.influence, study, form=self.coefficient.name),
                 _HEIGHT,
-                "A point far from the dotted line is a subject on whom the result depends.",
+                "How much the result depends on any one subject. The axis spans only the changes.",
             ),
             "bias": (
                 partial(plot.bias, study, confidence_level=self.level),

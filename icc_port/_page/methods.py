@@ -1,7 +1,6 @@
 """A paragraph for the methods section of a paper."""
 
 from .._estimation.studies import REPLICATED
-from .._options import counted
 from .._results.agreement import LimitsOfAgreement
 from .._results.coefficient import Coefficient
 from .._results.study import Study
@@ -14,15 +13,11 @@ _ROBUST = (
 )
 
 
-def _design(study: Study) -> str:
-    sentence = f"The analysis used {study._sample}."
-    if study.n_missing:
-        verb = "was" if study.n_missing == 1 else "were"
-        sentence += (
-            f" {counted(study.n_missing, 'possible rating')} {verb} absent, and taken as missing "
-            "at random; none was imputed."
-        )
-    return sentence
+def _absent(count: int) -> str:
+    return (
+        f"Absent ratings ({count:,} of those possible) were taken as missing at random, and not "
+        "imputed."
+    )
 
 
 def _model(coefficient: Coefficient) -> str:
@@ -51,7 +46,7 @@ def paragraph(
     limits: LimitsOfAgreement | None,
 ) -> str:
     """`result` is the coefficient's own sentence, with the interval of this `method`."""
-    sentences = [_design(study), _model(coefficient), result]
+    sentences = [_model(coefficient), *[_absent(study.n_missing)] * bool(study.n_missing), result]
     sentences += [_ROBUST] * (method == "robust")
     sentences += [] if limits is None else [_agreement(limits)]
     return " ".join([*sentences, f"The software was icc_port {__version__} for Python."])

@@ -11,7 +11,7 @@ from .._doubts import Doubt
 from .._intervals.distributions import normal_upper
 from .._options import alpha_of, counted
 from . import text
-from .captioned import Captioned, cell, range_cell
+from .captioned import Captioned, Figures, measures_table
 from .values import Measure
 
 
@@ -72,9 +72,7 @@ class LimitsOfAgreement(text.ShownAsSummary):
             "Upper limit": self.upper,
             "SD of log ratios" if self.log else "SD of differences": self.sd,
         }
-        rows = [(name, cell(m), range_cell(m.low, m.high)) for name, m in measures.items()]
-        header = "Measure", "Estimate", f"{text.percent(self.bias.confidence_level)} interval"
-        return Captioned(caption, header, rows, "<><")
+        return measures_table(caption, measures, Figures(self.sd))
 
     def summary(self) -> str:
         """The bias and the limits as text, after any doubts.
@@ -90,7 +88,7 @@ class LimitsOfAgreement(text.ShownAsSummary):
         >>> print(study.limits_of_agreement().summary())
         95% limits of agreement: 'Ann' less 'Bob', 5 subjects
         Measure            Estimate  95% interval
-        Bias                    1.2  -0.6417 to 3.042
+        Bias                    1.20  -0.64 to 3.04
         ...
         """
         return text.page([str(self._table)], self.notes, self.doubts)

@@ -6,37 +6,36 @@ from typing import Any
 import pandas as pd
 
 from . import text
-from .captioned import Captioned, cell, icc_cell, range_cell
+from .captioned import Captioned, Figures, icc_cell
+from .values import Interval
+
+
+def _own_scores(rows: list[Any], figures: Figures, level: float) -> Captioned:
+    def span(row: Any) -> str:
+        limits = Interval(row.intra_low, row.intra_high, "", level)
+        return "-" if math.isnan(row.intra_low) else text.span(limits)
+
+    header = "Rater", "SD of repeats", "Intra-rater ICC", f"{text.percent(level)} interval"
+    cells = [(str(r.Index), figures(r.repeat_sd), icc_cell(r.intra_icc), span(r)) for r in rows]
+    return Captioned("Each rater's own repeated scores", header, cells, "<>><")
 
 
 def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captioned]:
     """The raters against each other, and with replicates each against their own scores."""
-    interval = f"{text.percent(confidence_level)} interval"
     rows: list[Any] = list(raters.itertuples())
-    caption = (
-        f"Raters. With all of them, {raters.attrs['form']} is {icc_cell(raters.attrs['estimate'])}."
-    )
-    between = [
+    figures = Figures(raters["error_sd"].mean())
+    form, estimate = raters.attrs["form"], icc_cell(raters.attrs["estimate"])
+    caption = f"Each rater. With all of them, {form} is {estimate}."
+    caption += " A ~ marks an approximation." if raters["approximate"].any() else ""
+    interval = f"{text.percent(confidence_level)} interval"
+    header = "Rater", "n", "Mean", "Bias", interval, "Error SD", "ICC without"
+    cells = [
         (
-            *(str(row.Index), str(row.n), cell(row.mean), cell(row.bias)),
-            *(range_cell(row.bias_low, row.bias_high), cell(row.error_sd)),
+            *(str(row.Index), str(row.n), figures(row.mean), figures(row.bias)),
+            *(figures.span(row.bias_low, row.bias_high), figures(row.error_sd)),
             "~" * row.approximate + icc_cell(row.icc_without),
         )
         for row in rows
     ]
-    caption += " A ~ marks an approximation." if raters["approximate"].any() else ""
-    header = ("Rater", "n", "Mean", "Bias", interval, "Error SD", "ICC without")
-    tables = [Captioned(caption, header, between, "<>>><>>")]
-    if "intra_icc" in raters:
-        within = [
-            (
-                *(str(row.Index), cell(row.repeat_sd), icc_cell(row.intra_icc)),
-                "-"
-                if math.isnan(row.intra_low)
-                else f"{row.intra_low:.3f} to {row.intra_high:.3f}",
-            )
-            for row in rows
-        ]
-        header_within = ("Rater", "SD of repeats", "Intra-rater ICC", interval)
-        tables.append(Captioned("Each rater's own repeated scores", header_within, within, "<>><"))
-    return tables
+    own = [_own_scores(rows, figures, confidence_level)] if "intra_icc" in raters else []
+    return [Captioned(caption, header, cells, "<>>><>>"), *own]

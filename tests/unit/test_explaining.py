@@ -163,7 +163,7 @@ def test_limits_use_the_shared_subjects_and_can_be_pickled():
     found = pickle.loads(pickle.dumps(icc_port.icc(frame).limits_of_agreement("2", 1)))
     assert (found.raters, found.n_subjects) == ((2, 1), 4)
     assert found.points["difference"].to_dict() == {"a": -1, "b": 0, "c": -2, "d": -3}
-    assert found.notes == ("Left out 1 subject scored by only one of the two.",)
+    assert "leave out 1 subject whom only one" in found.notes[0]
 
 
 def test_a_models_cv_is_the_studys():
