@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._errors import IccError, IccWarning
-from . import drawing, each, images, terminal
+from . import drawing, each, images, page, terminal
 from .analysis import analyse, read
 from .arguments import parse
 from .as_csv import as_csv
@@ -64,13 +64,18 @@ def _run(argv: Sequence[str] | None) -> None:
 def _output(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
     # Made first, so that a missing matplotlib is found before a long fit.
     figure = None if options.plot is None else drawing.blank_figure(options)
+    page.check_page(options)
     frame, reading = read(options)
     if reading.scores:
-        return each.FORMATS[options.format](each.analyse_each(options, frame, reading))
+        analyses = each.analyse_each(options, frame, reading)
+        if figure is not None:
+            drawing.draw_forest(figure, analyses.frame, options)
+        return each.FORMATS[options.format](analyses)
     analysis = analyse(options, frame, reading)
     warned = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
     others = [message for message in warned if message not in analysis.doubts]
     analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *others])))
     if figure is not None:
         drawing.draw(figure, analysis, options)
+    page.write_page(analysis, options)
     return _FORMATS[options.format](analysis)

@@ -59,15 +59,19 @@ def _model_icc(finding: Finding) -> str:
     return "\n".join([text.wrapped(coefficient.description, "Form: "), table, *advice])
 
 
-def understood(reading: Reading) -> Iterator[str]:
+def columns_read(reading: Reading) -> str:
     columns = {"subject": reading.subject, "rater": reading.rater, "score": reading.score}
     roles = [f"{role} {quote(name)}" for role, name in columns.items() if name is not None]
     if reading.raters is not None:
         listed = ", ".join(map(quote, reading.raters[:_MOST_COLUMNS_LISTED]))
         more = len(reading.raters) - _MOST_COLUMNS_LISTED
         roles.append(f"raters {listed}" + (f" and {more:,} more" if more > 0 else ""))
-    if roles:
-        yield text.wrapped("; ".join(roles), "Columns: ")
+    return "; ".join(roles)
+
+
+def understood(reading: Reading) -> Iterator[str]:
+    if columns := columns_read(reading):
+        yield text.wrapped(columns, "Columns: ")
     for note in reading.notes:
         yield text.wrapped(note, "- ")
 

@@ -6,6 +6,7 @@ from argparse import Namespace
 from .._errors import IccError
 from .._intervals.table import canonical
 from .._options import alpha_of, check_null, check_number, check_psi_range, flag
+from .drawing import OF_RATINGS
 from .explaining import check_explaining_flags
 
 _STUDY_ONLY = (
@@ -68,9 +69,11 @@ def _check_combinations(options: Namespace) -> None:
             )
     if {"gwet", "estimator"} <= given:
         raise IccError("--gwet has its own estimator. Leave --estimator out.")
-    if "threshold" in given and options.plot_kind in ("components", "ratings"):
-        raise IccError(f"The {options.plot_kind} plot shows no ICC. Leave --threshold out.")
-    if "formula" in given and options.plot_kind == "ratings":
-        raise IccError("The ratings plot is of subjects by raters. Draw it without --formula.")
+    if "threshold" in given and options.plot_kind in ("components", *OF_RATINGS):
+        raise IccError(f"The {options.plot_kind} plot shows no ICC scale. Leave --threshold out.")
+    if "formula" in given and options.plot_kind in OF_RATINGS:
+        raise IccError(
+            f"The {options.plot_kind} plot is of subjects by raters. Draw it without --formula."
+        )
     if "psi" in given and not (options.method == "trained_raters" or options.all_methods):
         raise IccError("--psi needs --method trained_raters or --all-methods. Add one of them.")

@@ -5,16 +5,20 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from .. import plot
 from .._errors import IccError
 from .._plots.canvas import SIZE, require_matplotlib
+from .._plots.rows import height_for
 from .._results.study import Study
 from .analysis import Analysis, psi_if_used
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("intervals", "sensitivity", "components", "raters", "ratings")
+OF_RATINGS = ("ratings", "bland_altman", "bias", "influence")
+KINDS = ("intervals", "sensitivity", "components", "raters", *OF_RATINGS)
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 _DOTS_PER_INCH = 300  # what journals ask for
 
@@ -47,12 +51,31 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
         case "components":
             plot.components(result, ax=ax)
         case "raters":
-            plot.raters(coefficient, method=method, psi=psi_if_used(method, analysis.psi), **shared)
+            asked = None if analysis.method is None else method
+            plot.raters(coefficient, method=asked, psi=psi_if_used(method, analysis.psi), **shared)
         case "ratings" if isinstance(result, Study):
             plot.ratings(result, ax=ax)
+        case "bland_altman" if isinstance(result, Study):
+            limits = analysis.explanation.limits
+            if limits is None and (result.n_raters or 0) > 2:
+                raise IccError("This plot is of two raters. Name them with --limits-of-agreement.")
+            plot.bland_altman(
+                limits or result.limits_of_agreement(None, None, analysis.level), ax=ax
+            )
+        case "bias" if isinstance(result, Study):
+            figure.set_figheight(height_for(result.n_raters or 0))
+            plot.bias(result, **shared)
+        case "influence" if isinstance(result, Study):
+            plot.influence(result, form=coefficient.name, ax=ax)
         case _:
             psi = analysis.psi if "trained_raters" in coefficient.methods else None
             plot.intervals(coefficient, psi=psi, **shared)
+    _save(figure, options.plot)
+
+
+def draw_forest(figure: "Figure", table: pd.DataFrame, options: Namespace) -> None:
+    figure.set_figheight(height_for(len(table)))
+    plot.forest(table, threshold=options.threshold, ax=figure.add_subplot())
     _save(figure, options.plot)
 
 

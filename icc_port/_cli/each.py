@@ -25,7 +25,7 @@ from .reading import Reading
 from .wording import with_flags
 
 _ONE_ANALYSIS_ONLY = (
-    *("gwet", "all_methods", "report", "plot", "html"),
+    *("gwet", "all_methods", "report", "plot_kind", "html"),
     *("rater_table", "limits_of_agreement"),
 )
 _MOST_REMARKS = 12
