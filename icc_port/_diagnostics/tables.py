@@ -8,12 +8,10 @@ import pandas as pd
 from .._arrays import quotient
 from .._data.ratings import Ratings
 from .._errors import IccError
-from .._estimation.effects import TermEffects, random_effects
 from .._estimation.fit import Fit
-from .._estimation.studies import fit_ratings, two_way_design
-from .._intervals.distributions import normal_upper
 from .._options import counted
 from .._types import Floats
+from .bias import Biases, biases_of
 from .cells import labelled, means_and_squares, raters_of
 from .intra import intra_rater
 from .pairs import all_pairs
@@ -43,36 +41,18 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
     return notes
 
 
-def _rater_effects(ratings: Ratings, fit: Fit) -> TermEffects:
-    """From the REML fit of the two-way model, whatever the study's own estimator."""
-    if raters_of(ratings).levels == len(ratings.scores):
-        raise IccError(
-            "No rater gave more than one rating, so a rater's bias cannot be told from error. "
-            "Have each rater score several subjects."
-        )
-    design = two_way_design(ratings)
-    if fit.names != design.names:
-        fit = fit_ratings(ratings, "reml")[1] or fit
-    return random_effects(design, ratings.scores, fit.evidence.components)[1]
-
-
-def _bias_columns(effects: TermEffects, alpha: float) -> dict[str, Floats]:
-    bias, margin = effects.effects, normal_upper(alpha / 2) * effects.conditional_sd
-    return {"bias": bias, "bias_low": bias - margin, "bias_high": bias + margin}
-
-
 def bias_table(ratings: Ratings, fit: Fit, alpha: float) -> pd.DataFrame:
     """Those columns of the rater table alone, which need no refit."""
-    columns = _bias_columns(_rater_effects(ratings, fit), alpha)
+    columns = biases_of(ratings, fit).columns(alpha)
     return pd.DataFrame(columns, labelled(ratings.rater_labels, "rater"))
 
 
-def _rater_notes(effects: TermEffects, errors: Floats, ratings: Ratings) -> list[str]:
+def _rater_notes(biases: Biases, errors: Floats, ratings: Ratings) -> list[str]:
     notes, counts = [], raters_of(ratings).counts
-    if not effects.conditional_sd.any():
+    if biases.all_shrunk:
         notes.append(
-            "The rater variance is estimated at zero, so each bias is shrunk to 0 and its interval "
-            "has no width. That is no proof of no bias: see the limits of agreement."
+            "The rater variance is estimated at zero, so each bias is shrunk to 0. That is no "
+            "proof of no bias, so the intervals are those of the unshrunk biases."
         )
     if np.isnan(errors[counts > 1]).any():
         why = f"there are over {MOST_RATERS:,} raters"
@@ -95,18 +75,18 @@ def rater_table(
 ) -> pd.DataFrame:
     """`fit` is the study's fullest fit."""
     rater = raters_of(ratings)
-    effects, errors = _rater_effects(ratings, fit), error_variances(ratings)
-    without = without_each(ratings, rater, target, exact=exact, effects=effects)
+    biases, errors = biases_of(ratings, fit), error_variances(ratings)
+    without = without_each(ratings, rater, target, exact=exact, effects=biases.effects)
     columns = {
         "n": rater.counts.astype(int),
         "mean": rater.totals(ratings.scores) / rater.counts,
-        **_bias_columns(effects, alpha),
+        **biases.columns(alpha),
         "error_sd": np.sqrt(errors),
         **(intra_rater(ratings, alpha) if ratings.replicated else {}),
         "icc_without": without.icc,
         "approximate": without.approximate,
     }
-    notes = _rater_notes(effects, errors, ratings) + _without_notes(without, target, "rater")
+    notes = _rater_notes(biases, errors, ratings) + _without_notes(without, target, "rater")
     index = labelled(ratings.rater_labels, "rater")
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate)
 

@@ -49,6 +49,6 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     canvas.points(ax, estimates, at, color=BLUE, gid="bias")
     rows.name_rows(ax, list(found.index), list(map(canvas.rounded, estimates)), "raters")
     ax.set_xlabel(f"Score above the average rater, with {percent(confidence_level)} interval")
-    flat = "" if (low < high).any() else ": their variance is estimated at zero"
+    flat = "" if estimates.any() else ": all shrunk to 0"
     canvas.title(ax, f"Raters' bias{flat}")
     return ax

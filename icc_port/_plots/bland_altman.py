@@ -58,7 +58,10 @@ def bland_altman(
     elif options or (a, b) != (None, None):
         raise IccError("These limits are already worked out. Pass the study to choose others.")
     means, differences = result.points.to_numpy().T
-    first, second = (shortened(rater, 16) for rater in result.raters)
+    first, second = (
+        shortened(rater if isinstance(rater, str) else f"rater {rater}", 16)
+        for rater in result.raters
+    )
 
     ax = canvas.axes(ax)
     ax.axhline(1 if result.log else 0, color=INK, linewidth=0.6)

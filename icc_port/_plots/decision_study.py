@@ -10,12 +10,13 @@ from .._options import check_choice, listing
 from .._results.decision import RESULTS
 from .._results.text import percent
 from . import canvas
-from .canvas import COLOURS
+from .canvas import COLOURS, RED
 from .labels import LITERAL, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_COLOURS = [colour for colour in COLOURS if colour != RED]  # Red is the threshold's.
 _TITLES = {"g": "G, for relative decisions", "phi": "Φ, for absolute decisions"}
 
 
@@ -24,13 +25,13 @@ def _lines(table: pd.DataFrame, facets: list[str]) -> list[tuple[str, pd.DataFra
     if not facets:
         return [("Estimate", table)]
     parts = table.groupby(facets, sort=False)
-    if parts.ngroups > len(COLOURS):
+    if parts.ngroups > len(_COLOURS):
         raise IccError(
-            f"The counts of {listing(facets)} make {parts.ngroups} lines, and {len(COLOURS)} can "
+            f"The counts of {listing(facets)} make {parts.ngroups} lines, and {len(_COLOURS)} can "
             "be told apart. Pass fewer rows of the table."
         )
     return [
-        (", ".join(f"{shortened(f, 14)} {n:g}" for f, n in zip(facets, counts, strict=True)), part)
+        (", ".join(f"{shortened(f, 14)}: {n:g}" for f, n in zip(facets, counts, strict=True)), part)
         for counts, part in parts
     ]
 
@@ -90,7 +91,7 @@ def decision_study(
     entries: list[tuple[str, Any]] = []
     for number, (label, part) in enumerate(lines):
         x, estimate, low, high = part.sort_values(along)[[along, *columns]].to_numpy(dtype=float).T
-        colour, marker, x = COLOURS[number], canvas.MARKERS[number], x + shifts[number]
+        colour, marker, x = _COLOURS[number], canvas.MARKERS[number], x + shifts[number]
         ax.vlines(x, low, high, color=colour, linewidth=1, alpha=0.6, gid=f"intervals_{number}")
         (line,) = ax.plot(x, estimate, f"{marker}-", color=colour, gid=f"estimate_{number}")
         entries.append((label, line))

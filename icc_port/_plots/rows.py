@@ -28,7 +28,7 @@ def positions(estimates: Floats) -> Floats:
 
 
 def spans(ax: "Axes", at: Floats, low: Floats, high: Floats, width: float, **style: Any) -> Any:
-    width = width if len(at) <= MOST_NAMED else 0.6
+    width = width if len(at) <= MOST_NAMED else 0.4 * width
     crowded = len(at) > canvas.MOST_VECTOR_POINTS
     return ax.hlines(at, low, high, linewidth=width, rasterized=crowded, **style)
 

@@ -54,6 +54,11 @@ _ALL = on.named(*_COMPLETE, *_GAPS, *_REPLICATED, *_REPLICATED_GAPS)
 _LIMITS = ("lower", "upper")
 
 
+def _regular(data: Dataset) -> bool:
+    """The table with a reversed rater is among the known differences."""
+    return _ALL(data) and data.name != "one_reversed_rater"
+
+
 def _by_level(table: pd.DataFrame, columns: Iterable[str]) -> Values:
     return {f"{i}.{name}": x for name in columns for i, x in enumerate(table[name], start=1)}
 
@@ -129,7 +134,7 @@ def _tables() -> Iterator[Comparison]:
         RANEF,
         "rater_ranef(long, 0.1)",
         partial(_rater_columns, bias, 0.1),
-        _ALL,
+        _regular,
         AFTER_REML,
     )
     yield Comparison(
@@ -137,7 +142,7 @@ def _tables() -> Iterator[Comparison]:
         NLME,
         "nlme_error_variances(long)",
         _error_variances,
-        lambda data: _ALL(data) and data.name != "one_reversed_rater",
+        _regular,
         LME_SEARCH,
     )
     yield Comparison(
@@ -259,4 +264,18 @@ def known_differences() -> Iterator[KnownDifference]:
         right="var(x[, 3] - x[, 2])",
         python=lambda data: _error_variances(data)["3.error"],
         tolerance=replace(LME_SEARCH, unit=RELATIVE),
+    )
+    yield KnownDifference(
+        "With no rater variance, a rater's effect has an interval of no width",
+        RANEF,
+        "`ranef` takes the estimated variances as known. At zero, `raters()` gives the limits for "
+        "fixed raters instead.",
+        "one_reversed_rater",
+        "upper limit of rater 3's bias",
+        theirs='rater_ranef(long, 0.05)["3.bias_high"]',
+        from_cause='table_lmer(long)$variances["rater"]',
+        right="mean(x[, 3]) - mean(x) + qnorm(0.975) * "
+        'sqrt(table_lmer(long)$variances["residual"] / 9)',
+        python=lambda data: study(data).raters()["bias_high"].iloc[2],
+        tolerance=AFTER_REML,
     )
