@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import images, reml, tables, threads
+from . import batch, images, reml, tables, threads
 from .measure import HEADER
 
 BENCHMARKS = {
@@ -18,6 +18,10 @@ BENCHMARKS = {
         images.voxels,
         tables.many,
         tables.mapped,
+        batch.gaps,
+        batch.robust,
+        batch.flash_mm,
+        batch.simulation,
         tables.one_table,
         tables.startup,
     )
