@@ -126,7 +126,7 @@ def _as_text(analyses: Analyses) -> str:
 def _as_csv(analyses: Analyses) -> str:
     frame, request = analyses.frame, analyses.request
     shared = {"confidence_level": request.level, "null": request.null}
-    records = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    records: list[Any] = frame.astype(object).where(frame.notna(), None).to_dict("records")
     for record, row in zip(records, analyses.rows, strict=True):
         record["doubts"] = " ".join((*analyses.doubts, *row.doubts))
         record["notes"] = " ".join((*analyses.reading.notes, *row.notes))

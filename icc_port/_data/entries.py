@@ -184,7 +184,9 @@ def wide_table(data: Any) -> Floats:
         if score is not None:
             raise IccError("This takes a table of subjects by raters. Use icc() for replicates.")
     frame = as_frame(data)
-    table = score_table(frame, None, suspects.ID_REMEDY)[0]
+    table, ranked_words = score_table(frame, None, suspects.ID_REMEDY)
+    if ranked_words:
+        raise IccError("The scores are ordered words. Convert them to numbers, or use icc().")
     if "icc_port" not in frame.attrs:
         voice(suspects.of_wide(table, frame.columns, frame.index), strict=False)
     return table

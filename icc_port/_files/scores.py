@@ -8,7 +8,7 @@ import numpy as np
 from .._doubts import Doubt, input_doubt
 from .._errors import IccError
 from .grid.cells import NUMBER, TEXT, UNSAVED_FORMULA, Cells, Floats, Integers, with_measures
-from .grid.measures import LEVEL
+from .grid.measures import LEVEL, TIME
 from .levels import marks_like_levels, proposed_levels
 from .messages import option, quote
 from .table import Column, Table
@@ -51,7 +51,10 @@ def to_numbers(
     typed = (point != comma) | (table.delimiter is not None)
     if grouped := next(filter(separator.search, text[large & typed]), None):
         table.notes.append(f"Numbers like {quote(grouped)} were read with a thousands separator.")
-    values[np.isin(values, cells.missing_codes)] = np.nan
+    coded = np.isin(values, cells.missing_codes)
+    # The code 999 is not the time 16:39, though that is 999 seconds.
+    coded[coded] = ~np.isin(cells.unit[codes[coded]], (TIME, LEVEL))
+    values[coded] = np.nan
     if any(cells.unit[distinct]):
         for finding in dict.fromkeys(unit_findings(columns, cells, values, groups)):
             if isinstance(finding, Doubt):

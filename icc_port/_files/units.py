@@ -15,6 +15,7 @@ from .table import Column
 _BARE = {"", LABELLED, FRACTION, JSON}
 # Numbers without a unit may pass for those with one if their medians are within this factor.
 _ALIKE = 3
+_LOWEST_CODE = 7
 
 
 def unit_of(column: Column) -> str:
@@ -63,6 +64,10 @@ class _Scale:
         yield from self._midnight()
         yield from self._percents()
         yield from self._labels_apart()
+        if (named := np.flatnonzero(self.unit == LABELLED)).size:
+            ends = dict.fromkeys(named[np.argsort(self.values[named])[[0, -1]]])
+            scored = " and ".join(f"{quote(self.text[at])} as {self.values[at]:g}" for at in ends)
+            yield f"Labelled scores count as their numbers: {scored}."
         if JSON in self.unit:
             yield "Each score is the number in its JSON cell."
 
@@ -156,7 +161,9 @@ class _Scale:
         apart = np.flatnonzero(steps > 2 * np.quantile(steps, 0.5, method="lower"))
         for gap in apart:
             side = points[gap + 1 :] if 2 * gap + 2 >= len(points) else points[: gap + 1]
-            if np.isin(side, self.values[named]).all():
+            # A scale's own end may stand apart too, when nobody chose the points beside it.
+            like_codes = np.all((side < 0) | (side >= _LOWEST_CODE))
+            if like_codes and np.isin(side, self.values[named]).all():
                 at = int(np.argmax(named & (self.values == side[0])))
                 yield input_doubt(
                     "missing_code",

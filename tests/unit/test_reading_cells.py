@@ -91,6 +91,11 @@ def test_a_forgotten_unit_is_doubted():
         assert_array_equal(read_ratings(text_of(spelt("{} mm", "5"))), SCORES)
 
 
+def test_a_missing_code_is_no_time():
+    frame = read_ratings(text_of(spelt("1{}:39", "16:39")), missing_values=999)
+    assert frame.iloc[-1, -1] == 999
+
+
 def test_times_either_side_of_midnight_are_doubted():
     times = [["22:30", "22:45"], ["23:50", "0:10"], ["1:00", "0:40"], ["21:15", "21:30"]]
     with pytest.warns(IccWarning, match="most of a day apart"):
