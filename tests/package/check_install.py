@@ -17,7 +17,9 @@ PROGRAM = """
 import importlib.resources, importlib.util, icc_port
 assert importlib.resources.files("icc_port").joinpath("py.typed").is_file()
 assert not any(map(importlib.util.find_spec, ["rpy2", "matplotlib", "openpyxl", "reference"]))
-data = icc_port.icc(icc_port.read_ratings("ratings.csv")).ratings
+study = icc_port.icc(icc_port.read_ratings("ratings.csv"))
+assert "ICC(A,1)" in study.to_html()  # Its template is no Python file.
+data = study.ratings
 print(icc_port.fit("score ~ (1|subject) + (1|rater)", data[1:]).converged)
 """
 
