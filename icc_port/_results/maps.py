@@ -121,7 +121,12 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
         return paths
 
     def summary(self) -> str:
-        """Doubts, the sample, the voxels by status, and notes, as text in 80 columns."""
+        """Doubts, the sample, the voxels by status, and notes, as text in 80 columns.
+
+        Returns
+        -------
+        str
+        """
         found = self.statuses[self.statuses["voxels"] > 0]
         medians = self._voxels.groupby("status", observed=True)["estimate"].median()
         rows = (
