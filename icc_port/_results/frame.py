@@ -4,11 +4,14 @@ import pandas as pd
 
 from .._types import Floats
 
-_NUMBERS = pd.Index(["estimate", "low", "high", "statistic", "df1", "df2", "pvalue"])
+_COLUMNS = pd.Index(["estimate", "low", "high", "method", "statistic", "df1", "df2", "pvalue"])
+_TEXT = _COLUMNS.dtype  # Object before pandas 3.
 
 
 def forms_frame(forms: tuple[str, ...], methods: tuple[str, ...], numbers: Floats) -> pd.DataFrame:
-    """A row per form, with the interval's method after its limits."""
-    frame = pd.DataFrame(numbers, index=pd.Index(forms, name="form"), columns=_NUMBERS)
-    frame.insert(3, "method", list(methods))
+    """A row per form. `numbers` has a column for all but the method."""
+    columns = [*numbers.T[:3], pd.array(methods, _TEXT), *numbers.T[3:]]
+    index = pd.Index(forms, _TEXT, name="form")
+    frame = pd.DataFrame(dict(enumerate(columns)), index, copy=False)
+    frame.columns = _COLUMNS.copy(deep=True)
     return frame

@@ -16,7 +16,7 @@ from .search import Optimum, may_have_several_minima, rough_components
 from .steps import OptimizerRecord
 
 # Past these the general search is the faster.
-_MOST_RATERS, _MOST_OPERATIONS = 40, 2e7
+_MOST_RATERS, _MOST_OPERATIONS = 64, 5e7
 # Further out, or on a flatter criterion, rounding would spoil the differences.
 _FURTHEST, _LEAST_CURVATURE = 6.0, 0.01
 _ROUNDING = 1e-10
