@@ -149,3 +149,12 @@ def test_a_doubt_is_a_sentence_with_parts_and_survives_pickling():
     assert isinstance(doubt, icc_port.Doubt)
     assert doubt == f"{doubt.cause} {doubt.remedy}"
     assert (doubt.kind, doubt.about_input) == ("model_contradicted", False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "d", "icc"), [(15, 2, 0.2), (30, 2, 0.8), (20, 5, 0.5)])
+def test_at_most_a_twentieth_of_clean_normal_tables_raise_a_doubt(n, d, icc):
+    rng = np.random.default_rng(n)
+    subjects = np.sqrt(icc / (1 - icc)) * rng.normal(size=(300, n, 1))
+    tables = subjects + rng.normal(size=(300, 1, d)) + rng.normal(size=(300, n, d))
+    assert np.mean([bool(icc_port.icc(table).doubts) for table in tables]) <= 0.05
