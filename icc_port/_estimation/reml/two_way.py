@@ -2,7 +2,7 @@
 
 On a small table the general search spends its time calling numpy. Here the ratings are reduced to
 a few small matrices, from which one call gives the criterion on a whole grid of variance ratios,
-and differences on the grid give Newton's step. Any fit that needs care is left to that search.
+and differences on the grid give the step. Any fit that needs care is left to that search.
 """
 
 import math
@@ -21,14 +21,15 @@ _MOST_RATERS, _MOST_OPERATIONS = 64, 5e7
 _FURTHEST, _LEAST_CURVATURE = 6.0, 0.01
 _ROUNDING = 1e-10
 _MOST_STEPS = 10
-# A last Newton step of this size leaves about its square to go.
-_LAST_STEP = 1e-5
+# A corrected step of the first size leaves about its cube to go. Past the second it gains nothing.
+_LAST_STEP, _LONGEST_CORRECTED = 3e-4, 0.3
 
-# Five-point differences: the value, and the first and second derivative, with error _SPACING⁴.
-_SPACING = 4e-3
-_OFFSETS = _SPACING * np.arange(-2, 3)
-_DIFFERENCES = np.array([[0, 0, 12, 0, 0], [1, -8, 0, 8, -1], [-1, 16, -30, 16, -1]]) / (
-    12 * _SPACING ** np.arange(3)[:, None]
+# Five-point differences for the value and three derivatives, each over its order's factorial.
+_ORDERS = np.arange(4)
+_OFFSETS = 4e-3 * np.arange(-2, 3)
+_TAYLOR = (
+    np.array([[0, 0, 24, 0, 0], [2, -16, 0, 16, -2], [-1, 16, -30, 16, -1], [-2, 4, 0, -4, 2]])
+    / (24 * _OFFSETS[3] ** _ORDERS)[:, None]
 )
 
 
@@ -72,13 +73,30 @@ class _Profile:
         return np.array([criterion, residual])
 
 
-def _newton_step(derivatives: Floats) -> Floats | None:
-    """From [i, j], differentiated i times one way and j the other. None unless plainly convex."""
-    (_, y, yy), (x, xy, _), (xx, _, _) = derivatives.tolist()
-    determinant = xx * yy - xy * xy
-    if not (xx > 0 and determinant > _LEAST_CURVATURE * (xx + yy)):
+def _step(taylor: Floats) -> tuple[Floats, float] | None:
+    """Newton's step with Chebyshev's correction, and the size of that; None unless plainly convex.
+
+    taylor[i, j] is the coefficient of xⁱyʲ.
+    """
+    (_, y, yy, yyy), (x, xy, xyy, _), (xx, xxy, _, _), (xxx, _, _, _) = taylor.tolist()
+    determinant = 4 * xx * yy - xy * xy
+    if not (xx > 0 and determinant > 2 * _LEAST_CURVATURE * (xx + yy)):
         return None
-    return np.array([xy * y - yy * x, xy * x - xx * y]) / determinant
+
+    def against(slope_x: float, slope_y: float) -> tuple[float, float]:
+        return (
+            (xy * slope_y - 2 * yy * slope_x) / determinant,
+            (xy * slope_x - 2 * xx * slope_y) / determinant,
+        )
+
+    a, b = against(x, y)
+    if (size := math.hypot(a, b)) > _LONGEST_CORRECTED:
+        return np.array([a, b]) / max(size, 1), size
+    da, db = against(
+        3 * xxx * a * a + 2 * xxy * a * b + xyy * b * b,
+        3 * yyy * b * b + 2 * xyy * a * b + xxy * a * a,
+    )
+    return np.array([a + da, b + db]), math.hypot(da, db)
 
 
 def _suits(design: Design, subject: Term, rater: Term) -> bool:
@@ -110,17 +128,16 @@ def minimise_two_way(design: Design, scores: Floats) -> Optimum | None:
         if abs(position).max() > _FURTHEST:
             return None
         ratios = (np.sinh(position[:, None] + _OFFSETS) * error_sd[:, None]) ** 2 + NO_VARIANCE
-        criterion, residual = _DIFFERENCES @ profile(*ratios) @ _DIFFERENCES.T
-        step = _newton_step(criterion)
-        if step is None or criterion[0, 0] > allowed:
+        taylor = _TAYLOR @ profile(*ratios) @ _TAYLOR.T
+        found = _step(taylor[0])
+        if found is None or taylor[0, 0, 0] > allowed:
             return None
-        size, allowed = float(abs(step).max()), criterion[0, 0] + _ROUNDING * design.size
-        position += step / max(size, 1)
-        if size < _LAST_STEP:
+        (step, correction), allowed = found, taylor[0, 0, 0] + _ROUNDING * design.size
+        position += step
+        if math.hypot(*step) < _LAST_STEP:
+            criterion, residual = step[0] ** _ORDERS @ taylor @ step[1] ** _ORDERS
             ratios = (np.sinh(position) * error_sd * (abs(position) > _LAST_STEP)) ** 2
-            variance = residual[0, 0] + step[0] * residual[1, 0] + step[1] * residual[0, 1]
-            components = np.append(ratios[order], 1) * variance
-            least = criterion[0, 0] + (step[0] * criterion[1, 0] + step[1] * criterion[0, 1]) / 2
-            record = OptimizerRecord("Newton", iterations, size, True)
-            return Optimum(components, components, float(least), record)
+            components = np.append(ratios[order], 1) * residual
+            record = OptimizerRecord("Newton", iterations, correction, True)
+            return Optimum(components, components, float(criterion), record)
     return None
