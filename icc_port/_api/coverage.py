@@ -104,8 +104,13 @@ def simulate_coverage(
     methods : str or list of str, optional
         By default all that apply, but ``"robust"`` only if an effect is not normal.
         ``"fixed_raters"`` is judged on its own terms: for it, every study has the same raters.
+    confidence_level : float
     psi : float or (float, float), optional
         What ``"trained_raters"`` assumes; by default (0, 1).
+    information : {"observed", "expected"}
+        As in `fit`.
+    n_simulations : int
+        The number of studies. At 2,000, a coverage near 0.95 has an error of 0.005.
     seed : int or None
         The same seed gives the same table for any `n_jobs`. None draws a new one.
     n_jobs : int, optional

@@ -86,8 +86,11 @@ def _refitted(fit: Fit, unit: int | None) -> Fit:
 
 
 def _label(units: Units, unit: int) -> str:
-    label = unit if units.labels is None else list(units.labels)[unit]
-    return repr(label.item() if isinstance(label, np.generic) else label)
+    """Labels that are only positions from 0 would send the reader to the wrong row of a file."""
+    labels = list(range(unit + 1) if units.labels is None else units.labels)
+    label = labels[unit].item() if isinstance(labels[unit], np.generic) else labels[unit]
+    by_position = labels == list(range(len(labels)))
+    return f"{label!r} (number {unit + 1}, counting from 1)" if by_position else repr(label)
 
 
 def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | None:

@@ -16,20 +16,24 @@ from .._types import Flags, Floats, Limits
 from .jackknife import Jackknife, jackknife_of, left_out_of, skewness
 from .mls import mls_bounds, mls_limits
 
-# The allowance for each unit of design effect above 1, and of skewness among the units.
-_PER_EXCESS, _PER_SKEWNESS = 1.5, 2.75
+# The allowance for each unit of design effect above 1, and of skewness that is more than slight.
+_PER_EXCESS, _PER_SKEWNESS, _SLIGHT_SKEWNESS = 1.5, 4.0, 0.15
 # A variance, unlike a ratio, has no second mean square whose error could offset its own.
 _FOR_A_VARIANCE = 0.5
 # Beyond this many units it fades, as the sample comes to show its own tail.
 _FULL_ALLOWANCE = 100
+# Raters are too few to show their shape, so they are taken to share the units'. On this many
+# degrees of freedom, chi-square limits are wide enough for any.
+_SAFE_DF = 2
 
 
 def _discounted_df(jackknife: Jackknife, too_small: Flags, allowance: Floats) -> Floats:
-    """The degrees of freedom, those of the free strata divided by their design effects."""
-    left_out = jackknife.left_out
-    allowance = allowance * np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
-    effects = jackknife.design_effect[..., None] + too_small * allowance[..., None]
-    return np.maximum(left_out.strata.df / np.where(left_out.free, np.fmax(effects, 1), 1), 1)
+    """The degrees of freedom over the design effect, and the allowance if `too_small`."""
+    left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
+    df, fading = left_out.strata.df, np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
+    free = np.fmax(df / (effect + too_small * (allowance * fading)[..., None]), 1)
+    shared = np.minimum(df, _SAFE_DF + (df - _SAFE_DF) / effect)
+    return np.where(left_out.free, free, shared)
 
 
 def _for_excess(jackknife: Jackknife) -> Floats:
@@ -39,9 +43,9 @@ def _for_excess(jackknife: Jackknife) -> Floats:
 def robust_limits(fit: Fit, ratio: Ratio, alpha: float) -> Limits:
     """They hold the estimate and the `mls` limits, and are 0 and 1 where the jackknife fails."""
     jackknife = jackknife_of(fit, ratio)
-    for_skewness = _PER_SKEWNESS * np.abs(skewness(jackknife.left_out))
+    skew = np.maximum(np.abs(skewness(jackknife.left_out)) - _SLIGHT_SKEWNESS, 0)
     below = _discounted_df(jackknife, jackknife.weights < 0, _for_excess(jackknife))
-    above = _discounted_df(jackknife, jackknife.weights > 0, for_skewness)
+    above = _discounted_df(jackknife, jackknife.weights > 0, _PER_SKEWNESS * skew)
     low, high = mls_limits(fit.strata, ratio, alpha, (below, above))
     plain, estimate = mls_limits(fit.strata, ratio, alpha), clipped(estimate_of(fit, ratio))
     known = np.isfinite(jackknife.design_effect)

@@ -58,7 +58,7 @@ class Comparison(text.ShownAsSummary):
         if self.paired:
             subjects = f"The same subjects (correlation {self.correlation:.2f})"
         lines = (
-            f"Difference: {self.first:.3f} - {self.second:.3f} = {self.estimate:.3f}, "
+            f"Difference: {self.first:.3f} - {self.second:.3f} = {round(self.estimate, 3) + 0.0:.3f}, "
             f"{text.percent(self.confidence_level)} interval {self.low:.3f} to {self.high:.3f}, "
             f"{pvalue}",
             f"{subjects}; from each ICC's {METHODS[self.method].title} limits",
