@@ -15,7 +15,8 @@ from .._intervals.distributions import normal_upper
 from .._types import Floats, Limits
 from .cells import raters_of
 
-# A rater variance this many times the total shrinks nothing that matters: the raters are fixed.
+# A rater variance this many times that of a rater's mean error shrinks nothing that matters.
+# A larger one would cost digits.
 _AS_IF_FIXED = 1e5
 
 
@@ -36,7 +37,7 @@ class Biases:
     def _unshrunk_limits(self, z: float) -> Limits:
         """For each rater's distance from the mean of these raters."""
         components = self.components.copy()
-        components[1] = _AS_IF_FIXED * components.sum()
+        components[1] = _AS_IF_FIXED * components[2:].sum() / self.design.terms[1].counts.max()
         fixed = random_effects(self.design, self.scores, components)[1]
         variances = fixed.prediction_sd**2 - components[1] / len(fixed.effects)
         margin = z * np.sqrt(np.maximum(variances, 0))

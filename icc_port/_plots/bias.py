@@ -48,7 +48,7 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     rows.spans(ax, at, low, high, 2, color=BLUE, alpha=0.6, gid="intervals")
     canvas.points(ax, estimates, at, color=BLUE, gid="bias")
     rows.name_rows(ax, list(found.index), list(map(canvas.rounded, estimates)), "raters")
-    ax.set_xlabel(f"Score above the average rater, with {percent(confidence_level)} interval")
+    ax.set_xlabel(f"Bias, with {percent(confidence_level)} interval")
     flat = "" if estimates.any() else ": all shrunk to 0"
     canvas.title(ax, f"Raters' bias{flat}")
     return ax

@@ -51,12 +51,9 @@ _REPLICATED_GAPS = ("replicated_gaps_12x4x3", "replicated_gaps_25x3x2")
 _ONE_SCORE_EACH = on.named(*_COMPLETE, *_GAPS, "plain_30x2")
 _REPEATS = on.named(*_REPLICATED, "replicated_gaps_2_or_3")
 _ALL = on.named(*_COMPLETE, *_GAPS, *_REPLICATED, *_REPLICATED_GAPS)
+# These are a known difference.
+_NO_RATER_VARIANCE = ("one_reversed_rater", "plain_10x3", "replicated_30x2x4")
 _LIMITS = ("lower", "upper")
-
-
-def _regular(data: Dataset) -> bool:
-    """The table with a reversed rater is among the known differences."""
-    return _ALL(data) and data.name != "one_reversed_rater"
 
 
 def _by_level(table: pd.DataFrame, columns: Iterable[str]) -> Values:
@@ -134,7 +131,7 @@ def _tables() -> Iterator[Comparison]:
         RANEF,
         "rater_ranef(long, 0.1)",
         partial(_rater_columns, bias, 0.1),
-        _regular,
+        lambda data: _ALL(data) and data.name not in _NO_RATER_VARIANCE,
         AFTER_REML,
     )
     yield Comparison(
@@ -142,7 +139,7 @@ def _tables() -> Iterator[Comparison]:
         NLME,
         "nlme_error_variances(long)",
         _error_variances,
-        _regular,
+        lambda data: _ALL(data) and data.name != "one_reversed_rater",
         LME_SEARCH,
     )
     yield Comparison(

@@ -123,7 +123,7 @@ def test_a_rater_variance_of_zero_is_no_proof_of_no_bias():
     found = icc_port.icc([[1, 2], [4, 3], [6, 8], [9, 7]]).raters()
     assert "no proof" in found.attrs["notes"][0]
     # The sums of squares of raters and error pool to 5 on 4 df; a rater's distance from the mean
-    # of the two has 1/8 of that variance. A rater variance of 1e5 stands in for fixed raters.
+    # of the two has 1/8 of that variance. Shrinkage of 1e-5 stands in for none.
     margin = 1.959964 * (5 / 4 / 8) ** 0.5
     assert_allclose(found[["bias_low", "bias", "bias_high"]], [[-margin, 0, margin]] * 2, atol=1e-5)
 

@@ -16,6 +16,7 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, plot
+from icc_port._cli import main
 from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, long_form
 
 STUDY = icc_port.icc(SHROUT_FLEISS)
@@ -24,12 +25,24 @@ NEGATIVE = [[1, 5], [5, 2], [2, 4], [4, 3], [3, 3]]
 # From R's aov: the mean squares of subjects, raters and error. From psych: ICC2 and its limits.
 MS_S, MS_R, MS_E = 1349 / 120, 2339 / 72, 367 / 360
 ESTIMATE, LOW, HIGH = 0.289763779528, 0.0187865133747, 0.761084369649
+# Mondal's ci.MLSG, to eight places. On this table the robust interval is the same.
+MLS = 0.02861984, 0.75477614
+MODEL = icc_port.fit("y ~ (1|subject) + (1|rater)", long_form(SHROUT_FLEISS))
+DESIGNS = MODEL.decision_study("subject", {"rater": [4, 1, 2]})
+EACH = icc_port.icc_each(
+    pd.DataFrame([*SHROUT_FLEISS, [1] * 4, [1] * 4]).assign(site=[*"aaaaaabb"]), by="site"
+)
 PLOTS = {
     plot.sensitivity: AGREEMENT,
     plot.intervals: AGREEMENT,
     plot.raters: AGREEMENT,
     plot.components: STUDY,
     plot.ratings: STUDY,
+    plot.bias: STUDY,
+    plot.influence: STUDY,
+    plot.bland_altman: STUDY.limits_of_agreement(0, 1),
+    plot.decision_study: DESIGNS,
+    plot.forest: EACH,
 }
 
 
@@ -89,6 +102,7 @@ def test_intervals(ax):
     assert_allclose(limits["Satterthwaite"], [LOW, HIGH])
     low, high = subject_to_error(0.025), subject_to_error(0.975)
     assert_allclose(limits["Rousson trained-raters, ψ 0–2"], [low / (low + 3), high / (high + 1)])
+    assert_allclose(limits["Robust"], MLS, atol=1e-8)
     assert texts(ax.texts)[0] == "0.02 to 0.76"
     assert_allclose(drawn(ax)["estimate"][0], ESTIMATE)
     assert_allclose(drawn(ax)["threshold"][0], 0.6)
@@ -99,10 +113,89 @@ def test_raters_follows_spearman_brown(ax, form):
     lines, k = drawn(plot.raters(STUDY[form], max_raters=7, ax=ax)), np.arange(1, 8)
     for name, single in (("estimate", ESTIMATE), ("low", LOW), ("high", HIGH)):
         assert_allclose(lines[name], [k, k * single / (1 + (k - 1) * single)])
+    assert_allclose([lines["robust_low"][1, 0], lines["robust_high"][1, 0]], MLS, atol=1e-8)
+
+
+def spans(ax, name):
+    """The two ends of each line in a collection, as (lines, ends, x and y)."""
+    (collection,) = [found for found in ax.collections if found.get_gid() == name]
+    return np.array([segment for segment in collection.get_segments() if len(segment) == 2])
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_bland_altman(ax, log):
+    forward, back = (np.log, np.exp) if log else (np.asarray, np.asarray)
+    a, b = forward(SHROUT_FLEISS).T[[3, 0]]
+    lines = drawn(plot.bland_altman(STUDY, 3, 0, log=log, ax=ax))
+    assert_allclose(lines["points"], back([(a + b) / 2, a - b]))
+    expected = stats.norm.ppf([0.025, 0.5, 0.975], (a - b).mean(), (a - b).std(ddof=1))
+    assert_allclose([lines[name][1, 0] for name in ("lower", "bias", "upper")], back(expected))
+    assert ax.get_yscale() == ("log" if log else "linear")
+
+
+def test_bias_is_lme4s_ranef(ax):
+    estimates, rows = drawn(plot.bias(STUDY, ax=ax))["bias"]
+    expected = np.array([2.3005, 1.3319, -0.9283, -2.7041])  # Given to four places.
+    assert_allclose(estimates, expected, atol=5e-5)
+    limits = expected[:, None] + 1.96 * 0.6845 * np.array([-1, 1])
+    assert_allclose(spans(ax, "intervals")[..., 0], limits, atol=2e-4)
+    assert dict(zip(rows, texts(ax.get_yticklabels()), strict=True)) == dict(enumerate("0321"))
+
+
+def test_many_raters_are_ranked_and_not_named(ax):
+    table = np.random.default_rng(0).normal(size=(5, 70)) + np.arange(70)
+    estimates, rows = drawn(plot.bias(icc_port.icc(table), ax=ax))["bias"]
+    assert_array_equal(rows, stats.rankdata(-estimates))
+    assert not ax.texts
+
+
+def test_influence_is_psys_icc_without_each(ax):
+    lines = drawn(plot.influence(STUDY, "raters", ax=ax))
+    expected = [np.mean(SHROUT_FLEISS, axis=0), [0.3448, 0.4013, 0.2403, 0.2235]]
+    assert_allclose(lines["without"], expected, atol=5e-5)  # Given to four places.
+    assert texts(ax.get_legend().get_texts())[:2] == ["With all: 0.290", "Without 1: 0.401"]
+
+
+def test_decision_study_follows_spearman_brown(ax):
+    k = np.array([1, 2, 4])
+    lines = drawn(plot.decision_study(DESIGNS, threshold=0.5, ax=ax))
+    assert_allclose(lines["estimate_0"], [k, k * ESTIMATE / (1 + (k - 1) * ESTIMATE)])
+    assert_allclose(spans(ax, "intervals_0")[0, :, 1], MLS, atol=1e-8)
+
+
+def test_decision_study_has_a_line_for_each_count_of_the_other_facets(ax):
+    table = pd.concat([DESIGNS.assign(task=2), DESIGNS.assign(task=3, g=0.5)])
+    lines = drawn(plot.decision_study(table, "g", ax=ax))
+    assert texts(ax.get_legend().get_texts()) == ["task: 2", "task: 3"]
+    assert_allclose(lines["estimate_1"][1], 0.5)
+
+
+def test_forest_shows_both_intervals_and_why_a_row_has_none(ax):
+    assert_allclose(drawn(plot.forest(EACH, ax=ax))["estimate"][0], [ESTIMATE, np.nan])
+    assert_allclose(spans(ax, "intervals")[0, :, 0], [LOW, HIGH])
+    assert_allclose(spans(ax, "robust")[0, :, 0], MLS, atol=1e-8)
+    assert texts(ax.get_yticklabels()) == ["a", "b"]
+    assert texts(ax.texts) == ["0.29", "constant"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("flags", "label"),
+    [
+        ("examples/simulated_knee_flexion.csv --plot-kind bias", "Raters' bias"),
+        ("examples/simulated_knee_flexion.csv --plot-kind influence", "Without P20"),
+        ("tests/cases/opposed.csv --plot-kind bland-altman", "a − b"),
+        ("tests/cases/long_criteria.csv --by criterion", "fluency"),
+    ],
+)
+def test_the_command_draws_the_explaining_plots(tmp_path, flags, label):
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        assert main([*flags.split(), "--plot", str(tmp_path / "a.svg")]) == 0
+    assert label in (tmp_path / "a.svg").read_text(encoding="utf-8")
 
 
 def test_components_of_a_model(ax):
-    plot.components(icc_port.fit("y ~ (1|subject) + (1|rater)", long_form(SHROUT_FLEISS)), ax=ax)
+    plot.components(MODEL, ax=ax)
     expected = [(MS_S - MS_E) / 4, (MS_R - MS_E) / 6, MS_E]
     assert_allclose([bar.get_width() for bar in ax.patches], expected)
     assert texts(ax.get_yticklabels()) == ["subject", "rater", "residual"]
@@ -187,6 +280,13 @@ def test_axes_are_returned_and_no_setting_changes(ax, draw):
         (plot.raters, AGREEMENT, {"max_raters": 1}, "max_raters"),
         (plot.components, AGREEMENT, {}, "a study or a model"),
         (plot.ratings, SHROUT_FLEISS, {}, "result of icc"),
+        (plot.bland_altman, STUDY, {}, "Name two of"),
+        (plot.bland_altman, PLOTS[plot.bland_altman], {"log": True}, "already worked out"),
+        (plot.bias, AGREEMENT, {}, "result of icc"),
+        (plot.influence, icc_port.icc(NEGATIVE), {"of": "raters"}, "too little is left"),
+        (plot.decision_study, MODEL, {}, "table that Model.decision_study"),
+        (plot.decision_study, DESIGNS, {"along": "task"}, "Unknown facet"),
+        (plot.forest, DESIGNS, {}, "table that icc_each"),
         (plot.ratings, STUDY, {"ax": [1, 2]}, "one matplotlib Axes"),
     ],
 )
@@ -203,6 +303,7 @@ def test_without_matplotlib(draw, monkeypatch):
         draw(PLOTS[draw])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("headless")
 def test_the_example_draws_the_pictures_of_the_docs(tmp_path):
     runpy.run_path("examples/draw_plots.py")["main"](tmp_path)
