@@ -13,10 +13,9 @@ import pandas as pd
 from .._doubts import Doubt, input_doubt
 from .._files import vocabulary as words
 from .._files.extent import label_priors
-from .._files.factors import chance_of_crossing, counts_rows, joined, levels
+from .._files.factors import counts_rows, crossed, effect, joined, levels, parts_repeats
 from .._files.labels import spelling_key
 from .._files.panel import Panel
-from .._files.repeats import contrast, telling_apart
 from .._files.summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, footer, missing_codes
 from .._options import listing
 from .._types import Floats, Ints
@@ -82,7 +81,7 @@ def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
             yield input_doubt("long_table", f"{cause} looks long.", remedy)
     elif table.shape[1] > 2 and not np.any(table[:, :2] % 1) and not words.is_subject(names[0]):
         first, second = (np.unique(column, return_inverse=True)[1] for column in table.T[:2])
-        even = chance_of_crossing(first, second) <= (1e-8 if table.shape[1] > 3 else 1e-4)
+        even = crossed(first, second, 1e-8 if table.shape[1] > 3 else 1e-4)
         if even and levels(joined(first, second)) >= len(table) / 4:
             cause = f"Columns {listing(names[:2])} look like the labels of a long table"
             yield input_doubt("long_table", f"{cause} but are scored as raters.", remedy)
@@ -90,7 +89,7 @@ def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
 
 def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
     panel, found = Panel(names, table), []
-    odd = {stranger.place: stranger.reason for stranger in panel.strangers()}
+    odd = {stranger.place: stranger.reason for stranger in panel.misfits() + panel.outsiders()}
     for place, name in enumerate(names):
         named = words.is_subject(name) or (words.is_row_number(name) and words.words(name))
         counts = (place == 0 or len(table) > 4) and counts_rows(table[:, place])
@@ -125,21 +124,21 @@ def _twin_labels(column: object, labels: Any) -> Iterator[Doubt]:
 def _repeats(
     frame: pd.DataFrame, roles: list[Any], scores: Floats, subject: Ints, rater: Ints
 ) -> Iterator[Doubt]:
-    cells, factors = joined(subject, rater), {}
+    cells = joined(subject, rater)
     others = list(frame.items())[:_MOST_COLUMNS] if levels(cells) < len(cells) else []
-    for name, column in sorted(others, key=lambda pair: not words.is_trial(pair[0])):
-        if name not in roles:
-            ids = pd.factorize(column if column.dtype.kind != "O" else column.astype(str))[0] + 1
-            if levels(ids) <= (len(ids) / 2 if column.dtype.kind == "O" else _MOST_LEVELS):
-                factors[name] = ids
-    labels = [name for name in factors if frame[name].dtype.kind == "O"]
-    for name in telling_apart(cells, factors, labels):
-        if not words.is_trial(name):
-            if contrast(scores, subject, cells, factors[name]).strong:
-                yield input_doubt(
-                    "repeats",
-                    f"A rater's repeated scores of a subject count as replicates, but they differ "
-                    f"with column {name!r} in a way that the raters agree on.",
-                    f"Add it to subject=, or use icc_each() with by={name!r}. If they are "
-                    "replicates, drop the column.",
-                )
+    for name, column in others:
+        if name in roles or words.is_trial(name):
+            continue
+        worded = column.dtype.kind == "O"
+        ids = pd.factorize(column.astype(str) if column.dtype == object else column)[0] + 1
+        few = levels(ids) <= (len(ids) / 2 + 1 if worded else _MOST_LEVELS)
+        parts = few and parts_repeats(cells, ids, is_label=worded)
+        if parts and effect(scores, ids, rater, subject).strong:
+            yield input_doubt(
+                "repeats",
+                "A rater's repeated scores of a subject count as replicates, but they differ "
+                f"with column {name!r} in a way that the raters agree on.",
+                f"Add it to subject=, or use icc_each() with by={name!r}. If they are "
+                "replicates, drop the column.",
+            )
+            return

@@ -52,7 +52,7 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
     for rows, shown, what in doubts:
         cause = f"Counted {row_listing(rows)} ({quote(shown)}), which may be the {what} of others."
         changes = {"skip_rows": proposal.statement.skip_rows + spans(rows)}
-        proposal.doubt("summary_row", cause, "that is so", changes)
+        proposal.find(False, "summary_row", cause, "that is so", changes)
 
 
 def _header(grid: Grid, filled: Integers, proposal: Proposal) -> tuple[int, int]:
@@ -122,7 +122,11 @@ def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: P
     if again.any():
         between = spans(rows[~numbers & (np.arange(len(rows)) > 0)])
         readings["If they are parts of one"] = {"skip_rows": proposal.statement.skip_rows + between}
-    columns = cut(grid, proposal.statement.but({"skip_rows": (*skipped, f"{ends[0] + 1}-")}), [])
+    columns = cut(
+        grid,
+        proposal.statement.but({"skip_rows": (*proposal.statement.skip_rows, f"{ends[0] + 1}-")}),
+        [],
+    )
     first = int(np.argmax((kind[heads[0]] == TEXT) & (kind[heads[0] + 1] == NUMBER)))
     cause = (
         f"Row {rows[heads[0]]}, column {quote(texts(grid, heading)[first])} starts another table."
@@ -153,7 +157,7 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, floa
     codes = codes[:, codes.any(axis=0)]
     values = rough_values(grid.cells, codes)
     values[np.isin(values, grid.cells.missing_codes)] = np.nan
-    priors, labels = np.ones(len(body)), []
+    priors, labels, unsure = np.ones(len(body)), [], None
     for place, column in enumerate(codes.T[:_MOST_LABEL_COLUMNS]):
         kind = grid.cells.kind[column]
         # Further right, a stray word among numbers is a bad score.
@@ -168,9 +172,13 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, floa
     if np.mean(codes[:, 0] > 0) > 0.7:
         priors[(codes[:, 0] == 0) & (priors == 1)] = _ODD
     end, what, chance = footer(values, priors)
-    if chance < DOUBTFUL:
+    if chance < SURE:
         yield np.arange(end, len(body)), what, chance
         codes, values, priors = codes[:end], values[:end], priors[:end]
+    elif chance < DOUBTFUL and np.all(priors[end:] == 1):
+        yield np.arange(end, len(body)), what, chance
+    elif chance < DOUBTFUL:
+        unsure = np.arange(end, len(body)), what, chance
     for ids, chances in labels:
         ids = ids[: len(codes)]
         last = [len(chances) - 1] if 2 < len(chances) <= len(ids) / 4 else []
@@ -181,9 +189,14 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, floa
                 # A word among numbered subjects is odd enough at the very end.
                 lone = prior == _ODD and rows[0] == len(ids) - 1 and np.sum(chances < 1) == 1
                 if what and chance * prior < SURE:
+                    unsure = None if unsure and unsure[0][0] in rows else unsure
                     yield rows, what, 0
+                elif unsure and rows[0] in unsure[0]:
+                    continue
                 elif prior == _WORDED or (lone and what) or chance * prior < DOUBTFUL:
                     yield rows, what or "summary", DOUBTFUL
+    if unsure:
+        yield unsure
 
 
 def _summarised(

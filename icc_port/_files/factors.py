@@ -18,6 +18,11 @@ def levels(factor: Integers) -> int:
     return int(factor.max()) + 1
 
 
+def identify(*factors: Integers) -> bool:
+    """Whether the factors together tell nearly all rows apart."""
+    return levels(joined(*factors)) >= 0.95 * len(factors[0])
+
+
 def counts_rows(values: Floats) -> bool:
     """Whether the values count up from 0 or 1. Two rows do that by chance too often."""
     return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
@@ -32,42 +37,53 @@ def in_blocks(values: Floats) -> bool:
     return bool(len(sizes) <= 0.8 * len(values) and chance < np.log(5e-4))
 
 
-def chance_of_crossing(first: Integers, second: Integers) -> float:
-    """How often scores would pair up as evenly as these do: the lower tail of Pearson's χ²."""
-    cells = joined(first, second)
-    freedom = (levels(first) - 1) * (levels(second) - 1)
-    if freedom < 2 or max(levels(first), levels(second)) > 0.8 * len(cells):
-        return 1.0
+def crossed(first: Integers, second: Integers, chance: float = 0.01) -> bool:
+    """Whether two factors pair up as evenly as subjects and raters do, and scores by `chance`."""
+    sizes, rows = (levels(first), levels(second)), len(first)
+    if min(sizes) < 2 or max(sizes) > 0.8 * rows:
+        return False
+    cells, freedom = joined(first, second), (sizes[0] - 1) * (sizes[1] - 1)
+    once = identify(cells)
+    if once and chance >= 0.01 and rows > 0.7 * sizes[0] * sizes[1]:
+        return True
+    # The lower tail of Pearson's χ². In a small table even a perfect fit comes by chance.
     shares = np.bincount(cells)[cells] / np.bincount(first)[first] / np.bincount(second)[second]
-    # In a small table even a perfect fit comes by chance.
-    return float(max(chdtr(freedom, max(len(cells) * (shares.sum() - 1), 0)), 0.1**freedom))
+    tail = max(chdtr(freedom, max(rows * (shares.sum() - 1), 0)), 0.1**freedom)
+    return bool(tail <= (chance if once else min(chance, 2e-4)))
 
 
 @dataclass(frozen=True)
 class Effect:
-    share: float  # of the variance that is left
-    pvalue: float
+    pvalue: float = 1
+    share: float = 0  # of the variance that is left once the other factors are removed
+    of_total: float = 0
 
     @property
     def strong(self) -> bool:
-        return (self.pvalue < 1e-3 and self.share > 0.25) or (
-            self.pvalue < 0.02 and self.share > 0.6
-        )
+        return self.share > (0.25 if self.pvalue < 1e-3 else 0.6) and self.pvalue < 0.02
 
 
-def effect(scores: Floats, inner: Integers, outer: Integers, removed: Integers) -> Effect:
-    """An F test, on ranks, of the levels of `inner` within `outer`, with `removed` taken out."""
+def effect(scores: Floats, factor: Integers, removed: Integers, within: Integers) -> Effect:
+    """An F test, on ranks, of the levels of `factor` within those of `within`."""
     scored = np.isfinite(scores)
     if not scored.any():
-        return Effect(0, 1)
+        return Effect()
     ranks = pd.Series(scores[scored]).rank().to_numpy()
-    inner, outer, removed = (pd.factorize(f[scored])[0] for f in (inner, outer, removed))
+    factors = (joined(within, factor), within, joined(within, removed))
+    inner, outer, removed = (pd.factorize(f[scored])[0] for f in factors)
     rest = ranks - (np.bincount(removed, ranks) / np.bincount(removed))[removed]
     between = np.sum(np.bincount(inner, rest) ** 2 / np.bincount(inner))
     df1 = levels(inner) - levels(outer)
     df2 = len(ranks) - levels(removed) - df1
     if min(df1, df2) < 1 or between < 1e-9:
-        return Effect(0, 1)
-    ratio = between / df1 / (max(rest @ rest - between, 1e-9) / df2)
-    share = (ratio - 1) / (ratio - 1 + len(ranks) / levels(inner))
-    return Effect(max(float(share), 0), float(fdtrc(df1, df2, ratio)))
+        return Effect()
+    error = max(rest @ rest - between, 1e-9) / df2
+    variance = max(between / df1 - error, 0) * levels(inner) / len(ranks)
+    pvalue = fdtrc(df1, df2, between / df1 / error)
+    return Effect(float(pvalue), variance / (variance + error), variance / ranks.var())
+
+
+def parts_repeats(cells: Integers, factor: Integers, *, is_label: bool) -> bool:
+    """Whether a factor tells the rows of a cell apart. One that may be a score must tell all."""
+    repeats, parted = len(cells) - levels(cells), levels(joined(cells, factor)) - levels(cells)
+    return parted >= 0.2 * repeats > 0 if is_label else parted == repeats > 5

@@ -48,9 +48,8 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
     check_distinct([*keys, *scored], exactly=not statement.raters)
 
     several = bool(statement.score) and not (paired or statement.transpose)
-    apart = several or "by" in statement.column_names
     groups = joined(*(c.ids for c in roles["by"])) if roles["by"] else None
-    scales = [[column] for column in scored] if apart else [scored]
+    scales = [[column] for column in scored] if statement.several else [scored]
     values = np.hstack([_numbers(table, columns, statement, groups) for columns in scales])
     for column, role in keys.items():
         require_labels(column, ~np.isnan(values).all(axis=1), role.replace("by", "group"))

@@ -7,74 +7,60 @@ import numpy as np
 
 from .._errors import IccError
 from . import vocabulary as words
-from .factors import Effect, counts_rows, effect, joined, levels
+from .facets import Facets
+from .factors import Effect, counts_rows, crossed, effect, identify, joined, levels
 from .frames import columns_by_role
 from .grid.cells import EMPTY, Integers
-from .kinds import crossed, find_subject, identify, is_index, panel_of, recurs, split, values_of
-from .messages import listing, option, quote
-from .repeats import Repeats
+from .kinds import find_measures, find_subject, is_index, keys, panel_of, values_of
+from .messages import option, quote
 from .scores import proposed_levels
 from .statement import Proposal
 from .summaries import missing_codes
 from .table import Column, Table, names
 from .wide import propose_raters, propose_transposed
 
-_MOST_LEVELS = 11
+_MOST_LEVELS, _MOST_TESTED = 11, 20
 
 
 def propose_fill(table: Table, proposal: Proposal) -> bool:
     """Find labels that stand only in their first row, as merged cells leave them."""
-    gappy = [
-        column
-        for column, after in zip(table.columns[:2], table.columns[1:], strict=False)
-        if column.present[0]
-        and column.levels > 1
-        and column.whole
-        and 0.45 < np.mean(column.kind == EMPTY) < 1
-        and (column.position == 1 or words.is_subject(column.name) or words.is_rater(column.name))
-        and (column.unique or column.position > 1)
-        and not words.is_background(column.name)
-        and (words.is_subject(column.name) or not after.unique or not column.numeric)
-        and not (after.unique and words.is_subject(after.name))
-        and not any(column.position - 1 in s for s in words.series([c.name for c in table.columns]))
-        and (not column.numeric or np.all(np.diff(column.rough_values[column.present]) > 0))
-    ]
+    columns, gappy = table.columns, []
+    for column, after in zip(columns[:2], columns[1:], strict=False):
+        if column.present[0] and np.mean(column.kind == EMPTY) > 0.45 and column.levels > 1:
+            named = words.is_subject(column.name) or words.is_rater(column.name)
+            first = column is columns[0] and after.recurs and not words.is_background(column.name)
+            once = column.whole and (column.unique or column is not columns[0])
+            gappy += [column] * (once and (named or first))
     if gappy and not proposal.stated.fill_down:
         proposal.take(fill_down=gappy)
     return proposal.statement.fill_down != proposal.stated.fill_down
 
 
 def propose_codes(proposal: Proposal, scored: list[Column], subject: Integers) -> None:
-    marks = proposal.stated.missing_values
-    pooled = not proposal.statement.score or len(scored) == 1
-    for columns in [scored] if pooled else ([column] for column in scored):
+    """Find numbers that stand for a missing score."""
+    marks, statement = proposal.stated.missing_values, proposal.statement
+    # A code would be missing in every column, so with several measures it is only pointed out.
+    one_scale = len(scored) == 1 or not (statement.several or statement.by)
+    for columns in [scored] if one_scale else ([column] for column in scored):
         values = values_of(columns)
-        codes = missing_codes(values, np.broadcast_to(subject[:, None], values.shape))
-        if not codes or "none" in marks:
-            continue
-        found = (*marks, *(f"{code:g}" for code in codes))
-        shown = " and ".join(found[len(marks) :])
-        cause = f"The score {shown} is far from the others in {names(columns)}"
-        if pooled:
-            proposal.take(missing_values=found)
-            cause += f", so it was read as missing ({np.isin(values, codes).sum()} in all)."
-            changes = {"missing_values": (*marks, "none")}
-            proposal.doubt("missing_code", cause, "it is a true score", changes)
-        else:
-            proposal.doubt(
-                "missing_code", f"{cause}.", "it means missing", {"missing_values": found}
-            )
+        groups = np.indices(values.shape)[1] if statement.transpose else subject[:, None]
+        codes = [f"{c:g}" for c in missing_codes(values, np.broadcast_to(groups, values.shape))]
+        if codes and "none" not in marks:
+            cause = f"In {names(columns)}, {' and '.join(codes)} is far from the other scores"
+            changes, condition = {"missing_values": (*marks, *codes)}, "it means missing"
+            if one_scale:
+                proposal.take(**changes)
+                cause += ", and was read as a code for a missing one"
+                changes, condition = {"missing_values": (*marks, "none")}, "it is a true score"
+            proposal.find(False, "missing_code", f"{cause}.", condition, changes)
 
 
 def propose_roles(table: Table, proposal: Proposal) -> None:
     _Guess(table, proposal).propose()
     statement = proposal.statement
     scored = table.find(statement.raters or statement.trials or statement.score)
-    units = [c.ids for c in table.find(statement.subject + statement.by)]
-    if not statement.transpose:
-        propose_codes(proposal, scored, joined(*units or [np.arange(len(scored[0].ids))]))
-    else:
-        propose_codes(proposal, scored, np.zeros(len(scored[0].ids), dtype=np.intp))
+    units = [column.ids for column in table.find(statement.subject + statement.by)]
+    propose_codes(proposal, scored, joined(*units or [np.arange(len(scored[0].codes))]))
 
 
 class _Guess:
@@ -83,128 +69,125 @@ class _Guess:
         self.given = given = columns_by_role(table, self.stated)
         claimed = {column for columns in given.values() for column in columns}
         self.free = [c for c in table.columns if c not in claimed and c.present.any()]
+        # Sums and remarks may stand beside the table.
+        aside = [c for c in self.free if not c.named and c.present.mean() < 0.5]
+        inside = [c for c in self.free if c not in aside or not table.columns[0].named]
         self.scored = given["raters"] or given["trials"] or given["score"]
-        self.known = [*given["subject"], *given["rater"], *given["by"]]
-        self.labels, self.measures = split(self.free, self.known)
-        if self.stated.layout == "long" and len(self.free) + len(self.known) <= 3:
-            self.labels, self.measures = self.free[:], self.measures[-1:]
-        if self.scored:
-            self.labels = [
-                c for c in self.free if c in self.labels or (self.stated.long and c.whole)
-            ]
-            self.measures = self.scored
-        elif not self.measures:
-            self.measures = self._last_resort()
-        self.labels = [column for column in self.labels if column not in self.measures]
-        self.nothing = np.zeros(len(table.columns[0].ids), dtype=np.intp)
+        known = [*given["subject"], *given["rater"], *given["by"]]
+        measures = find_measures(inside, known)
+        if self.stated.layout == "long" and len(self.free) + len(known) <= 3:
+            measures = ([c for c in measures if not c.whole] or measures)[-1:]
+        if self.scored and self.stated.long:
+            measures = [c for c in measures if not (c.whole and words.is_design(c.name))]
+        self.measures = self.scored or measures or self._last_resort()
+        others = {*measures, *self.measures}
+        self.labels = [column for column in inside if column not in others]
+        self.groups = joined(np.zeros_like(table.columns[0].codes), *(c.ids for c in given["by"]))
 
     def propose(self) -> None:
-        if self.stated.transpose:
+        stated = self.stated
+        if stated.transpose:
             return propose_transposed(self.proposal, self.table, self.labels, self.measures)
-        partners = [*self.given["rater"], *self.labels]
-        named = [c for c in partners if words.is_rater(c.name) and levels(c.ids) > 1]
-        named = self.given["rater"] or named
-        wide = self.stated.wide or (not self.stated.long and self._looks_wide(named))
-        found = None if self.given["subject"] else find_subject(self.labels, partners, wide)
-        if self.stated.layout == "long" and found and not words.is_subject(found.name):
-            found = next(
-                c for c in self.labels if not words.is_design(c.name) and (recurs(c) or c is found)
-            )
-        subject = self.given["subject"] or ([found] if found else [])
-        if found and not words.is_subject(found.name) and not (is_index(found) and any(c.named for c in self.free)):
-            why = ", as it counts the rows" * counts_rows(found.rough_values)
-            if found.numeric or not wide:
+        named = [c for c in self.labels if words.is_rater(c.name) and levels(c.ids) > 1]
+        subject = self.given["subject"] or self._subject(self.given["rater"] or named)
+        units = joined(self.groups, *(column.ids for column in subject))
+        if not subject or (levels(units) == len(units) and not self.given["subject"]):
+            if len(self.measures) == 1 or stated.long:
+                raise self._no_subject()
+            return self._wide(subject)
+        within = [c for c in self.labels if levels(joined(units, c.ids)) > 1.05 * levels(units)]
+        named = self.given["rater"] or [column for column in named if column in within][:1]
+        if not self.scored and levels(units) < len(units):
+            self._drop_traits(units)
+        if stated.wide or not (stated.long or named or self._separate(units, within)):
+            return self._wide(subject)
+        if not named:
+            subject, named = self._orient(subject, self._rater(units, within))
+        return self._long(subject, named)
+
+    def _subject(self, raters: list[Column]) -> list[Column]:
+        wide = self.stated.wide
+        if not (wide or self.stated.long or self._one_score()):
+            panel, keyed = panel_of(self.measures), keys([*raters, *self.labels], 1e-4)
+            alike = bool(panel.series) or panel.agree(*panel.seed())
+            wide = not keyed or (alike and not keyed.intersection(raters))
+        found = find_subject(self.labels, self.given["rater"], wide=wide)
+        if found and not words.is_subject(found.name):
+            if self.stated.layout == "long":
+                found = next(
+                    (c for c in self.labels if c.recurs and not words.is_design(c.name)), found
+                )
+            if not wide or (found.numeric and (found.named or not self.measures[0].named)):
+                why = ", as it counts the rows" * counts_rows(found.rough_values)
                 self.proposal.notes.append(f"Took {quote(found.name)} as the subject{why}.")
-        units = joined(self.nothing, *(c.ids for c in (*subject, *self.given["by"])))
-        if not subject or (levels(units) == len(units) and not self.stated.long):
-            if len(self.measures) == 1 or self.stated.long:
-                self._ask_for_subject()
-            return self._wide(subject, [])
-        within = [
-            column
-            for column in self.labels
-            if column not in subject and levels(joined(units, column.ids)) > 1.05 * levels(units)
+        return [found] if found else []
+
+    def _one_score(self) -> bool:
+        named = [words.is_score(column.name) for column in self.measures]
+        return len(named) == 1 or (any(named) and not words.series([c.name for c in self.measures]))
+
+    def _drop_traits(self, units: Integers) -> None:
+        """A number that is the same in all of a subject's rows describes the subject."""
+        series = {self.measures[place] for place in panel_of(self.measures).numbered}
+        varying = [
+            c
+            for c in self.measures
+            if len(self.measures) == 1 or levels(joined(units, c.ids)) > levels(units)
         ]
-        named = self.given["rater"] or [c for c in named if c in within]
-        if not self.scored:
-            varying = [c for c in self.measures if levels(joined(units, c.ids)) > levels(units)]
-            series = [self.measures[i] for i in panel_of(self.measures).numbered]
-            kept = [c for c in self.measures if c in (*varying, *series) or words.is_score(c.name)]
-            self.measures = kept if varying else self.measures
-        if self.stated.wide or not (self.stated.long or named or self._one_each(units, within)):
-            return self._wide(subject, within)
-        return self._long(subject, units, named, within)
+        if varying:
+            kept = {*varying, *series}
+            self.measures = [c for c in self.measures if c in kept or words.is_score(c.name)]
 
-    def _looks_wide(self, named: list[Column]) -> bool:
-        if len(self.measures) < 2 or any(words.is_score(c.name) for c in self.measures):
-            return False
-        panel = panel_of(self.measures)
-        seed = panel.seed(range(len(self.measures)))
-        if named and any(crossed(named[0], c) and identify(named[0], c) for c in self.labels):
-            return False
-        recurring = [c for c in self.labels[:10] if recurs(c)]
-        keyed = any(crossed(a, b, 1e-4) and identify(a, b) for a in recurring for b in recurring)
-        return bool(panel.series) or panel.agree(*seed[:2]) or not keyed
+    def _effect(self, score: Column, factor: Integers, removed: list[Column]) -> Effect:
+        others = joined(self.groups, *(column.ids for column in removed))
+        return effect(values_of([score])[:, 0], factor, others, self.groups)
 
-    def _one_each(self, units: Integers, within: list[Column]) -> bool:
-        """Whether, with subjects repeated, each column is a score of its own and not a rater."""
-        panel = panel_of(self.measures)
-        if len(self.measures) < 2 or any(words.is_score(c.name) for c in self.measures):
+    def _separate(self, units: Integers, within: list[Column]) -> bool:
+        """Whether, where subjects have several rows, the columns are measures and not raters."""
+        if self._one_score():
             return True
-        if panel.series:
+        panel = panel_of(self.measures)
+        if panel.series or levels(units) == len(units):
             return False
-        seed = panel.seed(range(len(self.measures)))
-        effects = {i: self._effect(column, units) for i, column in enumerate(self.measures[:20])}
-        for i, j in combinations([i for i, found in effects.items() if found.strong], 2):
+        effects = [self._effect(column, units, []) for column in self.measures[:_MOST_TESTED]]
+        for i, j in combinations([i for i, found in enumerate(effects) if found.strong], 2):
+            # Two raters who are each consistent would also follow one another.
             share = min(effects[i].share, effects[j].share)
             unrelated = panel.r[i, j] < (0.7 if panel.shifted[i, j] else 0.4) * share
             if panel.apart[i, j] or (unrelated and share > 0.4):
                 return True
-        evident = any(recurs(c) and not words.is_trial(c.name) for c in within)
-        return bool(panel.apart[seed[0], seed[1]] or (evident and not panel.agree(*seed)))
+        one, two = panel.seed()
+        raters = any(column.recurs and not words.is_trial(column.name) for column in within)
+        return bool(panel.apart[one, two] or (raters and not panel.agree(one, two)))
 
-    def _effect(self, score: Column, factor: Integers, *removed: Column) -> Effect:
-        others = joined(self.nothing, *(c.ids for c in (*removed, *self.given["by"])))
-        return effect(values_of([score])[:, 0], factor, self.nothing, others)
-
-    def _wide(self, subject: list[Column], within: list[Column]) -> None:
-        others = [c for c in self.table.columns if c in self.labels or not c.present.any()]
-        others = [c for c in others if c not in (*subject, *self.scored, *self.given["ignore"])]
+    def _wide(self, subject: list[Column]) -> None:
+        used = {*subject, *self.measures, *(c for columns in self.given.values() for c in columns)}
         self.proposal.take(layout=None, subject=subject, raters=self.measures)
         if not self.scored:
+            others = [column for column in self.table.columns if column not in used]
             propose_raters(self.proposal, self.table, self.measures, others)
-        if self.proposal.statement.subject and not self.proposal.statement.transpose:
-            Repeats(self.proposal, self.table, self.free, self.labels).judge()
+        if not self.proposal.statement.transpose:
+            Facets(self.proposal, self.table, self.free, self.labels).judge()
 
-    def _long(
-        self, subject: list[Column], units: Integers, named: list[Column], within: list[Column]
-    ) -> None:
-        roles: dict[str, Any] = {"subject": subject, "rater": named[:1]}
-        if len(self.given["rater"]) > 1:
-            roles["rater"] = named
-        elif not named:
-            roles["subject"], roles["rater"] = self._orient(subject, self._rater(units, within))
-            units = joined(*(c.ids for c in (*roles["subject"], *self.given["by"])))
-        series = [
-            self.measures[i] for s in words.series([c.name for c in self.measures]) for i in s
-        ]
-        if self.given["trials"] or (
-            not self.scored and series and all(words.one_trial(c.name) for c in series)
-        ):
-            roles["trials"] = self.given["trials"] or series
+    def _long(self, subject: list[Column], rater: list[Column]) -> None:
+        roles: dict[str, Any] = {"subject": subject, "rater": rater}
+        trials = [c for c in self.measures if words.one_trial(c.name) and not self.scored]
+        if trials[1:] or self.given["trials"]:
+            roles["trials"] = self.given["trials"] or trials
         else:
-            roles["score"] = self.scored or [self._score(roles, units, series)]
+            roles["score"] = self.scored or [self._score(subject, rater)]
         self.proposal.take(layout=None, **roles)
-        first = self.table.columns[0]
-        used = [column for columns in roles.values() for column in columns]
-        if first in self.free and first not in used and is_index(first):
-            self.proposal.notes.append(f"Column {first.position} was left out as row names.")
-            self.proposal.take(ignore=[*self.given["ignore"], first])
-            used.append(first)
-        Repeats(self.proposal, self.table, self.free, self.labels).judge()
-        statement = self.proposal.statement
-        used += self.table.find(statement.subject)
-        if unused := [c for c in self.free if c not in used and not words.is_trial(c.name)]:
+        Facets(self.proposal, self.table, self.free, self.labels).judge()
+        used = {
+            c
+            for found in columns_by_role(self.table, self.proposal.statement).values()
+            for c in found
+        }
+        unused = [c for c in self.free if c not in used and not words.is_trial(c.name)]
+        if unused and unused[0] is self.table.columns[0] and is_index(unused[0]):
+            self.proposal.notes.append(f"Column {unused[0].position} was left out as row names.")
+            self.proposal.take(ignore=[*self.given["ignore"], unused.pop(0)])
+        if unused:
             self.proposal.notes.append(f"The ICC takes no account of {names(unused)}.")
 
     def _rater(self, units: Integers, within: list[Column]) -> list[Column]:
@@ -213,42 +196,34 @@ class _Guess:
         possible = [
             column
             for column in within
-            if recurs(column)
-            and column.present[scored].mean() > 0.9
+            if (column.recurs and column.present[scored].mean() > 0.9)
             and not (words.is_background(column.name) or words.is_replicate(column.name))
         ]
-        whole = Column("", False, 0, "", units, units, self.measures[0].cells)
-        vars(whole).update(ids=units, present=units >= 0)
+        trials = [column.ids for column in within if words.is_trial(column.name)]
         fitting = [
             c
             for c in possible
-            if crossed(whole, c)
-            or ((not c.numeric or self.stated.layout) and identify(whole, c))
-            or (
-                not c.numeric
-                and any(identify(whole, c, t) for t in within if words.is_trial(t.name))
-            )
+            if crossed(units, c.ids)
+            or ((self.stated.layout or not c.numeric) and identify(units, c.ids, *trials))
         ]
         fitting.sort(
             key=lambda c: (
+                words.is_design(c.name),
                 words.is_trial(c.name),
-                words.is_occasion(c.name),
-                not identify(whole, c),
+                not identify(units, c.ids),
             )
         )
-        if fitting:
-            self.proposal.notes += [f"Took {quote(fitting[0].name)} as the rater."] * fitting[
-                0
-            ].numeric
-        elif words_only := [column for column in possible if not column.numeric]:
-            cause = f"{quote(words_only[0].name)} differs within subjects, and was left out."
-            self.proposal.doubt("unused_label", cause, "it names raters", {"rater": words_only[:1]})
+        if fitting and fitting[0].numeric:
+            self.proposal.notes.append(f"Took {quote(fitting[0].name)} as the rater.")
+        elif not fitting and (worded := [column for column in possible if not column.numeric][:1]):
+            cause = f"{names(worded)} differs within subjects, and was left out."
+            self.proposal.find(False, "unused_label", cause, "it names raters", {"rater": worded})
         return fitting[:1]
 
     def _orient(
         self, subject: list[Column], rater: list[Column]
     ) -> tuple[list[Column], list[Column]]:
-        """Of two crossed labels, the subject is the one with more levels, variance or names."""
+        """Of two crossed labels the subject comes first, unless the other has more to tell."""
         if (
             not rater
             or self.given["subject"]
@@ -259,87 +234,94 @@ class _Guess:
         named = words.subject_rank(subject[0].name) not in (words.OTHER_ID, words.UNNAMED)
         one, two = subject + rater if named else sorted(subject + rater, key=lambda c: c.position)
         first, second = max(
-            [self._effect(score, a.ids, b).share for a, b in ((one, two), (two, one))]
-            for score in self.measures[:9]
+            [self._effect(score, a.ids, [b]).share for a, b in ((one, two), (two, one))]
+            for score in self.measures[:_MOST_TESTED]
         )
-        many, lead = two.levels / one.levels, second - first
-        swap = (many >= 2 and lead > (0.3 if named else -0.1)) or (not named and many > 1 and lead > 0.3)
-        unsure = (named or one.levels > 4) if swap else (two.levels > 5 and lead > 0.6)
-        unsure |= not (named or swap) and many > 1.5 and lead > -0.3
-        subject, rater = ([two], [one]) if swap else ([one], [two])
-        if unsure:
-            cause = f"Took {names(subject)} for the subjects and {names(rater)} for the raters."
-            changes = {"subject": rater, "rater": subject}
-            self.proposal.doubt("subject_or_rater", cause, "it is the other way round", changes)
-        return subject, rater
+        more, lead = two.levels / one.levels, second - first
+        if named:
+            swap = more >= 2 and lead > 0.3
+        else:
+            swap = (more >= 2 and lead > -0.1) or (more > 1 and lead > 0.3)
+        if swap:
+            one, two, sure = two, one, not named and (one.levels < 5 or more >= 3 or lead > 0.3)
+        else:
+            sure = (two.levels < 6 or lead < 0.6) and (named or more <= 1.5 or lead < -0.1)
+        if not sure:
+            cause = (
+                f"Took {quote(one.name)} for the subjects, and {quote(two.name)} for the raters."
+            )
+            changes = {"subject": [two], "rater": [one]}
+            self.proposal.find(
+                False, "subject_or_rater", cause, "it is the other way round", changes
+            )
+        return [one], [two]
 
-    def _score(self, roles: dict[str, Any], units: Integers, series: list[Column]) -> Column:
+    def _score(self, subject: list[Column], rater: list[Column]) -> Column:
+        """The one column that is named as the score, or in which the subjects differ."""
         measures = [c for c in self.measures if not words.is_background(c.name)] or self.measures
-        named = [c for c in measures if words.is_score(c.name)]
-        if len(measures := named or measures) == 1:
+        measures = [c for c in measures if words.is_score(c.name)] or measures
+        if len(measures) == 1:
             return measures[0]
-        chances = {c: self._effect(c, units, *roles["rater"]).pvalue for c in measures}
-        best = min(measures, key=chances.__getitem__)
-        telling = [column for column in measures if chances[column] < 0.05]
+        units = joined(*(column.ids for column in subject))
+        telling = [c for c in measures if self._effect(c, units, rater).pvalue < 0.01]
         worded = [column for column in measures if words.may_be_score(column.name)]
-        each = self.proposal.roles(**roles, score=measures)
-        if len(worded) == 1 and telling in ([], worded):
-            return worded[0]
-        if len(worded) == 1 or (telling == [best] and chances[best] < 0.01 and not series):
-            best = worded[0] if worded else best
-            others = names(column for column in measures if column is not best)
-            cause = f"Took {quote(best.name)} as the score, and left out {others}."
-            self.proposal.doubt("several_scores", cause, "they are scores too", each)
-            return best
-        readings = {"For an ICC of each": each}
+
+        def reading(**roles: list[Column]) -> dict[str, Any]:
+            return self.proposal.roles(**{"subject": subject, "rater": rater, **roles})
+
+        best = worded if len(worded) == 1 else telling
+        if len(best) == 1 and not words.series([column.name for column in measures]):
+            if not (best == worded and telling in ([], worded)):
+                others = names(column for column in measures if column not in best)
+                cause = f"Took {names(best)} as the score, and left out {others}."
+                self.proposal.find(
+                    False, "several_scores", cause, "they are scores too", reading(score=measures)
+                )
+            return best[0]
+        readings = {"For an ICC of each": reading(score=measures)}
         for column in (telling or measures)[:3]:
-            readings[f"For {quote(column.name)} alone"] = self.proposal.roles(
-                **roles, score=[column]
-            )
-        if not panel_of(measures).apart.any():
-            readings["If they are trials"] = self.proposal.roles(**roles, trials=measures)
-            changes = self.proposal.roles(
-                subject=roles["subject"], raters=measures, ignore=roles["rater"]
-            )
-            readings["If they are raters"] = changes
+            readings[f"For {quote(column.name)} alone"] = reading(score=[column])
+        if not panel_of(measures).shifted.any():
+            readings["If they are trials"] = reading(trials=measures)
+            readings["If they are raters"] = reading(rater=[], raters=measures, ignore=rater)
         cause = f"Each of {names(measures)} could be the score, with an ICC of its own."
         raise self.proposal.refusal(cause, self.table.columns, readings)
 
-    def _ask_for_subject(self) -> None:
-        """One score in each row, and no subject that has several rows."""
-        groups = sorted(filter(recurs, self.labels), key=lambda column: -column.levels)
-        groups = [c for c in groups if c not in self.given["subject"]]
-        if self.given["subject"] or not groups:
-            raise IccError(
-                f"An ICC needs two or more scores of a subject, and there is only {names(self.measures)}"
-                f" with no subject repeated. Check {option('delimiter')} and {option('subject')}."
-            )
+    def _no_subject(self) -> IccError:
+        groups = [c for c in self.labels if c.recurs and not words.is_rater(c.name)]
         readings = {
             f"For how alike the rows of one {quote(column.name)} are": self.proposal.roles(
                 subject=[column], rater=self.given["rater"], score=self.measures
             )
-            for column in groups[:3]
+            for column in sorted(groups, key=lambda column: -column.levels)[:3]
         }
-        cause = "No subject has more than one score, so the ICC can only be that of a group."
-        raise self.proposal.refusal(cause, self.table.columns, readings)
+        cause = f"An ICC needs two or more scores of a subject, and {names(self.measures)} has one."
+        if readings:
+            return self.proposal.refusal(cause, self.table.columns, readings)
+        return IccError(f"{cause} Check {option('delimiter')} and {option('subject')}.")
 
     def _last_resort(self) -> list[Column]:
         """Every column looks like a label: the scores are few whole numbers, or words."""
-        few = [c for c in self.free[1:] if not c.numeric and 1 < c.levels <= _MOST_LEVELS]
-        few = [c for c in few if not words.is_background(c.name)]
-        used = {c: {text.casefold() for text in c.text[c.present]} for c in few}
-        shared = [c for c in few if any(used[c] & used[other] for other in few if other is not c)]
-        numbers = [c for c in self.free[1:] if c.numeric and not words.is_subject(c.name)]
-        if not shared and numbers and not (few and few[-1].position > numbers[-1].position):
-            return numbers[-1:]
-        if not (scored := shared or [c for c in few if not words.is_rater(c.name)][-1:]):
+        free = [c for c in self.free if c.position > 1 and not words.is_background(c.name)]
+        free = [
+            c for c in free if not (words.is_subject(c.name) or words.is_design(c.name))
+        ] or free
+        few = {
+            c: {t.casefold() for t in c.text[c.present]} for c in free if c.levels <= _MOST_LEVELS
+        }
+        worded = [c for c in few if not c.numeric]
+        shared = [c for c in worded if any(few[c] & few[o] for o in worded if o is not c)]
+        scored = shared or [c for c in free if c.numeric or (c in few and c.recurs)][-1:]
+        if not scored:
             raise IccError(
                 f"There are no scores among {names(self.table.columns)}. Check "
                 f"{option('delimiter')}, or name them with {option('raters')} or {option('score')}."
             )
+        if scored[0].numeric:
+            return scored
         labels = [column for column in self.free if column not in scored]
-        subject = (self.given["subject"] or [find_subject(labels, labels, bool(shared))])[0]
-        order = proposed_levels(scored, subject.ids if subject else None)
+        subject = (self.given["subject"] or [find_subject(labels, [], wide=bool(shared))])[0]
+        order = tuple(proposed_levels(scored, subject.ids if subject else None))
+        readings = {"If this is their order, in equal steps": {"levels": order}}
         cause = f"The scores in {names(scored)} are words, not numbers."
-        meaning = f"If they run in this order, in equal steps ({listing(order)})"
-        raise self.proposal.refusal(cause, self.table.columns, {meaning: {"levels": tuple(order)}})
+        raise self.proposal.refusal(cause, self.table.columns, readings)

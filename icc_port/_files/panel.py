@@ -3,19 +3,22 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from math import prod
 
 import numpy as np
 
-from . import vocabulary
+from . import vocabulary as words
 from .cutting import JOINT
 from .grid.cells import Floats
 from .summaries import PLAIN_CODES, SURE, derivation
 
+SAMPLE_ROWS = 2000
 # Comparing each column with all the others is quadratic, and needless among so many.
-_MOST_COMPARED, _SAMPLE_ROWS = 60, 2000
+_MOST_COMPARED = 100
 # From the plainest boundary between the parts of a name to the least plain.
 _BOUNDARIES = (JOINT, r"[\W_]+", r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
+_SUMMARY = "a summary of the scores"
 
 
 @dataclass(frozen=True)
@@ -32,193 +35,205 @@ class Panel:
     """Columns of numbers, compared in scale and correlation with their extremes drawn in."""
 
     def __init__(self, names: Sequence[object], values: Floats) -> None:
-        values = values[:: len(values) // _SAMPLE_ROWS + 1]
-        self.names, self.values = names, np.where(np.isin(values, PLAIN_CODES), np.nan, values)
-        self.series = vocabulary.series(names)
+        self.names, self.live = names, list(range(len(names)))
+        self.series = words.series(names)
         self.numbered = {place for places in self.series for place in places}
-        values = self.values[:, : _MOST_COMPARED * 10]
-        filled, columns = np.isfinite(values), np.arange(values.shape[1])
-        count = filled.sum(axis=0)
+        values = values[:: len(values) // SAMPLE_ROWS + 1, :_MOST_COMPARED]
+        self.values = values = np.where(np.isin(values, PLAIN_CODES), np.nan, values)
+        filled = np.isfinite(values)
+        self.shared, count = filled.T @ filled.astype(float), filled.sum(axis=0)
+        ordered = np.sort(values, axis=0)
+        self.distinct = 1 + np.sum(np.diff(ordered, axis=0) > 0, axis=0)
         places = np.rint(np.outer([0.1, 0.25, 0.5, 0.75, 0.9], count - 1)).astype(int)
-        low, first, centre, third, high = np.sort(values, axis=0)[places, columns]
+        low, first, centre, third, high = np.take_along_axis(ordered, places, axis=0)
         with np.errstate(all="ignore"):
             self.fractions = np.sum(values % 1 > 0, axis=0) / count
-            drawn = np.clip(values, *np.where(low < high, [low, high], [[-np.inf], [np.inf]]))
-            drawn = np.nan_to_num(drawn - np.nansum(drawn, axis=0) / count)
-            drawn /= (size := np.abs(drawn).max(axis=0) + 1e-300)
-            self.shared = filled.T @ filled.astype(float)
-            squares = (drawn**2).T @ filled
-            self.r = np.nan_to_num(drawn.T @ drawn / np.sqrt(squares * squares.T))
-            spread = np.fmax(
-                size * np.sqrt(squares.diagonal() / count), 0.5 * (self.fractions == 0)
-            )
+            drawn = np.where(low < high, np.clip(values, low, high), values)
+            drawn = np.where(filled, drawn - np.nansum(drawn, axis=0) / count, 0)
+            roots = np.sqrt((drawn**2).T @ filled)
+            self.r = np.nan_to_num(drawn.T @ drawn / (roots * roots.T))
+            spread = np.fmax(roots.diagonal() / np.sqrt(count), 0.5 * (self.fractions == 0))
             gap, wider = np.abs(centre - centre[:, None]), np.fmax(spread, spread[:, None])
-            slack = 1 + 12 / np.minimum(count, count[:, None])
-            self.shifted = (first > third[:, None]) | (third < first[:, None])
-            self.stretched = wider > 2.5 * slack * np.fmin(spread, spread[:, None])
-            far = (gap > 5 * slack * wider) & (self.r < 0.7) | (self.stretched & (gap > wider))
-        self.apart = self.shifted & far & (np.minimum(count, count[:, None]) > 3)
+            # Few rows say little about a spread.
+            slack = 1 + 12 / self.shared
+            stretched = (wider > 2.5 * slack * np.fmin(spread, spread[:, None])) & (gap > wider)
+            distant = (gap > 5 * slack * wider) & (self.r < 0.7)
+        self.shifted = (first > third[:, None]) | (third < first[:, None])
+        self.apart = self.shifted & (stretched | distant) & (self.shared > 3)
 
     def agree(self, one: int, two: int) -> bool:
-        if max(one, two) >= len(self.r):
-            return False
-        strong = self.r[one, two] > max(0.5, 2 / np.sqrt(max(1, self.shared[one, two])))
-        return bool(strong and not self.apart[one, two])
+        needed = max(0.5, 2 / max(1, self.shared[one, two]) ** 0.5)
+        return bool(self.r[one, two] > needed and not self.apart[one, two])
 
     def follows(self, place: int) -> bool:
-        return any(self.agree(place, other) for other in range(len(self.r)) if other != place)
+        compared = range(len(self.r))
+        return place in compared and any(self.agree(place, j) for j in compared if j != place)
 
-    def seed(self, places: Sequence[int]) -> list[int]:
-        """The longest series among these columns, or else the pair that is likeliest raters."""
-        series = [found for s in self.series if len(found := [i for i in s if i in places]) > 1]
-        if series:
-            return max(series, key=len)
-        places = [i for i in places if i < _MOST_COMPARED]
-        flagged = {i: 0.3 * bool(self._suspect_name(i)) for i in places}
+    def off_scale(self, place: int) -> bool:
+        return bool(self.apart[place : place + 1].any())
+
+    def seed(self) -> list[int]:
+        """The longest series of names, or else the pair that is likeliest to be raters."""
+        live = [place for place in self.live if place < len(self.r)]
+        series = max(
+            ([i for i in places if i in live] for places in self.series), key=len, default=[]
+        )
+        suspect = {i: 0.3 * bool(self._suspect_name(i)) for i in live if len(series) < 2}
 
         def merit(pair: tuple[int, int]) -> float:
-            akin = vocabulary.akin(*(self.names[i] for i in pair))
+            akin = words.akin(self.names[pair[0]], self.names[pair[1]])
             return float(
-                self.r[pair] + akin / 2 - 3 * self.apart[pair] - sum(map(flagged.get, pair))
+                self.r[pair] + akin / 2 - 3 * self.apart[pair] - suspect[pair[0]] - suspect[pair[1]]
             )
 
-        return list(
-            max(((i, j) for i in places for j in places if i < j), key=merit, default=places)
-        )
+        return series if len(series) > 1 else list(max(combinations(live, 2), key=merit))
 
-    def strangers(self) -> list[Stranger]:
-        live, found = list(range(len(self.names))), []
-        for judge in (self._by_name, self._constant, self._derived, self._unlike):
-            for stranger in judge(live) if 1 < len(live) and len(self.r) == len(self.names) else ():
-                found.append(stranger)
-                if stranger.left_out:
-                    live.remove(stranger.place)
+    def misfits(self) -> list[Stranger]:
+        """Background, constant and computed columns. Those left out leave `live`."""
+        found = []
+        for judge in (self._background, self._constant, self._computed):
+            for i in [*self.live[1:], *self.live[:1]]:
+                if len(self.live) > 1 and i not in self.numbered and i < len(self.r):
+                    found += self._leaving(judge(i))
         return found
 
-    def _by_name(self, live: list[int]) -> Iterator[Stranger]:
-        for i in list(live):
-            if vocabulary.is_background(self.names[i]):
-                yield Stranger(i, "background, not scores")
-            elif vocabulary.is_summary(self.names[i]) and not self.shared[i, i]:
-                yield Stranger(i, "a summary of the scores")
-
-    def _constant(self, live: list[int]) -> Iterator[Stranger]:
-        for i in [i for i in live if i not in self.numbered]:
-            own = self.values[np.isfinite(self.values[:, i]), i]
-            others = self.values[:, [j for j in live if j != i]]
-            varies = np.fmax.reduce(others) > np.fmin.reduce(others)
-            if own.size > 2 and np.all(own == own[0]) and varies.any():
-                # Where others give this score often, a rater may give no other.
-                rate = (np.sum(others[:, varies] == own[0], axis=0).max() + 1) / (len(others) + 2)
-                if rate**own.size < 1e-3 and rate < 0.5:
-                    yield Stranger(i, "the same in every row", sure=rate**own.size < SURE)
-
-    def _derived(self, live: list[int]) -> Iterator[Stranger]:
-        for i in [*live[2:_MOST_COMPARED], live[0]]:
-            before = [j for j in live if j < i]
-            bases = [before[start:] for start in range(min(len(before) - 1, 5))]
-            bases += [before[-2:]] if len(before) > 6 else []
-            bases += [live[1:], self.series[0] if self.series else []] if i == live[0] else []
-            fits = [
-                derivation(self.values[:, i], self.values[:, base])
-                for base in bases
-                if len(base) > 1 and i not in self.numbered
-            ]
-            what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))
-            name = self.names[i]
-            worded = vocabulary.is_summary(name) or (
-                vocabulary.may_be_summary(name) and chance < 0.05
+    def outsiders(self) -> list[Stranger]:
+        """Columns that do not go with the raters in scale or correlation."""
+        if not 1 < len(self.live) <= len(self.names) == len(self.r):
+            return []
+        seed = self.seed()
+        core = [
+            i
+            for i in self.live
+            if i in seed
+            or (
+                seed[0] not in self.numbered
+                and self._shortfall(i, seed) < 1.5
+                and not self.apart[i, seed].all()
             )
-            rounded = what.startswith("rounded") and not worded
-            if what and (chance < SURE or worded):
-                yield Stranger(i, "a summary of the scores", sure=not rounded)
-            elif chance < 0.01 and i == live[-1] and what.endswith("mean"):
-                yield Stranger(i, f"the {what} of the others in every row", False, False)
+        ]
+        unsigned = [i for i in self.live if i in core or not self._signs(i, seed)]
+        found = [self._outsider(i, seed, core, unsigned) for i in self.live]
+        return [stranger for one in found for stranger in self._leaving(one)]
 
-    def _suspect_name(self, place: int) -> str:
-        name = self.names[place]
-        if vocabulary.is_summary(name):
-            return "named like a summary"
-        if re.fullmatch(r"column \d+", str(name)):
-            return "without a name"
-        label = vocabulary.is_subject(name) and not self.follows(place)
-        return "named like no rater" if label or vocabulary.may_be_background(name) else ""
+    def _leaving(self, stranger: Stranger | None) -> list[Stranger]:
+        if stranger and stranger.left_out:
+            self.live.remove(stranger.place)
+        return [stranger] if stranger else []
 
-    def _unlike(self, live: list[int]) -> Iterator[Stranger]:
-        seed, everyone = self.seed(live), list(live)
-        core = [i for i in live if i in seed or self._shortfall(i, seed) < 1.5]
-        core = (
-            seed if seed[0] in self.numbered else [i for i in core if not self.apart[i, seed].all()]
-        )
-        for i in everyone:
-            mates = [j for j in everyone if j != i and (j in core or not self._signs(j, seed))]
-            if mates and self.apart[i, mates].all():
-                left_out = i not in seed
-                sure = left_out and self.r[i, seed].mean() < 0.7
-                yield Stranger(i, "on another scale than the other columns", left_out, sure)
-            elif i not in seed and (found := self._odd_one(i, seed, core, i == everyone[0])):
-                yield found
+    def _background(self, i: int) -> Stranger | None:
+        if words.is_summary(self.names[i]) and not self.shared[i, i]:
+            return Stranger(i, _SUMMARY)
+        return Stranger(i, "background, not scores") if words.is_background(self.names[i]) else None
 
-    def _odd_one(self, i: int, seed: list[int], core: list[int], first: bool) -> Stranger | None:
-        signs, others = self._signs(i, seed), [j for j in core if j != i] or seed
-        shortfall, r = self._shortfall(i, others), self.r[i, others].mean()
-        if "named like a summary" in signs:
+    def _constant(self, i: int) -> Stranger | None:
+        others = [j for j in self.live[: len(self.r) - 1] if j != i and self.distinct[j] > 1]
+        if self.distinct[i] > 1 or self.shared[i, i] < 3 or not others:
+            return None
+        # Where others give this score often, a rater may give no other.
+        alike = np.sum(self.values[:, others] == np.nanmax(self.values[:, i]), axis=0).max()
+        rate = (alike + 1) / (len(self.values) + 2)
+        chance = rate ** self.shared[i, i] if rate < 0.5 else 1
+        return Stranger(i, "the same in every row", sure=chance < SURE) if chance < 1e-3 else None
+
+    def _computed(self, i: int) -> Stranger | None:
+        before = [j for j in self.live if j < i]
+        after = [j for j in self.live if i < j < len(self.r)]
+        # The scores may follow a few other columns, or the summary may come first.
+        bases = [before[start:] for start in range(4)] + [before[-2:]] * (len(before) > 5)
+        bases += [after] * (len(before) < 2)
+        own = self.values[:, i]
+        fits = [derivation(own, self.values[:, base]) for base in bases if len(base) > 1]
+        what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))
+        name = self.names[i]
+        worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.05)
+        if what and (chance < SURE or worded):
+            return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
+        if chance < 0.01 and not after and what.endswith("mean"):
+            return Stranger(i, f"the {what} of the others in every row", False, False)
+        return None
+
+    def _outsider(
+        self, i: int, seed: list[int], core: list[int], unsigned: list[int]
+    ) -> Stranger | None:
+        others, signs = [j for j in core if j != i] or seed, self._signs(i, seed)
+        r = self.r[i, others].mean()
+        if self.apart[i, [j for j in unsigned if j != i]].all():
+            sure = i not in seed and r < 0.7
+            return Stranger(i, "on another scale than the other columns", i not in seed, sure)
+        if i in seed:
+            return None
+        if words.is_summary(self.names[i]) and signs:
+            # A consensus lies among the scores, and a total beyond them. A rater does both.
             own, scores = self.values[:, i], self.values[:, others]
             outside = (own > np.fmax.reduce(scores, 1)) | (own < np.fmin.reduce(scores, 1))
             fits = not 0.15 < outside.mean() < 0.85
-            return Stranger(i, "a summary of the scores", left_out=fits, sure=fits)
-        reason = " and ".join(["unrelated to the other columns", *signs[:1]])
+            return Stranger(i, _SUMMARY if fits else "named like a summary", fits, fits)
+        weight = len(signs) + self.shifted[i, others].all() / 2
         # Correlations of yes and no scores swing far more than Fisher's z allows.
-        needed = (3.3 if len(np.unique(self.values[:, i])) > 3 else 9, 1.5, 0.5)[min(len(signs), 2)]
-        if r < (0.6 if signs else 0.35) and shortfall > needed:
-            return Stranger(i, reason, left_out=bool(signs) or first, sure=False)
+        needed = 3.3 if self.distinct[i] > 3 else 9
+        needed = np.interp(weight, [0, 0.5, 1, 2], [needed, needed - 0.8, 1.5, 0.5])
+        if r < (0.6 if signs else 0.35) and self._shortfall(i, others) > needed:
+            reason = " and ".join(["unrelated to the other columns", *signs[:1]])
+            return Stranger(i, reason, bool(weight) or i < min(others), False)
         if signs and (r < 0.4 or signs[0] == self._suspect_name(i)):
-            return Stranger(i, " and ".join(signs), left_out=len(signs) > 1 and r < 0.4, sure=False)
+            return Stranger(i, " and ".join(signs), weight > 1 and r < 0.4, False)
         return None
 
     def _shortfall(self, i: int, core: list[int]) -> float:
         """In standard errors of Fisher's z, how much less it agrees with them than they do."""
-        if len(core) < 2:
-            return 0
-        among = self.r[np.ix_(core, core)][np.triu_indices(len(core), 1)].mean()
+        among = np.mean([self.r[pair] for pair in combinations(core[:12], 2)] or [0])
         z = np.arctanh(np.clip([among, self.r[i, core].mean()], 0, 0.99))
         return float((z[0] - z[1]) * np.sqrt(max(self.shared[i, core].mean() - 3, 0) / 2))
 
+    def _suspect_name(self, place: int) -> str:
+        name = self.names[place]
+        if re.fullmatch(r"column \d+", str(name)):
+            return "without a name"
+        odd = words.is_summary(name) or words.may_be_background(name)
+        return "named like no rater" * (odd or (words.is_subject(name) and not self.follows(place)))
+
     def _signs(self, i: int, seed: list[int]) -> list[str]:
         """What else sets a column apart from those that are raters."""
-        name, first, second = self.names[i], self.names[seed[0]], self.names[seed[-1]]
-        family = seed[0] in self.numbered or vocabulary.akin(first, second)
+        if i in seed:
+            return []
+        name, first, last = self.names[i], self.names[seed[0]], self.names[seed[-1]]
+        family = seed[0] in self.numbered or words.akin(first, last)
         own, theirs = self.fractions[i], self.fractions[seed]
-        telling = self.shared[i, i] > 5
-        named = self._suspect_name(i) if not self._suspect_name(seed[0]) else ""
         signs = {
-            named: bool(named),
-            "named unlike them": family
-            and i not in self.numbered
-            and not vocabulary.akin(name, first),
-            "in whole numbers": telling and own == 0 and theirs.min() > 0.6,
-            "in fractions": telling and own > 0.6 and theirs.max() == 0,
-            "rising like an ID": telling and own == 0 and np.all(np.diff(self.values[:, i]) > 0),
+            self._suspect_name(i): self._suspect_name(i) and not self._suspect_name(seed[0]),
+            "named unlike them": family and i not in self.numbered and not words.akin(name, first),
         }
-        return [] if i in seed else [sign for sign, shown in signs.items() if shown]
+        if self.shared[i, i] > 5:
+            signs["in whole numbers"] = own == 0 and theirs.min() > 0.6
+            signs["in fractions"] = own > 0.6 and theirs.max() == 0
+            signs["rising like an ID"] = own == 0 and np.all(np.diff(self.values[:, i]) > 0)
+            few = self.distinct[i] == 2 and self.shared[i, i] > 9
+            signs["of two values only"] = few and self.distinct[seed].min() > 4
+        return [sign for sign, shown in signs.items() if shown]
 
 
-def name_parts(names: Sequence[str], count: int) -> list[list[str]] | None:
-    """Names such as R1_T2 cut into `count` parts, each of which recurs among the names."""
+def name_parts(names: Sequence[str], count: int | None = None) -> list[list[str]] | None:
+    """Names such as R1_T2 cut into `count` parts that recur, or that pair up in every way."""
+    if count is None:
+        cuts = (name_parts(names, count) for count in (3, 2) if 3 < len(names) <= _MOST_COMPARED)
+        return next((parts for parts in cuts if parts and _pairings(parts) == len(names)), None)
     if count == 1:
         return [list(names)]
-    cuts = []
-    for plainness, boundary in enumerate(_BOUNDARIES):
-        gaps = [
-            [m for m in re.finditer(boundary, n) if 0 < m.start() and m.end() < len(n)]
-            for n in names
-        ]
+    return min(_cuts(names, count), key=_pairings, default=None)
+
+
+def _pairings(parts: list[list[str]]) -> int:
+    return prod(len(set(part)) for part in parts)
+
+
+def _cuts(names: Sequence[str], count: int) -> Iterator[list[list[str]]]:
+    for boundary in _BOUNDARIES:
+        gaps = [[m for m in re.finditer(boundary, n) if m.start() and n[m.end() :]] for n in names]
         most = min(map(len, gaps))
         for at in (*range(most), *range(-most, 0)):
-            heads = [name[: found[at].start()] for name, found in zip(names, gaps, strict=True)]
-            tails = [name[found[at].end() :] for name, found in zip(names, gaps, strict=True)]
-            if 1 < len(set(heads)) < len(names) and 1 < len(set(tails)) < len(names):
-                if rest := name_parts(tails, count - 1):
-                    size = prod(len(set(part)) for part in [heads, *rest])
-                    cuts.append((size, plainness, [heads, *rest]))
-    return min(cuts, key=lambda found: found[:2])[2] if cuts else None
+            heads = [gap[at].string[: gap[at].start()] for gap in gaps]
+            tails = [gap[at].string[gap[at].end() :] for gap in gaps]
+            recur = all(1 < len(set(part)) < len(names) for part in (heads, tails))
+            if recur and (rest := name_parts(tails, count - 1)):
+                yield [heads, *rest]

@@ -19,6 +19,7 @@ from .table import Column
 
 Layout: TypeAlias = Literal["wide", "long"]
 Words: TypeAlias = tuple[str, ...]
+Changes: TypeAlias = Mapping[str, Any]
 
 ROLES = ("subject", "rater", "score", "raters", "trials", "by", "ignore")
 NAME_PARTS = ("rater", "trial", "subject", "by")
@@ -85,7 +86,14 @@ class Statement:
     def long(self) -> bool:
         return self.layout == "long" or bool(self.rater or self.score or self.trials)
 
-    def but(self, changes: Mapping[str, Any]) -> "Statement":
+    @property
+    def several(self) -> bool:
+        """Whether each column of scores may have a scale of its own."""
+        return "by" in self.column_names or (
+            bool(self.score) and len(self.rater) < 2 and not self.transpose
+        )
+
+    def but(self, changes: Changes) -> "Statement":
         """With other options. A list holds columns."""
         named: dict[str, Any] = {k: _spelled(v) for k, v in changes.items() if isinstance(v, list)}
         return replace(self, **{**changes, **named})
@@ -136,7 +144,7 @@ class Proposal:
     statement: Statement
     other_flags: Sequence[str] = ()
     notes: list[str] = field(default_factory=list)
-    _doubts: list[tuple[str, str, str, dict[str, Any]]] = field(default_factory=list)
+    _doubts: list[tuple[str, str, str, Changes]] = field(default_factory=list)
 
     def take(self, **changes: Any) -> None:
         self.statement = self.statement.but(changes)
@@ -148,12 +156,16 @@ class Proposal:
         blank = dict.fromkeys((*ROLES, "column_names"), ())
         return {**blank, "layout": None, "transpose": False, **roles}
 
-    def command(self, changes: Mapping[str, Any] | None = None) -> str:
+    def command(self, changes: Changes | None = None) -> str:
         words = ["icc-port", self.file, *self.statement.but(changes or {}).flags()]
         return (list2cmdline if os.name == "nt" else shlex.join)([*words, *self.other_flags])
 
-    def doubt(self, kind: str, cause: str, condition: str, changes: dict[str, Any]) -> None:
-        self._doubts.append((kind, cause, condition, changes))
+    def find(self, sure: bool, kind: str, cause: str, condition: str, changes: Changes) -> None:
+        """Note what is sure. Otherwise doubt it, and offer the reading that `changes` give."""
+        if sure:
+            self.notes.append(cause)
+        else:
+            self._doubts.append((kind, cause, condition, changes))
 
     def doubts(self) -> list[Doubt]:
         """Each ends with the command for the other reading, now that the rest is settled."""
@@ -163,7 +175,7 @@ class Proposal:
         ]
 
     def refusal(
-        self, cause: str, columns: Sequence[Column], readings: Mapping[str, dict[str, Any]]
+        self, cause: str, columns: Sequence[Column], readings: Mapping[str, Changes]
     ) -> IccError:
         lines = [f"{cause} The columns begin:"]
         for column in columns[:_MOST_DESCRIBED]:
@@ -172,7 +184,8 @@ class Proposal:
         if len(columns) > _MOST_DESCRIBED:
             lines.append(f"      and {len(columns) - _MOST_DESCRIBED:,} more")
         for meaning, changes in readings.items():
-            lines += [f"{meaning}:", f"  {self.command(changes)}"]
+            if (command := f"  {self.command(changes)}") not in lines:
+                lines += [f"{meaning}:", command]
         first = self.statement.but(next(iter(readings.values())))
         keywords = (f"{k}={v!r}" for k, v in vars(first).items() if v != getattr(Statement, k))
         return IccError("\n".join([*lines, f"In Python the first is {', '.join(keywords)}."]))

@@ -107,7 +107,8 @@ def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
             name = min(fits, key=fits.__getitem__, default="")
             # Subjects go on below a subtotal, so a row with a label like theirs must show more.
             unlike = prior < 1 or len(shown) > 1
-            if name and (prior < 1 or fits[name] <= (0.05 if shown else 0.5)):
+            settled = len(shown) > 1 and chance < SURE
+            if name and (prior < 1 or settled or fits[name] <= (0.05 if shown else 0.5)):
                 shown.append(name)
                 chance *= fits[name] * prior
             elif unlike and above.alien(row):

@@ -62,6 +62,11 @@ class Column:
         return self.levels == int(self.present.sum())
 
     @cached_property
+    def recurs(self) -> bool:
+        """Whether it has several labels, and rows that share them are more than slips."""
+        return bool(1 < self.levels <= 0.8 * self.present.sum())
+
+    @cached_property
     def numeric(self) -> bool:
         """Whether it is mostly numbers, or numbers and a mark or two, such as ``absent``."""
         numbers, words = np.sum(self.kind == NUMBER), self.codes[self.kind == TEXT]

@@ -1,129 +1,72 @@
-"""Propose which columns of a wide table are raters, and what their names and the rows mean."""
+"""Propose which columns of a wide table are raters, or that its rows are."""
 
 import re
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from .._errors import IccError
 from . import vocabulary as words
-from .factors import effect, joined
-from .kinds import is_index, panel_of, recurs, values_of
+from .factors import effect
+from .kinds import is_index, panel_of, values_of
 from .messages import option, quote
 from .panel import name_parts
 from .statement import Proposal
 from .table import Column, Table, names
-
-_SAMPLE_ROWS = 2000
 
 
 def propose_raters(
     proposal: Proposal, table: Table, measures: list[Column], others: list[Column]
 ) -> None:
     subject = table.find(proposal.statement.subject)
-    if any(c.named for c in measures):
-        # Sums and remarks that stand beside the table.
-        stray = [c for c in measures if not c.named and c.present.mean() < 0.5]
-        measures, others = [c for c in measures if c not in stray], others + stray
-    panel = panel_of(measures)
-    series = [measures[place] for place in panel.seed(range(len(measures)))]
     if not proposal.stated.wide and _transposed(proposal, table, subject, measures, others):
         return
-    # A rater whose scores are all words is a mistake to point out, not a column to pass over.
+    panel = panel_of(measures)
+    series = [measures[place] for place in (panel.series or [[]])[0]]
     worded = [c for c in others if c.present.any() and words.one_rater(c.name) and not c.numeric]
-    if worded and len(worded) == len(series) and _beside(worded, series):
+    if len(worded) == len(series) > 1 and not words.one_rater(series[0].name):
         proposal.take(raters=[], rater=worded, score=series)
         proposal.notes.append(f"The raters of {names(series)} were taken from {names(worded)}.")
         return
-    worded = [c for c in worded if len(words.series([c.name, series[0].name])) == 1]
+    # A rater whose scores are all words is a mistake to point out, not a column to pass over.
+    worded = [c for c in worded if series and words.series([c.name, series[0].name])]
+    strangers = panel.misfits()
+    rest = [measures[place] for place in panel.live]
+    if not name_parts([column.name for column in rest]):
+        strangers += panel.outsiders()
+    raters = [measures[place] for place in panel.live]
+    _refuse_second_panel(proposal, table, raters, [c for c in rest if c not in raters])
+    if len(raters) < 2:
+        raise IccError(
+            f"A wide table needs two or more columns of scores, and there is only "
+            f"{names(raters or measures)}. Name them with {option('raters')}."
+        )
+    proposal.take(raters=sorted([*raters, *worded], key=lambda column: column.position))
     left_out = defaultdict(list)
     for column in (column for column in others if column not in worded):
-        left_out[_why_not_scores(column)].append(column)
-    strangers = panel.strangers()
-    parts = _parts(
-        series := [
-            c
-            for i, c in enumerate(measures)
-            if not any(
-                s.place == i
-                and s.left_out
-                and not s.reason.startswith(
-                    ("on another", "unrelated", "named", "a summary", "in ")
-                )
-                for s in strangers
-            )
-        ]
-    )
-    if parts is None:
-        raters = [
-            c
-            for i, c in enumerate(measures)
-            if not any(s.place == i and s.left_out for s in strangers)
-        ]
-        _refuse_second_panel(proposal, table, raters, [c for c in series if c not in raters])
-        parts = _parts(raters)
-    else:
-        raters = series
+        left_out[_why_no_scores(column)].append(column)
     for stranger in strangers:
         column = measures[stranger.place]
-        if stranger.left_out and column in raters:
-            continue
-        if (
-            not subject
-            and column is table.columns[0]
-            and column.unique
-            and column.whole
-            and stranger.left_out
-        ):
-            proposal.take(subject=[column])
         if stranger.sure:
             left_out[stranger.reason].append(column)
             continue
         changed = [c for c in measures if (c in raters) != (c is column)]
         done, other = ("Left out", "a rater") if stranger.left_out else ("Counted", "no rater")
+        if len(changed) < 2:
+            changed, other = raters, "a rater all the same"
         cause = f"{done} {quote(column.name)}, which is {stranger.reason}."
-        if len(changed) > 1:
-            changes = proposal.roles(subject=subject, raters=changed)
-            proposal.doubt("odd_column", cause, f"it is {other}", changes)
-        elif not parts:
-            cause = (
-                f"Counted {names(raters)} as raters, but {quote(column.name)} is {stranger.reason}."
-            )
-            proposal.doubt(
-                "odd_column",
-                cause,
-                "both do measure one thing",
-                proposal.roles(subject=subject, raters=raters),
-            )
-    proposal.notes += [
-        f"Left out {names(found)} as {reason}." for reason, found in left_out.items()
-    ]
-    raters = sorted([*raters, *worded], key=lambda column: column.position)
-    if len(raters) < 2:
-        raise IccError(
-            f"A wide table needs two or more columns of scores, and there is only {names(raters or measures)}. "
-            f"Check {option('delimiter')}, or name them with {option('raters')}."
-        )
-    proposal.take(raters=raters)
-    _refuse_counts(proposal, table, raters)
-    if parts and not proposal.stated.column_names:
-        _propose_parts(proposal, table, raters, parts)
+        proposal.find(False, "odd_column", cause, f"it is {other}", {"raters": changed})
+    proposal.notes += [f"Left out {names(found)} as {why}." for why, found in left_out.items()]
+    if len(raters) == 2 and not series:
+        _check_for_counts(proposal, table, raters)
 
 
-def _why_not_scores(column: Column) -> str:
+def _why_no_scores(column: Column) -> str:
     if not column.present.any():
         return "empty"
-    if is_index(column):
-        return "row names"
     if words.is_background(column.name):
         return "background, not scores"
-    return "an ID, a counter or a side note" if column.numeric else "text"
-
-
-def _beside(raters: list[Column], scores: list[Column]) -> bool:
-    steps = {score.position - rater.position for rater, score in zip(raters, scores, strict=True)}
-    return len(steps) == 1 and not words.one_rater(scores[0].name)
+    return "row names" if is_index(column) else "an ID or aside" if column.numeric else "text"
 
 
 def _refuse_second_panel(
@@ -132,10 +75,11 @@ def _refuse_second_panel(
     panels = [raters]
     while len(rest) > 1 and len(panels) < 6:
         panel = panel_of(rest)
-        seed = panel.seed(range(len(rest)))
-        if not (panel.series or (panel.agree(*seed) and panel.r[seed[0], seed[1]] > 0.75)):
+        one, two, *more = panel.seed()
+        if not (panel.series or (panel.agree(one, two) and panel.r[one, two] > 0.75)):
             break
-        panels.append([c for i, c in enumerate(rest) if i in seed or panel.agree(i, seed[0])])
+        panels.append([c for i, c in enumerate(rest) if i in (one, *more) or panel.agree(i, one)])
+        panels[-1] += [rest[two]] * (rest[two] not in panels[-1])
         rest = [column for column in rest if column not in panels[-1]]
     if len(panels) > 1:
         readings = {f"For {names(found)}": {"raters": found} for found in panels}
@@ -143,131 +87,24 @@ def _refuse_second_panel(
         raise proposal.refusal(cause, table.columns, readings)
 
 
-def _refuse_counts(proposal: Proposal, table: Table, raters: list[Column]) -> None:
-    """A number of events out of a number of trials is not two raters."""
-    if (
-        len(raters) != 2
-        or not all(c.whole for c in raters)
-        or words.series([c.name for c in raters])
-    ):
-        return
-    low, high = sorted(values_of(raters, _SAMPLE_ROWS).T, key=np.nansum)
-    both = np.isfinite(low + high)
-    low, high = low[both], high[both]
-    if (
-        len(low) > 7
-        and np.all((low >= 0) & (low <= high))
-        and high.mean() > max(10, 2 * low.mean())
-    ):
-        cause = f"{names(raters)} look like counts, one out of the other, not like ratings."
-        if any(words.may_be_summary(c.name) or words.is_summary(c.name) for c in raters):
+def _check_for_counts(proposal: Proposal, table: Table, pair: list[Column]) -> None:
+    """A number of events and a number of trials are not two raters."""
+    values = values_of(pair, sample=True)
+    low, high = sorted(values[np.isfinite(values).all(axis=1)].T, key=np.sum)
+    within = len(low) > 7 and np.all((low >= 0) & (low <= high)) and all(c.whole for c in pair)
+    if within and high.mean() > max(10, 2 * low.mean()):
+        cause = f"{names(pair)} look like counts, one out of the other, not like ratings."
+        if any(words.may_be_summary(c.name) or words.is_summary(c.name) for c in pair):
             cause += " For the ICC of a yes or no outcome, give each person a row, with 1 or 0."
             raise proposal.refusal(cause, table.columns, {"If they are two raters": {}})
-        proposal.doubt("counts", cause, "they are two raters", {})
-
-
-def _parts(columns: list[Column]) -> list[list[str]] | None:
-    """The parts of names that pair two or three lists in nearly every way."""
-    for count in (3, 2) if 3 < len(columns) <= 200 else ():
-        parts = name_parts([column.name for column in columns], count)
-        size = np.prod([len(set(part)) for part in parts]) if parts else np.inf
-        if size == len(columns) or (
-            size <= 1.2 * len(columns)
-            and all(panel_of(columns).agree(0, i) for i in range(len(columns)))
-        ):
-            return parts
-    return None
-
-
-def _propose_parts(
-    proposal: Proposal, table: Table, raters: list[Column], parts: list[list[str]]
-) -> None:
-    """Names such as R1_T2 or Left_Ann: one part is the rater, and the others tell repeats apart."""
-    values = values_of(raters, _SAMPLE_ROWS)
-    rows, places = np.indices(values.shape).reshape(2, -1)
-    ids = [np.unique(part, return_inverse=True)[1][places] for part in parts]
-    effects = [
-        effect(
-            values.ravel(), joined(rows, own), rows, joined(rows, *(o for o in ids if o is not own))
-        )
-        for own in ids
-    ]
-    trial = [all(words.one_trial(p) or words.one_occasion(p) for p in part) for part in parts]
-    named = [all(map(words.one_rater, part)) for part in parts]
-    counts = [all(p[-1].isdigit() for p in part) for part in parts]
-    strong = [found.strong for found in effects]
-    panel = panel_of(raters)
-    alike = all(panel.r[0, 1:] > 0.5) and not panel.shifted.any()
-    places_ = range(len(parts))
-    # Columns that do not agree across a part, whatever it is called, measure different things.
-    other = [
-        strong[i]
-        and not (
-            named[i]
-            or trial[i]
-            or (alike and any(trial[j] or (counts[j] and not named[j]) for j in places_ if j != i))
-        )
-        for i in places_
-    ]
-    rater = min(
-        places_,
-        key=lambda i: (
-            not named[i],
-            other[i],
-            all(map(words.one_trial, parts[i])),
-            trial[i],
-            counts[i],
-        ),
-    )
-
-    def reading(rest: str) -> dict[str, Any]:
-        repeat = [(trial[i] or counts[i]) and not other[i] for i in places_]
-        meanings = ("rater" if i == rater else "trial" if repeat[i] else rest for i in places_)
-        return {"column_names": tuple(meanings)}
-
-    shown = " by ".join(
-        f"{quote(part[0])}, {quote(next(p for p in part if p != part[0]))}" for part in parts
-    )
-    if any(other[i] for i in places_ if i != rater):
-        readings = {
-            "For an ICC of each measure or side": reading("by"),
-            "If each side or lesion is a subject": reading("subject"),
-            "If they are trials of one thing": reading("trial"),
-            "If each column is a rater": {},
-        }
-        cause = f"The names pair {shown}, and the scores differ too much to be of one thing."
-        raise proposal.refusal(cause, table.columns, readings)
-    if "by" in reading("by")["column_names"]:
-        cause = f"The names pair {shown}, but each column was counted as a rater."
-        return proposal.doubt("paired_names", cause, "they are measures or sides", reading("by"))
-    proposal.take(**reading("trial"))
-    cause = (
-        f"The names pair {shown}, and were read as {' by '.join(proposal.statement.column_names)}."
-    )
-    if all(trial[i] and not strong[i] for i in places_ if i != rater) and (
-        named[rater] or not strong[rater]
-    ):
-        return proposal.notes.append(cause)
-    changes = {
-        "column_names": tuple(
-            "rater" if i != rater and i == (rater + 1) % len(parts) else "by" for i in places_
-        )
-    }
-    return proposal.doubt(
-        "paired_names", cause, f"{quote(parts[rater][0])} is a measure or side", changes
-    )
+        proposal.find(False, "counts", cause, "they are two raters", {})
 
 
 def _subjects_across(measures: list[Column]) -> list[Column]:
     """Where columns are subjects, a constant or unrelated one is a subject like any other."""
-    panel = panel_of(measures)
-    if panel.series and 2 * len(panel.series[0]) > sum(
-        not words.is_background(c.name) for c in measures
-    ):
-        wanted = {i for places in panel.series for i in places}
-    else:
-        wanted = {i for i, c in enumerate(measures) if not words.is_background(c.name)}
-    return [column for place, column in enumerate(measures) if place in wanted]
+    plain = [column for column in measures if not words.is_background(column.name)]
+    places = sorted(i for series in words.series([c.name for c in plain]) for i in series)
+    return [plain[place] for place in places] if 2 * len(places) > len(plain) else plain
 
 
 def _rater_label(labels: list[Column]) -> list[Column]:
@@ -280,7 +117,7 @@ def propose_transposed(
 ) -> None:
     stated = proposal.stated
     rater = table.find(stated.rater or stated.subject) or _rater_label(labels)
-    scored = measures if stated.score or stated.raters else _subjects_across(measures)
+    scored = measures if stated.score or stated.raters else _subjects_across(measures) or measures
     proposal.take(**proposal.roles(transpose=True, rater=rater, score=scored))
     used = {*rater, *scored, *table.find(stated.by + stated.ignore)}
     if unused := [column for column in table.columns if column not in used]:
@@ -295,51 +132,40 @@ def _transposed(
     others: list[Column],
 ) -> bool:
     """Whether the rows are raters: they agree on the columns, which the columns do not on them."""
-    labels, across = [*subject, *others], _subjects_across(measures)
-    label = _rater_label(sorted(labels, key=lambda column: column.position))
+    across = _subjects_across(measures)
     titles = [column.name for column in across]
-    if (
-        min(len(across), len(table.columns[0].ids) + 1) < 3
-        or proposal.stated.subject
-        or (subject and recurs(subject[0]))
-    ):
+    repeats = all(words.one_rater(t) or words.one_trial(t) or words.one_occasion(t) for t in titles)
+    denied = any(c.recurs or words.subject_rank(c.name) <= words.THING for c in subject)
+    if len(across) < 3 or proposal.stated.subject or repeats or denied:
         return False
-    if all(words.one_rater(t) or words.one_trial(t) or words.one_occasion(t) for t in titles):
-        return False
-    values = values_of(across, _SAMPLE_ROWS)
+    values = values_of(across, sample=True)
     rows, columns = np.indices(values.shape).reshape(2, -1)
-    by_row, by_column = (
-        effect(values.ravel(), a, rows * 0, b) for a, b in ((rows, columns), (columns, rows))
-    )
-    first = label[0].text[:50] if label else []
-    said = (
-        all(map(words.one_subject, titles))
-        or bool(label)
-        and (
-            (words.is_rater(label[0].name) and label[0].unique) or all(map(words.one_rater, first))
-        )
-    )
-    form = any(words.is_form_stamp(c.name) for c in table.columns)
-    denied = bool(subject) and words.subject_rank(subject[0].name) <= words.THING
-    seen = by_column.pvalue < 0.01 and values.size > 8 and by_column.share > max(0.3, by_row.share)
-    numbered = bool(words.series(titles)) and len(across) > len(values) and across[0].named
-    counted = not label or all(re.fullmatch(r"\D{0,4}\d+", text) for text in first)
-    clear = seen and by_column.share > max(0.5, by_row.share + 0.15)
-    other = proposal.roles(subject=subject, raters=across)
+    by_row = effect(values.ravel(), rows, columns, 0 * rows).share
+    by_column = effect(values.ravel(), columns, rows, 0 * rows)
+    seen = values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(0.25, by_row)
+    clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 3 * len(values))
+    clear = clear and len(across) > len(values)
+
+    labels = sorted([*subject, *others], key=lambda column: column.position)
+    label = _rater_label(labels)
+    texts = label[0].text[:50] if label else ["1"]
+    said = all(map(words.one_subject, titles)) or all(map(words.one_rater, texts))
+    said = said or any(words.is_rater(c.name) and c.unique for c in label)
+    form = any(words.is_form_stamp(column.name) for column in table.columns)
+    numbered_rows = all(re.fullmatch(r"\D{0,4}\d+", text) for text in texts)
+    numbered = bool(words.series(titles)) and not numbered_rows
+
+    as_it_is = proposal.roles(subject=subject, raters=across)
     turned = proposal.roles(transpose=True, rater=label, score=across)
     cause = "The rows agree about the columns more than the columns do about the rows"
-    if not denied and (seen and (said or form) or (clear and numbered and not counted)):
-        propose_transposed(proposal, table, label + labels, measures)
+    if (seen and (said or form)) or (clear and numbered):
+        propose_transposed(proposal, table, labels, measures)
         cause += ", so each row was read as a rater."
-        if said:
-            proposal.notes.append(cause)
-        else:
-            proposal.doubt("transposed", cause, "the rows are subjects", other)
+        proposal.find(said, "transposed", cause, "the rows are subjects", as_it_is)
         return True
-    if said and not denied:
-        readings = {"If each row is a rater": turned, "If each row is a subject": other}
+    if said:
+        readings = {"If each row is a rater": turned, "If each row is a subject": as_it_is}
         raise proposal.refusal("The names suggest a row for each rater.", table.columns, readings)
-    wide = len(across) > len(values) or (form and seen)
-    if clear and wide and not denied and by_column.share > max(0.7, by_row.share + 0.3):
-        proposal.doubt("transposed", f"{cause}.", "the rows are raters", turned)
+    if clear and by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 10):
+        proposal.find(False, "transposed", f"{cause}.", "the rows are raters", turned)
     return False
