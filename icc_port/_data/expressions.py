@@ -104,4 +104,4 @@ def _known_option(name: str, function: str) -> str:
 
 
 def parse_expression(tokens: Tokens) -> ast.expr:
-    return _Parser(tokens).whole() if tokens else ast.Constant(1)
+    return _Parser(tokens).whole()

@@ -136,6 +136,8 @@ def _idle_power(written: str) -> Doubt:
 def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -> ModelMatrix:
     """On the rows to `keep`. It spans what R's does."""
     rows = int(keep.sum())
+    if not tokens:
+        return ModelMatrix(np.ones((rows, 1)), [INTERCEPT], np.zeros(rows), [], [])
     with _building(tokens, rows):
         expansion = Expansion(parse_expression(tokens))
         names = [ast.unparse(tree) for tree in expansion.variables]
@@ -162,5 +164,7 @@ def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -
 
 
 def response(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -> Floats:
+    if len(tokens) == 1 and tokens[0].kind == "column":
+        return columns[tokens[0].text].values[keep]
     with _building(tokens, int(keep.sum())):
         return _amounts(parse_expression(tokens), columns, keep)

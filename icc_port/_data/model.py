@@ -135,6 +135,7 @@ def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[La
     check_variation(scores)
     facts = file_facts(frame)
     notes = (*facts.get("notes", ()), *layout.notes)
-    read, found = facts.get("doubts", ()), rounded_labels(frame, formula.grouping_columns)
+    floats = [name for name, labels in layout.groupings.labels.items() if labels.dtype.kind == "f"]
+    read, found = facts.get("doubts", ()), rounded_labels(frame, floats)
     voice([*read, *found] if strict else found, strict=strict)  # The reader has warned of its own.
     return layout._replace(notes=notes, doubts=(*read, *found, *layout.doubts)), scores
