@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import icc_port
 from tests.properties.strategies import Anova
@@ -102,16 +102,45 @@ def arteaga(t, limit, p):
     return odds(limit) * t.d / t.n, above / (t.df[0] * f1 * t.s * t.e + f2 * t.s * t.r)
 
 
-def mls(t, limit, p):
-    """Gui et al.: at a limit, the bound on numerator - ρ denominator is zero."""
+def agreement_weights(t, icc):
+    """On S, R and E, for numerator - ρ denominator."""
     subject = np.array([1, 0, -1]) / t.d
-    terms = (subject - limit * (subject + np.array([0, 1, t.n - 1]) / t.n)) * [t.s, t.r, t.e]
-    own = np.abs(1 - t.df / stats.chi2.ppf(np.where(terms > 0, p, 1 - p), t.df))
+    return subject - icc * (subject + np.array([0, 1, t.n - 1]) / t.n)
+
+
+def mls(t, limit, p, df=None):
+    """Gui et al.: at a limit, the bound on numerator - ρ denominator is zero."""
+    df = t.df if df is None else df
+    terms = agreement_weights(t, limit) * [t.s, t.r, t.e]
+    own = np.abs(1 - df / stats.chi2.ppf(np.where(terms > 0, p, 1 - p), df))
     squared = ((own * terms) ** 2).sum()
     for r in (1, 2):  # Inside (0, 1) only the subjects' term is positive.
-        f = stats.f.ppf(p, t.df[0], t.df[r])
+        f = stats.f.ppf(p, df[0], df[r])
         squared -= ((f - 1) ** 2 - (own[0] * f) ** 2 - own[r] ** 2) / f * terms[0] * terms[r]
     return terms[0], -terms[1:].sum() + np.sign(p - 0.5) * np.sqrt(squared)
+
+
+def robust(table, limit, p):
+    """The mls equation, on degrees of freedom from a new ANOVA without each subject."""
+    t = Anova.of(table)
+    icc = max((t.s - t.e) / (t.s + (t.d - 1) * t.e + t.d / t.n * (t.r - t.e)), 0)
+    _, r, e = -agreement_weights(t, icc) * [t.s, t.r, t.e]
+    without = [Anova.of(np.delete(table, i, axis=0)) for i in range(t.n)]
+    kept = np.array([(w.s / t.s, (r + e * w.e / t.e) / (r + e)) for w in without])
+    logs = np.log(np.maximum(kept, 0.001)) @ [1, -1]
+    normal = special.polygamma(1, t.df[::2] / 2) @ [1, (e / (r + e)) ** 2]
+    c = max((t.n - 1) * logs.var() / normal, 1)
+    skew = max(abs(stats.skew(table.mean(axis=1))) - 0.15, 0)
+    allowance = np.array([0, 0, 1.5 * (c - 1)] if p > 0.5 else [4 * skew, 0, 0])
+    df = np.maximum(t.df / (c + allowance * min(1, 10 / t.n**0.5)), 1)
+    df[1] = min(t.df[1], 2 + (t.df[1] - 2) / c)
+
+    def inside(at):
+        """Positive where either these degrees of freedom or the plain ones keep this ICC."""
+        return max(np.sign(0.5 - p) * np.subtract(*mls(t, at, p, own)) for own in (df, t.df))
+
+    # Solved for the limit: on 1 df, the two sides cancel to few digits.
+    return limit, optimize.brentq(inside, icc, 0 if p > 0.5 else 1 - 1e-12, xtol=1e-15)
 
 
 def asymptotic(t, limit, p):
@@ -174,4 +203,5 @@ EQUATIONS = {
     "fixed_raters": (Anova, fixed_raters),
     "reml_f": (Components, reml_f),
     "beta": (Components, beta),
+    "robust": (np.ndarray, robust),
 }

@@ -44,7 +44,20 @@ def component_cases(draw):
     return components, components.icc
 
 
-CASES = {Groups: group_cases(), Anova: anova_cases(), Components: component_cases()}
+@st.composite
+def skewed_cases(draw):
+    rng = np.random.default_rng(draw(seeds))
+    n, d = draw(st.sampled_from([30, 8, 15, 120])), draw(st.integers(2, 8))
+    table = 3 * rng.exponential(size=(n, 1)) + rng.normal(size=d) + rng.standard_t(5, (n, d))
+    return table, lambda: icc_port.icc(table)["ICC(A,1)"]
+
+
+CASES = {
+    Groups: group_cases(),
+    Anova: anova_cases(),
+    Components: component_cases(),
+    np.ndarray: skewed_cases(),
+}
 
 
 def limits_of(method, case, level):

@@ -12,6 +12,7 @@ import icc_port
 from icc_port import IccError, simulate_coverage
 from icc_port._estimation import evidence
 from icc_port._estimation.reml import balanced, search
+from icc_port._simulation import scenario
 from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, B, long_form
 
 ROUNDING = 1e-12
@@ -240,6 +241,10 @@ def test_a_dask_cluster_changes_nothing():
         ({"confidence_level": 95}, r"write 0\.95"),
         ({"information": "both"}, r"'observed', 'expected'"),
         ({"n_simulations": 0}, r"n_simulations must be a whole number of at least 1"),
+        ({"shape": "skewed"}, r"Unknown shape 'skewed'. Use one of 'normal'"),
+        ({"shape": stats.t(2)}, r"finite variance"),
+        ({"shape": {"judge": "t"}}, r"shape names 'judge', which is no term"),
+        ({"units": "judge"}, r"units names 'judge'"),
         ({"seed": -1}, r"seed must be a whole number"),
         ({"n_jobs": 0}, r"-1 for every core"),
     ],
@@ -278,3 +283,85 @@ def test_a_coefficient_takes_negative_components_as_zero():
 def test_a_coefficient_without_error_cannot_be_simulated():
     with pytest.raises(IccError, match=r"No error was observed.*simulate_coverage"):
         icc_port.icc([[1, 1], [4, 4], [6, 6]])["ICC2"].coverage()
+
+
+@pytest.mark.parametrize("shape", ["t", "exponential", "lognormal", stats.gamma(2, 5, 3)])
+def test_every_shape_has_the_variance_asked_for(shape):
+    design = {"subject": 50_000, "rater": 2}
+    for term in ONE_WAY:
+        found = simulate_coverage(
+            design, ONE_WAY, shape={term: shape}, methods="exact", n_simulations=5
+        )
+        # The estimate has a standard error of at most 0.005, and this is a median of five.
+        middle = found[["median_low", "median_high"]].mean(axis=None)
+        assert middle == pytest.approx(0.75, abs=0.01)
+
+
+@pytest.mark.parametrize("missing_rate", [0, 0.2])
+def test_skewed_effects_break_mls_but_not_robust(missing_rate):
+    found = simulate_coverage(
+        {"subject": 40, "rater": 4},
+        TWO_WAY,
+        denominator=["subject", "residual"],
+        shape="lognormal",
+        missing_rate=missing_rate,
+        n_simulations=600,
+    )
+    assert found.loc["mls", "coverage"] < 0.75
+    assert found.loc["robust", "coverage"] > 0.92
+
+
+@pytest.mark.parametrize(
+    "layout", [{"subject": 12, "rater": 3}, {"subject": 8, "rater": 2, "t": 2}]
+)
+def test_stacked_fits_give_what_single_fits_give(layout, monkeypatch):
+    components = TWO_WAY | ({"subject:rater": 1} if "t" in layout else {})
+    options = {"missing_rate": 0.2, "shape": "t", "n_simulations": 30}
+    stacked = simulate_coverage(layout, components, **options)
+    monkeypatch.setattr(scenario, "table_layout", lambda design: None)
+    # Each search stops within its tolerance.
+    assert_frame_equal(stacked, simulate_coverage(layout, components, **options), rtol=1e-5)
+
+
+def test_asking_for_robust_changes_no_other_row():
+    alone = simulate_coverage(DESIGN, TWO_WAY, methods="mls", n_simulations=200)
+    both = simulate_coverage(DESIGN, TWO_WAY, methods=["robust", "mls"], n_simulations=200)
+    assert both.index.tolist() == ["robust", "mls"]
+    assert_frame_equal(both.loc[["mls"]], alone, check_exact=True)
+
+
+def skewed_table():
+    rng = np.random.default_rng(3)
+    return 2 * rng.exponential(size=(40, 1)) + rng.standard_t(4, (40, 3)) + [0, 1, 3]
+
+
+def test_drawing_on_own_subjects_is_resampling_the_rows():
+    table, studies = skewed_table(), 2000
+    found = icc_port.icc(table)["ICC3"].coverage(shape="observed", n_simulations=studies)
+    covariance = np.cov(table.T)
+    truth = covariance[np.triu_indices(3, 1)].mean() / covariance.diagonal().mean()
+    # The population is fitted as 20,000 subjects, whose mean squares are off by one part in that.
+    assert_allclose(found["true_icc"], truth, atol=1e-4)
+    drawn = table[np.random.default_rng(0).integers(40, size=(studies, 40))]
+    for method in ("exact", "robust"):
+        limits = icc_port.icc_many(drawn, "ICC3", method=method)
+        expected = ((limits["low"] <= truth) & (truth <= limits["high"])).mean()
+        assert found.loc[method, "coverage"] == chance(expected, studies, studies)
+
+
+def test_own_subjects_of_any_model_are_those_of_its_table():
+    """With the raters' term first, the design is not read as a table."""
+    table = skewed_table()
+    table[::5, 1] = np.nan
+    model = icc_port.fit("y ~ (1|rater) + (1|subject)", long_form(table))
+    found, expected = (
+        c.coverage(methods="robust", shape="observed", n_simulations=20)
+        for c in (model.icc("subject"), icc_port.icc(table)["ICC2"])
+    )
+    assert_frame_equal(found, expected, rtol=1e-5)  # Each search stops within its tolerance.
+
+
+def test_mean_squares_have_no_subjects_to_draw_on():
+    study = icc_port.from_mean_squares(subject=9, residual=1, n_subjects=9, n_raters=3)
+    with pytest.raises(IccError, match=r"do not show the shape.*simulate_coverage"):
+        study["ICC1"].coverage(shape="observed")

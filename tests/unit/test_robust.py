@@ -1,0 +1,170 @@
+"""The robust interval at its edges, comparisons, and the doubts about shape."""
+
+import math
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import icc_port
+from icc_port import IccError, compare
+from tests.support.data import COLUMNS, SHROUT_FLEISS, long_form, simulate
+
+ROUNDING = 1e-9
+OUTLIER = pd.read_csv(Path(__file__).parents[1] / "cases" / "outlier.csv")
+ANOVA = {"subject": 11.24, "rater": 32.49, "residual": 1.02, "n_subjects": 6, "n_raters": 4}
+
+
+def table(seed, n=40, d=3, error=1.0, subjects=0):
+    truth = np.random.default_rng(subjects).normal(0, 2, (n, 1))
+    return truth + np.random.default_rng([seed, 1]).normal(0, error, (n, d))
+
+
+def limits(coefficient):
+    return tuple(coefficient.confidence_interval(method="robust"))
+
+
+def kinds(data):
+    return [doubt.kind for doubt in icc_port.icc(data).doubts]
+
+
+def test_without_ratings_the_error_says_so():
+    c = icc_port.from_mean_squares(**ANOVA)["ICC2"]
+    components = icc_port.from_components({"s": 4, "residual": 1}, np.eye(2)).icc("s")
+    for ask in (
+        lambda: limits(c),
+        lambda: limits(components),
+        lambda: c.sem(method="robust"),
+        lambda: c.coverage(methods="robust"),
+        lambda: compare(c, c, paired=False, method="robust"),
+    ):
+        with pytest.raises(IccError, match=r"needs the ratings themselves.*Use one of"):
+            ask()
+
+
+@pytest.mark.parametrize(
+    "scores", [[[1, 2], [5, 8]], [[0, 0]] * 27 + [[1, 1]] * 3], ids=["two", "no disagreement"]
+)
+def test_where_the_jackknife_fails_nothing_is_ruled_out(scores):
+    c = icc_port.icc(scores)["ICC3"]
+    assert limits(c) == (0, 1)
+    assert (c.sem(method="robust").low, c.sem(method="robust").high) == (0, math.inf)
+
+
+def test_an_outlier_opens_the_interval_that_normal_theory_keeps_narrow():
+    c = icc_port.icc(OUTLIER)["ICC2"]
+    assert c.confidence_interval().low > 0.95
+    assert limits(c)[0] < 0.338  # psych's ICC2 without the first subject.
+
+
+def test_the_minimal_detectable_change_scales_the_robust_sem():
+    c = icc_port.icc(np.exp(table(0) / 2))["ICC3"]
+    sem, change = c.sem(method="robust"), c.minimal_detectable_change(method="robust")
+    factor = stats.norm.ppf(0.975) * math.sqrt(2)
+    assert (change.low, change.high) == pytest.approx((factor * sem.low, factor * sem.high))
+    assert sem.high > c.sem().high
+    with pytest.raises(IccError, match=r"'mls', 'robust'"):
+        c.sem(method="beta")
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_the_units_decide_whose_shape_counts(missing):
+    data = simulate({"site": 20, "s": 4, "trial": 2}, ["site", "site:s"], 1, missing=missing)
+    data["y"] += 15.0 * (data["site"] == 0)
+    model = icc_port.fit("y ~ (1|site/s)", data)
+    terms = list(model.components.index[:-1])
+    by_site, by_subject = (limits(model.icc(terms, units=units)) for units in ("site", "s:site"))
+    assert by_site == limits(model.icc(terms))
+    assert by_site[0] < by_subject[0] - 0.1
+    with pytest.raises(IccError, match=r"units names 'trial', which is no random term"):
+        model.icc(terms, units="trial")
+
+
+def test_a_pickled_study_keeps_its_subjects():
+    study = icc_port.icc(table(0))
+    assert limits(pickle.loads(pickle.dumps(study))["ICC2"]) == limits(study["ICC2"])
+
+
+def test_paired_subjects_are_matched_by_label_not_by_order():
+    before, after = long_form(table(1)), long_form(table(2, error=0.6))
+    first = icc_port.icc(before, **COLUMNS)["ICC2"]
+    backwards = after.assign(subject=pd.Categorical(after["subject"], range(39, -1, -1)))[::-1]
+    found, again = (
+        compare(first, icc_port.icc(data, **COLUMNS)["ICC2"], paired=True)
+        for data in (after, backwards)
+    )
+    assert (again.low, again.high) == pytest.approx((found.low, found.high), abs=ROUNDING)
+    model = icc_port.fit("y ~ (1|subject) + (1|rater)", backwards).icc("subject")
+    assert compare(first, model, paired=True).correlation == pytest.approx(found.correlation)
+    assert found.correlation > 0.2
+
+
+def test_the_p_value_is_the_level_at_which_a_limit_is_zero():
+    pair = icc_port.icc(table(1))["ICC3"], icc_port.icc(table(2, error=0.7))["ICC3"]
+    found = compare(*pair, paired=True)
+    at_p = compare(*pair, paired=True, confidence_level=1 - found.pvalue)
+    assert at_p.high == pytest.approx(0, abs=ROUNDING)
+    assert f"= {found.estimate:.3f}, 95% interval {found.low:.3f} to" in str(found)
+    assert compare(pair[0], pair[0], paired=True).pvalue == 1
+
+
+def test_published_tables_can_be_compared_as_separate_samples():
+    published, own = icc_port.from_mean_squares(**ANOVA)["ICC3"], icc_port.icc(table(0))["ICC3"]
+    assert compare(published, own, paired=False).method == "mls"
+    with pytest.raises(IccError, match=r"paired comparison needs the ratings.*paired=False"):
+        compare(published, own, paired=True)
+
+
+def test_comparisons_that_cannot_be_made():
+    study = icc_port.icc(table(0))
+    c, fewer = study["ICC2"], icc_port.icc(table(0)[:-2])["ICC2"]
+    with pytest.raises(IccError, match=r"only the second has 2 subjects \(38, 39\)"):
+        compare(fewer, c, paired=True)
+    with pytest.raises(IccError, match=r"two coefficients, not a Study"):
+        compare(study, c, paired=True)
+    with pytest.raises(IccError, match=r"paired is True for the same subjects"):
+        compare(c, c, paired="yes")
+
+
+def test_one_subject_that_carries_the_result_is_named_once():
+    (doubt,) = icc_port.icc(OUTLIER.set_axis([f"p{i}" for i in range(20)])).doubts
+    assert doubt.kind == "one_subject"
+    assert "without subject 'p0', ICC(A,1) is 0.338, not 0.982" in doubt  # psych's values.
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_so_is_one_mistyped_score(gap):
+    scores = table(0)
+    scores[7, 1] += 30
+    scores[3, 0] = np.nan if gap else scores[3, 0]
+    (doubt,) = icc_port.icc(scores).doubts
+    assert "without subject 7 (number 8, counting from 1)" in doubt
+    assert f"is {icc_port.icc(np.delete(scores, 7, axis=0))['ICC2'].estimate:.3f}" in doubt
+
+
+def test_an_outlier_that_changes_little_carries_nothing():
+    scores = table(0, n=2000)
+    scores[0] = 14
+    assert kinds(scores) == []
+
+
+@pytest.mark.parametrize(
+    "change", [lambda x: np.minimum(x, -1), lambda x: x > 2.5, lambda x: x * np.abs(x)]
+)
+def test_scores_far_from_normal_are_doubted(change):
+    assert "not_normal" in kinds(1.0 * change(table(0, n=200)))
+
+
+def test_the_shrout_fleiss_table_is_not_doubted():
+    assert kinds(SHROUT_FLEISS) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "d"), [(15, 2), (40, 5)])
+def test_normal_scores_are_seldom_doubted_for_their_shape(n, d):
+    found = [kinds(table(seed, n, d, subjects=seed)) for seed in range(500)]
+    doubted = sum(not {"not_normal", "one_subject"}.isdisjoint(each) for each in found)
+    assert doubted <= stats.binom.ppf(0.999, 500, 0.03)
