@@ -121,7 +121,7 @@ def _wide_entries(
         columns, raters, found = column_raters(raters, rater)
         findings += found
     if not checked:
-        row_labels = frame.index if subject is None else np.append(subjects, None)[rows]
+        row_labels = frame.index if subject is None else np.append(subjects, np.array([None]))[rows]
         repeated = len(subjects) < len(rows)
         findings += suspects.of_wide(table, scored.columns, row_labels, repeated)
         findings += axis_doubts(frame) if subject is None else []
