@@ -7,7 +7,16 @@ import numpy as np
 
 from .._doubts import Doubt, input_doubt
 from .._errors import IccError
-from .grid.cells import NUMBER, TEXT, UNSAVED_FORMULA, Cells, Floats, Integers, with_measures
+from .grid.cells import (
+    NUMBER,
+    TEXT,
+    UNSAVED_FORMULA,
+    Cells,
+    Floats,
+    Integers,
+    missing_codes,
+    with_measures,
+)
 from .grid.measures import LEVEL, TIME
 from .levels import marks_like_levels, proposed_levels
 from .messages import option, quote
@@ -20,11 +29,16 @@ _CHOOSE_MARK = f"{option('decimal', '.')} or {option('decimal', ',')}"
 
 
 def to_numbers(
-    table: Table, columns: Sequence[Column], decimal: str | None, groups: Integers | None = None
+    table: Table,
+    columns: Sequence[Column],
+    decimal: str | None,
+    groups: Integers | None = None,
+    missing_values: Iterable[str] = (),
 ) -> Floats:
     """The columns side by side as floats, with NaN where a value is missing.
 
     They must have one unit, or one for each of the `groups` that the rows are in.
+    `missing_values` are further to those that the grid was read with.
     """
     cells = columns[0].cells
     codes = np.column_stack([column.codes for column in columns])
@@ -51,7 +65,7 @@ def to_numbers(
     typed = (point != comma) | (table.delimiter is not None)
     if grouped := next(filter(separator.search, text[large & typed]), None):
         table.notes.append(f"Numbers like {quote(grouped)} were read with a thousands separator.")
-    coded = np.isin(values, cells.missing_codes)
+    coded = np.isin(values, (*cells.missing_codes, *missing_codes(missing_values)))
     # The code 999 is not the time 16:39, though that is 999 seconds.
     coded[coded] = ~np.isin(cells.unit[codes[coded]], (TIME, LEVEL))
     values[coded] = np.nan

@@ -164,10 +164,7 @@ def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[st
         commas.append(comma)
     if trimmed:
         notes.append("Stray spaces or invisible characters were trimmed from some cells.")
-    readings = (_number(mark.replace(",", ".")) for mark in given)
-    missing = tuple(value for value in readings if not math.isnan(value))
-    with np.errstate(over="ignore"):  # Stata and Parquet may hold 99.9 in single precision.
-        missing += tuple({*np.array(missing, np.float32).tolist()}.difference(missing))
+    missing = missing_codes(given)
     values = np.array([points, commas])
     cells = Cells(
         np.array(texts, dtype=object), np.array(kinds), values[0], values[1], missing, units
@@ -179,6 +176,14 @@ def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[st
             _read_measures(cells, np.unique(column))
     values[np.abs(values) > _LARGEST_NUMBER] = np.nan
     return cells
+
+
+def missing_codes(marks: Iterable[str]) -> tuple[float, ...]:
+    """The marks that are numbers, also as Stata and Parquet may hold them: in single precision."""
+    readings = (_number(mark.replace(",", ".")) for mark in marks)
+    codes = [value for value in readings if not math.isnan(value)]
+    with np.errstate(over="ignore"):
+        return tuple(dict.fromkeys([*codes, *np.array(codes, np.float32).tolist()]))
 
 
 def _float(number: float) -> float:
