@@ -80,7 +80,8 @@ def spelled(tokens: Tokens) -> str:
 
 
 def tokenise(text: str) -> list[Token]:
-    tokens, position, text = [], 0, text.strip()
+    tokens: list[Token] = []
+    position, text = 0, text.strip()
     while position < len(text):
         match = _TOKEN.match(text, position)
         if match is None:

@@ -30,7 +30,8 @@ class _Solution(Point):
     """The mixed-model equations at these components, read for their effects."""
 
     def _by_term(self, by_slot: Floats, by_level: Floats) -> list[Floats]:
-        equations, parts = self._equations, []
+        equations = self._equations
+        parts: list[Floats] = []
         for k, term in enumerate(equations.design.terms):
             part = np.empty(term.levels)
             absorbed = k in equations.slots
