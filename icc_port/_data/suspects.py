@@ -87,7 +87,24 @@ def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
             yield input_doubt("long_table", f"{cause} but are scored as raters.", remedy)
 
 
+def _plainly_raters(table: Floats, names: list[Any]) -> bool:
+    """A quick pass for columns that are numbered alike, or that all go together in one way."""
+    if any(len(places) == len(names) for places in words.series(names)):
+        return not counts_rows(table[:, 0])
+    tests = (words.is_subject, words.is_background, words.is_summary, words.is_row_number)
+    if any(test(name) for name in names for test in tests) or len(names) >= len(table):
+        return False
+    covariance = np.cov(table.T / (np.abs(table).max() or 1))
+    if not covariance.min() > covariance.max() / 3:
+        return False
+    # A column computed from others leaves one direction with hardly any variance.
+    variances = np.linalg.eigvalsh(covariance)
+    return bool(variances[0] > variances[-2] / 4) and not counts_rows(table[:, 0])
+
+
 def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
+    if _plainly_raters(table, names):
+        return []
     panel, found = Panel(names, table), []
     odd = {stranger.place: stranger.reason for stranger in panel.misfits() + panel.outsiders()}
     for place, name in enumerate(names):

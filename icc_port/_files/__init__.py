@@ -8,6 +8,7 @@ and `frames` apply it. So whatever is guessed can be stated, and printed as a co
 
 import os
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -129,6 +130,7 @@ def read_ratings(
     """
     options = {name: value for name, value in locals().items() if name not in ("source", "strict")}
     table, proposal = _open(source, options)
+    proposal.rehearse = partial(apply, table)
     propose_roles(table, proposal)
     return _described(apply(table, proposal.statement), table, proposal, strict)
 

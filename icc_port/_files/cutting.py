@@ -103,10 +103,11 @@ def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> li
         notes.append(f"Skipped empty column {listing((i + 1 for i in gaps), quoted=False)}.")
     uses, columns = Counter(titles), []
     for i in kept:
-        title, by_place = titles[i], f"column {i + 1}"
-        key = title if title and uses[title] == 1 and title.isprintable() else by_place
+        title, place = titles[i], f"column {i + 1}"
+        name = place if not title else f"{title} ({place})" if uses[title] > 1 else title
+        key = name if name == title and name.isprintable() else place
         column = np.ascontiguousarray(codes[:, i])
-        columns.append(Column(title or by_place, bool(title), i + 1, key, column, rows, grid.cells))
+        columns.append(Column(name, title, i + 1, key, column, rows, grid.cells))
     return columns
 
 

@@ -1,7 +1,8 @@
 """Propose which rows are the header, and which are titles, units, summaries or footnotes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -172,6 +173,9 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, floa
     if np.mean(codes[:, 0] > 0) > 0.7:
         priors[(codes[:, 0] == 0) & (priors == 1)] = _ODD
     end, what, chance = footer(values, priors)
+    # The last rater's rows, in a long table, are of subjects who have rows above.
+    if chance < 1 and np.all(priors[end:] == 1) and codes[end, 0] in codes[:end, 0] and labels:
+        chance = 1
     if chance < SURE:
         yield np.arange(end, len(body)), what, chance
         codes, values, priors = codes[:end], values[:end], priors[:end]
@@ -207,11 +211,16 @@ def _summarised(
     def block(row: int) -> Floats:
         return values[np.flatnonzero(~ordinary[:row]).max(initial=-1) + 1 : row]
 
-    references = [block, *[lambda row: values[ordinary]] * (len(rows) < 3)]
-    references += [
-        lambda row, column=column: values[ordinary & (column == column[row])]
-        for column in codes.T[:_MOST_LABEL_COLUMNS]
+    def alike(place: int, row: int) -> Floats:
+        found = values[ordinary & (codes[:, place] == codes[row, place])]
+        found[:, place] = np.nan
+        return found
+
+    references: list[Callable[[int], Floats]] = [
+        block,
+        *[lambda row: values[ordinary]] * (len(rows) < 3),
     ]
+    references += [partial(alike, place) for place in range(codes.shape[1])[:_MOST_LABEL_COLUMNS]]
     best = "", 1.0
     for reference in references:
         chances: dict[str, float] | None = None

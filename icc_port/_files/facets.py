@@ -91,7 +91,8 @@ class Facets:
                 self.proposal.notes.append(note)
                 return self._again()
         fixed = parts or self.stated.rater or self.stated.wide
-        self._decide(facets, [f for f in facets if not (fixed and f.column in tellers)])
+        barred = [column for column in tellers if fixed or column.unique]
+        self._decide(facets, [f for f in facets if f.column not in barred])
 
     def _again(self) -> None:
         Facets(self.proposal, self.table, self.free, self.labels).judge()

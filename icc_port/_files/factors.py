@@ -11,7 +11,13 @@ from .grid.cells import Floats, Integers
 
 
 def joined(*factors: Integers) -> Integers:
-    return reduce(lambda one, two: pd.factorize(one * levels(two) + two)[0], factors)
+    return reduce(lambda one, two: _renumbered(one * levels(two) + two), factors)
+
+
+def _renumbered(codes: Integers) -> Integers:
+    if levels(codes) > 4 * len(codes):
+        return pd.factorize(codes)[0]
+    return np.asarray(np.cumsum(np.bincount(codes) > 0)[codes] - 1)
 
 
 def levels(factor: Integers) -> int:
@@ -46,8 +52,11 @@ def crossed(first: Integers, second: Integers, chance: float = 0.01) -> bool:
     once = identify(cells)
     if once and chance >= 0.01 and rows > 0.7 * sizes[0] * sizes[1]:
         return True
+    counts = np.bincount(cells)
+    if counts.max() > 2 * np.median(counts):
+        return False
     # The lower tail of Pearson's χ². In a small table even a perfect fit comes by chance.
-    shares = np.bincount(cells)[cells] / np.bincount(first)[first] / np.bincount(second)[second]
+    shares = counts[cells] / np.bincount(first)[first] / np.bincount(second)[second]
     tail = max(chdtr(freedom, max(rows * (shares.sum() - 1), 0)), 0.1**freedom)
     return bool(tail <= (chance if once else min(chance, 2e-4)))
 
@@ -70,7 +79,7 @@ def effect(scores: Floats, factor: Integers, removed: Integers, within: Integers
         return Effect()
     ranks = pd.Series(scores[scored]).rank().to_numpy()
     factors = (joined(within, factor), within, joined(within, removed))
-    inner, outer, removed = (pd.factorize(f[scored])[0] for f in factors)
+    inner, outer, removed = (_renumbered(f[scored]) for f in factors)
     rest = ranks - (np.bincount(removed, ranks) / np.bincount(removed))[removed]
     between = np.sum(np.bincount(inner, rest) ** 2 / np.bincount(inner))
     df1 = levels(inner) - levels(outer)

@@ -17,7 +17,7 @@ from .messages import option, quote, row_listing
 from .panel import name_parts
 from .scores import to_numbers, unit_of
 from .statement import ROLES, Statement
-from .table import Column, Table, check_distinct, names
+from .table import Column, Table, names
 
 
 def columns_by_role(table: Table, statement: Statement) -> dict[str, list[Column]]:
@@ -45,7 +45,6 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
     kept = _rating_rows(table, list(keys), scored)
     roles = {role: [kept[c] for c in columns] for role, columns in roles.items()}
     scored, keys = [kept[c] for c in scored], {kept[c]: role for c, role in keys.items()}
-    check_distinct([*keys, *scored], exactly=not statement.raters)
 
     several = bool(statement.score) and not (paired or statement.transpose)
     groups = joined(*(c.ids for c in roles["by"])) if roles["by"] else None
@@ -207,7 +206,6 @@ def for_model(
     predictors: Sequence[str],
 ) -> pd.DataFrame:
     """The table under the names that a formula uses, with no decision on its layout."""
-    check_distinct(table.columns, exactly=True)
     spelling = {table.find([name])[0]: name for name in (*labels, *numeric, *predictors)}
     groups, scores, fixed = (table.find(wanted) for wanted in (labels, numeric, predictors))
     kept = _rating_rows(table, groups, scores or table.columns)

@@ -96,11 +96,17 @@ class _Guess:
                 raise self._no_subject()
             return self._wide(subject)
         within = [c for c in self.labels if levels(joined(units, c.ids)) > 1.05 * levels(units)]
-        named = self.given["rater"] or [column for column in named if column in within][:1]
+        named = self.given["rater"] or sorted(named, key=lambda c: c not in within)[:1]
         if not self.scored and levels(units) < len(units):
             self._drop_traits(units)
-        if stated.wide or not (stated.long or named or self._separate(units, within)):
+        long = stated.long or any(column in within for column in named)
+        if stated.wide or not (long or self._separate(units, within)):
             return self._wide(subject)
+        if (
+            not (self.given["subject"] or words.is_subject(subject[0].name))
+            and levels(units) > len(units) / 1.4
+        ):
+            raise self._no_subject()
         if not named:
             subject, named = self._orient(subject, self._rater(units, within))
         return self._long(subject, named)
@@ -295,7 +301,7 @@ class _Guess:
             )
             for column in sorted(groups, key=lambda column: -column.levels)[:3]
         }
-        cause = f"An ICC needs two or more scores of a subject, and {names(self.measures)} has one."
+        cause = "An ICC needs two or more scores of a subject, and no column labels such subjects."
         if readings:
             return self.proposal.refusal(cause, self.table.columns, readings)
         return IccError(f"{cause} Check {option('delimiter')} and {option('subject')}.")

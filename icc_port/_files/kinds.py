@@ -85,8 +85,8 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
     for pair in combinations(whole[:_MOST_PAIRED], 2) if len(measures) > 1 else ():
         unknown = {column for column in pair if column in measures}
         chance = 0.01 if len(unknown) == 1 else 2e-3 if len(everything) <= 3 else 1e-5
-        chance = 1e-8 if unknown & (series | following) else chance
-        if unknown and crossed(pair[0].ids, pair[1].ids, chance):
+        chance = 1e-8 if unknown & (series | following if everything[3:] else series) else chance
+        if 0 < len(unknown) < len(measures) and crossed(pair[0].ids, pair[1].ids, chance):
             measures = [column for column in measures if column not in unknown]
     # The time of day or a tick box is no score where there are plain numbers.
     plain = [c for c in measures if unit_of(c) not in (TIME, TRUTH)]

@@ -37,15 +37,15 @@ def to_labels(
     `alone_is_key` says that a single column is expected to tell the rows apart, as in a wide table.
     """
     coded = [_factorize(column, notes) for column in columns]
-    is_key = len(columns) + alone_is_key > 1
-    unique_rows = is_key and not _has_duplicates([codes for codes, _ in coded])
+    is_key, as_spelled = len(columns) + alone_is_key > 1, [codes for codes, _ in coded]
     for position, column in enumerate(columns):
         codes, levels = coded[position]
-        spellings = defaultdict(list)
-        for code, level in enumerate(levels):
-            spellings[spelling_key(level)].append(code)
-        if len(spellings) == len(levels):
+        keys = list(map(spelling_key, levels))
+        if len(set(keys)) == len(keys):
             continue
+        spellings = defaultdict(list)
+        for code, key in enumerate(keys):
+            spellings[key].append(code)
         uses = np.bincount(codes[codes >= 0])
         new_code = np.full(len(levels) + 1, -1)
         for number, group in enumerate(spellings.values()):
@@ -54,7 +54,7 @@ def to_labels(
         trial = [merged if i == position else other for i, (other, _) in enumerate(coded)]
         twins = listing(levels[code] for g in spellings.values() if len(g) > 1 for code in g)
         found = f"Labels in {quote(column.name)} that differ only in case, spaces, zeros or stops"
-        if unique_rows and _has_duplicates(trial):
+        if is_key and _has_duplicates(trial) and not _has_duplicates(as_spelled):
             notes.append(f"{found} were kept apart, as each has its own ratings: {twins}.")
         else:
             notes.append(f"{found} were merged: {twins}.")
@@ -78,6 +78,8 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
 
 
 def spelling_key(label: str) -> str:
+    if label.isalnum() and label.isascii() and label[0] != "0":
+        return label.lower()
     label = (label if label.isascii() else narrowed(label)).rstrip(".,;:")
     if number := _WHOLE_NUMBER.fullmatch(label):
         return number[1]

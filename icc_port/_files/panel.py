@@ -59,7 +59,8 @@ class Panel:
             stretched = (wider > 2.5 * slack * np.fmin(spread, spread[:, None])) & (gap > wider)
             distant = (gap > 5 * slack * wider) & (self.r < 0.7)
         self.shifted = (first > third[:, None]) | (third < first[:, None])
-        self.apart = self.shifted & (stretched | distant) & (self.shared > 3)
+        beyond = (low > high[:, None]) | (high < low[:, None])
+        self.apart = beyond & (stretched | distant) & (self.shared > 3)
 
     def agree(self, one: int, two: int) -> bool:
         needed = max(0.5, 2 / max(1, self.shared[one, two]) ** 0.5)
@@ -81,7 +82,8 @@ class Panel:
         suspect = {i: 0.3 * bool(self._suspect_name(i)) for i in live if len(series) < 2}
 
         def merit(pair: tuple[int, int]) -> float:
-            akin = words.akin(self.names[pair[0]], self.names[pair[1]])
+            akin = int(words.akin(self.names[pair[0]], self.names[pair[1]]))
+            akin -= bool(np.ptp(self.fractions[list(pair)]) > 0.6)
             return float(
                 self.r[pair] + akin / 2 - 3 * self.apart[pair] - suspect[pair[0]] - suspect[pair[1]]
             )
@@ -133,8 +135,8 @@ class Panel:
         # Where others give this score often, a rater may give no other.
         alike = np.sum(self.values[:, others] == np.nanmax(self.values[:, i]), axis=0).max()
         rate = (alike + 1) / (len(self.values) + 2)
-        chance = rate ** self.shared[i, i] if rate < 0.5 else 1
-        return Stranger(i, "the same in every row", sure=chance < SURE) if chance < 1e-3 else None
+        chance = rate ** self.shared[i, i] if rate < 0.4 else 1
+        return Stranger(i, "the same in every row", sure=chance < SURE) if chance < 3e-4 else None
 
     def _computed(self, i: int) -> Stranger | None:
         before = [j for j in self.live if j < i]
@@ -169,13 +171,13 @@ class Panel:
             outside = (own > np.fmax.reduce(scores, 1)) | (own < np.fmin.reduce(scores, 1))
             fits = not 0.15 < outside.mean() < 0.85
             return Stranger(i, _SUMMARY if fits else "named like a summary", fits, fits)
-        weight = len(signs) + self.shifted[i, others].all() / 2
+        weight = len(signs) + (self.shifted[i, others].all() or i < min(others)) / 2
         # Correlations of yes and no scores swing far more than Fisher's z allows.
         needed = 3.3 if self.distinct[i] > 3 else 9
         needed = np.interp(weight, [0, 0.5, 1, 2], [needed, needed - 0.8, 1.5, 0.5])
         if r < (0.6 if signs else 0.35) and self._shortfall(i, others) > needed:
             reason = " and ".join(["unrelated to the other columns", *signs[:1]])
-            return Stranger(i, reason, bool(weight) or i < min(others), False)
+            return Stranger(i, reason, bool(weight), False)
         if signs and (r < 0.4 or signs[0] == self._suspect_name(i)):
             return Stranger(i, " and ".join(signs), weight > 1 and r < 0.4, False)
         return None

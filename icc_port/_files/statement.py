@@ -3,7 +3,7 @@
 import os
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from subprocess import list2cmdline
 from typing import Any, Literal, TypeAlias
@@ -143,6 +143,7 @@ class Proposal:
     stated: Statement
     statement: Statement
     other_flags: Sequence[str] = ()
+    rehearse: Callable[[Statement], object] = id  # raises what applying a statement would
     notes: list[str] = field(default_factory=list)
     _doubts: list[tuple[str, str, str, Changes]] = field(default_factory=list)
 
@@ -187,5 +188,8 @@ class Proposal:
             if (command := f"  {self.command(changes)}") not in lines:
                 lines += [f"{meaning}:", command]
         first = self.statement.but(next(iter(readings.values())))
+        # A bad cell would stop every command, so it is reported first.
+        if first.raters or first.score or first.trials:
+            self.rehearse(first)
         keywords = (f"{k}={v!r}" for k, v in vars(first).items() if v != getattr(Statement, k))
         return IccError("\n".join([*lines, f"In Python the first is {', '.join(keywords)}."]))

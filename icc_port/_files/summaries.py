@@ -9,6 +9,7 @@ from .grid.cells import Floats, Integers, Mask
 # A match that is less likely than the first is no accident; one less likely than the second, odd.
 SURE, DOUBTFUL = 1e-4, 2e-3
 MOST_FOOTER_ROWS = 12
+_FINER = 0.02  # the chance that ratings have more decimals than all the others
 _LONG_CODES = (77, 88, 97, 98, 99, 666, 777, 888, 997, 998, 999, 7777, 8888, 9998, 9999, 99999)
 PLAIN_CODES = (*_LONG_CODES[5:], *(-code for code in _LONG_CODES))
 _CODES = frozenset({*PLAIN_CODES, *_LONG_CODES, 9, -1, -2, -7, -8, -9})
@@ -35,8 +36,8 @@ def statistics(values: Floats) -> dict[str, Floats]:
 
 def rounding(values: Floats) -> float:
     """Half a unit in the last decimal place that the values use, and a little more."""
-    shown = [value for value in values.flat[:200].tolist() if abs(value) < 1e15]
-    digits = (d for d in range(6) if all(abs(v - round(v, d)) < 1e-9 for v in shown))
+    shown = values.flat[:200].tolist()
+    digits = (d for d in range(6) if not any(abs(v - round(v, d)) > 1e-9 for v in shown))
     return 0.51 * 10.0 ** -next(digits, 6)
 
 
@@ -58,7 +59,8 @@ class Rows:
         sd = np.fmax(self.statistics["SD"][filled], self.rounding)
         distance = np.abs(shown - self.statistics["mean"][filled]) / sd
         each = np.minimum(1, 4 * within / sd * np.exp(np.minimum(0, 1 - distance)))
-        finer = 0.02 if self.telling and within < self.rounding else 1
+        each = np.maximum(each, within / np.maximum(np.abs(shown), within))
+        finer = _FINER if self.telling and within < self.rounding else 1
         found = {}
         for name, exact in self.statistics.items():
             fits = np.abs(shown - exact[filled]) <= within + 1e-9 * np.abs(shown)
@@ -132,18 +134,20 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
                 found[f"percent change{end}"] = sign * 100 * change / others[:, (1 - sign) // 2]
                 found[f"ratio{end}"] = (others[:, 1] / first) ** sign
     within, best = rounding(shown), ("", 1.0)
-    for name, exact in found.items():
-        both = np.isfinite(shown) & np.isfinite(exact)
-        gaps = np.abs(shown[both] - exact[both])
-        if both.sum() > max(2, np.isfinite(shown).sum() / 2) and gaps.max() <= within:
+    exact = np.array(list(found.values()))
+    gaps = np.abs(exact - shown)
+    for place in np.flatnonzero(~np.any(gaps > within, axis=1)):
+        both = np.isfinite(gaps[place])
+        if both.sum() > max(2, np.isfinite(shown).sum() / 2):
             # Where raters agree, each one equals the mean of the others.
-            near = max(gaps.max(), 1e-9) if within > 0.5 else within
-            hits = np.abs(others[both] - exact[both, None]) <= near
+            worst = gaps[place, both].max()
+            near = max(worst, 1e-9) if within > 0.5 else within
+            hits = np.abs(others[both] - exact[place, both, None]) <= near
             common = np.unique(shown[both], return_counts=True)[1].max()
             rate = (max(hits.sum(axis=0).max(), common - 1) + 1) / (both.sum() + 1)
-            rounded = "rounded " * bool(gaps.max() > 0.1)
-            chance = rate ** both.sum() * (0.02 if within < rounding(others) else 1)
-            best = min(best, (rounded + name.strip(), chance), key=lambda found: found[1])
+            chance = rate ** both.sum() * (_FINER if within < rounding(others) else 1)
+            if chance < best[1]:
+                best = "rounded " * bool(worst > 0.1) + list(found)[place].strip(), chance
     return best
 
 
@@ -166,7 +170,7 @@ def missing_codes(scores: Floats, subject: Integers | None = None) -> list[float
     errors = (scores - means[groups])[~coded]
     noise = np.sqrt(errors @ errors / max(1, len(errors) - np.count_nonzero(sizes)))
     steps = np.diff(np.unique(scores[~coded]))
-    found = []
+    found, fractions = [], np.mean(scores % 1 > 0) > 0.7
     for code in np.unique(scores[coded & ((scores < low) | (scores > high))]):
         rest = scores[(scores != code) & (np.abs(scores - code) > 2 * (abs(code) > 9))]
         rest = rest[~np.isin(rest, [c for c in _CODES if c * code > 0 and abs(c) > abs(code)])]
@@ -174,12 +178,14 @@ def missing_codes(scores: Floats, subject: Integers | None = None) -> list[float
         off = np.abs(means[groups[scores == code]] - code)
         off = off[np.isfinite(off)]
         discord = np.median(off) / max(noise, 1e-9) if off.size and len(errors) >= 12 else 0
-        if abs(code) > 9:
+        if fractions and code < 0 <= low:
+            far = True
+        elif abs(code) > 9:
             far = gap > (2 if code > 0 else 1) * span or (discord > 5 and gap > span / 4)
         elif code < 0:
             far = low >= 0 and (discord > 6 or (gap >= 2 and (discord > 4.5 or gap > span)))
         else:
-            far = gap >= 2 and steps.max() == 1 and discord > 6
+            far = gap >= 2 and steps.max() == 1 and discord > 6 and np.mean(scores == high) > 0.04
         if far and len(errors) >= 5:
             found.append(float(code))
     return found

@@ -22,13 +22,17 @@ def rough_values(cells: Cells, codes: Integers) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    name: str
-    named: bool  # False if the name is made up from the position
+    name: str  # with its position in it, if the title is empty or is also another column's
+    title: str
     position: int  # in the file, from 1
     key: str  # how a statement refers to it
     codes: Integers
     rows: Integers
     cells: Cells
+
+    @property
+    def named(self) -> bool:
+        return bool(self.title)
 
     @cached_property
     def kind(self) -> Integers:
@@ -94,8 +98,10 @@ class Table:
     def _find(self, name: str, option_name: str) -> list[Column]:
         """The column with this name, in any letter case, or else those at these positions."""
         matches = [c for c in self.columns if c.name == name]
-        matches = matches or [c for c in self.columns if c.name.casefold() == name.casefold()]
-        check_distinct(matches)
+        matches = matches or [c for c in self.columns if c.title.casefold() == name.casefold()]
+        if len(matches) > 1:
+            places = listing((column.position for column in matches), quoted=False)
+            raise IccError(f"Columns {places} have the same name, {quote(name)}. Give a position.")
         if not matches and (span := re.fullmatch(r"(?:column )?(\d+)(?:-(\d+))?", name)):
             first, last = float(span[1]), float(span[2] or span[1])
             matches = [c for c in self.columns if first <= c.position <= last]
@@ -111,14 +117,3 @@ class Table:
 
 def names(columns: Iterable[Column]) -> str:
     return listing(column.name for column in columns)
-
-
-def check_distinct(columns: Sequence[Column], *, exactly: bool = False) -> None:
-    seen: dict[str, Column] = {}
-    for column in columns:
-        key = column.name if exactly else column.name.casefold().replace(" ", "")
-        if (first := seen.setdefault(key, column)) is not column:
-            raise IccError(
-                f"Columns {first.position} and {column.position} have the same name, "
-                f"{quote(column.name)}. Rename one; if they are a rater's trials, number them."
-            )

@@ -3,8 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 
+@lru_cache(maxsize=1024, typed=True)
 def words(name: object) -> str:
     """A column name as lower-case words: ``PatientID`` and ``patient_id`` give ``patient id``."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
@@ -12,7 +14,7 @@ def words(name: object) -> str:
 
 
 def _named(pattern: str) -> Callable[[object], bool]:
-    return lambda name: re.fullmatch(pattern, words(name)) is not None
+    return lru_cache(1024, typed=True)(lambda name: bool(re.fullmatch(pattern, words(name))))
 
 
 _LABEL = "s?(?: ?(?:id|no|nr|num|number|code|name))?"

@@ -11,6 +11,7 @@ from .factors import effect
 from .kinds import is_index, panel_of, values_of
 from .messages import option, quote
 from .panel import name_parts
+from .scores import unit_of
 from .statement import Proposal
 from .table import Column, Table, names
 
@@ -22,6 +23,14 @@ def propose_raters(
     if not proposal.stated.wide and _transposed(proposal, table, subject, measures, others):
         return
     panel = panel_of(measures)
+    plain = [column for column in measures if not unit_of(column)]
+    if len(plain) > 1 and not {measures[place] for place in panel.seed()} - {*plain}:
+        # Beside plain scores, a price or a dose is something else unless it follows them.
+        kept = [c for place, c in enumerate(measures) if c in plain or panel.follows(place)]
+        if kept != measures:
+            return propose_raters(
+                proposal, table, kept, others + [c for c in measures if c not in kept]
+            )
     series = [measures[place] for place in (panel.series or [[]])[0]]
     worded = [c for c in others if c.present.any() and words.one_rater(c.name) and not c.numeric]
     if len(worded) == len(series) > 1 and not words.one_rater(series[0].name):
@@ -57,6 +66,11 @@ def propose_raters(
         cause = f"{done} {quote(column.name)}, which is {stranger.reason}."
         proposal.find(False, "odd_column", cause, f"it is {other}", {"raters": changed})
     proposal.notes += [f"Left out {names(found)} as {why}." for why, found in left_out.items()]
+    seen: dict[str, Column] = {}
+    for column in (column for column in raters if column.named):
+        if (twin := seen.setdefault(column.title.casefold().replace(" ", ""), column)) != column:
+            cause = f"Columns {twin.position} and {column.position} have the same name."
+            raise proposal.refusal(cause, table.columns, {"If each is a rater of its own": {}})
     if len(raters) == 2 and not series:
         _check_for_counts(proposal, table, raters)
 
