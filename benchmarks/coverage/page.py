@@ -7,7 +7,14 @@ import pandas as pd
 
 from .settings import GENERAL_METHODS, UNBALANCED
 
-MARK = "<!-- python -m benchmarks.coverage writes what follows. -->"
+
+def replace_part(path: Path, command: str, text: str) -> None:
+    """Put `text` between the marks that name the command which writes it."""
+    start, end = f"<!-- {command} writes what follows. -->", "<!-- Up to here. -->"
+    before, found, rest = path.read_text(encoding="utf-8").partition(start)
+    if not found:
+        raise SystemExit(f"{path} lacks the line {start}")
+    path.write_text(f"{before}{start}\n\n{text}\n\n{rest[rest.index(end) :]}", encoding="utf-8")
 
 
 def with_relative_width(results: pd.DataFrame) -> pd.DataFrame:
@@ -45,14 +52,13 @@ def _by_setting(results: pd.DataFrame) -> Iterator[str]:
 def rewrite(path: Path, results: pd.DataFrame) -> None:
     fewest, most = results["n_simulations"].agg(["min", "max"])
     parts = [
-        path.read_text(encoding="utf-8").partition(MARK)[0] + MARK,
-        "## By grid",
+        "### By grid",
         f"Each balanced setting has {most:,} studies, and each other {fewest:,}. The Monte Carlo\n"
         f"errors at 0.95 are {(0.0475 / most) ** 0.5:.4f} and {(0.0475 / fewest) ** 0.5:.4f}. "
         "The number of settings is in brackets.",
         "\n".join(_by_grid(results)),
-        "## The unbalanced settings",
+        "### The unbalanced settings",
         "Coverage, with the median width in brackets. A failed fit counts as a miss.",
         "\n".join(_by_setting(results[results["group"] == UNBALANCED])),
     ]
-    path.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    replace_part(path, "python -m benchmarks.coverage", "\n\n".join(parts))

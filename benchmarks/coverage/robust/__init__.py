@@ -1,0 +1,1 @@
+"""Coverage on scores that are not normal: the robust interval, the SEM, comparisons, doubts."""

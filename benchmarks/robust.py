@@ -1,0 +1,24 @@
+"""What the robust interval costs in one large study."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import icc_port
+from icc_port._types import Floats
+
+from .measure import Row, cost, seconds
+
+
+def _limits(table: Floats, method: str) -> object:
+    return icc_port.icc(table)["ICC(A,1)"].confidence_interval(method=method)
+
+
+def robust_million() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    table = rng.normal(0, 2, (200_000, 1)) + rng.normal(size=5) + rng.normal(size=(200_000, 5))
+    with_gaps = np.where(rng.random(table.shape) < 0.1, np.nan, table)
+    for gaps, scores in {"": table, ", 10% missing": with_gaps}.items():
+        times = seconds({name: partial(_limits, scores, name) for name in ("robust", "mls")}, 3)
+        yield cost(f"`icc`, 200,000 × 5{gaps}, `robust`", times["robust"], "`mls`", times["mls"])
