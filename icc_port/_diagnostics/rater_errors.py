@@ -5,6 +5,7 @@ With A the subject by rater counts, w the raters' precisions and τ the subject 
 effect has variance h = τ / (1 + τAw) given its scores, and the raters' levels have covariance K.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,18 @@ from .._data.ratings import Ratings
 from .._types import Floats
 from .cells import Cells, cells_of, means_and_squares, raters_of, spread_out, sums
 
-# The fit holds dense matrices of raters by raters.
-MOST_RATERS = 3000
+# Each evaluation of the likelihood inverts a matrix of raters by raters. The search may spend a
+# few seconds on that, which from about 800 raters is too little to begin.
+_BUDGET, _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 10**10, 20, 500
+# The approximation's sweeps, and the degrees of freedom that it adds at the pooled variance.
+_SWEEPS, _ADDED_DF = 20, 2
 # A variance is held above this share of its start, so that precisions stay finite.
 _FLOOR = 1e-7
 # Below this share of its start, a variance has gone to its boundary.
 _ZERO = 1e-5
+# A search that ends with a larger gradient is still a visible part of a standard error away.
+_NEAR_ENOUGH = 0.05
+_NO_ERROR = 1e-20
 
 
 class _Criterion:
@@ -79,27 +86,44 @@ class _Criterion:
         return float(value), np.append(by_error, by_tau)
 
 
-def error_variances(ratings: Ratings) -> Floats:
-    """NaN for a rater with one score, and for all if there are too many or the search fails."""
+def _levelled(ratings: Ratings) -> Floats:
+    """The scores less their raters' levels, by least squares. Raw means would not do with gaps."""
+    rater, subject = raters_of(ratings), ratings.subject
+    scores = ratings.scores - ratings.scores.mean()
+    for _ in range(_SWEEPS):
+        residuals = scores - (subject.totals(scores) / subject.counts)[subject.codes]
+        scores -= (rater.totals(residuals) / rater.counts)[rater.codes]
+    return scores - scores.mean()
+
+
+def _approximation(cells: Cells) -> Floats:
+    """The variances, then τ, by sweeps that need no matrix, for scores of pooled error 1.
+
+    Each rater's squared residuals are divided by the degrees of freedom that the subjects and the
+    rater's own level leave. The pull towards 1 steadies raters with few scores.
+    """
+    subject, rater, counts = cells.subject, cells.rater, cells.counts
+    sizes, within = sums(rater, counts), sums(rater, cells.squares)
+    levelled, variances = cells.means.copy(), np.ones(len(sizes))
+    tau = float(levelled.var()) + 1
+    for _ in range(_SWEEPS):
+        weights = counts / variances[rater]
+        h = tau / (1 + tau * sums(subject, weights))
+        effects = h * sums(subject, weights * levelled)
+        levelled -= (sums(rater, counts * (levelled - effects[subject])) / sizes)[rater]
+        squares = sums(rater, counts * (levelled - effects[subject]) ** 2) + within
+        df = (sizes - sums(rater, weights * h[subject])) * (1 - 1 / sizes)
+        variances = (squares + _ADDED_DF) / (df + _ADDED_DF)
+        tau = float(np.mean(effects**2 + h))
+    return np.append(variances, tau)
+
+
+def _search(cells: Cells, start: Floats, evaluations: int) -> tuple[float, Floats | None]:
+    """The criterion and the variances. It moves SDs, in units of about their standard errors."""
     from scipy.optimize import minimize
 
-    rater = raters_of(ratings)
-    unknown = np.full(rater.levels, np.nan)
-    if rater.levels > MOST_RATERS or ratings.subject.levels == len(ratings.scores):
-        return unknown
-    centred = ratings.scores - means_and_squares(rater, ratings.scores)[0][rater.codes]
-    effects, squares = means_and_squares(ratings.subject, centred)
-    total = centred @ centred
-    if squares.sum() <= 1e-20 * total:
-        return np.where(rater.counts > 1, 0.0, np.nan)
-    pooled = squares.sum() / (len(centred) - len(effects))
-    criterion = _Criterion(cells_of(ratings, centred / np.sqrt(pooled)))
-    # Each rater's share of the residuals, drawn a little towards the average, is the start.
-    shares = rater.totals((centred - effects[ratings.subject.codes]) ** 2) / squares.mean()
-    start = (shares * len(centred) / len(effects) + 4) / (rater.counts + 4)
-    start = np.append(start, effects.var() / pooled + 1 / rater.levels)
-    # The search is over standard deviations, each in units of about its standard error.
-    scale = np.sqrt(np.append(rater.counts, len(effects)))
+    criterion = _Criterion(cells)
+    scale = np.sqrt(np.append(sums(cells.rater, cells.counts), cells.subject.max() + 1))
 
     def variances_at(point: Floats) -> Floats:
         return np.asarray(start * ((point / scale) ** 2 + _FLOOR))
@@ -108,9 +132,45 @@ def error_variances(ratings: Ratings) -> Floats:
         value, gradient = criterion(variances_at(point))
         return value, gradient * 2 * start * point / scale**2
 
-    options = {"ftol": 1e-12, "gtol": 1e-6, "maxfun": 500}
+    options = {"ftol": 1e-12, "gtol": 1e-6, "maxfun": evaluations}
     found = minimize(objective, scale, jac=True, method="L-BFGS-B", options=options)
-    if found.status == 1:
-        return unknown
-    variances = variances_at(found.x)[:-1]
-    return np.where(rater.counts > 1, pooled * variances * (variances > _ZERO), np.nan)
+    if not np.abs(found.jac).max() < _NEAR_ENOUGH:
+        return np.inf, None
+    variances = variances_at(found.x)
+    return found.fun, np.where(variances > _ZERO * start, variances, 0)
+
+
+def _reml(cells: Cells, start: Floats) -> Floats | None:
+    evaluations = min(_BUDGET // (len(start) - 1) ** 3, _MOST_EVALUATIONS)
+    if evaluations < _LEAST_EVALUATIONS:
+        return None
+    criterion, found = _search(cells, start, evaluations)
+    if found is None or found[-1]:
+        return found
+    # A backwards rater makes a maximum with no subject variance. There may be a higher one, in
+    # which the steadiest rater is near the truth.
+    other = np.append(start[:-1], cells.means.var())
+    other[start[:-1].argmin()] /= 100
+    other_criterion, other_found = _search(cells, other, evaluations)
+    return other_found if other_criterion < criterion else found
+
+
+@dataclass(frozen=True, eq=False)
+class RaterErrors:
+    variances: Floats  # NaN for a rater with one score.
+    approximate: bool = False
+
+
+def rater_errors(ratings: Ratings) -> RaterErrors:
+    rater, subject = raters_of(ratings), ratings.subject
+    known = (rater.counts > 1) & (subject.levels < len(ratings.scores))
+    centred = _levelled(ratings)
+    squares = means_and_squares(subject, centred)[1].sum()
+    if squares <= _NO_ERROR * len(centred) * ratings.scores.var():
+        return RaterErrors(np.where(known, 0.0, np.nan))
+    pooled = squares / (len(centred) - subject.levels)
+    cells = cells_of(ratings, centred / np.sqrt(pooled))
+    start = _approximation(cells)
+    found = _reml(cells, start)
+    variances = pooled * (start if found is None else found)[:-1]
+    return RaterErrors(np.where(known, variances, np.nan), found is None)

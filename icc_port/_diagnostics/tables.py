@@ -10,12 +10,11 @@ from .._data.ratings import Ratings
 from .._errors import IccError
 from .._estimation.fit import Fit
 from .._options import counted
-from .._types import Floats
 from .bias import Biases, biases_of
 from .cells import labelled, means_and_squares, raters_of
 from .intra import intra_rater
 from .pairs import all_pairs
-from .rater_errors import MOST_RATERS, error_variances
+from .rater_errors import RaterErrors, rater_errors
 from .without import Target, Without, without_each
 
 
@@ -47,22 +46,21 @@ def bias_table(ratings: Ratings, fit: Fit, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(columns, labelled(ratings.rater_labels, "rater"))
 
 
-def _rater_notes(biases: Biases, errors: Floats, ratings: Ratings) -> list[str]:
-    notes, counts = [], raters_of(ratings).counts
+def _rater_notes(biases: Biases, errors: RaterErrors, ratings: Ratings) -> list[str]:
+    notes = []
     if biases.all_shrunk:
         notes.append(
             "The rater variance is estimated at zero, so each bias is shrunk to 0. That is no "
             "proof of no bias, so the intervals are those of the unshrunk biases."
         )
-    if np.isnan(errors[counts > 1]).any():
-        why = f"there are over {MOST_RATERS:,} raters"
-        why = (
-            why if len(errors) > MOST_RATERS else "these data cannot tell the raters' errors apart"
+    if errors.approximate:
+        notes.append(
+            "The error SDs are an approximation, drawn a little towards their average: the raters "
+            "are too many, or their scores too few, for the REML fit."
         )
-        notes.append(f"The error SD is missing, because {why}.")
-    elif len(errors) == 2 and not ratings.replicated:
+    if len(errors.variances) == 2 and not ratings.replicated:
         notes.append("With two raters, only a large study can tell whose error is the larger.")
-    if zeros := int((errors == 0).sum()):
+    if zeros := int((errors.variances == 0).sum()):
         notes.append(
             f"The error SD is at its boundary of zero for {counted(zeros, 'rater')}: their error "
             "is too small beside the others' for these data to measure."
@@ -75,13 +73,13 @@ def rater_table(
 ) -> pd.DataFrame:
     """`fit` is the study's fullest fit."""
     rater = raters_of(ratings)
-    biases, errors = biases_of(ratings, fit), error_variances(ratings)
+    biases, errors = biases_of(ratings, fit), rater_errors(ratings)
     without = without_each(ratings, rater, target, exact=exact, effects=biases.effects)
     columns = {
         "n": rater.counts.astype(int),
         "mean": rater.totals(ratings.scores) / rater.counts,
         **biases.columns(alpha),
-        "error_sd": np.sqrt(errors),
+        "error_sd": np.sqrt(errors.variances),
         **(intra_rater(ratings, alpha) if ratings.replicated else {}),
         "icc_without": without.icc,
         "approximate": without.approximate,

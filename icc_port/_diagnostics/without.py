@@ -18,7 +18,7 @@ from .._estimation.effects import TermEffects
 from .._estimation.estimate import estimate_of
 from .._estimation.fit import ONE_WAY, Fit
 from .._estimation.strata import Ratio, clipped, from_odds
-from .._estimation.studies import TWO_WAY, fit_table
+from .._estimation.studies import REPLICATED, TWO_WAY, fit_table
 from .._estimation.units import table_without_each
 from .._types import Flags, Floats
 from .cells import cells_of, part_of, sums
@@ -29,8 +29,6 @@ _BUDGET, _FIXED_COST = 1_000_000, 2_500
 _LEAST_REFITS = 2
 # One of so few takes too much of the study along for an approximation.
 _ALWAYS_REFITTED = 10
-# Models 1A and 2, whose subjects and raters are random as they are in icc().
-_GWET_SHORTCUTS = (ONE_WAY, TWO_WAY[:2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +91,9 @@ def _approximated(
     ratings: Ratings, term: Term, target: Target, effects: TermEffects | None
 ) -> Floats:
     fit = target.fit
-    if fit.units is None or (fit.estimator == "gwet" and fit.names[:2] not in _GWET_SHORTCUTS):
+    # Of Gwet's models, only 1A and 2 have the terms that the approximations expect.
+    expected = ONE_WAY if target.one_way else REPLICATED if ratings.replicated else TWO_WAY
+    if fit.units is None or fit.names != expected:
         raise IccError(
             f"{target.name} has no quick approximation, and {term.levels:,} refits may take long. "
             "Pass exact=True to make them."

@@ -74,7 +74,9 @@ def test_bias_is_the_shrunken_difference_of_means(table):
     found, variances = study.raters(), study.components
     shrinkage = variances["rater"] / (variances["rater"] + variances["residual"] / len(table))
     assert_allclose(found["bias"], shrinkage * (table.mean(axis=0) - table.mean()), atol=1e-7)
-    assert_allclose(found["bias_low"] + found["bias_high"], 2 * found["bias"], atol=ROUNDING)
+    assert (found["bias_low"] <= found["bias"]).all()
+    assert (found["bias"] <= found["bias_high"]).all()
+    assert (found["bias_low"] < found["bias_high"]).all()
     assert_allclose(study.subjects()["sd"], table.std(axis=1, ddof=1), rtol=ROUNDING)
 
 

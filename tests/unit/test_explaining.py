@@ -54,7 +54,7 @@ def test_a_backwards_rater_is_named_with_the_icc_without_them():
 def test_a_backwards_rater_is_found_with_gaps_and_on_a_wider_scale():
     gaps = ODD.mask(np.random.default_rng(0).random(ODD.shape) < 0.25)
     assert "'rater4' runs" in backwards(gaps)
-    assert "'rater4' runs" in backwards(ODD.iloc[:, 1:] * [1, 1, 20])
+    assert "Rater 2 runs" in backwards(ODD.to_numpy()[:, 1:] * [1, 1, 20])
 
 
 def test_several_backwards_raters_are_named_and_a_tie_is_admitted():
@@ -102,12 +102,12 @@ def test_sparse_and_dense_matrices_give_the_same_tables(monkeypatch):
     results = []
     for share in 0, 1:
         monkeypatch.setattr("icc_port._diagnostics.cells._SPARSE_BELOW", share)
-        results.append((study.pairs(), rater_errors.error_variances(study._data)))
+        results.append((study.pairs(), rater_errors.rater_errors(study._data).variances))
     pd.testing.assert_frame_equal(results[0][0], results[1][0], rtol=1e-10)
     assert_allclose(results[0][1], results[1][1], rtol=1e-4)  # Where each search stops.
 
 
-def test_what_cannot_be_estimated_is_missing_and_said(monkeypatch):
+def test_what_cannot_be_estimated_is_missing_and_said():
     table = np.column_stack([SHROUT_FLEISS, [7, *[np.nan] * 5], [np.nan, 3, 5, 4, 8, 4]])
     study = icc_port.icc(table)
     assert study.raters()["error_sd"].isna().tolist() == [False] * 4 + [True, False]
@@ -115,8 +115,22 @@ def test_what_cannot_be_estimated_is_missing_and_said(monkeypatch):
     assert (4, 5) not in pairs.index
     assert pairs.attrs["notes"] == ("Left out 1 pair with no subject in common.",)
     assert pairs.loc[0, 4].dropna().to_dict() == pytest.approx({"n": 1, "bias": 2})
-    monkeypatch.setattr(rater_errors, "MOST_RATERS", 3)
-    assert study.raters()["error_sd"].isna().all()
+
+
+def test_very_many_raters_get_approximate_errors_near_the_truth(monkeypatch):
+    monkeypatch.setattr(rater_errors, "_BUDGET", 0)
+    rng, truth = np.random.default_rng(0), np.array([0.5, 1, 1, 1.5, 3])
+    table = rng.normal(0, 30, (4000, 1)) + 10 * np.arange(5) + truth * rng.normal(size=(4000, 5))
+    found = icc_port.icc(np.where(rng.random(table.shape) < 0.3, np.nan, table)).raters()
+    assert "approximation" in found.attrs["notes"][0]
+    assert_allclose(found["error_sd"], truth, atol=0.12)  # Three standard errors of the largest.
+
+
+@pytest.mark.parametrize("model", ["1B", "3"])
+def test_a_large_study_with_no_approximation_asks_before_refitting(monkeypatch, model):
+    monkeypatch.setattr(without, "_BUDGET", 0)
+    with pytest.raises(IccError, match="Pass exact=True"):
+        icc_port.gwet(normal_table(20, 3, missing=0.1), model).subjects()
 
 
 def test_a_rater_variance_of_zero_is_no_proof_of_no_bias():
