@@ -23,9 +23,13 @@ COMPARISONS: tuple[Comparison, ...] = _gathered("comparisons")
 KNOWN_DIFFERENCES: tuple[KnownDifference, ...] = _gathered("known_differences")
 
 
+def _every_entry() -> list[Entry]:
+    return [*COMPARISONS, *KNOWN_DIFFERENCES]
+
+
 def all_oracles() -> dict[str, Oracle]:
     """By name: other people's code first, then ours."""
-    found = {entry.oracle for entry in (*COMPARISONS, *KNOWN_DIFFERENCES)}
+    found = {entry.oracle for entry in _every_entry()}
     names = [oracle.name.lower() for oracle in found]
     if twice := {name for name in names if [*names, "data"].count(name) > 1}:
         raise ParityError(f"Two fixture files would be named {min(twice)}. Rename an oracle.")
@@ -44,8 +48,7 @@ def oracles_named(names: Sequence[str]) -> list[Oracle]:
 
 def entries(oracle: Oracle) -> list[Entry]:
     """All that needs an answer from this oracle."""
-    both: list[Entry] = [*COMPARISONS, *KNOWN_DIFFERENCES]
-    return [entry for entry in both if entry.oracle == oracle]
+    return [entry for entry in _every_entry() if entry.oracle == oracle]
 
 
 def compared_methods() -> set[str]:

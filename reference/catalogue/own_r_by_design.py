@@ -16,6 +16,7 @@ NA = None
 
 def _datasets() -> Iterator[Dataset]:
     # So few cells are filled that the interaction's form has under one degree of freedom.
+    rows: list[list[float | None]]
     rows = [[NA, 7], [NA, 8], [10, 7], [8, NA], [NA, NA], [4, NA], [8, NA], [NA, NA]]
     yield Dataset.table("one_shared_subject", rows, replicates=2)
 
