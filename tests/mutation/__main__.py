@@ -11,7 +11,6 @@ import math
 import os
 import random
 import sys
-import time
 from collections import Counter, namedtuple
 from itertools import accumulate
 from pathlib import Path
@@ -26,13 +25,18 @@ def digest(*paths):
     return hashlib.sha256(b"".join(Path(path).read_bytes() for path in paths)).hexdigest()
 
 
+def cpu_seconds():
+    """Of this process and its children."""
+    return sum(os.times()[:4])
+
+
 class OutOfTimeError(Exception):
     pass
 
 
 class Campaign:
     def __init__(self, file, seconds):
-        self.file, self.deadline = file, time.monotonic() + seconds
+        self.file, self.deadline = file, seconds
         source = digest(*modules(["icc_port"]))
         saved = json.loads(file.read_bytes()) if file.exists() else {}
         if saved.get("source") != source:
@@ -45,7 +49,7 @@ class Campaign:
         self.file.write_text(json.dumps(self.saved))
 
     def check_time(self):
-        if time.monotonic() > self.deadline:
+        if cpu_seconds() > self.deadline:
             raise OutOfTimeError
 
     def survey(self):
@@ -105,7 +109,7 @@ def main():
     add("--count", type=int, default=200, help="the size of the sample (default: 200)")
     add("--patience", type=float, default=10, help="seconds of tests per mutant (default: 10)")
     add("--only", nargs="+", default=[""], metavar="FILE:LINE", help="these of the sample")
-    add("--seconds", type=float, default=math.inf, help="start nothing new after this long")
+    add("--seconds", type=float, default=math.inf, help="start nothing new after this much CPU time")
     add("--state", type=Path, default=Path("build/mutation.json"), help="default: %(default)s")
     options = parser.parse_args()
     if outside := set(modules(options.paths)) - set(modules(TARGETS)):
@@ -123,7 +127,7 @@ def main():
         return 3
     finally:
         campaign.save()
-        print(f"This run took {sum(os.times()[:4]):.0f} CPU-seconds.")
+        print(f"This run took {cpu_seconds():.0f} CPU-seconds.")
     for mutant in sorted(survivors, key=lambda each: (each.path, each.line)):
         seconds = [test.seconds for test in campaign.covering(mutant)]
         print(f"\n{mutant}: {len(seconds)} tests reach it, and take {sum(seconds):.0f} s in all")
