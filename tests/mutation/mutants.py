@@ -1,6 +1,7 @@
 """The small changes that cosmic-ray can make to the code that computes and reports numbers."""
 
 import difflib
+from ast import literal_eval
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -75,6 +76,8 @@ def mutants_of(path):
     for name, operator in OPERATORS.items():
         places = ((node, start) for node in nodes for start, _ in operator.mutation_positions(node))
         for occurrence, (node, (line, _)) in enumerate(places):
+            if node.type == "number" and (value := literal_eval(node.value)) + 1 == value:
+                continue  # Too large for one more to change it.
             while node.parent.type not in ("suite", "file_input") and not _is_declaration(node):
                 node = node.parent
             if not _is_declaration(node):

@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import icc_port
+from icc_port._intervals.noncentral import noncentral_f_survival
+from tests.support.data import SHROUT_FLEISS
 
 
 def test_psi_with_replicates_counts_the_interaction_as_error():
@@ -47,3 +49,19 @@ def test_gwets_divisor_is_noted_from_a_difference_of_five_per_cent(n, noted):
 
     notes = icc_port.gwet(data, subject="s", rater="r", score="y").notes
     assert any(f"{factor:.2f} times the unbiased" in note for note in notes) == noted
+
+
+def test_a_lower_limit_that_just_reaches_the_threshold_allows_a_psi_of_zero():
+    icc = icc_port.icc(SHROUT_FLEISS)["ICC(A,1)"]
+    assert icc.largest_psi(icc.sensitivity([0])["low"].item()) == 0
+
+
+@pytest.mark.parametrize("noncentrality", [0.5, 38, 40, 300, 1998, 2002, 30_000])
+def test_the_non_central_f_is_the_whole_series_on_each_side_of_a_change_of_method(noncentrality):
+    df1, df2, index = 3, 50_000, np.arange(20_000)
+    statistic = (noncentrality + df1 + np.array([[-1], [0], [2]]) * noncentrality**0.5) / df1
+    weights = stats.poisson.pmf(index, noncentrality / 2)
+    tails = stats.f.sf(statistic * df1 / (df1 + 2 * index), df1 + 2 * index, df2)
+    found = noncentral_f_survival(statistic[:, 0], df1, df2, noncentrality)
+    # scipy's Poisson weights are differences of logarithms near 1e5, good to about 1e-11.
+    assert found == pytest.approx(tails @ weights / weights.sum(), abs=1e-11)
