@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._doubts import Doubt, input_doubt, voice
 from .._errors import IccError
 from .._options import counted, listing
 from .._types import Floats, Ints
@@ -60,6 +61,19 @@ def matched(table: pd.DataFrame, names: list[Hashable], subjects: Any) -> pd.Dat
     return by_subject(table, found[codes], subjects)
 
 
+def _text_doubts(column: "pd.Series[Any]", labels: Any) -> list[Doubt]:
+    if isinstance(column.dtype, pd.CategoricalDtype) or len(labels) < 3:
+        return []
+    if pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").notna().mean() <= 0.5:
+        return []
+    cause = (
+        f"Covariate {column.name!r} holds numbers as text, such as {listing(map(str, labels), 3)}, so it was "
+        f"taken as a factor with {len(labels)} levels."
+    )
+    remedy = 'Convert it to numbers, or to say that it is a factor use astype("category").'
+    return [input_doubt("covariate_as_text", cause, remedy)]
+
+
 def _columns(column: "pd.Series[Any]") -> Floats:
     """A number as it is; anything else as indicators of all its values but the first."""
     if (absent := column.isna().to_numpy()).any():
@@ -73,6 +87,7 @@ def _columns(column: "pd.Series[Any]") -> Floats:
         values = scores_of(column, " For a factor, convert the column to text or a category.")
         return np.asarray(values - values[0])[:, None]
     codes, labels = codes_of(column)
+    voice(_text_doubts(column, labels), strict=False)
     return np.asarray(codes[:, None] == np.arange(1, len(labels)), dtype=float)
 
 

@@ -104,6 +104,10 @@ def frame_stack(
     turns = _turns(cells := rows * d + columns)
     m, keys = int(turns.max()) + 1, names_in(frame, subject)
     roles = [*keys, *(names_in(frame, rater) if rated else [])]
+    if len(set(roles)) < len(roles):
+        raise IccError(
+            f"subject={subject!r} and rater={rater!r} name a column twice. Give each its own."
+        )
     facts, named = _covariates(frame, covariates, keys, rows, subjects)
     positions = _feature_positions(frame, roles + named, scores)
     voice([*rounded_labels(frame, roles), *_repeat_doubts(frame, turns)], strict=False)

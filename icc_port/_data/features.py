@@ -1,7 +1,7 @@
 """Many features as a stack of subject by rater tables, read a few at a time."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._doubts import Doubt, input_doubt, voice
 from .._errors import IccError
-from .._options import counted, listing
+from .._options import as_list, counted, listing
 from .columns import as_frame, holds_numbers, is_table, is_xarray
 from .covariates import covariate_table, matched
 from .feature_columns import frame_stack
@@ -73,6 +73,23 @@ def array_stack(data: Any) -> FeatureStack:
     return FeatureStack(layout, labels, lambda start, stop: in_memory(array[start:stop]), chunk)
 
 
+def _one_array(data: Any, scores: Sequence[Hashable] | None) -> Any:
+    """A Dataset's variables along a dimension of their own. One of one dimension is a table."""
+    if not isinstance(data, Mapping):
+        if scores is not None:
+            raise IccError("A DataArray has no columns for scores= to name. Select with .sel().")
+        return data
+    dataset: Any = data
+    tables = [name for name, variable in dataset.items() if variable.ndim > 1]
+    names = tables if scores is None else as_list(scores)
+    if not set(names) <= set(tables) or len({frozenset(dataset[n].dims) for n in names}) != 1:
+        raise IccError(
+            f"The features must be variables with the same dimensions. Choose some of "
+            f"{listing(tables)} with scores=."
+        )
+    return dataset[names].to_array("variable" if "feature" in dataset.sizes else "feature")
+
+
 def _labelled_stack(
     array: Any, subject: Any, rater: Any, replicate: Any, covariates: Any
 ) -> FeatureStack:
@@ -110,8 +127,8 @@ def feature_stack(
     replicate: Hashable | None = None,
     covariates: Any = None,
 ) -> FeatureStack:
-    if is_xarray(data) and hasattr(data, "dtype") and scores is None:
-        return _labelled_stack(data, subject, rater, replicate, covariates)
+    if is_xarray(data) and (hasattr(data, "dtype") or len(data.sizes) > 1):
+        return _labelled_stack(_one_array(data, scores), subject, rater, replicate, covariates)
     if replicate is not None:
         raise IccError(
             "replicate= names a dimension of a DataArray. In an array replicates go on a fourth "

@@ -258,6 +258,19 @@ def test_a_covariate_takes_a_degree_of_freedom_from_the_subjects():
     assert row["statistic"] == pytest.approx(expected, rel=SAME_FORMULA)
 
 
+def test_numbers_held_as_text_are_doubted_as_a_factor():
+    visits = pd.Series(list("123123"))
+    with pytest.warns(IccWarning, match="numbers as text.*factor with 3 levels"):
+        icc_port.icc_many(features(1), covariates=visits)
+    result = icc_port.icc_many(features(1), "ICC3", covariates=visits.astype("category"))
+    assert result["df1"][0] == 3
+
+
+def test_one_column_cannot_be_subject_and_rater(long):
+    with pytest.raises(IccError, match="name a column twice"):
+        icc_port.icc_many(long, subject="id", rater="id", scores="x")
+
+
 def test_a_feature_that_is_the_covariate_has_no_icc():
     table = np.tile(AGES.to_numpy()[:, None] / 7, 3)
     with_gap = np.where(np.eye(6, 3), np.nan, table)

@@ -108,6 +108,13 @@ def test_xarray_s_other_dimensions_all_count_features(grid):
         icc_port.icc_many(array)
 
 
+def test_a_dataset_s_other_dimension_is_not_taken_for_replicates(labelled):
+    dataset = labelled.to_dataset(name="grey").assign(white=-labelled, age=("who", np.arange(12)))
+    result = icc_port.icc_many(dataset, subject="who", rater="when")
+    assert result.index.names == ["feature", "region"]
+    assert_same(result, np.concatenate([STACK, -STACK]))
+
+
 def test_xarray_with_replicates():
     stack = gappy(4, 12, 3, 2)
     array = pytest.importorskip("xarray").DataArray(stack, dims=list("fsrk")).T
