@@ -1,5 +1,7 @@
 """Small things that a slip could change without moving any headline number."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -65,3 +67,16 @@ def test_the_non_central_f_is_the_whole_series_on_each_side_of_a_change_of_metho
     found = noncentral_f_survival(statistic[:, 0], df1, df2, noncentrality)
     # scipy's Poisson weights are differences of logarithms near 1e5, good to about 1e-11.
     assert found == pytest.approx(tails @ weights / weights.sum(), abs=1e-11)
+
+
+def test_a_design_that_is_too_large_gives_its_need_and_the_limit_in_gigabytes():
+    rows = np.arange(14_000)
+    data = pd.DataFrame({"a": rows // 2, "b": (rows + 1) // 2 % 7_000, "y": rows % 5})
+    with pytest.raises(icc_port.IccError, match="7,000 levels") as refusal:
+        icc_port.fit("y ~ (1|a) + (1|b)", data)
+    need, limit = map(
+        float, re.search(r"about (\S+) GB \(limit (\S+)\)", str(refusal.value)).groups()
+    )
+    one_matrix = 8 * 7_000**2 / 1e9
+    assert one_matrix < need < 20 * one_matrix
+    assert 1 <= limit <= 24
