@@ -23,7 +23,7 @@ def _labels(fit: Fit) -> list[Any]:
             "A paired comparison needs the ratings, which mean squares and components do not "
             "give. Use icc() or fit() on the data; or pass paired=False, which ignores the pairing."
         )
-    return [each.item() if isinstance(each, np.generic) else each for each in fit.units.labels]
+    return fit.units.plain_labels
 
 
 def _matching_order(first: Fit, second: Fit) -> Ints:

@@ -87,10 +87,9 @@ def _refitted(fit: Fit, unit: int | None) -> Fit:
 
 def _label(units: Units, unit: int) -> str:
     """Labels that are only positions from 0 would send the reader to the wrong row of a file."""
-    labels = list(range(unit + 1) if units.labels is None else units.labels)
-    label = labels[unit].item() if isinstance(labels[unit], np.generic) else labels[unit]
+    labels = units.plain_labels or list(range(unit + 1))
     by_position = labels == list(range(len(labels)))
-    return f"{label!r} (number {unit + 1}, counting from 1)" if by_position else repr(label)
+    return f"{unit} (number {unit + 1}, counting from 1)" if by_position else repr(labels[unit])
 
 
 def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | None:
@@ -102,7 +101,7 @@ def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | Non
         found = "nothing is left to estimate"
         if rest is not None:
             without = float(clipped(estimate_of(rest, ratio)))
-            low, high = mls_limits(fit.strata, ratio, 0.05)
+            low, high = map(float, mls_limits(fit.strata, ratio, 0.05))
             if abs(without - whole) < _LARGE_CHANGE and min(low, whole) <= without <= max(
                 high, whole
             ):

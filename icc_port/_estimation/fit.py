@@ -116,7 +116,7 @@ def units_term(design: Design, ratio: Ratio, name: Any = None) -> Term:
     signal = ratio.signal[:-1] > 0
     chosen = np.flatnonzero(signal if signal.any() else ~signal)
     outermost = chosen[design.nesting[np.ix_(chosen, chosen)].sum(axis=1) == 1]
-    return max((design.terms[k] for k in outermost), key=lambda term: term.levels)
+    return max((design.terms[int(k)] for k in outermost), key=lambda term: term.levels)
 
 
 def fit_design(design: Design, scores: Floats, estimator: Estimator) -> Fit:

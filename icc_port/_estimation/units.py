@@ -66,6 +66,12 @@ class Units:
     def name(self) -> str:
         return "subject" if self.term is None else self.term.name
 
+    @property
+    def plain_labels(self) -> list[Any]:
+        """As Python's own types, which print as a user wrote them; empty if there are none."""
+        labels = () if self.labels is None else self.labels
+        return [label.item() if isinstance(label, np.generic) else label for label in labels]
+
     @cached_property
     def left_out(self) -> LeftOut:
         return self.leave_out()

@@ -4,8 +4,6 @@ At odds θ = ρ / (1 - ρ), signal - θ noise is a weighted sum of mean squares.
 each θ whose bounds on that sum enclose zero.
 """
 
-from functools import cache
-
 import numpy as np
 
 from .._estimation.strata import Ratio, Strata, from_odds
@@ -25,35 +23,38 @@ class _Margins:
 
     def __init__(self, df: Floats, alpha: float) -> None:
         self._df, self._tail = df, alpha / 2
-        # Each is found when first needed: most pairs of strata are never on opposite sides.
-        self._g, self._h, self._cross = map(cache, (self._g_of, self._h_of, self._cross_of))
+        self._known: dict[tuple[Quantile, tuple[int, ...]], Floats] = {}
 
     def _quantile(self, quantile: Quantile, *strata: int) -> Floats:
-        return tabulated(quantile, self._tail, *(self._df[..., k] for k in strata))
+        """Found when first needed: most pairs of strata are never on opposite sides."""
+        if (key := (quantile, strata)) not in self._known:
+            self._known[key] = tabulated(quantile, self._tail, *(self._df[..., k] for k in strata))
+        return self._known[key]
 
-    def _g_of(self, q: int) -> Floats:
+    def _g(self, q: int) -> Floats:
         # Below a level of 0.37 this quantile and F's can pass 1. Held there, limits stay ordered.
         return np.maximum(1 - 1 / self._quantile(mean_square_upper, q), 0)
 
-    def _h_of(self, r: int) -> Floats:
+    def _h(self, r: int) -> Floats:
         return 1 / self._quantile(mean_square_lower, r) - 1
 
-    def _cross_of(self, q: int, r: int) -> Floats:
+    def _cross(self, q: int, r: int) -> Floats:
         f = np.maximum(self._quantile(f_upper, q, r), 1)
-        return ((f - 1) ** 2 - (self._g(q) * f) ** 2 - self._h(r) ** 2) / f
+        return np.asarray(((f - 1) ** 2 - (self._g(q) * f) ** 2 - self._h(r) ** 2) / f)
 
     def form(self, positive: Flags) -> Floats:
         count = positive.shape[-1]
         form = np.zeros((*np.broadcast_shapes(positive.shape, self._df.shape), count))
         by_study = positive.reshape(-1, count)
-        above, below = np.flatnonzero(by_study.any(axis=0)), np.flatnonzero(~by_study.all(axis=0))
+        above = [k for k in range(count) if by_study[:, k].any()]
+        below = [k for k in range(count) if not by_study[:, k].all()]
         for r in below:
-            form[..., r, r] = ~positive[..., r] * self._h(r) ** 2
+            form[..., r, r] = np.where(positive[..., r], 0, self._h(r) ** 2)
         for q in above:
-            form[..., q, q] += positive[..., q] * self._g(q) ** 2
-            for r in below[below != q]:
+            form[..., q, q] += np.where(positive[..., q], self._g(q) ** 2, 0)
+            for r in below:
                 if (opposed := positive[..., q] & ~positive[..., r]).any():
-                    form[..., q, r] -= opposed * self._cross(q, r) / 2
+                    form[..., q, r] -= np.where(opposed, self._cross(q, r) / 2, 0)
                     form[..., r, q] = form[..., q, r]
         return form
 

@@ -55,7 +55,7 @@ def _draw_of(shape: Any) -> Draw:
     except (AttributeError, TypeError):
         raise IccError(
             f"Unknown shape {shape!r}. Use one of {listing(SHAPES)}, or a frozen distribution "
-            "such as scipy.stats.gamma(2)."
+            "such as scipy.stats.gamma(2). A coefficient's coverage() also takes 'observed'."
         ) from None
     if not 0 < deviation < math.inf:
         raise IccError(

@@ -32,7 +32,7 @@ def _even(subjects: Floats, raters: int) -> Floats:
 
 def _growing(subjects: Floats, raters: int) -> Floats:
     """The error's SD is e times as large for a subject two SDs higher."""
-    return np.exp(subjects / 2 - 0.25)
+    return np.asarray(np.exp(subjects / 2 - 0.25))
 
 
 def _unequal(subjects: Floats, raters: int) -> Floats:
@@ -42,7 +42,7 @@ def _unequal(subjects: Floats, raters: int) -> Floats:
 
 
 def _exponentiated(latent: Floats) -> Floats:
-    return np.exp(0.75 * latent)
+    return np.asarray(np.exp(0.75 * latent))
 
 
 @dataclass(frozen=True)

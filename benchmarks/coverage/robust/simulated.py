@@ -90,7 +90,7 @@ def measurement_errors(studies: int, rng: Rng) -> pd.DataFrame:
         fit = _fitted(KINDS[name].tables(rng, shares, studies, n, d))
         for method in METHODS:
             low, high = np.sqrt(noise_limits(fit, ratio, 0.05, method))
-            found = judged((low, high), np.sqrt(KINDS[name].components(shares) @ ratio.noise))
+            found = judged((low, high), float(KINDS[name].components(shares) @ ratio.noise) ** 0.5)
             rows.append({"scores": name, "setting": f"{n}×{d}, {form}", "method": method, **found})
     return pd.DataFrame(rows)
 
