@@ -101,7 +101,7 @@ def coverage(rng: np.random.Generator, share: float) -> Iterator[Row]:
         Setting(100, 3, error_df=5),
     ):
         hits = pd.DataFrame(_hits(setting, rng) for _ in range(round(1000 * share)))
-        yield {"Design": str(setting), **hits.astype(float).mean().round(2).to_dict()}
+        yield {"Design": str(setting)} | {str(name): round(x.mean(), 2) for name, x in hits.items()}
 
 
 def alarms(rng: np.random.Generator, share: float) -> Iterator[Row]:

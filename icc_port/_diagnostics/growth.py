@@ -46,6 +46,9 @@ def growing_error(
     """
     if (ratings.subject.counts > 1).sum() < _LEAST_SUBJECTS:
         return None
+    scores = ratings.scores
+    if ((scores == scores.min()) | (scores == scores.max())).all():
+        return None  # With two values the spread follows from the mean, on any scale.
     levels, spreads = _levels_and_spreads(ratings)
     ordered, third = spreads[levels.argsort(kind="stable")], len(levels) // 3
     low, high = ordered[:third].mean(), ordered[-third:].mean()
@@ -58,7 +61,7 @@ def growing_error(
     else:
         size = "absent in the lowest third of subjects"
     remedy = f"{logs}, which suits an error in proportion to the score."
-    if ratings.scores.min() <= 0:
+    if scores.min() <= 0:
         remedy = (
             "Logarithms would suit such an error, but need scores above zero. Report it for low "
             "and high scores apart."

@@ -93,7 +93,7 @@ def _levelled(ratings: Ratings) -> Floats:
     for _ in range(_SWEEPS):
         residuals = scores - (subject.totals(scores) / subject.counts)[subject.codes]
         scores -= (rater.totals(residuals) / rater.counts)[rater.codes]
-    return scores - scores.mean()
+    return np.asarray(scores - scores.mean())
 
 
 def _approximation(cells: Cells) -> Floats:

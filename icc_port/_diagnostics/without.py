@@ -71,7 +71,8 @@ def _relative_k(ratings: Ratings, term: Term, target: Target) -> Floats:
         cells = cells_of(ratings)
         taken = cells.counts if target.one_way else np.ones(len(cells.counts))
         units = sums(cells.subject, taken)
-    lost, change = np.ones(len(units)), -1 / units
+    lost: Floats = np.ones(len(units))
+    change: Floats = -1 / units
     if term is not ratings.subject:
         before = units[cells.subject]
         left = before - taken

@@ -31,6 +31,7 @@ def raters(
     Parameters
     ----------
     coefficient : Coefficient
+    max_raters : int
     threshold : float, optional
         An ICC to mark.
     method, psi

@@ -170,6 +170,10 @@ def test_growing_error_is_said_and_logs_mend_it():
     assert "need scores above zero" in icc_port.icc(scores - 10).limits_of_agreement().doubts[0]
 
 
+def test_scores_of_two_values_are_not_said_to_have_a_growing_error():
+    assert "error_grows" not in kinds(icc_port.icc(1.0 * (normal_table(200, 3) > 53)))
+
+
 def test_a_difference_in_scale_is_said():
     table = normal_table(50, 2, subject_sd=10)
     assert kinds(icc_port.icc(table).limits_of_agreement()) == []
