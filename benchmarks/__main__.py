@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import batch, images, reml, tables, threads
+from . import batch, images, reml, robust, tables, threads
 from .measure import HEADER
 
 BENCHMARKS = {
@@ -20,6 +20,7 @@ BENCHMARKS = {
         tables.mapped,
         batch.gaps,
         batch.robust,
+        robust.robust_million,
         batch.flash_mm,
         batch.simulation,
         tables.one_table,

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._arrays import outer
 from ..._data.design import Design
-from ..._types import Floats
+from ..._types import Flags, Floats
 from ..diagnosis import sweep
 from .likelihood import Likelihood, Point
 from .steps import (
@@ -29,6 +30,8 @@ _AVERAGE_INFORMATION_STEPS = 10
 _PAUSE = 1e-7
 # With no more degrees of freedom than these, the criterion can have several minima.
 FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF = 5, 3
+# So it can in a table less full than this, with fewer residual degrees of freedom than these.
+_SPARSE_FILL, _SPARSE_RESIDUAL_DF = 0.85, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,8 +172,17 @@ class _Search:
         return Optimum(components, interior, criterion, record, point.residual_df)
 
 
+def small_and_sparse(ratings: ArrayLike, subjects: ArrayLike, raters: ArrayLike) -> Flags:
+    """Whether a two-way table has so few ratings and so many gaps that minima can be several."""
+    few = np.subtract(ratings, np.add(subjects, raters)) < _SPARSE_RESIDUAL_DF
+    return np.asarray(few & np.less(ratings, _SPARSE_FILL * np.multiply(subjects, raters)))
+
+
 def may_have_several_minima(design: Design, residual_df: float) -> bool:
-    return design.df <= FEW_DF_PER_COMPONENT * len(design.names) or residual_df <= FEW_RESIDUAL_DF
+    if design.df <= FEW_DF_PER_COMPONENT * len(design.names) or residual_df <= FEW_RESIDUAL_DF:
+        return True
+    crossed = len(design.terms) == 2 and not (design.nesting[0, 1] or design.nesting[1, 0])
+    return crossed and bool(small_and_sparse(design.size, *(t.levels for t in design.terms)))
 
 
 def minimise(likelihood: Likelihood) -> Optimum:
