@@ -69,7 +69,7 @@ def _shares(form: str, covariates: list[str], data: Dataset) -> Values:
         covariates=covariates,
         components=True,
     )
-    components = found.loc[:, "subject":"residual"]  # type: ignore[misc]
+    components = found.loc[:, "subject":"residual"]
     return {
         f"{feature}.{term_label(term)}": variance / row.sum()
         for feature, row in components.iterrows()

@@ -12,12 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from ..._types import Floats
+from ..reml.likelihood import NO_VARIANCE
 from .cells import CellSums
 from .sums import SubjectSums, applied, cross_products, dot
 
 Sums = SubjectSums | CellSums
-# Stands in for a rater variance of zero, which has no inverse.
-_NO_VARIANCE = 1e-40
 
 
 def _inner(matrices: Floats, other: Floats) -> Floats:
@@ -33,7 +32,7 @@ class StackedPoint:
         levels = np.arange(sums.levels)
         others = np.delete(np.arange(components.shape[-1]), [1] if sums.levels else [])
         self._absorbed = absorbed = sums.absorbed(components[:, others])
-        rater = np.maximum(components[:, 1], _NO_VARIANCE)  # Unused without raters.
+        rater = np.maximum(components[:, 1], NO_VARIANCE)  # Unused without raters.
         system = absorbed.gram[:, :-1, :-1].copy()
         system[:, levels, levels] += 1 / rater[:, None]
         self.kernel = np.zeros_like(absorbed.gram)
