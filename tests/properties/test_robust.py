@@ -109,6 +109,7 @@ def test_a_batch_large_enough_to_be_tabulated_gives_what_each_table_gives_alone(
     assert_allclose(found[:20], [robust(icc_port.icc(x)["ICC2"]) for x in stack[:20]], atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paired", [False, True])
 @fewer(20)
 @given(st.sampled_from(LAYOUTS).flatmap(skewed), seeds, usual_levels)
