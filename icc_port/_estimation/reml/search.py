@@ -26,6 +26,7 @@ TOLERANCE = 1e-6
 # Below this many operations an evaluation is cheap, and exact derivatives repay their cost.
 _CHEAP = 3e6
 _AVERAGE_INFORMATION_STEPS = 10
+_SHORT_STEP = 3e-3
 # The residual pauses here, where derivatives are still accurate, to see if any error is left.
 _PAUSE = 1e-7
 # With no more degrees of freedom than these, the criterion can have several minima.
@@ -131,9 +132,13 @@ class _Search:
 
     def run(self, start: Floats) -> Optimum:
         point, size, converged = Point(self._likelihood, start), np.inf, False
+        curvature, reusable = None, False
         for iterations in range(1, MAX_ITERATIONS + 1):
             self._exact |= iterations > _AVERAGE_INFORMATION_STEPS
-            curvature = self._curvature(point, near=size < 0.3)
+            # After a short step the exact curvature has hardly changed, and serves once more.
+            reused = reusable and size < _SHORT_STEP
+            curvature = curvature if reused else self._curvature(point, near=size < 0.3)
+            reusable = self._exact and not reused
             if curvature is None:
                 break
             step = bounded_step(curvature, point.score, self._lowest(point))
@@ -144,7 +149,7 @@ class _Search:
             if converged:
                 break
             better = self._descend(point, step)
-            if better is None and self._exact:
+            if better is None and reusable:
                 break
             self._exact |= better is None
             point = better or point
