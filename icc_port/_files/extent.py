@@ -13,7 +13,7 @@ from .grid.cells import EMPTY, MISSING, NUMBER, TEXT, Floats, Grid, Integers, Ma
 from .header import Top
 from .messages import listing, quote, row_listing
 from .statement import Proposal, spans
-from .summaries import DOUBTFUL, SURE, Rows, footer
+from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, Rows, footer
 from .table import rough_values
 
 # The chance that a subject has a label like "Mean", or one unlike all the others.
@@ -44,8 +44,8 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
     if height and len(body) > 2:
         _refuse_stacked_tables(grid, int(filled[start + height - 1]), body, proposal)
     doubts = []
-    for rows, what, chance in _summaries(grid, body) if len(body) > 2 else ():
-        if chance < SURE:
+    for rows, what, sure in _summaries(grid, body) if len(body) > 2 else ():
+        if sure:
             skipped = np.union1d(skipped, body[rows])
         else:
             doubts.append((grid.rows[body[rows]], " ".join(texts(grid, body[rows[0]])), what))
@@ -138,69 +138,60 @@ def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: P
 def label_priors(labels: list[str]) -> Floats:
     """For each distinct label, the rough chance that it is a subject's or a rater's."""
     priors = np.ones(len(labels))
-    bare = [
-        i
-        for i, label in enumerate(labels)
-        if not (label[-1:].isdigit() or (label[:1].isdigit() and "%" not in label))
-    ]
-    odd = len(bare) <= 0.6 * len(labels) and len(bare) <= 12
-    for i in bare[-1000:]:
-        if vocabulary.is_summary_label(labels[i]):
+    worded = [i for i, label in enumerate(labels) if not label[-1:].isdigit()]
+    worded = [i for i in worded if not labels[i][:1].isdigit() or "%" in labels[i]]
+    rare = len(worded) <= min(0.6 * len(labels), MOST_FOOTER_ROWS)
+    for i in worded[-1000:]:
+        odd = rare and not re.search(r"\d$|\d[^%]", labels[i])
+        short = vocabulary.may_be_summary(labels[i])
+        if vocabulary.is_summary_label(labels[i]) or (odd and short):
             priors[i] = _WORDED
-        elif vocabulary.may_be_summary(labels[i]) or (odd and not re.search(r"\d", labels[i])):
+        elif odd or short:
             priors[i] = _ODD
     return priors
 
 
-def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, float]]:
-    """Rows that may summarise others, what they show, and their chance of being ratings."""
+def _label_columns(grid: Grid, codes: Integers) -> Iterator[tuple[Integers, Floats]]:
+    """The first columns that hold labels, each as a factor with the priors of its levels."""
+    for place, column in enumerate(codes.T[:_MOST_LABEL_COLUMNS]):
+        worded = np.mean(grid.cells.kind[column] == TEXT)
+        # Further right, a stray word among numbers is a bad score.
+        if worded > (0.5 if place > 1 else 0):
+            ids, distinct = pd.factorize(column)
+            priors = label_priors(grid.cells.text[distinct].tolist())
+            priors[grid.cells.kind[distinct] != TEXT] = 1
+            yield ids, np.where((priors == _ODD) & (place > 0 and worded < 0.5), 1, priors)
+
+
+def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool]]:
+    """Rows that may summarise others, what they show, and whether that is sure."""
     codes = grid.codes[body]
     codes = codes[:, codes.any(axis=0)]
     values = rough_values(grid.cells, codes)
     values[np.isin(values, grid.cells.missing_codes)] = np.nan
-    priors, labels, unsure = np.ones(len(body)), [], None
-    for place, column in enumerate(codes.T[:_MOST_LABEL_COLUMNS]):
-        kind = grid.cells.kind[column]
-        # Further right, a stray word among numbers is a bad score.
-        if (TEXT in kind and place < 2) or np.mean(kind == TEXT) > 0.5:
-            ids, distinct = pd.factorize(column)
-            chances = label_priors(grid.cells.text[distinct].tolist())
-            chances[grid.cells.kind[distinct] != TEXT] = 1
-            if place and np.mean(kind == NUMBER) > 0.5:
-                chances[chances == _ODD] = 1
-            labels.append((ids, chances))
-            priors = np.minimum(priors, chances[ids])
-    if np.mean(codes[:, 0] > 0) > 0.7:
-        priors[(codes[:, 0] == 0) & (priors == 1)] = _ODD
-    end, what, chance = footer(values, priors)
+    labels, blank = list(_label_columns(grid, codes)), codes[:, 0] == 0
+    priors = np.where(blank & (blank.mean() < 0.3), _ODD, 1)
+    priors = np.min([priors, *(chances[ids] for ids, chances in labels)], axis=0)
+    end, shown, odds = footer(values, priors)
+    last = np.arange(end, len(body))
     # The last rater's rows, in a long table, are of subjects who have rows above.
-    if chance < 1 and np.all(priors[end:] == 1) and codes[end, 0] in codes[:end, 0] and labels:
-        chance = 1
-    if chance < SURE:
-        yield np.arange(end, len(body)), what, chance
-        codes, values, priors = codes[:end], values[:end], priors[:end]
-    elif chance < DOUBTFUL and np.all(priors[end:] == 1):
-        yield np.arange(end, len(body)), what, chance
-    elif chance < DOUBTFUL:
-        unsure = np.arange(end, len(body)), what, chance
+    if labels and last.size and priors[last].min() == 1 and codes[end, 0] in codes[:end, 0]:
+        odds = 1
+    if odds < SURE:
+        yield last, shown, True
+        codes, values, priors, odds = codes[:end], values[:end], priors[:end], 1
     for ids, chances in labels:
         ids = ids[: len(codes)]
-        last = [len(chances) - 1] if 2 < len(chances) <= len(ids) / 4 else []
-        for label in dict.fromkeys([*np.flatnonzero(chances < 1)[:_MOST_COMPARED], *last]):
-            rows, prior = np.flatnonzero(ids == label), chances[label]
-            if rows.size:
-                what, chance = _summarised(rows, codes, values, (ids != label) & (priors == 1))
-                # A word among numbered subjects is odd enough at the very end.
-                lone = prior == _ODD and rows[0] == len(ids) - 1 and np.sum(chances < 1) == 1
-                if what and chance * prior < SURE:
-                    unsure = None if unsure and unsure[0][0] in rows else unsure
-                    yield rows, what, 0
-                elif unsure and rows[0] in unsure[0]:
-                    continue
-                elif prior == _WORDED or (lone and what) or chance * prior < DOUBTFUL:
-                    yield rows, what or "summary", DOUBTFUL
-    if unsure:
-        yield unsure
+        final = [len(chances) - 1] if 2 < len(chances) <= len(ids) / 4 else []
+        for label in dict.fromkeys([*np.flatnonzero(chances < 1)[:_MOST_COMPARED], *final]):
+            rows = np.flatnonzero(ids == label)
+            what, chance = _summarised(rows, codes, values, (ids != label) & (priors == 1))
+            sure = bool(what) and chance * chances[label] < SURE
+            if rows.size and chance * chances[label] < DOUBTFUL:
+                odds = 1 if rows[-1] >= end else odds
+                yield rows, what or "summary", sure
+    if odds < DOUBTFUL or (odds <= 5 * _ODD and priors[end] < 1 and shown in ("mean", "summary")):
+        yield last, shown, False
 
 
 def _summarised(
@@ -216,22 +207,18 @@ def _summarised(
         found[:, place] = np.nan
         return found
 
-    references: list[Callable[[int], Floats]] = [
-        block,
-        *[lambda row: values[ordinary]] * (len(rows) < 3),
-    ]
+    references: list[Callable[[int], Floats]] = [block]
+    references += [lambda _: values[ordinary]] if len(rows) < 3 else []
     references += [partial(alike, place) for place in range(codes.shape[1])[:_MOST_LABEL_COLUMNS]]
-    best = "", 1.0
+    found = [("", 1.0)]
     for reference in references:
-        chances: dict[str, float] | None = None
-        for row in rows[:_MOST_COMPARED]:
-            found = Rows(others).chances(values[row]) if len(others := reference(row)) > 1 else {}
-            chances = (
-                found
-                if chances is None
-                else {k: p * found[k] for k, p in chances.items() if k in found}
-            )
+        chances: dict[str, float] = {}
+        for count, row in enumerate(rows[:_MOST_COMPARED]):
+            fits = Rows(others).chances(values[row]) if len(others := reference(row)) > 1 else {}
+            chances = {
+                k: p * chances.get(k, 1) for k, p in fits.items() if k in chances or not count
+            }
             if not chances:
                 break
-        best = min([*(chances or {}).items(), best], key=lambda pair: pair[1])
-    return best
+        found += chances.items()
+    return min(found[::-1], key=lambda pair: pair[1])

@@ -26,13 +26,19 @@ _READINGS = {
 }
 
 
+def _numbers_trials(column: Column) -> bool:
+    return words.is_trial(column.name) or words.is_date(column.name)
+
+
 class _Facet:
     def __init__(self, ids: Integers, labels: list[str], column: Column | None = None) -> None:
         self.ids, self.column, self.effect = ids, column, Effect()
         name = column.name if column else ""
         self.title = quote(name) if column else f"of {listing(labels)}"
         self.is_rater = words.is_rater(name) or all(map(words.one_rater, labels))
-        self.is_trial = words.is_trial(name) or all(map(words.one_trial, labels))
+        self.is_trial = bool(column and _numbers_trials(column)) or all(
+            map(words.one_trial, labels)
+        )
         self.is_occasion = words.is_occasion(name) or all(map(words.one_occasion, labels))
         self.counts = all(label[-1:].isdigit() for label in labels)
 
@@ -49,13 +55,14 @@ class _Facet:
         size = 0 if self.idle else self.effect.of_total
         return not self.is_rater, self.is_trial, self.vast, self.idle, self.is_occasion, size
 
-    def surely_replicates(self, rater_is_known: bool) -> bool:
+    def surely_replicates(self, rater: "_Facet", rater_is_known: bool) -> bool:
         column = self.column
         if self.is_trial:
             return bool(column) or not self.effect.strong
         if column and not (self.is_rater or self.is_occasion):
-            bare = column.numeric and (column.unique or not words.is_subject(column.name))
-            return rater_is_known and self.idle and bare
+            alike = bool(rater.column) and self.effect.pvalue > 0.02 and self.effect.share < 0.2
+            bare = words.subject_rank(column.name) >= words.BARE_ID
+            return rater_is_known and bare and (self.idle if column.numeric else alike)
         return rater_is_known and self.is_occasion and not self.effect.strong
 
 
@@ -81,7 +88,7 @@ class Facets:
         parts = name_parts([column.name for column in self.scored]) if guessed else None
         if self._mere_groups(tellers):
             return self._again()
-        if not parts and all(words.is_trial(column.name) for column in tellers):
+        if not parts and all(map(_numbers_trials, tellers)):
             return
         facets = self._facets(tellers, parts)
         for facet in facets:
@@ -178,7 +185,7 @@ class Facets:
         rater = min(candidates, key=_Facet.unlike_raters)
         known = rater.is_rater or len(candidates) == 1 or (rater.counts and not rater.column)
         parts = [facet for facet in facets if not facet.column]
-        unsure = [f for f in facets if f is not rater and not f.surely_replicates(known)]
+        unsure = [f for f in facets if f is not rater and not f.surely_replicates(rater, known)]
         # Columns side by side are trials of a rater in the rows only if they are numbered.
         odd = [
             f for f in unsure if f.effect.strong or (rater.column and not (f.column or f.counts))

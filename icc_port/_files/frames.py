@@ -48,8 +48,11 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
 
     several = bool(statement.score) and not (paired or statement.transpose)
     groups = joined(*(c.ids for c in roles["by"])) if roles["by"] else None
+    codes = statement.missing_values
     scales = [[column] for column in scored] if statement.several else [scored]
-    values = np.hstack([_numbers(table, columns, statement, groups) for columns in scales])
+    values = np.hstack(
+        [to_numbers(table, columns, statement.decimal, groups, codes) for columns in scales]
+    )
     for column, role in keys.items():
         require_labels(column, ~np.isnan(values).all(axis=1), role.replace("by", "group"))
     found = to_labels(list(keys), table.notes, alone_is_key=not several)
@@ -90,8 +93,8 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
     if paired:
         for column, scores in zip(roles["rater"], values.T, strict=True):
             require_labels(column, ~np.isnan(scores), "rater")
-        codes = np.column_stack([c.codes for c in roles["rater"]]).ravel()
-        stacked = replace(roles["rater"][0], codes=codes, rows=rows.to_numpy())
+        cells = np.column_stack([c.codes for c in roles["rater"]]).ravel()
+        stacked = replace(roles["rater"][0], codes=cells, rows=rows.to_numpy())
         rater = [pd.Series(to_labels([stacked], table.notes)[0])]
     taken = {*labels}
     for role, part in (("subject", subject), ("rater", rater), ("measure", by)):
@@ -123,14 +126,6 @@ def _rating_rows(
         f"Skipped {row_listing(scores[0].rows[~keep])} for lack of a label and a score."
     )
     return {c: replace(c, codes=c.codes[keep], rows=c.rows[keep]) for c in table.columns}
-
-
-def _numbers(
-    table: Table, columns: list[Column], statement: Statement, groups: Any = None
-) -> Floats:
-    values = to_numbers(table, columns, statement.decimal, groups)
-    codes = pd.to_numeric(pd.Series(statement.missing_values, dtype=object), errors="coerce")
-    return np.where(np.isin(values, codes), np.nan, values)
 
 
 def _as_one(labels: list["pd.Series[Any]"]) -> "pd.Series[Any]":
@@ -211,7 +206,12 @@ def for_model(
     kept = _rating_rows(table, groups, scores or table.columns)
     numbers = [*scores, *filter(_plain_numbers, fixed)]
     factors = [kept[c] for c in dict.fromkeys([*groups, *fixed]) if c not in numbers]
-    ready: dict[str, Any] = {c.name: _numbers(table, [kept[c]], statement)[:, 0] for c in numbers}
+    ready: dict[str, Any] = {
+        c.name: to_numbers(table, [kept[c]], statement.decimal, None, statement.missing_values)[
+            :, 0
+        ]
+        for c in numbers
+    }
     for column, found in zip(factors, to_labels(factors, table.notes), strict=True):
         note_rare_labels(found, column.name, table.notes)
         ready[column.name] = np.asarray(found)

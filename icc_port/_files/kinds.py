@@ -32,6 +32,10 @@ def is_index(column: Column) -> bool:
     return bare and column.numeric and column.unique
 
 
+def _even(column: Column) -> bool:
+    return column.recurs and bool(np.ptp(np.bincount(column.ids)) == 0)
+
+
 def keys(columns: Sequence[Column], chance: float = 0.01) -> set[Column]:
     """The columns that, crossed with another, tell the rows apart."""
     pairs = combinations([column for column in columns if column.recurs][:_MOST_PAIRED], 2)
@@ -68,8 +72,7 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
             earlier = [c for c in everything if c.position < column.position]
             plain = " " not in words.words(name) and not panel.off_scale(numeric.index(column))
             rival = plain and any(words.is_subject(c.name) and c.unique for c in earlier)
-            even = column.recurs and np.ptp(np.bincount(column.ids)) == 0
-            ordered = first or even or in_blocks(values) or counts_rows(values)
+            ordered = first or _even(column) or in_blocks(values) or counts_rows(values)
             return ordered or (column.whole and (bool(scores) or (free_of_scores and not rival)))
         if column in scores or not column.whole:
             return False
@@ -77,6 +80,7 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
             return bool(scores) or (free_of_scores and not words.is_rater(name))
         counts = counts_rows(values) and (len(values) > 5 or (first and len(numeric) > 2))
         index = first and is_index(column) and any(c.named for c in free)
+        counts = counts or (bool(scores) and _even(column))
         return counts or index or (column in numeric[:2] and free_of_scores and in_blocks(values))
 
     measures = [column for column in numeric if not labels(column)]

@@ -148,7 +148,7 @@ class Panel:
         fits = [derivation(own, self.values[:, base]) for base in bases if len(base) > 1]
         what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))
         name = self.names[i]
-        worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.05)
+        worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
         if what and (chance < SURE or worded):
             return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
         if chance < 0.01 and not after and what.endswith("mean"):

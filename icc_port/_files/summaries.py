@@ -64,7 +64,8 @@ class Rows:
         found = {}
         for name, exact in self.statistics.items():
             fits = np.abs(shown - exact[filled]) <= within + 1e-9 * np.abs(shown)
-            if fits.sum() > len(fits) / 2:
+            # A whole number is near several statistics, so it must fit in every column.
+            if fits.sum() > (len(fits) / 2 if within < 0.5 else max(len(fits) - 1, 0)):
                 # Scores tie with each other, and agreeing raters do so together.
                 ties = name in ("minimum", "maximum", "median", "range")
                 best = np.sort(each[fits])[:3]

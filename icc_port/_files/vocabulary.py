@@ -35,6 +35,7 @@ may_be_score = _named(
 )
 is_replicate = _named(f"(?:{_REPLICATE}){_LABEL}")
 is_trial = _named(f"(?:{_REPLICATE}|trial|run){_LABEL}|redcap repeat instance")
+is_date = _named("date|timestamp")
 is_occasion = _named(f"(?:{_OCCASION}){_LABEL}|date|timestamp")
 # These three fit the names of a numbered series, such as R1 or Trial 2.
 one_rater = _named(rf"(?:.+ )?(?:(?:{_RATER}) ?(?:\d+|\b[a-z])|(?:r|j|obs) ?\d+)(?: .+)?")
