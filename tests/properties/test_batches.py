@@ -108,7 +108,7 @@ any_data_methods = st.sampled_from([None, "mls", "robust", "reml_f", "beta"])
 
 
 @pytest.mark.parametrize("replicates", [1, 2])
-@fewer(3)
+@fewer(5)
 @given(data=st.data(), method=any_data_methods, null=st.sampled_from([0, 0.4]))
 def test_each_feature_may_have_its_own_gaps(replicates, data, method, null):
     stack = data.draw(gappy_stacks(replicates))

@@ -184,6 +184,14 @@ def test_a_sparse_frame_is_never_made_dense():
     assert result["estimate"][0] == pytest.approx(expected, rel=1e-6)  # REML's stopping rule.
 
 
+def test_of_two_minima_the_lower_is_found():
+    """From rough moment estimates, a search ends at a subject variance of 0."""
+    data = pd.read_csv("tests/cases/two_minima.csv")
+    many = icc_port.icc_many(data, subject="subject", rater="rater", components=True)
+    for found in (many.loc["y", "subject":"residual"], icc_port.icc(data, **COLUMNS).components):
+        assert_allclose(found.astype(float), [3.752, 0, 1.407], atol=5e-4)  # lme4's, as printed.
+
+
 def test_components_are_the_mean_squares_solved():
     n, d = np.shape(B)
     anova = Anova.of(np.array(B, float))

@@ -10,7 +10,7 @@ from ..anova import Groups, without_rounding
 from ..evidence import Information
 from ..fit import ONE_WAY, Fit
 from ..reml.equivalent import equivalent_strata
-from ..reml.search import FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF
+from ..reml.search import FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF, small_and_sparse
 from ..reml.steps import covariance_from, newton_curvature
 from ..strata import Strata
 from ..studies import REPLICATED, TWO_WAY
@@ -151,15 +151,26 @@ class _Freedom:
     rater: Floats
     interaction: Floats
     within_cells: Floats
+    fixed: int
 
     @classmethod
     def of(cls, tables: Tables, fixed: int, one_way: bool) -> "_Freedom":
         subjects, ratings = np.count_nonzero(tables.sizes, axis=-1), tables.sizes.sum(axis=-1)
         if one_way:
-            return cls(subjects - fixed, 0 * ratings, ratings - subjects, 0 * ratings)
+            return cls(subjects - fixed, 0 * ratings, ratings - subjects, 0 * ratings, fixed)
         filled = tables.seen.any(axis=1)
         raters, cells = filled.any(axis=-1).sum(axis=-1), np.count_nonzero(filled, axis=(1, 2))
-        return cls(subjects - fixed, raters - 1.0, cells - subjects - raters + 1.0, ratings - cells)
+        interaction = cells - subjects - raters + 1.0
+        return cls(subjects - fixed, raters - 1.0, interaction, ratings - cells, fixed)
+
+    def may_have_several_minima(self, names: tuple[str, ...]) -> Flags:
+        """By the rules of the single fit."""
+        df = self.subject + self.rater + self.interaction + self.within_cells
+        residual_df = self.within_cells if names == REPLICATED else self.interaction
+        small: Flags = (df <= FEW_DF_PER_COMPONENT * len(names)) | (residual_df <= FEW_RESIDUAL_DF)
+        if names == TWO_WAY:
+            small |= small_and_sparse(df + self.fixed, self.subject + self.fixed, self.rater + 1)
+        return small
 
 
 def _estimable(tables: Tables, free: _Freedom, names: tuple[str, ...], basis: Floats) -> Flags:
@@ -206,9 +217,7 @@ def fit_stack(
         stack = stack.take(settled)
         sums = _sums(stack, names, basis)
         start = sums.moment_estimates(free.rater[settled])
-        small = stack.sizes.sum(axis=-1) - basis.shape[1] <= FEW_DF_PER_COMPONENT * len(names)
-        residual_df = free.within_cells if names == REPLICATED else free.interaction
-        small |= residual_df[settled] <= FEW_RESIDUAL_DF
+        small = free.may_have_several_minima(names)[settled]
         try:
             shares = minimise(sums, start[:, ::2] if one_way else start, small)
         except np.linalg.LinAlgError:
