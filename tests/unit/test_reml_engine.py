@@ -92,7 +92,7 @@ def test_fixed_effects_are_generalised_least_squares(design):
 def test_the_short_two_way_search_ends_at_the_minimum_or_declines(terms):
     outcomes = set()
     for seed, variances in enumerate(product([0, 0.1, 4, 1e3, 1e7], [0, 0.1, 4, 1e3], [1])):
-        levels = {"subject": 12, "rater": 4, "trial": 1 + seed % 2}
+        levels = {"subject": 20, "rater": 4, "trial": 1 + seed % 2}
         data = simulate(levels, terms, seed, np.array(variances), missing=0.2)
         data["y"] = (data["y"] - data["y"].mean()) / data["y"].std()
         design = random_design(*(Term((t,), pd.factorize(data[t])[0]) for t in terms))
