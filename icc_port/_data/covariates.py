@@ -67,7 +67,7 @@ def _text_doubts(column: "pd.Series[Any]", labels: Any) -> list[Doubt]:
     if pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").notna().mean() <= 0.5:
         return []
     cause = (
-        f"Covariate {column.name!r} holds numbers as text, such as {listing(map(str, labels), 3)}, so it was "
+        f"Covariate {column.name!r} holds numbers as text, such as {str(labels[0])!r}, so it was "
         f"taken as a factor with {len(labels)} levels."
     )
     remedy = 'Convert it to numbers, or to say that it is a factor use astype("category").'
