@@ -115,7 +115,8 @@ def build(directory: Path, *, use_r: bool) -> tuple[str, list[str]]:
         "## Against R packages",
         _results(rows, sources, third_party=True),
         "## Against our own R code",
-        "None of the packages above has these. The code in `reference/r/` is ours, and uses R's "
+        "These cover methods, designs and options that the packages lack. "
+        "The code in `reference/r/` is ours, and uses R's "
         "quantiles, root finder and dense matrices.\n"
         "Agreement shows that the formulas are computed correctly, but not that we read the "
         "papers correctly: `python -m reference papers` tests that.\n"
