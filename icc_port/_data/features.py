@@ -43,6 +43,8 @@ def _check_array(dtype: Any, shape: tuple[int, ...]) -> None:
 
 def _axis_doubts(stack: FeatureStack) -> list[Doubt]:
     count, (n, d, m) = len(stack.labels), stack.layout.shape
+    if count < 2:  # An axis of one was put there on purpose.
+        return []
     features_last = d > max(count, n, _MANY_RATERS)
     if not (features_last or (n <= _FEW_SUBJECTS and d > max(2 * n, 7)) or m > _MANY_REPLICATES):
         return []

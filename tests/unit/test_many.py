@@ -227,7 +227,7 @@ def test_misplaced_axes_are_doubted(shape):
         icc_port.icc_many(np.random.default_rng(0).normal(size=shape), estimates_only=True)
 
 
-@pytest.mark.parametrize("shape", [(500, 20, 2), (2, 500, 3), (200, 10, 30), (3, 20, 25, 2)])
+@pytest.mark.parametrize("shape", [(500, 20, 2), (2, 500, 3), (1, 2, 8), (200, 10, 30), (3, 20, 25, 2)])
 def test_likely_axes_are_not(shape):
     result = icc_port.icc_many(np.random.default_rng(0).normal(size=shape), estimates_only=True)
     assert len(result) == shape[0]
