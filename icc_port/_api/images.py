@@ -21,6 +21,7 @@ from .._options import as_list, check_number, counted
 from .._results.coefficient import Psi
 from .._results.map_files import destinations
 from .._results.maps import ImageMaps
+from .._results.text import percent
 from .._simulation.workers import check_jobs, progress_bar
 from .many import icc_many
 
@@ -150,7 +151,9 @@ def icc_images(
         results = analyse(array_stack(voxels), n_jobs=n_jobs, progress=progress)
 
     size = " × ".join(map(str, grid.shape))
-    sample = f"{_sample(scans)}; {inside.sum():,} of {size} voxels"
+    sample = (
+        f"{_sample(scans)}; {inside.sum():,} of {size} voxels; {percent(confidence_level)} limits"
+    )
     notes = [*scans.notes, *(f"Took voxels of {code:g} as missing." for code in missing)]
     if roles.covariates:
         notes.append(f"Adjusted for {', '.join(map(str, roles.covariates))}.")

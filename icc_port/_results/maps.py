@@ -77,6 +77,7 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
         if name not in self:
             raise _NoSuchMap(f"There is no map {name!r}. Use one of {listing(self)}.")
         column = self._voxels[name]
+        values: np.ndarray[Any, Any]
         if name == "status":
             values, outside = (column.cat.codes.to_numpy() + 1).astype(np.uint8), 0.0
         else:

@@ -68,7 +68,7 @@ class _Profile:
             (np.log(inflation) @ self._subjects)[:, None]
             + np.log(pivots[..., :-1]).sum(axis=-1)
             + self._raters * np.log(rater_ratio)
-            + self._df * np.log(2 * np.pi * np.e * residual)
+            + self._df * np.log(2 * math.pi * math.e * residual)
         )
         return np.array([criterion, residual])
 
