@@ -76,10 +76,14 @@ def _different_raters(data: Dataset) -> Values:
     }
 
 
+def _counted_rightly(data: Dataset) -> bool:
+    """With fewer ratings than cells irrICC counts the cells: see the known differences."""
+    return on.balanced(data) or on.replicated(data)
+
+
 def _model_comparisons(model: _Model) -> Iterator[Comparison]:
     title = f"`gwet`, model {model.number}{'' if model.interaction else ' without interaction'}"
-    # Without the interaction irrICC counts empty cells as ratings: see the known differences.
-    data = on.replicated if model.interaction else on.balanced
+    data = on.replicated if model.interaction else _counted_rightly
     r = f"unlist({model.function('icc')}.fn(d))"
     parts = f"(function(all) all[startsWith(names(all), 'sig2')])({r})"
     yield Comparison(
