@@ -47,11 +47,11 @@ def coefficients_of(
     }
 
 
-def _different_raters(consistency: Source, q: float, k: float) -> Source:
+def different_raters(two_way: Source, q: float, k: float) -> Source:
     """R has no interval for ICC(Q,k) to match, so it gets the one that holds its coverage."""
-    ratio = different_raters_ratio(len(consistency.fit.names), q, k)
-    method = "mls" if q else None
-    return replace(consistency, ratio=ratio, kind=DIFFERENT_RATERS.kind, preferred_method=method)
+    ratio = different_raters_ratio(len(two_way.fit.names), q, k)
+    method = "mls" if q else two_way.preferred_method
+    return replace(two_way, ratio=ratio, kind=DIFFERENT_RATERS.kind, preferred_method=method)
 
 
 def _estimate(source: Source, k: float = 1) -> float:
@@ -79,7 +79,7 @@ def study_of(
         kinds += ["intra-rater", FIXED_INTRA.kind] if two_way.names == studies.REPLICATED else []
         sources |= {kind: source_of(kind, two_way, sample, said, scrutiny) for kind in kinds}
         q = 0.0 if ratings is None else non_overlap(ratings)
-        mean = _different_raters(sources["consistency"], q, raters_per_subject)
+        mean = different_raters(sources["consistency"], q, raters_per_subject)
         sources[mean.kind] = mean
         if q:
             note = notes.different_raters_note(_estimate(mean, raters_per_subject), q)

@@ -11,12 +11,13 @@ from .._data.ratings import Missing, Ratings, as_ratings
 from .._errors import IccError
 from .._estimation import studies
 from .._estimation.gwet import fixed_raters, random_raters
-from .._estimation.ratios import FORMS, GWET_FORMS
+from .._estimation.overlap import non_overlap
+from .._estimation.ratios import DIFFERENT_RATERS, FORMS, GWET_FORMS
 from .._options import check_choice
 from .._results import notes
 from .._results.doubts import Scrutiny
 from .._results.study import Study
-from .assembly import coefficients_of, sample_of, source_of
+from .assembly import coefficients_of, different_raters, sample_of, source_of
 
 MODELS = ("1A", "1B", "2", "3")
 _RATER_BIAS = {
@@ -27,7 +28,7 @@ _RATER_BIAS = {
 }
 _OWN_DEFINITION = (
     "With the interaction, Gwet's model 3 shares the variance out in its own way, so its ICCs "
-    "differ a little from those of icc()."
+    "differ from those of icc()."
 )
 
 
@@ -52,20 +53,29 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     crossed = ratings.replicated and interaction is not False
     fits = (random_raters if model == "2" else fixed_raters)(ratings, interaction=crossed)
     fit, sample = fits.counted, sample_of(ratings)
-    said = (*ratings.notes, _RATER_BIAS[model], *notes.component_notes(fits.printed))
+    gaps = notes.gap_notes(ratings, raters_fixed=model == "3")
+    said = (*ratings.notes, _RATER_BIAS[model], *gaps, *notes.component_notes(fits.printed))
     said += (_OWN_DEFINITION,) if model == "3" and crossed else ()
     ratios = {"agreement" if model == "2" else "consistency": fits.inter}
     if ratings.replicated or interaction is not None:
         ratios["intra-rater"] = fits.intra
-    scrutiny = Scrutiny(fit, ratings=ratings, is_study=True)
+    scrutiny = Scrutiny(fits.printed, ratings=ratings, is_study=True)
     method = None if fit.evidence.balanced else "mls"
     sources = {
         kind: replace(source_of(kind, fit, sample, said, scrutiny, ratio), preferred_method=method)
         for kind, ratio in ratios.items()
     }
-    k = dict.fromkeys(sources, studies.raters_per_subject(ratings))
+    q, raters = non_overlap(ratings), studies.raters_per_subject(ratings)
+    if model == "2":
+        sources[DIFFERENT_RATERS.kind] = different_raters(sources["agreement"], q, raters)
+    elif q:
+        note = notes.different_raters_note(None, q)
+        sources["consistency"] = replace(sources["consistency"], notes_on_mean=(note,))
+    k = dict.fromkeys(sources, raters)
+    by_name = coefficients_of({DIFFERENT_RATERS.name: DIFFERENT_RATERS}, sources, k)
+    found, shown = coefficients_of(FORMS, sources, k), tuple(by_name) if q else ()
     again = partial(_two_factor, model=model, interaction=interaction)
-    return Study(coefficients_of(FORMS, sources, k), fits.printed, sample, ratings, again)
+    return Study(found, fits.printed, sample, ratings, again, by_name, shown)
 
 
 def gwet(
@@ -90,7 +100,7 @@ def gwet(
         In 1A each subject has its own raters: it gives ``ICC(1A,1)`` and ``ICC(1A,k)``. In 1B each
         rater has their own subjects: it gives ``ICC(1B,1)`` and ``ICC(1B,k)``. In 2 the raters are
         a sample and in 3 they are fixed: these give ``ICC(2,1)`` or ``ICC(3,1)``, the average
-        form, and with replicates ``intra-rater``.
+        form, and with replicates ``intra-rater``. Model 2 has ``ICC(Q,k)`` too.
     interaction : bool, optional
         For models 2 and 3: whether subject by rater is a term. By default it is if there are
         replicates. With False there is an ``intra-rater`` form even without them, which then

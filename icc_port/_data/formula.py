@@ -68,13 +68,18 @@ def columns_in(tokens: Tokens) -> list[str]:
     return list(dict.fromkeys(token.text for token in tokens if token.kind == "column"))
 
 
+def quoted(name: str) -> str:
+    """A column's name as a formula needs it."""
+    return name if re.fullmatch(_NAME, name) else f"`{name}`"
+
+
 def spelled(tokens: Tokens) -> str:
     """The tokens as a formula again, for messages that the reader may copy from."""
     text, after_word = "", False
     for token in tokens:
         word = token.kind != "symbol"
-        quoted = token.kind == "column" and not re.fullmatch(_NAME, token.text)
-        text += " " * (word and after_word) + (f"`{token.text}`" if quoted else token.text)
+        text += " " * (word and after_word)
+        text += quoted(token.text) if token.kind == "column" else token.text
         after_word = word
     return text
 

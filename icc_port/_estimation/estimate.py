@@ -17,6 +17,11 @@ def holds_at_zero(fit: Fit) -> bool:
     return fit.estimator == "anova" and len(fit.names) == _WITH_REPLICATES
 
 
+def limits_from_reml(fit: Fit) -> bool:
+    """Whether the components are moment estimates, and the strata those of a REML fit."""
+    return fit.estimator != "reml" and not fit.evidence.balanced and fit.groups is None
+
+
 def counted_components(fit: Fit) -> Floats:
     return np.maximum(fit.components, 0) if holds_at_zero(fit) else fit.components
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._data.design import INTERCEPT, Design, Term, fixed_part, random_design
 from .._data.ratings import Ratings
 from .._errors import IccError
+from .._types import Floats
 from .fit import Fit, gather_evidence, with_units
 from .moments import fitting_constants, henderson_components
 from .ratios import form_ratio
@@ -38,12 +39,18 @@ def _fit(design: Design, ratings: Ratings) -> Fit:
     return with_units(fit, ratings.subject, ratings.subject_labels)
 
 
+def _without_rounding(components: Floats) -> Floats:
+    """What cancels but for rounding is zero, and not a negative variance."""
+    return np.where(np.abs(components) > 1e-10 * np.abs(components).sum(), components, 0.0)
+
+
 def random_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     """Model 2, by Henderson's method I."""
     raters = _raters(ratings, "2")
     design = two_way_design(ratings) if interaction else random_design(ratings.subject, raters)
     fit = _fit(design, ratings)
-    fit = replace(fit, components=henderson_components(design.terms, ratings.scores))
+    components = henderson_components(design.terms, ratings.scores)
+    fit = replace(fit, components=_without_rounding(components))
     inter, intra = (form_ratio(kind, len(fit.names)) for kind in ("agreement", "intra-rater"))
     return TwoFactorFit(fit, replace(fit, components=np.maximum(fit.components, 0)), inter, intra)
 
@@ -65,7 +72,7 @@ def fixed_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     to_gwet, inter, error = np.eye(len(components)), *np.eye(len(components))[[0, -1]]
     if interaction:
         to_gwet[0, 1], inter[1] = 1 / d, -1 / (d - 1)
-    printed, total = to_gwet @ components, np.ones(len(components))
+    printed, total = _without_rounding(to_gwet @ components), np.ones(len(components))
     return TwoFactorFit(
         replace(fit, components=printed),
         replace(fit, components=np.linalg.solve(to_gwet, np.maximum(printed, 0))),

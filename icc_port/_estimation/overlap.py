@@ -7,15 +7,18 @@ from .ratios import form_ratio
 from .strata import Ratio
 
 
+def is_crossed(ratings: Ratings) -> bool:
+    """Whether every rater, if any is named, scored every subject."""
+    rater = ratings.rater
+    return rater is None or ratings.cell.levels == ratings.subject.levels * rater.levels
+
+
 def non_overlap(ratings: Ratings) -> float:
     """q, the share of the rater variance that stays in the differences of subjects' means.
 
     It is 0 for a complete table, and 1/k when no two subjects share a rater.
     """
-    if (
-        ratings.rater is None
-        or ratings.cell.levels == ratings.subject.levels * ratings.rater.levels
-    ):
+    if ratings.rater is None or is_crossed(ratings):
         return 0.0
     subjects, raters = (ratings.cell.level_of(term) for term in (ratings.subject, ratings.rater))
     weights = 1 / np.bincount(subjects)

@@ -16,7 +16,7 @@ from .mls import mls_limits
 # The defaults and the recommended methods. The others are kept as their authors define them.
 _HOLD_THEIR_ESTIMATE = ("exact", "satterthwaite", "gwet", "mls", "robust")
 # A negative variance contradicts the model if it is this rare, and this share of the total.
-_RARE, _MATERIAL = 0.005, 0.05
+RARE, MATERIAL = 0.005, 0.05
 # The raters' variance, when their means happen to tie, is "significantly" negative on 1 df.
 _FEWEST_DF = 2.5
 
@@ -31,9 +31,9 @@ def contradicted(strata: Strata) -> Flags:
     """By study and component: whether it is clearly negative, which no variance can be."""
     components = strata.components
     total = np.maximum(components, 0).sum(axis=-1, keepdims=True)
-    found: Flags = (components < -_MATERIAL * total) & (strata.df > _FEWEST_DF)
+    found: Flags = (components < -MATERIAL * total) & (strata.df > _FEWEST_DF)
     for component in np.flatnonzero(found.reshape(-1, found.shape[-1]).any(axis=0)):
-        found[..., component] &= chance_of_so_little(strata, int(component)) < _RARE
+        found[..., component] &= chance_of_so_little(strata, int(component)) < RARE
     return found
 
 

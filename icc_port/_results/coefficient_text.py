@@ -3,6 +3,7 @@
 import re
 from typing import TYPE_CHECKING
 
+from .._estimation.estimate import limits_from_reml
 from .._intervals import table
 from . import notes, text
 from .values import Interval
@@ -30,7 +31,7 @@ def report(c: "Coefficient", interval: Interval, psi: "Psi") -> str:
     if interval.method == "trained_raters":
         least, most = table.psi_for([interval.method], psi)
         how += f" assuming a rater-to-error variance ratio of {least:g} to {most:g}"
-    how += " from the REML fit" if source.fit.henderson else ""
+    how += " from the REML fit" if limits_from_reml(source.fit) else ""
     if source.estimate < 0 and c.k == 1:
         how += f"; {text.fixed(source.estimate, 2)} before it was held at 0"
     label = f"{c.name}; " if c.name.startswith("ICC(") else ""

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from .._data.design import RESIDUAL, Design, crossing
 from .._errors import IccError
 from .._estimation.facets import Facets
 from .._estimation.strata import Ratio
@@ -33,6 +34,18 @@ def count_grid(counts: Any) -> dict[str, list[float]]:
             f"The counts make {size:,} designs; the limit is {MAX_DESIGNS:,}. Try fewer."
         )
     return grid
+
+
+def check_repeats(grid: Mapping[str, list[float]], design: Design | None) -> None:
+    """Without repeats the residual holds an interaction, which more repeats would not lessen."""
+    if design is None or max(grid.get(RESIDUAL, [1])) == 1:
+        return
+    if crossing(*design.terms).levels == design.size:
+        raise IccError(
+            f"counts asks for repeats, as {RESIDUAL!r}, but no score here was repeated under the "
+            "same conditions. The residual then holds the highest interaction too, which repeats "
+            f"do not lessen. Leave {RESIDUAL!r} out, or fit data with repeats."
+        )
 
 
 def decision_table(

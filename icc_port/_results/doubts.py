@@ -1,20 +1,26 @@
 """The doubts about a fit, each found once for a whole study."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
-from .._data.design import RESIDUAL
+from .._data.formula import quoted
 from .._data.ratings import Ratings
 from .._diagnostics.backwards import backwards_rater
 from .._diagnostics.growth import growing_error
+from .._diagnostics.interactions import omitted_interactions
 from .._diagnostics.shape import shape_doubts
 from .._doubts import Doubt
+from .._estimation.estimate import limits_from_reml
 from .._estimation.evidence import not_converged
 from .._estimation.fit import Fit
 from .._estimation.ratios import form_ratio
-from .._intervals.boundary import chance_of_so_little, contradicted
+from .._estimation.strata import clipped
+from .._intervals.boundary import MATERIAL, chance_of_so_little, contradicted
+from .._intervals.mls import mls_limits
 
 # Below this chance the whole 95% interval is negative, and would be printed as 0 to 0.
 _ALL_NEGATIVE = 0.025
@@ -34,35 +40,98 @@ def fit_doubts(fit: Fit) -> list[Doubt]:
     return doubts
 
 
-def missing_factor_doubts(fit: Fit, formula: str, first: int = 0) -> list[Doubt]:
-    """A clearly negative variance, from term `first` on: repeats share what the model lacks."""
-    if not fit.has_strata:
-        return []
-    negative = first + np.flatnonzero(contradicted(fit.strata)[first:])
-    if not len(negative):
-        return []
-    term, value = fit.names[negative[-1]], fit.strata.components[negative[-1]]
-    outer = term.partition(":")[0]
-    added = " + (1|occasion)" + (f" + (1|{outer}:occasion)" if outer != term else "")
+def _random_terms(terms: Iterable[Sequence[str]]) -> str:
+    return " + ".join(f"(1|{':'.join(map(quoted, factors))})" for factors in terms)
+
+
+def _with_occasion(formula: str, sharing: Iterable[Sequence[str]]) -> str:
+    """The advice to add a factor, and its interactions with the terms that may be `sharing` it."""
+    names = (f"occasion{number or ''}" for number in count())
+    new = next(name for name in names if name not in formula)
+    added = _random_terms([(new,), *((*factors, new) for factors in sharing)])
+    call = f'fit("{formula} + {added}", data)'
+    return f"give long data a column, say {new}, that names it, and use {call}."
+
+
+def _negative_doubt(fit: Fit, term: int, formula: str, outer: Sequence[Sequence[str]]) -> Doubt:
+    """`outer` are the terms that the negative one is nested in."""
+    name, value = fit.names[term], fit.strata.components[term]
+    if outer:
+        why = "The repeated scores share something that the model lacks, such as a day or session."
+        remedy = f"To allow for it, {_with_occasion(formula, outer)}"
+    else:
+        why = "The means of its levels are more alike than chance allows."
+        remedy = (
+            f"Check whether the scores were centred within each {name}, or some were reversed. If "
+            "they differ by something that the model lacks, such as a day, then "
+            f"{_with_occasion(formula, ())}"
+        )
     cause = (
-        f"The data contradict the model: they call for a negative {term} variance ({value:.3g}). "
-        "The repeated scores share something that the model lacks, such as a day or a session. "
-        "The estimates hold that variance at zero, and the intervals allow for both readings."
+        f"The data contradict the model: they call for a negative {name} variance ({value:.3g}). "
+        f"{why} The estimates hold that variance at zero; the intervals allow for both readings."
     )
-    remedy = f'Add a column, say occasion, that names it, and use fit("{formula}{added}", data).'
-    return [Doubt(_CONTRADICTED, cause, remedy)]
+    return Doubt(_CONTRADICTED, cause, remedy)
+
+
+def _formula_doubts(fit: Fit, formula: str) -> list[Doubt]:
+    """A variance that is clearly negative, and interactions that are clearly there."""
+    doubts, design = [], fit.design
+    if design is not None and len(negative := np.flatnonzero(contradicted(fit.strata))):
+        last = int(negative[-1])
+        holding = [k for k in np.flatnonzero(design.nesting[last, :-1]) if k != last]
+        doubts.append(
+            _negative_doubt(fit, last, formula, [design.terms[k].factors for k in holding])
+        )
+    if omitted := omitted_interactions(fit):
+        shares = ", ".join(f"{term.name} ({share:.0%} of the variance)" for term, share in omitted)
+        cause = (
+            f"The data show interaction that the formula leaves out: {shares}. It is taken to be "
+            "zero, so intervals are too narrow, and a mean score can look far too reliable."
+        )
+        added = _random_terms(term.factors for term, _ in omitted)
+        doubts.append(Doubt("omitted_interaction", cause, f'Use fit("{formula} + {added}", data).'))
+    return doubts
+
+
+def _repeats_doubts(fit: Fit) -> list[Doubt]:
+    """A clearly negative subject by rater variance."""
+    cells = len(fit.names) - 2
+    if fit.names[cells] != "subject:rater" or not contradicted(fit.strata)[cells]:
+        return []
+    mains = ("subject",), ("rater",)
+    formula = f"score ~ {_random_terms([*mains, ('subject', 'rater')])}"
+    return [_negative_doubt(fit, cells, formula, mains)]
+
+
+def _moment_doubts(fit: Fit) -> list[Doubt]:
+    """Gwet's model 2 with gaps, where rater and subject effects leak into each other's sums."""
+    if fit.estimator != "gwet" or not limits_from_reml(fit) or "rater" not in fit.names:
+        return []
+    for kind in "agreement", "consistency":
+        ratio = form_ratio(kind, len(fit.names))
+        by_moments = float(clipped(ratio.of(np.maximum(fit.components, 0))))
+        by_reml = float(clipped(ratio.of(fit.evidence.components)))
+        low, high = mls_limits(fit.strata, ratio, 0.05)
+        if not low <= by_moments <= high and abs(by_moments - by_reml) > MATERIAL:
+            cause = (
+                f"With these gaps Gwet's moment estimates are far from REML's: they put {kind} at "
+                f"{by_moments:.3f}, outside the 95% interval of REML's {by_reml:.3f}."
+            )
+            return [Doubt("noisy_moments", cause, "Use icc(), which is the more precise.")]
+    return []
 
 
 def _opposed_doubts(fit: Fit) -> list[Doubt]:
     strata = fit.strata
     if strata.components[0] >= 0 or chance_of_so_little(strata, 0) >= _ALL_NEGATIVE:
         return []
-    count, factor = len(fit.names), fit.names[0]
-    if "rater" in fit.names[1:]:
-        name, ratio = "ICC(C,1)", form_ratio("consistency", count)
+    size, factor = len(fit.names), fit.names[0]
+    ratio = form_ratio("consistency" if "rater" in fit.names[1:] else "one-way", size)
+    if fit.groups is None:
+        name = "ICC(C,1)"
         remedy = "Check whether a rater's scale is reversed, and recode it."
     else:
-        name, ratio = "the ICC", form_ratio("one-way", count)
+        name = "the ICC"
         remedy = (
             "If they come from raters or occasions that differ in level, name those in a column "
             f'and use fit("score ~ (1|{factor}) + (1|occasion)", data).'
@@ -83,17 +152,18 @@ class Scrutiny:
     given: tuple[Doubt, ...] = ()
     is_study: bool = False
     ratings: Ratings | None = None
+    formula: str | None = None
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         fit, ratings = self.fit, self.ratings
         found = [*(() if ratings is None else ratings.doubts), *self.given, *fit_doubts(fit)]
         if self.is_study:
-            terms = " + ".join(f"(1|{name})" for name in fit.names if name != RESIDUAL)
             backwards = None if ratings is None else backwards_rater(ratings)
             found += [backwards] if backwards else _opposed_doubts(fit)
-            if "subject:rater" in fit.names:
-                found += missing_factor_doubts(fit, f"score ~ {terms}", len(fit.names) - 2)
+            found += _repeats_doubts(fit) or _moment_doubts(fit)
+        if self.formula is not None:
+            found += _formula_doubts(fit, self.formula)
         found += shape_doubts(fit)
         if ratings is not None and (growth := growing_error(ratings)):
             found.append(growth)

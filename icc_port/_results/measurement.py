@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._diagnostics.variation import coefficient_of_variation
-from .._estimation.estimate import counted_components
+from .._estimation.estimate import counted_components, limits_from_reml
 from .._intervals.distributions import normal_upper
 from .._intervals.measurement_error import noise_limits
 from .._options import alpha_of
@@ -15,7 +15,7 @@ from .values import Interval, Measure
 
 def sem(source: Source, k: float, confidence_level: float, method: str | None) -> Measure:
     fit, ratio = source.fit, source.ratio
-    components = fit.evidence.components if fit.henderson else counted_components(fit)
+    components = fit.evidence.components if limits_from_reml(fit) else counted_components(fit)
     noise = components @ ratio.noise
     least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method)
     # A component held at zero can put the estimate beyond what the strata allow.

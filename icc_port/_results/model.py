@@ -26,8 +26,8 @@ from .._types import Floats
 from . import model_text, text
 from .anova_table import anova_table, components_series
 from .coefficient import Coefficient
-from .decision import count_grid, decision_table
-from .doubts import Scrutiny, missing_factor_doubts
+from .decision import check_repeats, count_grid, decision_table
+from .doubts import Scrutiny
 from .source import Source
 
 
@@ -188,7 +188,7 @@ class VarianceComponents(text.ShownAsSummary):
         """How reliable a mean score would be with other numbers of raters, tasks or occasions.
 
         G is for ranking the objects, and Phi for their absolute scores. An interaction that the
-        formula leaves out is taken to be zero.
+        formula leaves out is taken to be zero: `doubts` says if the data show it.
 
         Parameters
         ----------
@@ -233,6 +233,7 @@ class VarianceComponents(text.ShownAsSummary):
         grid = count_grid(counts)
         held = [] if fixed is None else as_list(fixed)
         facets = facets_of(*self._structure(), objects, grid, held, nested or {})
+        check_repeats(grid, self._fit.design)
         fit = self._fit_with_units(units, facets.ratios({})[0])
         coefficient_of = partial(self._coefficient, fit)
         table = decision_table(
@@ -401,12 +402,8 @@ class Model(VarianceComponents):
         """Whether the search reached the optimum. If not, `doubts` says so."""
         return self.optimizer.converged
 
-    @cached_property
-    def _given_doubts(self) -> tuple[Doubt, ...]:
-        return *self._input_doubts, *missing_factor_doubts(self._fit, self.formula)
-
     def _scrutiny(self, fit: Fit) -> Scrutiny:
-        return Scrutiny(fit, self._given_doubts)
+        return Scrutiny(fit, self._input_doubts, formula=self.formula)
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:

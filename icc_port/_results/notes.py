@@ -5,8 +5,9 @@ import numpy as np
 from .._arrays import quotient
 from .._data.ratings import Ratings
 from .._estimation.anova import Groups
-from .._estimation.estimate import counted_components, estimate_of, holds_at_zero
+from .._estimation.estimate import counted_components, estimate_of, holds_at_zero, limits_from_reml
 from .._estimation.fit import Fit
+from .._estimation.overlap import is_crossed
 from .._estimation.strata import Ratio
 from .._estimation.studies import has_rater_effect
 from .._intervals.generic import ZERO_ICC
@@ -40,16 +41,22 @@ def design_notes(ratings: Ratings) -> list[str]:
             f"Repeated scores in {repeated} are modelled as replicates. The one-way forms treat "
             "them as independent ratings."
         )
-    if ratings.cell.levels < ratings.subject.levels * ratings.rater.levels:
+    return [*notes, *gap_notes(ratings)]
+
+
+def gap_notes(ratings: Ratings, *, raters_fixed: bool = False) -> list[str]:
+    if is_crossed(ratings):
+        return []
+    notes = [
+        "Not every rater scored every subject. All ratings are used, which assumes that "
+        "they are missing at random. k is the harmonic mean of raters per subject."
+    ]
+    if (sets := _linked_sets(ratings)) > 1:
+        fate = "all put down to the raters" if raters_fixed else "shared out by the model"
         notes.append(
-            "Not every rater scored every subject. All ratings are used, which assumes that "
-            "they are missing at random. k is the harmonic mean of raters per subject."
+            f"The raters form {sets} sets with no subject in common. Differences between the "
+            f"sets are {fate}, not observed."
         )
-        if (sets := _linked_sets(ratings)) > 1:
-            notes.append(
-                f"The raters form {sets} sets with no subject in common. Differences between the "
-                "sets are shared out by the model, not observed."
-            )
     return notes
 
 
@@ -66,10 +73,11 @@ def component_notes(fit: Fit) -> list[str]:
             notes.append(f"{the} {name} variance is estimated as negative ({value:.3g}). {fate}")
         elif value == 0 and name != fit.names[-1] and fit.estimator == "reml":
             notes.append(f"{the} {name} variance is estimated at zero, its boundary.")
-    if fit.henderson:
+    if limits_from_reml(fit):
+        method = "I" if "rater" in fit.names else "III"
         notes.append(
-            "The components are Henderson's method I estimates. Intervals, tests and the SEM use "
-            "the REML fit, because Henderson's sums of squares are not chi-square."
+            f"The components are Henderson's method {method} estimates. Intervals, tests and the "
+            "SEM use the REML fit, because Henderson's sums of squares are not chi-square."
         )
     return [*notes, *fit_doubts(fit)]
 
@@ -83,6 +91,8 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
     if signal > 0:
         return []
     terms = [term for term, weight in zip(fit.names, ratio.signal, strict=True) if weight > 0]
+    if limits_from_reml(fit) and fit.evidence.components @ ratio.signal > 0:
+        return [f"{name} is 0 by Henderson's method, but above 0 by REML."]
     who = f"{terms[0]}s" if terms in (["subject"], ["rater"]) else f"levels of {', '.join(terms)}"
     notes = [
         f"The {who} barely differ: their means vary no more than error alone would make them. "
@@ -93,11 +103,13 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
     return notes
 
 
-def different_raters_note(estimate: float, q: float) -> str:
+def different_raters_note(estimate: float | None, q: float) -> str:
+    """A model with raters fixed has no estimate of their variance, and so none of ICC(Q,k)."""
+    value = ", which icc() gives" if estimate is None else f" = {fixed(estimate)}"
     return (
         "ICC(C,k) assumes that the same raters score every subject, so that their severity "
-        "cancels. Here they differ, and the subjects' means have reliability ICC(Q,k) = "
-        f"{fixed(estimate)} (q = {q:.3g})."
+        "cancels. Here they differ, and the subjects' means have reliability "
+        f"ICC(Q,k){value} (q = {q:.3g})."
     )
 
 

@@ -53,6 +53,104 @@ def test_an_occasion_that_the_model_lacks_and_the_formula_that_mends_it():
     assert mended.components["subject:occasion"] > mended.components["residual"]
 
 
+def advised(doubt):
+    return doubt.remedy.split('"')[1]
+
+
+def crossed(*shapes, size=(30, 3, 3)):
+    """Subject, rater and repeat, with a strong effect of each shape."""
+    rng = np.random.default_rng(4)
+    table = rng.normal(size=size) + sum(2 * rng.normal(size=shape) for shape in shapes)
+    return long_form(table).assign(day=np.arange(table.size) % size[-1])
+
+
+@pytest.mark.parametrize("shared", [(30, 1, 3), (1, 3, 3)])
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ (1|rater) + (1|subject) + (1|rater:subject)",
+        "y ~ (1|occasion) + (1|`the id`) + (1|`the id`:occasion)",
+    ],
+)
+def test_the_advised_formula_finds_the_day_whoever_shares_it(formula, shared):
+    data = crossed((30, 1, 1), shared)
+    data = data.assign(occasion=data["rater"], **{"the id": data["subject"]})
+    (doubt,) = [d for d in icc_port.fit(formula, data).doubts if d.kind == "model_contradicted"]
+    new = "occasion1" if "occasion" in formula else "occasion"
+    mended = icc_port.fit(advised(doubt), data.assign(**{new: data["day"]}))
+    assert "model_contradicted" not in kinds(mended)
+    # The error's variance is 1, estimated on about 116 degrees of freedom.
+    assert mended.components["residual"] == pytest.approx(1, abs=3 * (2 / 116) ** 0.5)
+
+
+def test_a_model_does_not_blame_repeats_where_there_are_none():
+    table = np.random.default_rng(1).normal(size=(8, 6)) + np.arange(8)[:, None] / 4
+    model = icc_port.fit("y ~ (1|subject) + (1|rater)", long_form(table - table.mean(axis=0)))
+    (doubt,) = model.doubts
+    assert "repeated" not in doubt
+    assert "centred within each rater" in doubt.remedy
+
+
+def test_an_interaction_that_the_formula_leaves_out_is_doubted():
+    formula, data = "y ~ (1|subject) + (1|rater) + (1|day)", crossed((30, 1, 1), (30, 3, 1))
+    model = icc_port.fit(formula, data)
+    (doubt,) = [d for d in model.doubts if d.kind == "omitted_interaction"]
+    assert advised(doubt) == f"{formula} + (1|subject:rater)"
+    assert doubt in model.icc("subject").doubts
+    assert doubt in model.decision_study("subject", {"day": 9}).attrs["icc_port"]["doubts"]
+    assert "omitted_interaction" not in kinds(icc_port.fit(advised(doubt), data))
+    assert "omitted_interaction" not in kinds(icc_port.fit(formula, crossed((30, 1, 1))))
+
+
+def test_repeats_cannot_be_planned_from_data_without_any():
+    model = icc_port.fit("y ~ (1|subject) + (1|rater)", long_form(B))
+    with pytest.raises(IccError, match="no score here was repeated"):
+        model.decision_study("subject", {"rater": 2, "residual": [1, 10]})
+
+
+def test_gwets_models_allow_for_judges_who_differ_by_subject():
+    columns = {**LONG, "rater": "judge"}
+    random, fixed = (icc_port.gwet(case("sparse_judges"), model, **columns) for model in "23")
+    subject, rater, error = random.components
+    # q is given to five places.
+    expected = pytest.approx(subject / (subject + 0.29949 * rater + error / 3), abs=5e-6)
+    assert random["ICC(Q,k)"].estimate == expected
+    assert "ICC(Q,k) own raters" in flat(random.summary())
+    assert "ICC(C,k) assumes that the same raters" in flat(fixed.summary())
+    assert "from the REML fit" in fixed["ICC3"].report()
+
+
+def test_a_negative_error_by_moments_is_not_taken_for_perfect_scores():
+    rng = np.random.default_rng(7)
+    table = 3 * rng.normal(size=(20, 1)) + 3 * rng.normal(size=(1, 4)) + rng.normal(size=(20, 4))
+    table[:8, 0] = table[12:, 3] = np.nan
+    study = icc_port.gwet(table, "2", interaction=False)
+    assert study.components["residual"] < 0
+    assert kinds(study) == ["noisy_moments"]
+    # lme4's sigma for y ~ (1|subject) + (1|rater).
+    assert study["intra-rater"].sem() == three_places(0.8952)
+
+
+def test_gwets_models_with_raters_who_share_no_subject():
+    table = np.array([[1, 2], [4, 3], [6, 8], [11, 13], [17, 16], [12, 10]])
+    apart = np.where(np.kron(np.eye(2), np.ones((3, 2))), np.tile(table, 2), np.nan)
+    random, fixed = (icc_port.gwet(apart, model) for model in "23")
+    assert "2 sets with no subject in common" in flat(random.summary())
+    assert "all put down to the raters" in flat(fixed.summary())
+    # R's anova(lm(y ~ rater + subject)) has mean squares of 16.3333 and 1.6667.
+    assert fixed.components.tolist() == three_places([(16.3333 - 1.6667) / 2, 1.6667])
+
+
+@pytest.mark.parametrize("model", ["2", "3"])
+def test_gwets_models_on_opposed_and_on_errorless_raters(model):
+    (doubt,) = icc_port.gwet(case("opposed"), model).doubts
+    assert "ICC(C,1) is -0.921" in doubt
+    assert "scale is reversed" in doubt
+    errorless = icc_port.gwet(np.add.outer([0.1, 0.7, 1.3, 2.9, 4.3], [0, 0.3, 1.1]), model)
+    assert "no_error" in kinds(errorless)
+    assert "negative" not in errorless.summary()
+
+
 def test_the_mean_of_judges_who_differ_by_subject():
     study = icc_port.icc(case("sparse_judges"), subject="subject", rater="judge", score="score")
     subject, rater, error = study.components
