@@ -123,7 +123,7 @@ KINDS = {
     "five points, 73% at the top": Kind(scale=Cut((0.02, 0.06, 0.13, 0.27))),
     "0/1, 10% ones": Kind(scale=Cut((0.9,))),
 }
-# No constant of the method was chosen with any of these in view.
+# Of these, only the last was in view when the constants of the method were chosen.
 UNSEEN = {
     "uniform": Kind("uniform", "uniform"),
     "5% of errors 4 times as large": Kind(error="contaminated"),

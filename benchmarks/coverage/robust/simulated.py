@@ -1,6 +1,6 @@
 """The settings that are reported. The method's constants were chosen on others.
 
-Those had 30, 60 and 150 subjects; 2, 4 and 9 raters; and latent ICCs of 0.25, 0.6 and 0.88.
+Those had 30, 60 and 150 subjects; 2, 3, 4 and 9 raters; and latent ICCs of 0.25, 0.6 and 0.88.
 """
 
 import itertools
@@ -19,7 +19,7 @@ from icc_port._intervals.difference import Compared, correlation_of, difference_
 from icc_port._intervals.measurement_error import noise_limits
 from icc_port._types import Floats, Limits
 
-from .scores import KINDS, NORMAL, UNSEEN, Kind, Rng, shares_of
+from .scores import KINDS, NORMAL, Kind, Rng, shares_of
 
 Row = dict[str, Any]
 # Subjects, raters and the share of ratings missing.
@@ -139,11 +139,10 @@ def differences(studies: int, rng: Rng) -> pd.DataFrame:
 def doubts(studies: int, rng: Rng) -> pd.DataFrame:
     """The share of tables that raise a doubt about their shape; for normal ones, any doubt too."""
     rows = []
-    kinds = KINDS | UNSEEN
     names = NORMAL, "t on 5 df", "exponential", "lognormal", "five points, 73% at the top"
     for name, (n, d) in itertools.product(names, ((15, 2), (30, 2), (30, 5), (100, 3))):
         count = studies if name == NORMAL else studies // 5
-        tables = kinds[name].tables(rng, shares_of(0.7, 0.5), count, n, d)
+        tables = KINDS[name].tables(rng, shares_of(0.7, 0.5), count, n, d)
         found = [{doubt.kind for doubt in icc_port.icc(x).doubts} for x in tables if np.ptp(x)]
         shares = {name: np.mean([bool(each & {"not_normal", "one_subject"}) for each in found])}
         if name == NORMAL:
