@@ -10,11 +10,11 @@ from .._data.design import Design, Term, crossing
 from .._errors import IccError
 from .._estimation.evidence import StoredEvidence
 from .._estimation.fit import Fit, gather_evidence
+from .._estimation.reml.partition import choose_partition
 from .._intervals.boundary import MATERIAL, RARE
 
-# Each interaction costs a fit, whose time grows with the cube of the levels outside its largest
-# term. Larger designs are not searched.
-_MOST_RATINGS, _MOST_LEVELS = 100_000, 1_000
+# Each interaction costs a fit, so none is tried that would take over about a second.
+_MOST_RATINGS, _MOST_OPERATIONS = 500_000, 1e9
 
 
 def _left_out(design: Design) -> Iterator[Term]:
@@ -38,9 +38,9 @@ def omitted_interactions(fit: Fit) -> list[tuple[Term, float]]:
     found = []
     for term in _left_out(design):
         wider = Design((*design.terms, term), design.fixed)
-        if sum(sorted(own.levels for own in wider.terms)[:-1]) > _MOST_LEVELS:
-            continue
-        with suppress(IccError):  # The fixed effects may hold the interaction already.
+        with suppress(IccError):  # It may be too large, or among the fixed effects already.
+            if choose_partition(wider).operations > _MOST_OPERATIONS:
+                continue
             added = gather_evidence(wider, scores, quiet=True)
             share = float(added.components[-2] / added.components.sum())
             # A variance of zero is on the boundary, which halves the chance.

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from .._data.formula import quoted
+from .._data.formula import columns_in, parse_formula, quoted
 from .._data.ratings import Ratings
 from .._diagnostics.backwards import backwards_rater
 from .._diagnostics.growth import growing_error
@@ -54,7 +54,7 @@ def _with_occasion(formula: str, sharing: Iterable[Sequence[str]]) -> str:
 
 
 def _negative_doubt(fit: Fit, term: int, formula: str, outer: Sequence[Sequence[str]]) -> Doubt:
-    """`outer` are the terms that the negative one is nested in."""
+    """`outer` are the terms, random or fixed, that the negative one is nested in."""
     name, value = fit.names[term], fit.strata.components[term]
     if outer:
         why = "The repeated scores share something that the model lacks, such as a day or session."
@@ -79,9 +79,10 @@ def _formula_doubts(fit: Fit, formula: str) -> list[Doubt]:
     if design is not None and len(negative := np.flatnonzero(contradicted(fit.strata))):
         last = int(negative[-1])
         holding = [k for k in np.flatnonzero(design.nesting[last, :-1]) if k != last]
-        doubts.append(
-            _negative_doubt(fit, last, formula, [design.terms[k].factors for k in holding])
-        )
+        outer = [design.terms[k].factors for k in holding]
+        fixed = columns_in(parse_formula(formula).fixed)
+        outer += [(factor,) for factor in design.terms[last].factors if factor in fixed]
+        doubts.append(_negative_doubt(fit, last, formula, list(dict.fromkeys(outer))))
     if omitted := omitted_interactions(fit):
         shares = ", ".join(f"{term.name} ({share:.0%} of the variance)" for term, share in omitted)
         cause = (

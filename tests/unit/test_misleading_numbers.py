@@ -69,6 +69,7 @@ def crossed(*shapes, size=(30, 3, 3)):
     "formula",
     [
         "y ~ (1|rater) + (1|subject) + (1|rater:subject)",
+        "y ~ factor(rater) + (1|subject/rater)",
         "y ~ (1|occasion) + (1|`the id`) + (1|`the id`:occasion)",
     ],
 )
