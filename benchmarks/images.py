@@ -1,5 +1,6 @@
 """From NIfTI files to maps, beside PyReliMRI and beside reading the files."""
 
+import io
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from .measure import Row, Work, cost, memory, peak_megabytes, seconds, speed_up
 
 _GRID, _VOXELS, _SUBJECTS = (61, 73, 61), 200_000, 50  # A 3 mm template's grid.
 # PyReliMRI is timed on both masks, to tell its cost per voxel from that of reading.
-_PEER_VOXELS = (200, 4_200)
+_PEER_VOXELS = (200, 2_200)
 _MAPS = {
     **{"est": "raw_estimate", "lowbound": "low", "upbound": "high"},
     **{"btwnsub": "subject", "btwnmeas": "rater", "wthnsub": "residual"},
@@ -62,7 +63,7 @@ def _peer_seconds(table: pd.DataFrame, folder: Path, ours: Any) -> float:
     sessions = [paths.tolist() for _, paths in table.groupby("session")["path"]]
 
     def run(voxels: int) -> None:
-        with redirect_stdout(None), warnings.catch_warnings():
+        with redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs = voxelwise_icc(sessions, _mask(folder, voxels), "icc_2")
         for peer_name, name in _MAPS.items():

@@ -32,6 +32,8 @@ def peak_megabytes(work: Work) -> float:
 
 
 def duration(value: float) -> str:
+    if value >= 100:
+        return f"{value:,.0f} s"
     if value >= 1:
         return f"{value:.3g} s"
     return f"{value * 1e3:.3g} ms" if value >= 1e-3 else f"{value * 1e6:.3g} µs"

@@ -14,6 +14,7 @@ import icc_port
 
 from .designs import crossed
 from .measure import Row, Work, cost, memory, peak_megabytes, seconds, speed_up
+from .release import released
 
 
 def _features(count: int, subjects: int, raters: int) -> np.ndarray:
@@ -27,10 +28,11 @@ def many() -> Iterator[Row]:
     works: dict[str, Work] = {
         "intervals": lambda: icc_port.icc_many(features),
         "estimates": lambda: icc_port.icc_many(features, estimates_only=True),
+        "release": partial(released().icc_many, features),
         "pass": features.sum,
     }
     times = seconds(works, 7)
-    yield cost(f"{work}, with intervals", times["intervals"], "`array.sum()`", times["pass"])
+    yield speed_up(f"{work}, with intervals", times["intervals"], "the release", times["release"])
     yield cost(f"{work}, estimates only", times["estimates"], "`array.sum()`", times["pass"])
 
 
@@ -38,8 +40,8 @@ def mapped() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         array = np.memmap(Path(folder, "voxels"), np.float32, "w+", shape=(2_000_000, 50, 2))
         array.reshape(20, -1, 50, 2)[:] = _features(100_000, 50, 2)
-        output = icc_port.icc_many(array).memory_usage().sum() / 1e6
-        extra = peak_megabytes(lambda: icc_port.icc_many(array)) - output
+        output = icc_port.icc_many(array, progress=False).memory_usage().sum() / 1e6
+        extra = peak_megabytes(lambda: icc_port.icc_many(array, progress=False)) - output
     yield memory("2,000,000 × 50 × 2 on disk, beyond the output", extra)
 
 
