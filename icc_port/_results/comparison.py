@@ -57,8 +57,9 @@ class Comparison(text.ShownAsSummary):
         subjects = "Separate subjects"
         if self.paired:
             subjects = f"The same subjects (correlation {self.correlation:.2f})"
+        difference = round(self.estimate, 3) + 0.0  # The sum turns -0 into 0.
         lines = (
-            f"Difference: {self.first:.3f} - {self.second:.3f} = {round(self.estimate, 3) + 0.0:.3f}, "
+            f"Difference: {self.first:.3f} - {self.second:.3f} = {difference:.3f}, "
             f"{text.percent(self.confidence_level)} interval {self.low:.3f} to {self.high:.3f}, "
             f"{pvalue}",
             f"{subjects}; from each ICC's {METHODS[self.method].title} limits",
