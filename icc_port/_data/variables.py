@@ -88,7 +88,7 @@ def _time(column: "pd.Series[Any]", *, elapsed: bool) -> Variable:
 def variable_of(column: "pd.Series[Any]") -> Variable:
     """Numbers and times are covariates. Truth values and all else are factors, as in R."""
     dtype = column.dtype
-    held = pd.api.types.infer_dtype(column.dropna()) if dtype == object else ""
+    held = pd.api.types.infer_dtype(column.dropna()) if column.dtype == object else ""
     if dtype.kind == "b" or (held == "boolean" and not column.hasnans):
         return Variable(scores_of(column), ("False", "True"), logical=True)
     if holds_numbers(dtype) or held in _NUMBER_KINDS:
