@@ -8,7 +8,7 @@ from scipy import special
 
 from .._data.design import Design, Term, crossing
 from .._errors import IccError
-from .._estimation.evidence import StoredEvidence
+from .._estimation.evidence import BalancedEvidence, UnbalancedEvidence
 from .._estimation.fit import Fit, gather_evidence
 from .._estimation.reml.partition import choose_partition
 from .._intervals.boundary import MATERIAL, RARE
@@ -31,9 +31,9 @@ def _left_out(design: Design) -> Iterator[Term]:
 def omitted_interactions(fit: Fit) -> list[tuple[Term, float]]:
     """Each with its share of the variance, by the likelihood ratio test of adding it alone."""
     design, scores, evidence = fit.design, fit.scores, fit.evidence
-    if design is None or scores is None or isinstance(evidence, StoredEvidence):
+    if design is None or scores is None or design.size > _MOST_RATINGS:
         return []
-    if design.size > _MOST_RATINGS:
+    if not isinstance(evidence, BalancedEvidence | UnbalancedEvidence):
         return []
     found = []
     for term in _left_out(design):
