@@ -29,7 +29,7 @@ _MOST_LEVELS, _MOST_COLUMNS = 30, 40
 
 
 def of_wide(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
-    """`names` and `rows` are the labels, None for an array; `repeated` is whether subjects recur."""
+    """`names` and `rows` are the labels, None for an array; `repeated` says if subjects recur."""
     if min(table.shape) < 2:
         return []
     found = [*_codes(table, None), *_footer(table, rows)]

@@ -91,7 +91,7 @@ def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> li
     titles = [JOINT.join(dict.fromkeys(filter(None, p))) for p in zip(*uppers, lowest, strict=True)]
     if grid.delimiter is not None:
         width = int(
-            (grid.lengths[head].max() if head.size else np.bincount(grid.lengths[body]).argmax())
+            grid.lengths[head].max() if head.size else np.bincount(grid.lengths[body]).argmax()
         )
         if head.size == 1 and _has_bare_row_names(grid, head[0], body):
             titles, width = ["", *titles[:-1]], width + 1

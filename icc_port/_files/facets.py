@@ -45,7 +45,7 @@ class _Facet:
     @property
     def idle(self) -> bool:
         """Whether it only numbers repeats that are alike."""
-        return self.counts and self.effect.pvalue > 0.01
+        return self.counts and not self.effect.suspect
 
     @property
     def vast(self) -> bool:
@@ -63,7 +63,7 @@ class _Facet:
             alike = bool(rater.column) and self.effect.pvalue > 0.02 and self.effect.share < 0.2
             bare = words.subject_rank(column.name) >= words.BARE_ID
             return rater_is_known and bare and (self.idle if column.numeric else alike)
-        return rater_is_known and self.is_occasion and not self.effect.strong
+        return rater_is_known and self.is_occasion and not self.effect.suspect
 
 
 class Facets:
@@ -87,7 +87,8 @@ class Facets:
         guessed = self.statement.raters and not (self.stated.raters or self.stated.column_names)
         parts = name_parts([column.name for column in self.scored]) if guessed else None
         if self._mere_groups(tellers):
-            return self._again()
+            self._again()
+            return
         if not parts and all(map(_numbers_trials, tellers)):
             return
         facets = self._facets(tellers, parts)
@@ -96,7 +97,8 @@ class Facets:
                 self.proposal.take(subject=[facet.column])
                 note = f"Took {facet.title} as the subject: one {names(self.subject)} has several."
                 self.proposal.notes.append(note)
-                return self._again()
+                self._again()
+                return
         fixed = parts or self.stated.rater or self.stated.wide
         barred = [column for column in tellers if fixed or column.unique]
         self._decide(facets, [f for f in facets if f.column not in barred])

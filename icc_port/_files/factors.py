@@ -68,6 +68,10 @@ class Effect:
     of_total: float = 0
 
     @property
+    def suspect(self) -> bool:
+        return self.pvalue < (0.1 if self.share > 0.4 else 0.005)
+
+    @property
     def strong(self) -> bool:
         return self.share > (0.25 if self.pvalue < 1e-3 else 0.6) and self.pvalue < 0.02
 

@@ -80,8 +80,8 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
     parts = name_parts(titles, len(meanings)) if meanings else []
     if parts is None:
         raise IccError(
-            f"The names {names(scored)} do not fall into {len(meanings)} parts that recur, as R1_T1, "
-            f"R1_T2 and R2_T1 fall into 2. Check {option('column_names')} and {option('raters')}."
+            f"The names {names(scored)} do not fall into {len(meanings)} parts that recur, as "
+            f"R1_T1, R1_T2 and R2_T1 fall into 2. Check {option('column_names')}."
         )
     if statement.transpose:
         subject, rater = [], subject or rater or [rows]

@@ -1,6 +1,6 @@
 """Propose the roles that the user left unstated: surely, with a doubt, or by asking."""
 
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ _MOST_LEVELS, _MOST_TESTED = 11, 20
 def propose_fill(table: Table, proposal: Proposal) -> bool:
     """Find labels that stand only in their first row, as merged cells leave them."""
     columns, gappy = table.columns, []
-    for column, after in zip(columns[:2], columns[1:], strict=False):
+    for column, after in pairwise(columns[:3]):
         if column.present[0] and np.mean(column.kind == EMPTY) > 0.45 and column.levels > 1:
             named = words.is_subject(column.name) or words.is_rater(column.name)
             first = column is columns[0] and after.recurs and not words.is_background(column.name)
@@ -48,7 +48,7 @@ def propose_codes(proposal: Proposal, scored: list[Column], subject: Integers) -
         if codes and "none" not in marks:
             cause = f"In {names(columns)}, {' and '.join(codes)} is far from the other scores"
             changes, condition = {"missing_values": (*marks, *codes)}, "it means missing"
-            if one_scale:
+            if one_scale and "0" not in codes:
                 proposal.take(**changes)
                 cause += ", and was read as a code for a missing one"
                 changes, condition = {"missing_values": (*marks, "none")}, "it is a true score"
@@ -61,6 +61,10 @@ def propose_roles(table: Table, proposal: Proposal) -> None:
     scored = table.find(statement.raters or statement.trials or statement.score)
     units = [column.ids for column in table.find(statement.subject + statement.by)]
     propose_codes(proposal, scored, joined(*units or [np.arange(len(scored[0].codes))]))
+
+
+def _foreground(columns: list[Column]) -> list[Column]:
+    return [column for column in columns if not words.is_background(column.name)] or columns
 
 
 class _Guess:
@@ -92,7 +96,7 @@ class _Guess:
         subject = self.given["subject"] or self._subject(self.given["rater"] or named)
         units = joined(self.groups, *(column.ids for column in subject))
         if not subject or (levels(units) == len(units) and not self.given["subject"]):
-            if len(self.measures) == 1 or stated.long:
+            if len(_foreground(self.measures)) == 1 or stated.long:
                 raise self._no_subject()
             return self._wide(subject)
         within = [c for c in self.labels if levels(joined(units, c.ids)) > 1.05 * levels(units)]
@@ -129,11 +133,12 @@ class _Guess:
         return [found] if found else []
 
     def _one_score(self) -> bool:
-        named = [words.is_score(column.name) for column in self.measures]
+        named = [words.is_score(column.name) for column in _foreground(self.measures)]
         return len(named) == 1 or (any(named) and not words.series([c.name for c in self.measures]))
 
     def _drop_traits(self, units: Integers) -> None:
         """A number that is the same in all of a subject's rows describes the subject."""
+        self.measures = _foreground(self.measures)
         series = {self.measures[place] for place in panel_of(self.measures).numbered}
         varying = [
             c
@@ -264,7 +269,7 @@ class _Guess:
 
     def _score(self, subject: list[Column], rater: list[Column]) -> Column:
         """The one column that is named as the score, or in which the subjects differ."""
-        measures = [c for c in self.measures if not words.is_background(c.name)] or self.measures
+        measures = _foreground(self.measures)
         measures = [c for c in measures if words.is_score(c.name)] or measures
         if len(measures) == 1:
             return measures[0]

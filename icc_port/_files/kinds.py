@@ -61,6 +61,9 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
     series = {numeric[place] for place in panel.numbered}
     following = {column for place, column in enumerate(numeric) if panel.follows(place)}
     scores = [c for c in numeric if words.is_score(c.name) and c not in series]
+    shuffled = [
+        c for c in numeric[:_MOST_PAIRED] if c.whole and counts_rows(np.sort(c.rough_values))
+    ]
 
     def labels(column: Column) -> bool:
         name, values, first = column.name, column.rough_values, column is free[0]
@@ -73,13 +76,16 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
             plain = " " not in words.words(name) and not panel.off_scale(numeric.index(column))
             rival = plain and any(words.is_subject(c.name) and c.unique for c in earlier)
             ordered = first or _even(column) or in_blocks(values) or counts_rows(values)
-            return ordered or (column.whole and (bool(scores) or (free_of_scores and not rival)))
+            return ordered or (
+                column.whole and (bool(scores) or not plain or (free_of_scores and not rival))
+            )
         if column in scores or not column.whole:
             return False
         if words.is_design(name) and column.recurs:
             return bool(scores) or (free_of_scores and not words.is_rater(name))
         counts = counts_rows(values) and (len(values) > 5 or (first and len(numeric) > 2))
         index = first and is_index(column) and any(c.named for c in free)
+        counts = counts or (shuffled == [column] and len(values) > 7 and free_of_scores)
         counts = counts or (bool(scores) and _even(column))
         return counts or index or (column in numeric[:2] and free_of_scores and in_blocks(values))
 

@@ -111,6 +111,6 @@ def require_labels(column: Column, scored: Mask, role: str) -> None:
         found = quote(column.text[index]) if column.text[index] else "an empty cell"
         raise IccError(
             f"{column.place(index)}: a score needs a {role} label, not {found}. Fill it in, "
-            f"leave the row out with {option('skip_rows', str(column.rows[index]))}, or if the label "
-            f"above holds for it use {option('fill_down')}."
+            f"leave the row out with {option('skip_rows', str(column.rows[index]))}, or if the "
+            f"label above holds for it use {option('fill_down')}."
         )

@@ -210,13 +210,16 @@ class Panel:
             signs["in whole numbers"] = own == 0 and theirs.min() > 0.6
             signs["in fractions"] = own > 0.6 and theirs.max() == 0
             signs["rising like an ID"] = own == 0 and np.all(np.diff(self.values[:, i]) > 0)
+            flag = np.nanmax(self.values[:, i]) == 1 <= np.nanmin(self.values[:, seed])
             few = self.distinct[i] == 2 and self.shared[i, i] > 9
-            signs["of two values only"] = few and self.distinct[seed].min() > 4
+            signs["of two values only"] = few and (self.distinct[seed].min() > 4 or flag)
         return [sign for sign, shown in signs.items() if shown]
 
 
 def name_parts(names: Sequence[str], count: int | None = None) -> list[list[str]] | None:
     """Names such as R1_T2 cut into `count` parts that recur, or that pair up in every way."""
+    # pandas tells a second Ann from the first as Ann.1.
+    names = [f"{name}.0" if f"{name}.1" in names[:_MOST_COMPARED] else name for name in names]
     if count is None:
         cuts = (name_parts(names, count) for count in (3, 2) if 3 < len(names) <= _MOST_COMPARED)
         return next((parts for parts in cuts if parts and _pairings(parts) == len(names)), None)

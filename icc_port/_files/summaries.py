@@ -10,9 +10,12 @@ from .grid.cells import Floats, Integers, Mask
 SURE, DOUBTFUL = 1e-4, 2e-3
 MOST_FOOTER_ROWS = 12
 _FINER = 0.02  # the chance that ratings have more decimals than all the others
+_TIES = ("minimum", "maximum", "median", "range")
 _LONG_CODES = (77, 88, 97, 98, 99, 666, 777, 888, 997, 998, 999, 7777, 8888, 9998, 9999, 99999)
 PLAIN_CODES = (*_LONG_CODES[5:], *(-code for code in _LONG_CODES))
-_CODES = frozenset({*PLAIN_CODES, *_LONG_CODES, 9, -1, -2, -7, -8, -9})
+_CODES = frozenset(
+    {*PLAIN_CODES, *_LONG_CODES, 0, 8, 9, 99.9, 999.9, -99.9, -999.9, -1, -2, -7, -8, -9}
+)
 
 
 def statistics(values: Floats) -> dict[str, Floats]:
@@ -67,13 +70,14 @@ class Rows:
             # A whole number is near several statistics, so it must fit in every column.
             if fits.sum() > (len(fits) / 2 if within < 0.5 else max(len(fits) - 1, 0)):
                 # Scores tie with each other, and agreeing raters do so together.
-                ties = name in ("minimum", "maximum", "median", "range")
                 best = np.sort(each[fits])[:3]
-                found[name] = finer * (max(0.05, best.prod()) if ties else float(best.prod()))
+                found[name] = finer * (
+                    max(0.05, best.prod()) if name in _TIES else float(best.prod())
+                )
         return found
 
     def alien(self, row: Floats) -> bool:
-        """Whether the row is unlike any subject's: out of range, more precise, or without scores."""
+        """Whether the row is unlike any subject's: out of range, finer, or without scores."""
         filled = self.filled(row)
         outside = (row < self.statistics["minimum"]) | (row > self.statistics["maximum"])
         return bool(outside[filled].all() or rounding(row[filled]) < self.rounding)
@@ -116,7 +120,7 @@ def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
                 chance *= fits[name] * prior
             elif unlike and above.alien(row):
                 shown.append("summary")
-                chance *= min(1, 5 * prior)
+                chance *= min(1, 5 * prior) if above.filled(row).any() else prior**3
             elif not (shown and prior < 1):
                 break
         else:
@@ -144,6 +148,8 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
             worst = gaps[place, both].max()
             near = max(worst, 1e-9) if within > 0.5 else within
             hits = np.abs(others[both] - exact[place, both, None]) <= near
+            # One column is always the largest: what tells is how often another ties with it.
+            hits = hits.sum(axis=1, keepdims=True) > 1 if list(found)[place] in _TIES else hits
             common = np.unique(shown[both], return_counts=True)[1].max()
             rate = (max(hits.sum(axis=0).max(), common - 1) + 1) / (both.sum() + 1)
             chance = rate ** both.sum() * (_FINER if within < rounding(others) else 1)
@@ -157,36 +163,39 @@ def missing_codes(scores: Floats, subject: Integers | None = None) -> list[float
 
     `scores` has a row per subject, unless `subject` gives each score's.
     """
-    ends = {np.fmin.reduce(scores, None, initial=np.inf), np.fmax.reduce(scores, None, initial=0)}
-    if not ends & _CODES:
+    if not scores.size or not {np.fmin.reduce(scores, None), np.fmax.reduce(scores, None)} & _CODES:
         return []
     groups = np.indices(scores.shape)[0] if subject is None else subject
     scores, groups = scores[np.isfinite(scores)], groups[np.isfinite(scores)]
-    coded = np.isin(scores, list(_CODES))
-    if len(np.unique(scores[~coded])) < 2:
+    distinct = np.unique(scores)
+    # Zero is a code only below scores that come nowhere near it.
+    zero = len(distinct) > 5 and distinct[1] > distinct[-1] / 4 and np.mean(scores == 0) < 0.2
+    codes = [code for code in sorted(_CODES.intersection(distinct), key=abs) if code or zero]
+    coded = np.isin(scores, codes)
+    plain = np.setdiff1d(distinct, codes)
+    if len(plain) < 2 or np.sum(~coded) < 5:
         return []
-    low, high = scores[~coded].min(), scores[~coded].max()
     sizes = np.bincount(groups, ~coded)
     means = np.bincount(groups, scores * ~coded) / np.where(sizes, sizes, np.nan)
     errors = (scores - means[groups])[~coded]
     noise = np.sqrt(errors @ errors / max(1, len(errors) - np.count_nonzero(sizes)))
-    steps = np.diff(np.unique(scores[~coded]))
-    found, fractions = [], np.mean(scores % 1 > 0) > 0.7
-    for code in np.unique(scores[coded & ((scores < low) | (scores > high))]):
-        rest = scores[(scores != code) & (np.abs(scores - code) > 2 * (abs(code) > 9))]
-        rest = rest[~np.isin(rest, [c for c in _CODES if c * code > 0 and abs(c) > abs(code)])]
-        gap, span = max(rest.min() - code, code - rest.max()), high - low
+    span, found = plain[-1] - plain[0], []
+    for code in (code for code in codes if not plain[0] < code < plain[-1]):
+        rest = np.setdiff1d(distinct, [*found, *(c for c in codes if c * code > code**2), code])
+        gap = max(rest[0] - code, code - rest[-1])
         off = np.abs(means[groups[scores == code]] - code)
         off = off[np.isfinite(off)]
         discord = np.median(off) / max(noise, 1e-9) if off.size and len(errors) >= 12 else 0
-        if fractions and code < 0 <= low:
+        if code < 0 <= plain[0] and np.mean(scores % 1 > 0) > 0.7:
             far = True
-        elif abs(code) > 9:
-            far = gap > (2 if code > 0 else 1) * span or (discord > 5 and gap > span / 4)
+        elif abs(code) > 9 or not code:
+            far = gap > (2 if code >= 0 else 1) * span or (discord > 5 and gap > span / 4)
         elif code < 0:
-            far = low >= 0 and (discord > 6 or (gap >= 2 and (discord > 4.5 or gap > span)))
+            far = plain[0] >= 0 and (discord > 6 or (gap >= 2 and (discord > 4.5 or gap > span)))
         else:
-            far = gap >= 2 and steps.max() == 1 and discord > 6 and np.mean(scores == high) > 0.04
-        if far and len(errors) >= 5:
-            found.append(float(code))
+            # The top of a rating scale is in use, which that of a count is not.
+            bounded = plain[0] >= 1 or np.mean(scores == plain[-1]) > 0.04
+            needed = 4.5 if gap > 2 else 6
+            far = bounded and np.diff(plain).max() == 1 and gap >= 2 and discord > needed
+        found += [float(code)] * bool(far)
     return found

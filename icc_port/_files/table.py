@@ -1,7 +1,7 @@
 """The table found in a file: named columns of cells that still know their place."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 

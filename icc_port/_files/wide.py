@@ -28,9 +28,8 @@ def propose_raters(
         # Beside plain scores, a price or a dose is something else unless it follows them.
         kept = [c for place, c in enumerate(measures) if c in plain or panel.follows(place)]
         if kept != measures:
-            return propose_raters(
-                proposal, table, kept, others + [c for c in measures if c not in kept]
-            )
+            others = others + [column for column in measures if column not in kept]
+            measures, panel = kept, panel_of(kept)
     series = [measures[place] for place in (panel.series or [[]])[0]]
     worded = [c for c in others if c.present.any() and words.one_rater(c.name) and not c.numeric]
     if len(worded) == len(series) > 1 and not words.one_rater(series[0].name):
@@ -150,7 +149,11 @@ def _transposed(
     titles = [column.name for column in across]
     repeats = all(words.one_rater(t) or words.one_trial(t) or words.one_occasion(t) for t in titles)
     denied = any(c.recurs or words.subject_rank(c.name) <= words.THING for c in subject)
-    if len(across) < 3 or proposal.stated.subject or repeats or denied:
+    labels = sorted([*subject, *others], key=lambda column: column.position)
+    label = _rater_label(labels)
+    texts = label[0].text[:50] if label else ["1"]
+    said = all(map(words.one_rater, texts))
+    if len(across) < 3 or proposal.stated.subject or repeats or (denied and not said):
         return False
     values = values_of(across, sample=True)
     rows, columns = np.indices(values.shape).reshape(2, -1)
@@ -160,10 +163,7 @@ def _transposed(
     clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 3 * len(values))
     clear = clear and len(across) > len(values)
 
-    labels = sorted([*subject, *others], key=lambda column: column.position)
-    label = _rater_label(labels)
-    texts = label[0].text[:50] if label else ["1"]
-    said = all(map(words.one_subject, titles)) or all(map(words.one_rater, texts))
+    said = said or all(map(words.one_subject, titles))
     said = said or any(words.is_rater(c.name) and c.unique for c in label)
     form = any(words.is_form_stamp(column.name) for column in table.columns)
     numbered_rows = all(re.fullmatch(r"\D{0,4}\d+", text) for text in texts)
@@ -172,7 +172,9 @@ def _transposed(
     as_it_is = proposal.roles(subject=subject, raters=across)
     turned = proposal.roles(transpose=True, rater=label, score=across)
     cause = "The rows agree about the columns more than the columns do about the rows"
-    if (seen and (said or form)) or (clear and numbered):
+    if (seen and (said or form)) or (
+        clear and (numbered or len(values) <= min(4, len(across) / 3))
+    ):
         propose_transposed(proposal, table, labels, measures)
         cause += ", so each row was read as a rater."
         proposal.find(said, "transposed", cause, "the rows are subjects", as_it_is)

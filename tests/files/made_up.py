@@ -14,8 +14,8 @@ LANGUAGES = {
     "prawa Zgięcie Wyprost Dzień Nowak Wójcik Mazur Krawczyk Zając Król",
     "Russian": "Пациент Эксперт Балл Попытка Среднее СКО Итого Разность Возраст Вес Группа Глаз "
     "левый правый Сгибание Отведение Дата Иванов Петрова Сидоров Ким Орлова Лебедь",
-    "Japanese": "被験者 評価者 得点 試行 平均 標準偏差 合計 差 年齢 体重 群 側 左 右 屈曲 伸展 日付 "
-    "佐藤 鈴木 高橋 田中 伊藤 渡辺",
+    "Japanese": "被験者 評価者 得点 試行 平均 標準偏差 合計 差 年齢 体重 群 側 左 右 屈曲 "
+    "伸展 日付 佐藤 鈴木 高橋 田中 伊藤 渡辺",
     "Turkish": "Hasta Gözlemci Puan Deneme Ortalama SS Toplam Fark Yaş Kilo Grup Taraf sol sağ "
     "Kuvvet Denge Tarih Ayşe Mehmet Can Elif Burak Deniz",
     "English": "Volunteer Sonographer Thickness Attempt Avg. StDev Sum Delta Yrs Mass Cohort Limb "
