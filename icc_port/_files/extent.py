@@ -203,7 +203,7 @@ def _summarised(
         return values[np.flatnonzero(~ordinary[:row]).max(initial=-1) + 1 : row]
 
     def alike(place: int, row: int) -> Floats:
-        found = values[ordinary & (codes[:, place] == codes[row, place])]
+        found: Floats = values[ordinary & (codes[:, place] == codes[row, place])]
         found[:, place] = np.nan
         return found
 

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, fdtrc, gammaln
 
-from .grid.cells import Floats, Integers
+from .._types import Floats, Ints
 
 
-def joined(*factors: Integers) -> Integers:
+def joined(*factors: Ints) -> Ints:
     return reduce(lambda one, two: _renumbered(one * levels(two) + two), factors)
 
 
-def _renumbered(codes: Integers) -> Integers:
+def _renumbered(codes: Ints) -> Ints:
     if levels(codes) > 4 * len(codes):
         return pd.factorize(codes)[0]
     return np.asarray(np.cumsum(np.bincount(codes) > 0)[codes] - 1)
 
 
-def levels(factor: Integers) -> int:
+def levels(factor: Ints) -> int:
     return int(factor.max()) + 1
 
 
-def identify(*factors: Integers) -> bool:
+def identify(*factors: Ints) -> bool:
     """Whether the factors together tell nearly all rows apart."""
     return levels(joined(*factors)) >= 0.95 * len(factors[0])
 
@@ -43,7 +43,7 @@ def in_blocks(values: Floats) -> bool:
     return bool(len(sizes) <= 0.8 * len(values) and chance < np.log(5e-4))
 
 
-def crossed(first: Integers, second: Integers, chance: float = 0.01) -> bool:
+def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
     """Whether two factors pair up as evenly as subjects and raters do, and scores by `chance`."""
     sizes, rows = (levels(first), levels(second)), len(first)
     if min(sizes) < 2 or max(sizes) > 0.8 * rows:
@@ -76,7 +76,7 @@ class Effect:
         return self.share > (0.25 if self.pvalue < 1e-3 else 0.6) and self.pvalue < 0.02
 
 
-def effect(scores: Floats, factor: Integers, removed: Integers, within: Integers) -> Effect:
+def effect(scores: Floats, factor: Ints, removed: Ints, within: Ints) -> Effect:
     """An F test, on ranks, of the levels of `factor` within those of `within`."""
     scored = np.isfinite(scores)
     if not scored.any():
@@ -90,13 +90,13 @@ def effect(scores: Floats, factor: Integers, removed: Integers, within: Integers
     df2 = len(ranks) - levels(removed) - df1
     if min(df1, df2) < 1 or between < 1e-9:
         return Effect()
-    error = max(rest @ rest - between, 1e-9) / df2
+    error = max(float(rest @ rest - between), 1e-9) / df2
     variance = max(between / df1 - error, 0) * levels(inner) / len(ranks)
     pvalue = fdtrc(df1, df2, between / df1 / error)
     return Effect(float(pvalue), variance / (variance + error), variance / ranks.var())
 
 
-def parts_repeats(cells: Integers, factor: Integers, *, is_label: bool) -> bool:
+def parts_repeats(cells: Ints, factor: Ints, *, is_label: bool) -> bool:
     """Whether a factor tells the rows of a cell apart. One that may be a score must tell all."""
     repeats, parted = len(cells) - levels(cells), levels(joined(cells, factor)) - levels(cells)
     return parted >= 0.2 * repeats > 0 if is_label else parted == repeats > 5

@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._errors import IccError
+from .._types import Floats
 from .cutting import JOINT
 from .factors import joined
-from .grid.cells import Floats
 from .grid.measures import LEVEL, TRUTH
 from .labels import labelled, note_rare_labels, require_labels, to_labels
 from .messages import option, quote, row_listing
@@ -18,6 +18,9 @@ from .panel import name_parts
 from .scores import to_numbers, unit_of
 from .statement import ROLES, Statement
 from .table import Column, Table, names
+
+_LABELS = ("subject", "rater", "by")
+_Labels: TypeAlias = "dict[str, list[pd.Series[Any]]]"
 
 
 def columns_by_role(table: Table, statement: Statement) -> dict[str, list[Column]]:
@@ -36,80 +39,78 @@ def columns_by_role(table: Table, statement: Statement) -> dict[str, list[Column
 def apply(table: Table, statement: Statement) -> pd.DataFrame:
     """The ratings, with the roles of the frame's columns in ``attrs["icc_port"]``."""
     roles = columns_by_role(table, statement)
-    scored = roles["raters"] or roles["trials"] or roles["score"]
     paired = len(roles["rater"]) > 1
     if paired and len(roles["rater"]) != len(roles["score"]):
         raise IccError(f"Several {option('rater')} columns each need one in {option('score')}.")
-    labelling = {c: role for role in ("subject", "rater", "by") for c in roles[role]}
-    keys = {c: role for c, role in labelling.items() if not (paired and role == "rater")}
-    kept = _rating_rows(table, list(keys), scored)
+    keys = {c: role for role in _LABELS for c in roles[role] if not (paired and role == "rater")}
+    kept = _rating_rows(table, list(keys), roles["raters"] or roles["trials"] or roles["score"])
     roles = {role: [kept[c] for c in columns] for role, columns in roles.items()}
-    scored, keys = [kept[c] for c in scored], {kept[c]: role for c, role in keys.items()}
+    keys = {kept[column]: role for column, role in keys.items()}
+    scored = roles["raters"] or roles["trials"] or roles["score"]
 
-    several = bool(statement.score) and not (paired or statement.transpose)
     groups = joined(*(c.ids for c in roles["by"])) if roles["by"] else None
-    codes = statement.missing_values
     scales = [[column] for column in scored] if statement.several else [scored]
-    values = np.hstack(
-        [to_numbers(table, columns, statement.decimal, groups, codes) for columns in scales]
-    )
+    values = np.hstack([_numbers(table, columns, statement, groups) for columns in scales])
     for column, role in keys.items():
-        require_labels(column, ~np.isnan(values).all(axis=1), role.replace("by", "group"))
-    found = to_labels(list(keys), table.notes, alone_is_key=not several)
-    labels = {c.name: pd.Series(label, name=c.name) for c, label in zip(keys, found, strict=True)}
-    subject, rater, by = (
-        [labels[c.name] for c in roles[role] if c in keys] for role in ("subject", "rater", "by")
-    )
-    if statement.raters and not (by or statement.column_names):
-        return _wide(table, roles, subject, values)
-    if several:
-        for label in (*subject[-1:], *rater):
-            note_rare_labels(label.array, str(label.name), table.notes)
-        ready = {**labels, **{c.name: v for c, v in zip(scored, values.T, strict=True)}}
-        others = [kept[c] for c in table.columns if kept[c] not in roles["ignore"]]
-        frame = _with_the_rest(table, others, ready, statement)
-        return _long(frame, subject, rater, by, [c.name for c in scored])
+        require_labels(column, np.isfinite(values).sum(axis=1) > 0, role.replace("by", "group"))
+    long = statement.several and bool(statement.score)
+    found = dict(zip(keys, to_labels(list(keys), table.notes, alone_is_key=not long), strict=True))
+    labels: _Labels = {
+        role: [pd.Series(found[c], name=c.name) for c in roles[role] if c in keys]
+        for role in _LABELS
+    }
+    if statement.raters and not (statement.by or statement.column_names):
+        return _wide(table, roles, labels["subject"], values)
+    if not long:
+        return _melted(table, statement, roles, labels, values)
+    for column in (*roles["subject"][-1:], *roles["rater"]):
+        note_rare_labels(found[column], column.name, table.notes)
+    ready: dict[str, Any] = {column.name: label for column, label in found.items()}
+    ready.update(zip((column.name for column in scored), values.T, strict=True))
+    columns = [column for column in kept.values() if column not in roles["ignore"]]
+    return _long(_with_the_rest(table, columns, ready, statement), labels, [c.name for c in scored])
 
-    n, d = values.shape
-    subject, rater, by = (
-        [label.repeat(d).reset_index(drop=True) for label in part] for part in (subject, rater, by)
-    )
-    rows, titles = pd.Series(scored[0].rows.repeat(d)), [c.name for c in scored]
-    meanings = ("subject",) if statement.transpose else ("rater",) if statement.raters else ()
-    meanings = statement.column_names or meanings
-    parts = name_parts(titles, len(meanings)) if meanings else []
+
+def _melted(
+    table: Table,
+    statement: Statement,
+    roles: dict[str, list[Column]],
+    labels: _Labels,
+    values: Floats,
+) -> pd.DataFrame:
+    """A row for each cell of `values`, labelled by its row and by the name of its column."""
+    scored, (n, d) = roles["raters"] or roles["trials"] or roles["score"], values.shape
+    labels = {k: [s.repeat(d).reset_index(drop=True) for s in v] for k, v in labels.items()}
+    rows = scored[0].rows.repeat(d)
+    labels["subject"] = labels["subject"] or [pd.Series(rows)]
+    meanings = statement.column_names or ("rater",) * bool(statement.raters)
+    if statement.transpose:
+        meanings = ("subject",)
+        labels.update(subject=[], rater=labels["rater"] or labels["subject"])
+    parts = name_parts([column.name for column in scored], len(meanings)) if meanings else []
     if parts is None:
         raise IccError(
             f"The names {names(scored)} do not fall into {len(meanings)} parts that recur, as "
             f"R1_T1, R1_T2 and R2_T1 fall into 2. Check {option('column_names')}."
         )
-    if statement.transpose:
-        subject, rater = [], subject or rater or [rows]
-    elif not subject:
-        subject = [rows]
     for meaning, part in zip(meanings, parts, strict=True):
-        label = pd.Series(np.tile(np.array(part, dtype=object), n), dtype="category")
-        {"subject": subject, "rater": rater, "by": by}.get(meaning, []).append(label)
-    if paired:
+        labels.get(meaning, []).append(pd.Series(part * n, dtype="category"))
+    if len(roles["rater"]) > 1:
         for column, scores in zip(roles["rater"], values.T, strict=True):
             require_labels(column, ~np.isnan(scores), "rater")
-        cells = np.column_stack([c.codes for c in roles["rater"]]).ravel()
-        stacked = replace(roles["rater"][0], codes=cells, rows=rows.to_numpy())
-        rater = [pd.Series(to_labels([stacked], table.notes)[0])]
-    taken = {*labels}
-    for role, part in (("subject", subject), ("rater", rater), ("measure", by)):
-        for label in (label for label in part if label.name is None):
-            label.name = _unused(role, taken)
-    score = _unused("score", taken)
-    frame = pd.concat([*subject, *rater, *by, pd.Series(values.ravel(), name=score)], axis=1)
-    return _long(frame, subject, rater, by, [score])
-
-
-def _unused(name: str, taken: set[str]) -> str:
-    while name in taken:
-        name += "_"
-    taken.add(name)
-    return name
+        cells = np.column_stack([column.codes for column in roles["rater"]]).ravel()
+        stacked = replace(roles["rater"][0], codes=cells, rows=rows)
+        labels["rater"] = [pd.Series(to_labels([stacked], table.notes)[0])]
+    score = pd.Series(values.ravel())
+    everything = {**labels, "score": [score]}
+    columns = [column for found in everything.values() for column in found]
+    for role, found in everything.items():
+        for made in (column for column in found if column.name is None):
+            name = role.replace("by", "measure")
+            while any(column.name == name for column in columns):
+                name += "_"
+            made.name = name
+    return _long(pd.concat(columns, axis=1), labels, [str(score.name)])
 
 
 def _rating_rows(
@@ -128,20 +129,29 @@ def _rating_rows(
     return {c: replace(c, codes=c.codes[keep], rows=c.rows[keep]) for c in table.columns}
 
 
+def _numbers(
+    table: Table, columns: list[Column], statement: Statement, groups: Any = None
+) -> Floats:
+    return to_numbers(table, columns, statement.decimal, groups, statement.missing_values)
+
+
 def _as_one(labels: list["pd.Series[Any]"]) -> "pd.Series[Any]":
     if len(labels) == 1:
         return labels[0]
     # A label that holds the joint is quoted, or a / b with c would pass for a with b / c.
-    texts = [
+    texts: list[Any] = [
         label.astype(object).map(lambda t: repr(t) if JOINT in str(t) else str(t), "ignore")
         for label in labels
     ]
     name = JOINT.join(str(label.name) for label in labels)
-    return texts[0].str.cat(texts[1:], sep=JOINT).astype("category").rename(name)
+    return pd.Series(texts[0].str.cat(texts[1:], sep=JOINT), dtype="category", name=name)
 
 
 def _wide(
-    table: Table, roles: dict[str, list[Column]], subject: list["pd.Series[Any]"], values: Floats
+    table: Table,
+    roles: dict[str, list[Column]],
+    subject: list["pd.Series[Any]"],
+    values: Floats,
 ) -> pd.DataFrame:
     frame, name = pd.DataFrame(values, columns=[c.name for c in roles["raters"]]), None
     if subject and (label := _as_one(subject)).is_unique:
@@ -158,17 +168,15 @@ def _wide(
     return frame
 
 
-def _long(
-    frame: pd.DataFrame, subject: Any, rater: Any, by: Any, scores: list[str]
-) -> pd.DataFrame:
+def _long(frame: pd.DataFrame, labels: _Labels, scores: list[str]) -> pd.DataFrame:
     facts: dict[str, Any] = {"layout": "long", "subject": None, "rater": None}
-    for role, labels in (("subject", subject), ("rater", rater)):
-        if labels:
-            facts[role] = (label := _as_one(labels)).name
+    for role in ("subject", "rater"):
+        if labels[role]:
+            facts[role] = (label := _as_one(labels[role])).name
             frame[label.name] = label
     facts["score"] = scores[0] if len(scores) == 1 else None
-    if by or len(scores) > 1:
-        facts.update(by=tuple(label.name for label in by), scores=tuple(scores))
+    if labels["by"] or len(scores) > 1:
+        facts.update(by=tuple(label.name for label in labels["by"]), scores=tuple(scores))
     frame.attrs["icc_port"] = facts
     return frame
 
@@ -206,18 +214,13 @@ def for_model(
     kept = _rating_rows(table, groups, scores or table.columns)
     numbers = [*scores, *filter(_plain_numbers, fixed)]
     factors = [kept[c] for c in dict.fromkeys([*groups, *fixed]) if c not in numbers]
-    ready: dict[str, Any] = {
-        c.name: to_numbers(table, [kept[c]], statement.decimal, None, statement.missing_values)[
-            :, 0
-        ]
-        for c in numbers
-    }
+    ready: dict[str, Any] = {c.name: _numbers(table, [kept[c]], statement)[:, 0] for c in numbers}
     for column, found in zip(factors, to_labels(factors, table.notes), strict=True):
         note_rare_labels(found, column.name, table.notes)
         ready[column.name] = np.asarray(found)
     for column in (kept[c] for c in fixed if c not in scores and unit_of(c) == TRUTH):
         if not (column.present & ~np.isin(column.rough_values, (0, 1))).any():
-            ready[column.name] = pd.array(column.rough_values, dtype="boolean")
+            ready[column.name] = pd.Series(column.rough_values).astype("boolean")
     frame = _with_the_rest(table, list(kept.values()), ready, statement)
     frame.attrs["icc_port"] = dict.fromkeys(("layout", "subject", "rater", "score"))
     return frame.rename(columns={column.name: name for column, name in spelling.items()})

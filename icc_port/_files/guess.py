@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import IccError
+from .._types import Ints
 from . import vocabulary as words
 from .facets import Facets
 from .factors import Effect, counts_rows, crossed, effect, identify, joined, levels
 from .frames import columns_by_role
-from .grid.cells import EMPTY, Integers
+from .grid.cells import EMPTY
 from .kinds import find_measures, find_subject, is_index, keys, panel_of, values_of
 from .messages import option, quote
 from .scores import proposed_levels
@@ -36,7 +37,7 @@ def propose_fill(table: Table, proposal: Proposal) -> bool:
     return proposal.statement.fill_down != proposal.stated.fill_down
 
 
-def propose_codes(proposal: Proposal, scored: list[Column], subject: Integers) -> None:
+def propose_codes(proposal: Proposal, scored: list[Column], subject: Ints) -> None:
     """Find numbers that stand for a missing score."""
     marks, statement = proposal.stated.missing_values, proposal.statement
     # A code would be missing in every column, so with several measures it is only pointed out.
@@ -136,7 +137,7 @@ class _Guess:
         named = [words.is_score(column.name) for column in _foreground(self.measures)]
         return len(named) == 1 or (any(named) and not words.series([c.name for c in self.measures]))
 
-    def _drop_traits(self, units: Integers) -> None:
+    def _drop_traits(self, units: Ints) -> None:
         """A number that is the same in all of a subject's rows describes the subject."""
         self.measures = _foreground(self.measures)
         series = {self.measures[place] for place in panel_of(self.measures).numbered}
@@ -149,11 +150,11 @@ class _Guess:
             kept = {*varying, *series}
             self.measures = [c for c in self.measures if c in kept or words.is_score(c.name)]
 
-    def _effect(self, score: Column, factor: Integers, removed: list[Column]) -> Effect:
+    def _effect(self, score: Column, factor: Ints, removed: list[Column]) -> Effect:
         others = joined(self.groups, *(column.ids for column in removed))
         return effect(values_of([score])[:, 0], factor, others, self.groups)
 
-    def _separate(self, units: Integers, within: list[Column]) -> bool:
+    def _separate(self, units: Ints, within: list[Column]) -> bool:
         """Whether, where subjects have several rows, the columns are measures and not raters."""
         if self._one_score():
             return True
@@ -201,7 +202,7 @@ class _Guess:
         if unused:
             self.proposal.notes.append(f"The ICC takes no account of {names(unused)}.")
 
-    def _rater(self, units: Integers, within: list[Column]) -> list[Column]:
+    def _rater(self, units: Ints, within: list[Column]) -> list[Column]:
         """A column with no rater's name that pairs with the subjects as raters would."""
         scored = self.measures[-1].present
         possible = [
@@ -331,7 +332,7 @@ class _Guess:
         if scored[0].numeric:
             return scored
         labels = [column for column in self.free if column not in scored]
-        subject = (self.given["subject"] or [find_subject(labels, [], wide=bool(shared))])[0]
+        subject = next(iter(self.given["subject"]), find_subject(labels, [], wide=bool(shared)))
         order = tuple(proposed_levels(scored, subject.ids if subject else None))
         readings = {"If this is their order, in equal steps": {"levels": order}}
         cause = f"The scores in {names(scored)} are words, not numbers."

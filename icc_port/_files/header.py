@@ -17,7 +17,8 @@ _SAMPLE_ROWS = 1000
 
 def carried(names: Iterable[str]) -> list[str]:
     """A merged cell has its name in its first column only."""
-    return list(accumulate(names, lambda left, name: name or left))
+    spread: Iterable[str] = accumulate(names, lambda left, name: name or left)
+    return list(spread)
 
 
 class Top:

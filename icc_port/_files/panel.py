@@ -8,9 +8,9 @@ from math import prod
 
 import numpy as np
 
+from .._types import Floats
 from . import vocabulary as words
 from .cutting import JOINT
-from .grid.cells import Floats
 from .summaries import PLAIN_CODES, SURE, derivation
 
 SAMPLE_ROWS = 2000
@@ -129,7 +129,7 @@ class Panel:
         return Stranger(i, "background, not scores") if words.is_background(self.names[i]) else None
 
     def _constant(self, i: int) -> Stranger | None:
-        others = [j for j in self.live[: len(self.r) - 1] if j != i and self.distinct[j] > 1]
+        others = [j for j in self.live if i != j < len(self.r) and self.distinct[j] > 1]
         if self.distinct[i] > 1 or self.shared[i, i] < 3 or not others:
             return None
         # Where others give this score often, a rater may give no other.
@@ -202,7 +202,7 @@ class Panel:
         name, first, last = self.names[i], self.names[seed[0]], self.names[seed[-1]]
         family = seed[0] in self.numbered or words.akin(first, last)
         own, theirs = self.fractions[i], self.fractions[seed]
-        signs = {
+        signs: dict[str, object] = {
             self._suspect_name(i): self._suspect_name(i) and not self._suspect_name(seed[0]),
             "named unlike them": family and i not in self.numbered and not words.akin(name, first),
         }
@@ -221,8 +221,12 @@ def name_parts(names: Sequence[str], count: int | None = None) -> list[list[str]
     # pandas tells a second Ann from the first as Ann.1.
     names = [f"{name}.0" if f"{name}.1" in names[:_MOST_COMPARED] else name for name in names]
     if count is None:
-        cuts = (name_parts(names, count) for count in (3, 2) if 3 < len(names) <= _MOST_COMPARED)
-        return next((parts for parts in cuts if parts and _pairings(parts) == len(names)), None)
+        for parts in (name_parts(names, n) for n in (3, 2) if 2 < len(names) <= _MOST_COMPARED):
+            # A rater may lack a trial.
+            trials = any(all(map(words.one_trial, part)) for part in parts or ())
+            if parts and _pairings(parts) <= len(names) * (1.4 if trials else 1):
+                return parts
+        return None
     if count == 1:
         return [list(names)]
     return min(_cuts(names, count), key=_pairings, default=None)

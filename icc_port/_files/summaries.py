@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .grid.cells import Floats, Integers, Mask
+from .._types import Flags, Floats, Ints
 
 # A match that is less likely than the first is no accident; one less likely than the second, odd.
 SURE, DOUBTFUL = 1e-4, 2e-3
@@ -52,7 +52,7 @@ class Rows:
         # One row's scores are alike, so only a table of some length shows what is too fine.
         self.telling = np.isfinite(values).sum() >= 8
 
-    def filled(self, row: Floats) -> Mask:
+    def filled(self, row: Floats) -> Flags:
         return np.asarray(np.isfinite(row) & (self.statistics["count"] > 1))
 
     def chances(self, row: Floats) -> dict[str, float]:
@@ -108,7 +108,8 @@ def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
     """
     best = len(values), "", 1.0
     for cut in _openings(values, priors) if len(values) > 2 and values.size else ():
-        above, chance, shown = Rows(values[:cut]), 1.0, []
+        above, chance = Rows(values[:cut]), 1.0
+        shown: list[str] = []
         for row, prior in zip(values[cut:], priors[cut:], strict=True):
             fits = {name: p for name, p in above.chances(row).items() if name not in shown}
             name = min(fits, key=fits.__getitem__, default="")
@@ -158,7 +159,7 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
     return best
 
 
-def missing_codes(scores: Floats, subject: Integers | None = None) -> list[float]:
+def missing_codes(scores: Floats, subject: Ints | None = None) -> list[float]:
     """Numbers such as 999 that are far from all other scores, or from those of their subjects.
 
     `scores` has a row per subject, unless `subject` gives each score's.
@@ -179,7 +180,8 @@ def missing_codes(scores: Floats, subject: Integers | None = None) -> list[float
     means = np.bincount(groups, scores * ~coded) / np.where(sizes, sizes, np.nan)
     errors = (scores - means[groups])[~coded]
     noise = np.sqrt(errors @ errors / max(1, len(errors) - np.count_nonzero(sizes)))
-    span, found = plain[-1] - plain[0], []
+    span = plain[-1] - plain[0]
+    found: list[float] = []
     for code in (code for code in codes if not plain[0] < code < plain[-1]):
         rest = np.setdiff1d(distinct, [*found, *(c for c in codes if c * code > code**2), code])
         gap = max(rest[0] - code, code - rest[-1])
