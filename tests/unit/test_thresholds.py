@@ -68,3 +68,11 @@ def test_the_sem_and_its_limits_scale_with_the_scores(scale):
     variances = [1, *(22 / stats.chi2.ppf([0.95, 0.05], 22))]
     expected = [(scale * variance / 3) ** 0.5 for variance in variances]
     assert [found, found.low, found.high] == pytest.approx(expected, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("rater", [1e12, 1e15])
+def test_where_raters_dwarf_the_error_only_the_error_leaves_psi_uncertain(rater):
+    psi = two_way(4, rater=rater)["ICC(A,1)"].psi()
+    expected = rater / 12 * stats.chi2.ppf([0.025, 0.975], 22) / 22
+    # The raters' own mean square varies by about 2 / √(2 rater) of itself, which adds in squares.
+    assert [psi.low, psi.high] == pytest.approx(expected, rel=1e-9)
