@@ -213,7 +213,9 @@ class Facets:
         if parts[1:] and any(not (f.counts or f.is_occasion) for f in unsure if f in parts):
             cause = f"Each column was read as a rater, though each {unsure[0].title} has several."
             return self.proposal.find(False, "repeats", cause, *other)
-        if unsure and not known and unsure[0].idle and unsure[0] in candidates:
+        if unsure and unsure[0].is_rater and not rater.is_rater:
+            other = f"each {unsure[0].title} is the rater", reading("trial", swap=unsure[0])
+        elif unsure and not known and unsure[0].idle and unsure[0] in candidates:
             other = f"each {rater.title} needs an ICC of its own", reading("by", swap=unsure[0])
         elif all(f.column and (f.counts or f.column.unique) for f in unsure):
             other = "each is a subject of its own", reading("subject")

@@ -95,7 +95,8 @@ class Panel:
         found = []
         for judge in (self._background, self._constant, self._computed):
             for i in [*self.live[1:], *self.live[:1]]:
-                if len(self.live) > 1 and i not in self.numbered and i < len(self.r):
+                judged = i < len(self.r) or judge == self._background
+                if len(self.live) > 1 and i not in self.numbered and judged:
                     found += self._leaving(judge(i))
         return found
 
@@ -124,7 +125,7 @@ class Panel:
         return [stranger] if stranger else []
 
     def _background(self, i: int) -> Stranger | None:
-        if words.is_summary(self.names[i]) and not self.shared[i, i]:
+        if words.is_summary(self.names[i]) and (i >= len(self.r) or not self.shared[i, i]):
             return Stranger(i, _SUMMARY)
         return Stranger(i, "background, not scores") if words.is_background(self.names[i]) else None
 
