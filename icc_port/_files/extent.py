@@ -200,7 +200,8 @@ def _summarised(
     """What all these rows show of the others: of all, the block above, or those labelled alike."""
 
     def block(row: int) -> Floats:
-        return values[np.flatnonzero(~ordinary[:row]).max(initial=-1) + 1 : row]
+        end = np.flatnonzero(ordinary[:row]).max(initial=0)
+        return values[np.flatnonzero(~ordinary[:end]).max(initial=-1) + 1 : end + 1]
 
     def alike(place: int, row: int) -> Floats:
         found: Floats = values[ordinary & (codes[:, place] == codes[row, place])]

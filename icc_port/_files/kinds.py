@@ -65,31 +65,34 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
         c for c in numeric[:_MOST_PAIRED] if c.whole and counts_rows(np.sort(c.rough_values))
     ]
 
-    def labels(column: Column) -> bool:
+    def labels(place: int, column: Column) -> bool:
         name, values, first = column.name, column.rough_values, column is free[0]
-        free_of_scores = bool(scores) or column not in following
+        independent, rows = bool(scores) or column not in following, len(values)
+        off_scale = panel.off_scale(place)
         if column in series:
-            return first and len(values) > 7 and counts_rows(values) and free_of_scores
+            return first and rows > 7 and counts_rows(values) and independent
         if words.is_subject(name) or words.is_row_number(name):
             # After an ID, Patient or Child may be a rater, as Doctor and Mother are.
             earlier = [c for c in everything if c.position < column.position]
-            plain = " " not in words.words(name) and not panel.off_scale(numeric.index(column))
-            rival = plain and any(words.is_subject(c.name) and c.unique for c in earlier)
+            rival = any(words.is_subject(c.name) and c.unique for c in earlier)
+            plain = scores or off_scale or " " in words.words(name) or (independent and not rival)
             ordered = first or _even(column) or in_blocks(values) or counts_rows(values)
-            return ordered or (
-                column.whole and (bool(scores) or not plain or (free_of_scores and not rival))
-            )
+            return ordered or (column.whole and bool(plain))
         if column in scores or not column.whole:
             return False
         if words.is_design(name) and column.recurs:
-            return bool(scores) or (free_of_scores and not words.is_rater(name))
-        counts = counts_rows(values) and (len(values) > 5 or (first and len(numeric) > 2))
-        index = first and is_index(column) and any(c.named for c in free)
-        counts = counts or (shuffled == [column] and len(values) > 7 and free_of_scores)
-        counts = counts or (bool(scores) and _even(column))
-        return counts or index or (column in numeric[:2] and free_of_scores and in_blocks(values))
+            return bool(scores) or (independent and not words.is_rater(name))
+        if counts_rows(values) and (rows > 5 or (first and len(numeric) > 2)):
+            return True
+        if first and is_index(column) and any(c.named for c in free):
+            return True
+        return independent and (
+            (shuffled == [column] and rows > 7)
+            or (column in numeric[:2] and in_blocks(values))
+            or (_even(column) and (bool(scores) or (first and (off_scale or column.levels > 7))))
+        )
 
-    measures = [column for column in numeric if not labels(column)]
+    measures = [column for place, column in enumerate(numeric) if not labels(place, column)]
     # Scores do not pair up evenly. Beside a known label, less is needed to show it.
     whole = [c for c in everything if c not in measures or (c.whole and c not in scores)]
     for pair in combinations(whole[:_MOST_PAIRED], 2) if len(measures) > 1 else ():
