@@ -1,5 +1,6 @@
 """Whether two ICCs differ."""
 
+from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -23,7 +24,13 @@ def _labels(fit: Fit) -> list[Any]:
             "A paired comparison needs the ratings, which mean squares and components do not "
             "give. Use icc() or fit() on the data; or pass paired=False, which ignores the pairing."
         )
-    return fit.units.plain_labels
+    labels = fit.units.plain_labels
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise IccError(
+            f"Subjects cannot be matched, as some share a label: {listing(repeated, 5)}. Give each "
+            "row a label of its own; or, if the rows are in the same order, pass arrays."
+        )
+    return labels
 
 
 def _matching_order(first: Fit, second: Fit) -> Ints:

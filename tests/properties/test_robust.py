@@ -50,6 +50,27 @@ def test_strata_without_each_subject_are_those_of_the_smaller_table(table):
     assert_allclose(found, [ignoring_raters(each).mean_squares for each in refits], atol=rounding)
 
 
+def error_of_one_step(rng, n):
+    """Of the subject and error variances without each subject, relative to what refits change."""
+    scores = 1.5 * rng.lognormal(0, 0.75, (n, 1)) + rng.lognormal(0, 0.75, (n, 4)) + [0, 1, 0, 2]
+    gaps = rng.random((n, 4)) < 0.2
+    gaps[np.arange(n), np.arange(n) % 4] = False
+    scores[gaps] = np.nan
+    fit = icc_port.icc(scores)["ICC2"]._source.fit
+    without_each = np.where(np.eye(n, dtype=bool)[..., None], np.nan, scores)
+    refits = icc_port.icc_many(without_each, components=True, estimates_only=True, progress=False)
+    moves = (refits[list(fit.names)].to_numpy() - fit.components)[:, ::2]
+    errors = fit.units.left_out.component_changes[:, ::2] - moves
+    return (np.linalg.norm(errors, axis=0) / np.linalg.norm(moves, axis=0)).max()
+
+
+def test_with_gaps_one_newton_step_tends_to_the_refit_as_subjects_are_added():
+    rng = np.random.default_rng(0)
+    few, many = (np.median([error_of_one_step(rng, n) for _ in range(7)]) for n in (20, 320))
+    # Expected for observed information errs by order 1/√n. A wrong step's error would not fall.
+    assert many < few * (20 / 320) ** 0.5
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 @fewer(8)
 @given(data=st.data(), level=usual_levels, estimator=st.sampled_from(["auto", "anova", "reml"]))

@@ -129,6 +129,15 @@ def test_comparisons_that_cannot_be_made():
         compare(c, c, paired="yes")
 
 
+@pytest.mark.filterwarnings("ignore::icc_port.IccWarning")
+def test_subjects_that_share_a_label_cannot_be_paired():
+    twice = icc_port.icc(pd.DataFrame(table(0), index=[*range(39), 5]))["ICC2"]
+    once = icc_port.icc(table(1)[:39])["ICC2"]
+    for pair in (twice, twice), (twice, once), (once, twice):
+        with pytest.raises(IccError, match=r"some share a label: 5\. "):
+            compare(*pair, paired=True)
+
+
 def test_one_subject_that_carries_the_result_is_named_once():
     (doubt,) = icc_port.icc(OUTLIER.set_axis([f"p{i}" for i in range(20)])).doubts
     assert doubt.kind == "one_subject"
