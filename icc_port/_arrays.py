@@ -31,5 +31,16 @@ def diagonal(matrices: Floats) -> Floats:
     return matrices.diagonal(axis1=-2, axis2=-1)
 
 
+def dot(left: Floats, right: Floats) -> Floats:
+    """Along the last axis."""
+    if left.ndim == 1:  # Shared by all studies, for which this is several times as fast.
+        return right @ left
+    return np.asarray(np.einsum("...i,...i->...", left, right))
+
+
+def applied(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.einsum("...ij,...j->...i", matrices, vectors))
+
+
 def outer(vectors: Floats) -> Floats:
     return vectors[..., :, None] * vectors[..., None, :]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_floats, quotient
+from .._arrays import applied, as_floats, quotient
 from .._types import Floats
 
 
@@ -28,7 +28,7 @@ class Strata:
     @cached_property
     def components(self) -> Floats:
         """The moment estimates, which may be negative."""
-        return np.asarray(np.einsum("...jk,...k->...j", self._inverse, self.mean_squares))
+        return applied(self._inverse, self.mean_squares)
 
     @cached_property
     def relative(self) -> Floats:

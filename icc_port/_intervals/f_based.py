@@ -8,7 +8,7 @@ McDermott 1999).
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import held
+from .._arrays import dot, held
 from .._estimation.strata import Ratio, Strata, share
 from .._types import Flags, Floats, Limits
 from .distributions import f_lower, f_upper
@@ -16,11 +16,7 @@ from .distributions import f_lower, f_upper
 # Cancelling terms send matched degrees of freedom to 0 or infinity, where F is not defined.
 _FEWEST_DF, _MOST_DF = 1e-10, 1e12
 
-
-def weighted_sum(weights: Floats, values: Floats) -> Floats:
-    if weights.ndim == 1:  # The studies share their weights.
-        return values @ weights
-    return np.asarray(np.einsum("...k,...k->...", weights, values))
+weighted_sum = dot
 
 
 def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) -> Floats:
@@ -29,14 +25,14 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
         return strata.df[..., among.argmax()]
     weights = weights * among
     terms = weights * strata.relative
-    size = weighted_sum(np.sign(terms), terms)[..., None]
+    size = dot(np.sign(terms), terms)[..., None]
     if not size.all():  # Nothing was observed: count strata by weight alone.
         fallback = np.where(weights.any(axis=-1, keepdims=True), weights, 1.0 * among)
         terms, size = np.where(size > 0, terms, fallback), np.where(size > 0, size, 1)
     per_df = terms / (size * strata.df)
 
     def cumulant(order: int) -> Floats:
-        return weighted_sum(strata.df, per_df**order)
+        return dot(strata.df, per_df**order)
 
     if moments == 2:
         above, below = cumulant(1) ** 2, cumulant(2)
@@ -65,7 +61,7 @@ class Pivot:
         )
 
     def totals(self, mean_squares: Floats) -> tuple[Floats, Floats]:
-        return weighted_sum(self.signal, mean_squares), weighted_sum(self.noise, mean_squares)
+        return dot(self.signal, mean_squares), dot(self.noise, mean_squares)
 
     def degrees_of_freedom(
         self, contrast: Floats | None = None, moments: int = 2

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._arrays import outer
 from ..._data.design import Design
@@ -177,17 +176,22 @@ class _Search:
         return Optimum(components, interior, criterion, record, point.residual_df)
 
 
-def small_and_sparse(ratings: ArrayLike, subjects: ArrayLike, raters: ArrayLike) -> Flags:
+def small_and_sparse(
+    ratings: Floats | int, subjects: Floats | int, raters: Floats | int
+) -> Flags | bool:
     """Whether a two-way table has so few ratings and so many gaps that minima can be several."""
-    few = np.subtract(ratings, np.add(subjects, raters)) < _SPARSE_RESIDUAL_DF
-    return np.asarray(few & np.less(ratings, _SPARSE_FILL * np.multiply(subjects, raters)))
+    few = ratings - subjects - raters < _SPARSE_RESIDUAL_DF
+    return few & (ratings < _SPARSE_FILL * subjects * raters)
 
 
 def may_have_several_minima(design: Design, residual_df: float) -> bool:
     if design.df <= FEW_DF_PER_COMPONENT * len(design.names) or residual_df <= FEW_RESIDUAL_DF:
         return True
-    crossed = len(design.terms) == 2 and not (design.nesting[0, 1] or design.nesting[1, 0])
-    return crossed and bool(small_and_sparse(design.size, *(t.levels for t in design.terms)))
+    if len(design.terms) != 2 or not small_and_sparse(
+        design.size, *(t.levels for t in design.terms)
+    ):
+        return False
+    return not (design.nesting[0, 1] or design.nesting[1, 0])
 
 
 def minimise(likelihood: Likelihood) -> Optimum:

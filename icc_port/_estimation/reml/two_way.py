@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._data.design import INTERCEPT, Design, Term
 from ..._types import Floats
+from .absorption import absorb_raters, absorb_subjects
 from .likelihood import NO_VARIANCE
 from .search import Optimum, may_have_several_minima, rough_components
 from .steps import OptimizerRecord
@@ -36,8 +37,7 @@ _TAYLOR = (
 class _Profile:
     """The criterion with the residual variance profiled out. Either term can be the "raters".
 
-    F holds the raters' indicators, the intercept and last the scores. A subject with m ratings
-    and ratio γ takes γ / (1 + mγ) times the outer product of its totals from F'F.
+    The raters' columns are their indicators.
     """
 
     def __init__(self, subject: Term, rater: Term, scores: Floats) -> None:
@@ -46,30 +46,24 @@ class _Profile:
         totals = totals.reshape(d + 2, n).astype(float)
         intercept = len(scores) ** -0.5  # Of unit length, as in the general search.
         totals[d], totals[d + 1] = intercept * subject.counts, subject.totals(scores)
-        self._gram = gram = np.diag(np.concatenate([rater.counts, [1, scores @ scores]]))
-        gram[d:, :d] = intercept * rater.counts, rater.totals(scores)  # The lower half is enough.
-        subjects = np.bincount(subject.counts.astype(np.intp))
-        self._sizes = subjects.nonzero()[0]
-        self._subjects = subjects[self._sizes]
-        members = subject.counts == self._sizes[:, None, None]
-        self._products = ((totals * members) @ totals.T).reshape(len(members), -1)
-        self._on_raters = np.diag(np.arange(d + 2) < d).astype(float)
+        overall = np.diag(np.concatenate([rater.counts, [1, scores @ scores]]))
+        overall[d:, :d] = intercept * rater.counts, rater.totals(scores)  # One half is enough.
+        dimensions = np.bincount(subject.counts.astype(np.intp))
+        dimensions[0] = len(scores) - n  # Size 0 stands for the space within subjects.
+        self._sizes = dimensions.nonzero()[0]
+        self._dimensions = dimensions[self._sizes]
+        shares = (subject.counts == self._sizes[:, None, None]) / subject.counts
+        self._products = (totals * shares) @ totals.T
+        self._products[0] = overall - self._products.sum(axis=0)
         self._raters, self._df = d, len(scores) - 1
 
     def __call__(self, subject_ratio: Floats, rater_ratio: Floats) -> Floats:
         """The criterion and the residual variance, at each pair of variance ratios."""
-        ratio = subject_ratio[:, None]
-        inflation = 1 + ratio * self._sizes
-        taken = ((ratio / inflation) @ self._products).reshape(-1, 1, *self._gram.shape)
-        systems = self._gram - taken + self._on_raters / rater_ratio[:, None, None]
-        pivots = np.linalg.cholesky(systems).diagonal(0, 2, 3) ** 2
-        residual = pivots[..., -1] / self._df
-        criterion = (
-            (np.log(inflation) @ self._subjects)[:, None]
-            + np.log(pivots[..., :-1]).sum(axis=-1)
-            + self._raters * np.log(rater_ratio)
-            + self._df * np.log(2 * math.pi * math.e * residual)
-        )
+        variances = 1 + subject_ratio[:, None, None] * self._sizes
+        absorbed = absorb_subjects(self._products, self._dimensions, variances)
+        log_determinant, squares, _ = absorb_raters(*absorbed, rater_ratio, self._raters)
+        residual = squares / self._df
+        criterion = log_determinant + self._df * np.log(2 * math.pi * math.e * residual)
         return np.array([criterion, residual])
 
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._arrays import dot
 from ..._types import Flags, Floats, Ints
-from .sums import Absorbed, cross_products, dot, subject_sums
+from .sums import Absorbed, cross_products, subject_sums
 
 
 class CellWeights:

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..._arrays import applied, dot
 from ..._types import Flags, Floats
 from ..anova import replicated_anova
 from ..fit import Estimator, Fit, fit_strata
@@ -12,7 +13,6 @@ from ..strata import Strata
 from ..studies import fit_table
 from ..units import LeftOut, Units, left_out_of_rows, left_out_of_table
 from .fit import in_range
-from .sums import applied, dot
 
 # Scores per pass, so that the working copy stays in the processor's cache.
 _SCORES_PER_PASS = 60_000

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._arrays import dot
 from ..._types import Flags, Floats
 from ..anova import Groups, without_rounding
 from ..evidence import Information
@@ -19,7 +20,7 @@ from .cells import cell_sums
 from .gradients import subject_gradients
 from .likelihood import StackedPoint, Sums
 from .search import minimise
-from .sums import dot, rater_contrasts, subject_sums
+from .sums import rater_contrasts, subject_sums
 
 # Outside this range squares have lost digits, and a table is looked at on its own.
 _USABLE_VARIANCE = (1e-270, 1e270)

@@ -1,6 +1,6 @@
 """The REML criterion and its derivatives for each table of a stack.
 
-With W and F as in `sums`, Z the raters' columns of F, and σ² their variance:
+With W and F as in `reml.absorption`, Z the raters' columns of F, and σ² their variance:
 
     K = (F'WF + I/σ² on Z)⁻¹      over all columns but the scores
     P = W - W F K F' W            REML's projection, never formed
@@ -11,10 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._arrays import applied, dot
 from ..._types import Floats
+from ..reml.absorption import absorb_raters
 from ..reml.likelihood import NO_VARIANCE
 from .cells import CellSums
-from .sums import SubjectSums, applied, cross_products, dot
+from .sums import SubjectSums, cross_products
 
 Sums = SubjectSums | CellSums
 
@@ -29,12 +31,13 @@ class StackedPoint:
 
     def __init__(self, sums: Sums, components: Floats) -> None:
         self.components, self._levels = components, sums.levels
-        levels = np.arange(sums.levels)
         others = np.delete(np.arange(components.shape[-1]), [1] if sums.levels else [])
         self._absorbed = absorbed = sums.absorbed(components[:, others])
         rater = np.maximum(components[:, 1], NO_VARIANCE)  # Unused without raters.
-        system = absorbed.gram[:, :-1, :-1].copy()
-        system[:, levels, levels] += 1 / rater[:, None]
+        log_determinant, squares, system = absorb_raters(
+            absorbed.log_determinant, absorbed.gram, rater, sums.levels
+        )
+        self.criterion = log_determinant + squares
         self.kernel = np.zeros_like(absorbed.gram)
         self.kernel[:, :-1, :-1] = np.linalg.inv(system)
         by_scores = absorbed.gram[:, -1]
@@ -43,12 +46,6 @@ class StackedPoint:
         self._released = self.kernel[:, : sums.levels] / rater[:, None, None]  # E'
         self._rater_pull = applied(self._released, by_scores)  # Z'Py
         self._pulls = applied(absorbed.first, self.combination[:, None])  # F'W Vi Py
-        self.criterion = (
-            absorbed.log_determinant
-            + np.linalg.slogdet(system)[1]
-            + sums.levels * np.log(rater)
-            + dot(by_scores, self.combination)
-        )
 
     def _vector(self, others: Floats, rater: Floats) -> Floats:
         """The raters' entry put second, if there are raters."""

@@ -51,8 +51,9 @@ def _descend(sums: Sums, start: Floats) -> Floats:
     found = np.full_like(start, np.nan)
     components, step = start.copy(), np.zeros_like(start)
     allowed, size = np.full((2, len(start)), np.inf)
-    active = np.flatnonzero(_well_scaled(start))
+    active = np.arange(len(start))
     for _ in range(_MOST_EVALUATIONS):
+        active = active[_well_scaled(components[active] + step[active])]
         if not len(active):
             break
         point = StackedPoint(sums.take(active), components[active] + step[active])
@@ -65,9 +66,7 @@ def _descend(sums: Sums, start: Floats) -> Floats:
         allowed[moved] = criterion + 1e-12 * (np.abs(criterion) + 100 / components[moved, -1])
         step[moved], size[moved], last = _step(point, better, near=size[moved] < 0.3)
         found[moved[last]] = (components + step)[moved[last]]
-        going = _well_scaled(point.components)
-        going[np.flatnonzero(better)[last]] = False
-        active = active[going]
+        active = np.delete(active, np.flatnonzero(better)[last])
     found[~_well_scaled(found, _LARGEST_RATIO)] = np.nan
     return found
 

@@ -1,9 +1,6 @@
 """Tables with gaps, reduced to the few sums that their likelihood needs.
 
-F has a column for each contrast between raters, one for each fixed effect, and last the scores.
-Subjects and error alone give the ratings a covariance whose eigenvalue is the error variance
-within subjects, and that plus m times the subject variance on the means of m ratings. So all that
-is needed of F is its cross-products in each of these spaces.
+F and W are as in `reml.absorption`. The raters' columns are contrasts between them.
 """
 
 from dataclasses import dataclass, replace
@@ -11,8 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from ..._arrays import diagonal, outer
+from ..._arrays import applied, diagonal, dot, outer
 from ..._types import Flags, Floats, Ints
+from ..reml.absorption import absorb_subjects
 
 # Keeps the raters' equations solvable when some rater shares no subject with the rest.
 _RIDGE = 1e-9
@@ -40,14 +38,6 @@ def cross_products(left: Floats, right: Floats) -> Floats:
     return np.asarray(left @ right.swapaxes(-1, -2))
 
 
-def applied(matrices: Floats, vectors: Floats) -> Floats:
-    return np.asarray(np.einsum("...ij,...j->...i", matrices, vectors))
-
-
-def dot(left: Floats, right: Floats) -> Floats:
-    return np.asarray(np.einsum("...i,...i->...", left, right))
-
-
 @dataclass(frozen=True, eq=False)
 class SubjectSums:
     """Cross-products by space: within subjects first, then subjects' means by their size."""
@@ -64,17 +54,16 @@ class SubjectSums:
         count, spaces, columns, _ = self.products.shape
         loadings = np.stack([self.sizes, np.ones(spaces)])
         pairs = (loadings[:, None] * loadings).reshape(-1, spaces)
-        precision = 1 / (components @ loadings)
-        powers = np.array([0, 1, 1, 2, 2, 2, 2])
-        rising = np.stack([precision, precision**2, precision**2 * precision], axis=1)
-        weights = rising[:, powers] * np.vstack([np.ones(spaces), loadings, pairs])
+        variances = components @ loadings
+        precision = 1 / variances
+        squared = precision[:, None] ** 2
+        weights = np.hstack([squared * loadings, squared * precision[:, None] * pairs])
         sums = weights @ self.products.reshape(count, spaces, -1)
         counted = self.dimensions * precision
         return Absorbed(
-            -dot(self.dimensions, np.log(precision)),
-            sums[:, 0].reshape(count, columns, columns),
-            sums[:, 1:3].reshape(count, 2, columns, columns),
-            sums[:, 3:].reshape(count, 2, 2, columns, columns),
+            *absorb_subjects(self.products, self.dimensions, variances),
+            sums[:, :2].reshape(count, 2, columns, columns),
+            sums[:, 2:].reshape(count, 2, 2, columns, columns),
             counted @ loadings.T,
             ((counted * precision) @ pairs.T).reshape(count, 2, 2),
         )
