@@ -6,12 +6,18 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .._data.images.volumes import file_identity
+from .._data.images.volumes import file_identity, open_volume
 from .._errors import IccError
+from .._estimation.ratios import find_form
+from .._estimation.studies import TWO_WAY
 
 
 def _cannot_write(place: Path, cause: str | None) -> IccError:
     return IccError(f"Cannot write {str(place)!r}: {cause}. Choose another folder.")
+
+
+def _path(folder: Path, name: str) -> Path:
+    return folder / f"{name}.nii.gz"
 
 
 def destinations(
@@ -28,7 +34,7 @@ def destinations(
         raise _cannot_write(folder, f"{str(existing)!r} is not a folder")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise _cannot_write(folder, "Permission denied")
-    paths = {name: resolved / f"{name}.nii.gz" for name in names}
+    paths = {name: _path(resolved, name) for name in names}
     protected = {file_identity(path): path for path in inputs}
     for path in paths.values():
         if (identity := file_identity(path)) and identity in protected:
@@ -47,7 +53,30 @@ def destinations(
     return paths
 
 
-def write_maps(images: Iterable[tuple[Any, Path]], folder: Path) -> None:
+def description_of(form: str, name: str) -> str:
+    """For a map's header, by which a later run knows it."""
+    return f"{form} {name}"
+
+
+def _is_map(path: Path, name: str) -> bool:
+    try:
+        description = open_volume(path, name).image.header["descrip"].item().decode("latin-1")
+    except IccError:
+        return False
+    form = description.partition(" ")[0]
+    return find_form(form) is not None and description == description_of(form, name)
+
+
+def stale_maps(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> list[Path]:
+    """An earlier run's maps of components that this one lacks, which would pass for its own."""
+    protected = set(map(file_identity, inputs))
+    paths = {name: _path(folder, name) for name in set(TWO_WAY).difference(names)}
+    return [
+        p for name, p in paths.items() if _is_map(p, name) and file_identity(p) not in protected
+    ]
+
+
+def write_maps(images: Iterable[tuple[Any, Path]], folder: Path, stale: Iterable[Path]) -> None:
     """Write all aside, then move them in: a failure leaves no half, and no link is followed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -58,5 +87,7 @@ def write_maps(images: Iterable[tuple[Any, Path]], folder: Path) -> None:
                 paths.append(path)
             for path in paths:
                 Path(aside, path.name).replace(path)
+        for path in stale:
+            path.unlink()
     except OSError as error:
         raise _cannot_write(folder, error.strerror) from None

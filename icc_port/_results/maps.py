@@ -15,7 +15,7 @@ from .._errors import IccError
 from .._options import listing
 from .._types import Flags, Floats
 from . import text
-from .map_files import destinations, write_maps
+from .map_files import description_of, destinations, stale_maps, write_maps
 
 
 class _NoSuchMap(IccError, KeyError):
@@ -84,7 +84,7 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
             values, outside = _narrowed(column.to_numpy()), np.nan
         voxels = np.full(len(self._inside), outside, values.dtype)
         voxels[self._inside] = values
-        return _image_like(self._grid, voxels, f"{self.form} {name}")
+        return _image_like(self._grid, voxels, description_of(self.form, name))
 
     def __contains__(self, name: object) -> bool:
         return name in list(self)
@@ -110,7 +110,8 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
         folder : path
             Made if it does not exist.
         overwrite : bool
-            Replace earlier maps. An input, or a link to one, is never replaced.
+            Replace earlier maps, and remove one that this form lacks. An input, or a link to one,
+            is never touched.
 
         Returns
         -------
@@ -118,7 +119,9 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
             The file of each map.
         """
         paths = destinations(folder, self, self._inputs, overwrite=overwrite)
-        write_maps(((self[name], path) for name, path in paths.items()), paths["estimate"].parent)
+        place = paths["estimate"].parent
+        stale = stale_maps(place, self, self._inputs) if overwrite else []
+        write_maps(((self[name], path) for name, path in paths.items()), place, stale)
         return paths
 
     def summary(self) -> str:

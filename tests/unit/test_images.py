@@ -340,3 +340,55 @@ def test_a_file_of_ratings_may_be_called_images():
     assert not command.asks_for_images(["images"])
     assert not command.asks_for_images(["--", "--images"])
     assert command.asks_for_images(["scans.csv", "--images"])
+
+
+def test_overwriting_with_a_one_way_form_removes_the_earlier_rater_map(table, tmp_path):
+    icc_images(table, output=tmp_path / "maps")
+    maps = icc_images(table, "ICC1", output=tmp_path / "maps", overwrite=True)
+    assert "rater" not in maps
+    assert set(os.listdir(tmp_path / "maps")) == {f"{name}.nii.gz" for name in maps}
+
+
+@pytest.mark.parametrize("kind", ["the user's image", "no image", "an input"])
+def test_overwriting_removes_nothing_else_of_that_name(table, tmp_path, kind):
+    path, mask = tmp_path / "maps" / "rater.nii.gz", None
+    icc_images(table, output=path.parent)
+    if kind == "no image":
+        path.write_text("notes")
+    else:
+        image = nibabel.Nifti1Image(np.ones(SHAPE), AFFINE)
+        if kind == "an input":
+            image.header["descrip"], mask = nibabel.load(path).header["descrip"], path
+        image.to_filename(path)
+    before = path.read_bytes()
+    icc_images(table, "ICC1", mask=mask, output=path.parent, overwrite=True)
+    assert path.read_bytes() == before
+
+
+def rewrite(path, values, dtype=np.float32):
+    nibabel.Nifti1Image(values, AFFINE, dtype=dtype).to_filename(path)
+
+
+def test_zeros_are_found_among_scaled_integers(table, scores):
+    values = scores[..., 0, 0].copy()
+    values[0] = 0
+    rewrite(table["path"][0], values, np.int16)
+    assert (read(nibabel.load(table["path"][0])) != 0).all()
+    with pytest.warns(IccWarning, match="At 15 voxels some scans are 0"):
+        icc_images(table)
+    assert_array_equal(read(icc_images(table, missing_values=0)["status"]), 1 + (values == 0))
+
+
+def test_a_code_for_missing_is_doubted(table, scores):
+    values = scores[..., 0, 0].copy()
+    values[0, 0, 0] = -9999
+    rewrite(table["path"][0], values)
+    with pytest.warns(IccWarning, match=r"-9999 in .*0_0\.nii"):
+        icc_images(table)
+    assert icc_images(table, missing_values=-9999).statuses.loc["incomplete", "voxels"] == 1
+
+
+def test_masked_voxels_of_an_image_in_memory_are_missing(table, scores):
+    values = np.ma.masked_less(scores[..., 0, 0], 0)
+    images = [nibabel.Nifti1Image(values, AFFINE), *table["path"][1:]]
+    assert_array_equal(read(icc_images(table.assign(path=images))["status"]), 1 + values.mask)

@@ -13,6 +13,7 @@ import numpy as np
 from ..._errors import IccError
 from ..._options import counted, listing
 from ..._types import Floats
+from ..sliced import in_memory
 
 # Headers hold affines in single precision. Grids are one if no voxel is further out than this.
 _SAME_PLACE_IN_VOXELS = 1e-3
@@ -50,16 +51,25 @@ class Volume:
         return [Path(name).absolute() for name in names if name]
 
     @property
+    def _scaled(self) -> bool:
+        stored = self.image.dataobj
+        return (getattr(stored, "slope", 1), getattr(stored, "inter", 0)) != (1, 0)
+
+    @property
     def precision(self) -> np.dtype[Any]:
         """The narrowest floating type that holds the values exactly."""
+        return np.result_type(np.float32, float if self._scaled else self.image.dataobj.dtype)
+
+    @property
+    def step(self) -> float:
+        """Between the values that scaled integers can stand for; 0 if values are as stored."""
         stored = self.image.dataobj
-        scaled = (getattr(stored, "slope", 1), getattr(stored, "inter", 0)) != (1, 0)
-        return np.result_type(np.float32, float if scaled else stored.dtype)
+        return abs(float(stored.slope)) if self._scaled and stored.dtype.kind != "f" else 0.0
 
     def values(self) -> Floats:
         """The voxels, in the file's order: the first axis varies fastest."""
         try:
-            return np.asarray(self.image.dataobj).ravel(order="F")
+            return in_memory(self.image.dataobj).ravel(order="F")
         except _UNREADABLE as error:
             raise _unreadable(self.name, error) from None
 
@@ -96,7 +106,8 @@ def open_volume(source: Any, role: str, if_absent: str = "Correct the path.") ->
         image = source
         name = repr(image.get_filename()) if image.get_filename() else f"<{role}>"
     else:
-        raise IccError(f"{source!r:.60} ({role}) is no image. Give the path of a NIfTI file.")
+        shown = repr(source) if np.isscalar(source) else f"The {type(source).__name__}"
+        raise IccError(f"{shown} ({role}) is no image. Give the path of a NIfTI file.")
     if not isinstance(image, nibabel.Nifti1Pair):
         raise IccError(
             f"{name} is a {type(image).__name__}, not a NIfTI volume. Convert it, or pass its "

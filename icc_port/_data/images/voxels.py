@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._doubts import Doubt, input_doubt
 from ..._errors import IccError
+from ..._files.summaries import PLAIN_CODES
 from ..._options import counted, listing
 from ..._types import Flags, Floats, Ints
 from .scans import Scans
@@ -57,6 +58,28 @@ class VoxelFile:
         return np.ascontiguousarray(block.T).reshape(-1, n, d)
 
 
+def _equal_to(code: float, values: Floats, step: float) -> Flags:
+    """Scaled integers hold a code only to the nearest step."""
+    return np.asarray(np.abs(values - code) <= step / 2 if step else values == code)
+
+
+def _zeros(values: Floats, step: float) -> Flags:
+    """Among scaled integers some scores round to 0 as well, but no more than to the next steps."""
+    zero = _equal_to(0, values, step)
+    if step and zero.sum() <= _equal_to(0, values, 9 * step).sum() / 2 + 2:
+        zero[:] = False
+    return zero
+
+
+def _far_codes(values: Floats) -> Iterable[float]:
+    """Numbers such as -9999 that are further from a scan's other values than those are wide."""
+    for end in (float(np.fmin.reduce(values)), float(np.fmax.reduce(values))):
+        if end in PLAIN_CODES and len(rest := values[np.isfinite(values) & (values != end)]):
+            low, high = float(rest.min()), float(rest.max())
+            if max(low - end, end - high) > high - low > 0:
+                yield end
+
+
 class _Inspection:
     """What scans show one at a time, that would make a map wrong without making it fail."""
 
@@ -64,10 +87,11 @@ class _Inspection:
         self._zero, self._measured = np.zeros((2, voxels), dtype=bool)
         self._by_content: dict[bytes, list[str]] = {}
         self._blank: list[str] = []
+        self._coded: dict[float, list[str]] = {}
         self._continuous = False
 
-    def add(self, name: str, values: Floats) -> None:
-        zero = values == 0
+    def add(self, volume: Volume, values: Floats) -> None:
+        name, zero = volume.name, _zeros(values, volume.step)
         measured = ~(zero | np.isnan(values))
         if not measured.any():
             self._blank += [name] if zero.any() else []
@@ -75,10 +99,19 @@ class _Inspection:
         self._zero |= zero
         self._measured |= measured
         self._continuous = self._continuous or len(np.unique(values[measured])) > _CONTINUOUS
+        for code in _far_codes(values):
+            self._coded.setdefault(code, []).append(name)
         digest = hashlib.sha256(values.data).digest()
         self._by_content.setdefault(digest, []).append(name)
 
     def doubts(self) -> Iterable[Doubt]:
+        for code, names in self._coded.items():
+            yield input_doubt(
+                "missing_code",
+                f"The value {code:g} in {listing(names, 3, str)} is far from the others, like a "
+                "code for a missing score.",
+                f"If it is one, pass missing_values=[{code:g}] (--missing-values {code:g}).",
+            )
         if not self._continuous:
             return
         if self._blank:
@@ -91,7 +124,7 @@ class _Inspection:
         if partly := int((self._zero & self._measured).sum()):
             yield input_doubt(
                 "zeros_as_scores",
-                f"At {counted(partly, 'voxel')} some scans are exactly 0 and others are not, and "
+                f"At {counted(partly, 'voxel')} some scans are 0 and others are not, and "
                 "those zeros were taken as scores.",
                 "If 0 means outside a scan's field of view, pass missing_values=[0] "
                 "(--missing-values 0) or use a tighter mask.",
@@ -111,8 +144,8 @@ def write_voxels(
                 stored = volume.values()[inside]
                 values = stored.astype(dtype)
                 for code in missing:
-                    values[stored == code] = np.nan
-                inspection.add(volume.name, values)
+                    values[_equal_to(code, stored, volume.step)] = np.nan
+                inspection.add(volume, values)
                 file.write(values.data)
                 tick()
     except OSError as error:
