@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._doubts import Doubt, input_doubt, voice
+from .._doubts import voice
 from .._errors import IccError
-from .._options import as_list, counted, listing
+from .._options import as_list, listing
 from .columns import as_frame, holds_numbers, is_table, is_xarray
 from .covariates import covariate_table, matched
+from .feature_axes import axis_doubts
 from .feature_columns import frame_stack
 from .labelled import axes_in_order
 from .layout import FeatureStack, Layout
 from .sliced import features_per_chunk, in_memory, labelled_range, labels_along
-
-# Studies beyond these are rarer than arrays whose axes are in another order.
-_MANY_RATERS, _FEW_SUBJECTS, _MANY_REPLICATES = 50, 4, 10
 
 
 def _layout(shape: tuple[int, ...]) -> Layout:
@@ -41,21 +39,13 @@ def _check_array(dtype: Any, shape: tuple[int, ...]) -> None:
         )
 
 
-def _axis_doubts(stack: FeatureStack) -> list[Doubt]:
-    count, (n, d, m) = len(stack.labels), stack.layout.shape
-    if count < 2:  # An axis of one was put there on purpose.
-        return []
-    features_last = d > max(count, n, _MANY_RATERS)
-    if not (features_last or (n <= _FEW_SUBJECTS and d > max(2 * n, 7)) or m > _MANY_REPLICATES):
-        return []
-    sizes = f"{counted(count, 'feature')}, {counted(n, 'subject')} and {counted(d, 'rater')}"
-    cause = f"The axes look misplaced: they were read as {sizes}"
-    remedy = (
-        "The order is (features, subjects, raters); np.moveaxis(data, -1, 0) brings the last axis "
-        "to the front. If the order is right, ignore this."
-    )
-    cause += f", with {counted(m, 'replicate')}." if m > 1 else "."
-    return [input_doubt("misplaced_axes", cause, remedy)]
+def _unmasked(data: Any, depth: int = 2) -> Any:
+    """NaN for what is masked in a list of tables or of their rows: numpy would drop the masks."""
+    if isinstance(data, np.ma.MaskedArray):
+        return in_memory(data)
+    if depth and isinstance(data, list | tuple):
+        return [_unmasked(part, depth - 1) for part in data]
+    return data
 
 
 def array_stack(data: Any) -> FeatureStack:
@@ -63,7 +53,7 @@ def array_stack(data: Any) -> FeatureStack:
     array = data
     if not (hasattr(data, "shape") and hasattr(data, "__getitem__")):
         try:
-            array = np.array(data, dtype=float)
+            array = np.array(_unmasked(data), dtype=float)
         except (TypeError, ValueError):
             array = np.array(data, dtype=object)
     if np.isnan(array.shape).any():
@@ -112,7 +102,7 @@ def _labelled_stack(
     chunk = features_per_chunk(table, layout.scores, math.prod(table.shape[1:depth]))
     stack = FeatureStack(layout, labels, partial(labelled_range, array, order, depth), chunk)
     if subject is None and rater is None:
-        voice(_axis_doubts(stack), strict=False)
+        voice(axis_doubts(stack), strict=False)
     if covariates is None:
         return stack
     facts, name = covariate_table(covariates), order[depth]
@@ -147,5 +137,5 @@ def feature_stack(
     if isinstance(data, FeatureStack):  # From a caller that knows its axes.
         stack = data
     else:
-        voice(_axis_doubts(stack := array_stack(data)), strict=False)
+        voice(axis_doubts(stack := array_stack(data)), strict=False)
     return stack if covariates is None else stack.adjusted_for(covariate_table(covariates))

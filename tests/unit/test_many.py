@@ -227,10 +227,34 @@ def test_misplaced_axes_are_doubted(shape):
         icc_port.icc_many(np.random.default_rng(0).normal(size=shape), estimates_only=True)
 
 
-@pytest.mark.parametrize("shape", [(500, 20, 2), (2, 500, 3), (1, 2, 8), (200, 10, 30), (3, 20, 25, 2)])
+@pytest.mark.parametrize(
+    "shape", [(500, 20, 2), (2, 500, 3), (1, 2, 8), (200, 10, 30), (3, 20, 25, 2)]
+)
 def test_likely_axes_are_not(shape):
     result = icc_port.icc_many(np.random.default_rng(0).normal(size=shape), estimates_only=True)
     assert len(result) == shape[0]
+
+
+@pytest.mark.parametrize(("voxels", "anatomy"), [(500, 10), (20_000, 0)])
+def test_subjects_before_voxels_are_doubted(voxels, anatomy):
+    rng = np.random.default_rng(0)
+    scans = features(10, voxels, 2) + anatomy * rng.normal(size=(voxels, 1))
+    with pytest.warns(IccWarning, match=r"axes look misplaced.*np\.swapaxes"):
+        icc_port.icc_many(scans, estimates_only=True)
+    assert len(icc_port.icc_many(scans.swapaxes(0, 1), estimates_only=True)) == voxels
+
+
+def test_correlated_features_of_many_subjects_are_not():
+    shared = 3 * np.random.default_rng(1).normal(size=(500, 1))  # Features correlate by 0.64.
+    assert len(icc_port.icc_many(features(10, 500, 2) + shared, estimates_only=True)) == 10
+
+
+@pytest.mark.parametrize("split", [list, lambda stack: [list(table) for table in stack]])
+def test_a_list_of_masked_arrays_keeps_its_masks(split):
+    scores = features(3)
+    scores[1, 2, 0] = np.nan
+    masked = np.ma.masked_equal(np.nan_to_num(scores, nan=-99), -99)
+    pd.testing.assert_frame_equal(icc_port.icc_many(split(masked)), icc_port.icc_many(scores))
 
 
 def test_rows_that_share_a_subject_and_rater_are_replicates():
