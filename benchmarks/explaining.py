@@ -99,6 +99,8 @@ def coverage(rng: np.random.Generator, share: float) -> Iterator[Row]:
         Setting(20, 2, 2),
         Setting(20, 3, 3, missing=0.2),
         Setting(100, 3, error_df=5),
+        Setting(25, 2, rater_sd=0.3),
+        Setting(50, 8, rater_sd=0.1),
     ):
         hits = pd.DataFrame(_hits(setting, rng) for _ in range(round(1000 * share)))
         yield {"Design": str(setting)} | {str(name): round(x.mean(), 2) for name, x in hits.items()}

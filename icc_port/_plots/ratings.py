@@ -73,6 +73,7 @@ def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
         ax.set_xlabel("Subject, in order of mean score")
     else:
         ax.set_xlabel("Rank of the subject's mean score")
+        ax.locator_params(axis="x", nbins=5)
     ax.set_ylabel("Score")
     canvas.title(ax, str(study._sample))
     if len(entries) > 1:
