@@ -22,11 +22,16 @@ def texts(grid: Grid, index: int | np.integer) -> list[str]:
     return list(grid.cells.text[grid.codes[index]])
 
 
-def filled_rows(grid: Grid, statement: Statement | None) -> Integers:
-    filled = (grid.cells.kind != EMPTY)[grid.codes].any(axis=1)
+def any_in_row(grid: Grid, wanted: Mask) -> Mask:
+    """Which rows have one of the wanted cells. On long tables, this product beats any(axis=1)."""
+    return np.asarray(wanted[grid.codes] @ np.ones(grid.codes.shape[1], dtype=bool))
+
+
+def filled_rows(grid: Grid, statement: Statement) -> Integers:
+    filled = any_in_row(grid, grid.cells.kind != EMPTY)
     if not filled.any():
         raise IccError("The input is empty. Check that the ratings were saved or exported to it.")
-    filled &= ~in_spans(grid.rows, statement.skip_rows if statement else (), otherwise=False)
+    filled &= ~in_spans(grid.rows, statement.skip_rows, otherwise=False)
     if not filled.any():
         raise IccError(f"Every row is left out. Name fewer in {option('skip_rows')}.")
     return np.flatnonzero(filled)
@@ -37,7 +42,7 @@ def cut(grid: Grid, statement: Statement, notes: list[str]) -> Table:
     height = 0 if statement.header is False else statement.header_rows or 1
     head, body = filled[:height], filled[height:]
     body = body[in_spans(grid.rows[body], statement.keep_rows, otherwise=True)]
-    blank = (grid.cells.kind <= MISSING)[grid.codes[body]].all(axis=1)
+    blank = ~any_in_row(grid, grid.cells.kind > MISSING)[body]
     if blank.any():
         notes.append(f"Skipped {row_listing(grid.rows[body[blank]])} with no values.")
     if blank.all():
@@ -81,8 +86,8 @@ def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Mask]:
 
 
 def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> list[Column]:
-    codes, rows = grid.codes[body], grid.rows[body]
-    used = (grid.cells.kind != EMPTY)[codes].any(axis=0)
+    codes, rows = grid.codes.T.take(body, axis=1), grid.rows[body]
+    used = (grid.cells.kind != EMPTY)[codes].any(axis=1)
     lowest = texts(grid, head[-1]) if head.size else [""] * len(used)
     uppers = [
         [spread if low else own for own, spread, low in zip(row, carried(row), lowest, strict=True)]
@@ -106,8 +111,7 @@ def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> li
         title, place = titles[i], f"column {i + 1}"
         name = place if not title else f"{title} ({place})" if uses[title] > 1 else title
         key = name if name == title and name.isprintable() else place
-        column = np.ascontiguousarray(codes[:, i])
-        columns.append(Column(name, title, i + 1, key, column, rows, grid.cells))
+        columns.append(Column(name, title, i + 1, key, codes[i], rows, grid.cells))
     return columns
 
 

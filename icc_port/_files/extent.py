@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from . import vocabulary
-from .cutting import cut, filled_rows, texts
+from .cutting import any_in_row, cut, filled_rows, texts
 from .grid.cells import EMPTY, MISSING, NUMBER, TEXT, Floats, Grid, Integers, Mask
 from .header import Top
 from .messages import listing, quote, row_listing
-from .statement import Proposal, spans
+from .statement import Proposal, in_spans, spans
 from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, Rows, footer
 from .table import rough_values
 
@@ -31,8 +31,9 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
     filled = filled_rows(grid, proposal.stated)
     start, height = _header(grid, filled, proposal)
     skip(filled[:start], "above the table")
-    if (gaps := np.diff(grid.rows[filled_rows(grid, None)]) > 1)[start:].any():
-        before = grid.rows[filled_rows(grid, None)[start:-1]][gaps[start:]]
+    rows = grid.rows[filled[start:]]
+    before = rows[:-1][np.diff(rows) > 1]
+    if (before := before[~in_spans(before + 1, proposal.stated.skip_rows, otherwise=False)]).size:
         proposal.notes.append(f"Empty rows after {row_listing(before)} were skipped.")
     body = filled[start + height :]
     if not all("=" in text for text in proposal.stated.keep_rows):
@@ -104,10 +105,11 @@ def _footnotes(grid: Grid, body: Integers) -> int:
 
 
 def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: Proposal) -> None:
-    kind = grid.cells.kind[grid.codes[body]]
-    numbers = (kind == NUMBER).any(axis=1)
+    numbers = any_in_row(grid, grid.cells.kind == NUMBER)[body]
     wordy = np.flatnonzero(~numbers[:-1] & numbers[1:])
-    over = ((kind[wordy] == TEXT) & (kind[wordy + 1] == NUMBER)).sum(axis=1)
+    upper, lower = (grid.cells.kind[grid.codes[body[wordy + step]]] for step in (0, 1))
+    naming = (upper == TEXT) & (lower == NUMBER)
+    over = naming.sum(axis=1)
     again = (grid.codes[body[wordy]] == grid.codes[heading]).all(axis=1)
     apart = (np.diff(grid.rows[body], prepend=0) > 1)[wordy] | ~numbers[wordy - 1]
     heads = wordy[(wordy > 1) & (over > 0) & (again | (apart & (over > 1)))]
@@ -128,7 +130,7 @@ def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: P
         proposal.statement.but({"skip_rows": (*proposal.statement.skip_rows, f"{ends[0] + 1}-")}),
         [],
     )
-    first = int(np.argmax((kind[heads[0]] == TEXT) & (kind[heads[0] + 1] == NUMBER)))
+    first = int(naming[wordy == heads[0]].argmax())
     cause = (
         f"Row {rows[heads[0]]}, column {quote(texts(grid, heading)[first])} starts another table."
     )
@@ -165,9 +167,10 @@ def _label_columns(grid: Grid, codes: Integers) -> Iterator[tuple[Integers, Floa
 
 def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool]]:
     """Rows that may summarise others, what they show, and whether that is sure."""
-    codes = grid.codes[body]
-    codes = codes[:, codes.any(axis=0)]
-    values = rough_values(grid.cells, codes)
+    # Stored by columns, since all that follows works down them.
+    codes = grid.codes.T.take(body, axis=1)
+    codes = codes[codes.any(axis=1)].T
+    values = rough_values(grid.cells, codes.T).T
     values[np.isin(values, grid.cells.missing_codes)] = np.nan
     labels, blank = list(_label_columns(grid, codes)), codes[:, 0] == 0
     priors = np.where(blank & (blank.mean() < 0.3), _ODD, 1)
@@ -182,10 +185,13 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
         codes, values, priors, odds = codes[:end], values[:end], priors[:end], 1
     for ids, chances in labels:
         ids = ids[: len(codes)]
-        final = [len(chances) - 1] if 2 < len(chances) <= len(ids) / 4 else []
+        final = [len(chances) - 1] if 2 < len(chances) <= min(len(ids) / 4, 1000) else []
         for label in dict.fromkeys([*np.flatnonzero(chances < 1)[:_MOST_COMPARED], *final]):
             rows = np.flatnonzero(ids == label)
-            what, chance = _summarised(rows, codes, values, (ids != label) & (priors == 1))
+            ordinary = (ids != label) & (priors == 1)
+            # An ordinary label is tried only on the rows up to its first few.
+            stop = rows[:_MOST_COMPARED].max(initial=0) + 1 if chances[label] == 1 else None
+            what, chance = _summarised(rows, codes[:stop], values[:stop], ordinary[:stop])
             sure = bool(what) and chance * chances[label] < SURE
             if rows.size and chance * chances[label] < DOUBTFUL:
                 odds = 1 if rows[-1] >= end else odds

@@ -62,7 +62,12 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
     following = {column for place, column in enumerate(numeric) if panel.follows(place)}
     scores = [c for c in numeric if words.is_score(c.name) and c not in series]
     shuffled = [
-        c for c in numeric[:_MOST_PAIRED] if c.whole and counts_rows(np.sort(c.rough_values))
+        c
+        for c in numeric[:_MOST_PAIRED]
+        if c.rough_values.max() == len(c.codes)
+        and c.whole
+        and c.unique
+        and c.rough_values.min() == 1
     ]
 
     def labels(place: int, column: Column) -> bool:

@@ -67,11 +67,11 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
     present = labelled(column)
     if (present & ~column.present).any():
         notes.append(f"'NA' in {quote(column.name)} was read as initials, not as missing.")
-    codes = np.full(len(present), -1)
-    codes[present], distinct = pd.factorize(column.ids[present])
-    texts = np.empty(len(present), dtype=np.intp)
-    texts[column.ids] = column.codes
-    levels = list(column.cells.text[texts[distinct]])
+    cells = np.zeros(column.ids.max() + 1, dtype=np.intp)
+    cells[column.ids] = column.codes
+    used = np.bincount(column.ids[present], minlength=len(cells)) > 0
+    codes = np.where(used, np.cumsum(used) - 1, -1)[column.ids]
+    levels = column.cells.text[cells[used]].tolist()
     if UNSAVED_FORMULA in levels:
         raise unsaved_formula(column, np.argmax(column.text == UNSAVED_FORMULA))
     return codes, levels

@@ -17,7 +17,10 @@ from .messages import listing, option, quote
 
 def rough_values(cells: Cells, codes: Integers) -> Floats:
     """Values good enough to judge by, before the decimal mark is settled."""
-    return np.where(np.isnan(cells.with_point), cells.with_comma, cells.with_point)[codes]
+    values = cells.with_point[codes]
+    unread = np.isnan(values)
+    values[unread] = cells.with_comma[codes[unread]]
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +51,14 @@ class Column:
 
     @cached_property
     def rough_values(self) -> Floats:
-        values = self.cells.with_point[self.codes]
-        return np.where(np.isnan(values), self.cells.with_comma[self.codes], values)
+        return rough_values(self.cells, self.codes)
 
     @cached_property
     def ids(self) -> Integers:
         """Each distinct text as a number from 0, in order of appearance."""
         places, distinct = pd.factorize(self.codes)
-        return np.asarray(pd.factorize(self.cells.text[distinct])[0][places])
+        texts = self.cells.text[distinct]
+        return places if len(set(texts)) == len(texts) else pd.factorize(texts)[0][places]
 
     @cached_property
     def levels(self) -> int:
@@ -78,7 +81,7 @@ class Column:
 
     @cached_property
     def whole(self) -> bool:
-        return not np.any(self.rough_values % 1 > 0)
+        return not np.any(self.rough_values > np.floor(self.rough_values))
 
     def place(self, index: int | np.integer) -> str:
         column = f"column {quote(self.name)}" if self.named else self.name
