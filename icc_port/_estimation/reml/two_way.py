@@ -51,7 +51,7 @@ class _Profile:
         dimensions = np.bincount(subject.counts.astype(np.intp))
         dimensions[0] = len(scores) - n  # Size 0 stands for the space within subjects.
         self._sizes = dimensions.nonzero()[0]
-        self._dimensions = dimensions[self._sizes]
+        self._dimensions = dimensions[self._sizes].astype(float)
         shares = (subject.counts == self._sizes[:, None, None]) / subject.counts
         self._products = (totals * shares) @ totals.T
         self._products[0] = overall - self._products.sum(axis=0)
