@@ -214,7 +214,7 @@ def test_formula(as_json, flags, noise):
 
 
 def test_formula_reads_a_messy_file_with_the_same_care(as_json, saved):
-    text = Path(LONG).read_text().replace("P02,Ana", "Mean,Ana,115.9\nP02,ana")
+    text = Path(LONG).read_text().replace("P02,Ana", "Mean,Ana,109.3\nP02,ana")
     flags = ("--formula", "degrees ~ therapist + (1|patient)", "--numerator", "patient")
     document = as_json(saved(text), *flags)
     effects = document["model"]["fixed_effects"]
