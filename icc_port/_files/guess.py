@@ -255,7 +255,7 @@ class _Guess:
         else:
             swap = (more >= 2 and lead > -0.1) or (more > 1 and lead > 0.3)
         if swap:
-            one, two, sure = two, one, not named and (one.levels < 5 or more >= 3 or lead > 0.3)
+            one, two, sure = two, one, not named and (one.levels < 5 or more >= 3)
         else:
             sure = (two.levels < 6 or lead < 0.6) and (named or more <= 1.5 or lead < -0.1)
         if not sure:

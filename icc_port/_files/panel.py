@@ -145,6 +145,9 @@ class Panel:
         # The scores may follow a few other columns, or the summary may come first.
         bases = [before[start:] for start in range(4)] + [before[-2:]] * (len(before) > 5)
         bases += [after] * (len(before) < 2)
+        # After a total and one score, the other score is their difference, but is no summary.
+        if len(before) == 2 and self.shifted[before[0], i] and not self.shifted[before[1], i]:
+            bases = []
         own = self.values[:, i]
         fits = [derivation(own, self.values[:, base]) for base in bases if len(base) > 1]
         what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))

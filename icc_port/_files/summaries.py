@@ -110,13 +110,15 @@ def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
     for cut in _openings(values, priors) if len(values) > 2 and values.size else ():
         above, chance = Rows(values[:cut]), 1.0
         shown: list[str] = []
+        # The last subject must not be swept up with a labelled footer below it.
+        opening = 0.005 if priors[cut:].min() < 1 else 0.5
         for row, prior in zip(values[cut:], priors[cut:], strict=True):
             fits = {name: p for name, p in above.chances(row).items() if name not in shown}
             name = min(fits, key=fits.__getitem__, default="")
             # Subjects go on below a subtotal, so a row with a label like theirs must show more.
             unlike = prior < 1 or len(shown) > 1
             settled = len(shown) > 1 and chance < SURE
-            if name and (prior < 1 or settled or fits[name] <= (0.05 if shown else 0.5)):
+            if name and (prior < 1 or settled or fits[name] <= (0.05 if shown else opening)):
                 shown.append(name)
                 chance *= fits[name] * prior
             elif unlike and above.alien(row):
@@ -149,10 +151,11 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
             worst = gaps[place, both].max()
             near = max(worst, 1e-9) if within > 0.5 else within
             hits = np.abs(others[both] - exact[place, both, None]) <= near
+            beyond = np.median(shown[both]) > np.nanmax(others)
             # One column is always the largest: what tells is how often another ties with it.
             hits = hits.sum(axis=1, keepdims=True) > 1 if list(found)[place] in _TIES else hits
             common = np.unique(shown[both], return_counts=True)[1].max()
-            rate = (max(hits.sum(axis=0).max(), common - 1) + 1) / (both.sum() + 1)
+            rate = (max(hits.sum(axis=0).max(), 0 if beyond else common - 1) + 1) / (both.sum() + 1)
             chance = rate ** both.sum() * (_FINER if within < rounding(others) else 1)
             if chance < best[1]:
                 best = "rounded " * bool(worst > 0.1) + list(found)[place].strip(), chance

@@ -36,7 +36,7 @@ def clean(first, count):
         if np.nanstd(scores) > 0:
             truth = scores.rename_axis("subject").reset_index()
             truth = truth.melt("subject", var_name="rater", value_name="score").dropna()
-            files[outcome(Case(frame.to_csv(index=False, float_format="%g"), truth, False))] += 1
+            files[outcome(Case(frame.to_csv(index=False, float_format="%.10g"), truth, False))] += 1
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", IccWarning)
                 in_memory.append(bool(as_ratings(scores).doubts))
