@@ -59,6 +59,15 @@ def correlation_of(first: Compared, second: Compared, order: Ints) -> Floats:
     return held(quotient(weighted_sum(one, other[..., order]), sizes), -1.0, 1.0, undefined=0.0)
 
 
+def _credited(correlation: Floats, count: Floats) -> Floats:
+    """The part of a correlation that may narrow the interval.
+
+    Near 1 the two margins all but cancel, and what is left is mostly their own error. The
+    discount was chosen by simulation.
+    """
+    return np.minimum(correlation, correlation * np.maximum(1 - 2 / np.sqrt(count), 0))
+
+
 def difference_limits(
     first: Compared, second: Compared, alpha: float, correlation: Floats | None = None
 ) -> Limits:
@@ -67,7 +76,7 @@ def difference_limits(
     squares = a**2 + b**2
     if correlation is not None:
         shared = first.owed_to_units(alpha) * second.owed_to_units(alpha)[::-1]
-        squares -= 2 * correlation * shared * a * b
+        squares -= 2 * _credited(correlation, left_out_of(first.fit).count) * shared * a * b
     below, above = np.sqrt(np.maximum(squares, 0))
     difference = first.estimate - second.estimate
     return np.maximum(difference - below, -1), np.minimum(difference + above, 1)

@@ -112,7 +112,8 @@ paired_halves <- function(long, alpha) {
   a <- halves[[1]]
   b <- halves[[2]]
   r <- cor(a$logs, b$logs)
-  covariance <- r * a$share * a$margins * rev(b$share * b$margins)
+  credited <- if (r > 0) r * max(0, 1 - 2 / sqrt(length(a$logs))) else r
+  covariance <- credited * a$share * a$margins * rev(b$share * b$margins)
   margins <- sqrt(a$margins^2 + rev(b$margins)^2 - 2 * covariance)
   c(limits(unname(a$icc - b$icc + c(-1, 1) * margins)), correlation = r)
 }

@@ -11,6 +11,10 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, compare
+from icc_port._estimation.anova import replicated_anova
+from icc_port._estimation.ratios import form_ratio
+from icc_port._estimation.studies import fit_table
+from icc_port._intervals.difference import Compared, correlation_of, difference_limits
 from tests.support.data import COLUMNS, SHROUT_FLEISS, long_form, simulate
 
 ROUNDING = 1e-9
@@ -109,6 +113,20 @@ def test_the_p_value_is_the_level_at_which_a_limit_is_zero():
     assert at_p.high == pytest.approx(0, abs=ROUNDING)
     assert f"= {found.estimate:.3f}, 95% interval {found.low:.3f} to" in str(found)
     assert compare(pair[0], pair[0], paired=True).pvalue == 1
+
+
+def test_a_comparison_holds_its_level_when_the_studies_share_most_errors():
+    rng, count, iccs = np.random.default_rng(0), 3000, (0.95, 0.85)
+    subjects, errors, others = (rng.standard_t(5, (count, 30, d, 1)) for d in (1, 2, 2))
+    pair = []
+    mostly_the_same = np.where(rng.random(errors.shape) < 0.9, errors, others)
+    for icc, error in zip(iccs, (errors, mostly_the_same), strict=True):
+        tables = icc**0.5 * subjects + (1 - icc) ** 0.5 * error
+        fit = fit_table(replicated_anova(tables), "anova", tables)[1]
+        pair.append(Compared(fit, form_ratio("consistency", 3), 1, "robust"))
+    low, high = difference_limits(*pair, 0.05, correlation_of(*pair, np.arange(30)))
+    covered = (low <= iccs[0] - iccs[1]) & (iccs[0] - iccs[1] <= high)
+    assert covered.sum() >= stats.binom.ppf(0.001, count, 0.95)
 
 
 def test_published_tables_can_be_compared_as_separate_samples():
