@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..page import replace_part
-from . import simulated, with_r
+from . import designs, simulated, with_r
 from .scores import KINDS, UNSEEN, Rng
 
 PAGE = Path(__file__).parents[3] / "docs" / "coverage.md"
@@ -33,19 +33,40 @@ def _summary(results: pd.DataFrame) -> str:
     return _table(head, rows)
 
 
-def _crossed(results: pd.DataFrame, columns: list[str], cell: str, heading: str) -> str:
+def _crossed(
+    results: pd.DataFrame, columns: list[str], cell: str, heading: str, corner: str = "Scores"
+) -> str:
     """A row for each kind of scores; `cell` and `heading` are formats for a result."""
     groups = results.groupby("scores", sort=False)
     head = [heading.format(**row) for _, row in results.drop_duplicates(columns).iterrows()]
     rows = ([name, *(cell.format(**row) for _, row in own.iterrows())] for name, own in groups)
-    return _table(["Scores", *head], rows)
+    return _table([corner, *head], rows)
 
 
+_by_setting = partial(_crossed, columns=["setting"], heading="{setting}")
+_at_the_edges = partial(
+    simulated.intervals,
+    KINDS,
+    simulated.EDGE_DESIGNS,
+    iccs=simulated.EDGE_ICCS,
+    forms=simulated.EDGE_FORMS,
+)
 # How to simulate each part, its number of studies, and how to show it.
 PARTS: dict[str, tuple[Callable[[int, Rng], pd.DataFrame], int, Callable[[pd.DataFrame], str]]] = {
     "shapes": (partial(simulated.intervals, KINDS, simulated.DESIGNS), 2000, _summary),
     "unseen": (partial(simulated.intervals, UNSEEN, simulated.DESIGNS), 2000, _summary),
     "small": (partial(simulated.intervals, KINDS, simulated.SMALL_DESIGNS), 2000, _summary),
+    "edges": (_at_the_edges, 2000, _summary),
+    "width": (
+        simulated.normal_widths,
+        4000,
+        partial(_by_setting, cell="{width:.2f}, {mean_width:.2f}", corner="Consistency"),
+    ),
+    "designs": (
+        designs.other_designs,
+        2000,
+        partial(_by_setting, cell="{mls:.2f}, {robust:.2f}", corner="Design"),
+    ),
     "real": (
         with_r.real_ratings,
         4000,
@@ -65,11 +86,12 @@ PARTS: dict[str, tuple[Callable[[int, Rng], pd.DataFrame], int, Callable[[pd.Dat
     ),
     "sem": (simulated.measurement_errors, 2000, _summary),
     "compare": (simulated.differences, 2000, _summary),
-    "doubts": (
-        simulated.doubts,
-        2000,
-        partial(_crossed, columns=["setting"], cell="{share:.1%}", heading="{setting}"),
+    "cocron": (
+        with_r.false_differences,
+        4000,
+        partial(_by_setting, cell="{share:.1%}", heading="{setting} raters", corner="Test"),
     ),
+    "doubts": (simulated.doubts, 2000, partial(_by_setting, cell="{share:.1%}")),
 }
 
 

@@ -1,6 +1,7 @@
 """The settings that are reported. The method's constants were chosen on others.
 
 Those had 30, 60 and 150 subjects; 2, 3, 4 and 9 raters; and latent ICCs of 0.25, 0.6 and 0.88.
+The discount of `compare` was chosen on 30×2, 30×8 and 150×3, with other pairs of ICCs.
 """
 
 import itertools
@@ -36,6 +37,10 @@ SMALL_DESIGNS = ((10, 3, 0), (15, 2, 0), (20, 5, 0))
 ICCS = 0.4, 0.8
 # Each form with its ratio of rater to error variance.
 FORMS = {"consistency": 0.0, "agreement": 0.5}
+# The ends of the range for which `robust` is meant.
+EDGE_DESIGNS = ((30, 2, 0.2), (30, 10, 0), (300, 2, 0))
+EDGE_ICCS = 0.2, 0.95
+EDGE_FORMS = {"consistency": 0.0, "agreement": 3.0}
 METHODS = "mls", "robust"
 
 
@@ -45,6 +50,7 @@ def judged(limits: Limits, truth: float) -> Row:
     return {
         "coverage": np.mean((low <= truth) & (truth <= high)),
         "width": np.nanmedian(high - low),
+        "mean_width": np.nanmean(high - low),
     }
 
 
@@ -62,23 +68,44 @@ def true_icc(kind: Kind, shares: Floats, form: str) -> float:
     return float(form_ratio(form, 3).of(kind.components(shares)))
 
 
+def _named(n: int, d: int, missing: float) -> str:
+    return f"{n}×{d}" + (f", {missing:.0%} missing" if missing else "")
+
+
 def intervals(
-    kinds: dict[str, Kind], designs: tuple[tuple[int, int, float], ...], studies: int, rng: Rng
+    kinds: dict[str, Kind],
+    designs: tuple[tuple[int, int, float], ...],
+    studies: int,
+    rng: Rng,
+    iccs: tuple[float, ...] = ICCS,
+    forms: dict[str, float] = FORMS,
 ) -> pd.DataFrame:
     rows = []
-    for name, (n, d, missing), icc, form in itertools.product(kinds, designs, ICCS, FORMS):
-        shares = shares_of(icc, FORMS[form])
+    for name, (n, d, missing), icc, form in itertools.product(kinds, designs, iccs, forms):
+        shares = shares_of(icc, forms[form])
         tables = kinds[name].tables(rng, shares, studies * (3 if name == NORMAL else 1), n, d)
         tables[rng.random(tables.shape) < missing] = np.nan
-        gaps = f", {missing:.0%} missing" if missing else ""
-        setting = {"scores": name, "setting": f"{n}×{d}{gaps}, {form}, {icc}"}
+        setting = {"scores": name, "setting": f"{_named(n, d, missing)}, {form}, {icc}"}
         rows += [
             setting | row for row in by_method(tables, form, true_icc(kinds[name], shares, form))
         ]
     return pd.DataFrame(rows)
 
 
-def _fitted(tables: Floats) -> Fit:
+def normal_widths(studies: int, rng: Rng) -> pd.DataFrame:
+    """The width of `robust` over that of `mls`, for consistency."""
+    rows = []
+    designs = (30, 2, 0), (30, 2, 0.2), (30, 5, 0), (30, 10, 0), (60, 2, 0), (60, 10, 0)
+    for icc, (n, d, missing) in itertools.product((0.2, 0.6, 0.95), designs):
+        tables = KINDS[NORMAL].tables(rng, shares_of(icc, 0), studies, n, d)
+        tables[rng.random(tables.shape) < missing] = np.nan
+        mls, robust = by_method(tables, "consistency", icc)
+        ratios = {key: robust[key] / mls[key] for key in ("width", "mean_width")}
+        rows.append({"scores": f"ICC {icc}", "setting": _named(n, d, missing), **ratios})
+    return pd.DataFrame(rows)
+
+
+def fitted(tables: Floats) -> Fit:
     return fit_table(replicated_anova(tables[..., None]), "anova", tables[..., None])[1]
 
 
@@ -87,7 +114,7 @@ def measurement_errors(studies: int, rng: Rng) -> pd.DataFrame:
     complete = [design for design in DESIGNS if not design[2]]
     for name, (n, d, _), form in itertools.product(KINDS, complete, FORMS):
         shares, ratio = shares_of(0.7, FORMS[form]), form_ratio(form, 3)
-        fit = _fitted(KINDS[name].tables(rng, shares, studies, n, d))
+        fit = fitted(KINDS[name].tables(rng, shares, studies, n, d))
         for method in METHODS:
             low, high = np.sqrt(noise_limits(fit, ratio, 0.05, method))
             found = judged((low, high), float(KINDS[name].components(shares) @ ratio.noise) ** 0.5)
@@ -95,35 +122,36 @@ def measurement_errors(studies: int, rng: Rng) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-# The form; and whether the two studies share their subjects, and their raters.
+# The form; whether the two studies share their subjects, and their raters; and the share of their
+# errors that are the same, as when two programs score the same images.
 PAIRINGS = {
-    "consistency, separate subjects": ("consistency", False, False),
-    "consistency, same subjects": ("consistency", True, False),
-    "agreement, same subjects": ("agreement", True, False),
-    "agreement, same subjects and raters": ("agreement", True, True),
+    "consistency, separate subjects": ("consistency", False, False, 0.0),
+    "consistency, same subjects": ("consistency", True, False, 0.0),
+    "consistency, same subjects and most errors": ("consistency", True, False, 0.8),
+    "agreement, same subjects": ("agreement", True, False, 0.0),
+    "agreement, same subjects and raters": ("agreement", True, True, 0.0),
 }
 
 
 def _two_studies(
     kind: Kind, pairing: str, iccs: tuple[float, float], size: tuple[int, int, int], rng: Rng
 ) -> Iterator[tuple[Fit, float]]:
-    (form, same_subjects, same_raters), (count, n, d) = PAIRINGS[pairing], size
-    subjects, raters = (
-        kind.effects(rng, "subject", count, n, 1),
-        kind.effects(rng, "rater", count, 1, d),
-    )
+    (form, same_subjects, same_raters, same_errors), (count, n, d) = PAIRINGS[pairing], size
+    subjects = kind.effects(rng, "subject", count, n, 1)
+    raters, errors = kind.effects(rng, "rater", count, 1, d), kind.effects(rng, "error", *size)
     for icc in iccs:
-        shares, errors = shares_of(icc, FORMS[form]), kind.effects(rng, "error", *size)
-        yield _fitted(kind.scores(shares, subjects, raters, errors)), true_icc(kind, shares, form)
+        shares = shares_of(icc, FORMS[form])
+        yield fitted(kind.scores(shares, subjects, raters, errors)), true_icc(kind, shares, form)
         subjects = subjects if same_subjects else kind.effects(rng, "subject", count, n, 1)
         raters = raters if same_raters else kind.effects(rng, "rater", count, 1, d)
+        errors = np.where(rng.random(size) < same_errors, errors, kind.effects(rng, "error", *size))
 
 
 def differences(studies: int, rng: Rng) -> pd.DataFrame:
     rows = []
-    grid = KINDS, PAIRINGS, ((30, 2), (40, 10), (100, 3)), ((0.7, 0.7), (0.85, 0.5))
+    grid = KINDS, PAIRINGS, ((30, 2), (40, 10), (100, 3)), ((0.7, 0.7), (0.85, 0.5), (0.93, 0.8))
     for name, pairing, (n, d), iccs in itertools.product(*grid):
-        form, paired, _ = PAIRINGS[pairing]
+        form, paired, *_ = PAIRINGS[pairing]
         pair = list(_two_studies(KINDS[name], pairing, iccs, (studies, n, d), rng))
         for method in METHODS:
             one, other = (Compared(fit, form_ratio(form, 3), 1, method) for fit, _ in pair)

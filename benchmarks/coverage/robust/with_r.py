@@ -1,4 +1,4 @@
-"""What needs R: real ratings from its packages, and the bootstrap intervals of boot."""
+"""What needs R: real ratings from its packages, the bootstrap intervals of boot, and cocron."""
 
 import io
 import itertools
@@ -7,10 +7,12 @@ import subprocess
 import numpy as np
 import pandas as pd
 
+from icc_port._estimation.ratios import form_ratio
+from icc_port._intervals.difference import Compared, difference_limits
 from icc_port._types import Floats
 
 from .scores import KINDS, NORMAL, Rng, shares_of
-from .simulated import FORMS, by_method, judged, true_icc
+from .simulated import FORMS, by_method, fitted, judged, true_icc
 
 # Each is a table with a row per subject, and a column per item or occasion.
 REAL = {
@@ -45,6 +47,11 @@ limits <- apply(input, 1, function(scores) {{
   found
 }})
 write.table(t(limits), sep = ",", row.names = FALSE, col.names = FALSE)
+"""
+_COCRON = """
+alphas <- as.matrix(read.csv(file("stdin"), header = FALSE))
+test <- function(pair) cocron::cocron.two.coefficients(unname(pair), c({n}, {n}))@p.value
+cat(apply(alphas, 1, test), sep = "\\n")
 """
 
 
@@ -90,4 +97,21 @@ def bootstrap(studies: int, rng: Rng) -> pd.DataFrame:
         for method, (low, high) in {"percentile": ends[:2], "BCa": ends[2:]}.items():
             found.append({"method": method, **judged((low, high), truth)})
         rows += [{"scores": f"{name}, {form}"} | row for row in found]
+    return pd.DataFrame(rows)
+
+
+def false_differences(studies: int, rng: Rng) -> pd.DataFrame:
+    """How often two separate normal studies with one ICC(C,k) are told apart at 5%."""
+    n, rows = 100, []
+    for d in 2, 3, 6, 20:
+        shares = shares_of(0.7, 0)
+        pair = [fitted(KINDS[NORMAL].tables(rng, shares, studies, n, d)) for _ in range(2)]
+        found = {}
+        for method in "exact", "robust":
+            one, other = (Compared(fit, form_ratio("consistency", 3), d, method) for fit in pair)
+            low, high = difference_limits(one, other, 0.05)
+            found[f"`compare`, `{method}`"] = np.mean((low > 0) | (high < 0))
+        alphas = pd.DataFrame([one.estimate, other.estimate]).T.to_csv(header=False, index=False)
+        found["cocron"] = np.mean(_from_r(_COCRON.format(n=n), alphas) < 0.05)
+        rows += [{"scores": test, "setting": d, "share": share} for test, share in found.items()]
     return pd.DataFrame(rows)
