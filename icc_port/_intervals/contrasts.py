@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import held, quotient
+from .._arrays import dot, held, quotient
 from .._estimation.strata import Strata
 from .._types import Floats
 from .distributions import f_survival
-from .f_based import matched_df, weighted_sum
+from .f_based import matched_df
 
 
 class FTest(NamedTuple):
@@ -29,8 +29,8 @@ def contrast_test(strata: Strata, weights: Floats) -> FTest:
     above = np.maximum(weights, 0.0)
     below = above - weights
     return f_ratio_test(
-        weighted_sum(above, strata.relative),
-        weighted_sum(below, strata.relative),
+        dot(above, strata.relative),
+        dot(below, strata.relative),
         matched_df(strata, above, above > 0),
         matched_df(strata, below, below > 0),
     )

@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import held, quotient
+from .._arrays import dot, held, quotient
 from .._estimation.estimate import estimate_of
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, clipped, spearman_brown
 from .._types import Floats, Ints, Limits
 from . import table
-from .f_based import weighted_sum
 from .jackknife import jackknife_of, left_out_of
 from .mls import mls_limits
 
@@ -55,8 +54,8 @@ class Compared:
 def correlation_of(first: Compared, second: Compared, order: Ints) -> Floats:
     """Of the two jackknives, the second's units taken in this order; 0 if either is undefined."""
     one, other = (jackknife_of(each.fit, each.ratio).deviations for each in (first, second))
-    sizes = np.sqrt(weighted_sum(one, one) * weighted_sum(other, other))
-    return held(quotient(weighted_sum(one, other[..., order]), sizes), -1.0, 1.0, undefined=0.0)
+    sizes = np.sqrt(dot(one, one) * dot(other, other))
+    return held(quotient(dot(one, other[..., order]), sizes), -1.0, 1.0, undefined=0.0)
 
 
 def _credited(correlation: Floats, count: Floats) -> Floats:

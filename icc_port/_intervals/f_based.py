@@ -16,8 +16,6 @@ from .distributions import f_lower, f_upper
 # Cancelling terms send matched degrees of freedom to 0 or infinity, where F is not defined.
 _FEWEST_DF, _MOST_DF = 1e-10, 1e12
 
-weighted_sum = dot
-
 
 def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) -> Floats:
     """Degrees of freedom of the weighted sum of the mean squares `among`."""

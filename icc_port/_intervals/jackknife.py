@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._arrays import quotient
+from .._arrays import dot, quotient
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, clipped
 from .._estimation.units import LeftOut
 from .._types import Floats
-from .f_based import weighted_sum
 
 # A side of the sum keeps this share of its value or more, so that it has a logarithm.
 _LEAST_SHARE = 1e-3
@@ -59,8 +58,8 @@ class Jackknife:
         """The jackknife variance over the variance that normal scores would give."""
         count, df = self.left_out.count, self.left_out.strata.df[..., self.left_out.free]
         trigamma = special.zeta(2, df / 2)
-        normal = sum(weighted_sum(shares**2, trigamma) for shares in self._shares)
-        found = (count - 1) / count * weighted_sum(self.deviations, self.deviations)
+        normal = sum(dot(shares**2, trigamma) for shares in self._shares)
+        found = (count - 1) / count * dot(self.deviations, self.deviations)
         return quotient(found, normal)
 
 
@@ -82,7 +81,7 @@ def jackknife_of(fit: Fit, ratio: Ratio) -> Jackknife:
 
 def skewness(left_out: LeftOut) -> Floats:
     """Of the units' effects, whose mean is zero; 0 if they are all zero."""
-    size = np.sqrt(weighted_sum(left_out.effects, left_out.effects))
+    size = np.sqrt(dot(left_out.effects, left_out.effects))
     effects = left_out.effects * (1 / np.where(size > 0, size, 1))[..., None]
     cubes = np.einsum("...i,...i,...i->...", effects, effects, effects)
     return np.asarray(np.sqrt(left_out.count) * cubes)

@@ -6,10 +6,10 @@ each θ whose bounds on that sum enclose zero.
 
 import numpy as np
 
+from .._arrays import applied, dot
 from .._estimation.strata import Ratio, Strata, from_odds
 from .._types import Flags, Floats, Limits
 from .distributions import f_upper, mean_square_lower, mean_square_upper
-from .f_based import weighted_sum
 from .tabulated import Quantile, tabulated
 
 _EDGE_SLACK = 1e-9
@@ -59,16 +59,12 @@ class _Margins:
         return form
 
 
-def _times(form: Floats, terms: Floats) -> Floats:
-    return np.asarray(np.einsum("...ij,...j->...i", form, terms))
-
-
 def mls_bounds(strata: Strata, on_components: Floats, alpha: float) -> Limits:
     """Limits for a weighted sum of components, in units of the summed mean squares."""
     weights, margins = strata.weights(on_components), _Margins(strata.df, alpha)
     terms = weights * strata.relative
     below, above = (
-        np.sqrt(np.maximum(weighted_sum(terms, _times(margins.form(side), terms)), 0))
+        np.sqrt(np.maximum(dot(terms, applied(margins.form(side), terms)), 0))
         for side in (weights > 0, weights < 0)
     )
     return terms.sum(axis=-1) - below, terms.sum(axis=-1) + above
@@ -94,9 +90,9 @@ def _crossings(
     Also the leading and constant coefficients of sum² - margin².
     """
     excess = 1 - form
-    by_noise = _times(excess, noise)
-    a, b = weighted_sum(noise, by_noise), weighted_sum(terms, by_noise)
-    c = weighted_sum(terms, _times(excess, terms))
+    by_noise = applied(excess, noise)
+    a, b = dot(noise, by_noise), dot(terms, by_noise)
+    c = dot(terms, applied(excess, terms))
     discriminant = b * b - a * c
     root = np.sqrt(np.where(discriminant > -1e-14 * b * b, np.maximum(discriminant, 0), np.nan))
     far = b + np.copysign(root, b)

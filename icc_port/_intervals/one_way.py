@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import dot
 from .._estimation.anova import Groups
 from .._estimation.fit import Fit
 from .._estimation.ratios import form_ratio
 from .._estimation.strata import Ratio, Strata, from_odds
 from .._types import Floats, Limits
 from .distributions import f_lower, f_upper, normal_upper
-from .f_based import Pivot, f_limits, weighted_sum
+from .f_based import Pivot, f_limits
 from .roots import falling_root
 
 ONE_WAY_RATIO = form_ratio("one-way", 2)
@@ -55,8 +56,8 @@ def smith_limits(groups: Groups, alpha: float) -> Limits:
 def weighted_between(sizes: Floats, means: Floats, odds: ArrayLike) -> Floats:
     """Wald's sum of squares: chi-square times the error variance, at the true odds."""
     weights = sizes / (1 + sizes * np.asarray(odds)[..., None])
-    centre = weighted_sum(weights, means) / weights.sum(axis=-1)
-    return weighted_sum(weights, (means - centre[..., None]) ** 2)
+    centre = dot(weights, means) / weights.sum(axis=-1)
+    return dot(weights, (means - centre[..., None]) ** 2)
 
 
 def wald_limits(groups: Groups, alpha: float) -> Limits:

@@ -16,9 +16,9 @@ _BLOCKS_PER_WORKER = 4
 
 
 def check_jobs(n_jobs: int | None) -> int | None:
-    return (
-        n_jobs if n_jobs in (None, -1) else check_count("n_jobs (or -1 for every core)", n_jobs, 1)
-    )
+    if n_jobs is None:
+        return None
+    return -1 if n_jobs == -1 else check_count("n_jobs (or -1 for every core)", n_jobs, 1)
 
 
 def progress_bar(total: int, unit: str, progress: bool | None) -> Any:

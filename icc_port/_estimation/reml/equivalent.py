@@ -7,7 +7,7 @@ margins. A main effect's form is left as it is, so it is never negative.
 
 import numpy as np
 
-from ..._arrays import diagonal, outer
+from ..._arrays import applied, diagonal, outer
 from ..._types import Flags, Floats
 from ..strata import Strata
 
@@ -31,11 +31,7 @@ def equivalent_strata(
     variance = diagonal(expectation).copy()
     expectation *= scale[..., None, :]
     # A form that is a sum of squares has at least one degree of freedom.
-    df = np.maximum(2 * _applied(expectation, components) ** 2 / variance, 1.0)
+    df = np.maximum(2 * applied(expectation, components) ** 2 / variance, 1.0)
     own_coefficient = diagonal(expectation)
-    mean_squares = np.maximum(_applied(contrasts, forms / scale), 0) / own_coefficient
+    mean_squares = np.maximum(applied(contrasts, forms / scale), 0) / own_coefficient
     return Strata(mean_squares, df, expectation / own_coefficient[..., None])
-
-
-def _applied(matrices: Floats, vectors: Floats) -> Floats:
-    return np.asarray((matrices @ vectors[..., None])[..., 0])
