@@ -253,11 +253,13 @@ class _Guess:
         if named:
             swap = more >= 2 and lead > 0.3
         else:
-            swap = (more >= 2 and lead > -0.1) or (more > 1 and lead > 0.3)
+            swap = (more >= 2 and lead > -0.1) or (
+                more > (1 if one.levels < 5 else 1.5) and lead > 0.3
+            )
         if swap:
             one, two, sure = two, one, not named and (one.levels < 5 or more >= 3)
         else:
-            sure = (two.levels < 6 or lead < 0.6) and (named or more <= 1.5 or lead < -0.1)
+            sure = (two.levels < 6 or lead < 0.6) and (named or more <= 1.5 or lead < 0.1)
         if not sure:
             cause = (
                 f"Took {quote(one.name)} for the subjects, and {quote(two.name)} for the raters."
