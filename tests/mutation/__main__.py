@@ -109,7 +109,7 @@ def main():
     add("--count", type=int, default=200, help="the size of the sample (default: 200)")
     add("--patience", type=float, default=10, help="seconds of tests per mutant (default: 10)")
     add("--only", nargs="+", default=[""], metavar="FILE:LINE", help="these of the sample")
-    add("--seconds", type=float, default=math.inf, help="start nothing new after this much CPU time")
+    add("--seconds", type=float, default=math.inf, help="stop after this much CPU time")
     add("--state", type=Path, default=Path("build/mutation.json"), help="default: %(default)s")
     options = parser.parse_args()
     if outside := set(modules(options.paths)) - set(modules(TARGETS)):
