@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import icc_port
+from icc_port._estimation.reml.blocks import Blocks
 from icc_port._intervals.noncentral import noncentral_f_survival
 from tests.support.data import SHROUT_FLEISS
 
@@ -80,3 +81,37 @@ def test_a_design_that_is_too_large_gives_its_need_and_the_limit_in_gigabytes():
     one_matrix = 8 * 7_000**2 / 1e9
     assert one_matrix < need < 20 * one_matrix
     assert 1 <= limit <= 24
+
+
+@pytest.mark.parametrize(("model", "method"), [("1A", "gwet"), ("1B", "gwet"), ("2", "mls")])
+def test_the_default_interval_of_gwets_models_with_a_gap(model, method):
+    table = np.array(SHROUT_FLEISS, dtype=float)
+    table[0, 1] = np.nan
+    assert icc_port.gwet(table, model)[f"ICC({model},1)"].confidence_interval().method == method
+
+
+def test_no_limit_of_a_variance_is_negative():
+    scores = [1, 5, 5, 2, 2, 4, 4, 3, 3, 3]  # The subjects' means differ less than chance allows.
+    data = pd.DataFrame({"s": np.arange(10) // 2, "y": scores})
+    assert icc_port.fit("y ~ (1|s)", data).component_intervals()["low"]["s"] == 0
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_blocks_of_each_small_size_are_inverted_as_matrices(size):
+    roots = np.random.default_rng(0).normal(size=(4, size, size))
+    stack = roots @ roots.swapaxes(1, 2)
+    inverse, log_determinant = Blocks([stack]).shifted_inverse()
+    shifted = stack + np.eye(size)
+    assert inverse.stacks[0] @ shifted == pytest.approx(np.tile(np.eye(size), (4, 1, 1)), abs=1e-12)
+    assert log_determinant == pytest.approx(np.log(np.linalg.det(shifted)).sum(), rel=1e-12)
+
+
+@pytest.mark.parametrize("version", ["Nifti1Image", "Nifti2Image"])
+def test_maps_keep_the_nifti_version_of_the_scans(version, tmp_path):
+    kind, rng = getattr(pytest.importorskip("nibabel"), version), np.random.default_rng(0)
+    rows = [(i, j, str(tmp_path / f"{i}_{j}.nii")) for i, j in np.ndindex(5, 2)]
+    for subject, _, path in rows:
+        kind(subject + rng.normal(size=(2, 3, 2)), np.eye(4)).to_filename(path)
+    table = pd.DataFrame(rows, columns=["id", "session", "path"])
+    maps = icc_port.icc_images(table, subject="id", rater="session", image="path")
+    assert type(maps["estimate"]) is kind
