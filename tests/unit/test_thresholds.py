@@ -76,3 +76,9 @@ def test_where_raters_dwarf_the_error_only_the_error_leaves_psi_uncertain(rater)
     expected = rater / 12 * stats.chi2.ppf([0.025, 0.975], 22) / 22
     # The raters' own mean square varies by about 2 / √(2 rater) of itself, which adds in squares.
     assert [psi.low, psi.high] == pytest.approx(expected, rel=1e-9)
+
+
+def test_an_icc_none_of_whose_components_varies_is_called_zero_over_zero():
+    notes = " ".join(two_way(0, 0)["ICC(C,1)"].notes)
+    assert "ICC(C,1) is 0/0" in notes
+    assert "barely differ" not in notes
