@@ -1,8 +1,10 @@
 """Each rater's own error variance, by REML: score = rater's level + subject + rater's error.
 
 Unlike Grubbs's moment estimator it allows gaps, and one wild rater does not spoil the others'.
-With A the subject by rater counts, w the raters' precisions and τ the subject variance, a subject's
-effect has variance h = τ / (1 + τAw) given its scores, and the raters' levels have covariance K.
+A rater's repeats share their view of the subject, so the error has two parts: one for the cell, and
+one for each score in it. With W the subject by rater precisions of the cells' means and τ the
+subject variance, a subject's effect has variance h = τ / (1 + τW1) given its scores, and the raters'
+levels have covariance K.
 """
 
 from dataclasses import dataclass
@@ -26,64 +28,81 @@ _ZERO = 1e-5
 # A search that ends with a larger gradient is still a visible part of a standard error away.
 _NEAR_ENOUGH = 0.05
 _NO_ERROR = 1e-20
+# The search could not leave a variance of zero, so a cell's starts at this share of its mean's.
+_LEAST_SHARE = 0.1
 
 
 class _Criterion:
+    """Its variances are each rater's for a cell, each of the `repeaters`' for a repeat, and τ."""
+
     def __init__(self, cells: Cells) -> None:
-        self._cells, self._means = cells, cells.means
-        self._table = spread_out(cells, cells.counts)
-        self._sizes = sums(cells.rater, cells.counts)
-        self._within = sums(cells.rater, cells.squares)
+        order = cells.subject.argsort(kind="stable")
+        self.cells = cells = Cells(*(values[order] for values in vars(cells).values()))
+        self.sizes = np.bincount(cells.rater).astype(float)
+        squares = sums(cells.rater, cells.squares)
+        self.repeaters = np.flatnonzero(squares > _NO_ERROR * self.sizes)
+        self.squares = squares[self.repeaters]
+        self.df = sums(cells.rater, cells.counts - 1)[self.repeaters]
 
-    def _by_rater(self, values: Floats) -> Floats:
-        return sums(self._cells.rater, self._cells.counts * values)
+    def parts(self, variances: Floats) -> Floats:
+        """(2, raters): the variances for a cell and for a repeat."""
+        parts, d = np.zeros((2, len(self.sizes))), len(self.sizes)
+        parts[0], parts[1, self.repeaters] = variances[:d], variances[d:-1]
+        return parts
 
-    def _by_subject(self, values: Floats) -> Floats:
-        return sums(self._cells.subject, self._cells.counts * values)
-
-    def _quadratic_forms(self, matrix: Floats) -> Floats:
-        """a'Ma for each subject's row a of counts."""
-        table = self._table
+    def _product_at_cells(self, table: Any, w: Floats, kernel: Floats) -> Floats:
+        """WK, where there is a cell."""
+        subject, rater = self.cells.subject, self.cells.rater
         if isinstance(table, np.ndarray):
-            return np.asarray(np.einsum("ij,ij->i", table, table @ matrix))
-        # Each stored entry meets the later ones of its row, one step further on at a time.
-        sizes, rater, counts = np.diff(table.indptr), table.indices, table.data
-        ends, by_entry = table.indptr[1:].repeat(sizes), counts * matrix.diagonal()[rater]
-        at = np.arange(len(counts))
+            return np.asarray((table @ kernel)[subject, rater])
+        # Each cell meets the later ones of its subject, one step further on at a time.
+        sizes, product = np.diff(table.indptr), w * kernel.diagonal()[rater]
+        ends, at = table.indptr[1:].repeat(sizes), np.arange(len(w))
         for step in range(1, sizes.max()):
             at = at[at + step < ends[at]]
-            by_entry[at] += 2 * counts[at + step] * matrix[rater[at], rater[at + step]]
-        return np.asarray(np.add.reduceat(counts * by_entry, table.indptr[:-1]))
+            between = kernel[rater[at], rater[at + step]]
+            product[at] += w[at + step] * between
+            product[at + step] += w[at] * between
+        return np.asarray(product)
 
-    def __call__(self, variances: Floats) -> tuple[float, Floats]:
-        """Minus twice the restricted log-likelihood, and its gradient; τ is the last variance."""
-        subject, rater = self._cells.subject, self._cells.rater
-        w, tau = 1 / variances[:-1], variances[-1]
-        precision = self._by_subject(w[rater])
+    def _of_means(self, w: Floats, tau: float) -> tuple[float, Floats, float]:
+        """The cell means' part of the criterion, and its slopes in their variances and in τ."""
+        subject, rater, means = self.cells.subject, self.cells.rater, self.cells.means
+        table, precision = spread_out(self.cells, w), sums(subject, w)
         left = 1 / (1 + tau * precision)
         h = tau * left
-        shared: Any = self._table.T @ (self._table * h[:, None])
-        shared = w[:, None] * (shared if isinstance(shared, np.ndarray) else shared.toarray()) * w
-        normal = np.diag(self._sizes * w) - shared
+        shared: Any = table.T @ (table * h[:, None])
+        shared = shared if isinstance(shared, np.ndarray) else shared.toarray()
+        normal = np.diag(sums(rater, w)) - shared
         kernel = np.linalg.inv(normal)
 
         def without_subjects(values: Floats) -> tuple[Floats, Floats]:
-            totals = self._by_subject(w[rater] * values)
+            totals = sums(subject, w * values)
             return values - (h * totals)[subject], left * totals
 
-        levels = kernel @ (w * self._by_rater(without_subjects(self._means)[0]))
-        errors, pulls = without_subjects(self._means - levels[rater])
-        squares = self._by_rater(errors**2) + self._within
-        value = -self._sizes @ np.log(w) - np.log(left).sum() + np.linalg.slogdet(normal)[1]
-        value += w @ squares + tau * (pulls @ pulls)
+        levels = kernel @ sums(rater, w * without_subjects(means)[0])
+        errors, pulls = without_subjects(means - levels[rater])
+        value = np.linalg.slogdet(normal)[1] - np.log(w).sum() - np.log(left).sum()
+        value += w @ errors**2 + tau * (pulls @ pulls)
 
-        carried = self._quadratic_forms(w[:, None] * kernel * w)
-        # The summed variance of each rater's fitted values.
-        fitted = self._by_rater((h + h**2 * carried)[subject]) + self._sizes * kernel.diagonal()
-        fitted -= 2 * (shared * kernel).sum(axis=1) / w
-        by_error = w * (self._sizes - w * (fitted + squares))
+        product = self._product_at_cells(table, w, kernel)
+        carried = sums(subject, w * product)
+        # The variance of each cell's fitted value.
+        fitted = (h + h**2 * carried)[subject] + kernel.diagonal()[rater] - 2 * h[subject] * product
         by_tau = precision @ left - carried @ left**2 - pulls @ pulls
-        return float(value), np.append(by_error, by_tau)
+        return float(value), w * (1 - w * (fitted + errors**2)), float(by_tau)
+
+    def __call__(self, variances: Floats) -> tuple[float, Floats]:
+        """Minus twice the restricted log-likelihood, and its gradient."""
+        rater, counts = self.cells.rater, self.cells.counts
+        of_cell, of_repeat = self.parts(variances)
+        w = 1 / (of_cell[rater] + of_repeat[rater] / counts)
+        value, by_mean, by_tau = self._of_means(w, variances[-1])
+        repeat = of_repeat[self.repeaters]
+        value += self.df @ np.log(repeat) + (self.squares / repeat).sum()
+        by_repeat = sums(rater, by_mean / counts)[self.repeaters]
+        by_repeat += (self.df - self.squares / repeat) / repeat
+        return float(value), np.concatenate([sums(rater, by_mean), by_repeat, [by_tau]])
 
 
 def _levelled(ratings: Ratings) -> Floats:
@@ -96,34 +115,42 @@ def _levelled(ratings: Ratings) -> Floats:
     return np.asarray(scores - scores.mean())
 
 
-def _approximation(cells: Cells) -> Floats:
-    """The variances, then τ, by sweeps that need no matrix, for scores of pooled error 1.
+def _of_cell_means(cells: Cells) -> tuple[Floats, float]:
+    """Each rater's variance, and τ, by sweeps that need no matrix, for scores of pooled error 1.
 
     Each rater's squared residuals are divided by the degrees of freedom that the subjects and the
     rater's own level leave. The pull towards 1 steadies raters with few scores.
     """
-    subject, rater, counts = cells.subject, cells.rater, cells.counts
-    sizes, within = sums(rater, counts), sums(rater, cells.squares)
+    subject, rater, sizes = cells.subject, cells.rater, np.bincount(cells.rater)
     levelled, variances = cells.means.copy(), np.ones(len(sizes))
     tau = float(levelled.var()) + 1
     for _ in range(_SWEEPS):
-        weights = counts / variances[rater]
+        weights = 1 / variances[rater]
         h = tau / (1 + tau * sums(subject, weights))
         effects = h * sums(subject, weights * levelled)
-        levelled -= (sums(rater, counts * (levelled - effects[subject])) / sizes)[rater]
-        squares = sums(rater, counts * (levelled - effects[subject]) ** 2) + within
+        levelled -= (sums(rater, levelled - effects[subject]) / sizes)[rater]
+        squares = sums(rater, (levelled - effects[subject]) ** 2)
         df = (sizes - sums(rater, weights * h[subject])) * (1 - 1 / sizes)
         variances = (squares + _ADDED_DF) / (df + _ADDED_DF)
         tau = float(np.mean(effects**2 + h))
-    return np.append(variances, tau)
+    return variances, tau
 
 
-def _search(cells: Cells, start: Floats, evaluations: int) -> tuple[float, Floats | None]:
+def _approximation(criterion: _Criterion) -> Floats:
+    cells, repeaters = criterion.cells, criterion.repeaters
+    variances, tau = _of_cell_means(cells)
+    repeat = criterion.squares / criterion.df
+    in_mean = repeat * (sums(cells.rater, 1 / cells.counts) / criterion.sizes)[repeaters]
+    variances[repeaters] -= np.minimum(in_mean, (1 - _LEAST_SHARE) * variances[repeaters])
+    return np.concatenate([variances, repeat, [tau]])
+
+
+def _search(criterion: _Criterion, start: Floats, evaluations: int) -> tuple[float, Floats | None]:
     """The criterion and the variances. It moves SDs, in units of about their standard errors."""
     from scipy.optimize import minimize
 
-    criterion = _Criterion(cells)
-    scale = np.sqrt(np.append(sums(cells.rater, cells.counts), cells.subject.max() + 1))
+    subjects = criterion.cells.subject.max() + 1
+    scale = np.sqrt(np.concatenate([criterion.sizes, criterion.df, [subjects]]))
 
     def variances_at(point: Floats) -> Floats:
         return np.asarray(start * ((point / scale) ** 2 + _FLOOR))
@@ -140,37 +167,38 @@ def _search(cells: Cells, start: Floats, evaluations: int) -> tuple[float, Float
     return found.fun, np.where(variances > _ZERO * start, variances, 0)
 
 
-def _reml(cells: Cells, start: Floats) -> Floats | None:
-    evaluations = min(_BUDGET // (len(start) - 1) ** 3, _MOST_EVALUATIONS)
+def _reml(criterion: _Criterion, start: Floats) -> Floats | None:
+    evaluations = min(_BUDGET // len(criterion.sizes) ** 3, _MOST_EVALUATIONS)
     if evaluations < _LEAST_EVALUATIONS:
         return None
-    criterion, found = _search(cells, start, evaluations)
+    value, found = _search(criterion, start, evaluations)
     if found is None or found[-1]:
         return found
     # A backwards rater makes a maximum with no subject variance. There may be a higher one, in
     # which the steadiest rater is near the truth.
-    other = np.append(start[:-1], cells.means.var())
-    other[start[:-1].argmin()] /= 100
-    other_criterion, other_found = _search(cells, other, evaluations)
-    return other_found if other_criterion < criterion else found
+    other = np.append(start[:-1], criterion.cells.means.var() or 1)
+    other[criterion.parts(start).sum(axis=0).argmin()] /= 100
+    other_value, other_found = _search(criterion, other, evaluations)
+    return other_found if other_value < value else found
 
 
 @dataclass(frozen=True, eq=False)
 class RaterErrors:
-    variances: Floats  # NaN for a rater with one score.
+    variances: Floats  # NaN for a rater who shares under two subjects with others.
     approximate: bool = False
 
 
 def rater_errors(ratings: Ratings) -> RaterErrors:
-    rater, subject = raters_of(ratings), ratings.subject
-    known = (rater.counts > 1) & (subject.levels < len(ratings.scores))
+    # Of a rater whom nobody checks, REML would take any extra spread of their subjects for error.
+    cells = cells_of(ratings)
+    known = sums(cells.rater, np.bincount(cells.subject)[cells.subject] > 1) > 1
     centred = _levelled(ratings)
-    squares = means_and_squares(subject, centred)[1].sum()
+    squares = means_and_squares(ratings.subject, centred)[1].sum()
     if squares <= _NO_ERROR * len(centred) * ratings.scores.var():
         return RaterErrors(np.where(known, 0.0, np.nan))
-    pooled = squares / (len(centred) - subject.levels)
-    cells = cells_of(ratings, centred / np.sqrt(pooled))
-    start = _approximation(cells)
-    found = _reml(cells, start)
-    variances = pooled * (start if found is None else found)[:-1]
+    pooled = squares / (len(centred) - ratings.subject.levels)
+    criterion = _Criterion(cells_of(ratings, centred / np.sqrt(pooled)))
+    start = _approximation(criterion)
+    found = _reml(criterion, start)
+    variances = pooled * criterion.parts(start if found is None else found).sum(axis=0)
     return RaterErrors(np.where(known, variances, np.nan), found is None)

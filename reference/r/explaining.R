@@ -21,12 +21,18 @@ lmer_without_each <- function(long, role) {
   by_level(sapply(levels(long[[role]]), without), "icc_without")
 }
 
+# With replicates each rater has a variance for a cell too, and one score's error is the sum.
 nlme_error_variances <- function(long) {
-  control <- nlme::lmeControl(maxIter = 500, msMaxIter = 500, rel.tol = 1e-13, returnObject = TRUE)
-  fit <- nlme::lme(y ~ rater, long, ~ 1 | subject, weights = nlme::varIdent(form = ~ 1 | rater),
-                   control = control)
+  control <- nlme::lmeControl(maxIter = 500, msMaxIter = 500, msMaxEval = 2000, rel.tol = 1e-13,
+                              returnObject = TRUE)
+  repeated <- anyDuplicated(long[c("subject", "rater")]) > 0
+  random <- nlme::pdIdent(~ 1)
+  if (repeated) random <- nlme::pdBlocked(list(random, nlme::pdDiag(~ rater - 1)))
+  fit <- nlme::lme(y ~ rater, long, list(subject = random),
+                   weights = nlme::varIdent(form = ~ 1 | rater), control = control)
   ratios <- coef(fit$modelStruct$varStruct, unconstrained = FALSE, allCoef = TRUE)
-  by_level((fit$sigma * ratios[levels(long$rater)])^2, "error")
+  of_cell <- if (repeated) diag(nlme::getVarCov(fit))[-1] else 0
+  by_level(of_cell + (fit$sigma * ratios[levels(long$rater)])^2, "error")
 }
 
 psy_without_each <- function(x, role) {

@@ -92,7 +92,7 @@ def dense_criterion(table, errors, subject_variance):
 
 
 @fewer(10)
-@given(st.sampled_from(LAYOUTS).flatmap(lambda kind: tables(kind, (8, 10))))
+@given(st.sampled_from(["complete", "incomplete"]).flatmap(lambda kind: tables(kind, (8, 10))))
 def test_error_variances_are_at_a_maximum_of_the_likelihood(table):
     from scipy.optimize import minimize_scalar
 
@@ -102,6 +102,15 @@ def test_error_variances_are_at_a_maximum_of_the_likelihood(table):
     for change in 0.02 * errors.mean() * np.vstack([np.eye(len(errors)), -np.eye(len(errors))]):
         if (errors + change).min() > 0:
             assert dense_criterion(table, errors + change, best.x**2) > best.fun - REML
+
+
+@fewer(10)
+@given(tables("replicated", (8, 10)))
+def test_repeats_that_say_nothing_new_leave_the_error_as_it_was(table):
+    once = table[..., 0]
+    copies = np.broadcast_to(once[..., None], table.shape)
+    expected, found = (study_of(scores).raters()["error_sd"] for scores in (once, copies))
+    assert_allclose(found**2, expected**2, atol=1e-3 * once.var())  # The criterion is flat.
 
 
 @fewer(10)
