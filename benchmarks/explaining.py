@@ -83,7 +83,7 @@ def _hits(setting: Setting, rng: np.random.Generator) -> Row:
     truth = raters - raters.mean()
     hits["Rater's bias"] = ((own["bias_low"] <= truth) & (truth <= own["bias_high"])).mean()
     if setting.replicates > 1:
-        own, intra = intra_rater(study._data, 0.05), 1 - 1 / (subject + noise)
+        own, intra = intra_rater(study._data, 0.05)[0], 1 - 1 / (subject + noise)
         hits["Own ICC"] = ((own["intra_low"] <= intra) & (intra <= own["intra_high"])).mean()
     return hits
 

@@ -127,6 +127,12 @@ def gwet(
     if interaction is not None and (name[0] == "1" or not isinstance(interaction, bool | np.bool_)):
         raise IccError("interaction= is True or False, and for models 2 and 3. Leave it out.")
     ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
+    interaction = None if interaction is None else bool(interaction)
     if name[0] == "1":
-        return _one_factor(ratings, name)
-    return _two_factor(ratings, name, None if interaction is None else bool(interaction))
+        study = _one_factor(ratings, name)
+    else:
+        study = _two_factor(ratings, name, interaction)
+    options = {"model": name, "subject": subject, "rater": rater, "score": score, "levels": levels}
+    return replace(
+        study, _call=("gwet", {**options, "missing": missing, "interaction": interaction})
+    )

@@ -1,6 +1,7 @@
 """Subject by rater studies: from ratings, and from mean squares."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -80,7 +81,9 @@ def icc(
     """
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
     ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
-    return study_of_ratings(ratings, None if estimator == "auto" else estimator)
+    study = study_of_ratings(ratings, None if estimator == "auto" else estimator)
+    options = {"subject": subject, "rater": rater, "score": score, "levels": levels}
+    return replace(study, _call=("icc", {**options, "estimator": estimator, "missing": missing}))
 
 
 def from_mean_squares(

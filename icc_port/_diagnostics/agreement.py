@@ -50,6 +50,7 @@ class Pair:
 
 def _code_of(label: Hashable, labels: list[Hashable]) -> int:
     """A label may be given as it is printed: "1" finds the rater 1."""
+    label = label.item() if isinstance(label, np.number) else label
     for matches in ([x == label for x in labels], [str(x) == str(label) for x in labels]):
         found = [code for code, same in enumerate(matches) if same is True]
         if len(found) == 1:

@@ -27,8 +27,16 @@ class Biases:
     components: Floats
 
     @cached_property
+    def _by_term(self) -> list[TermEffects]:
+        return random_effects(self.design, self.scores, self.components)
+
+    @property
     def effects(self) -> TermEffects:
-        return random_effects(self.design, self.scores, self.components)[1]
+        return self._by_term[1]
+
+    @property
+    def subject_effects(self) -> Floats:
+        return self._by_term[0].effects
 
     @property
     def all_shrunk(self) -> bool:

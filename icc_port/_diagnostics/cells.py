@@ -66,6 +66,18 @@ def spread_out(cells: Cells, values: Floats) -> Any:
     return table
 
 
+def linked_sets(ratings: Ratings) -> int:
+    """The number of sets of raters that share no subject with one another."""
+    from scipy.sparse import coo_array, csgraph
+
+    if ratings.rater is None:
+        return 1
+    first = ratings.subject.level_of(ratings.rater)[ratings.subject.codes]
+    shape = (ratings.rater.levels,) * 2
+    links = coo_array((np.ones(len(first)), (first, ratings.rater.codes)), shape=shape)
+    return int(csgraph.connected_components(links, directed=False)[0])
+
+
 def labelled(labels: Any, role: str) -> "pd.Index[Any]":
     """Labels as the index of a table. Labels made of several columns keep their levels."""
     return labels if isinstance(labels, pd.MultiIndex) else pd.Index(labels).rename(role)

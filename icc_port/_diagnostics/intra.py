@@ -11,7 +11,8 @@ from .._estimation.ratios import form_ratio
 from .._estimation.strata import Ratio, clipped
 from .._estimation.studies import fit_table
 from .._intervals import table
-from .._types import Floats, Ints
+from .._options import counted
+from .._types import Floats
 from .cells import means_and_squares, raters_of
 
 _COLUMNS = ("repeat_sd", "intra_icc", "intra_low", "intra_high")
@@ -29,8 +30,7 @@ def _own_fit(subject: Term, scores: Floats) -> tuple[Fit, Ratio]:
     return fit_table(two_way_anova(by_trial), "anova")[1], form_ratio("agreement", 3)
 
 
-def _own_study(subjects: Ints, scores: Floats, alpha: float) -> list[float]:
-    subject = Term(("subject",), pd.factorize(subjects)[0])
+def _own_study(subject: Term, scores: Floats, alpha: float) -> list[float]:
     df = len(scores) - subject.levels
     if not df:
         return [np.nan] * len(_COLUMNS)
@@ -42,11 +42,36 @@ def _own_study(subjects: Ints, scores: Floats, alpha: float) -> list[float]:
     return [spread, *(float(clipped(x)) for x in (ratio.of(fit.components), *limits))]
 
 
-def intra_rater(ratings: Ratings, alpha: float) -> dict[str, Floats]:
+def _notes(subjects: list[Term], iccs: Floats) -> list[str]:
+    by_trial = [term.uniform for term, icc in zip(subjects, iccs, strict=True) if not np.isnan(icc)]
+    notes = []
+    if any(by_trial):
+        notes.append(
+            "A rater's own ICC is ICC(A,1) of their subjects by trials. The first of their scores "
+            "for a subject in the data is taken as trial 1, and so on: keep the repeats in the "
+            "order in which they were made."
+        )
+    if unequal := by_trial.count(False):
+        notes.append(
+            f"For {counted(unequal, 'rater')} with unequal numbers of repeats the own ICC is "
+            "ICC(1,1), in which their order plays no part."
+        )
+    if absent := len(subjects) - len(by_trial):
+        notes.append(
+            f"There is no own ICC for {counted(absent, 'rater')} with no repeat, one subject, or "
+            "scores that do not vary."
+        )
+    return notes
+
+
+def intra_rater(ratings: Ratings, alpha: float) -> tuple[dict[str, Floats], list[str]]:
+    """Columns of the rater table, and the notes on them."""
     rater = raters_of(ratings)
-    order = rater.codes.argsort(kind="stable")
+    own = np.split(rater.codes.argsort(kind="stable"), rater.counts.cumsum()[:-1].astype(int))
+    subjects = [Term(("subject",), pd.factorize(ratings.subject.codes[at])[0]) for at in own]
     rows = [
-        _own_study(ratings.subject.codes[own], ratings.scores[own], alpha)
-        for own in np.split(order, rater.counts.cumsum()[:-1].astype(int))
+        _own_study(subject, ratings.scores[at], alpha)
+        for subject, at in zip(subjects, own, strict=True)
     ]
-    return dict(zip(_COLUMNS, np.array(rows).T, strict=True))
+    columns = dict(zip(_COLUMNS, np.array(rows).T, strict=True))
+    return columns, _notes(subjects, columns["intra_icc"])

@@ -12,7 +12,6 @@ import numpy as np
 from .._arrays import held, quotient
 from .._data.ratings import Ratings
 from .._estimation.ratios import form_ratio
-from .._estimation.strata import clipped
 from .._types import Floats, Ints
 from .cells import Cells, cells_of, means_and_squares, raters_of, spread_out
 
@@ -54,7 +53,7 @@ class PairMoments:
         """From the ANOVA components of the pair's own table."""
         rater = (self.bias**2 - self.variance_of_means / self.n) / 2
         components = np.stack([self.covariance, rater, self.sd**2 / 2], axis=-1)
-        return np.where(self.n > 1, clipped(form_ratio(kind, 3).of(components)), np.nan)
+        return held(form_ratio(kind, 3).of(components), 0, 1) + 0.0  # The sum turns -0 into 0.
 
     @property
     def concordance(self) -> Floats:

@@ -3,8 +3,8 @@
 Unlike Grubbs's moment estimator it allows gaps, and one wild rater does not spoil the others'.
 A rater's repeats share their view of the subject, so the error has two parts: one for the cell, and
 one for each score in it. With W the subject by rater precisions of the cells' means and τ the
-subject variance, a subject's effect has variance h = τ / (1 + τW1) given its scores, and the raters'
-levels have covariance K.
+subject variance, a subject's effect has variance h = τ / (1 + τW1) given its scores, and the
+raters' levels have covariance K.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from .._data.ratings import Ratings
-from .._types import Floats
-from .cells import Cells, cells_of, means_and_squares, raters_of, spread_out, sums
+from .._errors import IccError
+from .._types import Flags, Floats
+from .cells import Cells, cells_of, means_and_squares, part_of, raters_of, spread_out, sums
 
 # Each evaluation of the likelihood inverts a matrix of raters by raters. The search may spend a
 # few seconds on that, which from about 800 raters is too little to begin.
@@ -202,3 +203,16 @@ def rater_errors(ratings: Ratings) -> RaterErrors:
     found = _reml(criterion, start)
     variances = pooled * criterion.parts(start if found is None else found).sum(axis=0)
     return RaterErrors(np.where(known, variances, np.nan), found is None)
+
+
+def errors_without(ratings: Ratings, narrow: Flags) -> RaterErrors:
+    """The fit would take a `narrow` rater's scores for the truth, and blame all the others."""
+    if not narrow.any():
+        return rater_errors(ratings)
+    variances = np.full(len(narrow), np.nan)
+    try:
+        found = rater_errors(part_of(ratings, ~narrow[raters_of(ratings).codes]))
+    except IccError:  # Too little is left.
+        return RaterErrors(variances)
+    variances[~narrow] = found.variances
+    return RaterErrors(variances, found.approximate)

@@ -9,12 +9,14 @@ from .._arrays import quotient
 from .._data.ratings import Ratings
 from .._errors import IccError
 from .._estimation.fit import Fit
-from .._options import counted
+from .._options import counted, listing
+from .._types import Flags
 from .bias import Biases, biases_of
-from .cells import labelled, means_and_squares, raters_of
+from .cells import labelled, linked_sets, means_and_squares, raters_of
 from .intra import intra_rater
+from .narrow import narrow_raters
 from .pairs import all_pairs
-from .rater_errors import RaterErrors, rater_errors
+from .rater_errors import RaterErrors, errors_without
 from .without import Target, Without, without_each
 
 
@@ -40,27 +42,52 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
     return notes
 
 
-def bias_table(ratings: Ratings, fit: Fit, alpha: float) -> pd.DataFrame:
-    """Those columns of the rater table alone, which need no refit."""
-    columns = biases_of(ratings, fit).columns(alpha)
-    return pd.DataFrame(columns, labelled(ratings.rater_labels, "rater"))
-
-
-def _rater_notes(biases: Biases, errors: RaterErrors, ratings: Ratings) -> list[str]:
+def _bias_notes(biases: Biases, ratings: Ratings) -> list[str]:
     notes = []
     if biases.all_shrunk:
         notes.append(
             "The rater variance is estimated at zero, so each bias is shrunk to 0. That is no "
             "proof of no bias, so the intervals are those of the unshrunk biases."
         )
+    if (sets := linked_sets(ratings)) > 1:
+        notes.append(
+            f"Compare biases only within each of the {sets:,} sets of raters who share subjects. "
+            "Between sets, a difference in their subjects counts as bias, and the intervals hold "
+            "only if subjects were dealt out at random."
+        )
+    return notes
+
+
+def bias_table(ratings: Ratings, fit: Fit, alpha: float) -> pd.DataFrame:
+    """Those columns of the rater table alone, which need no refit."""
+    columns = biases_of(ratings, fit).columns(alpha)
+    return pd.DataFrame(columns, labelled(ratings.rater_labels, "rater"))
+
+
+def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[str]:
+    notes, known = [], ~np.isnan(errors.variances)
+    if narrow.any():
+        notes.append(
+            f"The scores of {counted(int(narrow.sum()), 'rater')} vary much less than the subjects "
+            f"do, or not at all: {listing(ratings.rater_labels[narrow].tolist(), 5)}. That would "
+            "pass for a small error, so they have no error SD, and play no part in the others'."
+        )
+    if unchecked := int((~known & ~narrow).sum()):
+        notes.append(
+            f"There is no error SD for {counted(unchecked, 'rater')} with fewer than two subjects "
+            "on which to compare them with another."
+        )
     if errors.approximate:
         notes.append(
             "The error SDs are an approximation, drawn a little towards their average: the raters "
             "are too many, or their scores too few, for the REML fit."
         )
-    if len(errors.variances) == 2 and not ratings.replicated:
-        notes.append("With two raters, only a large study can tell whose error is the larger.")
-    if zeros := int((errors.variances == 0).sum()):
+    if known.sum() == 2:
+        beyond = ", beyond that of their own repeats" * ratings.replicated
+        notes.append(
+            f"With two raters, only a large study can tell whose error is the larger{beyond}."
+        )
+    if (zeros := int((errors.variances == 0).sum())) and zeros < known.sum():
         notes.append(
             f"The error SD is at its boundary of zero for {counted(zeros, 'rater')}: their error "
             "is too small beside the others' for these data to measure."
@@ -72,19 +99,22 @@ def rater_table(
     ratings: Ratings, fit: Fit, target: Target, alpha: float, *, exact: bool = False
 ) -> pd.DataFrame:
     """`fit` is the study's fullest fit."""
-    rater = raters_of(ratings)
-    biases, errors = biases_of(ratings, fit), rater_errors(ratings)
+    rater, biases = raters_of(ratings), biases_of(ratings, fit)
+    narrow = narrow_raters(ratings, biases.subject_effects)
+    errors = errors_without(ratings, narrow)
+    own, on_own = intra_rater(ratings, alpha) if ratings.replicated else ({}, [])
     without = without_each(ratings, rater, target, exact=exact, effects=biases.effects)
     columns = {
         "n": rater.counts.astype(int),
         "mean": rater.totals(ratings.scores) / rater.counts,
         **biases.columns(alpha),
         "error_sd": np.sqrt(errors.variances),
-        **(intra_rater(ratings, alpha) if ratings.replicated else {}),
+        **own,
         "icc_without": without.icc,
         "approximate": without.approximate,
     }
-    notes = _rater_notes(biases, errors, ratings) + _without_notes(without, target, "rater")
+    notes = _bias_notes(biases, ratings) + _error_notes(errors, narrow, ratings) + on_own
+    notes += _without_notes(without, target, "rater")
     index = labelled(ratings.rater_labels, "rater")
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate)
 
@@ -124,4 +154,9 @@ def pair_table(ratings: Ratings) -> pd.DataFrame:
     }
     apart = len(labels) * (len(labels) - 1) // 2 - len(first)
     notes = [f"Left out {counted(apart, 'pair')} with no subject in common."] if apart else []
+    if undefined := int(np.isnan(moments.correlation).sum()):
+        notes.append(
+            f"Some figures are undefined for {counted(undefined, 'pair')} with one subject in "
+            "common, or with a rater who gave all those subjects one score."
+        )
     return _frame(columns, index, notes)

@@ -24,13 +24,17 @@ def _reading(study: Study) -> list[str]:
     return [*lines, *ratings.notes]
 
 
+def _keywords(options: dict[str, Any]) -> list[str]:
+    return [f"{name}={value!r}" for name, value in options.items() if value is not None]
+
+
 def _commands(study: Study, arguments: dict[str, Any]) -> list[tuple[str, str]]:
-    given = ", ".join(f"{name}={value!r}" for name, value in arguments.items() if value is not None)
-    commands = [
-        ("The page was made in Python, by this call on the study:", f"study.to_html({given})")
-    ]
+    function, options = study._call
+    analysis, page = ", ".join(["data", *_keywords(options)]), ", ".join(_keywords(arguments))
+    code = f"icc_port.{function}({analysis}).to_html({page})"
+    commands = [("The page was made in Python, by these calls on the data:", code)]
     if command := study._data.facts.get("command"):
-        note = "The file was read as this command reads it. Later changes in Python are not in it:"
+        note = "The file was read as by this command, which lacks whatever was done in Python:"
         commands.append((note, command))
     return commands
 

@@ -13,11 +13,11 @@ _ROBUST = (
 )
 
 
-def _absent(count: int) -> str:
-    return (
-        f"Absent ratings ({count:,} of those possible) were taken as missing at random, and not "
-        "imputed."
-    )
+def _absent(study: Study) -> str:
+    count = f"{study.n_missing:,} of those possible"
+    if study._call[1].get("missing") == "drop_subjects":
+        return f"Some ratings were absent ({count}), and every subject who lacked one was left out."
+    return f"Absent ratings ({count}) were taken as missing at random, and not imputed."
 
 
 def _model(coefficient: Coefficient) -> str:
@@ -46,7 +46,7 @@ def paragraph(
     limits: LimitsOfAgreement | None,
 ) -> str:
     """`result` is the coefficient's own sentence, with the interval of this `method`."""
-    sentences = [_model(coefficient), *[_absent(study.n_missing)] * bool(study.n_missing), result]
+    sentences = [_model(coefficient), *[_absent(study)] * bool(study.n_missing), result]
     sentences += [_ROBUST] * (method == "robust")
     sentences += [] if limits is None else [_agreement(limits)]
     return " ".join([*sentences, f"The software was icc_port {__version__} for Python."])

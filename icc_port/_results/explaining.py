@@ -71,6 +71,7 @@ class Explained(Mapping[str, Coefficient]):
             - `bias`, `bias_low`, `bias_high`: how far above the average rater they score the same
               subject. It is the predicted random effect, so shrunk towards 0.
             - `error_sd`: the scatter of one score about the subject's true score, after the bias.
+              NaN for a rater who shares under two subjects, or whose scores hardly vary.
             - With replicates, `repeat_sd`, `intra_icc`, `intra_low` and `intra_high`: the scatter
               of the rater's repeated scores, and ICC(A,1) of their own table of subjects by trials.
               Trials are numbered in the order of the rows; with unequal numbers of repeats they
@@ -107,7 +108,8 @@ class Explained(Mapping[str, Coefficient]):
         -------
         DataFrame
             A row per subject: the `n`, `mean` and `sd` of its scores, `icc_without`, and whether
-            that is `approximate`. ``attrs`` holds the `form`, its `estimate` and any `notes`.
+            that is `approximate`. One score has no `sd`. ``attrs`` holds the `form`, its
+            `estimate` and any `notes`.
 
         Examples
         --------

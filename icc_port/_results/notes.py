@@ -1,9 +1,9 @@
 """What a careful statistician would point out about a fit."""
 
-import numpy as np
 
 from .._arrays import quotient
 from .._data.ratings import Ratings
+from .._diagnostics.cells import linked_sets
 from .._estimation.anova import Groups
 from .._estimation.estimate import counted_components, estimate_of, holds_at_zero, limits_from_reml
 from .._estimation.fit import Fit
@@ -14,18 +14,6 @@ from .._intervals.generic import ZERO_ICC
 from .._options import counted
 from .doubts import fit_doubts
 from .text import fixed
-
-
-def _linked_sets(ratings: Ratings) -> int:
-    """The number of sets of raters that share no subject with one another."""
-    from scipy.sparse import coo_array, csgraph
-
-    if ratings.rater is None:
-        return 1
-    first = ratings.subject.level_of(ratings.rater)[ratings.subject.codes]
-    shape = (ratings.rater.levels,) * 2
-    links = coo_array((np.ones(len(first)), (first, ratings.rater.codes)), shape=shape)
-    return int(csgraph.connected_components(links, directed=False)[0])
 
 
 def design_notes(ratings: Ratings) -> list[str]:
@@ -51,7 +39,7 @@ def gap_notes(ratings: Ratings, *, raters_fixed: bool = False) -> list[str]:
         "Not every rater scored every subject. All ratings are used, which assumes that "
         "they are missing at random. k is the harmonic mean of raters per subject."
     ]
-    if (sets := _linked_sets(ratings)) > 1:
+    if (sets := linked_sets(ratings)) > 1:
         fate = "all put down to the raters" if raters_fixed else "shared out by the model"
         notes.append(
             f"The raters form {sets} sets with no subject in common. Differences between the "

@@ -70,6 +70,7 @@ class Study(text.ShownAsSummary, Explained):
     _again: "Callable[[Ratings], Study] | None" = None  # The same analysis of other ratings.
     _by_name: dict[Form, Coefficient] = field(default_factory=dict)  # Not among the keys.
     _also_shown: tuple[Form, ...] = ()
+    _call: tuple[str, dict[str, object]] = ("icc", {})  # The function and its options.
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

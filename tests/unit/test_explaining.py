@@ -43,6 +43,38 @@ def test_each_raters_own_icc_is_psychs():
     assert found["intra_icc"].round(3).to_dict() == {"expert": 0.979, "novice": 0.519}
     assert found["icc_without"].isna().all()
     assert "too little is left" in found.attrs["notes"][-1]
+    assert "taken as trial 1" in found.attrs["notes"][-2]
+
+
+def test_the_order_of_unequal_repeats_plays_no_part():
+    frame = long_form(normal_table(12, 3, replicates=3)).iloc[10:].query("index % 7 > 0")
+    found, turned = (icc_port.icc(rows, **COLUMNS).raters() for rows in (frame, frame[::-1]))
+    assert "For 3 raters with unequal numbers" in found.attrs["notes"][-1]
+    assert_allclose(turned["intra_icc"].sort_index(), found["intra_icc"].sort_index(), atol=1e-6)
+
+
+def test_a_raters_view_of_a_subject_is_part_of_their_error():
+    table = normal_table(1500, 2, replicates=3)
+    table += np.random.default_rng(1).normal(0, 2, (1500, 2, 1))
+    found = icc_port.icc(long_form(table), **COLUMNS).raters()
+    assert_allclose(found["error_sd"], 5**0.5, atol=0.2)  # Three standard errors.
+
+
+@pytest.mark.parametrize("slope", [0, 0.1])
+def test_a_rater_who_hardly_varies_is_not_taken_for_the_truth(slope):
+    table = normal_table(300, 4)
+    table[:, 3] = 50 + slope * (table[:, 3] - 50)
+    found = icc_port.icc(table).raters()
+    assert "or not at all: 3." in " ".join(found.attrs["notes"])
+    assert_allclose(found["error_sd"], [1, 1, 1, np.nan], atol=0.2)  # Three standard errors.
+
+
+def test_raters_with_no_subject_in_common_are_not_compared():
+    table = normal_table(20, 4)
+    table[:12, 3] = table[12:, :3] = np.nan
+    found = icc_port.icc(table).raters()
+    assert "only within each of the 2 sets" in " ".join(found.attrs["notes"])
+    assert found["error_sd"].isna().tolist() == [False, False, False, True]
 
 
 def test_a_backwards_rater_is_named_with_the_icc_without_them():
@@ -113,7 +145,8 @@ def test_what_cannot_be_estimated_is_missing_and_said():
     assert study.raters()["error_sd"].isna().tolist() == [False] * 4 + [True, False]
     pairs = study.pairs()
     assert (4, 5) not in pairs.index
-    assert pairs.attrs["notes"] == ("Left out 1 pair with no subject in common.",)
+    assert pairs.attrs["notes"][0] == "Left out 1 pair with no subject in common."
+    assert "undefined for 4 pairs" in pairs.attrs["notes"][1]
     assert pairs.loc[0, 4].dropna().to_dict() == pytest.approx({"n": 1, "bias": 2})
 
 

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from functools import partial
 from html import escape
 from html.parser import HTMLParser
 from pathlib import Path
@@ -165,6 +166,24 @@ def test_the_pages_command_reproduces_it(tmp_path, monkeypatch, flags):
     command = re.search(r"icc-port (.*) Made with", Page(first).sections["reproduce"])[1]
     assert main(shlex.split(command)) == 0
     assert Path("report.html").read_text(encoding="utf-8") == first
+
+
+@pytest.mark.usefixtures("no_plots")
+@pytest.mark.parametrize(
+    "analyse",
+    [
+        partial(icc_port.icc, estimator="reml", missing="drop_subjects"),
+        partial(icc_port.gwet, model="2", interaction=False),
+    ],
+)
+def test_a_page_from_python_gives_the_calls_that_reproduce_it(analyse):
+    data = pd.read_csv(KNEES)
+    study = analyse(data, subject="patient", rater="therapist", score="degrees")
+    page = study.to_html(None, 0.9, form="ICC2k")
+    sections = Page(page).sections
+    code = re.search(r"(icc_port\..*) Made with", sections["reproduce"])[1]
+    assert eval(code, {"icc_port": icc_port, "data": data}) == page
+    assert ("was left out" in sections["methods"]) == ("drop_subjects" in code)
 
 
 @pytest.mark.parametrize("how", ["same name", "symbolic link", "hard link", "standard input"])
