@@ -16,7 +16,7 @@ from .._version import __version__
 from .checks import check_options
 from .drawing import KINDS
 from .explaining import add_explaining_flags
-from .file_flags import add_file_flags, find_file
+from .file_flags import add_file_flags, settle_file_flags
 
 _DESCRIPTION = """\
 Intraclass correlations, with intervals and tests, from a file of ratings.
@@ -205,6 +205,6 @@ def parse(argv: Sequence[str]) -> argparse.Namespace | str:
             f"{unknown[0]!r} follows the file {options.file!r}, and belongs to no flag. Give one "
             "file, and put quotes round a name with spaces."
         )
-    find_file(options)
+    settle_file_flags(options)
     check_options(options)
     return options

@@ -50,7 +50,7 @@ def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> A
         if getattr(options, name, None):
             raise IccError(
                 f"{flag(name)} is for one analysis. Leave it out, or choose one with a single "
-                "--score and with --keep in place of --by."
+                "--score and with --keep-rows in place of --by."
             )
     parts = grouped(frame, None, None, None, None, None)
     asked = options.form, options.level, options.method, options.null, options.psi

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from itertools import chain
 
 from .._files.statement import NAME_PARTS
 
@@ -15,13 +16,14 @@ _COLUMN_FLAGS = {
     "--ignore": "columns to leave out",
     "--fill-down": "columns in which an empty cell has the label above it",
 }
-# Released command lines may put these, with one value, before the file's name.
-_BEFORE_THE_FILE = ("subject", "rater", "score", "by")
+# In released command lines these take one value, may precede the file, and the last one counts.
+_LAST_COUNTS = ("--subject", "--rater", "--score")
 
 
 def add_file_flags(parser: argparse.ArgumentParser) -> None:
     def several(name: str, metavar: str, meaning: str) -> None:
-        add(name, nargs="+", action="extend", metavar=metavar, help=meaning)
+        action = "append" if name in _LAST_COUNTS else "extend"
+        add(name, nargs="+", action=action, metavar=metavar, help=meaning)
 
     add = parser.add_argument_group("columns (by name, by position from 1, or as 4-9)").add_argument
     add("--layout", choices=("wide", "long"), help="worked out from the file unless given")
@@ -45,9 +47,11 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--strict", action="store_true", help="stop at a doubt about the input")
 
 
-def find_file(options: argparse.Namespace) -> None:
-    """In ``--subject id FILE`` the flag takes the file's name for a second column: take it back."""
-    several = [found for name in _BEFORE_THE_FILE if len(found := vars(options)[name] or []) > 1]
+def settle_file_flags(options: argparse.Namespace) -> None:
+    """Keep the last of a repeated flag, and take the file back from ``--subject id FILE``."""
+    uses = {flag[2:]: vars(options)[flag[2:]] or [None] for flag in _LAST_COUNTS}
+    vars(options).update({name: found[-1] for name, found in uses.items()})
+    several = [values for values in chain(*uses.values(), [options.by]) if values and values[1:]]
     if options.file is None and several:
         files = [values for values in several if os.path.exists(values[-1]) or values[-1] == "-"]
         options.file = (files or several)[-1].pop()

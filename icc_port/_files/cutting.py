@@ -110,7 +110,7 @@ def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> li
     for i in kept:
         title, place = titles[i], f"column {i + 1}"
         name = place if not title else f"{title} ({place})" if uses[title] > 1 else title
-        key = name if name == title and name.isprintable() else place
+        key = name if name == title and name.isprintable() and name[0] != "-" else place
         columns.append(Column(name, title, i + 1, key, codes[i], rows, grid.cells))
     return columns
 

@@ -130,26 +130,25 @@ def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
                 f"{quote(example)} could have a decimal mark or a thousands separator. Name the "
                 f"decimal mark with {_CHOOSE_MARK}."
             )
-        # Programs often write three decimals between tabs; few scores are all in ten thousands.
-        between_tabs = table.delimiter not in (",", " ") and np.abs(point[either]).min() < 10
-        if mark == "." and (table.delimiter == ";" or between_tabs):
-            _doubt_point(table, cells, example)
+        if mark == "." and table.delimiter not in (",", " "):
+            _point_out_thousands(table, cells, example)
     if mark == ",":
         table.notes.append("Commas in numbers were read as decimal marks.")
     return mark or "."
 
 
-def _doubt_point(table: Table, cells: Cells, example: str) -> None:
-    """Every point has three digits after it, in a kind of file that decimal commas also use."""
-    if _evident_mark(cells.with_point, cells.with_comma) != ".":
-        table.doubts.append(
-            input_doubt(
-                "thousands_mark",
-                f"The point in numbers like {quote(example)} was read as decimal. If it marks "
-                "thousands, the scores and their errors are 1,000 times too small.",
-                f"Name the decimal mark with {_CHOOSE_MARK}.",
-            )
-        )
+def _point_out_thousands(table: Table, cells: Cells, example: str) -> None:
+    """Every point has three digits after it. Only the file's other numbers can show why."""
+    elsewhere = _evident_mark(cells.with_point, cells.with_comma)
+    cause = (
+        f"The point in numbers like {quote(example)} was read as decimal. If it marks thousands, "
+        "the scores and their errors are 1,000 times too small."
+    )
+    remedy = f"Name the decimal mark with {_CHOOSE_MARK}."
+    if elsewhere == ",":
+        table.doubts.append(input_doubt("thousands_mark", cause, remedy))
+    elif elsewhere is None:
+        table.notes.append(f"{cause} {remedy}")
 
 
 def unsaved_formula(column: Column, index: int | np.integer) -> IccError:

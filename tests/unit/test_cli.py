@@ -123,6 +123,7 @@ def test_standard_input(run, monkeypatch):
         ("id:a:b:c:d", "{}:{}:{}:{}:{}", "--delimiter :"),
         ("id;a;b;c;d", "{};{}.000;{}.000;{}.000;{}.000", "--decimal ,"),
         ("id,a,b,c,d,e,f", "{},{},{},{},{},-999,?", "--missing-values -999 ?"),
+        ("a,b,c,d,e", "{},{},{},{},{}", "--subject b --subject a"),
         ("x,y,z", "{0},1,{1}\n{0},2,{2}\n{0},3,{3}\n{0},4,{4}", "--subject x --rater y --score z"),
     ],
 )
@@ -130,6 +131,12 @@ def test_reading_flags(as_json, saved, header, row, flags):
     rows = [row.format(*line.split(",")) for line in Path(WIDE).read_text().split()[1:]]
     document = as_json(saved("\n".join([header, *rows])), "--form", "ICC2", *flags.split())
     assert document["coefficients"][0]["estimate"] == pytest.approx(PSYCH["ICC(A,1)"][0])
+
+
+def test_the_last_of_a_repeated_flag_counts_even_after_the_file(as_json):
+    flags = f"--score patient {LONG} --rater degrees --rater therapist --score degrees --form ICC2"
+    estimate = as_json(*flags.split())["coefficients"][0]["estimate"]
+    assert estimate == pytest.approx(PATIENT / (PATIENT + THERAPIST + RESIDUAL), rel=FLAT_MINIMUM)
 
 
 def test_encoding_and_sheet(as_json, saved, tmp_path):

@@ -139,8 +139,12 @@ def test_each_number_of_a_json_cell_is_a_column():
 
 def test_points_that_may_mark_thousands():
     cells = spelt("{}.482")
+    for delimiter in "\t;":
+        (note,) = read_ratings(text_of(cells, delimiter)).attrs["icc_port"]["notes"]
+        assert "1,000 times too small" in note
+    beside_commas = "id;weeks;r1;r2\na;38,5;2.482;2.607\nb;40,5;3.274;3.185\nc;39,0;3.693;3.640"
     with pytest.warns(IccWarning, match="1,000 times too small"):
-        read_ratings(text_of(cells, "\t"))
+        read_ratings(io.StringIO(beside_commas), raters=["r1", "r2"])
     assert_array_equal(read_ratings(text_of(cells, "\t"), decimal=","), SCORES * 1000 + 482)
     # A comma between cells, or one number that cannot be thousands, settles it.
     for stream in (text_of(cells), text_of(spelt("{}.482", "5.48"), "\t")):
