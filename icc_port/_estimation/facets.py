@@ -118,6 +118,12 @@ def facets_of(
             )
     planned = _check_nested(nested, facets, [*sorted(own | groups), *facets])
     nesting = {f: {*observed.get(f, ()), *planned.get(f, ())} for f in (*random, *named)}
+    for name in fixed:
+        for outer in _with_outer([name], nesting).intersection(facets).difference(fixed):
+            raise IccError(
+                f"{name!r} is nested in {outer!r}, which is random, so its levels change with "
+                f"each new {outer!r} and cannot be fixed. Fix both, or neither."
+            )
     involved = [_with_outer(term, nesting) for term in terms.values()]
     residual = Factors({*own, *groups, *facets, RESIDUAL})
     return Facets((*involved, residual), own, groups, tuple(facets), Factors(fixed))

@@ -16,7 +16,7 @@ from .._plots.canvas import require_matplotlib
 from .._plots.rows import height_for
 from .._results import text
 from .._results.agreement import LimitsOfAgreement
-from .._results.captioned import Captioned, Figures, icc_cell, measures_table
+from .._results.captioned import Captioned, Figures, icc_cell, label_text, measures_table
 from .._results.coefficient import Coefficient, Psi
 from .._results.rater_text import rater_tables
 from .._results.study import Study
@@ -152,7 +152,13 @@ class Report:
         pairs: list[Any] = list(table.itertuples())
         cell = Figures(table["sd"].mean())
         rows = [
-            (f"{p.Index[0]} − {p.Index[1]}", str(p.n), cell(p.bias), cell(p.sd), icc_cell(p.icc))
+            (
+                " − ".join(map(label_text, p.Index)),
+                str(p.n),
+                cell(p.bias),
+                cell(p.sd),
+                icc_cell(p.icc),
+            )
             for p in pairs
         ]
         header = "Pair", "Subjects", "Mean difference", "SD of differences", "ICC(A,1)"

@@ -2,7 +2,11 @@
 
 from typing import Any
 
+from .._diagnostics.cells import labelled
+from .._errors import IccError
 from .._options import as_list, listing
+from .._results.agreement import LimitsOfAgreement
+from .._results.captioned import label_in_prose
 from .._results.coefficient import Psi
 from .._results.study import Study
 from . import Report, render
@@ -20,7 +24,8 @@ def _reading(study: Study) -> list[str]:
     ]
     lines += [f"Columns: {'; '.join(columns)}."] * bool(columns)
     if ratings.rater is not None:
-        lines.append(f"Raters: {listing(ratings.rater_labels.tolist(), _MOST_RATERS_NAMED)}.")
+        labels = labelled(ratings.rater_labels, "rater")
+        lines.append(f"Raters: {listing(labels, _MOST_RATERS_NAMED, label_in_prose)}.")
     return [*lines, *ratings.notes]
 
 
@@ -31,25 +36,44 @@ def _keywords(options: dict[str, Any]) -> list[str]:
 def _commands(study: Study, arguments: dict[str, Any]) -> list[tuple[str, str]]:
     function, options = study._call
     analysis, page = ", ".join(["data", *_keywords(options)]), ", ".join(_keywords(arguments))
-    code = f"icc_port.{function}({analysis}).to_html({page})"
-    commands = [("The page was made in Python, by these calls on the data:", code)]
+    commands = [
+        ("The study was analysed in Python:", f"study = icc_port.{function}({analysis})"),
+        ("The page was then made by:", f"study.to_html({page})"),
+    ]
     if command := study._data.facts.get("command"):
         note = "The file was read as by this command, which lacks whatever was done in Python:"
         commands.append((note, command))
     return commands
 
 
+def _limits(study: Study, pair: Any, level: float, log: bool) -> LimitsOfAgreement | None:
+    if pair is None and not log:
+        return None
+    raters = [None, None] if pair is None else as_list(pair)
+    if len(raters) != 2:
+        raise IccError(f"pair takes two raters, as in ('Ann', 'Bob'), not {pair!r}. Name two.")
+    return study.limits_of_agreement(raters[0], raters[1], level, log=log)
+
+
 def page_of(
-    study: Any, path: Any, level: float, form: Any, method: str | None, psi: Psi, title: str
+    study: Any,
+    path: Any,
+    level: float,
+    form: Any,
+    method: str | None,
+    psi: Psi,
+    pair: Any,
+    log: bool,
+    title: str,
 ) -> str:
     target, reading = None if path is None else checked_path(path), _reading(study)
-    forms = None if form is None else as_list(form)
-    commands = _commands(
-        study, {"confidence_level": level, "form": form, "method": method, "psi": psi}
+    forms, limits = None if form is None else as_list(form), _limits(study, pair, level, log)
+    arguments = {"confidence_level": level, "form": form, "method": method, "psi": psi}
+    commands = _commands(study, {**arguments, "pair": pair, "log": log or None})
+    report = Report(
+        study, str(title), level, forms, method, psi, limits, reading, study.doubts, commands
     )
-    page = render(
-        Report(study, str(title), level, forms, method, psi, None, reading, study.doubts, commands)
-    )
+    page = render(report)
     if target is not None:
         save(page, target)
     return page

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from .._diagnostics.cells import linked_sets
 from .._diagnostics.tables import bias_table
 from .._options import alpha_of
 from .._results.study import Study
@@ -50,5 +51,7 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     rows.name_rows(ax, list(found.index), list(map(canvas.rounded, estimates)), "raters")
     ax.set_xlabel(f"Bias, with {percent(confidence_level)} interval")
     flat = "" if estimates.any() else ": all shrunk to 0"
-    canvas.title(ax, f"Raters' bias{flat}")
+    sets = linked_sets(study._data)
+    apart = f"; comparable only within {sets:,} sets who share subjects" * (sets > 1)
+    canvas.title(ax, f"Raters' bias{flat}{apart}")
     return ax

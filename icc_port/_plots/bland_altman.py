@@ -1,10 +1,12 @@
 """Two raters' differences against their means."""
 
 from collections.abc import Hashable
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from .._errors import IccError
 from .._results.agreement import LimitsOfAgreement
+from .._results.captioned import Figures
 from .._results.study import Study
 from .._results.text import percent
 from . import canvas
@@ -59,9 +61,12 @@ def bland_altman(
         raise IccError("These limits are already worked out. Pass the study to choose others.")
     means, differences = result.points.to_numpy().T
     first, second = (
-        shortened(rater if isinstance(rater, str) else f"rater {rater}", 16)
+        shortened(f"rater {rater}" if isinstance(rater, Real) else rater, 16)
         for rater in result.raters
     )
+
+    # Ratios lie close to 1, where three digits may not tell them apart.
+    written = Figures(result.sd) if result.log else canvas.rounded
 
     ax = canvas.axes(ax)
     ax.axhline(1 if result.log else 0, color=INK, linewidth=0.6)
@@ -74,10 +79,12 @@ def bland_altman(
         value = getattr(result, name)
         ax.axhspan(value.low, value.high, color=colour, alpha=0.1, linewidth=0, gid=f"{name}_band")
         line = ax.axhline(value, color=colour, linestyle=style, linewidth=1.2, gid=name)
-        entries.append((f"{label}\n{canvas.rounded(value)}", line))
+        entries.append((f"{label}\n{written(value)}", line))
     canvas.points(ax, means, differences, color=INK, gid="points")
     if result.log:
         canvas.log_scales(ax)
+    elif not (result.bias or result.sd):
+        ax.set_ylim(-1, 1)
     ax.set_xlabel(f"{'Geometric mean' if result.log else 'Mean'} of the two raters")
     ax.set_ylabel(f"{first} {'/' if result.log else '−'} {second}", **LITERAL)
     level = percent(result.bias.confidence_level)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import IccError
+from .._results.captioned import label_text
 from .._results.text import percent
 from . import canvas, rows
 from .canvas import BLUE, INK
@@ -21,7 +22,7 @@ def _names(table: pd.DataFrame) -> list[str]:
     columns = list(table.columns[: list(table.columns).index("score")])
     columns += [name for name in ("score", "form") if table[name].nunique() > 1]
     parts = table[columns or ["score" if table["score"].notna().all() else "form"]]
-    return [", ".join(map(str, row)) for row in parts.itertuples(index=False)]
+    return list(map(label_text, parts.itertuples(index=False)))
 
 
 def _value(row: Any) -> str:

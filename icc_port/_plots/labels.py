@@ -4,6 +4,8 @@ import textwrap
 import unicodedata
 from typing import Any
 
+from .._results.captioned import label_text
+
 # Keeps matplotlib from reading $, _ or % in a label as mathematics or TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
@@ -27,7 +29,7 @@ def _is_control(letter: str) -> bool:
 
 def shortened(label: object, most: int = 24) -> str:
     """Cut in the middle, because long labels tend to differ at one end."""
-    text, kept = printable(str(label)), (most - 1) // 2
+    text, kept = printable(label_text(label)), (most - 1) // 2
     return text if len(text) <= most else f"{text[:kept]}…{text[-kept:]}"
 
 

@@ -11,7 +11,7 @@ from .._doubts import Doubt
 from .._intervals.distributions import normal_upper
 from .._options import alpha_of, counted
 from . import text
-from .captioned import Captioned, Figures, measures_table
+from .captioned import Captioned, Figures, label_in_prose, measures_table
 from .values import Measure
 
 
@@ -61,10 +61,10 @@ class LimitsOfAgreement(text.ShownAsSummary):
 
     @property
     def _table(self) -> Captioned:
-        first, second = self.raters
+        first, second = map(label_in_prose, self.raters)
         caption = (
-            f"{text.percent(self.proportion)} limits of agreement: {first!r} "
-            f"{'over' if self.log else 'less'} {second!r}, {counted(self.n_subjects, 'subject')}"
+            f"{text.percent(self.proportion)} limits of agreement: {first} "
+            f"{'over' if self.log else 'less'} {second}, {counted(self.n_subjects, 'subject')}"
         )
         measures = {
             "Mean ratio" if self.log else "Bias": self.bias,

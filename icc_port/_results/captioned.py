@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from . import text
 from .values import Measure
@@ -45,3 +46,14 @@ def measures_table(caption: str, measures: Mapping[str, Measure], figures: Figur
 
 def icc_cell(value: float) -> str:
     return "-" if math.isnan(value) else text.fixed(value)
+
+
+def label_text(label: object) -> str:
+    """As a reader would write it: no brackets round several parts, and no time in a date."""
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)
+
+
+def label_in_prose(label: object) -> str:
+    return repr(label_text(label)) if isinstance(label, str | tuple) else label_text(label)

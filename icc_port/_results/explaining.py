@@ -230,6 +230,8 @@ class Explained(Mapping[str, Coefficient]):
         form: str | Sequence[str] | None = None,
         method: str | None = None,
         psi: Psi = None,
+        pair: Sequence[Hashable] | None = None,
+        log: bool = False,
         title: str = "Reliability report",
     ) -> str:
         """The study as one self-contained page, to send to a co-author or to print.
@@ -249,6 +251,10 @@ class Explained(Mapping[str, Coefficient]):
         form : str or list of str, optional
             The forms to show, the first being the one reported. By default all are shown, and
             ICC(A,1) is reported.
+        pair : two rater labels, optional
+            Whose limits of agreement to show. A study of two raters has them without it.
+        log : bool
+            Give those limits as ratios.
         title : str
 
         Returns
@@ -266,4 +272,4 @@ class Explained(Mapping[str, Coefficient]):
         # The page is drawn with the plots, which are built on the results.
         from .._page.from_study import page_of
 
-        return page_of(self, path, confidence_level, form, method, psi, title)
+        return page_of(self, path, confidence_level, form, method, psi, pair, log, title)

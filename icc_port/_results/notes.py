@@ -1,6 +1,5 @@
 """What a careful statistician would point out about a fit."""
 
-
 from .._arrays import quotient
 from .._data.ratings import Ratings
 from .._diagnostics.cells import linked_sets

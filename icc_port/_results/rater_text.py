@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from . import text
-from .captioned import Captioned, Figures, icc_cell
+from .captioned import Captioned, Figures, icc_cell, label_text
 from .values import Interval
 
 
@@ -16,7 +16,9 @@ def _own_scores(rows: list[Any], figures: Figures, level: float) -> Captioned:
         return "-" if math.isnan(row.intra_low) else text.span(limits)
 
     header = "Rater", "SD of repeats", "Intra-rater ICC", f"{text.percent(level)} interval"
-    cells = [(str(r.Index), figures(r.repeat_sd), icc_cell(r.intra_icc), span(r)) for r in rows]
+    cells = [
+        (label_text(r.Index), figures(r.repeat_sd), icc_cell(r.intra_icc), span(r)) for r in rows
+    ]
     return Captioned("Each rater's own repeated scores", header, cells, "<>><")
 
 
@@ -31,7 +33,7 @@ def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captione
     header = "Rater", "n", "Mean", "Bias", interval, "Error SD", "ICC without"
     cells = [
         (
-            *(str(row.Index), str(row.n), figures(row.mean), figures(row.bias)),
+            *(label_text(row.Index), str(row.n), figures(row.mean), figures(row.bias)),
             *(figures.span(row.bias_low, row.bias_high), figures(row.error_sd)),
             "~" * row.approximate + icc_cell(row.icc_without),
         )

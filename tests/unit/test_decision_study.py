@@ -99,6 +99,7 @@ def test_a_fixed_effect_is_a_facet_only_if_it_is_called_fixed():
         ({"nested": ["rater"]}, r"nested must map a facet"),
         ({"nested": {"rater": "day"}}, r"nested\['rater'\] names 'day'"),
         ({"nested": {"rater": "task", "task": "rater"}}, r"inside itself"),
+        ({"nested": {"rater": "task"}, "fixed": "rater"}, r"nested in 'task', which is random"),
         ({"method": "arteaga"}, r"'arteaga' does not apply"),
         ({"units": "day"}, r"units names 'day'"),
         ({"confidence_level": 95}, r"write 0\.95"),

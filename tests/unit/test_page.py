@@ -179,11 +179,24 @@ def test_the_pages_command_reproduces_it(tmp_path, monkeypatch, flags):
 def test_a_page_from_python_gives_the_calls_that_reproduce_it(analyse):
     data = pd.read_csv(KNEES)
     study = analyse(data, subject="patient", rater="therapist", score="degrees")
-    page = study.to_html(None, 0.9, form="ICC2k")
+    page = study.to_html(None, 0.9, form="ICC2k", pair=("Chi", "Ana"), log=True)
     sections = Page(page).sections
-    code = re.search(r"(icc_port\..*) Made with", sections["reproduce"])[1]
-    assert eval(code, {"icc_port": icc_port, "data": data}) == page
-    assert ("was left out" in sections["methods"]) == ("drop_subjects" in code)
+    first, second = re.search(
+        r"study = (.*) The page .*: (.*) Made", sections["reproduce"]
+    ).groups()
+    assert eval(second, {"study": eval(first, {"icc_port": icc_port, "data": data})}) == page
+    assert ("was left out" in sections["methods"]) == ("drop_subjects" in first)
+    assert "'Chi' over 'Ana'" in sections["agreement"]
+
+
+@pytest.mark.usefixtures("no_plots")
+def test_dates_are_written_as_dates():
+    study = icc_port.icc(pd.DataFrame(SHROUT_FLEISS, columns=pd.date_range("2020", periods=4)))
+    page = study.to_html()
+    assert "2020-01-01 − 2020-01-02" in page
+    assert not re.search("Timestamp|datetime|00:00", page)
+    with pytest.raises(IccError, match="pair takes two raters"):
+        study.to_html(pair="2020-01-01")
 
 
 @pytest.mark.parametrize("how", ["same name", "symbolic link", "hard link", "standard input"])

@@ -313,3 +313,11 @@ def test_the_example_draws_the_pictures_of_the_docs(tmp_path):
         )
         assert picture.shape == committed.shape
         assert picture.std() > 0.05
+
+
+def test_ratios_near_one_are_told_apart_and_unlinked_raters_are_said():
+    table = np.array([[1000, 1001, np.nan], [2000, 2004, np.nan], [3000, 3009, np.nan]])
+    study = icc_port.icc([*table, [np.nan, np.nan, 1500], [np.nan, np.nan, 2500]])
+    ax = plot.bland_altman(study, 1, 0, log=True, ax=Figure().add_subplot())
+    assert ax.get_legend().get_texts()[1].get_text().startswith("Mean ratio\n1.002")
+    assert "within 2 sets" in plot.bias(study, ax=Figure().add_subplot()).get_title("left")
