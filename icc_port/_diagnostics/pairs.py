@@ -58,7 +58,7 @@ class PairMoments:
     @property
     def concordance(self) -> Floats:
         """Lin (1989), whose variances have divisor n."""
-        total = self.variances.sum(axis=0) + quotient(self.n, self.n - 1) * self.bias**2
+        total = self.variances.sum(axis=0) + quotient(self.n * self.bias**2, self.n - 1)
         return held(quotient(2 * self.covariance, total), -1, 1)
 
 

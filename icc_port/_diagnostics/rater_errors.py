@@ -15,7 +15,16 @@ import numpy as np
 from .._data.ratings import Ratings
 from .._errors import IccError
 from .._types import Flags, Floats
-from .cells import Cells, cells_of, means_and_squares, part_of, raters_of, spread_out, sums
+from .cells import (
+    Cells,
+    cells_of,
+    linked_sets,
+    means_and_squares,
+    part_of,
+    raters_of,
+    spread_out,
+    sums,
+)
 
 # Each evaluation of the likelihood inverts a matrix of raters by raters. The search may spend a
 # few seconds on that, which from about 800 raters is too little to begin.
@@ -161,7 +170,10 @@ def _search(criterion: _Criterion, start: Floats, evaluations: int) -> tuple[flo
         return value, gradient * 2 * start * point / scale**2
 
     options = {"ftol": 1e-12, "gtol": 1e-6, "maxfun": evaluations}
-    found = minimize(objective, scale, jac=True, method="L-BFGS-B", options=options)
+    try:
+        found = minimize(objective, scale, jac=True, method="L-BFGS-B", options=options)
+    except np.linalg.LinAlgError:  # The error is lost in the rounding of the subjects' variance.
+        return np.inf, None
     if not np.abs(found.jac).max() < _NEAR_ENOUGH:
         return np.inf, None
     variances = variances_at(found.x)
@@ -193,6 +205,8 @@ def rater_errors(ratings: Ratings) -> RaterErrors:
     # Of a rater whom nobody checks, REML would take any extra spread of their subjects for error.
     cells = cells_of(ratings)
     known = sums(cells.rater, np.bincount(cells.subject)[cells.subject] > 1) > 1
+    if len(cells.means) <= ratings.subject.levels + len(known) - linked_sets(ratings):
+        return RaterErrors(np.full(len(known), np.nan))  # Subjects and biases explain every cell.
     centred = _levelled(ratings)
     squares = means_and_squares(ratings.subject, centred)[1].sum()
     if squares <= _NO_ERROR * len(centred) * ratings.scores.var():

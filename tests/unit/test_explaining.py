@@ -150,6 +150,19 @@ def test_what_cannot_be_estimated_is_missing_and_said():
     assert pairs.loc[0, 4].dropna().to_dict() == pytest.approx({"n": 1, "bias": 2})
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_pair_who_agree_on_their_one_subject_have_no_concordance():
+    pair = icc_port.icc([[1, 1, 1], [0, 0, np.nan], [2, 3, np.nan]]).pairs().loc[0, 2]
+    assert pair.dropna().to_dict() == pytest.approx({"n": 1, "bias": 0})
+
+
+def test_raters_linked_by_single_subjects_have_no_error_sd():
+    table = np.array([[np.nan, 0.5, np.nan], [np.nan, 0.4, 0.8], [0.7, 0.8, np.nan]])
+    found = icc_port.icc(table).raters()
+    assert found["error_sd"].isna().all()
+    assert "no error SD for 3 raters" in " ".join(found.attrs["notes"])
+
+
 def test_very_many_raters_get_approximate_errors_near_the_truth(monkeypatch):
     monkeypatch.setattr(rater_errors, "_BUDGET", 0)
     rng, truth = np.random.default_rng(0), np.array([0.5, 1, 1, 1.5, 3])
