@@ -20,7 +20,7 @@ from .extent import propose_rows
 from .factors import joined
 from .frames import apply, for_model
 from .grid import Source, read_grid
-from .guess import propose_codes, propose_fill, propose_roles
+from .guess import propose_codes, propose_fill, propose_named_rows, propose_roles
 from .statement import Layout, Proposal, Statement
 from .table import Table
 
@@ -180,7 +180,7 @@ def _open(
     )
     propose_rows(grid, proposal)
     table = cut(grid, proposal.statement, proposal.notes)
-    if propose_fill(table, proposal):
+    if propose_named_rows(table, proposal) or propose_fill(table, proposal):
         table = cut(grid, proposal.statement, proposal.notes)
     return table, proposal
 

@@ -173,8 +173,13 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
     values = rough_values(grid.cells, codes.T).T
     values[np.isin(values, grid.cells.missing_codes)] = np.nan
     labels, blank = list(_label_columns(grid, codes)), codes[:, 0] == 0
-    priors = np.where(blank & (blank.mean() < 0.3), _ODD, 1)
-    priors = np.min([priors, *(chances[ids] for ids, chances in labels)], axis=0)
+    # A gap among scores, unlike one among labels, is nothing odd.
+    scores = not labels and not np.all(np.diff(values[~blank, 0]) >= 0) and blank[:-3].any()
+    priors = np.where(blank & (blank.mean() < 0.3) & (not scores), _ODD, 1)
+    for ids, chances in labels:
+        # A name that runs through the table, among numbered ones, starts no footer.
+        throughout = (chances == _ODD) & (np.bincount(ids) > max(3, len(ids) / 12))
+        priors = np.minimum(priors, np.where(throughout, 1, chances)[ids])
     end, shown, odds = footer(values, priors)
     last = np.arange(end, len(body))
     # The last rater's rows, in a long table, are of subjects who have rows above.

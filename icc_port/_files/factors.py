@@ -30,8 +30,18 @@ def identify(*factors: Ints) -> bool:
 
 
 def counts_rows(values: Floats) -> bool:
-    """Whether the values count up from 0 or 1. Two rows do that by chance too often."""
-    return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+    """Whether the values count up, for longer than scores do by chance."""
+    enough = len(values) > 7 or (len(values) > 2 and values[0] in (0, 1))
+    return enough and bool(np.all(np.diff(values) == 1))
+
+
+def counts_within(values: Floats, groups: Ints) -> bool:
+    """Whether whole numbers run 1, 2, 3 in each group, as those of a patient's lesions do."""
+    if not (values.min() == 1 and values.max() <= 50):
+        return False
+    used = np.zeros((levels(groups), int(values.max())), dtype=bool)
+    used[groups, values.astype(int) - 1] = True
+    return bool(np.all(used[:, :-1] >= used[:, 1:]) and used[:, 1:2].sum() > 2 and len(used) > 5)
 
 
 def in_blocks(values: Floats) -> bool:

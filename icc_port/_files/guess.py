@@ -4,6 +4,7 @@ from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._errors import IccError
 from .._types import Ints
@@ -35,6 +36,19 @@ def propose_fill(table: Table, proposal: Proposal) -> bool:
     if gappy and not proposal.stated.fill_down:
         proposal.take(fill_down=gappy)
     return proposal.statement.fill_down != proposal.stated.fill_down
+
+
+def propose_named_rows(table: Table, proposal: Proposal) -> bool:
+    """In a transposed table `raters` may name rows, which is a condition on the rows to keep."""
+    stated, wanted = proposal.stated, {*proposal.stated.raters}
+    if stated.transpose and wanted and not wanted & {column.name for column in table.columns}:
+        for column in table.find(stated.rater or stated.subject) or table.columns[:1]:
+            if wanted <= {*column.text}:
+                rows = (*stated.keep_rows, *(f"{column.key}={name}" for name in stated.raters))
+                changes = {"raters": (), "subject": (), "rater": [column], "keep_rows": rows}
+                proposal.stated = stated.but(changes)
+                proposal.take(**changes)
+    return proposal.stated is not stated
 
 
 def propose_codes(proposal: Proposal, scored: list[Column], subject: Ints) -> None:
@@ -79,9 +93,12 @@ class _Guess:
         inside = [c for c in self.free if c not in aside or not table.columns[0].named]
         self.scored = given["raters"] or given["trials"] or given["score"]
         known = [*given["subject"], *given["rater"], *given["by"]]
-        measures = find_measures(inside, known)
-        if self.stated.layout == "long" and len(self.free) + len(known) <= 3:
-            measures = ([c for c in measures if not c.whole] or measures)[-1:]
+        scores = given["score"][:1] if not self.stated.transpose else []
+        measures = find_measures(sorted(inside + scores, key=lambda c: c.position), known, scores)
+        # These are subject, rater and score, in that order unless names say otherwise.
+        self.by_position = self.stated.layout == "long" and len(self.free + known + scores) <= 3
+        if self.by_position:
+            measures = scores or ([c for c in measures if not c.whole] or measures)[-1:]
         if self.scored and self.stated.long:
             measures = [c for c in measures if not (c.whole and words.is_design(c.name))]
         self.measures = self.scored or measures or self._last_resort()
@@ -97,7 +114,7 @@ class _Guess:
         subject = self.given["subject"] or self._subject(self.given["rater"] or named)
         units = joined(self.groups, *(column.ids for column in subject))
         if not subject or (levels(units) == len(units) and not self.given["subject"]):
-            if len(_foreground(self.measures)) == 1 or stated.long:
+            if stated.long or (self._one_score() if named else not _foreground(self.measures)[1:]):
                 raise self._no_subject()
             return self._wide(subject)
         within = [c for c in self.labels if levels(joined(units, c.ids)) > 1.05 * levels(units)]
@@ -107,14 +124,33 @@ class _Guess:
         long = stated.long or any(column in within for column in named)
         if stated.wide or not (long or self._separate(units, within)):
             return self._wide(subject)
-        if (
-            not (self.given["subject"] or words.is_subject(subject[0].name))
-            and levels(units) > len(units) / 1.4
-        ):
+        guessed = not (self.given["subject"] or words.is_subject(subject[0].name))
+        if guessed and not named and levels(units) > len(units) / 1.4:
             raise self._no_subject()
         if not named:
             subject, named = self._orient(subject, self._rater(units, within))
-        return self._long(subject, named)
+        self._long(subject, named)
+        if guessed:
+            self._doubt_subject(subject[0], named)
+        return None
+
+    def _doubt_subject(self, subject: Column, rater: list[Column]) -> None:
+        """Where the subjects have no column, the raters or some grouping may pass for them."""
+        statement, ids = self.proposal.statement, subject.ids
+        rows = len(ids) / subject.levels
+        if len(statement.score) != 1 or statement.subject != (subject.key,) or rows < 5:
+            return
+        scores = values_of(self.table.find(statement.score))[:, 0]
+        turn = pd.Series(ids).groupby(ids).cumcount().to_numpy()
+        own, by_turn = effect(scores, ids, 0 * ids, 0 * ids), effect(scores, turn, ids, 0 * ids)
+        in_turn = not rater and rows > subject.levels and by_turn.strong
+        few = subject.levels < 5 and rows > 3 * max([1, *(c.levels for c in rater)])
+        if (in_turn and by_turn.of_total > own.of_total) or (few and not own.strong):
+            cause = (
+                f"Took {quote(subject.name)} for the subjects, but it has only {subject.levels} "
+                "labels, as raters or groups have. The file may lack a column of subjects."
+            )
+            self.proposal.find(False, "subject_or_rater", cause, "they are the subjects", {})
 
     def _subject(self, raters: list[Column]) -> list[Column]:
         wide = self.stated.wide
@@ -124,7 +160,7 @@ class _Guess:
             wide = not keyed or (alike and not keyed.intersection(raters))
         found = find_subject(self.labels, self.given["rater"], wide=wide)
         if found and not words.is_subject(found.name):
-            if self.stated.layout == "long":
+            if self.by_position:
                 found = next(
                     (c for c in self.labels if c.recurs and not words.is_design(c.name)), found
                 )
@@ -212,11 +248,13 @@ class _Guess:
             and not (words.is_background(column.name) or words.is_replicate(column.name))
         ]
         trials = [column.ids for column in within if words.is_trial(column.name)]
+        finer = [column.ids for column in possible if column.numeric][:1]
         fitting = [
             c
             for c in possible
             if crossed(units, c.ids)
-            or ((self.stated.layout or not c.numeric) and identify(units, c.ids, *trials))
+            or (self.stated.layout and identify(units, c.ids, *trials))
+            or (not c.numeric and identify(units, c.ids, *trials, *finer))
         ]
         fitting.sort(
             key=lambda c: (
@@ -236,12 +274,7 @@ class _Guess:
         self, subject: list[Column], rater: list[Column]
     ) -> tuple[list[Column], list[Column]]:
         """Of two crossed labels the subject comes first, unless the other has more to tell."""
-        if (
-            not rater
-            or self.given["subject"]
-            or self.stated.layout
-            or words.is_design(rater[0].name)
-        ):
+        if not rater or self.given["subject"] or words.is_design(rater[0].name):
             return subject, rater
         named = words.subject_rank(subject[0].name) not in (words.OTHER_ID, words.UNNAMED)
         one, two = subject + rater if named else sorted(subject + rater, key=lambda c: c.position)
@@ -256,7 +289,9 @@ class _Guess:
             swap = (more >= 2 and lead > -0.1) or (
                 more > (1 if one.levels < 5 else 1.5) and lead > 0.3
             )
-        if swap:
+        if self.by_position:
+            one, two, sure = subject[0], rater[0], not (swap and lead > 0.3)
+        elif swap:
             one, two, sure = two, one, not named and (one.levels < 5 or more >= 3)
         else:
             sure = (two.levels < 6 or lead < 0.6) and (named or more <= 1.5 or lead < 0.1)
@@ -302,13 +337,18 @@ class _Guess:
         raise self.proposal.refusal(cause, self.table.columns, readings)
 
     def _no_subject(self) -> IccError:
-        groups = [c for c in self.labels if c.recurs and not words.is_rater(c.name)]
+        groups = [c for c in self.labels if c.recurs and not words.is_design(c.name)]
+        groups = [c for c in groups if levels(joined(self.groups, c.ids)) < len(c.ids)]
         readings = {
             f"For how alike the rows of one {quote(column.name)} are": self.proposal.roles(
                 subject=[column], rater=self.given["rater"], score=self.measures
             )
             for column in sorted(groups, key=lambda column: -column.levels)[:3]
         }
+        if self.given["rater"] and self.measures[1:]:
+            readings["If each column of scores is a subject"] = self.proposal.roles(
+                transpose=True, rater=self.given["rater"], score=self.measures
+            )
         cause = "An ICC needs two or more scores of a subject, and no column labels such subjects."
         if readings:
             return self.proposal.refusal(cause, self.table.columns, readings)

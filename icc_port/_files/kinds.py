@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from . import vocabulary as words
-from .factors import counts_rows, crossed, identify, in_blocks
+from .factors import counts_rows, counts_within, crossed, identify, in_blocks
 from .grid.cells import Floats
 from .grid.measures import TIME, TRUTH
 from .panel import SAMPLE_ROWS, Panel
@@ -52,15 +52,15 @@ def keys(columns: Sequence[Column], chance: float = 0.01) -> set[Column]:
     }
 
 
-def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
-    """Of the columns with no role, those that could hold scores. `stated` ones are labels."""
+def find_measures(free: list[Column], stated: list[Column], scored: list[Column]) -> list[Column]:
+    """Of the `free` columns, those that could hold scores. `scored` do, and `stated` do not."""
     numeric = [column for column in free if column.numeric]
     if not numeric:
         return []
     panel, everything = panel_of(numeric), [*stated, *free]
     series = {numeric[place] for place in panel.numbered}
     following = {column for place, column in enumerate(numeric) if panel.follows(place)}
-    scores = [c for c in numeric if words.is_score(c.name) and c not in series]
+    scores = scored or [c for c in numeric if words.is_score(c.name) and c not in series]
     shuffled = [
         c
         for c in numeric[:_MOST_PAIRED]
@@ -74,6 +74,8 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
         name, values, first = column.name, column.rough_values, column is free[0]
         independent, rows = bool(scores) or column not in following, len(values)
         off_scale = panel.off_scale(place)
+        if column in scored:
+            return False
         if column in series:
             return first and rows > 7 and counts_rows(values) and independent
         if words.is_subject(name) or words.is_row_number(name):
@@ -91,8 +93,13 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
             return True
         if first and is_index(column) and any(c.named for c in free):
             return True
+        if first and column.levels > 4 and _even(column) and in_blocks(values):
+            return True
+        finer = any(c.levels > 2 * column.levels for c in numeric[place + 1 :])
+        before = [c for c in everything if c.position == column.position - 1 and c.recurs]
         return independent and (
-            (shuffled == [column] and rows > 7)
+            (finer and any(counts_within(values, c.ids) for c in before))
+            or (shuffled == [column] and rows > 7)
             or (column in numeric[:2] and in_blocks(values))
             or (_even(column) and (bool(scores) or (first and (off_scale or column.levels > 7))))
         )
@@ -103,7 +110,12 @@ def find_measures(free: list[Column], stated: list[Column]) -> list[Column]:
     for pair in combinations(whole[:_MOST_PAIRED], 2) if len(measures) > 1 else ():
         unknown = {column for column in pair if column in measures}
         chance = 0.01 if len(unknown) == 1 else 2e-3 if len(everything) <= 3 else 1e-5
-        chance = 1e-8 if unknown & (series | following if everything[3:] else series) else chance
+        named = any(words.is_rater(column.name) for column in pair if column not in unknown)
+        if unknown & (series | following if everything[3:] and not named else series):
+            chance = 1e-8
+        # Consistent scores, too, are spread evenly over the trials.
+        if any(words.is_trial(c.name) for c in pair) and not identify(pair[0].ids, pair[1].ids):
+            continue
         if 0 < len(unknown) < len(measures) and crossed(pair[0].ids, pair[1].ids, chance):
             measures = [column for column in measures if column not in unknown]
     # The time of day or a tick box is no score where there are plain numbers.

@@ -59,8 +59,8 @@ class Panel:
             stretched = (wider > 2.5 * slack * np.fmin(spread, spread[:, None])) & (gap > wider)
             distant = (gap > 5 * slack * wider) & (self.r < 0.7)
         self.shifted = (first > third[:, None]) | (third < first[:, None])
-        beyond = (low > high[:, None]) | (high < low[:, None])
-        self.apart = beyond & (stretched | distant) & (self.shared > 3)
+        self.beyond = (low > high[:, None]) | (high < low[:, None])
+        self.apart = self.beyond & (stretched | distant) & (self.shared > 3)
 
     def agree(self, one: int, two: int) -> bool:
         needed = max(0.5, 2 / max(1, self.shared[one, two]) ** 0.5)
@@ -93,7 +93,7 @@ class Panel:
     def misfits(self) -> list[Stranger]:
         """Background, constant and computed columns. Those left out leave `live`."""
         found = []
-        for judge in (self._background, self._constant, self._computed):
+        for judge in (self._background, self._constant, self._two_valued, self._computed):
             for i in [*self.live[1:], *self.live[:1]]:
                 judged = i < len(self.r) or judge == self._background
                 if len(self.live) > 1 and i not in self.numbered and judged:
@@ -136,8 +136,23 @@ class Panel:
         # Where others give this score often, a rater may give no other.
         alike = np.sum(self.values[:, others] == np.nanmax(self.values[:, i]), axis=0).max()
         rate = (alike + 1) / (len(self.values) + 2)
-        chance = rate ** self.shared[i, i] if rate < 0.4 else 1
-        return Stranger(i, "the same in every row", sure=chance < SURE) if chance < 3e-4 else None
+        usual = rate >= 0.4 and (self.distinct[others].min() < 4 or rate > 0.65)
+        if usual or (chance := rate ** self.shared[i, i]) > 3e-4:
+            return None
+        spare = len(self.live) > 2
+        return Stranger(i, "the same in every row", spare, spare and chance < SURE and rate < 0.4)
+
+    def _two_valued(self, i: int) -> Stranger | None:
+        """A sex, a filter or a pass mark, beside raters who use more of a scale."""
+        if self.distinct[i] != 2 or self.shared[i, i] < 8:
+            return None
+        pair = np.unique(self.values[:, i])[:2].tolist()
+        others = [j for j in self.live if j < len(self.r) and self.distinct[j] > 3]
+        if pair not in ([0, 1], [1, 2]) or len(others) < max(2, len(self.live) - 3):
+            return None
+        rate = np.max(np.sum(self.values[:, others] <= pair[1], axis=0) / self.shared[i, others])
+        odd = rate < 0.55 and rate ** self.shared[i, i] < 1e-3
+        return Stranger(i, f"only ever {pair[0]:g} or {pair[1]:g}", sure=False) if odd else None
 
     def _computed(self, i: int) -> Stranger | None:
         before = [j for j in self.live if j < i]
@@ -155,8 +170,11 @@ class Panel:
         worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
         if what and (chance < SURE or worded):
             return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
-        if chance < 0.01 and not after and what.endswith("mean"):
+        if chance < 0.01 and not after and what.endswith(("mean", "median")):
             return Stranger(i, f"the {what} of the others in every row", False, False)
+        converted = (self.r[i, before] > 0.9995) & self.shifted[i, before]
+        if converted.any() and len(self.live) > 2 and self.distinct[i] > 7:
+            return Stranger(i, "another column in other units", sure=False)
         return None
 
     def _outsider(
@@ -175,14 +193,19 @@ class Panel:
             outside = (own > np.fmax.reduce(scores, 1)) | (own < np.fmin.reduce(scores, 1))
             fits = not 0.15 < outside.mean() < 0.85
             return Stranger(i, _SUMMARY if fits else "named like a summary", fits, fits)
-        weight = len(signs) + (self.shifted[i, others].all() or i < min(others)) / 2
+        shifted = self.shifted[i, others].all()
+        weight = len(signs) + (shifted or i < min(others)) / 2
         # Correlations of yes and no scores swing far more than Fisher's z allows.
         needed = 3.3 if self.distinct[i] > 3 else 9
         needed = np.interp(weight, [0, 0.5, 1, 2], [needed, needed - 0.8, 1.5, 0.5])
-        if r < (0.6 if signs else 0.35) and self._shortfall(i, others) > needed:
+        # Among many raters one lags by chance, and in a long table a poor one still follows.
+        needed += 0 if signs else 0.08 * min(len(self.live) - 3, 10)
+        unrelated = r < (0.6 if signs or shifted else min(0.35, 3 / self.shared[i, i] ** 0.5))
+        if unrelated and self._shortfall(i, others) > needed - self.beyond[i, others].all():
             reason = " and ".join(["unrelated to the other columns", *signs[:1]])
             return Stranger(i, reason, bool(weight), False)
-        if signs and (r < 0.4 or signs[0] == self._suspect_name(i)):
+        lags = r < 0.4 and (weight > 1 or self._shortfall(i, others) > 0.5)
+        if signs and (lags or signs[0] == self._suspect_name(i)):
             return Stranger(i, " and ".join(signs), weight > 1 and r < 0.4, False)
         return None
 
@@ -203,20 +226,23 @@ class Panel:
         """What else sets a column apart from those that are raters."""
         if i in seed:
             return []
-        name, first, last = self.names[i], self.names[seed[0]], self.names[seed[-1]]
+        first, last = self.names[seed[0]], self.names[seed[-1]]
+        unlike = [j for j in self.live if j not in self.numbered and j not in seed]
+        unlike = [j for j in unlike if not words.akin(self.names[j], first)]
+        # If one such column follows the raters, their names are of more than one kind.
         family = seed[0] in self.numbered or words.akin(first, last)
+        family = family and not any(self.agree(j, seed[0]) for j in unlike if j != i)
         own, theirs = self.fractions[i], self.fractions[seed]
         signs: dict[str, object] = {
             self._suspect_name(i): self._suspect_name(i) and not self._suspect_name(seed[0]),
-            "named unlike them": family and i not in self.numbered and not words.akin(name, first),
+            "named unlike them": family and i in unlike,
         }
         if self.shared[i, i] > 5:
             signs["in whole numbers"] = own == 0 and theirs.min() > 0.6
             signs["in fractions"] = own > 0.6 and theirs.max() == 0
             signs["rising like an ID"] = own == 0 and np.all(np.diff(self.values[:, i]) > 0)
-            flag = np.nanmax(self.values[:, i]) == 1 <= np.nanmin(self.values[:, seed])
             few = self.distinct[i] == 2 and self.shared[i, i] > 9
-            signs["of two values only"] = few and (self.distinct[seed].min() > 4 or flag)
+            signs["of two values only"] = few and self.distinct[seed].min() > 5
         return [sign for sign, shown in signs.items() if shown]
 
 

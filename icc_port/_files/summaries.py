@@ -10,21 +10,26 @@ from .._types import Flags, Floats, Ints
 SURE, DOUBTFUL = 1e-4, 2e-3
 MOST_FOOTER_ROWS = 12
 _FINER = 0.02  # the chance that ratings have more decimals than all the others
-_TIES = ("minimum", "maximum", "median", "range")
-_LONG_CODES = (77, 88, 97, 98, 99, 666, 777, 888, 997, 998, 999, 7777, 8888, 9998, 9999, 99999)
-PLAIN_CODES = (*_LONG_CODES[5:], *(-code for code in _LONG_CODES))
-_CODES = frozenset(
-    {*PLAIN_CODES, *_LONG_CODES, 0, 8, 9, 99.9, 999.9, -99.9, -999.9, -1, -2, -7, -8, -9}
-)
+_TIES = ("minimum", "maximum", "median", "range", "lower quartile", "upper quartile")
+# People make up a code from a run of one digit, or count down from a run of nines.
+_RUNS = [int(digit * length) for digit in "123456789" for length in range(3, 9)]
+_RUNS += [10**length - less for length in range(3, 7) for less in (0, 2, 3, 4, 10)]
+_SHORT = [66, 77, 88, 97, 98, 99, 9.9, 9.99, 88.8, 99.9, 99.99, 888.8, 999.9, 999.99, 9999.9]
+_CODES = {sign * code for code in (*_RUNS, *_SHORT, 7, 8, 9) for sign in (1, -1)}
+_CODES |= {0, -1, -2, -100}
+# These are hardly ever scores.
+_LONG = (666, 777, 888, 997, 998, 999, 7777, 8888, 9998, 9999, 99999)
+PLAIN_CODES = (*_LONG, *(-code for code in (77, 88, 97, 98, 99, *_LONG)))
 
 
 def statistics(values: Floats) -> dict[str, Floats]:
     """What a spreadsheet would put under each column."""
     count, ordered = np.isfinite(values).sum(axis=0), np.sort(values, axis=0)
-    low, lower, upper, high = (
-        ordered[place, np.arange(values.shape[1])]
-        for place in (0, (count - 1) // 2, count // 2, count - 1)
+    places = np.outer([0, 0.25, 0.5, 0.75, 1], count - 1)
+    below, above = (
+        np.take_along_axis(ordered, whole(places).astype(int), 0) for whole in (np.floor, np.ceil)
     )
+    low, lower, median, upper, high = below + places % 1 * (above - below)
     with np.errstate(all="ignore"):
         mean = np.nansum(values, axis=0) / count
         squares = np.nansum((values - mean) ** 2, axis=0)
@@ -32,8 +37,9 @@ def statistics(values: Floats) -> dict[str, Floats]:
         return {
             **{"mean": mean, "sum": mean * count, "SD": sd, "variance": sd**2},
             **{"population SD": np.sqrt(squares / count), "standard error": sd / np.sqrt(count)},
-            **{"CV": 100 * sd / mean, "median": (lower + upper) / 2, "minimum": low},
-            **{"maximum": high, "range": high - low, "count": count * 1.0},
+            **{"CV": 100 * sd / mean, "median": median, "minimum": low, "maximum": high},
+            **{"range": high - low, "count": count * 1.0},
+            **{"lower quartile": lower, "upper quartile": upper},
         }
 
 
@@ -133,7 +139,7 @@ def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
 
 def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
     """The statistic of `others` that a column is in every row, and the chance that a rater is."""
-    found = statistics(others.T)
+    found = {name: v for name, v in statistics(others.T).items() if "quartile" not in name}
     if others.shape[1] == 2:
         first, change = others[:, 0], others[:, 1] - others[:, 0]
         with np.errstate(all="ignore"):
@@ -153,12 +159,17 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
             hits = np.abs(others[both] - exact[place, both, None]) <= near
             beyond = np.median(shown[both]) > np.nanmax(others)
             # One column is always the largest: what tells is how often another ties with it.
-            hits = hits.sum(axis=1, keepdims=True) > 1 if list(found)[place] in _TIES else hits
+            name = list(found)[place]
+            ties = np.sum(hits.sum(axis=1) > 1) if name in _TIES else hits.sum(axis=0).max()
+            if name == "median" and others.shape[1] > 2:
+                # A rater meets the median more often than another rater, and less than its makers.
+                pairs = np.sum(others[both, 1:] == others[both, :-1], axis=0).mean()
+                ties = (hits.sum(axis=0).mean() + pairs) / 2
             common = np.unique(shown[both], return_counts=True)[1].max()
-            rate = (max(hits.sum(axis=0).max(), 0 if beyond else common - 1) + 1) / (both.sum() + 1)
+            rate = (max(ties, 0 if beyond else common - 1) + 1) / (both.sum() + 1)
             chance = rate ** both.sum() * (_FINER if within < rounding(others) else 1)
             if chance < best[1]:
-                best = "rounded " * bool(worst > 0.1) + list(found)[place].strip(), chance
+                best = "rounded " * bool(worst > 0.1) + name.strip(), chance
     return best
 
 
@@ -177,30 +188,37 @@ def missing_codes(scores: Floats, subject: Ints | None = None) -> list[float]:
     codes = [code for code in sorted(_CODES.intersection(distinct), key=abs) if code or zero]
     coded = np.isin(scores, codes)
     plain = np.setdiff1d(distinct, codes)
-    if len(plain) < 2 or np.sum(~coded) < 5:
+    if len(plain) < 2 or np.sum(~coded) < 4:
         return []
     sizes = np.bincount(groups, ~coded)
     means = np.bincount(groups, scores * ~coded) / np.where(sizes, sizes, np.nan)
     errors = (scores - means[groups])[~coded]
-    noise = np.sqrt(errors @ errors / max(1, len(errors) - np.count_nonzero(sizes)))
+    noise = max(np.sqrt(errors @ errors / max(1, len(errors) - np.count_nonzero(sizes))), 1e-9)
     span = plain[-1] - plain[0]
+    skewed = np.median(scores[~coded]) < plain[0] + 0.3 * span
     found: list[float] = []
     for code in (code for code in codes if not plain[0] < code < plain[-1]):
         rest = np.setdiff1d(distinct, [*found, *(c for c in codes if c * code > code**2), code])
         gap = max(rest[0] - code, code - rest[-1])
-        off = np.abs(means[groups[scores == code]] - code)
-        off = off[np.isfinite(off)]
-        discord = np.median(off) / max(noise, 1e-9) if off.size and len(errors) >= 12 else 0
-        if code < 0 <= plain[0] and np.mean(scores % 1 > 0) > 0.7:
+        uses = groups[scores == code]
+        mates = means[uses][np.isfinite(means[uses])]
+        discord = np.median(np.abs(mates - code)) / noise if mates.size and len(errors) >= 12 else 0
+        # One high score is expected of skewed scores, and of the highest subject.
+        in_tail = skewed or mates.sum() == np.nanmax(means)
+        if 0 < code < 600 and code != 99 and len(uses) == 1 and gap < 3 * span and in_tail:
+            far = False
+        elif code < 0 <= plain[0] and np.mean(scores % 1 > 0) > 0.7:
             far = True
-        elif abs(code) > 9 or not code:
+        elif abs(code) >= 10 or not code:
             far = gap > (2 if code >= 0 else 1) * span or (discord > 5 and gap > span / 4)
+        elif plain[0] < 0 or code % 1:
+            far = discord > 6 and gap > span / 2
         elif code < 0:
-            far = plain[0] >= 0 and (discord > 6 or (gap >= 2 and (discord > 4.5 or gap > span)))
+            far = discord > 6 or (gap >= 2 and (discord > 4.5 or gap > span))
         else:
             # The top of a rating scale is in use, which that of a count is not.
-            bounded = plain[0] >= 1 or np.mean(scores == plain[-1]) > 0.04
-            needed = 4.5 if gap > 2 else 6
-            far = bounded and np.diff(plain).max() == 1 and gap >= 2 and discord > needed
+            bounded = plain[0] >= 1 or np.mean(scores == plain[-1]) > 0.04 or gap > span
+            stark = discord > (4.5 if gap > 2 else 6) or (gap > 2 and not mates.size)
+            far = bounded and np.diff(plain).max() == 1 and gap >= 2 and stark
         found += [float(code)] * bool(far)
     return found

@@ -152,15 +152,21 @@ def _transposed(
     labels = sorted([*subject, *others], key=lambda column: column.position)
     label = _rater_label(labels)
     texts = label[0].text[:50] if label else ["1"]
-    said = all(map(words.one_rater, texts))
+    # Down a long column, R1 to R30 may be rats, and under "ID" teachers may be the subjects.
+    spelt_out = len(texts[0]) > 5 and not any(words.is_subject(c.name) for c in label)
+    said = all(map(words.one_rater, texts)) and (len(texts) < len(across) or spelt_out)
     if len(across) < 3 or proposal.stated.subject or repeats or (denied and not said):
         return False
     values = values_of(across, sample=True)
     rows, columns = np.indices(values.shape).reshape(2, -1)
-    by_row = effect(values.ravel(), rows, columns, 0 * rows).share
+    of_rows = effect(values.ravel(), rows, columns, 0 * rows)
+    by_row = of_rows.share
     by_column = effect(values.ravel(), columns, rows, 0 * rows)
     seen = values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(0.25, by_row)
     clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 3 * len(values))
+    # Raters are seldom so many and so far apart, and covariates lie further apart still.
+    stark = by_column.share > max(0.7, by_row + 0.45) and len(across) > 5
+    stark = stark and clear and (bool(words.series(titles)) or panel_of(across).apart.mean() < 0.3)
     clear = clear and len(across) > len(values)
 
     said = said or all(map(words.one_subject, titles))
@@ -173,15 +179,16 @@ def _transposed(
     turned = proposal.roles(transpose=True, rater=label, score=across)
     cause = "The rows agree about the columns more than the columns do about the rows"
     if (seen and (said or form)) or (
-        clear and (numbered or len(values) <= min(4, len(across) / 3))
+        clear and (stark or numbered or len(values) <= min(4, len(across) / 3))
     ):
         propose_transposed(proposal, table, labels, measures)
         cause += ", so each row was read as a rater."
         proposal.find(said, "transposed", cause, "the rows are subjects", as_it_is)
         return True
-    if said:
+    if said and not (of_rows.strong and by_row > by_column.share + 0.3):
         readings = {"If each row is a rater": turned, "If each row is a subject": as_it_is}
         raise proposal.refusal("The names suggest a row for each rater.", table.columns, readings)
-    if clear and by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 10):
+    plain = by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 10)
+    if stark or (clear and plain):
         proposal.find(False, "transposed", f"{cause}.", "the rows are raters", turned)
     return False
