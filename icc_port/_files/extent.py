@@ -14,7 +14,6 @@ from .header import Top
 from .messages import listing, quote, row_listing
 from .statement import Proposal, in_spans, spans
 from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, Rows, footer
-from .table import rough_values
 
 # The chance that a subject has a label like "Mean", or one unlike all the others.
 _WORDED, _ODD = 1e-5, 0.01
@@ -51,6 +50,12 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
         else:
             doubts.append((grid.rows[body[rows]], " ".join(texts(grid, body[rows[0]])), what))
     skip(skipped, "as a summary" + " or footnote" * (end < len(filled) - start - height))
+    if len(body) > 3 and not doubts and body[-1] not in skipped:
+        *above, last = grid.cells.text[grid.codes[body[-_MOST_COMPARED:], 0]]
+        if last[-1:].isalpha() and all(label[-1:].isdigit() for label in above):
+            proposal.notes.append(
+                f"Row {grid.rows[body[-1]]} ({quote(last)}) was kept, though its label is odd."
+            )
     for rows, shown, what in doubts:
         cause = f"Counted {row_listing(rows)} ({quote(shown)}), which may be the {what} of others."
         changes = {"skip_rows": proposal.statement.skip_rows + spans(rows)}
@@ -170,7 +175,7 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
     # Stored by columns, since all that follows works down them.
     codes = grid.codes.T.take(body, axis=1)
     codes = codes[codes.any(axis=1)].T
-    values = rough_values(grid.cells, codes.T).T
+    values = grid.cells.rough_values[codes.T].T
     values[np.isin(values, grid.cells.missing_codes)] = np.nan
     labels, blank = list(_label_columns(grid, codes)), codes[:, 0] == 0
     # A gap among scores, unlike one among labels, is nothing odd.

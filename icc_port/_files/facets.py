@@ -40,7 +40,7 @@ class _Facet:
             map(words.one_trial, labels)
         )
         self.is_occasion = words.is_occasion(name) or all(map(words.one_occasion, labels))
-        self.counts = all(label[-1:].isdigit() for label in labels)
+        self.counts = all(label[-1:].isdigit() or label[:1].isdigit() for label in labels)
 
     @property
     def idle(self) -> bool:
@@ -157,14 +157,18 @@ class Facets:
         if groups == rows or self.rater or self.stated.subject or any(c.recurs for c in tellers):
             return False
         (label,) = self.subject
-        if words.is_subject(label.name):
-            return False
         values = values_of(self.scored[:10])
         row, column = np.indices(values.shape).reshape(2, -1)
-        differ = effect(values.ravel(), row, column, self.units[row]).strong
+        within = effect(values.ravel(), row, column, self.units[row])
+        differ, ignored = within.strong, self.table.find(self.statement.ignore)
+        if words.is_subject(label.name):
+            if differ and within.of_total > 0.6:
+                cause = f"Rows that share a label in {names([label])} differ as subjects do."
+                changes = {"subject": tellers[:1], "ignore": [*ignored, label]}
+                self.proposal.find(False, "repeats", cause, "each is a subject", changes)
+            return False
         few = (groups < 5 or label.numeric) and rows > 4 * groups
         if few or differ:
-            ignored = self.table.find(self.statement.ignore)
             self.proposal.take(subject=tellers[:1], ignore=[*ignored, label])
             cause = f"Each row was read as a subject, though labels repeat in {names([label])}."
             changes = {"subject": [label], "ignore": ignored + tellers}

@@ -61,7 +61,7 @@ def propose_codes(proposal: Proposal, scored: list[Column], subject: Ints) -> No
         groups = np.indices(values.shape)[1] if statement.transpose else subject[:, None]
         codes = [f"{c:g}" for c in missing_codes(values, np.broadcast_to(groups, values.shape))]
         if codes and "none" not in marks:
-            cause = f"In {names(columns)}, {' and '.join(codes)} is far from the other scores"
+            cause = f"In {names(columns)}, a score of {' or '.join(codes)} is far from the others"
             changes, condition = {"missing_values": (*marks, *codes)}, "it means missing"
             if one_scale and "0" not in codes:
                 proposal.take(**changes)
@@ -74,6 +74,15 @@ def propose_roles(table: Table, proposal: Proposal) -> None:
     _Guess(table, proposal).propose()
     statement = proposal.statement
     scored = table.find(statement.raters or statement.trials or statement.score)
+    for role, says in (("subject", words.is_subject), ("rater", words.is_rater)):
+        for column in table.find(
+            () if getattr(proposal.stated, role) else getattr(statement, role)
+        ):
+            # Text beside scores in a wide table, or an unnamed first column, can only be a label.
+            plain = not column.numeric or (scored[0].named and not column.named)
+            if not (says(column.name) or (plain and (statement.raters or role == "rater"))):
+                why = ", as it counts the rows" * counts_rows(column.rough_values)
+                proposal.notes.append(f"Took {quote(column.name)} as the {role}{why}.")
     units = [column.ids for column in table.find(statement.subject + statement.by)]
     propose_codes(proposal, scored, joined(*units or [np.arange(len(scored[0].codes))]))
 
@@ -159,14 +168,10 @@ class _Guess:
             alike = bool(panel.series) or panel.agree(*panel.seed())
             wide = not keyed or (alike and not keyed.intersection(raters))
         found = find_subject(self.labels, self.given["rater"], wide=wide)
-        if found and not words.is_subject(found.name):
-            if self.by_position:
-                found = next(
-                    (c for c in self.labels if c.recurs and not words.is_design(c.name)), found
-                )
-            if not wide or (found.numeric and (found.named or not self.measures[0].named)):
-                why = ", as it counts the rows" * counts_rows(found.rough_values)
-                self.proposal.notes.append(f"Took {quote(found.name)} as the subject{why}.")
+        if found and self.by_position and not words.is_subject(found.name):
+            found = next(
+                (c for c in self.labels if c.recurs and not words.is_design(c.name)), found
+            )
         return [found] if found else []
 
     def _one_score(self) -> bool:
@@ -176,15 +181,22 @@ class _Guess:
     def _drop_traits(self, units: Ints) -> None:
         """A number that is the same in all of a subject's rows describes the subject."""
         self.measures = _foreground(self.measures)
-        series = {self.measures[place] for place in panel_of(self.measures).numbered}
+        panel = panel_of(self.measures)
         varying = [
             c
             for c in self.measures
             if len(self.measures) == 1 or levels(joined(units, c.ids)) > levels(units)
         ]
         if varying:
-            kept = {*varying, *series}
-            self.measures = [c for c in self.measures if c in kept or words.is_score(c.name)]
+            # Among several raters, one may never waver.
+            self.measures = [
+                c
+                for i, c in enumerate(self.measures)
+                if c in varying
+                or i in panel.numbered
+                or words.is_score(c.name)
+                or (len(varying) > 1 and panel.follows(i) and c.levels < _MOST_LEVELS)
+            ]
 
     def _effect(self, score: Column, factor: Ints, removed: list[Column]) -> Effect:
         others = joined(self.groups, *(column.ids for column in removed))
@@ -263,9 +275,7 @@ class _Guess:
                 not identify(units, c.ids),
             )
         )
-        if fitting and fitting[0].numeric:
-            self.proposal.notes.append(f"Took {quote(fitting[0].name)} as the rater.")
-        elif not fitting and (worded := [column for column in possible if not column.numeric][:1]):
+        if not fitting and (worded := [column for column in possible if not column.numeric][:1]):
             cause = f"{names(worded)} differs within subjects, and was left out."
             self.proposal.find(False, "unused_label", cause, "it names raters", {"rater": worded})
         return fitting[:1]
@@ -278,9 +288,9 @@ class _Guess:
             return subject, rater
         named = words.subject_rank(subject[0].name) not in (words.OTHER_ID, words.UNNAMED)
         one, two = subject + rater if named else sorted(subject + rater, key=lambda c: c.position)
-        first, second = max(
-            [self._effect(score, a.ids, [b]).share for a, b in ((one, two), (two, one))]
-            for score in self.measures[:_MOST_TESTED]
+        first, second = (
+            max(self._effect(score, a.ids, [b]).share for score in self.measures[:_MOST_TESTED])
+            for a, b in ((one, two), (two, one))
         )
         more, lead = two.levels / one.levels, second - first
         if named:

@@ -46,6 +46,7 @@ def keys(columns: Sequence[Column], chance: float = 0.01) -> set[Column]:
         and (
             words.is_rater(one.name)
             or words.is_rater(two.name)
+            or (len(one.ids) >= 30 and not (one.numeric or two.numeric))
             or crossed(one.ids, two.ids, chance)
         )
         for column in (one, two)

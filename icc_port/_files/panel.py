@@ -93,7 +93,8 @@ class Panel:
     def misfits(self) -> list[Stranger]:
         """Background, constant and computed columns. Those left out leave `live`."""
         found = []
-        for judge in (self._background, self._constant, self._two_valued, self._computed):
+        judges = self._constant, self._two_valued, self._computed, self._combined
+        for judge in (self._background, *judges):
             for i in [*self.live[1:], *self.live[:1]]:
                 judged = i < len(self.r) or judge == self._background
                 if len(self.live) > 1 and i not in self.numbered and judged:
@@ -172,10 +173,20 @@ class Panel:
             return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
         if chance < 0.01 and not after and what.endswith(("mean", "median")):
             return Stranger(i, f"the {what} of the others in every row", False, False)
-        converted = (self.r[i, before] > 0.9995) & self.shifted[i, before]
-        if converted.any() and len(self.live) > 2 and self.distinct[i] > 7:
-            return Stranger(i, "another column in other units", sure=False)
         return None
+
+    def _combined(self, i: int) -> Stranger | None:
+        """A weighted mark, or a column in other units: no rater follows the others so exactly."""
+        before = [j for j in self.live if j < i]
+        rows = self.values[:, [*before, i]]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if not 1 < len(before) < min(10, len(rows) - 5) or self.distinct[i] < 8:
+            return None
+        centred = rows - rows.mean(axis=0)
+        others, own = centred[:, :-1], centred[:, -1]
+        error = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+        exact = error.std() < 0.04 * np.std(others - own[:, None], axis=0).min()
+        return Stranger(i, "computed from other columns", sure=False) if exact else None
 
     def _outsider(
         self, i: int, seed: list[int], core: list[int], unsigned: list[int]
@@ -185,6 +196,8 @@ class Panel:
         if self.apart[i, [j for j in unsigned if j != i]].all():
             sure = i not in seed and r < 0.7
             return Stranger(i, "on another scale than the other columns", i not in seed, sure)
+        if self._rises(i) and i not in self.numbered and len(self.live) > 2 and (r < 0.7 or not i):
+            return Stranger(i, "rising in every row like an ID", r < 0.7, False)
         if i in seed:
             return None
         if words.is_summary(self.names[i]) and signs:
@@ -208,6 +221,10 @@ class Panel:
         if signs and (lags or signs[0] == self._suspect_name(i)):
             return Stranger(i, " and ".join(signs), weight > 1 and r < 0.4, False)
         return None
+
+    def _rises(self, i: int) -> bool:
+        steps = np.diff(self.values[:, i])
+        return bool(len(steps) > 5 and not self.fractions[i] and np.all(steps > 0))
 
     def _shortfall(self, i: int, core: list[int]) -> float:
         """In standard errors of Fisher's z, how much less it agrees with them than they do."""
@@ -240,7 +257,6 @@ class Panel:
         if self.shared[i, i] > 5:
             signs["in whole numbers"] = own == 0 and theirs.min() > 0.6
             signs["in fractions"] = own > 0.6 and theirs.max() == 0
-            signs["rising like an ID"] = own == 0 and np.all(np.diff(self.values[:, i]) > 0)
             few = self.distinct[i] == 2 and self.shared[i, i] > 9
             signs["of two values only"] = few and self.distinct[seed].min() > 5
         return [sign for sign, shown in signs.items() if shown]
@@ -248,8 +264,9 @@ class Panel:
 
 def name_parts(names: Sequence[str], count: int | None = None) -> list[list[str]] | None:
     """Names such as R1_T2 cut into `count` parts that recur, or that pair up in every way."""
-    # pandas tells a second Ann from the first as Ann.1.
-    names = [f"{name}.0" if f"{name}.1" in names[:_MOST_COMPARED] else name for name in names]
+    # Beside Ann_again, or pandas' Ann.1, a plain Ann lacks its second part.
+    joints = {m[1]: m[2] for name in names if (m := re.fullmatch(r"(.+?)([\W_]+)[^\W_]+", name))}
+    names = [f"{name}{joints[name]}0" if name in joints else name for name in names]
     if count is None:
         for parts in (name_parts(names, n) for n in (3, 2) if 2 < len(names) <= _MOST_COMPARED):
             # A rater may lack a trial.

@@ -14,6 +14,7 @@ from .grid.cells import (
     Cells,
     Floats,
     Integers,
+    evident_mark,
     missing_codes,
     with_measures,
 )
@@ -106,17 +107,10 @@ def _doubt_copies(table: Table, columns: Sequence[Column]) -> None:
             return
 
 
-def _evident_mark(point: Floats, comma: Floats) -> str | None:
-    """The decimal mark of most of the cells that can have only one."""
-    for_point = np.sum(np.isfinite(point) & np.isnan(comma))
-    for_comma = np.sum(np.isfinite(comma) & np.isnan(point))
-    return "," if for_comma > for_point else "." if for_point else None
-
-
 def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
     text = cells.text[distinct]
     point, comma = cells.with_point[distinct], cells.with_comma[distinct]
-    mark = _evident_mark(point, comma)
+    mark = evident_mark(point, comma)
     either = np.isfinite(point) & np.isfinite(comma) & (point != comma)
     if mark is None and either.any():
         example = text[either.argmax()]
@@ -139,7 +133,7 @@ def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
 
 def _point_out_thousands(table: Table, cells: Cells, example: str) -> None:
     """Every point has three digits after it. Only the file's other numbers can show why."""
-    elsewhere = _evident_mark(cells.with_point, cells.with_comma)
+    elsewhere = evident_mark(cells.with_point, cells.with_comma)
     cause = (
         f"The point in numbers like {quote(example)} was read as decimal. If it marks thousands, "
         "the scores and their errors are 1,000 times too small."

@@ -56,7 +56,8 @@ class Rows:
     def __init__(self, values: Floats) -> None:
         self.statistics, self.rounding = statistics(values), rounding(values)
         # One row's scores are alike, so only a table of some length shows what is too fine.
-        self.telling = np.isfinite(values).sum() >= 8
+        count = np.isfinite(values).sum()
+        self.finer = 1 if count < 8 else _FINER * np.clip(15 / count, 0.1, 1)
 
     def filled(self, row: Floats) -> Flags:
         return np.asarray(np.isfinite(row) & (self.statistics["count"] > 1))
@@ -69,7 +70,7 @@ class Rows:
         distance = np.abs(shown - self.statistics["mean"][filled]) / sd
         each = np.minimum(1, 4 * within / sd * np.exp(np.minimum(0, 1 - distance)))
         each = np.maximum(each, within / np.maximum(np.abs(shown), within))
-        finer = _FINER if self.telling and within < self.rounding else 1
+        finer = self.finer if within < self.rounding else 1
         found = {}
         for name, exact in self.statistics.items():
             fits = np.abs(shown - exact[filled]) <= within + 1e-9 * np.abs(shown)
@@ -147,6 +148,9 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
                 found[f"difference{end}"] = sign * change
                 found[f"percent change{end}"] = sign * 100 * change / others[:, (1 - sign) // 2]
                 found[f"ratio{end}"] = (others[:, 1] / first) ** sign
+    if others.shape[1] > 3:
+        found["trimmed sum"] = found["sum"] - found["minimum"] - found["maximum"]
+        found["trimmed mean"] = found["trimmed sum"] / (others.shape[1] - 2)
     within, best = rounding(shown), ("", 1.0)
     exact = np.array(list(found.values()))
     gaps = np.abs(exact - shown)
@@ -214,7 +218,7 @@ def missing_codes(scores: Floats, subject: Ints | None = None) -> list[float]:
         elif plain[0] < 0 or code % 1:
             far = discord > 6 and gap > span / 2
         elif code < 0:
-            far = discord > 6 or (gap >= 2 and (discord > 4.5 or gap > span))
+            far = discord > 4.2 or gap > max(1, span)
         else:
             # The top of a rating scale is in use, which that of a count is not.
             bounded = plain[0] >= 1 or np.mean(scores == plain[-1]) > 0.04 or gap > span

@@ -15,14 +15,6 @@ from .grid.cells import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, ti
 from .messages import listing, option, quote
 
 
-def rough_values(cells: Cells, codes: Integers) -> Floats:
-    """Values good enough to judge by, before the decimal mark is settled."""
-    values = cells.with_point[codes]
-    unread = np.isnan(values)
-    values[unread] = cells.with_comma[codes[unread]]
-    return values
-
-
 @dataclass(frozen=True, eq=False)
 class Column:
     name: str  # with its position in it, if the title is empty or is also another column's
@@ -51,7 +43,7 @@ class Column:
 
     @cached_property
     def rough_values(self) -> Floats:
-        return rough_values(self.cells, self.codes)
+        return self.cells.rough_values[self.codes]
 
     @cached_property
     def ids(self) -> Integers:

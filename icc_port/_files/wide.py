@@ -163,7 +163,7 @@ def _transposed(
     by_row = of_rows.share
     by_column = effect(values.ravel(), columns, rows, 0 * rows)
     seen = values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(0.25, by_row)
-    clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 3 * len(values))
+    clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 2 * len(values))
     # Raters are seldom so many and so far apart, and covariates lie further apart still.
     stark = by_column.share > max(0.7, by_row + 0.45) and len(across) > 5
     stark = stark and clear and (bool(words.series(titles)) or panel_of(across).apart.mean() < 0.3)
@@ -188,7 +188,7 @@ def _transposed(
     if said and not (of_rows.strong and by_row > by_column.share + 0.3):
         readings = {"If each row is a rater": turned, "If each row is a subject": as_it_is}
         raise proposal.refusal("The names suggest a row for each rater.", table.columns, readings)
-    plain = by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 10)
+    plain = by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 8)
     if stark or (clear and plain):
         proposal.find(False, "transposed", f"{cause}.", "the rows are raters", turned)
     return False

@@ -7,6 +7,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, count, islice
 from typing import TypeAlias
 
@@ -52,6 +53,21 @@ class Cells:
     unit: NDArray[np.object_]  # "" for a plain number
     # By column position, the rows that only repeat a cell which spans several.
     copied: Mapping[int, Sequence[int]] = field(default_factory=dict)
+
+    @cached_property
+    def rough_values(self) -> Floats:
+        """Values good enough to judge by, before the scores' decimal mark is settled."""
+        likely, other = self.with_point, self.with_comma
+        if evident_mark(likely, other) == ",":
+            likely, other = other, likely
+        return np.where(np.isnan(likely), other, likely)
+
+
+def evident_mark(point: Floats, comma: Floats) -> str | None:
+    """The decimal mark of most of the cells that can have only one."""
+    for_point = np.sum(np.isfinite(point) & np.isnan(comma))
+    for_comma = np.sum(np.isfinite(comma) & np.isnan(point))
+    return "," if for_comma > for_point else "." if for_point else None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,92 @@
+"""Files of known ratings are read rightly, with no options and with some."""
+
+import io
+import warnings
+
+import numpy as np
+import pytest
+
+from icc_port import IccError, IccWarning, read_ratings
+from icc_port._data.ratings import as_ratings
+from tests.files.made_up import structure
+from tests.files.outcomes import outcome
+from tests.files.running import run
+from tests.files.shapes import SHAPES, case, cells, numbered, scores, written
+
+Y = scores(np.random.default_rng(0), 12, 3, 50, 10)
+
+
+def ratings_of(text, **options):
+    return structure(as_ratings(read_ratings(io.StringIO(text), **options)).to_frame())
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_read_rightly_or_asked(name):
+    made = written(name)
+    assert outcome(made) in (["asked"] if made.choice else ["right", "right with a doubt"])
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("three_decimals_between_tabs", {}),
+        ("score_first_and_shuffled", {"score": "ocena"}),
+        ("all_numbers_rater_first", {"score": "luokka"}),
+        ("sparse_crowd_foreign", {"score": "Urteil"}),
+        ("gauge_long_with_run_order", {"score": "Diameter"}),
+        ("crowd_with_seconds", {"layout": "long", "score": "fluency"}),
+    ],
+)
+def test_a_stated_role_leaves_the_others_right_and_sure(name, options):
+    made = written(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", IccWarning)
+        assert ratings_of(made.text, **options) == structure(made.truth)
+
+
+def test_the_order_that_a_long_layout_assumes_is_doubted_if_the_values_deny_it():
+    with pytest.warns(IccWarning, match="--subject potilas --rater arvioija"):
+        ratings_of(written("all_numbers_rater_first").text, layout="long")
+
+
+@pytest.mark.parametrize("prefix", ["R", "J", "Teacher "])
+def test_subjects_may_be_labelled_like_raters(prefix):
+    made = case("ID|Ann|Bob|Cy", numbered(Y, prefix), Y)
+    assert outcome(made) == "right"
+
+
+def test_raters_in_rows_are_chosen_by_their_labels():
+    rows = [[name, *row] for name, row in zip(["Ann", "Cy", "Bob"], Y.T, strict=True)]
+    made = case("who|" + "|".join("abcdefghijkl"), rows, Y[:, ::2])
+    assert ratings_of(made.text, transpose=True, raters=["Ann", "Bob"]) == structure(made.truth)
+
+
+def test_a_rater_column_beside_many_scores_is_offered_as_transposed(tmp_path):
+    (path := tmp_path / "tasters.csv").write_text(written("tasters_in_rows").text)
+    (offered,) = run(path, "--rater", "Assaggiatore").suggestions()
+    assert (offered.counts, offered.complaints) == ([14, 4, 56], "")
+
+
+@pytest.mark.parametrize("header", ["Arzt|Wert", "rater|score|site"])
+def test_a_long_file_with_no_subjects_is_doubted(header):
+    rows = [["ABC"[j], v, "xy"[i % 2]][: header.count("|") + 1] for i, j, v in cells(Y)]
+    with pytest.warns(IccWarning, match="may lack a column of subjects"):
+        ratings_of(case(header, rows, Y).text)
+
+
+def test_a_named_rater_and_score_with_no_subjects_are_refused():
+    rows = [["ABC"[j], v, 7 * i % 5 + j / 10] for i, j, v in cells(Y)]
+    with pytest.raises(IccError, match="no column labels such subjects"):
+        ratings_of(case("rater|score|Zeit", rows, Y).text)
+
+
+def test_labels_that_start_again_for_another_measure_are_doubted():
+    with pytest.warns(IccWarning, match="differ as subjects do"):
+        ratings_of(case("ID|Ann|Bob|Cy", numbered(Y) + numbered(Y + 80), Y).text)
+
+
+def test_an_oddly_labelled_last_row_is_kept_with_a_note():
+    text = case("ID|Ann|Bob|Cy", [*numbered(Y), ["Everyone", *Y[0]]], Y).text
+    frame = read_ratings(io.StringIO(text))
+    assert len(frame) == 13
+    assert "Row 14 ('Everyone') was kept" in frame.attrs["icc_port"]["notes"][0]
