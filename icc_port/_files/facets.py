@@ -76,7 +76,7 @@ class Facets:
         self.subject, self.rater, self.by = map(
             table.find, (statement.subject, statement.rater, statement.by)
         )
-        self.scored = table.find(statement.raters or statement.trials or statement.score)
+        self.scored = table.find(statement.scored)
         rows = np.arange(len(self.scored[0].ids))
         self.units = joined(*(c.ids for c in (*self.subject, *self.by))) if self.subject else rows
 

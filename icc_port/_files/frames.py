@@ -15,9 +15,10 @@ from .grid.measures import LEVEL, TRUTH
 from .labels import labelled, note_rare_labels, require_labels, to_labels
 from .messages import option, quote, row_listing
 from .panel import name_parts
-from .scores import to_numbers, unit_of
+from .scores import to_numbers
 from .statement import ROLES, Statement
 from .table import Column, Table, names
+from .units import unit_of
 
 _LABELS = ("subject", "rater", "by")
 _Labels: TypeAlias = "dict[str, list[pd.Series[Any]]]"

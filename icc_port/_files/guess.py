@@ -14,8 +14,8 @@ from .factors import Effect, counts_rows, crossed, effect, identify, joined, lev
 from .frames import columns_by_role
 from .grid.cells import EMPTY
 from .kinds import find_measures, find_subject, is_index, keys, panel_of, values_of
+from .levels import proposed_levels
 from .messages import option, quote
-from .scores import proposed_levels
 from .statement import Proposal
 from .summaries import missing_codes
 from .table import Column, Table, names
@@ -43,7 +43,7 @@ def propose_named_rows(table: Table, proposal: Proposal) -> bool:
     stated, wanted = proposal.stated, {*proposal.stated.raters}
     if stated.transpose and wanted and not wanted & {column.name for column in table.columns}:
         for column in table.find(stated.rater or stated.subject) or table.columns[:1]:
-            if wanted <= {*column.text}:
+            if wanted & {*column.text}:
                 rows = (*stated.keep_rows, *(f"{column.key}={name}" for name in stated.raters))
                 changes = {"raters": (), "subject": (), "rater": [column], "keep_rows": rows}
                 proposal.stated = stated.but(changes)
@@ -73,7 +73,7 @@ def propose_codes(proposal: Proposal, scored: list[Column], subject: Ints) -> No
 def propose_roles(table: Table, proposal: Proposal) -> None:
     _Guess(table, proposal).propose()
     statement = proposal.statement
-    scored = table.find(statement.raters or statement.trials or statement.score)
+    scored = table.find(statement.scored)
     for role, says in (("subject", words.is_subject), ("rater", words.is_rater)):
         for column in table.find(
             () if getattr(proposal.stated, role) else getattr(statement, role)
@@ -100,7 +100,7 @@ class _Guess:
         # Sums and remarks may stand beside the table.
         aside = [c for c in self.free if not c.named and c.present.mean() < 0.5]
         inside = [c for c in self.free if c not in aside or not table.columns[0].named]
-        self.scored = given["raters"] or given["trials"] or given["score"]
+        self.scored = table.find(self.stated.scored)
         known = [*given["subject"], *given["rater"], *given["by"]]
         scores = given["score"][:1] if not self.stated.transpose else []
         measures = find_measures(sorted(inside + scores, key=lambda c: c.position), known, scores)

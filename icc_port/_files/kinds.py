@@ -10,8 +10,8 @@ from .factors import counts_rows, counts_within, crossed, identify, in_blocks
 from .grid.cells import Floats
 from .grid.measures import TIME, TRUTH
 from .panel import SAMPLE_ROWS, Panel
-from .scores import unit_of
 from .table import Column
+from .units import unit_of
 
 _MOST_PAIRED = 10
 
@@ -74,11 +74,11 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
     def labels(place: int, column: Column) -> bool:
         name, values, first = column.name, column.rough_values, column is free[0]
         independent, rows = bool(scores) or column not in following, len(values)
-        off_scale = panel.off_scale(place)
+        off_scale, ranks = panel.off_scale(place), shuffled == [column] and rows > 7
         if column in scored:
             return False
         if column in series:
-            return first and rows > 7 and counts_rows(values) and independent
+            return first and rows > 7 and independent and (counts_rows(values) or ranks)
         if words.is_subject(name) or words.is_row_number(name):
             # After an ID, Patient or Child may be a rater, as Doctor and Mother are.
             earlier = [c for c in everything if c.position < column.position]
@@ -100,7 +100,7 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
         before = [c for c in everything if c.position == column.position - 1 and c.recurs]
         return independent and (
             (finer and any(counts_within(values, c.ids) for c in before))
-            or (shuffled == [column] and rows > 7)
+            or ranks
             or (column in numeric[:2] and in_blocks(values))
             or (_even(column) and (bool(scores) or (first and (off_scale or column.levels > 7))))
         )

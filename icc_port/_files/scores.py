@@ -19,12 +19,10 @@ from .grid.cells import (
     with_measures,
 )
 from .grid.measures import LEVEL, TIME
-from .levels import marks_like_levels, proposed_levels
+from .levels import marks_like_levels
 from .messages import option, quote
 from .table import Column, Table
-from .units import unit_findings, unit_of
-
-__all__ = ["proposed_levels", "to_numbers", "unit_of", "unsaved_formula"]
+from .units import unit_findings
 
 _CHOOSE_MARK = f"{option('decimal', '.')} or {option('decimal', ',')}"
 

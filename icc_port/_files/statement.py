@@ -87,6 +87,10 @@ class Statement:
         return self.layout == "long" or bool(self.rater or self.score or self.trials)
 
     @property
+    def scored(self) -> Words:
+        return self.raters or self.trials or self.score
+
+    @property
     def several(self) -> bool:
         """Whether each column of scores may have a scale of its own."""
         return "by" in self.column_names or (
@@ -189,7 +193,7 @@ class Proposal:
                 lines += [f"{meaning}:", command]
         first = self.statement.but(next(iter(readings.values())))
         # A bad cell would stop every command, so it is reported first.
-        if first.raters or first.score or first.trials:
+        if first.scored:
             self.rehearse(first)
         keywords = (f"{k}={v!r}" for k, v in vars(first).items() if v != getattr(Statement, k))
         return IccError("\n".join([*lines, f"In Python the first is {', '.join(keywords)}."]))

@@ -11,9 +11,9 @@ from .factors import effect
 from .kinds import is_index, panel_of, values_of
 from .messages import option, quote
 from .panel import name_parts
-from .scores import unit_of
 from .statement import Proposal
 from .table import Column, Table, names
+from .units import unit_of
 
 
 def propose_raters(
@@ -154,13 +154,13 @@ def _transposed(
     texts = label[0].text[:50] if label else ["1"]
     # Down a long column, R1 to R30 may be rats, and under "ID" teachers may be the subjects.
     spelt_out = len(texts[0]) > 5 and not any(words.is_subject(c.name) for c in label)
-    said = all(map(words.one_rater, texts)) and (len(texts) < len(across) or spelt_out)
+    said = all(words.one_rater(text) and len(re.findall(r"\d+", text)) < 2 for text in texts)
+    said = said and (len(texts) < len(across) or spelt_out)
     if len(across) < 3 or proposal.stated.subject or repeats or (denied and not said):
         return False
     values = values_of(across, sample=True)
     rows, columns = np.indices(values.shape).reshape(2, -1)
-    of_rows = effect(values.ravel(), rows, columns, 0 * rows)
-    by_row = of_rows.share
+    by_row = effect(values.ravel(), rows, columns, 0 * rows).share
     by_column = effect(values.ravel(), columns, rows, 0 * rows)
     seen = values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(0.25, by_row)
     clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 2 * len(values))
@@ -185,7 +185,7 @@ def _transposed(
         cause += ", so each row was read as a rater."
         proposal.find(said, "transposed", cause, "the rows are subjects", as_it_is)
         return True
-    if said and not (of_rows.strong and by_row > by_column.share + 0.3):
+    if said and by_row < by_column.share + 0.5:
         readings = {"If each row is a rater": turned, "If each row is a subject": as_it_is}
         raise proposal.refusal("The names suggest a row for each rater.", table.columns, readings)
     plain = by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 8)

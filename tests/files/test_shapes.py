@@ -90,3 +90,23 @@ def test_an_oddly_labelled_last_row_is_kept_with_a_note():
     frame = read_ratings(io.StringIO(text))
     assert len(frame) == 13
     assert "Row 14 ('Everyone') was kept" in frame.attrs["icc_port"]["notes"][0]
+
+
+def test_file_names_with_a_reader_in_them_do_not_make_rows_raters():
+    sizes = np.random.default_rng(1).normal([30, 700, 2, 90], [6, 90, 0.3, 9], (24, 4)).round(2)
+    rows = [[f"p{i // 2}/R{i % 2 + 1}.nrrd", *row] for i, row in enumerate(sizes)]
+    with pytest.warns(IccWarning, match="another scale"):
+        frame = read_ratings(io.StringIO(case("mask|size|level|entropy|skew", rows, sizes).text))
+    assert "--transpose" not in frame.attrs["icc_port"]["command"]
+
+
+def test_rows_named_as_raters_who_disagree_are_asked_about(tmp_path):
+    noise = np.random.default_rng(0).integers(1, 8, (8, 3))
+    made = case("|" + "|".join("abcdefgh"), numbered(noise.T, "Rater "), noise)
+    (path := tmp_path / "noise.csv").write_text(made.text)
+    assert [other.counts for other in run(path).suggestions()] == [[8, 3, 24], [3, 8, 24]]
+
+
+def test_a_price_beside_plain_scores_is_no_rater():
+    rows = [[*row, f"${20 + 37 * i % 60}"] for i, row in enumerate(numbered(Y))]
+    assert outcome(case("id|Ann|Bob|Cy|pay", rows, Y)) == "right"

@@ -12,7 +12,7 @@ from icc_port import IccError, IccWarning, read_ratings
 from icc_port._files.cutting import cut
 from icc_port._files.grid import read_grid
 from icc_port._files.grid.cells import TEXT
-from icc_port._files.scores import proposed_levels
+from icc_port._files.levels import proposed_levels
 from icc_port._files.statement import Statement
 
 SCORES = np.array([[2, 3], [5, 4], [1, 2], [4, 4], [3, 5]])
