@@ -84,6 +84,8 @@ def test_a_missing_scan_gives_what_icc_gives(table, scores, gap):
         assert_allclose(found, [c.estimate, *c.confidence_interval(**options)], atol=SEARCH)
     assert (read(maps["status"]) == maps.statuses.loc["incomplete", "code"]).all()
     assert "20 scans of 7 subjects in 3 sessions, 1 missing" in maps.summary()
+    code, median = maps.statuses.loc["incomplete", "code"], np.median(read(maps["estimate"]))
+    assert f"ICC(C,1) incomplete {code} 60 {median:.3f} Maps:" in " ".join(maps.summary().split())
 
 
 def test_a_subject_without_scans_is_noted(table):
@@ -334,6 +336,14 @@ def test_the_command_needs_a_folder_and_has_help(run):
     with pytest.raises(IccError, match="--output maps"):
         run("--images", "scans.csv")
     assert "--mask" in run("--images", "--help").out
+
+
+def test_a_place_where_maps_cannot_go_is_refused(table, tmp_path):
+    (tmp_path / "maps" / "low.nii.gz").mkdir(parents=True)
+    with pytest.raises(IccError, match="it is a folder"):
+        icc_images(table, output=tmp_path / "maps", overwrite=True)
+    with pytest.raises(IccError, match="need the path of a folder"):
+        icc_images(table).save("")
 
 
 def test_a_file_of_ratings_may_be_called_images():

@@ -1,0 +1,145 @@
+"""Branches that ordinary data never take."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import icc_port
+from icc_port import IccError
+from icc_port._estimation.reml import search
+from icc_port._estimation.reml.steps import bounded_step
+from icc_port._estimation.stacked import search as stacked_search
+from tests.support.data import B_WITH_GAP, COLUMNS, DESIGNS, B, formula_of, long_form, simulate
+
+TWO_WAY = formula_of(["subject", "rater"])
+
+
+def test_an_error_far_below_the_subjects_spread_is_not_taken_for_rounding():
+    errors = 2.0**-30 * np.array([1, -1, 2, -2])
+    table = np.array([[0.0], [1], [2], [4]]) + np.column_stack([errors, -errors])
+    expected = np.var(2 * errors, ddof=1) / 2
+    assert icc_port.icc(table).components["residual"] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("subject", [1e-4, 1e-2, 0.1])
+def test_arteagas_limits_are_zero_below_the_f_tests_lower_quantile(subject):
+    assert subject < stats.f.ppf(0.025, 11, 11)
+    study = icc_port.from_mean_squares(
+        subject=subject, rater=5, residual=1, n_subjects=12, n_raters=2
+    )
+    assert tuple(study["ICC(A,1)"].confidence_interval(method="arteaga")) == (0, 0)
+
+
+def test_unclipped_limits_stay_negative_beside_a_reml_estimate_of_zero():
+    table = np.array([[1, 5], [5, 2], [2, 4], [4, 3], [3, 3], [4, 5]])
+    f = table.sum(axis=1).var() / np.diff(table).var()
+    bounds = f / stats.f.ppf([0.975, 0.025], 5, 5)
+    c = icc_port.icc(table, estimator="reml")["ICC(C,1)"]
+    assert c.estimate == 0
+    assert tuple(c.confidence_interval(clip=False)) == pytest.approx((bounds - 1) / (bounds + 1))
+
+
+def test_the_robust_intervals_units_are_the_signals_though_another_term_has_more_levels():
+    data = simulate({"subject": 12, "rater": 30}, ["subject", "rater"], 0)
+    model = icc_port.fit(TWO_WAY, data.assign(y=np.exp(data["y"])))
+    default, subjects, raters = (
+        tuple(model.icc("subject", units=units).confidence_interval(method="robust"))
+        for units in (None, "subject", "rater")
+    )
+    assert default == subjects != raters
+
+
+def test_a_balanced_fit_with_no_negative_component_needs_no_search():
+    model = icc_port.fit(TWO_WAY, long_form(np.array(B) / 100))
+    assert model.optimizer.iterations == 0
+
+
+def test_a_balanced_fit_without_error_has_no_finite_criterion():
+    table = np.add.outer([1, 4, 6], [0, 2])
+    assert icc_port.fit(TWO_WAY, long_form(table)).reml_criterion == -np.inf
+
+
+@pytest.mark.parametrize(
+    ("design", "seed", "variances"),
+    [("replicated", 425, [1, 0.01, 0.01]), ("three-way", 23, [0.01, 1e5, 100, 1e5, 1, 0.1])],
+)
+def test_a_sparse_design_without_error_still_has_a_covariance(design, seed, variances):
+    levels, terms = DESIGNS[design]
+    data = simulate(levels, terms, seed, [*variances, 0], missing=0.6)
+    model = icc_port.fit(formula_of(terms), data)
+    assert ((np.diag(model.covariance) > 0) == (model.components > 0)).all()
+
+
+def test_a_bounded_step_meets_the_conditions_for_a_maximum():
+    rng = np.random.default_rng(0)
+    roots = rng.normal(size=(3000, 7, 7)) + 2 * rng.normal(size=(3000, 7, 1))
+    curvature, score = roots @ roots.swapaxes(1, 2), rng.normal(size=(3000, 7))
+    lowest = -rng.random((3000, 7)) * (rng.random((3000, 7)) < 0.5)
+    step = bounded_step(curvature, score, lowest)
+    slope = score - (curvature @ step[..., None])[..., 0]
+    assert (step >= lowest).all()
+    # Rounding, times condition numbers of up to about 1e9.
+    assert np.where(step > lowest, np.abs(slope), slope).max() < 1e-6
+
+
+def test_a_feature_that_does_not_converge_gets_a_status_and_no_number(monkeypatch):
+    monkeypatch.setattr(stacked_search, "_MOST_EVALUATIONS", 1)
+    monkeypatch.setattr(search, "MAX_ITERATIONS", 1)
+    found = icc_port.icc_many(np.array([B_WITH_GAP, B]))
+    assert found["status"].tolist() == ["not_converged", "ok"]
+    assert found["estimate"].isna().tolist() == [True, False]
+
+
+def test_a_model_without_fixed_effects_has_no_standard_errors():
+    model = icc_port.fit("y ~ 0 + (1|subject)", long_form(B))
+    assert len(model.fixed_standard_errors) == 0
+
+
+def test_a_zero_by_hendersons_method_alone_is_noted():
+    table = [[np.nan, 5, 1], [5, 3, 3], [4, 2, 5], [1, 2, 2], [3, 3, 1]]
+    henderson, reml = (icc_port.icc(table, estimator=by)["ICC2"] for by in ("anova", "reml"))
+    assert henderson.estimate == 0 < reml.estimate
+    assert "ICC(A,1) is 0 by Henderson's method, but above 0 by REML." in henderson.notes
+
+
+def test_a_chain_of_ratings_leaves_no_error_term():
+    chain = np.array([[1, 2, np.nan], [np.nan, 5, 7]])
+    with pytest.raises(IccError, match="Too many ratings are missing"):
+        icc_port.r.psych_icc(chain, lmer=False, missing=False)
+
+
+def test_features_left_with_one_rater_or_one_subject_are_not_estimable():
+    stack = np.array([B, B, B], dtype=float)
+    stack[0, :, 1:] = stack[1, 1:] = np.nan
+    for form in "ICC(1,1)", "ICC(A,1)":
+        assert icc_port.icc_many(stack, form)["status"].tolist() == [*["not_estimable"] * 2, "ok"]
+
+
+def test_gwets_model_1b_needs_subjects_seen_by_several_raters():
+    data = pd.DataFrame({"subject": np.arange(8) // 2, "rater": np.arange(8) // 4, "y": range(8)})
+    with pytest.raises(IccError, match="each subject goes with one rater only"):
+        icc_port.gwet(data, "1B", **COLUMNS)
+
+
+def test_a_facet_may_not_take_the_name_of_a_result():
+    model = icc_port.fit(formula_of(["subject", "g"]), long_form(B).rename(columns={"rater": "g"}))
+    with pytest.raises(IccError, match="A facet cannot be named 'g'"):
+        model.decision_study("subject", {"g": [2]})
+
+
+def test_the_sensitivity_curve_runs_from_zero_to_three_in_twentieths():
+    psi = icc_port.icc(B)["ICC(A,1)"].sensitivity()["psi"]
+    assert psi.tolist() == pytest.approx(np.arange(61) / 20)
+
+
+def test_a_measure_prints_as_its_number():
+    sem = icc_port.icc(B)["ICC(A,1)"].sem()
+    assert float(str(sem)) == sem.estimate
+
+
+def test_the_page_gives_each_raters_own_repeats():
+    trials = np.array([[1, 2], [5, 3], [8, 9], [4, 4], [7, 10]])
+    data = long_form(np.stack([trials, trials[:, ::-1] + np.arange(5)[:, None] % 2], axis=1))
+    own = icc_port.icc(data, **COLUMNS).to_html().partition("own repeated scores")[2]
+    assert f">{trials.var(axis=1, ddof=1).mean() ** 0.5:.2f}<" in own.split("</table>")[0]
