@@ -67,12 +67,15 @@ class Campaign:
                     print(f"  left out, as it fails on the library as it is: {test}")
 
     def covering(self, mutant):
-        wanted = mutant.lines()
+        """A line that only the import runs can be noticed by any test that uses its module."""
+        return self.reaching(mutant.path, mutant.statement) or self.reaching(mutant.path)
+
+    def reaching(self, path, lines=None):
         return [
             Test(file, name, test["seconds"])
             for file, survey in self.surveys.items()
             for name, test in survey["tests"].items()
-            if not wanted.isdisjoint(test["lines"].get(mutant.path, ()))
+            if any(lines is None or line in lines for line in test["lines"].get(path, ()))
         ]
 
     def plan(self, mutant, patience):

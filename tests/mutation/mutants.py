@@ -38,14 +38,9 @@ class Mutant:
     occurrence: int
     line: int
     statement: range  # The lines of the statement that holds it.
-    at_import: bool  # Outside any function.
 
     def __str__(self):
         return f"{self.path}:{self.line} {self.operator} {self.occurrence}"
-
-    def lines(self):
-        """Those that a test must run to notice it. For a constant, that may be any."""
-        return set(range(read(self.path).count("\n") + 1) if self.at_import else self.statement)
 
     def source(self):
         return mutate_code(read(self.path), OPERATORS[self.operator], self.occurrence)
@@ -82,6 +77,4 @@ def mutants_of(path):
                 node = node.parent
             if not _is_declaration(node):
                 lines = range(node.start_pos[0], max(node.end_pos[0], line + 1))
-                yield Mutant(
-                    path, name, occurrence, line, lines, not node.search_ancestor("funcdef")
-                )
+                yield Mutant(path, name, occurrence, line, lines)
