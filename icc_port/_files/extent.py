@@ -202,6 +202,8 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
             # An ordinary label is tried only on the rows up to its first few.
             stop = rows[:_MOST_COMPARED].max(initial=0) + 1 if chances[label] == 1 else None
             what, chance = _summarised(rows, codes[:stop], values[:stop], ordinary[:stop])
+            # An ordinary subject or rater often ties with the lowest or the middle one.
+            chance = 1 if chances[label] == 1 and what not in ("mean", "sum") else chance
             sure = bool(what) and chance * chances[label] < SURE
             if rows.size and chance * chances[label] < DOUBTFUL:
                 odds = 1 if rows[-1] >= end else odds

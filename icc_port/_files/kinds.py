@@ -89,7 +89,9 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
         if column in scores or not column.whole:
             return False
         if words.is_design(name) and column.recurs:
-            return bool(scores) or (independent and not words.is_rater(name))
+            subjects = [c for c in everything[:3] if words.is_subject(c.name) and c.recurs]
+            keyed = any(identify(c.ids, column.ids) for c in subjects) and column.levels < rows / 3
+            return bool(scores) or (independent and (keyed or not words.is_rater(name)))
         if counts_rows(values) and (rows > 5 or (first and len(numeric) > 2)):
             return True
         if first and is_index(column) and any(c.named for c in free):

@@ -24,7 +24,7 @@ def propose_raters(
         return
     panel = panel_of(measures)
     plain = [column for column in measures if not unit_of(column)]
-    if len(plain) > 1 and not {measures[place] for place in panel.seed()} - {*plain}:
+    if len(plain) > 1 and any(measures[place] in plain for place in panel.seed()):
         # Beside plain scores, a price or a dose is something else unless it follows them.
         kept = [c for place, c in enumerate(measures) if c in plain or panel.follows(place)]
         if kept != measures:

@@ -11,7 +11,7 @@ from icc_port._data.ratings import as_ratings
 from tests.files.made_up import structure
 from tests.files.outcomes import outcome
 from tests.files.running import run
-from tests.files.shapes import SHAPES, case, cells, numbered, scores, written
+from tests.files.shapes import SHAPES, case, cells, numbered, points, scores, written
 
 Y = scores(np.random.default_rng(0), 12, 3, 50, 10)
 
@@ -110,3 +110,11 @@ def test_rows_named_as_raters_who_disagree_are_asked_about(tmp_path):
 def test_a_price_beside_plain_scores_is_no_rater():
     rows = [[*row, f"${20 + 37 * i % 60}"] for i, row in enumerate(numbered(Y))]
     assert outcome(case("id|Ann|Bob|Cy|pay", rows, Y)) == "right"
+
+
+@pytest.mark.parametrize("score", [1, 3, 5])
+def test_a_last_subject_at_the_end_or_middle_of_the_scale_is_no_summary(score):
+    y = points(np.random.default_rng(0), 30, 6, 1, 5)
+    y[-1] = score
+    rows = [[f"T{i}", "abcdef"[j], v, f"{5 + 5 * (i % 29 > 0)} mg"] for i, j, v in cells(y)]
+    assert outcome(case("id|rater|score|dose", rows, y)) == "right"
