@@ -13,7 +13,7 @@ from .grid.cells import EMPTY, MISSING, NUMBER, TEXT, Floats, Grid, Integers, Ma
 from .header import Top
 from .messages import listing, quote, row_listing
 from .statement import Proposal, in_spans, spans
-from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, Rows, footer
+from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, TIES, Rows, footer
 
 # The chance that a subject has a label like "Mean", or one unlike all the others.
 _WORDED, _ODD = 1e-5, 0.01
@@ -202,8 +202,6 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
             # An ordinary label is tried only on the rows up to its first few.
             stop = rows[:_MOST_COMPARED].max(initial=0) + 1 if chances[label] == 1 else None
             what, chance = _summarised(rows, codes[:stop], values[:stop], ordinary[:stop])
-            # An ordinary subject or rater often ties with the lowest or the middle one.
-            chance = 1 if chances[label] == 1 and what not in ("mean", "sum") else chance
             sure = bool(what) and chance * chances[label] < SURE
             if rows.size and chance * chances[label] < DOUBTFUL:
                 odds = 1 if rows[-1] >= end else odds
@@ -239,5 +237,6 @@ def _summarised(
             }
             if not chances:
                 break
-        found += chances.items()
+        # Raters who agree tie with a statistic together.
+        found += ((k, max(p, 0.02) if k in TIES else p) for k, p in chances.items())
     return min(found[::-1], key=lambda pair: pair[1])

@@ -39,9 +39,11 @@ def counts_within(values: Floats, groups: Ints) -> bool:
     """Whether whole numbers run 1, 2, 3 in each group, as those of a patient's lesions do."""
     if not (values.min() == 1 and values.max() <= 50):
         return False
-    used = np.zeros((levels(groups), int(values.max())), dtype=bool)
-    used[groups, values.astype(int) - 1] = True
-    return bool(np.all(used[:, :-1] >= used[:, 1:]) and used[:, 1:2].sum() > 2 and len(used) > 5)
+    rows = np.zeros((levels(groups), int(values.max())), dtype=int)
+    np.add.at(rows, (groups, values.astype(int) - 1), 1)
+    used = rows > 0
+    enough = len(used) > 5 and used[:, 1:2].sum() > 2 and np.ptp(rows[used]) <= 1
+    return bool(enough and np.all(used[:, :-1] >= used[:, 1:]))
 
 
 def in_blocks(values: Floats) -> bool:
@@ -68,6 +70,10 @@ def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
     # The lower tail of Pearson's χ². In a small table even a perfect fit comes by chance.
     shares = counts[cells] / np.bincount(first)[first] / np.bincount(second)[second]
     tail = max(chdtr(freedom, max(rows * (shares.sum() - 1), 0)), 0.1**freedom)
+    if rows < 0.15 * freedom:
+        # In a sparse one, so does the lack of any repeated pair.
+        pairs = [float(np.sum(n * (n - 1.0))) for n in map(np.bincount, (first, second))]
+        tail = max(tail, np.exp(-pairs[0] * pairs[1] / rows**2))
     return bool(tail <= (chance if once else min(chance, 2e-4)))
 
 

@@ -162,16 +162,18 @@ class Panel:
         bases = [before[start:] for start in range(4)] + [before[-2:]] * (len(before) > 5)
         bases += [after] * (len(before) < 2)
         # After a total and one score, the other score is their difference, but is no summary.
-        if len(before) == 2 and self.shifted[before[0], i] and not self.shifted[before[1], i]:
-            bases = []
         own = self.values[:, i]
+        if len(before) == 2 and not self.shifted[before[1], i]:
+            parts = np.nansum(self.values[:, [before[1], i]], axis=1)
+            total = np.allclose(parts, np.nan_to_num(self.values[:, before[0]]), rtol=0.01)
+            bases = [] if total and (self.shifted[before[0], i] or not np.any(own < 0)) else bases
         fits = [derivation(own, self.values[:, base]) for base in bases if len(base) > 1]
         what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))
         name = self.names[i]
         worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
         if what and (chance < SURE or worded):
             return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
-        if chance < 0.01 and not after and what.endswith(("mean", "median")):
+        if chance < 0.01 and not after and what.endswith(("mean", "median", "maximum")):
             return Stranger(i, f"the {what} of the others in every row", False, False)
         return None
 

@@ -10,7 +10,7 @@ from .._types import Flags, Floats, Ints
 SURE, DOUBTFUL = 1e-4, 2e-3
 MOST_FOOTER_ROWS = 12
 _FINER = 0.02  # the chance that ratings have more decimals than all the others
-_TIES = ("minimum", "maximum", "median", "range", "lower quartile", "upper quartile")
+TIES = ("minimum", "maximum", "median", "range", "lower quartile", "upper quartile")
 # People make up a code from a run of one digit, or count down from a run of nines.
 _RUNS = [int(digit * length) for digit in "123456789" for length in range(3, 9)]
 _RUNS += [10**length - less for length in range(3, 7) for less in (0, 2, 3, 4, 10)]
@@ -79,7 +79,7 @@ class Rows:
                 # Scores tie with each other, and agreeing raters do so together.
                 best = np.sort(each[fits])[:3]
                 found[name] = finer * (
-                    max(0.05, best.prod()) if name in _TIES else float(best.prod())
+                    max(0.05, best.prod()) if name in TIES else float(best.prod())
                 )
         return found
 
@@ -162,10 +162,11 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
             near = max(worst, 1e-9) if within > 0.5 else within
             hits = np.abs(others[both] - exact[place, both, None]) <= near
             beyond = np.median(shown[both]) > np.nanmax(others)
-            # One column is always the largest: what tells is how often another ties with it.
-            name = list(found)[place]
-            ties = np.sum(hits.sum(axis=1) > 1) if name in _TIES else hits.sum(axis=0).max()
-            if name == "median" and others.shape[1] > 2:
+            name, ties = list(found)[place], hits.sum(axis=0).max()
+            if name in ("minimum", "maximum"):
+                # One column is always the largest: what tells is how often another ties with it.
+                ties = max(ties * (within > 0.5), np.sum(hits.sum(axis=1) > 1))
+            elif name == "median" and others.shape[1] > 2 and ties < both.sum():
                 # A rater meets the median more often than another rater, and less than its makers.
                 pairs = np.sum(others[both, 1:] == others[both, :-1], axis=0).mean()
                 ties = (hits.sum(axis=0).mean() + pairs) / 2
@@ -173,7 +174,8 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
             rate = (max(ties, 0 if beyond else common - 1) + 1) / (both.sum() + 1)
             chance = rate ** both.sum() * (_FINER if within < rounding(others) else 1)
             if chance < best[1]:
-                best = "rounded " * bool(worst > 0.1) + name.strip(), chance
+                coarse = worst > 0.1 or (name in TIES and within > 0.5 and rate > 0.5)
+                best = "rounded " * bool(coarse) + name.strip(), chance
     return best
 
 

@@ -189,6 +189,7 @@ def _transposed(
         readings = {"If each row is a rater": turned, "If each row is a subject": as_it_is}
         raise proposal.refusal("The names suggest a row for each rater.", table.columns, readings)
     plain = by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 8)
-    if stark or (clear and plain):
+    in_series = len(across) > len(values) and words.series(titles)
+    if stark or (clear and plain) or (seen and in_series):
         proposal.find(False, "transposed", f"{cause}.", "the rows are raters", turned)
     return False

@@ -8,6 +8,7 @@ import pytest
 
 from icc_port import IccError, IccWarning, read_ratings
 from icc_port._data.ratings import as_ratings
+from tests.files.clean import clean_table
 from tests.files.made_up import structure
 from tests.files.outcomes import outcome
 from tests.files.running import run
@@ -118,3 +119,8 @@ def test_a_last_subject_at_the_end_or_middle_of_the_scale_is_no_summary(score):
     y[-1] = score
     rows = [[f"T{i}", "abcdef"[j], v, f"{5 + 5 * (i % 29 > 0)} mg"] for i, j, v in cells(y)]
     assert outcome(case("id|rater|score|dose", rows, y)) == "right"
+
+
+def test_scores_that_seldom_pair_up_twice_are_no_labels():
+    y, frame = clean_table(32757)
+    assert read_ratings(io.StringIO(frame.to_csv(index=False))).shape == y.shape
