@@ -193,6 +193,12 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
     if odds < SURE:
         yield last, shown, True
         codes, values, priors, odds = codes[:end], values[:end], priors[:end], 1
+    # Under a frozen header the summary comes first. That is rare, so it takes more to show it.
+    below, opening, odds_on_top = footer(values[::-1], priors[::-1])
+    if odds_on_top < SURE and below > len(values) / 2:
+        first = np.arange(len(values) - below)
+        yield first, opening, opening != "summary" and bool(priors[first].max() < 1)
+        labels = [(ids, np.where(np.isin(range(len(p)), ids[first]), 1, p)) for ids, p in labels]
     for ids, chances in labels:
         ids = ids[: len(codes)]
         final = [len(chances) - 1] if 2 < len(chances) <= min(len(ids) / 4, 1000) else []

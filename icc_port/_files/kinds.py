@@ -36,6 +36,12 @@ def _even(column: Column) -> bool:
     return column.recurs and bool(np.ptp(np.bincount(column.ids)) == 0)
 
 
+def _counts_past_blanks(column: Column) -> bool:
+    rows = np.flatnonzero(column.present)
+    steps = np.diff(column.rough_values[rows])
+    return len(rows) > 7 and bool(np.all((steps == 1) | (steps == np.diff(rows))))
+
+
 def keys(columns: Sequence[Column], chance: float = 0.01) -> set[Column]:
     """The columns that, crossed with another, tell the rows apart."""
     pairs = combinations([column for column in columns if column.recurs][:_MOST_PAIRED], 2)
@@ -93,6 +99,8 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
             keyed = any(identify(c.ids, column.ids) for c in subjects) and column.levels < rows / 3
             return bool(scores) or (independent and (keyed or not words.is_rater(name)))
         if counts_rows(values) and (rows > 5 or (first and len(numeric) > 2)):
+            return True
+        if first and _counts_past_blanks(column):
             return True
         if first and is_index(column) and any(c.named for c in free):
             return True

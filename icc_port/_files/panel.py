@@ -11,11 +11,11 @@ import numpy as np
 from .._types import Floats
 from . import vocabulary as words
 from .cutting import JOINT
-from .summaries import PLAIN_CODES, SURE, derivation
+from .summaries import DOUBTFUL, PLAIN_CODES, SURE, derivation
 
 SAMPLE_ROWS = 2000
 # Comparing each column with all the others is quadratic, and needless among so many.
-_MOST_COMPARED = 100
+_MOST_COMPARED, _MOST_PAIRED = 100, 6
 # From the plainest boundary between the parts of a name to the least plain.
 _BOUNDARIES = (JOINT, r"[\W_]+", r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
 _SUMMARY = "a summary of the scores"
@@ -158,24 +158,31 @@ class Panel:
     def _computed(self, i: int) -> Stranger | None:
         before = [j for j in self.live if j < i]
         after = [j for j in self.live if i < j < len(self.r)]
-        # The scores may follow a few other columns, or the summary may come first.
+        # The scores may follow a few other columns, or the summary may come first or among them.
         bases = [before[start:] for start in range(4)] + [before[-2:]] * (len(before) > 5)
-        bases += [after] * (len(before) < 2)
-        # After a total and one score, the other score is their difference, but is no summary.
-        own = self.values[:, i]
-        if len(before) == 2 and not self.shifted[before[1], i]:
-            parts = np.nansum(self.values[:, [before[1], i]], axis=1)
-            total = np.allclose(parts, np.nan_to_num(self.values[:, before[0]]), rtol=0.01)
-            bases = [] if total and (self.shifted[before[0], i] or not np.any(own < 0)) else bases
-        fits = [derivation(own, self.values[:, base]) for base in bases if len(base) > 1]
+        bases += [after] * (len(before) < 2) + [before + after] * bool(before and after)
+        if 2 < len(before + after) <= _MOST_PAIRED and self.shifted[i].any():
+            bases += map(list, combinations(before + after, 2))
+        fits = [self._derivation(i, base) for base in bases if len(base) > 1]
         what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))
         name = self.names[i]
         worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
         if what and (chance < SURE or worded):
             return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
-        if chance < 0.01 and not after and what.endswith(("mean", "median", "maximum")):
+        if chance < (DOUBTFUL if after else 0.01) and what.endswith(("mean", "median", "maximum")):
             return Stranger(i, f"the {what} of the others in every row", False, False)
         return None
+
+    def _derivation(self, i: int, base: list[int]) -> tuple[str, float]:
+        own, others = self.values[:, i], self.values[:, base]
+        what, chance = derivation(own, others)
+        among = what.endswith(("mean", "median", "minimum", "maximum"))
+        if len(base) == 2 and not among and self.distinct[i] > 2:
+            # Of two scores and their difference, any two give the third. The scores lie closest.
+            to_own = np.nansum(np.abs(others - own[:, None]), axis=0).min()
+            if to_own < 0.7 * np.nansum(np.abs(np.diff(others))):
+                return "", 1
+        return what, chance
 
     def _combined(self, i: int) -> Stranger | None:
         """A weighted mark, or a column in other units: no rater follows the others so exactly."""

@@ -161,7 +161,7 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
             worst = gaps[place, both].max()
             near = max(worst, 1e-9) if within > 0.5 else within
             hits = np.abs(others[both] - exact[place, both, None]) <= near
-            beyond = np.median(shown[both]) > np.nanmax(others)
+            beyond = not np.nanmin(others) <= np.median(shown[both]) <= np.nanmax(others)
             name, ties = list(found)[place], hits.sum(axis=0).max()
             if name in ("minimum", "maximum"):
                 # One column is always the largest: what tells is how often another ties with it.
@@ -172,7 +172,7 @@ def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
                 ties = (hits.sum(axis=0).mean() + pairs) / 2
             common = np.unique(shown[both], return_counts=True)[1].max()
             rate = (max(ties, 0 if beyond else common - 1) + 1) / (both.sum() + 1)
-            chance = rate ** both.sum() * (_FINER if within < rounding(others) else 1)
+            chance = rate ** both.sum() * (_FINER if beyond or within < rounding(others) else 1)
             if chance < best[1]:
                 coarse = worst > 0.1 or (name in TIES and within > 0.5 and rate > 0.5)
                 best = "rounded " * bool(coarse) + name.strip(), chance
