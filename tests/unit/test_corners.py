@@ -7,8 +7,9 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError
-from icc_port._estimation.reml import search
+from icc_port._estimation.reml import balanced, search
 from icc_port._estimation.reml.steps import bounded_step
+from icc_port._estimation.stacked import routes
 from icc_port._estimation.stacked import search as stacked_search
 from tests.support.data import B_WITH_GAP, COLUMNS, DESIGNS, B, formula_of, long_form, simulate
 
@@ -101,6 +102,8 @@ def test_a_zero_by_hendersons_method_alone_is_noted():
     henderson, reml = (icc_port.icc(table, estimator=by)["ICC2"] for by in ("anova", "reml"))
     assert henderson.estimate == 0 < reml.estimate
     assert "ICC(A,1) is 0 by Henderson's method, but above 0 by REML." in henderson.notes
+    neither = icc_port.icc([[np.nan, 5, 1], [5, 1, 3], [1, 3, 5], [3, 4, 2]], estimator="anova")
+    assert [note for note in neither["ICC2"].notes if "above 0" in note] == []
 
 
 def test_a_chain_of_ratings_leaves_no_error_term():
@@ -143,3 +146,70 @@ def test_the_page_gives_each_raters_own_repeats():
     data = long_form(np.stack([trials, trials[:, ::-1] + np.arange(5)[:, None] % 2], axis=1))
     own = icc_port.icc(data, **COLUMNS).to_html().partition("own repeated scores")[2]
     assert f">{trials.var(axis=1, ddof=1).mean() ** 0.5:.2f}<" in own.split("</table>")[0]
+
+
+def test_a_balanced_search_counts_its_steps(monkeypatch):
+    monkeypatch.setattr(balanced, "MAX_ITERATIONS", 1)
+    with pytest.warns(icc_port.IccWarning, match="did not converge"):
+        model = icc_port.fit(TWO_WAY, long_form([[1, 2], [5, 4], [9, 8], [3, 4]]))
+    assert model.optimizer.iterations == 1
+
+
+@pytest.mark.parametrize("method", ["arteaga", "asymptotic", "fixed_raters", "trained_raters"])
+def test_the_intervals_for_few_raters_do_not_depend_on_the_order_of_terms(method):
+    first, second = (
+        icc_port.fit(formula_of(terms), long_form(B))
+        .icc("subject")
+        .confidence_interval(0.9, method)
+        for terms in (["subject", "rater"], ["rater", "subject"])
+    )
+    assert tuple(first) == pytest.approx(tuple(second))
+
+
+def test_limits_that_are_zero_over_zero_leave_the_whole_range():
+    study = icc_port.from_mean_squares(subject=0, rater=5, residual=0, n_subjects=9, n_raters=3)
+    assert tuple(study["ICC(C,1)"].confidence_interval(clip=False)) == (0, 1)
+
+
+@pytest.mark.parametrize("model", ["1A", "1B"])
+def test_gwets_one_factor_models_are_paired_by_the_labels_of_their_factor(model):
+    data = simulate({"subject": 9, "rater": 9}, ["subject", "rater"], 0)
+    other = data.assign(y=data["y"] + np.random.default_rng(1).normal(size=81))
+    first, *seconds = (
+        icc_port.gwet(d, model, **COLUMNS)[f"ICC({model},1)"]
+        for d in (data, other, other.sample(frac=1, random_state=0))
+    )
+    in_order, shuffled = (icc_port.compare(first, second, paired=True) for second in seconds)
+    assert (shuffled.low, shuffled.high) == pytest.approx((in_order.low, in_order.high))
+
+
+@pytest.mark.parametrize("table", [B, B_WITH_GAP])
+@pytest.mark.parametrize("scale", [1e200, -1e200, 1e-200, -1e-200])
+def test_a_feature_on_any_scale_and_of_either_sign_has_the_same_icc(table, scale):
+    from_zero = np.array(table) - 1.0
+    plain, scaled = icc_port.icc_many(np.array([from_zero, scale * from_zero]))["estimate"]
+    assert scaled == pytest.approx(plain, abs=1e-6)  # Where two searches stop.
+
+
+def test_a_feature_whose_subjects_all_share_a_covariate_is_fitted_without_it():
+    scores = simulate({"subject": 24, "rater": 3}, ["subject", "rater"], 0)["y"].to_numpy()
+    table, treated = scores.reshape(24, 3).copy(), 1.0 * (np.arange(24) >= 20)
+    table[20:] = table[0, 0] = np.nan
+    found = icc_port.icc_many(table[None], covariates=pd.DataFrame({"treated": treated}))
+    assert found["estimate"].item() == pytest.approx(icc_port.icc(table[:20])["ICC2"].estimate)
+
+
+@pytest.mark.parametrize("form", ["ICC(1,1)", "ICC(A,1)"])
+@pytest.mark.parametrize("gaps", ["none", "scattered", "whole subjects", "one of each subject's"])
+def test_ordinary_features_need_no_fit_of_their_own(form, gaps, monkeypatch):
+    rng = np.random.default_rng(0)
+    stack = rng.normal(size=(50, 30, 1)) + rng.normal(size=(50, 30, 3)) + [0, 1, 2]
+    missing = {
+        "none": np.zeros((30, 3), dtype=bool),
+        "scattered": rng.random((50, 30, 3)) < 0.1,
+        "whole subjects": rng.random((50, 30, 1)) < 0.1,
+        "one of each subject's": np.arange(30)[:, None] % 3 == np.arange(3),
+    }
+    monkeypatch.delattr(routes, "_alone")
+    found = icc_port.icc_many(np.where(missing[gaps], np.nan, stack), form, method="mls")
+    assert found["estimate"].notna().all()

@@ -114,6 +114,20 @@ def test_clusters_of_very_different_sizes():
     assert_is_a_minimum(DenseReml(data, terms), model.components.to_numpy())
 
 
+@pytest.mark.parametrize("kinds", [1, 3])
+@pytest.mark.parametrize("sparse_cost", [150, -1e6])
+def test_blocks_too_unlike_to_share_a_stack(kinds, sparse_cost, monkeypatch):
+    monkeypatch.setattr(partition, "_SPARSE_COST", sparse_cost)
+    monkeypatch.setattr(partition, "MAX_DENSE_LEVELS", 3)  # So that the sites are the blocks.
+    terms = ["site", "site:subject", "rater"]
+    data = simulate({"site": 12, "subject": 40, "rater": 3}, terms, 0, missing=0.05)
+    data = data[data["subject"] < np.where(data["site"] == 0, 40, 1 + 2 * (data["site"] % kinds))]
+    dense, model = DenseReml(data, terms), icc_port.fit(formula_of(terms), data)
+    assert len(set(partition.choose_partition(model._design).block_sizes)) > kinds
+    assert_is_a_minimum(dense, model.components.to_numpy())
+    assert_covariance_inverts(dense.observed_information(model.components.to_numpy()), model)
+
+
 def test_average_information_reaches_the_same_minimum():
     terms = ["subject", "rater"]
     data = simulate({"subject": 220, "rater": 160}, terms, 0, missing=0.98)
@@ -151,6 +165,14 @@ def test_scores_without_error_give_a_residual_of_zero():
     table = subjects[:, None] + raters
     table[1, 1] = table[3, 0] = np.nan
     # The effects are then seen exactly, so their sample variances are the estimates.
+    expected = [subjects.var(ddof=1), raters.var(ddof=1), 0]
+    assert_allclose(icc_port.icc(table).components, expected, rtol=STOPPING)
+
+
+def test_one_degree_of_freedom_shows_that_there_is_no_error():
+    subjects, raters = np.array([1.0, 4, 6, 9, 15]), np.array([0.0, 2])
+    table = subjects[:, None] + raters
+    table[2, 1] = table[3, 0] = table[4, 0] = np.nan
     expected = [subjects.var(ddof=1), raters.var(ddof=1), 0]
     assert_allclose(icc_port.icc(table).components, expected, rtol=STOPPING)
 

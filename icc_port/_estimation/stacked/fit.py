@@ -195,7 +195,7 @@ def _sums(tables: Tables, names: tuple[str, ...], basis: Floats) -> Sums:
 def fit_stack(
     tables: Floats,
     *,
-    one_way: bool = False,
+    one_way: bool,
     basis: Floats | None = None,
     information: Information = "observed",
 ) -> tuple[Flags, Fit | None]:
