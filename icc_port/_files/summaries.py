@@ -220,11 +220,13 @@ def missing_codes(scores: Floats, subject: Ints | None = None) -> list[float]:
         elif plain[0] < 0 or code % 1:
             far = discord > 6 and gap > span / 2
         elif code < 0:
-            far = discord > 4.2 or gap > max(1, span)
+            from_one = plain[0] == 1 and np.diff(plain).max() == 1  # As rating scales run.
+            far = discord > (3 if from_one else 4.2) or gap > max(1, span)
         else:
             # The top of a rating scale is in use, which that of a count is not.
             bounded = plain[0] >= 1 or np.mean(scores == plain[-1]) > 0.04 or gap > span
             stark = discord > (4.5 if gap > 2 else 6) or (gap > 2 and not mates.size)
-            far = bounded and np.diff(plain).max() == 1 and gap >= 2 and stark
+            in_steps = bounded and np.diff(plain).max() == 1 and gap >= 2
+            far = stark and (in_steps or gap > 5 * span)
         found += [float(code)] * bool(far)
     return found

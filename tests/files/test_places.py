@@ -53,3 +53,13 @@ def test_a_row_count_with_a_blank_is_no_rater():
     rows[4][0] = ""
     with pytest.raises(IccError, match="Row 6, column 'tunnus': a score needs a subject label"):
         read(["tunnus", "Jaana", "Pekka", "Olli"], rows)
+
+
+@pytest.mark.parametrize(("code", "low", "high", "places"), [(9, 0.3, 0.9, 2), (-1, 1, 7, 0)])
+def test_a_code_of_one_digit_is_found_where_the_scale_rules_it_out(code, low, high, places):
+    y = scores(np.random.default_rng(0), 20, 3, (low + high) / 2, (high - low) / 4, places)
+    y = y.clip(low, high)
+    y[np.argsort(y[:, 0])[5], 1] = np.nan
+    with pytest.warns(IccWarning, match=f"a score of {code} is far from the others"):
+        found = read(["tunnus", "Jaana", "Pekka", "Olli"], numbered(np.nan_to_num(y, nan=code)))
+    assert_array_equal(found, y)
