@@ -190,6 +190,8 @@ def _transposed(
         raise proposal.refusal("The names suggest a row for each rater.", table.columns, readings)
     plain = by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 8)
     in_series = len(across) > len(values) and words.series(titles)
-    if stark or (clear and plain) or (seen and in_series):
+    # Hardly any study has so few subjects, so here the values need only lean that way.
+    flat = len(values) < 5 < len(across) and by_column.share > by_row
+    if stark or flat or (clear and plain) or (seen and in_series):
         proposal.find(False, "transposed", f"{cause}.", "the rows are raters", turned)
     return False
