@@ -34,3 +34,15 @@ def test_at_each_limit_a_bound_on_signal_less_odds_times_noise_is_zero(signal):
         for odds, squares in zip(limits[inside], mean_squares[inside], strict=True):
             terms = side * np.linalg.solve(EXPECTATION.T, np.where(chosen, 1, -odds)) * squares
             assert terms.sum() == pytest.approx(lower_margin(terms), rel=SOLVED)
+
+
+def test_studies_whose_weights_differ_in_sign_can_share_a_batch():
+    rng, ratio = np.random.default_rng(0), Ratio(np.eye(7)[0], 1 - np.eye(7)[0])
+    expectations = EXPECTATION + np.triu(rng.exponential(size=(40, 7, 7)), 1)
+    mean_squares = expectations @ [5, 1, 1, 1, 1, 1, 1] * rng.chisquare(DF, (40, 7)) / DF
+    together = mls_odds(Strata(mean_squares, DF, expectations), ratio, 0.05)
+    alone = [
+        mls_odds(Strata(squares, DF, expectation), ratio, 0.05)
+        for squares, expectation in zip(mean_squares, expectations, strict=True)
+    ]
+    assert np.transpose(together) == pytest.approx(np.array(alone), rel=SOLVED)

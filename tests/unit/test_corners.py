@@ -7,10 +7,12 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError
-from icc_port._estimation.reml import balanced, search
+from icc_port._estimation.reml import balanced, search, two_way
 from icc_port._estimation.reml.steps import bounded_step
 from icc_port._estimation.stacked import routes
 from icc_port._estimation.stacked import search as stacked_search
+from icc_port._estimation.strata import share
+from icc_port._results.captioned import Figures
 from tests.support.data import B_WITH_GAP, COLUMNS, DESIGNS, B, formula_of, long_form, simulate
 
 TWO_WAY = formula_of(["subject", "rater"])
@@ -213,3 +215,42 @@ def test_ordinary_features_need_no_fit_of_their_own(form, gaps, monkeypatch):
     monkeypatch.delattr(routes, "_alone")
     found = icc_port.icc_many(np.where(missing[gaps], np.nan, stack), form, method="mls")
     assert found["estimate"].notna().all()
+
+
+def test_three_ratings_are_enough_for_one_variance():
+    model = icc_port.fit("y ~ (1|s)", {"s": [0, 0, 1], "y": [1, 2, 9]})
+    # Two contrasts: the difference within the pair, and the pair's mean less the third.
+    residual = (2 - 1) ** 2 / 2
+    subject = ((9 - 1.5) ** 2 - 1.5 * residual) / 2
+    assert model.components.tolist() == pytest.approx([subject, residual], rel=1e-6)
+
+
+def test_the_short_two_way_search_counts_its_steps(monkeypatch):
+    steps, step = [], two_way._step
+    monkeypatch.setattr(two_way, "_step", lambda taylor: steps.append(1) or step(taylor))
+    data = simulate({"subject": 30, "rater": 4}, ["subject", "rater"], 0, missing=0.1)
+    assert icc_port.fit(TWO_WAY, data).optimizer.iterations == len(steps) > 0
+
+
+def test_a_figure_that_rounds_to_zero_has_no_sign():
+    assert Figures(5)(-0.001) == "0.00"
+
+
+def test_gwets_note_on_his_divisor_passes_over_a_variance_of_zero():
+    study = icc_port.gwet([[0, 2], [1, 3], [2, 4]])
+    assert study.components["subject"] == 0
+    assert [note for note in study.notes if "unbiased" in note] == []
+
+
+def test_a_share_does_not_turn_positive_past_its_pole():
+    assert share(np.array([-1.0, -3.0]), np.array([2.0, 2.0])).tolist() == [-1, -np.inf]
+
+
+def test_gwets_moments_are_not_doubted_inside_the_interval_of_reml():
+    table = [[np.nan, 7, 6], [3, np.nan, 5], [3, 4, 1], [5, 2, 4], [4, 3, 5]]
+    study, reml = icc_port.gwet(table, "2"), icc_port.icc(table)
+    subject, _, residual = np.maximum(study.components, 0)
+    low, high = reml["ICC3"].confidence_interval(method="mls")
+    assert low < subject / (subject + residual) < high
+    assert abs(subject / (subject + residual) - reml["ICC3"].estimate) > 0.05
+    assert study.doubts == ()

@@ -51,7 +51,7 @@ def test_gwets_divisor_is_noted_from_a_difference_of_five_per_cent(n, noted):
     assert (factor > 1.05) == noted
 
     notes = icc_port.gwet(data, subject="s", rater="r", score="y").notes
-    assert any(f"{factor:.2f} times the unbiased" in note for note in notes) == noted
+    assert any(f"subject variance is {factor:.2f} times the" in note for note in notes) == noted
 
 
 def test_a_lower_limit_that_just_reaches_the_threshold_allows_a_psi_of_zero():
