@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtr, fdtrc, gammaln
+from scipy.special import chdtr, fdtrc, gammaln, pdtr
 
 from .._types import Floats, Ints
 
@@ -71,9 +71,9 @@ def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
     shares = counts[cells] / np.bincount(first)[first] / np.bincount(second)[second]
     tail = max(chdtr(freedom, max(rows * (shares.sum() - 1), 0)), 0.1**freedom)
     if rows < 0.15 * freedom:
-        # In a sparse one, so does the lack of any repeated pair.
+        # In a sparse one, so does a lack of repeated pairs.
         pairs = [float(np.sum(n * (n - 1.0))) for n in map(np.bincount, (first, second))]
-        tail = max(tail, np.exp(-pairs[0] * pairs[1] / rows**2))
+        tail = max(tail, pdtr(rows - len(counts), pairs[0] * pairs[1] / rows**2))
     return bool(tail <= (chance if once else min(chance, 2e-4)))
 
 

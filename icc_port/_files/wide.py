@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from math import comb
 
 import numpy as np
 
@@ -85,11 +86,14 @@ def _why_no_scores(column: Column) -> str:
 def _refuse_second_panel(
     proposal: Proposal, table: Table, raters: list[Column], rest: list[Column]
 ) -> None:
-    panels = [raters]
+    panels, pairs = [raters], comb(len(raters + rest), 2)
     while len(rest) > 1 and len(panels) < 6:
         panel = panel_of(rest)
         one, two, *more = panel.seed()
-        if not (panel.series or (panel.agree(one, two) and panel.r[one, two] > 0.75)):
+        # Of many pairs in a short table, one agrees by chance.
+        by_chance = np.tanh((1 + 0.7 * np.log(pairs)) / max(panel.shared[one, two] - 3, 1) ** 0.5)
+        close = panel.agree(one, two) and panel.r[one, two] > max(0.75, by_chance)
+        if not (panel.series or close):
             break
         panels.append([c for i, c in enumerate(rest) if i in (one, *more) or panel.agree(i, one)])
         panels[-1] += [rest[two]] * (rest[two] not in panels[-1])

@@ -19,3 +19,8 @@ def test_clean_tables_are_hardly_ever_doubted_and_never_refused():
     assert files["refused"] == 0
     assert files["right"] >= 0.99 * files.total()
     assert np.mean(in_memory) <= 0.01
+
+
+@pytest.mark.parametrize("seed", [81787, 82010], ids=["as if crossed", "as if a second measure"])
+def test_a_pair_of_raters_that_stands_out_by_chance_is_not_refused(seed):
+    assert clean(seed, 1)[0]["refused"] == 0
