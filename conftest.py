@@ -48,9 +48,12 @@ def pytest_terminal_summary(terminalreporter):
         reports = (r for outcome in outcomes for r in terminalreporter.stats.get(outcome, []))
         return sum(map(test, reports))
 
+    def is_live(report):
+        return "live_r" in getattr(report, "keywords", ())  # A skipped module has none.
+
     ran = "passed", "failed"
     from_fixtures = count(ran, lambda report: "parity/test_recorded.py" in report.nodeid)
-    live, skipped = (count(o, lambda r: "live_r" in r.keywords) for o in (ran, ["skipped"]))
+    live, skipped = (count(o, is_live) for o in (ran, ["skipped"]))
     if live or skipped or from_fixtures:
         how = f"{live} against live R, {skipped} skipped" if live else "R was NOT run"
         terminalreporter.write_line(
