@@ -79,7 +79,7 @@ def _one_array(data: Any, scores: Sequence[Hashable] | None) -> Any:
             f"The features must be variables with the same dimensions. Choose some of "
             f"{listing(tables)} with scores=."
         )
-    return dataset[names].to_array("variable" if "feature" in dataset.sizes else "feature")
+    return dataset[names].to_dataarray("variable" if "feature" in dataset.sizes else "feature")
 
 
 def _labelled_stack(
