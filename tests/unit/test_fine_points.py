@@ -64,7 +64,8 @@ def test_the_non_central_f_is_the_whole_series_on_each_side_of_a_change_of_metho
     df1, df2, index = 3, 50_000, np.arange(20_000)
     statistic = (noncentrality + df1 + np.array([[-1], [0], [2]]) * noncentrality**0.5) / df1
     weights = stats.poisson.pmf(index, noncentrality / 2)
-    tails = stats.f.sf(statistic * df1 / (df1 + 2 * index), df1 + 2 * index, df2)
+    # As betas, since scipy 1.15's F is off by 3e-11 at this df2.
+    tails = stats.beta.sf(df1 * statistic / (df2 + df1 * statistic), df1 / 2 + index, df2 / 2)
     found = noncentral_f_survival(statistic[:, 0], df1, df2, noncentrality)
     # scipy's Poisson weights are differences of logarithms near 1e5, good to about 1e-11.
     assert found == pytest.approx(tails @ weights / weights.sum(), abs=1e-11)
