@@ -2,7 +2,7 @@
 
 To pin a release, run this from the root of a checkout of it:
 
-    PYTHONPATH=. python path/to/surface.py > path/to/surfaces/COMMIT.json
+    PYTHONPATH=. python path/to/surface.py > path/to/release/COMMIT.json
 """
 
 import contextlib
@@ -14,13 +14,14 @@ import shlex
 from importlib import import_module
 
 import icc_port
-from icc_port._cli import main
+from icc_port._cli import images, main
 from icc_port._cli.arguments import build_parser
 
 MODULES = "icc_port", "icc_port.r", "icc_port.plot"
 PROTOCOLS = "__iter__", "__len__", "__getitem__", "__contains__", "__float__", "_repr_html_"
 
 WIDE, LONG = "examples/shrout_fleiss.csv", "examples/simulated_knee_flexion.csv"
+CRITERIA = "tests/cases/long_criteria.csv"
 FORMULA = "degrees ~ (1|patient) + (1|therapist)"
 COMMANDS = (
     WIDE,
@@ -34,7 +35,12 @@ COMMANDS = (
     "--missing drop_subjects",
     f"{LONG} --formula '{FORMULA}' --numerator patient --denominator patient therapist residual "
     "--average-over therapist=3",
+    f"{WIDE} --form ICC2 ICCQk --method robust --sem --report --null 0.1",
+    f"{LONG} --gwet 2",
+    f"{CRITERIA} --subject item --rater judge --score score --by criterion --sem",
 )
+# The CSV has no place for what these add.
+JSON_COMMANDS = (*COMMANDS, f"{WIDE} --rater-table --limits-of-agreement judge1 judge2")
 # Programs branch on these, so their values are pinned as well as their types.
 LABELS = {
     *("format_version", "layout", "estimator", "confidence_level", "null", "form", "method"),
@@ -86,8 +92,9 @@ def bases():
 
 def flags():
     return {
-        flag: {"nargs": action.nargs, "choices": action.choices and list(action.choices)}
-        for action in build_parser()._actions
+        mode + flag: {"nargs": action.nargs, "choices": action.choices and list(action.choices)}
+        for mode, parser in {"": build_parser(), "--images ": images.build_parser()}.items()
+        for action in parser._actions
         for flag in action.option_strings
     }
 
@@ -107,6 +114,8 @@ def _fields(value, path):
     elif isinstance(value, list) and name in ("coefficients", "intervals"):
         for item in value:
             yield from _fields(item, f"{path}[{item.get('form') or item['method']}]")
+    elif isinstance(value, list) and path in (".analyses", ".rater_table.raters"):
+        yield from _fields(value[0], f"{path}[0]")
     elif name in LABELS and not path.startswith((".components", ".model")):
         yield path, value
     else:
@@ -148,6 +157,15 @@ def frames():
         "Model.fixed_effects": model.fixed_effects.to_frame("effect"),
         "icc_many": icc_port.icc_many(wide.to_numpy()[None]),
         "icc_many, estimates": icc_port.icc_many(wide.to_numpy()[None], estimates_only=True),
+        "icc_many, components": icc_port.icc_many(wide.to_numpy()[None], components=True),
+        "icc_each": icc_port.icc_each(long),
+        "Study.raters": study.raters(),
+        "Study.raters, replicates": icc_port.icc(twice, **roles).raters(),
+        "Study.subjects": study.subjects(),
+        "Study.pairs": study.pairs(),
+        "Model.component_intervals": model.component_intervals(),
+        "Model.decision_study": model.decision_study("patient", {"therapist": [1, 2]}),
+        "Model.random_effects": model.random_effects["therapist"],
         "read_ratings, wide": wide,
         "read_ratings, long": long.head(0),
     }
@@ -167,7 +185,7 @@ if __name__ == "__main__":
         "names": names(),
         "bases": bases(),
         "flags": flags(),
-        "json": {command: json_fields(command) for command in COMMANDS},
+        "json": {command: json_fields(command) for command in JSON_COMMANDS},
         "csv": {command: csv_layout(command) for command in COMMANDS},
         "frames": frames(),
         "iteration": iteration(),

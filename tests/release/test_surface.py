@@ -1,4 +1,4 @@
-"""Programs and command lines written against commit 3d250a4 keep working. Additions are free."""
+"""Programs and command lines written against each release keep working. Additions are free."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,11 @@ import pytest
 
 from tests.release import surface
 
-RELEASED = json.loads((Path(__file__).parent / "3d250a4.json").read_text(encoding="utf-8"))
+RELEASES = {
+    path.stem: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(Path(__file__).parent.glob("*.json"))
+}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 POSITIONAL = "POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD"
 
 
@@ -26,6 +30,15 @@ def breaks(released, now):
             found.append(f"{name} has another default")
     required = (n for n, (kind, default) in current.items() if not default and "VAR" not in kind)
     return [*found, *(f"{name} is newly required" for name in required)]
+
+
+def each_command(section):
+    cases = [
+        pytest.param(command, was, id=f"{commit} {command}")
+        for commit, release in RELEASES.items()
+        for command, was in release[section].items()
+    ]
+    return pytest.mark.parametrize(("command", "released"), cases)
 
 
 def in_order(released, now):
@@ -49,21 +62,24 @@ def test_a_break_is_told_from_an_addition(now, fault):
     assert breaks(released, surface.signature(now)) == ([fault] if fault else [])
 
 
-def test_names_members_and_signatures():
+@each_release
+def test_names_members_and_signatures(release):
     now = surface.names()
-    faults = {name: breaks(was, now.get(name)) for name, was in RELEASED["names"].items()}
+    faults = {name: breaks(was, now.get(name)) for name, was in release["names"].items()}
     assert {name: found for name, found in faults.items() if found} == {}
 
 
-def test_base_classes():
+@each_release
+def test_base_classes(release):
     now = surface.bases()
-    assert [name for name, was in RELEASED["bases"].items() if not in_order(was, now[name])] == []
+    assert [name for name, was in release["bases"].items() if not in_order(was, now[name])] == []
 
 
-def test_flags():
+@each_release
+def test_flags(release):
     now = surface.flags()
-    assert RELEASED["flags"].keys() <= now.keys()
-    for flag, was in RELEASED["flags"].items():
+    assert release["flags"].keys() <= now.keys()
+    for flag, was in release["flags"].items():
         # A flag that took one value may come to take several.
         assert now[flag]["nargs"] in (was["nargs"], "+" if was["nargs"] is None else "never"), flag
         if now[flag]["choices"]:
@@ -71,17 +87,17 @@ def test_flags():
             assert set(was["choices"]) <= set(now[flag]["choices"]), flag
 
 
-@pytest.mark.parametrize("command", RELEASED["json"])
-def test_json_fields(command):
-    released, now = RELEASED["json"][command], surface.json_fields(command)
+@each_command("json")
+def test_json_fields(command, released):
+    now = surface.json_fields(command)
     assert {path: now.get(path, "<absent>") for path in released} == released
     forms = [[x for path, x in each.items() if path.endswith(".form")] for each in (now, released)]
     assert forms[0] == forms[1]
 
 
-@pytest.mark.parametrize("command", RELEASED["csv"])
-def test_csv_columns_and_rows(command):
-    released, now = RELEASED["csv"][command], surface.csv_layout(command)
+@each_command("csv")
+def test_csv_columns_and_rows(command, released):
+    now = surface.csv_layout(command)
     assert in_order(released["columns"], now["columns"])
     if "--all-methods" in command:
         assert in_order(released["rows"], now["rows"])
@@ -89,14 +105,16 @@ def test_csv_columns_and_rows(command):
         assert now["rows"] == released["rows"]
 
 
-def test_rows_and_columns_of_tables():
+@each_release
+def test_rows_and_columns_of_tables(release):
     now = surface.frames()
-    for name, released in RELEASED["frames"].items():
+    for name, released in release["frames"].items():
         if name.startswith(("Study.to_frame", "icc_many", "read_ratings")):
             assert now[name] == released, name
         for axis in "rows", "columns":
             assert in_order(released[axis], now[name][axis]), name
 
 
-def test_iteration_over_a_study():
-    assert surface.iteration() == RELEASED["iteration"]
+@each_release
+def test_iteration_over_a_study(release):
+    assert surface.iteration() == release["iteration"]
