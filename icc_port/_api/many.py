@@ -63,7 +63,8 @@ def icc_many(
         Rows that share a subject and rater are replicates. Without `rater`, ask for a one-way
         form. For a DataArray, `subject` and `rater` name dimensions.
     confidence_level, method, null, psi
-        As in `Study.to_frame`.
+        As in `Study.to_frame`. ``"recommended"`` is one method for all features, chosen by the
+        raters in the data as a whole; ``attrs["method"]`` of the result names it.
     estimates_only : bool
         Skip intervals and tests.
     components : bool
@@ -115,4 +116,5 @@ def icc_many(
         values[:, done], status[done] = answers
     frame = pd.DataFrame(values.T, index=stack.labels, columns=list(question.columns), copy=False)
     frame["status"] = pd.Categorical.from_codes(status, pd.Index(STATUSES))
+    frame.attrs["method"] = question.method
     return frame

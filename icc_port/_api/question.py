@@ -69,10 +69,11 @@ class Question:
         values: dict[str, Any] = {"estimate": spearman_brown(clipped(estimate), k)}
         if "low" in self.columns:
             method = self.method or table.conventional(fit, ratio)
-            if table.METHODS[method].scope.holds(fit, ratio):
+            if applies := table.METHODS[method].scope.holds(fit, ratio):
                 single = table.limits(method, fit, ratio, self.alpha, self.psi)
                 values["low"], values["high"] = table.averaged_limits(single, k)
-            values |= icc_test(fit, ratio, spearman_brown(self.null, 1 / k))._asdict()
+            null = spearman_brown(self.null, 1 / k)
+            values |= icc_test(fit, ratio, null, method if applies else None, self.psi)._asdict()
         if "raw_estimate" in self.columns:
             values["raw_estimate"] = spearman_brown(estimate, k)
             values["moment_estimate"] = spearman_brown(ratio.of(fit.strata.components), k)
@@ -121,7 +122,9 @@ def _form_for(layout: Layout, name: str) -> Form:
 
 def _example(layout: Layout, form: Form) -> Fit:
     """The fit of a small complete table of this kind, to ask which methods apply."""
-    tables = np.random.default_rng(0).random((1, 4, 2, min(layout.shape[2], 2)))
+    _, raters, replicates = layout.shape
+    shape = 1, 4, np.clip(raters, 2, table.ENOUGH_RATERS), min(replicates, 2)
+    tables = np.random.default_rng(0).random(shape)
     basis = None if layout.basis is None else np.linalg.qr(np.vander(np.arange(4.0), 2))[0]
     _, fit = fit_complete(tables, one_way=form.kind == "one-way", basis=basis)
     if fit is None:

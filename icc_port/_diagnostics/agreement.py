@@ -124,10 +124,9 @@ def sd(moments: PairMoments, alpha: float) -> Limited:
     """Chi-square limits; with replicates, modified large-sample ones for a sum of three."""
     parts = np.append(moments.variance_of_means, moments.repeats)
     df = np.maximum(np.append(moments.n - 1, moments.repeats_df), 1)
-    shares = mls_bounds(Strata(parts, df, np.eye(3)), np.ones(3), alpha)
-    estimate = float(moments.sd[0])
-    low, high = (estimate * max(float(share), 0) ** 0.5 for share in shares)
-    return estimate, low, high
+    variances = mls_bounds(Strata(parts, df, np.eye(3)), np.ones(3), alpha)
+    low, high = (max(float(variance), 0) ** 0.5 for variance in variances)
+    return float(moments.sd[0]), low, high
 
 
 def limit(moments: PairMoments, multiple: float, alpha: float) -> Limited:

@@ -153,6 +153,11 @@ class UnbalancedEvidence:
         """The scores less their fixed and predicted random effects."""
         return np.asarray(self._point.errors * np.sqrt(self._unit))
 
+    @property
+    def predicted_effects(self) -> Floats:
+        """Each term's predicted effect on each rating, and last the errors."""
+        return np.asarray(self._point.predicted_effects * np.sqrt(self._unit))
+
     def score_by_rating(self) -> tuple[Floats, Floats]:
         """Each rating's part of the score, a row per component, and the expected information.
 

@@ -1,6 +1,6 @@
 """A fit: estimated components, and the evidence behind them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -15,6 +15,7 @@ from .anova import Groups, equal_groups, summarise_groups
 from .diagnosis import balanced_strata, check_identified
 from .evidence import BalancedEvidence, Evidence, Information, StoredEvidence, UnbalancedEvidence
 from .moments import henderson_components
+from .rater_jackknife import design_deviations
 from .reml.threads import threads_for
 from .strata import Ratio, Strata
 from .units import Units, left_out_of_design
@@ -36,6 +37,8 @@ class Fit:
     # One for each rating of `design`; without one, (..., subjects, raters, replicates) tables.
     scores: Floats | None = None
     units: Units | None = None
+    # What the robust methods have worked out, since limits and tests share it.
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def has_strata(self) -> bool:
@@ -97,8 +100,9 @@ def with_units(fit: Fit, term: Term, labels: Any = None) -> Fit:
     """The fit of a design, with the levels of one of its terms as the independent units."""
     if fit.design is None or fit.scores is None:
         raise LookupError("units need a design and its scores")
-    leave_out = partial(left_out_of_design, fit.design, fit.scores, fit.evidence, term)
-    return replace(fit, units=Units(leave_out, term, labels))
+    study = fit.design, fit.scores, fit.evidence, term
+    leave_out, deviations = partial(left_out_of_design, *study), partial(design_deviations, *study)
+    return replace(fit, units=Units(leave_out, deviations, term, labels))
 
 
 def units_term(design: Design, ratio: Ratio, name: Any = None) -> Term:

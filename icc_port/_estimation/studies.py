@@ -9,11 +9,12 @@ import numpy as np
 from .._data.design import RESIDUAL, Design, Term, crossing, random_design
 from .._data.ratings import Ratings
 from .._errors import IccError
-from .._types import Floats
+from .._types import Floats, Ints
 from .anova import ignoring_raters, replicated_anova, summarise_groups
 from .fit import ONE_WAY, Estimator, Fit, fit_design, fit_strata, gather_evidence, with_units
 from .moments import gwet_components
-from .strata import Strata
+from .rater_jackknife import complete_deviations
+from .strata import Ratio, Strata
 from .units import Units, left_out_of_rows, left_out_of_table
 
 TWO_WAY = ("subject", "rater", RESIDUAL)
@@ -32,8 +33,9 @@ def fit_table(
     crossed = fit_strata(names, two_way, estimator)
     if table is None:
         return one_way, crossed
-    by_row = Units(partial(left_out_of_rows, one_way.strata, table), labels=labels)
-    by_cell = Units(partial(left_out_of_table, two_way, table), labels=labels)
+    deviations = partial(complete_deviations, table)
+    by_row = Units(partial(left_out_of_rows, one_way.strata, table), deviations, labels=labels)
+    by_cell = Units(partial(left_out_of_table, two_way, table), deviations, labels=labels)
     return (
         replace(one_way, scores=table, units=by_row),
         replace(crossed, scores=table, units=by_cell),
@@ -70,10 +72,22 @@ def full_design(names: tuple[str, ...], shape: tuple[int, ...]) -> Design:
 
 
 def design_of(fit: Fit) -> tuple[Design, Floats]:
-    """The design and scores of one fit. That of a complete table has had no need of a design."""
+    """The design, and the (..., ratings) scores. A fit of tables has had no need of a design."""
     if fit.scores is None:
         raise LookupError("the design of a fit without ratings was asked for")
-    return fit.design or full_design(fit.names, fit.scores.shape), fit.scores.ravel()
+    design = fit.design or full_design(fit.names, fit.scores.shape[-3:])
+    return design, fit.scores.reshape(*fit.components.shape[:-1], -1)
+
+
+def rater_count(fit: Fit, agreement: Ratio) -> Ints:
+    """By study, the number of raters who gave a score."""
+    if agreement.rater is None:
+        raise LookupError("the raters of a ratio that has none were asked for")
+    if fit.design is not None:
+        return np.asarray(fit.design.terms[agreement.rater].levels)
+    if fit.scores is None or fit.evidence.balanced:
+        return np.asarray(fit.strata.df[..., agreement.rater] + 1, dtype=int)
+    return np.asarray((~np.isnan(fit.scores)).any(axis=-3).any(axis=-1).sum(axis=-1))
 
 
 def units_index(fit: Fit) -> int:

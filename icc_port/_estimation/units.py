@@ -17,6 +17,7 @@ from .._types import Flags, Floats
 from .anova import cells_of, two_way_effects, two_way_strata
 from .diagnosis import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
+from .rater_jackknife import CellDeviations
 from .strata import Strata
 
 # So that the working copy stays in the processor's cache.
@@ -56,9 +57,13 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The independent units of a fit. Without a `term` they are the rows of its table."""
+    """The independent units of a fit. Without a `term` they are the rows of its table.
+
+    `deviations` is only for designs in which they are crossed with raters.
+    """
 
     leave_out: Callable[[], LeftOut]
+    deviations: Callable[[], CellDeviations]
     term: Term | None = None
     labels: Any = None
 

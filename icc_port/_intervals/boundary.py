@@ -13,8 +13,8 @@ from .._types import Flags, Floats, Limits
 from .contrasts import contrast_test
 from .mls import mls_limits
 
-# The defaults and the recommended methods. The others are kept as their authors define them.
-_HOLD_THEIR_ESTIMATE = ("exact", "satterthwaite", "gwet", "mls", "robust")
+# The defaults. Robust limits contain it already, and the others are as their authors define them.
+_HOLD_THEIR_ESTIMATE = ("exact", "satterthwaite", "gwet", "mls")
 # A negative variance contradicts the model if it is this rare, and this share of the total.
 RARE, MATERIAL = 0.005, 0.05
 # The raters' variance, when their means happen to tie, is "significantly" negative on 1 df.

@@ -15,10 +15,11 @@ from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, clipped, spearman_brown
 from .._types import Floats, Ints, Limits
 from . import table
+from .distributions import SMALLEST_PVALUE
+from .few_raters import given_these_raters
 from .jackknife import jackknife_of, left_out_of
 from .mls import mls_limits
 
-SMALLEST_PVALUE = 1e-15
 _AS_IF_KNOWN = 1e9  # Degrees of freedom.
 
 
@@ -46,6 +47,8 @@ class Compared:
     def owed_to_units(self, alpha: float) -> Floats:
         """The share of each margin that would be left if the raters' variance were known."""
         strata, free = self.fit.strata, left_out_of(self.fit).free
+        if table.METHODS[self.method].raters == "fixed":
+            strata = given_these_raters(strata, self.ratio)
         known = replace(strata, df=np.where(free, strata.df, _AS_IF_KNOWN))
         part, whole = (self._distances(mls_limits(s, self.ratio, alpha)) for s in (known, strata))
         return held(quotient(part, whole), 0.0, 1.0, undefined=1.0)

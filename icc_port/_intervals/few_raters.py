@@ -6,15 +6,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimation.strata import Ratio, Strata, from_odds, share
+from .._arrays import dot, held, quotient
+from .._estimation.strata import Ratio, Strata, from_odds, share, spearman_brown
 from .._types import Floats, Limits
 from .distributions import f_lower, f_upper, mean_square_lower, mean_square_upper
-from .f_based import Pivot
+from .f_based import Pivot, matched_df
 from .mls import mls_odds
 from .noncentral import noncentrality_limit
 
 # Stand-ins for an infinite ψ and for no error, at which limits have reached their values.
 _LARGEST_PSI, _LEAST_ERROR = 1e100, 1e-30
+# With this many more degrees of freedom than Patnaik's, a mean square's upper 95% limit is close
+# to that of the non-central chi-square.
+_CONDITIONAL_DF = 3
 
 
 class _TwoWay:
@@ -53,6 +57,22 @@ def asymptotic_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
         for quantile in (mean_square_lower, mean_square_upper)
     )
     return low, high
+
+
+def consistency_of(agreement: Ratio) -> Ratio:
+    """The same ratio without the raters' variance."""
+    others = np.arange(len(agreement.noise)) != agreement.rater
+    return Ratio(agreement.signal, agreement.noise * others)
+
+
+def at_psi(consistency: ArrayLike, psi: ArrayLike) -> Floats:
+    """The agreement that goes with a consistency: its odds are those over 1 + ψ."""
+    return spearman_brown(consistency, 1 / (1 + np.minimum(psi, _LARGEST_PSI)))
+
+
+def without_psi(agreement: ArrayLike, psi: ArrayLike) -> Floats:
+    """The inverse of `at_psi`."""
+    return spearman_brown(agreement, 1 + np.minimum(psi, _LARGEST_PSI))
 
 
 def _given_psi(strata: Strata, ratio: Ratio, psi: ArrayLike) -> tuple[Strata, Ratio]:
@@ -107,11 +127,37 @@ def _with_some_error(strata: Strata) -> Strata:
     return strata.with_mean_squares(mean_squares)
 
 
+def _chance_weights(strata: Strata, rater: int | None) -> Floats:
+    """Weights on the other mean squares that estimate what the raters' would be at ψ = 0."""
+    others = np.arange(strata.df.shape[-1]) != rater
+    return strata.weights(strata.expectation[..., rater, :] * others)
+
+
+def given_these_raters(strata: Strata, ratio: Ratio) -> Strata:
+    """The strata when the raters are fixed, so that only error makes their mean square vary.
+
+    It is then non-central, and gets the degrees of freedom that match its variance (Patnaik 1949).
+    It is taken to be at least what error alone would make it.
+    """
+    by_chance = np.maximum(dot(_chance_weights(strata, ratio.rater), strata.mean_squares), 0)
+    mean_squares, df = (a.copy() for a in np.broadcast_arrays(strata.mean_squares, strata.df))
+    mean_squares[..., ratio.rater] = np.maximum(mean_squares[..., ratio.rater], by_chance)
+    chance = held(quotient(by_chance, mean_squares[..., ratio.rater]), 1e-9, undefined=1.0)
+    df[..., ratio.rater] = df[..., ratio.rater] / (chance * (2 - chance)) + _CONDITIONAL_DF
+    return Strata(mean_squares, df, strata.expectation)
+
+
 def psi_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
-    """The exact limits for ψ of these very raters (section 5)."""
-    t = _TwoWay(_with_some_error(strata), ratio)
+    """Limits for ψ of these very raters (section 5); exact without gaps or replicates."""
+    strata = _with_some_error(strata)
+    weights, rater = _chance_weights(strata, ratio.rater), ratio.rater
+    by_chance = np.maximum(dot(weights, strata.mean_squares), _LEAST_ERROR)
+    error = np.maximum(strata.components @ consistency_of(ratio).noise, _LEAST_ERROR)
+    statistic, df = strata.mean_squares[..., rater] / by_chance, strata.df[..., rater]
+    error_df = np.maximum(matched_df(strata, weights, weights != 0), 1)
+    per_psi = df * strata.expectation[..., rater, rater] * error / by_chance
     low, high = (
-        noncentrality_limit(t.r / t.e, t.df_r, t.df_e, alpha / 2, upper=upper) / (t.df_r * t.n)
+        noncentrality_limit(statistic, df, error_df, alpha / 2, upper=upper) / per_psi
         for upper in (False, True)
     )
     return low, high

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._arrays import dot, quotient
+from .._arrays import dot, held, quotient
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, clipped
 from .._estimation.units import LeftOut
@@ -53,14 +53,28 @@ class Jackknife:
         logs -= (_total(logs) / self.left_out.count)[..., None]
         return logs if self.left_out.present is None else logs * self.left_out.present
 
+    @property
+    def slopes(self) -> Floats:
+        """The log's derivatives by the components, through the free strata."""
+        strata, free = self.left_out.strata, self.left_out.free
+        shares = self._shares[0] if self.whole else self._shares[0] - self._shares[1]
+        by_stratum = held(quotient(shares, strata.mean_squares[..., free]), undefined=0.0)
+        return np.asarray(
+            np.einsum("...k,...kc->...c", by_stratum, strata.expectation[..., free, :])
+        )
+
+    @cached_property
+    def normal_variance(self) -> Floats:
+        """The variance that the log would have with normal scores."""
+        trigamma = special.zeta(2, self.left_out.strata.df[..., self.left_out.free] / 2)
+        return np.asarray(sum(dot(shares**2, trigamma) for shares in self._shares))
+
     @cached_property
     def design_effect(self) -> Floats:
-        """The jackknife variance over the variance that normal scores would give."""
-        count, df = self.left_out.count, self.left_out.strata.df[..., self.left_out.free]
-        trigamma = special.zeta(2, df / 2)
-        normal = sum(dot(shares**2, trigamma) for shares in self._shares)
+        """The jackknife variance over `normal_variance`."""
+        count = self.left_out.count
         found = (count - 1) / count * dot(self.deviations, self.deviations)
-        return quotient(found, normal)
+        return quotient(found, self.normal_variance)
 
 
 def left_out_of(fit: Fit) -> LeftOut:

@@ -7,32 +7,43 @@ from .._estimation.strata import Ratio
 from .._options import check_choice
 from .._types import Limits
 from .distributions import mean_square_lower, mean_square_upper
+from .few_raters import consistency_of, given_these_raters
 from .generic import satterthwaite_df
 from .mls import mls_bounds
 from .one_way import groups_of
 from .robust import robust_bounds
-from .table import resolve
+from .table import DEFAULT_PSI, METHODS, RECOMMENDED, PsiRange, resolve
+
+# The other methods are for ratios alone.
+SEM_METHODS = (
+    *("mls", "robust", "robust_fixed", "robust_trained"),
+    *("fixed_raters", "trained_raters", RECOMMENDED),
+)
 
 
-def _normal_limits(fit: Fit, ratio: Ratio, alpha: float) -> Limits:
+def _normal_limits(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool) -> Limits:
     """Exact for one mean square, else modified large-sample; Satterthwaite without strata."""
     if not fit.has_strata:
         noise, df = fit.components @ ratio.noise, satterthwaite_df(fit.evidence, ratio.noise)
         return noise / mean_square_upper(alpha / 2, df), noise / mean_square_lower(alpha / 2, df)
     groups = groups_of(fit, ratio)
     strata = fit.strata if groups is None else groups.textbook_strata
-    unit = strata.mean_squares.sum(axis=-1)
+    strata = given_these_raters(strata, ratio) if fixed_raters else strata
     low, high = mls_bounds(strata, ratio.noise, alpha)
-    return np.maximum(low, 0) * unit, np.maximum(high, 0) * unit
+    return np.maximum(low, 0), np.maximum(high, 0)
 
 
-def noise_limits(fit: Fit, ratio: Ratio, alpha: float, method: str | None = None) -> Limits:
-    """The robust limits hold those for normal scores."""
-    low, high = _normal_limits(fit, ratio, alpha)
-    if method is None:
-        return low, high
-    check_choice("method", method, ("mls", "robust"))
-    if resolve(method, fit, ratio) == "mls":
-        return low, high
-    least, most = robust_bounds(fit, ratio.noise, alpha)
-    return np.clip(least, 0, low), np.maximum(most, high)
+def noise_limits(
+    fit: Fit, ratio: Ratio, alpha: float, method: str | None = None, psi: PsiRange = DEFAULT_PSI
+) -> Limits:
+    """For the raters that the method speaks for. Robust limits contain those for normal scores."""
+    if method is not None:
+        check_choice("method", method, SEM_METHODS)
+    chosen = METHODS["mls" if method is None else resolve(method, fit, ratio)]
+    fixed, trained = chosen.raters == "fixed", chosen.raters == "trained"
+    ratio = consistency_of(ratio) if trained else ratio
+    low, high = _normal_limits(fit, ratio, alpha, fixed_raters=fixed)
+    if chosen.robust:
+        least, most = robust_bounds(fit, ratio, alpha, fixed_raters=fixed)
+        low, high = np.clip(least, 0, low), np.maximum(most, high)
+    return (low * (1 + psi[0]), high * (1 + psi[1])) if trained else (low, high)

@@ -4,12 +4,22 @@ At odds θ = ρ / (1 - ρ), signal - θ noise is a weighted sum of mean squares.
 each θ whose bounds on that sum enclose zero.
 """
 
-import numpy as np
+from collections.abc import Sequence
 
-from .._arrays import applied, dot
+import numpy as np
+from scipy import special
+
+from .._arrays import applied, dot, quotient
 from .._estimation.strata import Ratio, Strata, from_odds
 from .._types import Flags, Floats, Limits
-from .distributions import f_upper, mean_square_lower, mean_square_upper
+from .distributions import (
+    SMALLEST_PVALUE,
+    f_survival,
+    f_upper,
+    mean_square_lower,
+    mean_square_upper,
+)
+from .roots import falling_root
 from .tabulated import Quantile, tabulated
 
 _EDGE_SLACK = 1e-9
@@ -21,8 +31,8 @@ class _Margins:
     The upper bound of a sum is minus the lower bound of its negative.
     """
 
-    def __init__(self, df: Floats, alpha: float) -> None:
-        self._df, self._tail = df, alpha / 2
+    def __init__(self, df: Floats, tail: float | Floats) -> None:
+        self._df, self._tail = df, tail
         self._known: dict[tuple[Quantile, tuple[int, ...]], Floats] = {}
 
     def _quantile(self, quantile: Quantile, *strata: int) -> Floats:
@@ -59,15 +69,50 @@ class _Margins:
         return form
 
 
+def _margin(terms: Floats, positive: Flags, df: Floats, tail: float | Floats) -> Floats:
+    """From the sum of these terms down to its lower bound."""
+    return np.sqrt(np.maximum(dot(terms, applied(_Margins(df, tail).form(positive), terms)), 0))
+
+
 def mls_bounds(strata: Strata, on_components: Floats, alpha: float) -> Limits:
-    """Limits for a weighted sum of components, in units of the summed mean squares."""
-    weights, margins = strata.weights(on_components), _Margins(strata.df, alpha)
+    """Limits for a weighted sum of components."""
+    weights, unit = strata.weights(on_components), strata.mean_squares.sum(axis=-1)
     terms = weights * strata.relative
     below, above = (
-        np.sqrt(np.maximum(dot(terms, applied(margins.form(side), terms)), 0))
-        for side in (weights > 0, weights < 0)
+        _margin(terms, side, strata.df, alpha / 2) for side in (weights > 0, weights < 0)
     )
-    return terms.sum(axis=-1) - below, terms.sum(axis=-1) + above
+    return (terms.sum(axis=-1) - below) * unit, (terms.sum(axis=-1) + above) * unit
+
+
+def _zero_tail(terms: Floats, df: Floats, least: Floats) -> Floats:
+    """For (studies, strata) terms: the tail probability, from `least` to ½, of a bound of zero."""
+    total, sides = terms.sum(axis=-1), (np.maximum(terms, 0), np.maximum(-terms, 0))
+    above, below = (side.sum(axis=-1) for side in sides)
+    # One mean square against another has the exact F test.
+    df1, df2 = (df[np.arange(len(df)), side.argmax(axis=-1)] for side in sides)
+    tail = np.where(total > 0, f_survival(quotient(above, below), df1, df2), 0.5)
+    several = np.maximum(*(np.count_nonzero(side, axis=-1) for side in sides)) > 1
+
+    def excess(z: Floats, study: Floats) -> Floats:
+        at = study.astype(int).ravel()
+        margin = _margin(terms[at], terms[at] > 0, df[at], special.ndtr(-z).ravel())
+        return np.log(total[at] / np.maximum(margin, 1e-300)).reshape(z.shape)
+
+    if len(rest := np.flatnonzero(several & (total > 0))):
+        tail[rest] = special.ndtr(-falling_root(excess, -special.ndtri(least[rest]), rest))
+    return np.asarray(np.clip(tail, least, 0.5))
+
+
+def mls_tail(candidates: Sequence[Strata], on_components: Floats, wanted: Flags) -> Floats:
+    """The tail probability above which each candidate's lower bound on a sum exceeds zero.
+
+    It is ½ if there is none, and for the studies that are not `wanted`.
+    """
+    tail = np.where(wanted, SMALLEST_PVALUE, 0.5)
+    for strata in candidates if wanted.any() else ():
+        terms, df = np.broadcast_arrays(strata.weights(on_components) * strata.relative, strata.df)
+        tail[wanted] = _zero_tail(terms[wanted], df[wanted], tail[wanted])
+    return tail
 
 
 def _segments(signal: Floats, noise: Floats) -> list[tuple[Floats, Floats, Flags]]:
@@ -101,29 +146,41 @@ def _crossings(
     return [np.where((low <= at) & (at <= high), at, np.nan) for at in roots], a, c
 
 
-def mls_odds(strata: Strata, ratio: Ratio, alpha: float, df: Limits | None = None) -> Limits:
-    """The outermost roots. Where a squared margin is negative it counts as zero.
-
-    `df` gives the lower and the upper limit degrees of freedom of their own.
-    """
+def _odds_limit(strata: Strata, ratio: Ratio, alpha: float, *, upper: bool) -> Floats:
+    """The outermost root on one side. Where a squared margin is negative it counts as zero."""
     signal_weights, noise_weights = strata.weights(ratio.signal), strata.weights(ratio.noise)
     signal, noise = signal_weights * strata.relative, noise_weights * strata.relative
-    below = _Margins(strata.df if df is None else df[0], alpha)
-    above = below if df is None else _Margins(df[1], alpha)
+    margins = _Margins(strata.df, alpha / 2)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         total_signal, total_noise = signal.sum(axis=-1), noise.sum(axis=-1)
-        high = np.where(total_noise > 0, np.maximum(total_signal, 0) / total_noise, np.inf)
-        low = np.where(total_signal > 0, high, 0.0)
+        limit = np.where(total_noise > 0, np.maximum(total_signal, 0) / total_noise, np.inf)
+        limit = limit if upper else np.where(total_signal > 0, limit, 0.0)
         for start, end, positive in _segments(signal_weights, noise_weights):
-            terms = signal - start[..., None] * noise
-            roots, _, at_start = _crossings(below.form(positive), terms, noise, start, end)
-            low = np.fmin(low, np.fmin(np.where(at_start <= 0, start, np.nan), np.fmin(*roots)))
-            roots, leading, _ = _crossings(above.form(~positive), terms, noise, start, end)
-            unbounded = np.isfinite(start) & np.isinf(end) & (leading <= 0)
-            high = np.where(unbounded, np.inf, np.fmax(high, np.fmax(*roots)))
-    return low, high
+            terms, form = signal - start[..., None] * noise, margins.form(positive ^ upper)
+            roots, leading, at_start = _crossings(form, terms, noise, start, end)
+            if upper:
+                unbounded = np.isfinite(start) & np.isinf(end) & (leading <= 0)
+                limit = np.where(unbounded, np.inf, np.fmax(limit, np.fmax(*roots)))
+            else:
+                edge = np.where(at_start <= 0, start, np.nan)
+                limit = np.fmin(limit, np.fmin(edge, np.fmin(*roots)))
+    return limit
 
 
-def mls_limits(strata: Strata, ratio: Ratio, alpha: float, df: Limits | None = None) -> Limits:
-    low, high = mls_odds(strata, ratio, alpha, df)
-    return from_odds(low), from_odds(high)
+def mls_odds(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
+    return (
+        _odds_limit(strata, ratio, alpha, upper=False),
+        _odds_limit(strata, ratio, alpha, upper=True),
+    )
+
+
+def mls_lower(strata: Strata, ratio: Ratio, alpha: float) -> Floats:
+    return from_odds(_odds_limit(strata, ratio, alpha, upper=False))
+
+
+def mls_upper(strata: Strata, ratio: Ratio, alpha: float) -> Floats:
+    return from_odds(_odds_limit(strata, ratio, alpha, upper=True))
+
+
+def mls_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
+    return mls_lower(strata, ratio, alpha), mls_upper(strata, ratio, alpha)

@@ -1,20 +1,28 @@
-"""The robust interval: `mls` on degrees of freedom that a jackknife finds (docs/robust.md).
+"""The robust intervals: `mls` on degrees of freedom that a jackknife finds (docs/robust.md).
 
 A sample that lacks its population's tail has too small a mean square, and looks too normal as
 well. So the strata that a limit supposes to have come out too small get an allowance on top of
 the design effect. Its size was chosen by simulation.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._arrays import as_floats, quotient
 from .._estimation.estimate import estimate_of
 from .._estimation.fit import Fit
-from .._estimation.strata import Ratio, clipped
+from .._estimation.rater_jackknife import variance_over_raters
+from .._estimation.strata import Ratio, Strata, clipped
+from .._estimation.studies import rater_count, units_index
 from .._types import Flags, Floats, Limits
+from .boundary import tested_strata
+from .distributions import normal_upper, t_upper
+from .few_raters import at_psi, consistency_of, given_these_raters, without_psi
 from .jackknife import Jackknife, jackknife_of, left_out_of, skewness
-from .mls import mls_bounds, mls_limits
+from .mls import mls_bounds, mls_lower, mls_tail, mls_upper
+from .near_perfect import disagreements_of
 
 # The allowance for each unit of design effect above 1, and of skewness that is more than slight.
 _PER_EXCESS, _PER_SKEWNESS, _SLIGHT_SKEWNESS = 1.5, 4.0, 0.15
@@ -25,47 +33,160 @@ _FULL_ALLOWANCE = 100
 # Raters are too few to show their shape, so they are taken to share the units'. On this many
 # degrees of freedom, chi-square limits are wide enough for any.
 _SAFE_DF = 2
+T = {"below": 0.35, "above": 0.9, "rater": 1.0, "safe": 4.0, "excess": 1.0, "excess_above": 0.0}
 
 
-def _discounted_df(jackknife: Jackknife, too_small: Flags, allowance: Floats) -> Floats:
-    """The degrees of freedom over the design effect, and the allowance if `too_small`."""
+def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | float:
+    """What a jackknife over raters adds to the design effect, for agreement among three or more."""
+    units, subject = fit.units, units_index(fit)
+    if ratio.rater is None or units is None or not ratio.signal[subject]:
+        return 0.0
+    if ((raters := rater_count(fit, ratio)) < 3).all():
+        return 0.0
+    error = next(k for k in np.flatnonzero(units.left_out.free) if k != subject)
+    slopes = jackknife.slopes
+    variance = variance_over_raters(units.deviations(), slopes[..., subject], slopes[..., error])
+    # It rests on few raters, so it counts as much as it would in a 95% t interval.
+    for_few = (t_upper(0.025, np.maximum(raters - 1, 1)) / normal_upper(0.025)) ** 2
+    return T["rater"] * for_few * np.maximum(quotient(variance, jackknife.normal_variance), 0)
+
+
+def _discounted(
+    fit: Fit, ratio: Ratio, jackknife: Jackknife, allowances: Limits, *, fixed_raters: bool
+) -> tuple[Strata, Strata]:
+    """The strata for the lower and for the upper limit of the jackknife's weighted sum.
+
+    A lower limit supposes that the negative terms came out too small, so they get its allowance.
+    """
     left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
-    df, fading = left_out.strata.df, np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
-    free = np.fmax(df / (effect + too_small * (allowance * fading)[..., None]), 1)
-    shared = np.minimum(df, _SAFE_DF + (df - _SAFE_DF) / effect)
-    return np.where(left_out.free, free, shared)
+    if fixed_raters:
+        strata, safe_df, in_all = given_these_raters(fit.strata, ratio), T["safe"], effect
+    else:
+        strata, safe_df = fit.strata, _SAFE_DF
+        in_all = effect + np.asarray(_raters_effect(fit, ratio, jackknife))[..., None]
+    fading = np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
+    shared = np.minimum(strata.df, safe_df + (strata.df - safe_df) / effect)
+
+    def side(too_small: Flags, allowance: Floats) -> Strata:
+        free = np.fmax(strata.df / (in_all + too_small * (allowance * fading)[..., None]), 1)
+        return replace(strata, df=np.where(left_out.free, free, shared))
+
+    return side(jackknife.weights < 0, allowances[0]), side(jackknife.weights > 0, allowances[1])
 
 
 def _for_excess(jackknife: Jackknife) -> Floats:
     return _PER_EXCESS * np.maximum(jackknife.design_effect - 1, 0)
 
 
-def robust_limits(fit: Fit, ratio: Ratio, alpha: float) -> Limits:
-    """They hold the estimate and the `mls` limits, and are 0 and 1 where the jackknife fails."""
+def _with_most_error(
+    fit: Fit, ratio: Ratio, strata: Strata, known: Flags, *, fixed_raters: bool
+) -> tuple[Strata, Flags]:
+    """The strata for a limit that supposes much error, and the studies for which they are known.
+
+    Near-perfect scores get theirs from a count of disagreements, and the others keep `strata`.
+    """
+    if (disagreements := disagreements_of(fit, ratio)) is None:
+        return strata, known
+    left_out, signal = left_out_of(fit), ratio.signal > 0
+    effect = Jackknife(
+        left_out, fit.strata.weights(ratio.signal) * signal, whole=True
+    ).design_effect
+    counted = disagreements.added_to(fit.strata, left_out.free & ~signal)
+    counted = given_these_raters(counted, ratio) if fixed_raters else counted
+    discounted = np.fmax(counted.df / np.fmax(effect, 1)[..., None], 1)
+    few = disagreements.few & np.isfinite(effect)
+    mean_squares = np.where(few[..., None], counted.mean_squares, strata.mean_squares)
+    df = np.where(few[..., None], np.where(signal, discounted, counted.df), strata.df)
+    return Strata(mean_squares, df, strata.expectation), known | few
+
+
+@dataclass(frozen=True, eq=False)
+class RobustInterval:
+    """Each limit is the outermost of the estimate and the `mls` limits of several sets of strata.
+
+    Where the jackknife fails a limit is not `known`, and is 0 or 1.
+    """
+
+    ratio: Ratio
+    estimate: Floats
+    below: tuple[Strata, ...]
+    above: tuple[Strata, ...]
+    known: tuple[Flags, Flags]
+
+    def limits(self, alpha: float) -> Limits:
+        low = high = clipped(self.estimate)
+        for below, above in zip(self.below, self.above, strict=True):
+            low = np.fmin(low, mls_lower(below, self.ratio, alpha))
+            high = np.fmax(high, mls_upper(above, self.ratio, alpha))
+        return np.where(self.known[0], low, 0.0), np.where(self.known[1], high, 1.0)
+
+    def pvalue(self, null: ArrayLike) -> Floats:
+        """α/2 for the α at which the lower limit is `null`, or 1 - α/2 if the upper one is."""
+        at, exceeds = as_floats(null)[..., None], np.greater(self.estimate, null)
+        contrast = (1 - at) * self.ratio.signal - at * self.ratio.noise
+        lower = mls_tail(self.below, contrast, exceeds & self.known[0])
+        upper = mls_tail(self.above, -contrast, ~exceeds & self.known[1])
+        return np.where(exceeds, lower, 1 - upper)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainedInterval:
+    """Rousson's L(ψ) and U(ψ), from the robust limits for consistency."""
+
+    consistency: RobustInterval
+    psi: tuple[ArrayLike, ArrayLike]
+
+    def limits(self, alpha: float) -> Limits:
+        low, high = self.consistency.limits(alpha)
+        return at_psi(low, self.psi[1]), at_psi(high, self.psi[0])
+
+    def pvalue(self, null: ArrayLike) -> Floats:
+        upper, lower = (self.consistency.pvalue(without_psi(null, psi)) for psi in self.psi)
+        return np.where(lower < 0.5, lower, np.maximum(upper, 0.5))
+
+
+def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     jackknife = jackknife_of(fit, ratio)
     skew = np.maximum(np.abs(skewness(jackknife.left_out)) - _SLIGHT_SKEWNESS, 0)
-    below = _discounted_df(jackknife, jackknife.weights < 0, _for_excess(jackknife))
-    above = _discounted_df(jackknife, jackknife.weights > 0, _PER_SKEWNESS * skew)
-    low, high = mls_limits(fit.strata, ratio, alpha, (below, above))
-    plain, estimate = mls_limits(fit.strata, ratio, alpha), clipped(estimate_of(fit, ratio))
+    allowances = _for_excess(jackknife), _PER_SKEWNESS * skew
+    if fixed_raters:
+        allowances = (
+            T["excess"] * allowances[0] + T["below"],
+            allowances[1] + T["above"] + T["excess_above"] * allowances[0],
+        )
+    below, above = _discounted(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
     known = np.isfinite(jackknife.design_effect)
-    return (
-        np.where(known, np.fmin(np.fmin(low, plain[0]), estimate), 0.0),
-        np.where(known, np.fmax(np.fmax(high, plain[1]), estimate), 1.0),
-    )
+    below, low_known = _with_most_error(fit, ratio, below, known, fixed_raters=fixed_raters)
+    normal = list(dict.fromkeys([fit.strata, tested_strata(fit, ratio)]))
+    if fixed_raters:
+        normal = [given_these_raters(strata, ratio) for strata in normal]
+    estimate = np.nan_to_num(estimate_of(fit, ratio))
+    return RobustInterval(ratio, estimate, (below, *normal), (above, *normal), (low_known, known))
 
 
-def robust_bounds(fit: Fit, on_components: Floats, alpha: float) -> Limits:
-    """For a weighted sum of components; 0 and infinity where the jackknife fails."""
-    strata = fit.strata
-    jackknife = Jackknife(left_out_of(fit), strata.weights(on_components), whole=True)
+def robust_interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool = False) -> RobustInterval:
+    """Jackknife-adjusted MLS limits for the ICC, which contain the plain ones and the estimate."""
+    key = ratio.signal.tobytes(), ratio.noise.tobytes(), ratio.rater, fixed_raters
+    if key not in fit.cache:
+        fit.cache[key] = _interval(fit, ratio, fixed_raters=fixed_raters)
+    found: RobustInterval = fit.cache[key]
+    return found
+
+
+def trained_interval(fit: Fit, ratio: Ratio, psi: tuple[ArrayLike, ArrayLike]) -> TrainedInterval:
+    return TrainedInterval(robust_interval(fit, consistency_of(ratio)), psi)
+
+
+def robust_bounds(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool = False) -> Limits:
+    """Limits for the noise variance; 0 and infinity where the jackknife fails."""
+    jackknife = Jackknife(left_out_of(fit), fit.strata.weights(ratio.noise), whole=True)
     allowance = _for_excess(jackknife) + _FOR_A_VARIANCE
-    below, above = (
-        replace(strata, df=_discounted_df(jackknife, too_small, allowance))
-        for too_small in (jackknife.weights < 0, jackknife.weights > 0)
+    below, above = _discounted(
+        fit, ratio, jackknife, (allowance, allowance), fixed_raters=fixed_raters
     )
-    unit, known = strata.mean_squares.sum(axis=-1), np.isfinite(jackknife.design_effect)
+    known = np.isfinite(jackknife.design_effect)
+    above, high_known = _with_most_error(fit, ratio, above, known, fixed_raters=fixed_raters)
     return (
-        np.where(known, mls_bounds(below, on_components, alpha)[0] * unit, 0.0),
-        np.where(known, mls_bounds(above, on_components, alpha)[1] * unit, np.inf),
+        np.where(known, mls_bounds(below, ratio.noise, alpha)[0], 0.0),
+        np.where(high_known, mls_bounds(above, ratio.noise, alpha)[1], np.inf),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,20 +12,25 @@ from .._estimation.anova import Groups
 from .._estimation.evidence import Evidence
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
+from .._estimation.studies import rater_count, units_index
 from .._options import check_psi_range, listing
 from .._types import Floats, Limits
 from . import few_raters, generic, one_way
 from .boundary import holding_estimate
 from .f_based import Pivot, f_limits
 from .mls import mls_limits
-from .robust import robust_limits
+from .robust import RobustInterval, TrainedInterval, robust_interval, trained_interval
 
 # Rousson et al. suggest that trained raters differ by no more than the error.
 DEFAULT_PSI = (0.0, 1.0)
-
+RECOMMENDED = "recommended"
+# With fewer raters than this, an interval for raters in general says little.
+ENOUGH_RATERS = 5
 
 PsiRange = tuple[float, float]
 Formula = Callable[[Fit, Ratio, float, PsiRange], Limits]
+RobustFormula = Callable[[Fit, Ratio, PsiRange], RobustInterval | TrainedInterval]
+Raters = Literal["random", "fixed", "trained"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,12 @@ class Method:
     limits: Formula
     scope: Scope
     title: str
+    raters: Raters = "random"  # Whom its limits for agreement speak for.
+    interval: RobustFormula | None = None  # Of a robust method, which also gives the p-value.
+
+    @property
+    def robust(self) -> bool:
+        return self.interval is not None
 
 
 def _on_strata(limits: Callable[[Strata, Ratio, float], Limits]) -> Formula:
@@ -71,8 +82,16 @@ def _trained(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
     return few_raters.trained_limits(fit.strata, ratio, alpha, psi)
 
 
-def _robust(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
-    return robust_limits(fit, ratio, alpha)
+def _robust(scope: Scope, title: str, raters: Raters) -> Method:
+    def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval | TrainedInterval:
+        if raters == "trained":
+            return trained_interval(fit, ratio, psi)
+        return robust_interval(fit, ratio, fixed_raters=raters == "fixed")
+
+    def limits(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+        return interval(fit, ratio, psi).limits(alpha)
+
+    return Method(limits, scope, title, raters, interval)
 
 
 def _is_one_way(fit: Fit, ratio: Ratio) -> bool:
@@ -85,6 +104,11 @@ def _has_pivot(fit: Fit, ratio: Ratio) -> bool:
 
 def _is_agreement(fit: Fit, ratio: Ratio) -> bool:
     return fit.has_strata and ratio.rater is not None
+
+
+def _is_rated_agreement(fit: Fit, ratio: Ratio) -> bool:
+    by_subject = fit.units is not None and ratio.signal[units_index(fit)] > 0
+    return bool(by_subject and _is_agreement(fit, ratio))
 
 
 def _is_complete_agreement(fit: Fit, ratio: Ratio) -> bool:
@@ -105,6 +129,10 @@ RATINGS = Scope(
 _PIVOT = Scope(_has_pivot, "a one-way model, or a ratio of two balanced mean squares")
 _ONE_WAY = Scope(_is_one_way, "a one-way model")
 AGREEMENT = Scope(_is_agreement, "agreement in a subject by rater design")
+_RATED_AGREEMENT = Scope(
+    _is_rated_agreement,
+    "agreement in a subject by rater design, with the ratings themselves and the subjects as units",
+)
 COMPLETE = Scope(_is_complete_agreement, "agreement in a complete table without replicates")
 
 METHODS = {
@@ -115,15 +143,19 @@ METHODS = {
     "arteaga": Method(_on_strata(few_raters.arteaga_limits), COMPLETE, "Arteaga"),
     "mls": Method(_on_strata(mls_limits), _STRATA, "modified large-sample"),
     "asymptotic": Method(_on_strata(few_raters.asymptotic_limits), COMPLETE, "asymptotic"),
-    "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters"),
-    "fixed_raters": Method(_on_strata(few_raters.fixed_limits), COMPLETE, "Rousson fixed-raters"),
+    "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters", "trained"),
+    "fixed_raters": Method(
+        _on_strata(few_raters.fixed_limits), AGREEMENT, "Rousson fixed-raters", "fixed"
+    ),
     "searle": Method(_on_groups(one_way.searle_limits), _ONE_WAY, "Searle"),
     "gwet": Method(_on_groups(one_way.gwet_limits), _ONE_WAY, "Gwet"),
     "fisher": Method(_on_groups(one_way.fisher_limits), _ONE_WAY, "Fisher z"),
     "smith": Method(_on_groups(one_way.smith_limits), _ONE_WAY, "Smith"),
     "reml_f": Method(_on_evidence(generic.reml_f_limits), _ANY, "REML F"),
     "beta": Method(_on_evidence(generic.beta_limits), _ANY, "REML Beta"),
-    "robust": Method(_robust, RATINGS, "robust"),
+    "robust": _robust(RATINGS, "robust", "random"),
+    "robust_fixed": _robust(_RATED_AGREEMENT, "robust fixed-raters", "fixed"),
+    "robust_trained": _robust(_RATED_AGREEMENT, "robust trained-raters", "trained"),
 }
 ALIASES = {"fleiss_shrout": "satterthwaite", "gui": "mls"}
 
@@ -139,10 +171,21 @@ def conventional(fit: Fit, ratio: Ratio) -> str:
     return "exact" if _has_pivot(fit, ratio) else "satterthwaite"
 
 
+def recommended(fit: Fit, ratio: Ratio) -> tuple[str, ...]:
+    """The method to report, and with few raters the one for raters in general to give beside it."""
+    if not fit.has_strata:
+        return ("beta",)
+    general, fixed = ("mls", "fixed_raters") if fit.units is None else ("robust", "robust_fixed")
+    if METHODS[fixed].scope.holds(fit, ratio) and rater_count(fit, ratio).max() < ENOUGH_RATERS:
+        return fixed, general
+    return (general,)
+
+
 def canonical(method: Any, known: list[str] | None = None) -> str:
     name = ALIASES.get(method, method) if isinstance(method, str) else None
-    if name not in METHODS:
-        raise IccError(f"Unknown method {method!r}. Use one of {listing(known or METHODS)}.")
+    if name not in (*METHODS, RECOMMENDED):
+        choices = listing([RECOMMENDED, *(known or METHODS)], most=len(METHODS) + 1)
+        raise IccError(f"Unknown method {method!r}. Use one of {choices}.")
     return str(name)
 
 
@@ -150,6 +193,8 @@ def resolve(method: Any, fit: Fit, ratio: Ratio) -> str:
     """The method's own name, once it is known to apply."""
     usable = applicable(fit, ratio)
     name = canonical(method, usable)
+    if name == RECOMMENDED:
+        return recommended(fit, ratio)[0]
     if name not in usable:
         raise IccError(
             f"Method {method!r} does not apply here: it needs {METHODS[name].scope.description}. "
@@ -161,10 +206,11 @@ def resolve(method: Any, fit: Fit, ratio: Ratio) -> str:
 def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
     if psi is None:
         return DEFAULT_PSI
-    if "trained_raters" not in methods:
+    if not any(name in METHODS and METHODS[name].raters == "trained" for name in methods):
         raise IccError(
             f"psi has no effect on {listing(methods)}. "
-            'Pass method="trained_raters" for an agreement form, or leave psi out.'
+            'Pass method="robust_trained" or "trained_raters" for an agreement form, or leave psi '
+            "out."
         )
     return check_psi_range(psi)
 

@@ -46,9 +46,10 @@ def _polynomials(df: Floats, span: Span, count: int) -> Floats:
     return chebyshev.chebvander(at, count - 1).T
 
 
-def tabulated(quantile: Quantile, tail: float, *df: Floats) -> Floats:
+def tabulated(quantile: Quantile, tail: float | Floats, *df: Floats) -> Floats:
     """quantile(tail, *df), for one or two arrays of degrees of freedom of the same shape."""
-    if df[0].size < _WORTH_A_SERIES or not all(0 < own.min() <= own.max() < np.inf for own in df):
+    many = df[0].size >= _WORTH_A_SERIES and all(0 < own.min() <= own.max() < np.inf for own in df)
+    if not many or isinstance(tail, np.ndarray):
         return quantile(tail, *df)
     spans = tuple(map(_span, df))
     if (series := _series(quantile, tail, spans)) is None:

@@ -1,6 +1,8 @@
 """How agreement depends on ψ, the rater variance over the error variance."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +12,9 @@ from .._errors import IccError
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio
 from .._intervals import table
-from .._intervals.few_raters import limits_given_psi, psi_limits
+from .._intervals.few_raters import psi_limits
 from .._intervals.roots import falling_root
-from .._options import alpha_of
+from .._options import alpha_of, check_choice
 from .._types import Floats, Limits
 from .values import Measure
 
@@ -38,14 +40,27 @@ def estimate_psi(fit: Fit, ratio: Ratio, confidence_level: float) -> Measure:
     return Measure(estimate, float(low), float(high), confidence_level)
 
 
-def _limits(fit: Fit, ratio: Ratio, alpha: float, psi: Floats) -> Limits:
-    return table.defined(limits_given_psi(fit.strata, ratio, alpha, psi))
+def _limits_by_psi(
+    fit: Fit, ratio: Ratio, confidence_level: float, method: str, what: str
+) -> Callable[[Any], Limits]:
+    """L(ψ) and U(ψ), as a function of an array of ψ."""
+    _require(table.AGREEMENT, fit, ratio, what)
+    check_choice(
+        "method", method, [name for name, m in table.METHODS.items() if m.raters == "trained"]
+    )
+    alpha, name = alpha_of(confidence_level), table.resolve(method, fit, ratio)
+    return lambda psi: table.limits(name, fit, ratio, alpha, (psi, psi))
 
 
 def curve(
-    fit: Fit, ratio: Ratio, k: float, psi: ArrayLike | None, confidence_level: float
+    fit: Fit,
+    ratio: Ratio,
+    k: float,
+    psi: ArrayLike | None,
+    confidence_level: float,
+    method: str = "trained_raters",
 ) -> pd.DataFrame:
-    _require(table.AGREEMENT, fit, ratio, "The sensitivity curve")
+    limits = _limits_by_psi(fit, ratio, confidence_level, method, "The sensitivity curve")
     try:
         values = np.linspace(0, 3, 61) if psi is None else np.array(psi, float, ndmin=1)
     except (TypeError, ValueError):
@@ -54,18 +69,23 @@ def curve(
         raise IccError(
             f"psi must list finite numbers of 0 or more, such as [0, 1, 3], not {psi!r}."
         )
-    low, high = table.averaged_limits(_limits(fit, ratio, alpha_of(confidence_level), values), k)
+    low, high = table.averaged_limits(limits(values), k)
     return pd.DataFrame({"psi": values, "low": low, "high": high})
 
 
-def largest_psi(fit: Fit, ratio: Ratio, threshold: float, confidence_level: float) -> float | None:
-    _require(table.AGREEMENT, fit, ratio, "The largest psi")
-    alpha = alpha_of(confidence_level)
+def largest_psi(
+    fit: Fit,
+    ratio: Ratio,
+    threshold: float,
+    confidence_level: float,
+    method: str = "trained_raters",
+) -> float | None:
+    limits = _limits_by_psi(fit, ratio, confidence_level, method, "The largest psi")
 
     def margin(psi: Floats) -> Floats:
-        return _limits(fit, ratio, alpha, psi)[0] - threshold
+        return limits(psi)[0] - threshold
 
-    best = float(_limits(fit, ratio, alpha, np.zeros(()))[0])
+    best = float(limits(np.zeros(()))[0])
     if best < threshold:
         return None
     if best == 1:

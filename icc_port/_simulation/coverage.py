@@ -45,20 +45,21 @@ class _Task:
         found = np.full((len(self.methods), 2, sum(counts)), np.nan)
         batches = list(zip(map(np.random.default_rng, seeds), counts, strict=True))
         for fit in scenario.sampler.draw(batches, self.methods):
-            if count := len(fit.components):
+            if count := fit.components[..., 0].size:
                 for row, name in zip(found, self.methods, strict=True):
                     single = table.limits(name, fit, scenario.ratio, self.alpha, self.psi)
-                    row[:, start : start + count] = table.averaged_limits(single, scenario.k)
+                    limits = table.averaged_limits(single, scenario.k)
+                    row[:, start : start + count] = np.reshape(limits, (2, -1))
             start += count
         return found
 
 
 def _tasks(whole: _Task) -> Iterator[_Task]:
-    """Methods apart that need other studies: with scores, or with the same raters in each."""
+    """Group the methods by the studies they need: mean squares or scores, new or fixed raters."""
     scenario = whole.scenario
     sharing: dict[tuple[Sampler, bool], list[str]] = {}
     for name in whole.methods:
-        key = scenario.sampler.for_method(name), name == "fixed_raters"
+        key = scenario.sampler.for_method(name), table.METHODS[name].raters == "fixed"
         sharing.setdefault(key, []).append(name)
     for (sampler, fixed), methods in sharing.items():
         own = replace(sampler, held_fixed=scenario.ratio.rater) if fixed else sampler
@@ -118,7 +119,7 @@ def coverage_table(
     if methods is None:
         names = table.applicable(template, scenario.ratio)
         # Normal mean squares cost the same at any size. Scores do not.
-        names = [name for name in names if name != "robust" or not scenario.normal]
+        names = [name for name in names if not (table.METHODS[name].robust and scenario.normal)]
     else:
         wanted = as_list(methods)
         names = list(dict.fromkeys(table.resolve(m, template, scenario.ratio) for m in wanted))

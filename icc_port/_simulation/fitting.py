@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from .._errors import IccError
 from .._estimation.anova import Groups, equal_groups, summarise_groups
 from .._estimation.diagnosis import swept_strata
 from .._estimation.evidence import BalancedEvidence, Information, StoredEvidence
-from .._estimation.fit import Fit, fit_evidence, gather_evidence
+from .._estimation.fit import Fit, fit_evidence, gather_evidence, with_units
 from .._estimation.stacked.fit import fit_stack
 from .._estimation.strata import Strata
-from .._estimation.units import LeftOut, Units, left_out_of_design
+from .._intervals.table import METHODS
 from .._types import Flags, Floats
 from .populations import Studies
 from .tables import Layout
@@ -42,12 +41,6 @@ def _stacked_groups(each: list[Groups]) -> Groups:
     )
 
 
-def _stacked_left_out(strata: Strata, each: list[LeftOut]) -> LeftOut:
-    changes, effects = _padded([e.changes for e in each]), _padded([e.effects for e in each])
-    present = _padded([np.ones(len(e.effects)) for e in each]) > 0
-    return LeftOut(strata, each[0].free, changes, effects, present)
-
-
 @dataclass(frozen=True, eq=False)
 class _Summary:
     """What is kept of a fit: its working arrays would fill memory over a batch."""
@@ -56,7 +49,6 @@ class _Summary:
     relative_covariance: Floats
     strata: Strata
     groups: Groups | None
-    left_out: LeftOut | None
 
 
 def _present(studies: Iterable[tuple[Design, Floats]]) -> Studies:
@@ -96,9 +88,8 @@ class Fitter:
         strata = swept_strata(design, layout, design.fixed.remove_from(scores.T).T)
         varied = np.ptp(scores, axis=-1) > 0
         kept, fit = self.converged(strata.with_mean_squares(strata.mean_squares[varied]))
-        term, scores = design.terms[self.units], scores[varied][kept]
-        leave_out = partial(left_out_of_design, design, scores, fit.evidence, term)
-        return replace(fit, units=Units(leave_out))
+        fit = replace(fit, design=design, scores=scores[varied][kept])
+        return with_units(fit, design.terms[self.units])
 
     def tables(self, design: Design, layout: Layout, scores: Floats) -> Iterator[Fit]:
         tables = layout.tables(scores)
@@ -119,18 +110,18 @@ class Fitter:
             evidence = StoredEvidence(components, np.full((len(each), 2, 2), np.nan))
             yield Fit(self.names, "anova", components, evidence, groups)
 
-    def _summary(self, design: Design, scores: Floats) -> _Summary | None:
+    def _alone(self, design: Design, scores: Floats) -> Fit | _Summary | None:
+        """The whole fit if the methods need its ratings, and None if it fails."""
         try:
             evidence = gather_evidence(design, scores, self.information, quiet=True)
             if not evidence.record.converged:
                 return None
-            fit, left_out = fit_evidence(design, scores, evidence), None
-            if "robust" in self.methods:
-                left_out = left_out_of_design(design, scores, evidence, design.terms[self.units])
-            covariance = evidence.relative_covariance
-            return _Summary(fit.components, covariance, fit.strata, fit.groups, left_out)
+            fit = fit_evidence(design, scores, evidence)
+            summary = _Summary(fit.components, evidence.relative_covariance, fit.strata, fit.groups)
         except (IccError, np.linalg.LinAlgError):
             return None
+        robust = any(METHODS[name].robust for name in self.methods)
+        return with_units(fit, design.terms[self.units]) if robust else summary
 
     def _stacked(self, fits: list[_Summary]) -> Fit:
         strata = Strata(
@@ -142,15 +133,17 @@ class Fitter:
         covariances = np.array([fit.relative_covariance for fit in fits])
         evidence = StoredEvidence(components, covariances, strata)
         each = [fit.groups for fit in fits if fit.groups is not None]
-        left_out = [fit.left_out for fit in fits if fit.left_out is not None]
-        units = Units(partial(_stacked_left_out, strata, left_out)) if left_out else None
-        groups = _stacked_groups(each) if each else None
-        return Fit(self.names, "reml", components, evidence, groups, units=units)
+        return Fit(
+            self.names, "reml", components, evidence, _stacked_groups(each) if each else None
+        )
 
     def in_turn(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
-        # Gaps can nest one term in another, and so change which strata are free.
-        alike: dict[bytes, list[_Summary]] = {}
+        summaries = []
         for design, scores in _present(studies):
-            if (summary := self._summary(design, scores)) is not None:
-                alike.setdefault(design.nesting.tobytes(), []).append(summary)
-        return map(self._stacked, alike.values())
+            found = self._alone(design, scores)
+            if isinstance(found, Fit):
+                yield found
+            elif found is not None:
+                summaries.append(found)
+        if summaries:
+            yield self._stacked(summaries)

@@ -13,11 +13,11 @@ from .._errors import IccError
 from .._estimation.anova import equal_groups
 from .._estimation.diagnosis import balanced_layout
 from .._estimation.evidence import Information, StoredEvidence
-from .._estimation.fit import Fit
+from .._estimation.fit import Fit, with_units
 from .._estimation.stacked.fit import tables_per_stack
 from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
 from .._estimation.studies import design_of, units_index
-from .._estimation.units import LeftOut, Units
+from .._intervals.table import METHODS
 from .._types import Floats
 from .fitting import ON_GROUPS, Fitter
 from .populations import ModelScores, Population, own_units
@@ -28,10 +28,6 @@ from .tables import Layout, table_layout
 Batches = Sequence[tuple[np.random.Generator, int]]
 OBSERVED = "observed"
 _SCORES_AT_ONCE = 200_000
-
-
-def _no_ratings() -> LeftOut:
-    raise LookupError("a template has no ratings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +67,9 @@ class ScoreSampler:
             evidence = StoredEvidence(components, np.eye(size), strata)
             groups = equal_groups(strata) if self.fitter.one_way else None
             fit = Fit(self.fitter.names, "reml", components, evidence, groups)
-        return replace(fit, units=Units(_no_ratings))
+        design = self.population.design
+        fit = replace(fit, design=design, scores=np.zeros(design.size))
+        return with_units(fit, design.terms[self.fitter.units])
 
     def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
         """The studies that could be fitted. The caller counts the rest as failed."""
@@ -98,7 +96,7 @@ class ScoreSampler:
 
 @dataclass(frozen=True, eq=False)
 class MeanSquareSampler:
-    """Draws the mean squares of a balanced normal design. `robust` needs `by_scores`."""
+    """Draws the mean squares of a balanced normal design. Robust methods need `by_scores`."""
 
     expected: Strata
     fitter: Fitter
@@ -108,12 +106,13 @@ class MeanSquareSampler:
     batches_per_job = 1
 
     def for_method(self, method: str) -> "Sampler":
-        return self.by_scores if method == "robust" and self.by_scores is not None else self
+        return self.by_scores if METHODS[method].robust and self.by_scores is not None else self
 
     def template(self) -> Fit:
         """A fit of this design's kind, to ask which methods apply."""
-        units = None if self.by_scores is None else Units(_no_ratings)
-        return replace(self.fitter.of_strata(self.expected), units=units)
+        if self.by_scores is None:
+            return self.fitter.of_strata(self.expected)
+        return self.by_scores.template()
 
     def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
         expected, df = self.expected.mean_squares, self.expected.df

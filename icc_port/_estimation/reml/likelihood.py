@@ -137,6 +137,11 @@ class Point:
         return np.asarray(self._working[-1])
 
     @property
+    def predicted_effects(self) -> Floats:
+        """Each term's predicted effect on each rating, and last the errors."""
+        return np.asarray(np.append(self._ratios, 1)[:, None] * self._working)
+
+    @property
     def residual_df(self) -> float:
         """The degrees of freedom that the random effects leave."""
         return float(self._traces[-1])

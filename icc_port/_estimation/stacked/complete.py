@@ -9,6 +9,7 @@ from ..._arrays import applied, dot
 from ..._types import Flags, Floats
 from ..anova import replicated_anova
 from ..fit import Estimator, Fit, fit_strata
+from ..rater_jackknife import CellDeviations, complete_deviations
 from ..strata import Strata
 from ..studies import fit_table
 from ..units import LeftOut, Units, left_out_of_rows, left_out_of_table
@@ -44,10 +45,13 @@ def _charged(strata: Strata, covariates: int) -> Strata:
     return Strata(strata.mean_squares * (strata.df / df), df, strata.expectation)
 
 
-def _left_out(fit: Fit, tables: Floats, basis: Floats | None, usable: Flags) -> LeftOut:
+def _left_out(fit: Fit, tables: Floats, basis: Floats | None) -> LeftOut:
     leave_out = left_out_of_table if "rater" in fit.names else left_out_of_rows
-    chosen = tables if usable.all() else tables[usable]
-    return leave_out(fit.strata, _adjusted(chosen, _basis_of(basis, usable)))
+    return leave_out(fit.strata, _adjusted(tables, basis))
+
+
+def _deviations(tables: Floats, basis: Floats | None) -> CellDeviations:
+    return complete_deviations(_adjusted(tables, basis))
 
 
 def fit_complete(
@@ -71,4 +75,6 @@ def fit_complete(
     else:
         plain = fit_table(strata, "anova")[not one_way]
         fit = fit_strata(plain.names, _charged(plain.strata, basis.shape[-1] - 1), estimator)
-    return usable, replace(fit, units=Units(partial(_left_out, fit, tables, basis, usable)))
+    tables, basis = tables if usable.all() else tables[usable], _basis_of(basis, usable)
+    units = Units(partial(_left_out, fit, tables, basis), partial(_deviations, tables, basis))
+    return usable, replace(fit, scores=tables, units=units)

@@ -10,6 +10,7 @@ from ..._types import Flags, Floats
 from ..anova import Groups, without_rounding
 from ..evidence import Information
 from ..fit import ONE_WAY, Fit
+from ..rater_jackknife import CellDeviations, table_deviations
 from ..reml.equivalent import equivalent_strata
 from ..reml.search import FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF, small_and_sparse
 from ..reml.steps import covariance_from, newton_curvature
@@ -133,6 +134,16 @@ class StackedEvidence:
             self.strata, free, gradients, information, tables.sizes > 0, effects
         )
 
+    def deviations(self) -> CellDeviations:
+        tables, levels, effects = self.tables, self.sums.levels, -self.point.combination
+        sizes = tables.seen.sum(axis=1)
+        values = tables.scores.sum(axis=1) / np.maximum(sizes, 1)
+        values -= (effects[:, :levels] @ rater_contrasts(levels + 1))[..., None]
+        values -= (effects[:, levels:-1] @ self.basis.T)[:, None]
+        filled = np.minimum(sizes, 1)
+        values *= filled * np.sqrt(tables.unit)[:, None, None]
+        return table_deviations(values.swapaxes(0, 1), filled.swapaxes(0, 1))
+
 
 def _groups(tables: Tables) -> Groups:
     sizes, scores = tables.sizes, tables.scores
@@ -230,5 +241,6 @@ def fit_stack(
     stack = stack.take(found)
     evidence = StackedEvidence(stack, basis, sums.take(found), shares[found], information)
     groups = _groups(stack) if one_way and basis.shape[1] == 1 else None
-    units = Units(evidence.left_out)
-    return settled, Fit(names, "reml", evidence.components, evidence, groups, units=units)
+    scores = tables if settled.all() else tables[settled]
+    units = Units(evidence.left_out, evidence.deviations)
+    return settled, Fit(names, "reml", evidence.components, evidence, groups, None, scores, units)

@@ -1,0 +1,88 @@
+"""Near-perfect scores on a coarse scale, where the error rests on a few disagreements.
+
+The jackknife then has nothing to measure: without the one subject who differs there is no error
+at all. The disagreements are counted instead, as a weighted Poisson sum with one made-up
+disagreement added, in the manner of Fay and Feuer's gamma interval (docs/robust.md).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import dot, quotient
+from .._estimation.diagnosis import totals
+from .._estimation.fit import Fit
+from .._estimation.strata import Ratio, Strata
+from .._estimation.studies import design_of
+from .._types import Flags, Floats
+
+# A scale is coarse if its range is at most this many of its smallest steps.
+_MOST_STEPS = 50
+# Disagreements are few if they are under this share of the subjects, and under this number.
+_FEW_SHARE, _FEW = 1 / 3, 20
+# The squared steps of the made-up disagreement, for each one that the study is short of that.
+_SIZE_PER_SHORTFALL = 1 / 3
+# With this many more degrees of freedom, a mean square's upper 95% limit is the gamma limit.
+_POISSON_DF = 6
+# Scores this close, as a share of their range, differ by rounding alone.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Disagreements:
+    """By study. Sums of squares are given as what they add to the error variance."""
+
+    few: Flags
+    one_step: Floats  # One rating that is off by one step of the scale.
+    made_up: Floats
+    df: Floats  # Of the sum of squares within subjects, with the made-up disagreement.
+
+    def added_to(self, strata: Strata, errors: Flags) -> Strata:
+        """With the made-up disagreement in the strata of `errors`, and no mean square at zero."""
+        per_error = strata.expectation[..., -1]
+        mean_squares = strata.mean_squares + errors * per_error * self.made_up[..., None]
+        # Raters' means often tie on a coarse scale, which is no proof that they cannot differ.
+        mean_squares = np.maximum(mean_squares, per_error * self.one_step[..., None])
+        shares = quotient(strata.df, dot(1.0 * errors, strata.df)[..., None])
+        df = np.minimum(strata.df, _POISSON_DF + self.df[..., None] * shares)
+        return Strata(mean_squares, np.where(errors, df, strata.df), strata.expectation)
+
+
+def _step_and_range(scores: Floats) -> tuple[Floats, Floats]:
+    """The smallest gap between two distinct scores, and the largest."""
+    gaps = np.diff(np.sort(scores, axis=-1), axis=-1)
+    extent = np.nansum(gaps, axis=-1)
+    distinct = gaps > _ROUNDING * extent[..., None]
+    return np.min(gaps, axis=-1, where=distinct, initial=np.inf), extent
+
+
+def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
+    """Within the levels of the signal's finest term; None if no study has few on a coarse scale."""
+    if fit.scores is None or not ratio.signal[:-1].any():
+        return None
+    scores = fit.scores.reshape(*fit.components.shape[:-1], -1)
+    step, extent = _step_and_range(scores)
+    if not (coarse := extent <= (_MOST_STEPS + 0.5) * step).any():
+        return None
+    terms = design_of(fit)[0].terms
+    term = max((terms[k] for k in np.flatnonzero(ratio.signal[:-1] > 0)), key=lambda t: t.levels)
+    seen = ~np.isnan(scores)
+    grades = (scores - np.nanmin(scores, axis=-1, keepdims=True)) / step[..., None]
+    grades[~seen] = 0
+    sizes = totals(term, 1.0 * seen)
+    squares = totals(term, grades**2) - totals(term, grades) ** 2 / np.maximum(sizes, 1)
+    differ = squares > _ROUNDING * _MOST_STEPS**2
+    compared = np.count_nonzero(sizes > 1, axis=-1)
+    shortfall = np.minimum(_FEW_SHARE * compared, _FEW) - np.count_nonzero(differ, axis=-1)
+    if not (few := coarse & (shortfall > 0)).any():
+        return None
+
+    within_df = np.maximum(sizes - 1, 0).sum(axis=-1)
+    one_step = within_df / (within_df + compared)
+    steps = extent / step
+    by_chance = (steps + 1) * (steps + 2) / 6  # The mean squared distance of two distinct grades.
+    size = np.clip(_SIZE_PER_SHORTFALL * shortfall, 1, by_chance)
+    made_up = np.maximum(size * one_step, squares.max(axis=-1))
+    df = 2 * (squares.sum(axis=-1) + made_up) ** 2 / (dot(squares, squares) + made_up**2)
+    unit = step**2 / within_df
+    return Disagreements(few, one_step * unit, made_up * unit, df)
