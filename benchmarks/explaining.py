@@ -13,9 +13,10 @@ import pandas as pd
 import icc_port
 from icc_port._data.ratings import as_ratings
 from icc_port._diagnostics.backwards import find_backwards
+from icc_port._diagnostics.bias import biases_of
 from icc_port._diagnostics.growth import growing_error
 from icc_port._diagnostics.intra import intra_rater
-from icc_port._diagnostics.tables import bias_table
+from icc_port._diagnostics.offsets import offsets_of
 from icc_port._types import Floats
 
 COLUMNS: dict[str, Any] = {"subject": "subject", "rater": "rater", "score": "score"}
@@ -79,7 +80,7 @@ def _hits(setting: Setting, rng: np.random.Generator) -> Row:
         name: found.low <= truth <= found.high for name, (found, truth) in measures.items()
     }
     # The columns of raters(), without the cost of its refits.
-    own: Any = bias_table(study._data, study._fit, 0.05)
+    own: Any = biases_of(study._data, study._fit).columns(0.05)
     truth = raters - raters.mean()
     hits["Rater's bias"] = ((own["bias_low"] <= truth) & (truth <= own["bias_high"])).mean()
     if setting.replicates > 1:
@@ -104,6 +105,51 @@ def coverage(rng: np.random.Generator, share: float) -> Iterator[Row]:
     ):
         hits = pd.DataFrame(_hits(setting, rng) for _ in range(round(1000 * share)))
         yield {"Design": str(setting)} | {str(name): round(x.mean(), 2) for name, x in hits.items()}
+
+
+def _graded(table: Floats) -> Floats:
+    """Five grades, each two error SDs wide, with a floor that many scores lie on."""
+    return np.clip(np.round(table / 2 + 1), 0, 4) * 2
+
+
+def offsets(rng: np.random.Generator, share: float) -> Iterator[Row]:
+    """The first rater scores one error SD above the others. Each figure is for that rater."""
+    shapes: dict[str, Callable[[tuple[int, int]], Floats]] = {
+        "normal": lambda size: rng.normal(size=size),
+        "exponential": lambda size: rng.exponential(size=size) - 1,
+        "lognormal": lambda size: (rng.lognormal(size=size) / np.exp(0.5) - 1) / np.expm1(1) ** 0.5,
+    }
+
+    def draw(scores: str, n: int, d: int, error: float) -> Floats:
+        shape = shapes.get(scores, shapes["normal"])
+        errors = shape((n, d))
+        errors[:, 0] = error * errors[:, 0] + 1
+        table = 2 * shape((n, 1)) + errors
+        return table if scores in shapes else _graded(table)
+
+    for n, d, missing, error in (
+        (20, 2, 0, 1),
+        (60, 2, 0.2, 1),
+        (20, 3, 0, 1),
+        (40, 6, 0.3, 1),
+        (40, 3, 0.2, 2),
+    ):
+        design = str(Setting(n, d, missing=missing))
+        row = {"Design": design if error == 1 else f"{design}, the rater's error SD {error}"}
+        for scores in (*shapes, "five grades"):
+            truth = 1 - 1 / d
+            if scores not in shapes:
+                means = draw(scores, 10**6, d, error).mean(axis=0)
+                truth = means[0] - means.mean()
+            limits = []
+            for _ in range(round(2000 * share)):
+                table = np.where(rng.random((n, d)) < missing, np.nan, draw(scores, n, d, error))
+                found = offsets_of(as_ratings(table, checked=True)).columns(0.05)
+                limits.append((found["offset_low"][0], found["offset_high"][0]))
+            low, high = np.array(limits).T
+            covered, width = np.mean((low <= truth) & (truth <= high)), np.median(high - low)
+            row[scores] = f"{covered:.2f}, {width:.2f}, {np.mean(low > 0):.2f}"
+        yield row
 
 
 def alarms(rng: np.random.Generator, share: float) -> Iterator[Row]:
@@ -172,7 +218,7 @@ def speed(rng: np.random.Generator, share: float) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (coverage, alarms, approximations, speed)}
+    parts = {part.__name__: part for part in (coverage, offsets, alarms, approximations, speed)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.explaining", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--share", type=float, default=1.0, help="of the full run's studies")

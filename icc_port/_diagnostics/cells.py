@@ -66,16 +66,43 @@ def spread_out(cells: Cells, values: Floats) -> Any:
     return table
 
 
-def linked_sets(ratings: Ratings) -> int:
-    """The number of sets of raters that share no subject with one another."""
+def product_at_cells(cells: Cells, table: Any, kernel: Floats) -> Floats:
+    """`table @ kernel` where there is a cell, for a `table` from `spread_out`. K is symmetric."""
+    if isinstance(table, np.ndarray):
+        return np.asarray((table @ kernel)[cells.subject, cells.rater])
+    # Each cell meets the later ones of its subject, one step further on at a time.
+    rater, values, sizes = table.indices, table.data, np.diff(table.indptr)
+    product = values * kernel.diagonal()[rater]
+    ends, at = table.indptr[1:].repeat(sizes), np.arange(len(values))
+    for step in range(1, sizes.max()):
+        at = at[at + step < ends[at]]
+        between = kernel[rater[at], rater[at + step]]
+        product[at] += values[at + step] * between
+        product[at + step] += values[at] * between
+    in_order = np.empty(len(product))
+    in_order[(cells.subject * len(kernel) + cells.rater).argsort(kind="stable")] = product
+    return in_order
+
+
+def cross_product(left: Any, right: Any) -> Floats:
+    """The rater by rater product of two matrices from `spread_out`."""
+    product = left.T @ right
+    return np.asarray(product if isinstance(product, np.ndarray) else product.toarray())
+
+
+def rater_sets(ratings: Ratings) -> Ints:
+    """For each rater, the number of the set of raters that shared subjects link them to."""
     from scipy.sparse import coo_array, csgraph
 
-    if ratings.rater is None:
-        return 1
-    first = ratings.subject.level_of(ratings.rater)[ratings.subject.codes]
-    shape = (ratings.rater.levels,) * 2
-    links = coo_array((np.ones(len(first)), (first, ratings.rater.codes)), shape=shape)
-    return int(csgraph.connected_components(links, directed=False)[0])
+    rater = raters_of(ratings)
+    first = ratings.subject.level_of(rater)[ratings.subject.codes]
+    links = coo_array((np.ones(len(first)), (first, rater.codes)), shape=(rater.levels,) * 2)
+    return np.asarray(csgraph.connected_components(links, directed=False)[1], dtype=np.intp)
+
+
+def linked_sets(ratings: Ratings) -> int:
+    """The number of sets of raters that share no subject with one another."""
+    return 1 if ratings.rater is None else int(rater_sets(ratings).max()) + 1
 
 
 def labelled(labels: Any, role: str) -> "pd.Index[Any]":

@@ -8,7 +8,6 @@ raters' levels have covariance K.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,9 +17,11 @@ from .._types import Flags, Floats
 from .cells import (
     Cells,
     cells_of,
+    cross_product,
     linked_sets,
     means_and_squares,
     part_of,
+    product_at_cells,
     raters_of,
     spread_out,
     sums,
@@ -46,7 +47,7 @@ class _Criterion:
     """Its variances are each rater's for a cell, each of the `repeaters`' for a repeat, and τ."""
 
     def __init__(self, cells: Cells) -> None:
-        order = cells.subject.argsort(kind="stable")
+        order = np.lexsort((cells.rater, cells.subject))  # Sorted once, for every evaluation.
         self.cells = cells = Cells(*(values[order] for values in vars(cells).values()))
         self.sizes = np.bincount(cells.rater).astype(float)
         squares = sums(cells.rater, cells.squares)
@@ -60,29 +61,13 @@ class _Criterion:
         parts[0], parts[1, self.repeaters] = variances[:d], variances[d:-1]
         return parts
 
-    def _product_at_cells(self, table: Any, w: Floats, kernel: Floats) -> Floats:
-        """WK, where there is a cell."""
-        subject, rater = self.cells.subject, self.cells.rater
-        if isinstance(table, np.ndarray):
-            return np.asarray((table @ kernel)[subject, rater])
-        # Each cell meets the later ones of its subject, one step further on at a time.
-        sizes, product = np.diff(table.indptr), w * kernel.diagonal()[rater]
-        ends, at = table.indptr[1:].repeat(sizes), np.arange(len(w))
-        for step in range(1, sizes.max()):
-            at = at[at + step < ends[at]]
-            between = kernel[rater[at], rater[at + step]]
-            product[at] += w[at + step] * between
-            product[at + step] += w[at] * between
-        return np.asarray(product)
-
     def _of_means(self, w: Floats, tau: float) -> tuple[float, Floats, float]:
         """The cell means' part of the criterion, and its slopes in their variances and in τ."""
         subject, rater, means = self.cells.subject, self.cells.rater, self.cells.means
         table, precision = spread_out(self.cells, w), sums(subject, w)
         left = 1 / (1 + tau * precision)
         h = tau * left
-        shared: Any = table.T @ (table * h[:, None])
-        shared = shared if isinstance(shared, np.ndarray) else shared.toarray()
+        shared = cross_product(table, table * h[:, None])
         normal = np.diag(sums(rater, w)) - shared
         kernel = np.linalg.inv(normal)
 
@@ -95,7 +80,7 @@ class _Criterion:
         value = np.linalg.slogdet(normal)[1] - np.log(w).sum() - np.log(left).sum()
         value += w @ errors**2 + tau * (pulls @ pulls)
 
-        product = self._product_at_cells(table, w, kernel)
+        product = product_at_cells(self.cells, table, kernel)
         carried = sums(subject, w * product)
         # The variance of each cell's fitted value.
         fitted = (h + h**2 * carried)[subject] + kernel.diagonal()[rater] - 2 * h[subject] * product

@@ -15,6 +15,7 @@ from .bias import Biases, biases_of
 from .cells import labelled, linked_sets, means_and_squares, raters_of
 from .intra import intra_rater
 from .narrow import narrow_raters
+from .offsets import Offsets, offsets_of
 from .pairs import all_pairs
 from .rater_errors import RaterErrors, errors_without
 from .without import Target, Without, without_each
@@ -42,26 +43,35 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
     return notes
 
 
-def _bias_notes(biases: Biases, ratings: Ratings) -> list[str]:
-    notes = []
+def _offset_notes(offsets: Offsets, biases: Biases, ratings: Ratings) -> list[str]:
+    notes, alone = [], np.isnan(offsets.estimates)
     if biases.all_shrunk:
         notes.append(
-            "The rater variance is estimated at zero, so each bias is shrunk to 0. That is no "
-            "proof of no bias, so the intervals are those of the unshrunk biases."
+            "The rater variance is estimated at zero, so each predicted bias is shrunk to 0. That "
+            "is no proof that the raters score alike: judge that by the offsets."
         )
     if (sets := linked_sets(ratings)) > 1:
         notes.append(
-            f"Compare biases only within each of the {sets:,} sets of raters who share subjects. "
-            "Between sets, a difference in their subjects counts as bias, and the intervals hold "
-            "only if subjects were dealt out at random."
+            f"Compare raters only within each of the {sets:,} sets of raters who share subjects. "
+            "An offset is from the mean of the rater's own set. In the predicted bias, a "
+            "difference between the sets' subjects counts as the raters'."
+        )
+    if alone.any():
+        notes.append(
+            f"There is no offset for {counted(int(alone.sum()), 'rater')} with no subject in "
+            "common with another."
+        )
+    if unjudged := int((np.isnan(offsets.standard_errors) & ~alone).sum()):
+        notes.append(
+            f"The offset has no interval for {counted(unjudged, 'rater')} with too few shared "
+            "subjects to show any error."
         )
     return notes
 
 
-def bias_table(ratings: Ratings, fit: Fit, alpha: float) -> pd.DataFrame:
-    """Those columns of the rater table alone, which need no refit."""
-    columns = biases_of(ratings, fit).columns(alpha)
-    return pd.DataFrame(columns, labelled(ratings.rater_labels, "rater"))
+def offset_table(ratings: Ratings, alpha: float) -> pd.DataFrame:
+    """Those columns of the rater table alone, which need no fit."""
+    return pd.DataFrame(offsets_of(ratings).columns(alpha), labelled(ratings.rater_labels, "rater"))
 
 
 def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[str]:
@@ -100,7 +110,7 @@ def rater_table(
 ) -> pd.DataFrame:
     """`fit` is the study's fullest fit."""
     rater, biases = raters_of(ratings), biases_of(ratings, fit)
-    narrow = narrow_raters(ratings, biases.subject_effects)
+    offsets, narrow = offsets_of(ratings), narrow_raters(ratings, biases.subject_effects)
     errors = errors_without(ratings, narrow)
     own, on_own = intra_rater(ratings, alpha) if ratings.replicated else ({}, [])
     without = without_each(ratings, rater, target, exact=exact, effects=biases.effects)
@@ -112,9 +122,10 @@ def rater_table(
         **own,
         "icc_without": without.icc,
         "approximate": without.approximate,
+        **offsets.columns(alpha),
     }
-    notes = _bias_notes(biases, ratings) + _error_notes(errors, narrow, ratings) + on_own
-    notes += _without_notes(without, target, "rater")
+    notes = _offset_notes(offsets, biases, ratings) + _error_notes(errors, narrow, ratings)
+    notes += on_own + _without_notes(without, target, "rater")
     index = labelled(ratings.rater_labels, "rater")
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate)
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .._diagnostics.cells import linked_sets
-from .._diagnostics.tables import bias_table
+from .._diagnostics.tables import offset_table
 from .._options import alpha_of
 from .._results.study import Study
 from .._results.text import percent
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
-    """Each rater's bias with its interval, as in `Study.raters`, from the highest down.
+    """Each rater's offset from these raters' mean, with its interval, from the highest down.
+
+    These are the `offset` columns of `Study.raters`. A rater who shares no subject with another
+    has no offset, and is left out.
 
     Parameters
     ----------
@@ -39,8 +42,8 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     ['Chi', 'Ben', 'Ana']
     """
     study = canvas.one_study(study)
-    found = bias_table(study._data, study._fit, alpha_of(confidence_level))
-    found = found.sort_values("bias", ascending=False, kind="stable")
+    found = offset_table(study._data, alpha_of(confidence_level)).dropna(subset="offset")
+    found = found.sort_values("offset", ascending=False, kind="stable")
     estimates, low, high = found.to_numpy().T
     at = rows.positions(estimates)
 
@@ -48,10 +51,14 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     ax.axvline(0, color=INK, linewidth=0.8)
     rows.spans(ax, at, low, high, 2, color=BLUE, alpha=0.6, gid="intervals")
     canvas.points(ax, estimates, at, color=BLUE, gid="bias")
+    ax.set_xlabel(f"Offset from these raters' mean, with {percent(confidence_level)} interval")
+    if found.empty:
+        ax.set_yticks([])
+        canvas.title(ax, "No offsets: no two raters scored the same subject")
+        return ax
     rows.name_rows(ax, list(found.index), list(map(canvas.rounded, estimates)), "raters")
-    ax.set_xlabel(f"Bias, with {percent(confidence_level)} interval")
-    flat = "" if estimates.any() else ": all shrunk to 0"
-    sets = linked_sets(study._data)
-    apart = f"; comparable only within {sets:,} sets who share subjects" * (sets > 1)
-    canvas.title(ax, f"Raters' bias{flat}{apart}")
+    title = "Raters' offsets"
+    if (sets := linked_sets(study._data)) > 1:
+        title += f"; comparable only within {sets:,} sets who share subjects"
+    canvas.title(ax, title)
     return ax

@@ -50,7 +50,7 @@ class Explained(Mapping[str, Coefficient]):
     def raters(
         self, form: str | None = None, confidence_level: float = 0.95, *, exact: bool = False
     ) -> pd.DataFrame:
-        """Each rater's bias and error, and the ICC without them.
+        """Each rater's offset and error, and the ICC without them.
 
         Parameters
         ----------
@@ -68,8 +68,12 @@ class Explained(Mapping[str, Coefficient]):
             A row per rater. ``attrs`` holds the `form`, its `estimate` and any `notes`.
 
             - `n`, `mean`: of the rater's scores.
-            - `bias`, `bias_low`, `bias_high`: how far above the average rater they score the same
-              subject. It is the predicted random effect, so shrunk towards 0.
+            - `offset`, `offset_low`, `offset_high`: how far above the mean of these raters they
+              score the same subject. Offsets sum to zero among raters linked by shared subjects.
+              The interval assumes neither normal scores nor equal errors; for two raters it is
+              half the paired t interval. NaN for a rater who shares no subject.
+            - `bias`, `bias_low`, `bias_high`: the predicted random effect, against the average of
+              raters in general. It is shrunk towards 0, and with few raters its interval is wide.
             - `error_sd`: the scatter of one score about the subject's true score, after the bias.
               NaN for a rater who shares under two subjects, or whose scores hardly vary.
             - With replicates, `repeat_sd`, `intra_icc`, `intra_low` and `intra_high`: the scatter
@@ -87,11 +91,11 @@ class Explained(Mapping[str, Coefficient]):
         --------
         >>> import icc_port
         >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-        >>> study.raters()[["bias", "error_sd", "icc_without"]].round(2).to_numpy()
-        array([[ 2.3 ,  1.01,  0.34],
-               [-2.7 ,  0.52,  0.4 ],
-               [-0.93,  0.57,  0.24],
-               [ 1.33,  1.63,  0.22]])
+        >>> study.raters()[["offset", "error_sd", "icc_without"]].round(3).to_numpy()
+        array([[ 2.375,  1.009,  0.345],
+               [-2.792,  0.524,  0.401],
+               [-0.958,  0.574,  0.24 ],
+               [ 1.375,  1.632,  0.224]])
         """
         alpha, target = alpha_of(confidence_level), self._target(form)
         return tables.rater_table(self._data, self._fit, target, alpha, exact=exact)

@@ -28,13 +28,15 @@ def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captione
     figures = Figures(raters["error_sd"].mean())
     form, estimate = raters.attrs["form"], icc_cell(raters.attrs["estimate"])
     caption = f"Each rater. With all of them, {form} is {estimate}."
+    caption += " An offset is from the mean of these raters."
     caption += " A ~ marks an approximation." if raters["approximate"].any() else ""
     interval = f"{text.percent(confidence_level)} interval"
-    header = "Rater", "n", "Mean", "Bias", interval, "Error SD", "ICC without"
+    header = "Rater", "n", "Mean", "Offset", interval, "Error SD", "ICC without"
     cells = [
         (
-            *(label_text(row.Index), str(row.n), figures(row.mean), figures(row.bias)),
-            *(figures.span(row.bias_low, row.bias_high), figures(row.error_sd)),
+            *(label_text(row.Index), str(row.n), figures(row.mean), figures(row.offset)),
+            "-" if math.isnan(row.offset_low) else figures.span(row.offset_low, row.offset_high),
+            figures(row.error_sd),
             "~" * row.approximate + icc_cell(row.icc_without),
         )
         for row in rows

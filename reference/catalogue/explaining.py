@@ -134,6 +134,14 @@ def _tables() -> Iterator[Comparison]:
         lambda data: _ALL(data) and data.name not in _NO_RATER_VARIANCE,
         AFTER_REML,
     )
+    for alpha in ALPHAS:
+        yield Comparison(
+            "`raters`: offset with its interval",
+            OWN,
+            f"rater_offsets(long, {alpha}, scale_step(long$y))",
+            partial(_rater_columns, ("offset", "offset_low", "offset_high"), alpha),
+            lambda data: _ALL(data) or _ONE_SCORE_EACH(data),
+        )
     yield Comparison(
         "`raters`: error variance",
         NLME,

@@ -122,3 +122,34 @@ lower_with_replicates <- function(pair, only_repeated = FALSE) {
   differences <- by_subject(pair$x, mean) - by_subject(pair$y, mean)
   mean(differences) - qnorm(0.975) * sqrt(var(differences) + added(pair$x) + added(pair$y))
 }
+
+# Offsets from the mean of these raters: least squares on the cell means with a constant for each
+# subject, and a sandwich variance over subjects. Every matrix is written out in full. The raters
+# must be linked, and `step` is that of the scale.
+rater_offsets <- function(long, alpha, step) {
+  means <- aggregate(y ~ subject + rater, droplevels(long), mean)
+  d <- nlevels(means$rater)
+  x <- model.matrix(~ rater + subject, means, list(rater = "contr.sum"))
+  estimator <- solve(crossprod(x), t(x))
+  residual_maker <- diag(nrow(x)) - x %*% estimator
+  weights <- contr.sum(d) %*% estimator[2:d, , drop = FALSE]
+  residuals <- c(residual_maker %*% means$y)
+  same_subject <- outer(means$subject, means$subject, "==")
+  one <- function(w) {
+    form <- outer(w, w) * same_subject
+    retained <- sum(form * residual_maker) / sum(w^2)
+    own <- sum(residuals * form %*% residuals) / retained
+    pooled <- sum(w^2) * sum(residuals^2) / (nrow(x) - ncol(x))
+    df <- max(retained * sum(w^2)^2 / sum(tapply(w^2, means$subject, sum)^2), 1)
+    variance <- max(own, weighted.mean(c(own, pooled), c(df, 20)))
+    margin <- max(qt(1 - alpha / 2, df) * sqrt(variance), qnorm(alpha / 2)^2 * step * sum(w^2))
+    sum(w * means$y) + c(offset = 0, offset_low = -margin, offset_high = margin)
+  }
+  unlist(setNames(lapply(seq_len(d), function(j) one(weights[j, ])), seq_len(d)))
+}
+
+# For scores with at most six decimals.
+scale_step <- function(y) {
+  divisor <- function(a, b) if (b == 0) a else divisor(b, a %% b)
+  Reduce(divisor, round(1e6 * diff(sort(y)))) / 1e6
+}

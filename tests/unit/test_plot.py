@@ -133,12 +133,11 @@ def test_bland_altman(ax, log):
     assert ax.get_yscale() == ("log" if log else "linear")
 
 
-def test_bias_is_lme4s_ranef(ax):
+def test_bias_shows_the_offsets(ax):
     estimates, rows = drawn(plot.bias(STUDY, ax=ax))["bias"]
-    expected = np.array([2.3005, 1.3319, -0.9283, -2.7041])  # Given to four places.
-    assert_allclose(estimates, expected, atol=5e-5)
-    limits = expected[:, None] + 1.96 * 0.6845 * np.array([-1, 1])
-    assert_allclose(spans(ax, "intervals")[..., 0], limits, atol=2e-4)
+    assert_allclose(estimates, np.array([46, 40, 26, 15]) / 6 - 127 / 24)  # The judges' totals.
+    limits = STUDY.raters().loc[[0, 3, 2, 1], ["offset_low", "offset_high"]]
+    assert_allclose(spans(ax, "intervals")[..., 0], limits)
     assert dict(zip(rows, texts(ax.get_yticklabels()), strict=True)) == dict(enumerate("0321"))
 
 
