@@ -58,14 +58,19 @@ class Biases:
         return {"bias": bias, "bias_low": low, "bias_high": high}
 
 
-def biases_of(ratings: Ratings, fit: Fit) -> Biases:
-    """From the REML fit of the two-way model, whatever the study's own `fit`."""
+def rater_design(ratings: Ratings) -> Design:
+    """The two-way design; an IccError if it cannot tell raters from subjects or from error."""
     if raters_of(ratings).levels == len(ratings.scores):
         raise IccError(
             "No rater gave more than one rating, so a rater's bias cannot be told from error. "
             "Have each rater score several subjects."
         )
-    design = two_way_design(ratings)
+    return two_way_design(ratings)
+
+
+def biases_of(ratings: Ratings, fit: Fit) -> Biases:
+    """From the REML fit of the two-way model, whatever the study's own `fit`."""
+    design = rater_design(ratings)
     if fit.names != design.names:
         fit = fit_ratings(ratings, "reml")[1] or fit
     return Biases(design, ratings.scores, fit.evidence.components)

@@ -11,7 +11,7 @@ from .._errors import IccError
 from .._estimation.fit import Fit
 from .._options import counted, listing
 from .._types import Flags
-from .bias import Biases, biases_of
+from .bias import Biases, biases_of, rater_design
 from .cells import labelled, linked_sets, means_and_squares, raters_of
 from .intra import intra_rater
 from .narrow import narrow_raters
@@ -71,6 +71,7 @@ def _offset_notes(offsets: Offsets, biases: Biases, ratings: Ratings) -> list[st
 
 def offset_table(ratings: Ratings, alpha: float) -> pd.DataFrame:
     """Those columns of the rater table alone, which need no fit."""
+    rater_design(ratings)  # Refuses the designs that the whole table refuses.
     return pd.DataFrame(offsets_of(ratings).columns(alpha), labelled(ratings.rater_labels, "rater"))
 
 

@@ -52,10 +52,6 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     rows.spans(ax, at, low, high, 2, color=BLUE, alpha=0.6, gid="intervals")
     canvas.points(ax, estimates, at, color=BLUE, gid="bias")
     ax.set_xlabel(f"Offset from these raters' mean, with {percent(confidence_level)} interval")
-    if found.empty:
-        ax.set_yticks([])
-        canvas.title(ax, "No offsets: no two raters scored the same subject")
-        return ax
     rows.name_rows(ax, list(found.index), list(map(canvas.rounded, estimates)), "raters")
     title = "Raters' offsets"
     if (sets := linked_sets(study._data)) > 1:

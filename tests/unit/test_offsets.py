@@ -102,11 +102,10 @@ def test_each_linked_set_has_its_own_mean():
     assert "no interval for 2 raters" in notes
 
 
-def test_raters_who_share_nothing_have_an_empty_plot():
-    frame = long_form(normal_table(9, 2))
-    frame["rater"] = frame["subject"] % 3
-    ax = icc_port.plot.bias(icc_port.icc(frame, **COLUMNS), ax=Figure().add_subplot())
-    assert ax.get_title("left").startswith("No offsets")
+def test_raters_of_one_score_each_have_no_plot():
+    frame = long_form(normal_table(9, 2)).assign(rater=range(18))
+    with pytest.raises(icc_port.IccError, match="No rater gave more than one"):
+        icc_port.plot.bias(icc_port.icc(frame, **COLUMNS), ax=Figure().add_subplot())
 
 
 def test_sparse_matrices_and_the_order_of_rows_change_nothing(monkeypatch):
