@@ -60,8 +60,3 @@ def t_upper(tail: float, df: ArrayLike) -> Floats:
 
 def normal_upper(tail: float) -> float:
     return -float(special.ndtri(tail))
-
-
-def t_upper(tail: float, df: ArrayLike) -> Floats:
-    """Student's t quantile with probability `tail` above it."""
-    return np.asarray(-special.stdtrit(df, tail))
