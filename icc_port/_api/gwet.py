@@ -8,11 +8,13 @@ from typing import Any, Literal
 import numpy as np
 
 from .._data.ratings import Missing, Ratings, as_ratings
+from .._doubts import Doubt
 from .._errors import IccError
 from .._estimation import studies
-from .._estimation.gwet import fixed_raters, random_raters
+from .._estimation.gwet import TwoFactorFit, fixed_raters, random_raters
 from .._estimation.overlap import non_overlap
 from .._estimation.ratios import DIFFERENT_RATERS, FORMS, GWET_FORMS
+from .._estimation.strata import clipped
 from .._options import check_choice
 from .._results import notes
 from .._results.doubts import Scrutiny
@@ -30,6 +32,26 @@ _OWN_DEFINITION = (
     "With the interaction, Gwet's model 3 shares the variance out in its own way, so its ICCs "
     "differ from those of icc()."
 )
+_OWN_KIND = "Gwet's model 3"
+# Two definitions whose estimates are closer than this lead to the same conclusion.
+_WORTH_A_DOUBT = 0.01
+
+
+def _definition_doubts(fits: TwoFactorFit) -> tuple[Doubt, ...]:
+    if fits.consistency is None:
+        return ()
+    own, usual = (
+        float(clipped(ratio.of(fits.counted.components)))
+        for ratio in (fits.inter, fits.consistency)
+    )
+    if not abs(own - usual) > _WORTH_A_DOUBT:
+        return ()
+    cause = (
+        f"ICC(3,1) is {own:.3f} by Gwet's own definition, which takes a part of the subject by "
+        f"rater interaction out of the signal. The usual ICC(C,1) of this fit is {usual:.3f}."
+    )
+    remedy = "Report it as Gwet's model 3, or use icc() for the usual one."
+    return (Doubt("gwet_definition", cause, remedy),)
 
 
 def _one_factor(ratings: Ratings, model: str) -> Study:
@@ -59,12 +81,15 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     ratios = {"agreement" if model == "2" else "consistency": fits.inter}
     if ratings.replicated or interaction is not None:
         ratios["intra-rater"] = fits.intra
-    scrutiny = Scrutiny(fits.printed, ratings=ratings, is_study=True)
+    scrutiny = Scrutiny(fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True)
     method = None if fit.evidence.balanced else "mls"
     sources = {
         kind: replace(source_of(kind, fit, sample, said, scrutiny, ratio), preferred_method=method)
         for kind, ratio in ratios.items()
     }
+    if fits.consistency is not None:
+        own = replace(sources["consistency"], kind=_OWN_KIND, error_ratio=fits.consistency)
+        sources["consistency"] = own
     q, raters = non_overlap(ratings), studies.raters_per_subject(ratings)
     if model == "2":
         sources[DIFFERENT_RATERS.kind] = different_raters(sources["agreement"], q, raters)
@@ -100,7 +125,9 @@ def gwet(
         In 1A each subject has its own raters: it gives ``ICC(1A,1)`` and ``ICC(1A,k)``. In 1B each
         rater has their own subjects: it gives ``ICC(1B,1)`` and ``ICC(1B,k)``. In 2 the raters are
         a sample and in 3 they are fixed: these give ``ICC(2,1)`` or ``ICC(3,1)``, the average
-        form, and with replicates ``intra-rater``. Model 2 has ``ICC(Q,k)`` too.
+        form, and with replicates ``intra-rater``. Model 2 has ``ICC(Q,k)`` too. With the
+        interaction, model 3 has its own definition of ``ICC(3,1)``, which is lower than that of
+        `icc`, and its description says so. Its SEM is that of `icc`.
     interaction : bool, optional
         For models 2 and 3: whether subject by rater is a term. By default it is if there are
         replicates. With False there is an ``intra-rater`` form even without them, which then

@@ -21,6 +21,7 @@ class TwoFactorFit:
     counted: Fit  # Those held at zero, in the terms of the strata.
     inter: Ratio
     intra: Ratio
+    consistency: Ratio | None = None  # As icc() defines it, where `inter` is defined otherwise.
 
 
 def _raters(ratings: Ratings, model: str) -> Term:
@@ -59,7 +60,8 @@ def fixed_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     """Model 3, by Henderson's method III.
 
     Gwet's subject variance takes in 1/d of the interaction, and his inter-rater signal gives up
-    1/(d - 1) of it.
+    1/(d - 1) of it. What is left as noise counts the interaction more than once, so it is not
+    the error variance of a score.
     """
     subjects, raters = ratings.subject, _raters(ratings, "3")
     d = raters.levels
@@ -78,4 +80,5 @@ def fixed_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
         replace(fit, components=np.linalg.solve(to_gwet, np.maximum(printed, 0))),
         Ratio(inter @ to_gwet, (total - inter) @ to_gwet),
         Ratio((total - error) @ to_gwet, error),
+        form_ratio("one-way", len(components)) if interaction else None,
     )

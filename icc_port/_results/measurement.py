@@ -14,7 +14,7 @@ from .values import Interval, Measure
 
 
 def sem(source: Source, k: float, confidence_level: float, method: str | None) -> Measure:
-    fit, ratio = source.fit, source.ratio
+    fit, ratio = source.fit, source.error_ratio or source.ratio
     components = fit.evidence.components if limits_from_reml(fit) else counted_components(fit)
     noise = components @ ratio.noise
     least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method)

@@ -24,6 +24,7 @@ class Source:
     preferred_method: str | None = None
     scrutiny: Scrutiny | None = None
     notes_on_mean: tuple[str, ...] = ()
+    error_ratio: Ratio | None = None  # For the SEM, if the noise of `ratio` is not the error.
     _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(
         default_factory=dict, init=False
     )
