@@ -20,8 +20,9 @@ from .._types import Flags, Floats
 _MOST_STEPS = 50
 # Disagreements are few if they are under this share of the subjects, and under this number.
 _FEW_SHARE, _FEW = 1 / 3, 20
-# The squared steps of the made-up disagreement, for each one that the study is short of that.
-_SIZE_PER_SHORTFALL = 1 / 3
+# The made-up disagreement's size in squared steps, for each one that the study is short of that.
+# It fades this slowly so that a further real disagreement still lowers the limit.
+_SIZE_PER_SHORTFALL = 0.3
 # With this many more degrees of freedom, a mean square's upper 95% limit is the gamma limit.
 _POISSON_DF = 6
 # Scores this close, as a share of their range, differ by rounding alone.
@@ -81,8 +82,8 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
     one_step = within_df / (within_df + compared)
     steps = extent / step
     by_chance = (steps + 1) * (steps + 2) / 6  # The mean squared distance of two distinct grades.
-    size = np.clip(_SIZE_PER_SHORTFALL * shortfall, 1, by_chance)
-    made_up = np.maximum(size * one_step, squares.max(axis=-1))
-    df = 2 * (squares.sum(axis=-1) + made_up) ** 2 / (dot(squares, squares) + made_up**2)
+    size = np.clip(_SIZE_PER_SHORTFALL * shortfall, 0, by_chance)
+    made_up = np.maximum(size * one_step, np.minimum(size, 1) * squares.max(axis=-1))
+    df = 2 * quotient((squares.sum(axis=-1) + made_up) ** 2, dot(squares, squares) + made_up**2)
     unit = step**2 / within_df
     return Disagreements(few, one_step * unit, made_up * unit, df)

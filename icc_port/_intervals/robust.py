@@ -31,9 +31,11 @@ _FOR_A_VARIANCE = 0.5
 # Beyond this many units it fades, as the sample comes to show its own tail.
 _FULL_ALLOWANCE = 100
 # Raters are too few to show their shape, so they are taken to share the units'. On this many
-# degrees of freedom, chi-square limits are wide enough for any.
-_SAFE_DF = 2
-T = {"below": 0.35, "above": 0.9, "rater": 1.0, "safe": 4.0, "excess": 1.0, "excess_above": 0.0}
+# degrees of freedom, random raters' and fixed raters' limits are wide enough for any.
+_SAFE_DF, _SAFE_FIXED_DF = 2, 4
+# The least allowances with fixed raters, whose limits have no wide margin for the raters' variance
+# to absorb an unseen tail. The errors' tail matters the more, the more raters there are.
+_LEAST_BELOW, _LEAST_ABOVE = 1.4, 1.5
 
 
 def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | float:
@@ -48,7 +50,7 @@ def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | flo
     variance = variance_over_raters(units.deviations(), slopes[..., subject], slopes[..., error])
     # It rests on few raters, so it counts as much as it would in a 95% t interval.
     for_few = (t_upper(0.025, np.maximum(raters - 1, 1)) / normal_upper(0.025)) ** 2
-    return T["rater"] * for_few * np.maximum(quotient(variance, jackknife.normal_variance), 0)
+    return for_few * np.maximum(quotient(variance, jackknife.normal_variance), 0)
 
 
 def _discounted(
@@ -60,15 +62,17 @@ def _discounted(
     """
     left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
     if fixed_raters:
-        strata, safe_df, in_all = given_these_raters(fit.strata, ratio), T["safe"], effect
+        strata, safe_df, of_raters = given_these_raters(fit.strata, ratio), _SAFE_FIXED_DF, 0.0
     else:
         strata, safe_df = fit.strata, _SAFE_DF
-        in_all = effect + np.asarray(_raters_effect(fit, ratio, jackknife))[..., None]
-    fading = np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
+        of_raters = np.asarray(_raters_effect(fit, ratio, jackknife))[..., None]
     shared = np.minimum(strata.df, safe_df + (strata.df - safe_df) / effect)
+    fading = np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
 
     def side(too_small: Flags, allowance: Floats) -> Strata:
-        free = np.fmax(strata.df / (in_all + too_small * (allowance * fading)[..., None]), 1)
+        divisor = effect + too_small * (allowance * fading)[..., None]
+        # The log of a mean square has a variance of about 2 / (df - 1), to which the raters add.
+        free = np.fmax((strata.df + of_raters) / (divisor + of_raters), 1)
         return replace(strata, df=np.where(left_out.free, free, shared))
 
     return side(jackknife.weights < 0, allowances[0]), side(jackknife.weights > 0, allowances[1])
@@ -150,9 +154,10 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     skew = np.maximum(np.abs(skewness(jackknife.left_out)) - _SLIGHT_SKEWNESS, 0)
     allowances = _for_excess(jackknife), _PER_SKEWNESS * skew
     if fixed_raters:
+        raters = rater_count(fit, ratio)
         allowances = (
-            T["excess"] * allowances[0] + T["below"],
-            allowances[1] + T["above"] + T["excess_above"] * allowances[0],
+            np.maximum(allowances[0], _LEAST_BELOW * (raters - 1) / (raters + 1)),
+            np.maximum(allowances[1], _LEAST_ABOVE),
         )
     below, above = _discounted(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
     known = np.isfinite(jackknife.design_effect)
