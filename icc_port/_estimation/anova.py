@@ -10,6 +10,8 @@ from .strata import Strata
 
 # Relative size of a sum of squares that rounding alone can produce.
 _ROUNDING = (16 * np.finfo(float).eps) ** 2
+# Scores to work on at a time, so that the working copy stays in the processor's cache.
+SCORES_PER_PASS = 60_000
 
 
 def without_rounding(sums_of_squares: Floats) -> Floats:

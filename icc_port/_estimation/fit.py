@@ -15,7 +15,7 @@ from .anova import Groups, equal_groups, summarise_groups
 from .diagnosis import balanced_strata, check_identified
 from .evidence import BalancedEvidence, Evidence, Information, StoredEvidence, UnbalancedEvidence
 from .moments import henderson_components
-from .rater_jackknife import design_deviations
+from .rater_jackknife import rater_variance_of_design
 from .reml.threads import threads_for
 from .strata import Ratio, Strata
 from .units import Units, left_out_of_design
@@ -101,8 +101,8 @@ def with_units(fit: Fit, term: Term, labels: Any = None) -> Fit:
     if fit.design is None or fit.scores is None:
         raise LookupError("units need a design and its scores")
     study = fit.design, fit.scores, fit.evidence, term
-    leave_out, deviations = partial(left_out_of_design, *study), partial(design_deviations, *study)
-    return replace(fit, units=Units(leave_out, deviations, term, labels))
+    jackknives = partial(left_out_of_design, *study), partial(rater_variance_of_design, *study)
+    return replace(fit, units=Units(*jackknives, term, labels))
 
 
 def units_term(design: Design, ratio: Ratio, name: Any = None) -> Term:

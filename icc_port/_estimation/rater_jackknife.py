@@ -13,26 +13,60 @@ import numpy as np
 from .._arrays import quotient
 from .._data.design import Design, Term, crossing
 from .._types import Floats
-from .anova import cells_of, two_way_effects
+from .anova import SCORES_PER_PASS, cells_of, two_way_effects
 from .diagnosis import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 
+Totals = Callable[[Floats], Floats]
+
 
 @dataclass(frozen=True, eq=False)
-class CellDeviations:
-    """The mean score of each subject by rater cell, less the fixed and the raters' effects.
+class _Cells:
+    """Each cell's mean score, less the fixed and the raters' effects, split within subjects.
 
-    The arrays are (raters, ..., subjects) tables or (..., cells) lists, so the sums come with them.
+    Arrays are (raters, ..., subjects) tables or (..., cells) lists, or broadcast against those.
     """
 
-    values: Floats  # 0 in an empty cell.
-    filled: Floats  # 1 in a cell with a score. It need only broadcast against `values`.
-    subject_total: Callable[[Floats], Floats]  # Broadcasts against `values`.
-    rater_totals: Callable[[Floats], Floats]  # As (raters, ...).
+    means: Floats  # The subject's.
+    residuals: Floats  # 0 in a cell that does not count.
+    shares: Floats  # 1/k in a cell that counts, for a subject with k raters, and otherwise 0.
+    k: Floats | int
+    subject_totals: Totals  # To broadcast against the cells.
+    rater_totals: Totals  # As (raters, ...).
+
+    @classmethod
+    def of(cls, values: Floats, filled: Floats, by_subject: Totals, by_rater: Totals) -> "_Cells":
+        """Of two raters neither can be blamed for their error, so a subject needs three."""
+        k = by_subject(filled)
+        counted, k = filled * (k > 2), np.maximum(k, 3)
+        means = by_subject(values) / k
+        return cls(means, (values - means) * counted, counted / k, k, by_subject, by_rater)
+
+    def variance(self, on_subject: Floats, on_error: Floats) -> Floats:
+        """The jackknife variance of a weighted sum of the subject and error variances.
+
+        The part that comes from the sample of subjects is taken out, so it can be negative.
+        """
+        k, on_subject, on_error = self.k, on_subject[..., None], on_error[..., None]
+        # What leaving out a rater adds to a subject's own estimates: the mean product of its pairs
+        # of values, and half their mean squared difference.
+        changes = self.residuals**2
+        changes -= self.shares * self.subject_totals(changes)
+        changes *= (2 * on_subject - k * on_error) / ((k - 1) * (k - 2))
+        changes -= self.residuals * (self.means * (2 * on_subject / (k - 1)))
+        between = (self.rater_totals(changes) ** 2 - self.rater_totals(changes**2)).sum(axis=0)
+        by_rater = self.rater_totals(self.shares)
+        subjects, raters = by_rater.sum(axis=0).round(), np.count_nonzero(by_rater, axis=0)
+        scale = quotient(raters - 1, raters * subjects * (subjects - 1))
+        return between * np.where(subjects > 1, scale, 0.0)
 
 
-def _row_totals(values: Floats) -> Floats:
-    return np.asarray(np.einsum("...i->...", values))
+def _column_totals(table: Floats) -> Floats:
+    return np.asarray(table.sum(axis=0))
+
+
+def _row_totals(table: Floats) -> Floats:
+    return np.asarray(np.einsum("...i->...", table))
 
 
 def _of_subjects(subject: Term, values: Floats) -> Floats:
@@ -43,23 +77,37 @@ def _of_raters(rater: Term, values: Floats) -> Floats:
     return np.moveaxis(totals(rater, values), -1, 0)
 
 
-def table_deviations(values: Floats, filled: Floats) -> CellDeviations:
-    """From (raters, ..., subjects) arrays."""
-    return CellDeviations(values, filled, partial(np.sum, axis=0), _row_totals)
+def rater_variance_with_gaps(
+    values: Floats, filled: Floats, on_subject: Floats, on_error: Floats
+) -> Floats:
+    """From (raters, ..., subjects) cell means less all effects but the subjects'; 0 in a gap."""
+    return _Cells.of(values, filled, _column_totals, _row_totals).variance(on_subject, on_error)
 
 
-def complete_deviations(table: Floats) -> CellDeviations:
-    """Of (..., subjects, raters, replicates) tables without gaps."""
-    cells = table[..., 0] if table.shape[-1] == 1 else cells_of(table)[0]
-    subjects, _, values = two_way_effects(cells)
-    values += subjects
-    return table_deviations(values, np.ones_like(values[:, :1] if values.ndim > 2 else values))
+def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats) -> Floats:
+    """For complete (..., subjects, raters, replicates) tables with three or more raters."""
+    *studies, n, d, m = table.shape
+    stack, weights = table.reshape(-1, n, d, m), np.reshape([on_subject, on_error], (2, -1))
+    found, step = np.empty(len(stack)), SCORES_PER_PASS // (n * d * m) + 1
+    shares = np.full((d, 1, n), 1 / d)
+    for some in (slice(start, start + step) for start in range(0, len(stack), step)):
+        means, _, residuals = two_way_effects(
+            cells_of(stack[some])[0] if m > 1 else stack[some, ..., 0]
+        )
+        cells = _Cells(means, residuals, shares, d, _column_totals, _row_totals)
+        found[some] = cells.variance(*weights[:, some])
+    return found.reshape(studies)
 
 
-def design_deviations(
-    design: Design, scores: Floats, evidence: Evidence, subject: Term
-) -> CellDeviations:
-    """Of a design with two crossed terms, and perhaps their interaction."""
+def rater_variance_of_design(
+    design: Design,
+    scores: Floats,
+    evidence: Evidence,
+    subject: Term,
+    on_subject: Floats,
+    on_error: Floats,
+) -> Floats:
+    """For a design with two crossed terms, and perhaps their interaction."""
     within = design.nesting[:, design.terms.index(subject)]
     rater = design.terms[int(within.argmin())]
     if isinstance(evidence, UnbalancedEvidence):
@@ -69,32 +117,6 @@ def design_deviations(
     cell = crossing(subject, rater)
     values = totals(cell, parts[..., within, :].sum(axis=-2)) / cell.counts
     subjects, raters = (Term(term.factors, cell.level_of(term)) for term in (subject, rater))
-    return CellDeviations(
-        values, np.ones(cell.levels), partial(_of_subjects, subjects), partial(_of_raters, raters)
-    )
-
-
-def variance_over_raters(cells: CellDeviations, on_subject: Floats, on_error: Floats) -> Floats:
-    """The jackknife variance, over raters, of a weighted sum of the subject and error variances.
-
-    The part that comes from the sample of subjects is taken out, so it can be negative. It is 0
-    unless two subjects have three raters: of two raters, neither can be blamed for their error.
-    """
-    k = cells.subject_total(cells.filled)
-    counted = cells.filled * (k > 2)
-    k = np.maximum(k, 3)
-    mean = cells.subject_total(cells.values) / k
-    residuals = (cells.values - mean) * counted
-    excess = residuals**2
-    excess -= cells.subject_total(excess) / k
-    excess *= counted
-    # What each subject's own estimates, the mean product and half the mean squared difference of
-    # its pairs of scores, gain when a rater is left out.
-    on_subject, on_error = on_subject[..., None], on_error[..., None]
-    changes = excess * ((2 * on_subject - k * on_error) / ((k - 1) * (k - 2)))
-    changes -= residuals * (mean * (2 * on_subject / (k - 1)))
-    between = (cells.rater_totals(changes) ** 2 - cells.rater_totals(changes**2)).sum(axis=0)
-    subjects = cells.rater_totals(counted / k).sum(axis=0).round()
-    raters = np.count_nonzero(cells.rater_totals(counted), axis=0)
-    variance = between * quotient(raters - 1, raters * subjects * (subjects - 1))
-    return np.where(subjects > 1, variance, 0.0)
+    by_subject, by_rater = partial(_of_subjects, subjects), partial(_of_raters, raters)
+    cells = _Cells.of(values, np.ones(cell.levels), by_subject, by_rater)
+    return cells.variance(on_subject, on_error)

@@ -63,6 +63,11 @@ class Ratio:
         """Whether some terms are divided by a count, as in a decision study."""
         return not np.isin(self.signal + self.noise, (0, 1)).all()
 
+    def contrast(self, icc: ArrayLike) -> Floats:
+        """Weights on the components whose sum is zero at this ICC, and positive above it."""
+        at = as_floats(icc)[..., None]
+        return (1 - at) * self.signal - at * self.noise
+
     def of(self, components: Floats) -> Floats:
         """The unclipped ratio; NaN where signal and noise are both zero."""
         return share(components @ self.signal, components @ self.noise)

@@ -13,7 +13,7 @@ from .._types import Floats, Ints
 from .anova import ignoring_raters, replicated_anova, summarise_groups
 from .fit import ONE_WAY, Estimator, Fit, fit_design, fit_strata, gather_evidence, with_units
 from .moments import gwet_components
-from .rater_jackknife import complete_deviations
+from .rater_jackknife import rater_variance_of_table
 from .strata import Ratio, Strata
 from .units import Units, left_out_of_rows, left_out_of_table
 
@@ -33,9 +33,9 @@ def fit_table(
     crossed = fit_strata(names, two_way, estimator)
     if table is None:
         return one_way, crossed
-    deviations = partial(complete_deviations, table)
-    by_row = Units(partial(left_out_of_rows, one_way.strata, table), deviations, labels=labels)
-    by_cell = Units(partial(left_out_of_table, two_way, table), deviations, labels=labels)
+    over_raters = partial(rater_variance_of_table, table)
+    by_row = Units(partial(left_out_of_rows, one_way.strata, table), over_raters, labels=labels)
+    by_cell = Units(partial(left_out_of_table, two_way, table), over_raters, labels=labels)
     return (
         replace(one_way, scores=table, units=by_row),
         replace(crossed, scores=table, units=by_cell),

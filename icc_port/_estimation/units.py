@@ -14,14 +14,10 @@ import numpy as np
 from .._arrays import diagonal, outer
 from .._data.design import Design, Term
 from .._types import Flags, Floats
-from .anova import cells_of, two_way_effects, two_way_strata
+from .anova import SCORES_PER_PASS, cells_of, two_way_effects, two_way_strata
 from .diagnosis import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
-from .rater_jackknife import CellDeviations
 from .strata import Strata
-
-# So that the working copy stays in the processor's cache.
-_SCORES_PER_PASS = 60_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,11 +55,12 @@ class LeftOut:
 class Units:
     """The independent units of a fit. Without a `term` they are the rows of its table.
 
-    `deviations` is only for designs in which they are crossed with raters.
+    Where they are crossed with raters, `rater_variance` takes weights on the subject and error
+    variances, and gives that sum's jackknife variance over the raters.
     """
 
     leave_out: Callable[[], LeftOut]
-    deviations: Callable[[], CellDeviations]
+    rater_variance: Callable[[Floats, Floats], Floats]
     term: Term | None = None
     labels: Any = None
 
@@ -111,7 +108,7 @@ def _subject_parts(table: Floats, *, one_way: bool) -> tuple[Floats, Floats]:
     *studies, n, d, m = table.shape
     stack = table.reshape(-1, n, d, m)
     parts, effects = np.empty((len(stack), 2 + (m > 1), n)), np.empty((len(stack), n))
-    step = _SCORES_PER_PASS // (n * d * m) + 1
+    step = SCORES_PER_PASS // (n * d * m) + 1
     for some in (slice(start, start + step) for start in range(0, len(stack), step)):
         cells = stack[some, ..., 0]
         if m > 1:

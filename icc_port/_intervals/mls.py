@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._arrays import applied, dot, quotient
+from .._arrays import applied, dot
 from .._estimation.strata import Ratio, Strata, from_odds
 from .._types import Flags, Floats, Limits
 from .distributions import (
@@ -86,20 +86,21 @@ def mls_bounds(strata: Strata, on_components: Floats, alpha: float) -> Limits:
 
 def _zero_tail(terms: Floats, df: Floats, least: Floats) -> Floats:
     """For (studies, strata) terms: the tail probability, from `least` to ½, of a bound of zero."""
-    total, sides = terms.sum(axis=-1), (np.maximum(terms, 0), np.maximum(-terms, 0))
-    above, below = (side.sum(axis=-1) for side in sides)
+    total, tail = terms.sum(axis=-1), np.full(len(terms), 0.5)
     # One mean square against another has the exact F test.
-    df1, df2 = (df[np.arange(len(df)), side.argmax(axis=-1)] for side in sides)
-    tail = np.where(total > 0, f_survival(quotient(above, below), df1, df2), 0.5)
-    several = np.maximum(*(np.count_nonzero(side, axis=-1) for side in sides)) > 1
+    two = (np.count_nonzero(terms, axis=-1) == 2) & (terms.min(axis=-1) < 0)
+    exact = np.flatnonzero(two & (total > 0))
+    above, below = ((exact, end(terms[exact], axis=-1)) for end in (np.argmax, np.argmin))
+    tail[exact] = f_survival(terms[above] / -terms[below], df[above], df[below])
 
     def excess(z: Floats, study: Floats) -> Floats:
         at = study.astype(int).ravel()
         margin = _margin(terms[at], terms[at] > 0, df[at], special.ndtr(-z).ravel())
-        return np.log(total[at] / np.maximum(margin, 1e-300)).reshape(z.shape)
+        return np.log(2 * total[at] / (total[at] + margin)).reshape(z.shape)
 
-    if len(rest := np.flatnonzero(several & (total > 0))):
-        tail[rest] = special.ndtr(-falling_root(excess, -special.ndtri(least[rest]), rest))
+    if len(rest := np.flatnonzero(~two & (total > 0))):
+        z = falling_root(excess, -special.ndtri(least[rest]), rest, negligible=1e-11)
+        tail[rest] = special.ndtr(-z)
     return np.asarray(np.clip(tail, least, 0.5))
 
 

@@ -18,6 +18,8 @@ from .._types import Flags, Floats
 
 # A scale is coarse if its range is at most this many of its smallest steps.
 _MOST_STEPS = 50
+# This many scores all but always show that a scale is not coarse, which spares sorting the rest.
+_FIRST_LOOK = 24
 # Disagreements are few if they are under this share of the subjects, and under this number.
 _FEW_SHARE, _FEW = 1 / 3, 20
 # The made-up disagreement's size in squared steps, for each one that the study is short of that.
@@ -49,12 +51,12 @@ class Disagreements:
         return Strata(mean_squares, np.where(errors, df, strata.df), strata.expectation)
 
 
-def _step_and_range(scores: Floats) -> tuple[Floats, Floats]:
-    """The smallest gap between two distinct scores, and the largest."""
+def _scale(scores: Floats) -> tuple[Floats, Floats]:
+    """The smallest gap between two distinct scores, and the number of such steps in their range."""
     gaps = np.diff(np.sort(scores, axis=-1), axis=-1)
     extent = np.nansum(gaps, axis=-1)
-    distinct = gaps > _ROUNDING * extent[..., None]
-    return np.min(gaps, axis=-1, where=distinct, initial=np.inf), extent
+    step = np.min(gaps, axis=-1, where=gaps > _ROUNDING * extent[..., None], initial=np.inf)
+    return step, extent / step
 
 
 def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
@@ -62,9 +64,10 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
     if fit.scores is None or not ratio.signal[:-1].any():
         return None
     scores = fit.scores.reshape(*fit.components.shape[:-1], -1)
-    step, extent = _step_and_range(scores)
-    if not (coarse := extent <= (_MOST_STEPS + 0.5) * step).any():
-        return None
+    for sample in scores[..., :_FIRST_LOOK], scores:
+        step, steps = _scale(sample)
+        if not (coarse := steps.round() <= _MOST_STEPS).any():
+            return None
     terms = design_of(fit)[0].terms
     term = max((terms[k] for k in np.flatnonzero(ratio.signal[:-1] > 0)), key=lambda t: t.levels)
     seen = ~np.isnan(scores)
@@ -80,7 +83,6 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
 
     within_df = np.maximum(sizes - 1, 0).sum(axis=-1)
     one_step = within_df / (within_df + compared)
-    steps = extent / step
     by_chance = (steps + 1) * (steps + 2) / 6  # The mean squared distance of two distinct grades.
     size = np.clip(_SIZE_PER_SHORTFALL * shortfall, 0, by_chance)
     made_up = np.maximum(size * one_step, np.minimum(size, 1) * squares.max(axis=-1))

@@ -10,10 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import as_floats, quotient
+from .._arrays import quotient
 from .._estimation.estimate import estimate_of
 from .._estimation.fit import Fit
-from .._estimation.rater_jackknife import variance_over_raters
 from .._estimation.strata import Ratio, Strata, clipped
 from .._estimation.studies import rater_count, units_index
 from .._types import Flags, Floats, Limits
@@ -47,7 +46,7 @@ def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | flo
         return 0.0
     error = next(k for k in np.flatnonzero(units.left_out.free) if k != subject)
     slopes = jackknife.slopes
-    variance = variance_over_raters(units.deviations(), slopes[..., subject], slopes[..., error])
+    variance = units.rater_variance(slopes[..., subject], slopes[..., error])
     # It rests on few raters, so it counts as much as it would in a 95% t interval.
     for_few = (t_upper(0.025, np.maximum(raters - 1, 1)) / normal_upper(0.025)) ** 2
     return for_few * np.maximum(quotient(variance, jackknife.normal_variance), 0)
@@ -108,7 +107,8 @@ def _with_most_error(
 class RobustInterval:
     """Each limit is the outermost of the estimate and the `mls` limits of several sets of strata.
 
-    Where the jackknife fails a limit is not `known`, and is 0 or 1.
+    Where the jackknife fails a limit is not `known`, and is 0 or 1. With a range for `psi`, these
+    are limits for consistency, from which Rousson's L(ψ) and U(ψ) for agreement follow.
     """
 
     ratio: Ratio
@@ -116,37 +116,23 @@ class RobustInterval:
     below: tuple[Strata, ...]
     above: tuple[Strata, ...]
     known: tuple[Flags, Flags]
+    psi: tuple[ArrayLike, ArrayLike] = (0.0, 0.0)
 
     def limits(self, alpha: float) -> Limits:
         low = high = clipped(self.estimate)
         for below, above in zip(self.below, self.above, strict=True):
             low = np.fmin(low, mls_lower(below, self.ratio, alpha))
             high = np.fmax(high, mls_upper(above, self.ratio, alpha))
-        return np.where(self.known[0], low, 0.0), np.where(self.known[1], high, 1.0)
-
-    def pvalue(self, null: ArrayLike) -> Floats:
-        """α/2 for the α at which the lower limit is `null`, or 1 - α/2 if the upper one is."""
-        at, exceeds = as_floats(null)[..., None], np.greater(self.estimate, null)
-        contrast = (1 - at) * self.ratio.signal - at * self.ratio.noise
-        lower = mls_tail(self.below, contrast, exceeds & self.known[0])
-        upper = mls_tail(self.above, -contrast, ~exceeds & self.known[1])
-        return np.where(exceeds, lower, 1 - upper)
-
-
-@dataclass(frozen=True, eq=False)
-class TrainedInterval:
-    """Rousson's L(ψ) and U(ψ), from the robust limits for consistency."""
-
-    consistency: RobustInterval
-    psi: tuple[ArrayLike, ArrayLike]
-
-    def limits(self, alpha: float) -> Limits:
-        low, high = self.consistency.limits(alpha)
+        low, high = np.where(self.known[0], low, 0.0), np.where(self.known[1], high, 1.0)
         return at_psi(low, self.psi[1]), at_psi(high, self.psi[0])
 
     def pvalue(self, null: ArrayLike) -> Floats:
-        upper, lower = (self.consistency.pvalue(without_psi(null, psi)) for psi in self.psi)
-        return np.where(lower < 0.5, lower, np.maximum(upper, 0.5))
+        """α/2 for the α at which the lower limit is `null`, or 1 - α/2 if the upper one is."""
+        least, most = (without_psi(null, psi) for psi in self.psi)
+        exceeds, falls_short = self.estimate > most, self.estimate <= least
+        lower = mls_tail(self.below, self.ratio.contrast(most), exceeds & self.known[0])
+        upper = mls_tail(self.above, -self.ratio.contrast(least), falls_short & self.known[1])
+        return np.where(exceeds, lower, 1 - upper)
 
 
 def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
@@ -178,8 +164,8 @@ def robust_interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool = False) -> Ro
     return found
 
 
-def trained_interval(fit: Fit, ratio: Ratio, psi: tuple[ArrayLike, ArrayLike]) -> TrainedInterval:
-    return TrainedInterval(robust_interval(fit, consistency_of(ratio)), psi)
+def trained_interval(fit: Fit, ratio: Ratio, psi: tuple[ArrayLike, ArrayLike]) -> RobustInterval:
+    return replace(robust_interval(fit, consistency_of(ratio)), psi=psi)
 
 
 def robust_bounds(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool = False) -> Limits:

@@ -13,8 +13,7 @@ from .table import DEFAULT_PSI, METHODS, PsiRange, resolve
 
 def strata_test(strata: Strata, ratio: Ratio, null: ArrayLike) -> FTest:
     """Degrees of freedom are matched at the null (McGraw & Wong 1996)."""
-    at = np.asarray(null)[..., None]
-    return contrast_test(strata, strata.weights((1 - at) * ratio.signal - at * ratio.noise))
+    return contrast_test(strata, strata.weights(ratio.contrast(null)))
 
 
 def _f_test(fit: Fit, ratio: Ratio, null: ArrayLike) -> FTest:

@@ -19,7 +19,7 @@ from . import few_raters, generic, one_way
 from .boundary import holding_estimate
 from .f_based import Pivot, f_limits
 from .mls import mls_limits
-from .robust import RobustInterval, TrainedInterval, robust_interval, trained_interval
+from .robust import RobustInterval, robust_interval, trained_interval
 
 # Rousson et al. suggest that trained raters differ by no more than the error.
 DEFAULT_PSI = (0.0, 1.0)
@@ -29,7 +29,7 @@ ENOUGH_RATERS = 5
 
 PsiRange = tuple[float, float]
 Formula = Callable[[Fit, Ratio, float, PsiRange], Limits]
-RobustFormula = Callable[[Fit, Ratio, PsiRange], RobustInterval | TrainedInterval]
+RobustFormula = Callable[[Fit, Ratio, PsiRange], RobustInterval]
 Raters = Literal["random", "fixed", "trained"]
 
 
@@ -83,7 +83,7 @@ def _trained(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
 
 
 def _robust(scope: Scope, title: str, raters: Raters) -> Method:
-    def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval | TrainedInterval:
+    def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval:
         if raters == "trained":
             return trained_interval(fit, ratio, psi)
         return robust_interval(fit, ratio, fixed_raters=raters == "fixed")

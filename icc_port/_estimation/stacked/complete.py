@@ -7,16 +7,14 @@ import numpy as np
 
 from ..._arrays import applied, dot
 from ..._types import Flags, Floats
-from ..anova import replicated_anova
+from ..anova import SCORES_PER_PASS, replicated_anova
 from ..fit import Estimator, Fit, fit_strata
-from ..rater_jackknife import CellDeviations, complete_deviations
+from ..rater_jackknife import rater_variance_of_table
 from ..strata import Strata
 from ..studies import fit_table
 from ..units import LeftOut, Units, left_out_of_rows, left_out_of_table
 from .fit import in_range
 
-# Scores per pass, so that the working copy stays in the processor's cache.
-_SCORES_PER_PASS = 60_000
 # Covariates that leave less of the variance than this have left only rounding error.
 _EXPLAINED = 1e-20
 
@@ -50,8 +48,8 @@ def _left_out(fit: Fit, tables: Floats, basis: Floats | None) -> LeftOut:
     return leave_out(fit.strata, _adjusted(tables, basis))
 
 
-def _deviations(tables: Floats, basis: Floats | None) -> CellDeviations:
-    return complete_deviations(_adjusted(tables, basis))
+def _rater_variance(tables: Floats, basis: Floats | None, *weights: Floats) -> Floats:
+    return rater_variance_of_table(_adjusted(tables, basis), *weights)
 
 
 def fit_complete(
@@ -61,7 +59,7 @@ def fit_complete(
 
     `basis` is as for `fit_stack`, or one for each table.
     """
-    step = max(_SCORES_PER_PASS // tables[0].size, 1)
+    step = max(SCORES_PER_PASS // tables[0].size, 1)
     passes = (slice(start, start + step) for start in range(0, len(tables), step))
     with np.errstate(all="ignore"):  # A bad table gives NaN or infinity, and is set aside.
         parts = [replicated_anova(_adjusted(tables[at], _basis_of(basis, at))) for at in passes]
@@ -76,5 +74,5 @@ def fit_complete(
         plain = fit_table(strata, "anova")[not one_way]
         fit = fit_strata(plain.names, _charged(plain.strata, basis.shape[-1] - 1), estimator)
     tables, basis = tables if usable.all() else tables[usable], _basis_of(basis, usable)
-    units = Units(partial(_left_out, fit, tables, basis), partial(_deviations, tables, basis))
+    units = Units(partial(_left_out, fit, tables, basis), partial(_rater_variance, tables, basis))
     return usable, replace(fit, scores=tables, units=units)

@@ -10,7 +10,7 @@ from ..._types import Flags, Floats
 from ..anova import Groups, without_rounding
 from ..evidence import Information
 from ..fit import ONE_WAY, Fit
-from ..rater_jackknife import CellDeviations, table_deviations
+from ..rater_jackknife import rater_variance_with_gaps
 from ..reml.equivalent import equivalent_strata
 from ..reml.search import FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF, small_and_sparse
 from ..reml.steps import covariance_from, newton_curvature
@@ -134,7 +134,7 @@ class StackedEvidence:
             self.strata, free, gradients, information, tables.sizes > 0, effects
         )
 
-    def deviations(self) -> CellDeviations:
+    def rater_variance(self, on_subject: Floats, on_error: Floats) -> Floats:
         tables, levels, effects = self.tables, self.sums.levels, -self.point.combination
         sizes = tables.seen.sum(axis=1)
         values = tables.scores.sum(axis=1) / np.maximum(sizes, 1)
@@ -142,7 +142,8 @@ class StackedEvidence:
         values -= (effects[:, levels:-1] @ self.basis.T)[:, None]
         filled = np.minimum(sizes, 1)
         values *= filled * np.sqrt(tables.unit)[:, None, None]
-        return table_deviations(values.swapaxes(0, 1), filled.swapaxes(0, 1))
+        by_rater = values.swapaxes(0, 1), filled.swapaxes(0, 1)
+        return rater_variance_with_gaps(*by_rater, on_subject, on_error)
 
 
 def _groups(tables: Tables) -> Groups:
@@ -242,5 +243,5 @@ def fit_stack(
     evidence = StackedEvidence(stack, basis, sums.take(found), shares[found], information)
     groups = _groups(stack) if one_way and basis.shape[1] == 1 else None
     scores = tables if settled.all() else tables[settled]
-    units = Units(evidence.left_out, evidence.deviations)
+    units = Units(evidence.left_out, evidence.rater_variance)
     return settled, Fit(names, "reml", evidence.components, evidence, groups, None, scores, units)
