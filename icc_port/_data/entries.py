@@ -10,6 +10,8 @@ import pandas as pd
 
 from .._doubts import Doubt, voice
 from .._errors import IccError
+from .._files.factors import joined
+from .._files.trials import Trials, find_trials
 from .._types import Floats, Ints
 from . import suspects
 from .columns import (
@@ -39,6 +41,7 @@ class Entries:
     rater_labels: Any
     layout: str
     findings: Sequence[str] = ()
+    trials: Trials | None = None
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -150,10 +153,16 @@ def _long_entries(
     labels = [*names_in(frame, subject), *(() if rater is None else names_in(frame, rater))]
     check_roles_differ([*labels, score])
     findings += rounded_labels(frame, labels)
+    roles, trials = [*labels, score], None
+    if raters is not None and frame.shape[1] > len(roles) and scored.any():
+        others = ((name, column[scored]) for name, column in frame.items() if name not in roles)
+        if trials := find_trials(joined(subjects[scored], raters[scored]), others):
+            codes = np.zeros(len(scores), dtype=np.intp)
+            codes[scored] = trials.codes
+            trials = Trials(trials.column, codes)
     if not checked:
-        roles = [*labels, score]
         findings += suspects.of_long(frame, roles, scores, subjects, raters, rater_labels)
-    return Entries(scores, subjects, subject_labels, raters, rater_labels, "long", findings)
+    return Entries(scores, subjects, subject_labels, raters, rater_labels, "long", findings, trials)
 
 
 def entries_of(

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._doubts import Doubt, voice
 from .._errors import IccError
+from .._files.trials import Trials
 from .._options import check_choice, counted, listing
 from .._types import Flags, Floats, Ints
 from .columns import check_variation, used_labels
@@ -35,6 +36,7 @@ class Ratings:
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)  # what read_ratings() understood
+    trials: Trials | None = None  # If a column says which trial each score belongs to.
 
     @cached_property
     def cell(self) -> Term:
@@ -179,4 +181,5 @@ def validated(entries: Entries, missing: Missing) -> Ratings:
         n_missing,
         tuple(notes),
         entries.doubts,
+        trials=entries.trials and entries.trials.rows(keep),
     )

@@ -54,6 +54,14 @@ def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
     return Cells(*levels, cell.counts, *means_and_squares(cell, scores))
 
 
+def beside_the_others(subject: Ints, rater: Ints, scores: Floats) -> tuple[Floats, Floats, Ints]:
+    """For each cell that shares its subject: its score, the other raters' mean, and its rater."""
+    others = np.bincount(subject)[subject] - 1
+    rest = (sums(subject, scores)[subject] - scores) / np.maximum(others, 1)
+    shared = others > 0
+    return scores[shared], rest[shared], rater[shared]
+
+
 def spread_out(cells: Cells, values: Floats) -> Any:
     """A value for each cell as a subject by rater matrix: sparse, if most cells are empty."""
     shape = cells.subject.max() + 1, cells.rater.max() + 1
@@ -121,7 +129,11 @@ def part_of(ratings: Ratings, keep: Flags) -> Ratings:
     """Some of the ratings as a study of their own; an IccError if they cannot make one."""
     subject, subject_labels = _kept(ratings.subject, ratings.subject_labels, keep)
     part = replace(
-        ratings, scores=ratings.scores[keep], subject=subject, subject_labels=subject_labels
+        ratings,
+        scores=ratings.scores[keep],
+        subject=subject,
+        subject_labels=subject_labels,
+        trials=ratings.trials and ratings.trials.rows(keep),
     )
     check_variation(part.scores)
     if ratings.rater is None:

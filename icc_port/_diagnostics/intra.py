@@ -10,6 +10,7 @@ from .._estimation.fit import Fit, fit_design
 from .._estimation.ratios import form_ratio
 from .._estimation.strata import Ratio, clipped
 from .._estimation.studies import fit_table
+from .._files.trials import Trials
 from .._intervals import table
 from .._options import counted
 from .._types import Floats
@@ -19,7 +20,7 @@ _COLUMNS = ("repeat_sd", "intra_icc", "intra_low", "intra_high")
 
 
 def _own_fit(subject: Term, scores: Floats) -> tuple[Fit, Ratio]:
-    """ICC(A,1) of subjects by trials, the trials being in the order of the data.
+    """ICC(A,1) of subjects by trials, for scores that are in the order of the trials.
 
     With unequal numbers of repeats their order does not say which trial is missing, so the model
     is one-way.
@@ -42,10 +43,15 @@ def _own_study(subject: Term, scores: Floats, alpha: float) -> list[float]:
     return [spread, *(float(clipped(x)) for x in (ratio.of(fit.components), *limits))]
 
 
-def _notes(subjects: list[Term], iccs: Floats) -> list[str]:
+def _notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[str]:
     by_trial = [term.uniform for term, icc in zip(subjects, iccs, strict=True) if not np.isnan(icc)]
     notes = []
-    if any(by_trial):
+    if any(by_trial) and trials is not None:
+        notes.append(
+            "A rater's own ICC is ICC(A,1) of their subjects by trials, which follow column "
+            f"{trials.column!r}."
+        )
+    elif any(by_trial):
         notes.append(
             "A rater's own ICC is ICC(A,1) of their subjects by trials. The first of their scores "
             "for a subject in the data is taken as trial 1, and so on: keep the repeats in the "
@@ -66,12 +72,13 @@ def _notes(subjects: list[Term], iccs: Floats) -> list[str]:
 
 def intra_rater(ratings: Ratings, alpha: float) -> tuple[dict[str, Floats], list[str]]:
     """Columns of the rater table, and the notes on them."""
-    rater = raters_of(ratings)
-    own = np.split(rater.codes.argsort(kind="stable"), rater.counts.cumsum()[:-1].astype(int))
+    rater, trials = raters_of(ratings), ratings.trials
+    order = np.lexsort([rater.codes] if trials is None else [trials.codes, rater.codes])
+    own = np.split(order, rater.counts.cumsum()[:-1].astype(int))
     subjects = [Term(("subject",), pd.factorize(ratings.subject.codes[at])[0]) for at in own]
     rows = [
         _own_study(subject, ratings.scores[at], alpha)
         for subject, at in zip(subjects, own, strict=True)
     ]
     columns = dict(zip(_COLUMNS, np.array(rows).T, strict=True))
-    return columns, _notes(subjects, columns["intra_icc"])
+    return columns, _notes(subjects, columns["intra_icc"], trials)

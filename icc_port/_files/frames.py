@@ -1,6 +1,6 @@
 """Apply a complete statement of roles to a table. Nothing here is guessed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import IccError
-from .._types import Floats
+from .._types import Floats, Ints
 from .cutting import JOINT
 from .factors import joined
 from .grid.measures import LEVEL, TRUTH
@@ -18,6 +18,7 @@ from .panel import name_parts
 from .scores import to_numbers
 from .statement import ROLES, Statement
 from .table import Column, Table, names
+from .trials import find_trials
 from .units import unit_of
 
 _LABELS = ("subject", "rater", "by")
@@ -60,6 +61,17 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
         role: [pd.Series(found[c], name=c.name) for c in roles[role] if c in keys]
         for role in _LABELS
     }
+    if not paired and (roles["subject"] or statement.transpose):
+        used = {column for role in ROLES if role != "ignore" for column in roles[role]}
+        left_out = roles["ignore"] if long else [c for c in kept.values() if c not in used]
+        if (order := _in_trial_order(table, found.values(), left_out)) is not None:
+            values = values[order]
+            kept = {
+                old: c
+                if c in used or c in left_out
+                else replace(c, codes=c.codes[order], rows=c.rows[order])
+                for old, c in kept.items()
+            }
     if statement.raters and not (statement.by or statement.column_names):
         return _wide(table, roles, labels["subject"], values)
     if not long:
@@ -70,6 +82,27 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
     ready.update(zip((column.name for column in scored), values.T, strict=True))
     columns = [column for column in kept.values() if column not in roles["ignore"]]
     return _long(_with_the_rest(table, columns, ready, statement), labels, [c.name for c in scored])
+
+
+def _in_trial_order(table: Table, labels: Iterable[Any], left_out: list[Column]) -> Ints | None:
+    """If the column of trials is left out of the frame, only the order of rows can carry it.
+
+    Rows change places only with rows that have the same `labels`. None if no row has to move.
+    """
+    codes = [pd.factorize(pd.Series(label))[0] + 1 for label in labels]
+    if not (codes and left_out):
+        return None
+    cells = joined(*codes)
+    columns = ((c.name, pd.Series(c.rough_values if c.numeric else c.text)) for c in left_out)
+    trials = find_trials(cells, columns)
+    if trials is None:
+        return None
+    order = np.empty(len(cells), dtype=np.intp)
+    order[cells.argsort(kind="stable")] = np.lexsort((trials.codes, cells))
+    if (order == np.arange(len(order))).all():
+        return None
+    table.notes.append(f"Repeated ratings were put in the order of {quote(trials.column)}.")
+    return order
 
 
 def _melted(

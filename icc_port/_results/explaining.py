@@ -78,8 +78,8 @@ class Explained(Mapping[str, Coefficient]):
               NaN for a rater who shares under two subjects, or whose scores hardly vary.
             - With replicates, `repeat_sd`, `intra_icc`, `intra_low` and `intra_high`: the scatter
               of the rater's repeated scores, and ICC(A,1) of their own table of subjects by trials.
-              Trials are numbered in the order of the rows; with unequal numbers of repeats they
-              cannot be, and it is ICC(1,1).
+              Trials follow a column that numbers them, or else the order of the rows. With
+              unequal numbers of repeats it is ICC(1,1).
             - `icc_without`: NaN if too little is left, as with two raters.
             - `approximate`: whether `icc_without` is an approximation.
 
