@@ -14,9 +14,11 @@ import icc_port
 from icc_port._data.ratings import as_ratings
 from icc_port._diagnostics.backwards import find_backwards
 from icc_port._diagnostics.bias import biases_of
+from icc_port._diagnostics.copies import find_copies
 from icc_port._diagnostics.growth import growing_error
 from icc_port._diagnostics.intra import intra_rater
 from icc_port._diagnostics.offsets import offsets_of
+from icc_port._diagnostics.other_units import find_other_units
 from icc_port._types import Floats
 
 COLUMNS: dict[str, Any] = {"subject": "subject", "rater": "rater", "score": "score"}
@@ -178,6 +180,37 @@ def alarms(rng: np.random.Generator, share: float) -> Iterator[Row]:
         }
 
 
+def odd_raters(rng: np.random.Generator, share: float) -> Iterator[Row]:
+    """Clean raters differ in error, by SDs of 0.5 to 2, and in slope, by 0.8 to 1.25."""
+    for n, d, missing, graded in (
+        (10, 3, 0, False),
+        (30, 2, 0, False),
+        (30, 4, 0.3, False),
+        (300, 30, 0.8, False),
+        (20, 3, 0, True),
+        (200, 5, 0.2, True),
+    ):
+        found = []
+        for _ in range(round(2000 * share)):
+            table: Floats = rng.normal(0, 2, (n, 1)) * 1.25 ** rng.uniform(-1, 1, d)
+            table += rng.normal(size=d)
+            table += rng.normal(size=(n, d)) * 2 ** rng.uniform(-1, 1, d)
+            table = _graded(table) + 2 if graded else (table + MEAN).round(1)
+            copied, scaled, gaps = table.copy(), table.copy(), rng.random((n, d)) < missing
+            copied[:, 0], scaled[:, 0] = table[:, 1], table[:, 0] / 2.54
+            clean, *odd = (
+                as_ratings(np.where(gaps, np.nan, scores), checked=True)
+                for scores in (table, copied, scaled)
+            )
+            checks = find_copies(clean), find_other_units(clean)
+            found.append([*map(bool, (*checks, find_copies(odd[0]), find_other_units(odd[1])))])
+        design = str(Setting(n, d, missing=missing))
+        names = "Copy, falsely", "Units, falsely", "Copy found", "Inches found"
+        yield {"Design": f"{design}, five grades" if graded else design} | {
+            name: f"{rate:.2%}" for name, rate in zip(names, np.mean(found, axis=0), strict=True)
+        }
+
+
 def _sparse(rng: np.random.Generator, n: int, d: int) -> icc_port.Study:
     """Three of d raters for each subject."""
     subject = np.arange(n).repeat(3)
@@ -218,7 +251,10 @@ def speed(rng: np.random.Generator, share: float) -> Iterator[Row]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (coverage, offsets, alarms, approximations, speed)}
+    parts = {
+        part.__name__: part
+        for part in (coverage, offsets, alarms, odd_raters, approximations, speed)
+    }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.explaining", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--share", type=float, default=1.0, help="of the full run's studies")

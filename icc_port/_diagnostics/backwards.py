@@ -13,7 +13,7 @@ from .._estimation.strata import clipped
 from .._estimation.studies import fit_ratings
 from .._options import listing
 from .._types import Flags, Floats
-from .cells import Cells, cells_of, labelled, part_of, raters_of
+from .cells import Cells, beside_the_others, cells_of, labelled, part_of, raters_of
 from .correlation import chance_below, correlations, standardised
 
 # Each of two tests raises a false alarm in at most this share of studies, over all raters.
@@ -26,11 +26,8 @@ _NEARLY_ONE = 1 - 1e-12
 def _with_the_others(cells: Cells, scores: Floats, among: Flags) -> tuple[Floats, Floats]:
     """Each rater's correlation with the mean of the others `among` them, and over how many."""
     used = among[cells.rater]
-    subject, rater, own = cells.subject[used], cells.rater[used], scores[used]
-    others = np.bincount(subject)[subject] - 1
-    rest = (np.bincount(subject, own)[subject] - own) / np.maximum(others, 1)
-    shared = others > 0
-    return correlations(own[shared], rest[shared], rater[shared], len(among))
+    own, rest, rater = beside_the_others(cells.subject[used], cells.rater[used], scores[used])
+    return correlations(own, rest, rater, len(among))
 
 
 def _chance_apart(chance: float, n: float, rest: tuple[Floats, Floats]) -> float:

@@ -8,6 +8,7 @@ from .._doubts import Doubt
 from .._types import Floats
 from .cells import means_and_squares
 from .correlation import chance_below, correlation
+from .scale import is_short
 
 # With many subjects a slight trend is significant. It must also be this large, between the
 # lowest and the highest third of the subjects.
@@ -47,8 +48,8 @@ def growing_error(
     if (ratings.subject.counts > 1).sum() < _LEAST_SUBJECTS:
         return None
     scores = ratings.scores
-    if ((scores == scores.min()) | (scores == scores.max())).all():
-        return None  # With two values the spread follows from the mean, on any scale.
+    if is_short(scores):
+        return None  # Near the floor of a short scale there is no room to err; logs cannot help.
     levels, spreads = _levels_and_spreads(ratings)
     ordered, third = spreads[levels.argsort(kind="stable")], len(levels) // 3
     low, high = ordered[:third].mean(), ordered[-third:].mean()

@@ -10,8 +10,10 @@ import numpy as np
 from .._data.formula import columns_in, parse_formula, quoted
 from .._data.ratings import Ratings
 from .._diagnostics.backwards import backwards_rater
+from .._diagnostics.copies import copied_rater
 from .._diagnostics.growth import growing_error
 from .._diagnostics.interactions import omitted_interactions
+from .._diagnostics.other_units import rater_in_other_units
 from .._diagnostics.shape import shape_doubts
 from .._doubts import Doubt
 from .._estimation.estimate import limits_from_reml
@@ -145,6 +147,15 @@ def _opposed_doubts(fit: Fit) -> list[Doubt]:
     return [Doubt(_CONTRADICTED, cause, remedy)]
 
 
+def _scale_doubts(ratings: Ratings, fit: Fit) -> list[Doubt]:
+    """A rater who is a copy, or who uses other units; else an error that grows with the score."""
+    # With no error at all, the fit's own doubt already speaks of copies.
+    copied = copied_rater(ratings) if fit.components[-1] else None
+    # Other units look like a growing error, for which logarithms would be the wrong remedy.
+    scale = rater_in_other_units(ratings) or growing_error(ratings)
+    return [doubt for doubt in (copied, scale) if doubt is not None]
+
+
 @dataclass(frozen=True, eq=False)
 class Scrutiny:
     """Looks for doubts when they are first asked for, since that costs more than the estimate."""
@@ -166,6 +177,6 @@ class Scrutiny:
         if self.formula is not None:
             found += _formula_doubts(fit, self.formula)
         found += shape_doubts(fit)
-        if ratings is not None and (growth := growing_error(ratings)):
-            found.append(growth)
+        if ratings is not None:
+            found += _scale_doubts(ratings, fit)
         return tuple(dict.fromkeys(found))
