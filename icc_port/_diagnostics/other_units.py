@@ -23,6 +23,8 @@ _UNLIKE = 1.5
 _STEEP, _HONEST_SLOPE = 1.7, 1.25
 # Means this many SDs apart belong to scores that hardly overlap.
 _APART = 4
+# Units, unlike a bias, also make the side with the higher mean at least this much more spread.
+_SPREAD_FOLLOWS = 1.4
 
 
 def _means_and_sds(values: Floats, rater: Ints, counts: Floats) -> tuple[Floats, Floats]:
@@ -64,7 +66,8 @@ def find_other_units(ratings: Ratings) -> dict[int, str]:
     if ratings.scores.min() >= 0:
         apart = np.abs(mean - their_mean) > _APART * np.maximum(sd, their_sd)
         unlike = _factor(quotient(mean, their_mean)) > _UNLIKE
-        found |= apart & unlike & _unlike_the_median(mean, usable)
+        wider = np.where(mean > their_mean, quotient(sd, their_sd), quotient(their_sd, sd))
+        found |= apart & unlike & (wider > _SPREAD_FOLLOWS) & _unlike_the_median(mean, usable)
     return {
         j: f"a mean of {unit * mean[j]:.4g} and an SD of {unit * sd[j]:.3g}, against "
         f"{unit * their_mean[j]:.4g} and {unit * their_sd[j]:.3g}"

@@ -43,7 +43,7 @@ def test_each_raters_own_icc_is_psychs():
     assert found["intra_icc"].round(3).to_dict() == {"expert": 0.979, "novice": 0.519}
     assert found["icc_without"].isna().all()
     assert "too little is left" in found.attrs["notes"][-1]
-    assert "taken as trial 1" in found.attrs["notes"][-2]
+    assert "follow column 'trial'" in found.attrs["notes"][-2]
 
 
 def test_the_order_of_unequal_repeats_plays_no_part():

@@ -94,7 +94,7 @@ def test_of_two_raters_neither_is_blamed_and_of_five_two_can_be():
 def test_a_rater_who_is_biased_noisy_constant_or_backwards_uses_the_same_units():
     table = measurements(300, 3)
     first, noise = table[:, 0], np.random.default_rng(2).normal(0, 30, 300)
-    for odd in first + 50, first + noise, np.full(300, 170), 340 - first:
+    for odd in first + 200, first + noise, np.full(300, 170), 340 - first:
         assert "other_units" not in doubts(np.column_stack([odd, table[:, 1:]]))
     assert "other_units" not in doubts(SHROUT_FLEISS)
 
