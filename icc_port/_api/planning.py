@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from scipy import special
 
@@ -10,7 +12,9 @@ from .._estimation.ratios import classic_form
 from .._estimation.strata import spearman_brown
 from .._intervals.distributions import mean_square_lower
 from .._intervals.plan import MAX_SUBJECTS, Plan, fewest
+from .._intervals.table import DEFAULT_PSI, METHODS
 from .._options import alpha_of, check_count, check_null, check_number, check_psi_range
+from .._simulation.planned_studies import SimulatedPlan, fewest_simulated, planned_method
 
 PsiRange = float | tuple[float, float] | None
 # How far the mean width may pass the one asked for. Bonett's own example passes it by 3%.
@@ -62,7 +66,7 @@ def _single(icc: float, name: str, k: int) -> float:
     return float(spearman_brown(check_null(icc, name), 1 / k))
 
 
-def _plan(
+def _normal_plan(
     icc: float, raters: int, form: str, level: float, psi: float | None, psi_range: PsiRange
 ) -> Plan:
     chosen, d = classic_form(form), check_count("raters", raters, 2)
@@ -81,14 +85,57 @@ def _plan(
     return Plan(chosen.kind, _single(icc, "icc", k), d, k, alpha_of(level), expected_psi, assumed)
 
 
-def _out_of_reach(plan: Plan, goal: str, meets: Callable[[Plan, int], bool]) -> IccError:
-    if plan.psi_range is not None and plan.psi_range[0] == plan.psi_range[1]:
+def _plan(
+    icc: float,
+    raters: int,
+    form: str,
+    level: float,
+    psi: float | None,
+    psi_range: PsiRange,
+    method: str | None,
+    shape: Any,
+) -> Plan | SimulatedPlan:
+    if method is None and shape is None:
+        return _normal_plan(icc, raters, form, level, psi, psi_range)
+    kind = classic_form(form).kind
+    if method is None:
+        for_agreement = "mls" if psi_range is None else "trained_raters"
+        method = for_agreement if kind == "agreement" else "exact"
+    name = planned_method(method, kind, check_count("raters", raters, 2))
+    # By default psi is at the end of its range that needs more subjects (docs/planning.md).
+    if METHODS[name].raters == "trained":
+        psi_range = DEFAULT_PSI if psi_range is None else check_psi_range(psi_range, "psi_range")
+        cautious_psi = psi_range[0]
+    elif psi_range is None:
+        cautious_psi = DEFAULT_PSI[0] if name == "robust_fixed" else DEFAULT_PSI[1]
+    else:
+        raise IccError(
+            f"psi_range has no effect on {name!r}. Pass "
+            'method="robust_trained" or "trained_raters" for an agreement form, or leave it out.'
+        )
+    if psi is None and kind == "agreement":
+        psi = cautious_psi
+    plan = _normal_plan(icc, raters, form, level, psi, psi_range)
+    return SimulatedPlan(plan, name, "normal" if shape is None else shape)
+
+
+def _out_of_reach(
+    planned: Plan | SimulatedPlan, goal: str, meets: Callable[[Plan, int], bool]
+) -> IccError:
+    plan = planned.plan if isinstance(planned, SimulatedPlan) else planned
+    fixed = isinstance(planned, SimulatedPlan) and METHODS[planned.method].raters == "fixed"
+    if fixed or (plan.psi_range is not None and plan.psi_range[0] == plan.psi_range[1]):
         return IccError(f"It takes over {MAX_SUBJECTS:,} subjects to reach {goal}. Ask for less.")
     cause = "the range assumed for psi is too wide. Narrow psi_range"
     if plan.psi_range is None:
         cause = "more subjects say nothing more about the rater variance. Add raters"
         known = replace(plan, psi_range=(plan.psi, plan.psi))
-        if subjects := fewest(lambda n: meets(known, n)):
+        if isinstance(planned, SimulatedPlan):
+            cause += (
+                ', or plan for method="robust_fixed" (these raters only) or "robust_trained" '
+                f"(other raters, within a psi_range). This plan took psi={plan.psi:g}"
+            )
+        elif subjects := fewest(lambda n: meets(known, n)):
             cause += f", or assume a psi_range (with psi known, {subjects:,} subjects would do)"
     return IccError(
         f"No number of subjects is enough with {plan.raters} raters to reach {goal}: {cause}."
@@ -106,8 +153,14 @@ def sample_size(
     confidence_level: float = 0.95,
     psi: float | None = None,
     psi_range: PsiRange = None,
+    method: str | None = None,
+    shape: Any = None,
 ) -> int:
     """The number of subjects for an interval of this `width`, or for `power` against `threshold`.
+
+    Plan for the interval that you will report. The defaults plan the exact interval of ICC(1,1) on
+    normal scores. If the same raters, devices or occasions score every subject, pass
+    ``form="ICC(A,1)", method="recommended"``.
 
     Parameters
     ----------
@@ -118,7 +171,8 @@ def sample_size(
     width : float
         Upper less lower limit. For ICC(1,1) and ICC(C,1) the number is Bonett's, with his
         addition for two raters and an ICC of 0.7 or more; it is raised if the mean width would
-        still be over 4% too large. For the other forms `width` is the median width.
+        still be over 4% too large. For the other forms, and with `method` or `shape`, `width` is
+        the median width.
     threshold, power : float
         The lower limit is to exceed `threshold` with probability `power`. That is a one-sided
         test at ``(1 - confidence_level) / 2``, so pass 0.90 for a 5% test.
@@ -126,10 +180,18 @@ def sample_size(
         One of the six classic forms, under any of its names.
     confidence_level : float
     psi : float
-        For agreement forms: the rater over error variance that you expect.
+        For agreement forms: the rater over error variance that you expect. With `method` or `shape`
+        it is optional: 0 for ``"robust_fixed"``, the low end of `psi_range` for trained raters, and
+        otherwise 1. Give it if raters in general may differ by more than the error.
     psi_range : float or (float, float), optional
-        For agreement forms: what the analysis will assume of ψ, with ``"trained_raters"``; one
-        number if ψ is taken as known. Without it the plan is for ``"mls"``.
+        For agreement forms: what the analysis will assume of ψ, with ``"trained_raters"`` or
+        ``"robust_trained"`` (by default 0 to 1); one number if ψ is taken as known.
+    method : str, optional
+        Any interval method that applies to the form, or ``"recommended"``. By default ``"exact"``;
+        for agreement ``"mls"``, or ``"trained_raters"`` if `psi_range` is given.
+    shape : str, distribution or dict, optional
+        The distribution of the effects: ``"normal"`` (the default), ``"t"``, ``"exponential"``,
+        ``"lognormal"``, a frozen ``scipy.stats`` distribution, or a dict of these by term.
 
     Returns
     -------
@@ -140,6 +202,12 @@ def sample_size(
     IccError
         If no number of subjects is enough with that many raters.
 
+    Notes
+    -----
+    With `method` or `shape` the plan rests on 1,000 simulated studies, the same in every call.
+    Only the robust methods keep their coverage on skewed scores. Another method's plan gives the
+    width that it will have, but that interval is too narrow; see `simulate_coverage`.
+
     References
     ----------
     Bonett (2002). In R, without the additions: ``ICC::Nest("hypothetical", w, ICC, k)``.
@@ -149,20 +217,22 @@ def sample_size(
     >>> import icc_port
     >>> icc_port.sample_size(icc=0.7, raters=3, width=0.2)
     68
+    >>> icc_port.sample_size(0.8, 2, width=0.2, form="ICC(A,1)", method="recommended")
+    86
     """
     if (width is None) == (threshold is None):
         raise IccError("Give either width= for precision, or threshold= for power, and not both.")
-    plan = _plan(icc, raters, form, confidence_level, psi, psi_range)
+    plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
     least = 2.0
 
     if threshold is None:
         wanted = check_number("width", width, 0, 1)
         goal = f"a width of {wanted:g}"
-        by_bonett = plan.k == 1 and plan.kind != "agreement"
-        if by_bonett:
-            least = plan.bonett_subjects(wanted)
+        by_bonett = False
+        if isinstance(plan, Plan) and plan.k == 1 and plan.kind != "agreement":
+            by_bonett, least = True, plan.bonett_subjects(wanted)
 
-        def meets(plan: Plan, n: int) -> bool:
+        def meets(plan: Plan | SimulatedPlan, n: int) -> bool:
             if by_bonett:
                 return plan.width(n) <= _BONETT_SLACK * wanted
             return plan.width(n, 0.5) <= wanted
@@ -176,10 +246,11 @@ def sample_size(
                 f"{threshold:g}. Lower the threshold."
             )
 
-        def meets(plan: Plan, n: int) -> bool:
+        def meets(plan: Plan | SimulatedPlan, n: int) -> bool:
             return plan.power(n, null) >= power
 
-    subjects = fewest(lambda n: meets(plan, n), least)
+    enough = partial(meets, plan)
+    subjects = fewest(enough, least) if isinstance(plan, Plan) else fewest_simulated(enough)
     if subjects is None:
         raise _out_of_reach(plan, goal, meets)
     return subjects
@@ -204,8 +275,10 @@ def expected_width(
     confidence_level: float = 0.95,
     psi: float | None = None,
     psi_range: PsiRange = None,
+    method: str | None = None,
+    shape: Any = None,
 ) -> float:
-    """The mean width of the interval in studies of this size, for normal scores.
+    """The mean width of the interval in studies of this size.
 
     Parameters
     ----------
@@ -214,7 +287,7 @@ def expected_width(
     raters, subjects : int
     quantile : float, optional
         Give instead the width that this share of studies stay within: 0.5 for the median.
-    form, confidence_level, psi, psi_range
+    form, confidence_level, psi, psi_range, method, shape
         As in `sample_size`.
 
     Returns
@@ -228,7 +301,7 @@ def expected_width(
     >>> round(icc_port.expected_width(icc=0.85, raters=2, subjects=15), 2)
     0.35
     """
-    plan = _plan(icc, raters, form, confidence_level, psi, psi_range)
+    plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
     share = None if quantile is None else check_number("quantile", quantile, 0, 1)
     return plan.width(_subjects(subjects), share)
 
@@ -243,6 +316,8 @@ def power(
     confidence_level: float = 0.95,
     psi: float | None = None,
     psi_range: PsiRange = None,
+    method: str | None = None,
+    shape: Any = None,
 ) -> float:
     """The chance that the lower limit exceeds `threshold` in a study of this size.
 
@@ -253,13 +328,14 @@ def power(
     raters, subjects : int
     threshold : float
         The null value of a one-sided test at ``(1 - confidence_level) / 2``.
-    form, confidence_level, psi, psi_range
+    form, confidence_level, psi, psi_range, method, shape
         As in `sample_size`.
 
     Returns
     -------
     float
-        That of the exact F test; for agreement without `psi_range`, that of ``"mls"``.
+        That of `method`. By default that of the exact F test; for agreement without `psi_range`,
+        that of ``"mls"``.
 
     Examples
     --------
@@ -267,5 +343,5 @@ def power(
     >>> round(icc_port.power(icc=0.9, raters=2, subjects=34, threshold=0.75), 2)
     0.81
     """
-    plan = _plan(icc, raters, form, confidence_level, psi, psi_range)
+    plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
     return plan.power(_subjects(subjects), _single(threshold, "threshold", plan.k))

@@ -1,4 +1,4 @@
-"""The width and power that an interval will have in a planned study."""
+"""The width and power that an interval will have in a planned study, by normal theory."""
 
 import math
 from collections.abc import Callable
@@ -30,6 +30,12 @@ def _odds(icc: float) -> float:
     return icc / (1 - icc)
 
 
+def summary_width(single: Limits, k: int, quantile: float | None) -> float:
+    """The mean width over studies, or this quantile, of the intervals for a mean of k ratings."""
+    low, high = averaged_limits(single, k)
+    return float(np.mean(high - low) if quantile is None else np.quantile(high - low, quantile))
+
+
 @dataclass(frozen=True)
 class Plan:
     """A complete table of ratings that is yet to be collected."""
@@ -42,6 +48,11 @@ class Plan:
     psi: float
     psi_range: tuple[float, float] | None  # None assumes nothing about the raters.
 
+    @property
+    def components(self) -> Floats:
+        """The subject, rater and error variances."""
+        return np.array([_odds(self.icc) * (1 + self.psi), self.psi, 1])
+
     def _error_df(self, n: int) -> int:
         return (n if self.kind == "one-way" else n - 1) * (self.raters - 1)
 
@@ -49,7 +60,7 @@ class Plan:
         """The single-rating intervals of an even spread of studies with n subjects."""
         layout = two_way_strata(np.empty(3), n, self.raters)
         layout.df[-1] = self._error_df(n)
-        expected = layout.expectation @ [_odds(self.icc) * (1 + self.psi), self.psi, 1]
+        expected = layout.expectation @ self.components
         strata = layout.with_mean_squares(
             expected * mean_square_lower(_even_probabilities(), layout.df)
         )
@@ -60,8 +71,7 @@ class Plan:
 
     def width(self, n: int, quantile: float | None = None) -> float:
         """The mean over studies, or this quantile."""
-        low, high = averaged_limits(self._limits(n), self.k)
-        return float(np.mean(high - low) if quantile is None else np.quantile(high - low, quantile))
+        return summary_width(self._limits(n), self.k, quantile)
 
     def bonett_subjects(self, width: float) -> float:
         """Bonett's (2002) approximation, with his addition for two raters and a high ICC."""

@@ -1,0 +1,155 @@
+"""The width and power of any interval, on scores of any shape, by simulating a planned study.
+
+Three things keep a plan smooth and quick. A larger study is a smaller one with subjects added
+(common random numbers). Only the sizes in `_SIZES` are simulated, and the others are interpolated.
+And a study too large to draw is extrapolated from the largest that is drawn.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._errors import IccError
+from .._estimation.anova import replicated_anova, two_way_strata
+from .._estimation.fit import ONE_WAY, Fit
+from .._estimation.ratios import form_ratio
+from .._estimation.strata import Ratio, Strata
+from .._estimation.studies import TWO_WAY, fit_table
+from .._estimation.units import LeftOut
+from .._intervals import table
+from .._intervals.plan import MAX_SUBJECTS, Plan, summary_width
+from .._types import Floats, Limits
+from .shapes import draws_of, normal
+
+_STUDIES = 1_000
+# Subjects are drawn until a study has this many ratings, but at least this many subjects.
+_RATINGS_DRAWN, _LEAST_DRAWN = 8_000, 200
+_MOST_RATERS, _SMALL_STUDY = 200, 256
+# Each is about √2 times the last.
+_SIZES = sorted({min(round(2 ** (step / 2)), MAX_SUBJECTS) for step in range(2, 41)})
+
+
+def _fit(kind: str, strata: Strata, tables: Floats | None = None) -> Fit:
+    one_way, two_way = fit_table(strata, "anova", tables)
+    return one_way if kind == "one-way" else two_way
+
+
+def _ratio(kind: str, fit: Fit) -> Ratio:
+    return form_ratio(kind, len(fit.names))
+
+
+def planned_method(method: Any, kind: str, raters: int) -> str:
+    """The name of the method, once it is known to apply to a complete table of these raters."""
+    if raters > _MOST_RATERS:
+        raise IccError(
+            f"A plan with method= or shape= takes at most {_MOST_RATERS} raters, not {raters:,}. "
+            f"Plan for {_MOST_RATERS}; more raters need no more subjects."
+        )
+    any_table = np.eye(3, raters)[..., None]
+    fit = _fit(kind, replicated_anova(any_table), any_table)
+    return table.resolve(method, fit, _ratio(kind, fit))
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedPlan:
+    """A plan for the interval of `method`, when the effects have this `shape`."""
+
+    plan: Plan
+    method: str
+    shape: Any
+    _found: dict[int, Limits] = field(default_factory=dict)
+
+    @property
+    def k(self) -> int:
+        return self.plan.k
+
+    @property
+    def _most_drawn(self) -> int:
+        return max(_RATINGS_DRAWN // self.plan.raters, _LEAST_DRAWN)
+
+    def _draw(self, n: int) -> tuple[Floats, Floats]:
+        """The (studies, subjects, raters) scores without the raters' effects, and those effects."""
+        plan, d = self.plan, self.plan.raters
+        names = ONE_WAY if plan.kind == "one-way" else TWO_WAY
+        draws = dict(zip(names, draws_of(names, self.shape), strict=True))
+
+        def effects(term: int, *size: int) -> Floats:
+            draw, rng = draws.get(TWO_WAY[term], normal), np.random.default_rng([_STUDIES, term])
+            return math.sqrt(plan.components[term]) * draw(rng, math.prod(size)).reshape(size)
+
+        # Subjects are the slowest axis, so the first ones are the same whatever their number.
+        scores = effects(2, n, _STUDIES, d) + effects(0, n, _STUDIES, 1)
+        raters = effects(1, _STUDIES, d)
+        if table.METHODS[self.method].raters == "fixed":
+            raters[:] = math.sqrt(plan.psi) * np.arange(d) / np.arange(d).std(ddof=1)
+        return np.ascontiguousarray(scores.swapaxes(0, 1)), raters
+
+    def _fit_of(self, scores: Floats, raters: Floats) -> Fit:
+        tables = (scores + raters[:, None])[..., None]
+        return _fit(self.plan.kind, replicated_anova(tables), tables)
+
+    @cached_property
+    def _largest(self) -> tuple[Fit, Floats, Floats, Floats]:
+        """The largest drawn studies: fit, mean squares, and the raters' effects and mean errors."""
+        scores, raters = self._draw(self._most_drawn)
+        mean_squares = replicated_anova(scores[..., None]).mean_squares
+        return self._fit_of(scores, raters), mean_squares, raters, scores.mean(axis=1)
+
+    def _extrapolated(self, n: int) -> Fit:
+        """The largest drawn studies, with every sampling error shrunk to that of n subjects."""
+        drawn, mean_squares, raters, mean_errors = self._largest
+        shrinkage = math.sqrt(self._most_drawn / n)
+        layout = two_way_strata(mean_squares, n, self.plan.raters)
+        expected = layout.expectation @ self.plan.components
+        shrunk = expected + shrinkage * (mean_squares - expected)
+        shrunk[:, 1] = n * np.var(raters + shrinkage * mean_errors, axis=1, ddof=1)
+        fit, units = _fit(self.plan.kind, layout.with_mean_squares(shrunk)), drawn.units
+        if units is None:
+            raise LookupError("the drawn studies were fitted without their subjects")
+
+        def leave_out() -> LeftOut:
+            # A jackknife of the drawn subjects is judged against their own degrees of freedom.
+            return replace(units.left_out, strata=replace(fit.strata, df=drawn.strata.df))
+
+        return replace(fit, scores=drawn.scores, units=replace(units, leave_out=leave_out))
+
+    def _limits(self, n: int) -> Limits:
+        """Each simulated study's limits for a single rating."""
+        if n not in self._found:
+            plan = self.plan
+            fit = self._extrapolated(n) if n > self._most_drawn else self._fit_of(*self._draw(n))
+            ratio, psi = _ratio(plan.kind, fit), plan.psi_range or table.DEFAULT_PSI
+            self._found[n] = table.limits(self.method, fit, ratio, plan.alpha, psi)
+        return self._found[n]
+
+    def _interpolated(self, n: int, summary: Callable[[Limits], float]) -> float:
+        """Linearly in log n, between the simulated sizes on either side."""
+        above = bisect_left(_SIZES, n)
+        sizes = [n] if _SIZES[above] == n else _SIZES[above - 1 : above + 1]
+        values = [summary(self._limits(size)) for size in sizes]
+        return float(np.interp(np.log(n), np.log(sizes), values))
+
+    def width(self, n: int, quantile: float | None = None) -> float:
+        """The mean over studies, or this quantile."""
+        return self._interpolated(n, lambda limits: summary_width(limits, self.k, quantile))
+
+    def power(self, n: int, threshold: float) -> float:
+        return self._interpolated(n, lambda limits: float(np.mean(limits[0] > threshold)))
+
+
+def fewest_simulated(enough: Callable[[int], bool]) -> int | None:
+    """The fewest subjects that are enough, or None."""
+    above = bisect_left(_SIZES, True, key=enough)
+    if above == len(_SIZES):
+        # With few raters some intervals, such as Zou and McDermott's, widen as subjects are added.
+        early = (step for step, n in enumerate(_SIZES) if n <= _SMALL_STUDY and enough(n))
+        if (first := next(early, None)) is None:
+            return None
+        above = first
+    between = range(_SIZES[max(above - 1, 0)], _SIZES[above] + 1)
+    return between[bisect_left(between, True, key=enough)]
