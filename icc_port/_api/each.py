@@ -1,7 +1,7 @@
 """An ICC for each group and score of one table."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -15,7 +15,8 @@ from .._estimation.fit import Estimator
 from .._estimation.ratios import FORMS, find_form
 from .._intervals import table
 from .._options import alpha_of, as_list, check_choice, check_null, counted, listing
-from .._results.coefficient import Psi
+from .._results.coefficient import Coefficient, Psi
+from .._results.row import FIELDS, Row, method_for
 from .._results.study import Study
 from .._simulation.workers import progress_bar
 from .studies import study_of_ratings
@@ -27,15 +28,21 @@ COLUMNS = (
     *("score", "form", *_NUMBERS[:3], "method", *_NUMBERS[3:], *_TEST, *_COUNTS),
     *("estimator", "status", "doubts", "notes"),
 )
+RECOMMENDED_COLUMNS = {f"recommended_{name}": name for name in FIELDS}
 _MOST_WARNINGS = 3
 
 
 @dataclass(frozen=True)
-class Row:
+class Record:
+    """A line of the table. It keeps plain values, so that each group's fit can be freed."""
+
     group: tuple[Any, ...]
     fields: dict[str, Any]  # those of COLUMNS that have a value, but for the last two
     doubts: tuple[Doubt, ...] = ()
     notes: tuple[str, ...] = ()
+    # Row.fields, by the recommended method and by the one that the command's text leads with.
+    recommended: dict[str, Any] = field(default_factory=dict)
+    leading: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,18 +53,18 @@ class Request:
     level: float
     method: str | None
     null: float
-    psi: Psi
+    psi: table.PsiRange
     estimator: Estimator | None
     missing: Missing
 
-    def rows(self, part: Part) -> Iterator[Row]:
+    def rows(self, part: Part) -> Iterator[Record]:
         study = self._study(part)
         for form in self.forms:
-            row = study if isinstance(study, Row) else self._estimate(study, form)
+            row = study if isinstance(study, Record) else self._record(study, form)
             fields = {"score": part.score, "form": form, **row.fields}
             yield replace(row, group=part.group, fields=fields)
 
-    def _study(self, part: Part) -> Study | Row:
+    def _study(self, part: Part) -> Study | Record:
         """The study, or a row that says why there is none."""
         if (entries := part.entries) is None:
             return _failure(part.status, part.reason)
@@ -78,38 +85,42 @@ class Request:
             'missing="keep" to use all the others, or missing="drop_subjects".'
         )
 
-    def _estimate(self, study: Study, form: str) -> Row:
+    def _record(self, study: Study, form: str) -> Record:
         sample = {name: getattr(study, name) for name in (*_COUNTS, "estimator")}
         try:
-            coefficient = study[form]
-            applies = self.method is None or self.method in coefficient.methods
-            method, psi = (self.method, self.psi) if applies else (None, None)
-            interval = coefficient.confidence_interval(self.level, method, psi=psi)
-            robust = coefficient.confidence_interval(self.level, "robust")
-            test, sem = coefficient.test(self.null), coefficient.sem(self.level)
-            doubts, notes = study.doubts, coefficient._notes_at(self.level, method)
+            record = self._formatted(study[form], incomplete=study.n_missing > 0)
         except (IccError, np.linalg.LinAlgError) as error:
-            return Row((), {**sample, "status": "not_estimable"}, notes=(str(error),))
-        if any(doubt.kind == "not_converged" for doubt in doubts):
-            return Row((), {**sample, "status": "not_converged"}, doubts)
+            record = _failure("not_estimable", str(error))
+        if any(doubt.kind == "not_converged" for doubt in record.doubts):
+            record = Record((), {"status": "not_converged"}, record.doubts)
+        return replace(record, fields=record.fields | sample)
+
+    def _formatted(self, coefficient: Coefficient, *, incomplete: bool) -> Record:
+        method = None if self.method is None else method_for(coefficient, self.method)
+        row = Row(
+            coefficient, self.level, coefficient._source.method_of(method), self.null, self.psi
+        )
+        robust, doubts = row.by("robust").interval, coefficient.doubts
         fields = {
-            "estimate": coefficient.estimate,
+            "estimate": row.estimate,
             "robust_low": robust.low,
             "robust_high": robust.high,
-            "sem": sem.estimate,
-            **{name: getattr(test, name) for name in _TEST},
-            **sample,
-            "status": "no_interval" if not applies else "incomplete" if study.n_missing else "ok",
+            "sem": coefficient.sem(self.level).estimate,
+            **{name: getattr(row.test, name) for name in _TEST},
         }
-        if applies:
-            fields |= {"low": interval.low, "high": interval.high, "method": interval.method}
+        notes = [note for note in row.reported.notes if note not in doubts]
+        leading = (row.recommended if self.method is None else row.reported).fields
+        if self.method is not None and method is None:
+            fields["status"], leading = "no_interval", {"estimate": leading["estimate"]}
+            notes.append(f"Method {self.method!r} does not apply to these ratings.")
         else:
-            notes = (*notes, f"Method {self.method!r} does not apply to these ratings.")
-        return Row((), fields, doubts, tuple(note for note in notes if note not in doubts))
+            fields["status"] = "incomplete" if incomplete else "ok"
+            fields |= {"low": row.interval.low, "high": row.interval.high, "method": row.method}
+        return Record((), fields, doubts, tuple(notes), row.recommended.fields, leading)
 
 
-def _failure(status: str, reason: str) -> Row:
-    return Row((), {"status": status}, notes=(reason,))
+def _failure(status: str, reason: str) -> Record:
+    return Record((), {"status": status}, notes=(reason,))
 
 
 def request_of(
@@ -127,7 +138,7 @@ def request_of(
     check_choice("missing", missing, get_args(Missing))
     alpha_of(level)
     method = None if method is None else table.canonical(method)
-    table.psi_for([method or "the default method"], psi)
+    psi_range = table.psi_for([method or "the default method"], psi)
     forms = []
     for name in ([] if form is None else as_list(form)) or ["ICC2" if parts.has_raters else "ICC1"]:
         if (found := find_form(name)) is None:
@@ -136,11 +147,11 @@ def request_of(
             raise IccError(f"{found.name} needs raters. Name them with rater=, or use ICC(1,1).")
         forms.append(found.name)
     chosen = None if estimator == "auto" else estimator
-    return Request(tuple(forms), level, method, check_null(null), psi, chosen, missing)
+    return Request(tuple(forms), level, method, check_null(null), psi_range, chosen, missing)
 
 
-def rows_of(parts: Grouped, request: Request, progress: bool | None) -> list[Row]:
-    rows: list[Row] = []
+def records_of(parts: Grouped, request: Request, progress: bool | None) -> list[Record]:
+    rows: list[Record] = []
     with progress_bar(len(parts), "ICC", progress) as bar:
         for part in parts:
             rows += request.rows(part)
@@ -148,7 +159,7 @@ def rows_of(parts: Grouped, request: Request, progress: bool | None) -> list[Row
     return rows
 
 
-def frame_of(parts: Grouped, rows: list[Row]) -> pd.DataFrame:
+def frame_of(parts: Grouped, rows: list[Record]) -> pd.DataFrame:
     """What the file's reader found bears on every row."""
     shared = parts.facts.get("doubts", ())
     records = (
@@ -157,12 +168,16 @@ def frame_of(parts: Grouped, rows: list[Row]) -> pd.DataFrame:
     )
     types = dict.fromkeys((*_NUMBERS, *_TEST), "float64") | dict.fromkeys(_COUNTS, "Int64")
     frame = pd.DataFrame(records, columns=list(COLUMNS)).astype(types)
+    for column, name in RECOMMENDED_COLUMNS.items():
+        values = pd.Series([r.recommended.get(name) for r in rows])
+        frame[column] = values if name in ("method", "scope") else values.astype("float64")
     for at, name in enumerate(parts.by):
-        frame.insert(at, f"by_{name}" if name in COLUMNS else name, [r.group[at] for r in rows])
+        taken = name in COLUMNS or name in RECOMMENDED_COLUMNS
+        frame.insert(at, f"by_{name}" if taken else name, [r.group[at] for r in rows])
     return frame
 
 
-def _input_doubts(rows: list[Row]) -> list[Doubt]:
+def _input_doubts(rows: list[Record]) -> list[Doubt]:
     found = list(dict.fromkeys(d for row in rows for d in row.doubts if d.about_input))
     if len(found) <= _MOST_WARNINGS:
         return found
@@ -216,7 +231,10 @@ def icc_each(
         estimate, low, high, method, robust_low, robust_high, sem, statistic, df1, df2, pvalue,
         n_subjects, n_raters, n_ratings, n_missing, estimator, status, doubts and notes. The
         status is as in `icc_many`, or ``"not_numeric"``; where there is no estimate, the notes
-        say why.
+        say why. Last comes the result to report, whatever the `method`: ``recommended_`` and each
+        of estimate, low, high, method, scope and pvalue. Where its scope is these raters only,
+        recommended_general_low and recommended_general_high are the limits for raters in general.
+        The recommended estimate and limits of a clearly negative ICC keep their sign.
 
     References
     ----------
@@ -237,7 +255,7 @@ def icc_each(
     request = request_of(parts, form, confidence_level, method, null, psi, estimator, missing)
     if strict:
         voice(parts.facts.get("doubts", ()), strict=True)
-    rows = rows_of(parts, request, progress)
+    rows = records_of(parts, request, progress)
     voice(_input_doubts(rows), strict=strict)
     frame = frame_of(parts, rows)
     frame.attrs["confidence_level"] = confidence_level

@@ -111,7 +111,7 @@ def from_mean_squares(
     Returns
     -------
     Study
-        It has no ratings, and so no ``"robust"`` interval.
+        It has no ratings, and so no robust intervals: the recommended ones assume normal scores.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """Read the file and compute all that the flags ask for, in no particular format."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,45 +13,28 @@ from .._api.studies import icc
 from .._data.formula import parse_formula
 from .._doubts import Doubt
 from .._errors import IccError
-from .._intervals.table import DEFAULT_PSI
+from .._intervals.table import DEFAULT_PSI, PsiRange
 from .._options import listing
-from .._results.coefficient import Coefficient
+from .._results.answer import Answer
 from .._results.model import Model
 from .._results.notes import trained_note
+from .._results.row import Row, psi_if_used, rows_of, takes_psi
 from .._results.study import Study
-from .._results.values import FTest, Interval, Measure
 from .explaining import Explanation, explain
 from .reading import Reading, read_for_model, read_study
 from .wording import with_flags
 
 FORMAT_VERSION = 1
-Methods = dict[Coefficient, str | None]
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One ICC. The last three fields are filled only if their flags are given."""
-
-    coefficient: Coefficient
-    interval: Interval
-    robust: Interval
-    test: FTest
-    all_intervals: tuple[Interval, ...]
-    sem: Measure | None
-    report: str | None
 
 
 @dataclass(frozen=True)
 class Analysis:
     reading: Reading
     result: Study | Model
-    findings: tuple[Finding, ...]
-    level: float
-    null: float
-    method: str | None
-    psi: tuple[float, float] | None  # None unless a trained_raters interval is shown
-    forms: list[str] | None
-    numerator: list[str] | None
+    answer: Answer  # For people.
+    rows: Sequence[Row]  # For programs: by --method or else the default, and clipped to [0, 1].
+    options: Namespace
+    psi: PsiRange | None  # None unless an interval that assumes it is given.
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...]
     explanation: Explanation
@@ -71,70 +55,48 @@ class Analysis:
         }
 
 
-def psi_if_used(method: str | None, psi: tuple[float, float] | None) -> tuple[float, float] | None:
-    return psi if method == "trained_raters" else None
+def by_every_method(row: Row, options: Namespace) -> list[Row]:
+    """Empty without --all-methods."""
+    with_psi = replace(row, psi=options.psi or DEFAULT_PSI)
+    return [with_psi.by(m) for m in row.coefficient.methods] if options.all_methods else []
 
 
 def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analysis:
+    asked = options.level, options.method, options.null, psi_if_used(options.method, options.psi)
     result: Study | Model
     if options.formula is None:
-        result, methods = _study(options, frame)
+        result = _study(options, frame)
+        answer = result._answer(*asked, options.form)
+        rows = answer.asked if options.form else answer.asked[: len(result)]
     else:
-        result, methods = _model(options, frame)
+        result, average_over = fit(options.formula, frame), dict(options.average_over or ())
+        c = result.icc(options.numerator, options.denominator, average_over, units=options.units)
+        rows = rows_of([c], *asked)
+        answer = Answer(rows, options.method)
         reading = replace(reading, notes=reading.notes + _slope_notes(result, frame))
-    findings = tuple(_finding(c, method, options) for c, method in methods.items())
-    notes = [note for c, method in methods.items() for note in c._notes_at(options.level, method)]
-    shown = {i.method for f in findings for i in (f.interval, *f.all_intervals)}
-    psi = (options.psi or DEFAULT_PSI) if "trained_raters" in shown else None
-    if psi is not None:
-        notes.append(trained_note(psi))
-    elif options.psi is not None:
+    given = [each for row in rows for each in (row, *by_every_method(row, options))]
+    trained = [row for row in given if takes_psi(row.method)]
+    if options.psi is not None and not trained:
         raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
     explanation = explain(result, options)
-    said = tuple(map(with_flags, dict.fromkeys([*notes, *explanation.notes])))
-    found = (*reading.doubts, *explanation.merged_with(findings[0].coefficient.doubts))
+    notes = [*answer.notes, *(trained_note(r.method, r.psi) for r in trained), *explanation.notes]
+    said = tuple(map(with_flags, dict.fromkeys(notes)))
+    found = (*reading.doubts, *explanation.merged_with(answer.result.coefficient.doubts))
     doubts = tuple(dict.fromkeys(map(worded, found)))
-    asked = options.level, options.null, options.method, psi, options.form, options.numerator
-    return Analysis(reading, result, findings, *asked, said, doubts, explanation)
+    psi = trained[0].psi if trained else None
+    return Analysis(reading, result, answer, rows, options, psi, said, doubts, explanation)
 
 
 def worded(doubt: Doubt) -> Doubt:
     return Doubt(doubt.kind, with_flags(doubt.cause), with_flags(doubt.remedy), doubt.about_input)
 
 
-def _finding(coefficient: Coefficient, method: str | None, options: Namespace) -> Finding:
-    level, psi = options.level, psi_if_used(method, options.psi)
-    return Finding(
-        coefficient,
-        coefficient.confidence_interval(level, method, psi=psi),
-        coefficient.confidence_interval(level, "robust"),
-        coefficient.test(options.null),
-        tuple(
-            coefficient.confidence_interval(level, other, psi=psi_if_used(other, options.psi))
-            for other in (coefficient.methods if options.all_methods else ())
-        ),
-        coefficient.sem(level, method=method if method == "robust" else None)
-        if options.sem
-        else None,
-        coefficient.report(level, method, psi=psi) if options.report else None,
-    )
-
-
-def _study(options: Namespace, frame: pd.DataFrame) -> tuple[Study, Methods]:
+def _study(options: Namespace, frame: pd.DataFrame) -> Study:
     missing: Any = options.missing or "keep"
-    if options.gwet is None:
-        estimator: Any = options.estimator or "auto"
-        study = icc(frame, estimator=estimator, missing=missing)
-    else:
-        study = gwet(frame, options.gwet, missing=missing, interaction=options.interaction)
-    methods = study.to_frame(method=options.method, forms=options.form)["method"]
-    return study, {study[str(form)]: method for form, method in methods.items()}
-
-
-def _model(options: Namespace, frame: pd.DataFrame) -> tuple[Model, Methods]:
-    model, average_over = fit(options.formula, frame), dict(options.average_over or ())
-    ratio = model.icc(options.numerator, options.denominator, average_over, units=options.units)
-    return model, {ratio: options.method}
+    if options.gwet is not None:
+        return gwet(frame, options.gwet, missing=missing, interaction=options.interaction)
+    estimator: Any = options.estimator or "auto"
+    return icc(frame, estimator=estimator, missing=missing)
 
 
 def _slope_notes(model: Model, frame: pd.DataFrame) -> tuple[str, ...]:

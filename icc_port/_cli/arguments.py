@@ -23,8 +23,8 @@ Intraclass correlations, with intervals and tests, from a file of ratings.
 
 FILE is CSV, a workbook, an SPSS, Stata, SAS, Parquet or JSON file, or - for
 standard input. It is wide (a row per subject, a column per rater) or long (a
-row per rating). The output opens with any doubts and with how the file was
-understood: check those first."""
+row per rating). The output opens with any doubts, the result to report, and how
+the file was understood. Check the doubts and the counts before you use it."""
 
 _EXAMPLES = """\
 examples:
@@ -33,7 +33,7 @@ examples:
   icc-port long.csv --subject patient --rater doctor --score mm
   icc-port long.csv --subject item --rater judge --score score --by criterion
   icc-port ratings.csv --form ICC2 --all-methods --report
-  icc-port ratings.csv --form ICC2 --method trained_raters --psi 0 1
+  icc-port ratings.csv --form ICC2 --method robust_trained --psi 0 1
   icc-port ratings.csv --level 0.9 --null 0.75 --format json
   icc-port ratings.csv --plot psi.png --plot-kind sensitivity
   icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
@@ -81,15 +81,16 @@ def _add_analysis_flags(parser: _Parser) -> None:
     add(
         "--method",
         type=_name,
-        help=f"the interval, for the forms it applies to: {', '.join(METHODS)} (default: as in R, "
-        "or mls with --formula)",
+        help=f"the interval, for the forms it applies to: recommended, {', '.join(METHODS)} "
+        "(default: recommended; CSV and JSON give R's, and the recommended one in fields of its own)",
     )
     add(
         "--psi",
         nargs=2,
         type=_number,
         metavar=("LOW", "HIGH"),
-        help="the range of rater over error variance that trained_raters assumes (default: 0 1)",
+        help="the range of rater over error variance that robust_trained and trained_raters "
+        "assume (default: 0 1)",
     )
     add("--level", type=_number, default=0.95, help="the confidence level (default: 0.95)")
     add(

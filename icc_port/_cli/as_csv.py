@@ -7,8 +7,8 @@ import re
 from typing import Any
 
 from .._plots.labels import printable
-from .._results.values import Interval
-from .analysis import FORMAT_VERSION, Analysis, Finding, psi_if_used
+from .._results.row import Row, takes_psi
+from .analysis import FORMAT_VERSION, Analysis, by_every_method
 
 # Where commas are decimal marks, a spreadsheet also starts a cell after each semicolon.
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
@@ -16,9 +16,9 @@ _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
 
 def as_csv(analysis: Analysis) -> str:
     rows = [
-        _row(analysis, finding, interval)
-        for finding in analysis.findings
-        for interval in finding.all_intervals or [finding.interval]
+        _record(analysis, asked, row)
+        for asked in analysis.rows
+        for row in by_every_method(asked, analysis.options) or [asked]
     ]
     return csv_of(rows)
 
@@ -31,38 +31,44 @@ def csv_of(rows: list[dict[str, Any]]) -> str:
     return output.getvalue().removesuffix("\n")
 
 
-def _row(analysis: Analysis, finding: Finding, interval: Interval) -> dict[str, Any]:
-    coefficient, sem, psi = (
-        finding.coefficient,
-        finding.sem,
-        psi_if_used(interval.method, analysis.psi),
-    )
-    row = {
-        "form": coefficient.name,
-        "estimate": coefficient.estimate,
-        "low": interval.low,
-        "high": interval.high,
-        "method": interval.method,
-        **{name: getattr(finding.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
-        "description": coefficient.description,
-        "k": coefficient.k,
-        "confidence_level": analysis.level,
-        "null": analysis.null,
-        "psi_low": psi and psi[0],
-        "psi_high": psi and psi[1],
+def _record(analysis: Analysis, asked: Row, row: Row) -> dict[str, Any]:
+    """`row` is `asked`, or with --all-methods the same form by one of the methods."""
+    options, robust = analysis.options, row.by("robust").interval
+    psi_low, psi_high = row.psi if takes_psi(row.method) else (None, None)
+    record = {
+        "form": row.coefficient.name,
+        "estimate": row.estimate,
+        "low": row.interval.low,
+        "high": row.interval.high,
+        "method": row.method,
+        **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
+        "description": row.coefficient.description,
+        "k": row.coefficient.k,
+        "confidence_level": options.level,
+        "null": options.null,
+        "psi_low": psi_low,
+        "psi_high": psi_high,
         "estimator": analysis.estimator,
         "layout": analysis.reading.layout,
         **analysis.counts,
         "notes": " ".join([*analysis.reading.notes, *analysis.notes]),
         "format_version": FORMAT_VERSION,
     }
-    if sem is not None:
-        row |= {"sem": sem.estimate, "sem_low": sem.low, "sem_high": sem.high}
-    if finding.report is not None:
-        row["report"] = coefficient.report(analysis.level, interval.method, psi=psi)
+    recommended = asked.recommended.fields
+    if options.sem:
+        record |= _sem(asked)
+        recommended |= _sem(asked.recommended)
+    if options.report:
+        record["report"] = row.reported.sentence
+        recommended["report"] = asked.recommended.sentence
     # Last, so that the columns of format 1 keep their places.
-    robust = {"robust_low": finding.robust.low, "robust_high": finding.robust.high}
-    return row | robust | {"doubts": " ".join(analysis.doubts)}
+    record |= {"robust_low": robust.low, "robust_high": robust.high}
+    record["doubts"] = " ".join(analysis.doubts)
+    return record | {f"recommended_{name}": value for name, value in recommended.items()}
+
+
+def _sem(row: Row) -> dict[str, float]:
+    return {"sem": row.sem.estimate, "sem_low": row.sem.low, "sem_high": row.sem.high}
 
 
 def _cell(value: Any) -> Any:

@@ -2,18 +2,19 @@
 
 import json
 import math
+from argparse import Namespace
 from typing import Any
 
 from .._doubts import Doubt
 from .._results.model import Model
-from .._results.values import Interval
+from .._results.row import Row
 from .._version import __version__
-from .analysis import FORMAT_VERSION, Analysis, Finding
-from .explaining import explanation_fields
+from .analysis import FORMAT_VERSION, Analysis, by_every_method
+from .explaining import explanation_fields, measure_fields
 
 
 def as_json(analysis: Analysis) -> str:
-    reading, result = analysis.reading, analysis.result
+    reading, result, options = analysis.reading, analysis.result, analysis.options
     document = {
         "format_version": FORMAT_VERSION,
         "icc_port_version": __version__,
@@ -26,12 +27,12 @@ def as_json(analysis: Analysis) -> str:
             "command": reading.command,
         },
         "estimator": analysis.estimator,
-        "confidence_level": analysis.level,
-        "null": analysis.null,
+        "confidence_level": options.level,
+        "null": options.null,
         "psi": analysis.psi,
-        "coefficients": [_coefficient(finding) for finding in analysis.findings],
+        "coefficients": [_coefficient(row, options) for row in analysis.rows],
         "components": result.components.to_dict(),
-        "model": _model(result, analysis) if isinstance(result, Model) else None,
+        "model": _model(result, options) if isinstance(result, Model) else None,
         **explanation_fields(analysis.explanation),
         "notes": analysis.notes,
     }
@@ -42,40 +43,46 @@ def doubt_fields(doubt: Doubt) -> dict[str, Any]:
     return {name: getattr(doubt, name) for name in ("kind", "cause", "remedy", "about_input")}
 
 
-def _limits(interval: Interval) -> dict[str, Any]:
-    return {"low": interval.low, "high": interval.high, "method": interval.method}
+def _limits(row: Row) -> dict[str, Any]:
+    return {"low": row.interval.low, "high": row.interval.high, "method": row.method}
 
 
-def _coefficient(finding: Finding) -> dict[str, Any]:
-    coefficient, sem = finding.coefficient, finding.sem
+def _coefficient(row: Row, options: Namespace) -> dict[str, Any]:
+    coefficient, robust = row.coefficient, row.by("robust").interval
     fields = {
         "form": coefficient.name,
         "description": coefficient.description,
         "k": coefficient.k,
-        "estimate": coefficient.estimate,
+        "estimate": row.estimate,
         "raw_estimate": coefficient.raw_estimate,
-        **_limits(finding.interval),
-        "robust": {"low": finding.robust.low, "high": finding.robust.high},
-        **{name: getattr(finding.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
+        **_limits(row),
+        "robust": {"low": robust.low, "high": robust.high},
+        **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
     }
-    if finding.all_intervals:
-        fields["intervals"] = [_limits(interval) for interval in finding.all_intervals]
-    if sem is not None:
-        fields["sem"] = {"estimate": sem.estimate, "low": sem.low, "high": sem.high}
-    if finding.report is not None:
-        fields["report"] = finding.report
+    if options.all_methods:
+        fields["intervals"] = list(map(_limits, by_every_method(row, options)))
+    recommended = row.recommended.fields | _on_request(row.recommended, options)
+    return fields | _on_request(row, options) | {"recommended": recommended}
+
+
+def _on_request(row: Row, options: Namespace) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if options.sem:
+        fields["sem"] = measure_fields(row.sem)
+    if options.report:
+        fields["report"] = row.reported.sentence
     return fields
 
 
-def _model(model: Model, analysis: Analysis) -> dict[str, Any]:
-    limits = model.component_intervals(analysis.level)[["low", "high"]]
+def _model(model: Model, options: Namespace) -> dict[str, Any]:
+    limits = model.component_intervals(options.level)[["low", "high"]]
     return {
         "formula": model.formula,
         "n_levels": model.n_levels.to_dict(),
         "fixed_effects": model.fixed_effects.to_dict(),
         "fixed_standard_errors": model.fixed_standard_errors.to_dict(),
         "fixed_variance": model.fixed_variance,
-        "unadjusted_icc": model.unadjusted_icc(analysis.numerator or ()),
+        "unadjusted_icc": model.unadjusted_icc(options.numerator or ()),
         "component_intervals": limits.to_dict("index"),
         "reml_criterion": model.reml_criterion,
         "converged": bool(model.converged),

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from .._files.messages import quote
 from .._plots.labels import printable
 from .._results import text
+from .._results.answer import opening, tests_table
+from .._results.row import Row
 from .._results.study import Study
-from .analysis import Analysis, Finding, psi_if_used
+from .analysis import Analysis, by_every_method
 from .explaining import explanation_text
 from .reading import Reading
 from .terminal import encodable
@@ -16,11 +18,19 @@ _MOST_COLUMNS_LISTED = 30
 
 
 def as_text(analysis: Analysis) -> str:
-    head, *tables = _summary(analysis)
-    opening = "\n".join([head, *understood(analysis.reading)])
-    return fitted(
-        text.page([opening, *tables, *_extras(analysis)], analysis.notes, analysis.doubts)
-    )
+    result, answer = analysis.result, analysis.answer
+    if isinstance(result, Study):
+        head, *tables = result._sections(answer)
+    else:
+        head, *tables = result._sections(analysis.options.level)
+        tables.insert(0, tests_table(answer))
+    sections = [
+        opening(answer, with_conventional=not isinstance(result, Study)),
+        "\n".join([head, *understood(analysis.reading)]),
+        *tables,
+        *_extras(analysis),
+    ]
+    return fitted(text.page(sections, analysis.notes, analysis.doubts))
 
 
 def fitted(page: str) -> str:
@@ -30,33 +40,6 @@ def fitted(page: str) -> str:
         line if len(line) <= text.WIDTH or text.COMMAND.search(line) else text.wrapped(line)
         for line in lines
     )
-
-
-def _summary(analysis: Analysis) -> list[str]:
-    """The paragraphs of the result's own summary, without its doubts and notes."""
-    result, method = analysis.result, analysis.method
-    if isinstance(result, Study):
-        psi = psi_if_used(method, analysis.psi)
-        return result._parts(analysis.level, method, analysis.null, psi, analysis.forms)[0]
-    head, *tables = (
-        p
-        for p in result.summary(analysis.level).split("\n\n")
-        if not p.startswith(("Doubts\n", "Notes\n"))
-    )
-    return [head, _model_icc(analysis.findings[0]), *tables]
-
-
-def _model_icc(finding: Finding) -> str:
-    coefficient, interval, test = finding.coefficient, finding.interval, finding.test
-    level = text.percent(interval.confidence_level)
-    header = ("ICC", f"{level} interval", "Method", "F", "df1", "df2", f"p (ICC > {test.null:g})")
-    row = (text.fixed(coefficient.estimate), text.span(interval), interval.method)
-    rows, advice = [(*row, *text.f_test_cells(test))], []
-    if interval != finding.robust:
-        rows.append(("", text.span(finding.robust), "robust", *[""] * 4))
-        advice.append(text.which_to_report("robust"))
-    table = text.table(header, rows, "<<<>>>>")
-    return "\n".join([text.wrapped(coefficient.description, "Form: "), table, *advice])
 
 
 def columns_read(reading: Reading) -> str:
@@ -77,20 +60,31 @@ def understood(reading: Reading) -> Iterator[str]:
 
 
 def _extras(analysis: Analysis) -> Iterator[str]:
-    heading, findings = f"{text.percent(analysis.level)} interval", analysis.findings
-    methods = [
-        ("" if row else f.coefficient.name, i.method, text.span(i), f"{i.high - i.low:.3f}")
-        for f in findings
-        for row, i in enumerate(f.all_intervals)
-    ]
-    if methods:
+    options, answer = analysis.options, analysis.answer
+    heading, rows = f"{text.percent(options.level)} interval", answer.rows[: len(analysis.rows)]
+    if options.all_methods:
+        methods = [
+            ("" if at else row.coefficient.name, each.method, *_span_and_width(each))
+            for row in rows
+            for at, each in enumerate(by_every_method(row, options))
+        ]
         yield text.table(("Form", "Interval method", heading, "Width"), methods, "<<<>")
-    errors = [
-        (f.coefficient.name, text.figure(sem), f"{text.figure(sem.low)} to {text.figure(sem.high)}")
-        for f in findings
-        if (sem := f.sem) is not None
-    ]
-    if errors:
+    if options.sem:
+        errors = [
+            (
+                row.coefficient.name,
+                text.figure(row.sem),
+                f"{text.figure(row.sem.low)} to {text.figure(row.sem.high)}",
+            )
+            for row in rows
+        ]
         yield text.table(("Form", "Standard error of measurement", heading), errors, "<><")
     yield from explanation_text(analysis.explanation)
-    yield from (text.wrapped(f.report) for f in findings if f.report is not None)
+    if options.report:
+        yield from (text.wrapped(row.sentence) for row in dict.fromkeys([answer.result, *rows]))
+
+
+def _span_and_width(row: Row) -> tuple[str, str]:
+    """Each method's own limits, so they are negative only if the method itself gives them so."""
+    own = row.reported.interval if row.reported.interval.method == row.method else row.interval
+    return text.span(own), f"{own.high - own.low:.3f}"

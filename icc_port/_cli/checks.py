@@ -6,6 +6,7 @@ from argparse import Namespace
 from .._errors import IccError
 from .._intervals.table import canonical
 from .._options import alpha_of, check_null, check_number, check_psi_range, flag
+from .._results.row import takes_psi
 from .drawing import OF_RATINGS
 from .explaining import check_explaining_flags
 
@@ -75,5 +76,7 @@ def _check_combinations(options: Namespace) -> None:
         raise IccError(
             f"The {options.plot_kind} plot is of subjects by raters. Draw it without --formula."
         )
-    if "psi" in given and not (options.method == "trained_raters" or options.all_methods):
-        raise IccError("--psi needs --method trained_raters or --all-methods. Add one of them.")
+    if "psi" in given and not (takes_psi(options.method) or options.all_methods):
+        raise IccError(
+            "--psi needs --method trained_raters or robust_trained, or --all-methods. Add one."
+        )

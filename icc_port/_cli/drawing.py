@@ -11,8 +11,9 @@ from .. import plot
 from .._errors import IccError
 from .._plots.canvas import SIZE, require_matplotlib
 from .._plots.rows import height_for
+from .._results.row import psi_if_used, takes_psi
 from .._results.study import Study
-from .analysis import Analysis, psi_if_used
+from .analysis import Analysis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,21 +39,20 @@ def blank_figure(options: Namespace) -> "Figure":
 
 
 def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
-    ax, result, findings = figure.add_subplot(), analysis.result, analysis.findings
-    agreement = [f for f in findings if f.coefficient.name == "ICC(A,1)" and not options.form]
-    finding = (agreement or findings)[0]
-    coefficient, method = finding.coefficient, finding.interval.method
-    shared: dict[str, Any] = {"confidence_level": analysis.level, "ax": ax}
+    ax, result, row = figure.add_subplot(), analysis.result, analysis.answer.result
+    coefficient = row.coefficient
+    shared: dict[str, Any] = {"confidence_level": options.level, "ax": ax}
     if options.threshold is not None:
         shared["threshold"] = options.threshold
     match options.plot_kind:
         case "sensitivity":
-            plot.sensitivity(coefficient, **shared)
+            robust = options.method is not None and row.interval_method.robust
+            plot.sensitivity(coefficient, method="robust_trained" if robust else None, **shared)
         case "components":
             plot.components(result, ax=ax)
         case "raters":
-            asked = None if analysis.method is None else method
-            plot.raters(coefficient, method=asked, psi=psi_if_used(method, analysis.psi), **shared)
+            method = None if options.method is None else row.method
+            plot.raters(coefficient, method=method, psi=psi_if_used(method, row.psi), **shared)
         case "ratings" if isinstance(result, Study):
             plot.ratings(result, ax=ax)
         case "bland_altman" if isinstance(result, Study):
@@ -60,7 +60,7 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
             if limits is None and (result.n_raters or 0) > 2:
                 raise IccError("This plot is of two raters. Name them with --limits-of-agreement.")
             plot.bland_altman(
-                limits or result.limits_of_agreement(None, None, analysis.level), ax=ax
+                limits or result.limits_of_agreement(None, None, options.level), ax=ax
             )
         case "bias" if isinstance(result, Study):
             figure.set_figheight(height_for(result.n_raters or 0))
@@ -68,7 +68,7 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
         case "influence" if isinstance(result, Study):
             plot.influence(result, form=coefficient.name, ax=ax)
         case _:
-            psi = analysis.psi if "trained_raters" in coefficient.methods else None
+            psi = analysis.psi if any(map(takes_psi, coefficient.methods)) else None
             plot.intervals(coefficient, psi=psi, **shared)
     _save(figure, options.plot)
 

@@ -8,14 +8,22 @@ from typing import Any
 
 import pandas as pd
 
-from .._api.each import COLUMNS, Request, Row, frame_of, request_of, rows_of
+from .._api.each import (
+    COLUMNS,
+    RECOMMENDED_COLUMNS,
+    Record,
+    Request,
+    frame_of,
+    records_of,
+    request_of,
+)
 from .._data.groups import grouped
 from .._doubts import Doubt
 from .._errors import IccError
 from .._files.messages import quote
 from .._options import counted, flag, listing
 from .._results import text
-from .._results.values import Interval
+from .._results.row import TWO_RATERS
 from .._version import __version__
 from .analysis import FORMAT_VERSION, worded
 from .as_csv import csv_of
@@ -35,9 +43,10 @@ _MOST_REMARKS = 12
 class Analyses:
     reading: Reading
     request: Request
-    rows: list[Row]
+    rows: list[Record]
     frame: pd.DataFrame  # as icc_each() gives it
     sem: bool
+    psi: tuple[float, float] | None  # as it was given
 
     @property
     def doubts(self) -> list[Doubt]:
@@ -57,12 +66,12 @@ def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> A
     request = request_of(parts, *asked, options.estimator or "auto", options.missing or "keep")
     rows = [
         replace(r, doubts=tuple(map(worded, r.doubts)), notes=tuple(map(with_flags, r.notes)))
-        for r in rows_of(parts, request, progress=False)
+        for r in records_of(parts, request, progress=False)
     ]
     if not any("estimate" in row.fields for row in rows):
         reason = " ".join((*rows[0].notes, *rows[0].doubts))
         raise IccError(f"None of the {len(rows):,} ICCs can be estimated. The first: {reason}")
-    return Analyses(reading, request, rows, frame_of(parts, rows), options.sem)
+    return Analyses(reading, request, rows, frame_of(parts, rows), options.sem, options.psi)
 
 
 def _names(analyses: Analyses) -> list[str]:
@@ -73,23 +82,50 @@ def _names(analyses: Analyses) -> list[str]:
     return [", ".join(map(str, (*row.group, *map(row.fields.get, shown)))) for row in rows]
 
 
-def _cells(row: Row, level: float, sem: bool) -> list[str]:
-    fields = row.fields
+def _span(fields: dict[str, Any], prefix: str = "") -> str:
+    low, high = fields.get(f"{prefix}low"), fields.get(f"{prefix}high")
+    return "" if low is None or high is None else text.span((low, high))
 
-    def span(prefix: str) -> str:
-        if f"{prefix}low" not in fields:
-            return ""
-        return text.span(Interval(fields[f"{prefix}low"], fields[f"{prefix}high"], "", level))
 
-    status = "" if fields["status"] == "ok" else fields["status"].replace("_", " ")
-    return [
-        f"{fields['n_subjects']:,}" if "n_subjects" in fields else "",
-        text.fixed(fields["estimate"]) if "estimate" in fields else "",
-        span(""),
-        span("robust_"),
-        *[text.figure(fields["sem"]) if "sem" in fields else ""] * sem,
-        "doubt" if row.doubts and "estimate" in fields else status,
+def _status(row: Record) -> str:
+    if row.doubts and "estimate" in row.fields:
+        return "doubt"
+    return "" if row.fields["status"] == "ok" else str(row.fields["status"]).replace("_", " ")
+
+
+def _table(analyses: Analyses, names: list[str]) -> str:
+    rows = analyses.rows
+
+    def numbers(written: Callable[[float], str], name: str, of: list[dict[str, Any]]) -> list[str]:
+        return [written(fields[name]) if name in fields else "" for fields in of]
+
+    fields, leading = [row.fields for row in rows], [row.leading for row in rows]
+    columns = [
+        ("", "<", names),
+        ("Subjects", ">", numbers("{:,}".format, "n_subjects", fields)),
+        ("ICC", ">", numbers(text.fixed, "estimate", leading)),
+        (f"{text.percent(analyses.request.level)} interval", "<", list(map(_span, leading))),
     ]
+    if any(row.leading != row.recommended for row in rows):
+        columns.append(("Recommended", "<", [_span(row.recommended) for row in rows]))
+    elif any(general := [_span(row.recommended, "general_") for row in rows]):
+        columns.append(("Raters in general", "<", general))
+    if analyses.sem:
+        columns.append(("SEM", ">", numbers(text.figure, "sem", fields)))
+    header, align, cells = zip(*columns, ("", "<", list(map(_status, rows))), strict=True)
+    return text.table(header, zip(*cells, strict=True), "".join(align))
+
+
+def _scope(row: Record) -> list[str]:
+    """Which interval a row shows, and whom it speaks for."""
+    found = []
+    for title, fields in ("interval", row.leading), ("recommended interval", row.recommended):
+        if "method" in fields and not (found and fields == row.leading):
+            scope = f", for {fields['scope']}" if fields["scope"] else ""
+            found.append(f"The {title} is {fields['method']}{scope}.")
+    if row.recommended.get("general_low") is not None and row.fields["n_raters"] == 2:
+        found.append(TWO_RATERS)
+    return found
 
 
 def _remarks(names: list[str], remarks: list[Sequence[str]]) -> Iterator[str]:
@@ -106,19 +142,15 @@ def _remarks(names: list[str], remarks: list[Sequence[str]]) -> Iterator[str]:
 
 def _as_text(analyses: Analyses) -> str:
     reading, request, rows = analyses.reading, analyses.request, analyses.rows
-    names, level = _names(analyses), text.percent(request.level)
-    methods = dict.fromkeys(row.fields["method"] for row in rows if "method" in row.fields)
+    names = _names(analyses)
     head = f"{', '.join(request.forms)} for {counted(len(rows) // len(request.forms), 'set')}"
     opening = [text.wrapped(f"{head} of ratings")]
     if reading.by:
         opening.append(text.wrapped(listing(reading.by, show=quote), "By: "))
     opening += understood(reading)
-    header = ["", "Subjects", "ICC", f"{level} interval", f"Robust {level}"]
-    header += [*["SEM"] * analyses.sem, ""]
-    cells = ([n, *_cells(r, request.level, analyses.sem)] for n, r in zip(names, rows, strict=True))
-    legend = f"The first interval is by {listing(methods, show=str)}. " * bool(methods)
-    table = text.table(header, cells, "<>><<" + ">" * analyses.sem + "<")
-    sections = ["\n".join(opening), table, text.wrapped(legend + text.which_to_report("robust"))]
+    scopes = _remarks(names, [_scope(row) for row in rows])
+    legend = "\n".join(map(text.wrapped, scopes))
+    sections = ["\n".join(opening), f"{_table(analyses, names)}\n{legend}"]
     doubts = [*analyses.doubts, *_remarks(names, [row.doubts for row in rows])]
     return fitted(text.page(sections, [*_remarks(names, [row.notes for row in rows])], doubts))
 
@@ -130,18 +162,22 @@ def _as_csv(analyses: Analyses) -> str:
     for record, row in zip(records, analyses.rows, strict=True):
         record["doubts"] = " ".join((*analyses.doubts, *row.doubts))
         record["notes"] = " ".join((*analyses.reading.notes, *row.notes))
-    return csv_of([{**record, **shared, "format_version": FORMAT_VERSION} for record in records])
+        # Moved last, so that the columns of format 1 keep their places.
+        recommended = {column: record.pop(column) for column in RECOMMENDED_COLUMNS}
+        record |= {**shared, "format_version": FORMAT_VERSION, **recommended}
+    return csv_of(records)
 
 
 def _as_json(analyses: Analyses) -> str:
     reading, request = analyses.reading, analyses.request
 
-    def fields(row: Row) -> dict[str, Any]:
+    def fields(row: Record) -> dict[str, Any]:
         return {
             "by": dict(zip(reading.by, map(str, row.group), strict=True)),
             **{name: row.fields.get(name) for name in COLUMNS},
             "doubts": [doubt_fields(doubt) for doubt in row.doubts],
             "notes": row.notes,
+            "recommended": row.recommended or None,
         }
 
     document = {
@@ -156,7 +192,7 @@ def _as_json(analyses: Analyses) -> str:
         },
         "confidence_level": request.level,
         "null": request.null,
-        "psi": request.psi,
+        "psi": analyses.psi,
         "analyses": [fields(row) for row in analyses.rows],
     }
     return json.dumps(finite(document), indent=2, allow_nan=False)

@@ -42,7 +42,7 @@ def add_explaining_flags(parser: ArgumentParser) -> None:
         "--rater-table",
         action="store_true",
         default=None,
-        help="add each rater's bias and error, and the first --form, or ICC(A,1), without them",
+        help="add each rater's offset and error, and the first --form, or ICC(A,1), without them",
     )
     add(
         "--limits-of-agreement",
@@ -94,7 +94,7 @@ def explanation_text(explanation: Explanation) -> Iterator[str]:
         yield str(explanation.limits._table)
 
 
-def _measure(value: Measure) -> dict[str, float]:
+def measure_fields(value: Measure) -> dict[str, float]:
     return {"estimate": value.estimate, "low": value.low, "high": value.high}
 
 
@@ -110,6 +110,9 @@ def explanation_fields(explanation: Explanation) -> dict[str, Any]:
         fields["limits_of_agreement"] = {
             "raters": list(map(str, limits.raters)),
             **{name: getattr(limits, name) for name in ("n_subjects", "proportion", "log")},
-            **{name: _measure(getattr(limits, name)) for name in ("bias", "lower", "upper", "sd")},
+            **{
+                name: measure_fields(getattr(limits, name))
+                for name in ("bias", "lower", "upper", "sd")
+            },
         }
     return fields

@@ -10,15 +10,16 @@ from .._errors import IccError
 from .._options import as_list, flag
 from .._page import Report, render
 from .._page.saving import checked_path, save
+from .._results.row import psi_if_used
 from .._results.study import Study
 from . import terminal
-from .analysis import Analysis, psi_if_used
+from .analysis import Analysis
 from .as_text import columns_read
 from .wording import with_flags
 
 # The flags, besides those that read the file, on which the page depends.
 _ANALYSIS_FLAGS = (
-    *("form", "method", "psi", "level", "estimator", "missing", "gwet", "interaction"),
+    *("form", "method", "psi", "level", "null", "estimator", "missing", "gwet", "interaction"),
     *("limits_of_agreement", "log"),
 )
 # The page is sent on, and the folder that it was saved in is nobody else's business.
@@ -59,7 +60,7 @@ def _command(analysis: Analysis, options: Namespace) -> str:
         value = given[name]
         if value is False:
             words.append(flag(f"no_{name}"))
-        elif value is not None and (name, value) != ("level", 0.95):
+        elif value is not None and (name, value) not in (("level", 0.95), ("null", 0)):
             words += [flag(name), *([] if value is True else map(str, as_list(value)))]
     reading = analysis.reading.command or shlex.join(["icc-port", options.file])
     return f"{reading} {shlex.join([*words, '--html', _PAGE_NAME])}"
@@ -75,10 +76,7 @@ def write_page(analysis: Analysis, options: Namespace) -> None:
     report = Report(
         study,
         f"Reliability report{source}",
-        analysis.level,
-        analysis.forms,
-        analysis.method,
-        psi_if_used(analysis.method, analysis.psi),
+        analysis.answer,
         analysis.explanation.limits,
         [*lines, *reading.notes, *map(with_flags, study._data.notes)],
         analysis.doubts,

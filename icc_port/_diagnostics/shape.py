@@ -60,7 +60,8 @@ def _not_normal(fit: Fit, name: str) -> Doubt | None:
     return Doubt(
         "not_normal",
         f"The scores are far from normal: {', and '.join(signs)}.",
-        "Report the robust interval: the others, and the F tests, assume normal scores.",
+        "Report the recommended interval, which is robust: the conventional one, and the F test, "
+        "assume normal scores.",
     )
 
 
@@ -111,8 +112,8 @@ def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | Non
             "one_subject",
             f"One {units.name} carries the result: without {units.name} {_label(units, unit)}, "
             f"{found}.",
-            "Check its scores. If they are right, report the robust interval, and the estimate "
-            "both with and without it.",
+            "Check its scores. If they are right, report the recommended interval, and the "
+            "estimate both with and without it.",
         )
     return None
 

@@ -118,7 +118,7 @@ def _divisors(factors: Sequence[frozenset[str]], average_over: Mapping[str, floa
     return divisors
 
 
-def _rater_of(design: Design | None, ratio: Ratio) -> int | None:
+def rater_of(design: Design | None, ratio: Ratio) -> int | None:
     """The raters' term, if this is agreement between two crossed terms, with or without cells."""
     subjects = np.flatnonzero(ratio.signal).tolist()
     if design is None or len(subjects) != 1 or not (ratio.signal + ratio.noise == 1).all():
@@ -157,4 +157,4 @@ def custom_ratio(
     k = float(divisors[noise > 0].max())
     if not ((divisors[noise > 0] == k).all() and (divisors[signal > 0] == 1).all()):
         return Ratio(signal / divisors, noise / divisors), 1.0
-    return Ratio(signal, noise, _rater_of(design, Ratio(signal, noise))), k
+    return Ratio(signal, noise, rater_of(design, Ratio(signal, noise))), k

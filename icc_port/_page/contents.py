@@ -11,17 +11,16 @@ import pandas as pd
 from .. import plot
 from .._doubts import Doubt
 from .._errors import IccError
-from .._intervals.table import METHODS, canonical
 from .._plots.canvas import require_matplotlib
 from .._plots.rows import height_for
 from .._results import text
 from .._results.agreement import LimitsOfAgreement
+from .._results.answer import Answer, form_names
 from .._results.captioned import Captioned, Figures, icc_cell, label_text, measures_table
-from .._results.coefficient import Coefficient, Psi
+from .._results.coefficient import Coefficient
 from .._results.rater_text import rater_tables
+from .._results.row import Row
 from .._results.study import Study
-from .._results.study_text import Rows
-from .._results.values import Interval
 from . import methods
 from .pictures import picture
 
@@ -35,47 +34,38 @@ class Picture:
     caption: str
 
 
+def _limits_cell(row: Row) -> str:
+    return f"{text.span(row.interval)}\n{row.interval_method.title}"
+
+
 @dataclass(frozen=True, eq=False)
 class Report:
     """The library and the command each give the last four fields in their own words."""
 
     study: Study
     title: str
-    level: float
-    forms: Sequence[str] | None  # The first is the one reported.
-    method: str | None
-    psi: Psi
+    answer: Answer
     named_limits: LimitsOfAgreement | None
     reading: Sequence[str]
     given_doubts: Sequence[Doubt]
     commands: Sequence[tuple[str, str]]  # A sentence, and the code that it introduces.
     worded: Callable[[str], str] = str
 
-    @cached_property
-    def _rows(self) -> Rows:
-        study = self.study
-        shown = self.forms or [*study, *(form.name for form in study._also_shown)]
-        return study._rows(self.level, self.method, 0.0, self.psi, shown)
+    @property
+    def level(self) -> float:
+        return self.answer.result.confidence_level
 
-    @cached_property
+    @property
     def coefficient(self) -> Coefficient:
-        return self.study._chosen(self.forms[0] if self.forms else None)
-
-    @cached_property
-    def interval(self) -> Interval:
-        """The one asked for, where it applies; otherwise the safest."""
-        found = next(interval for c, interval, _ in self._rows.values() if c is self.coefficient)
-        if self.method is not None and found.method == canonical(self.method):
-            return found
-        return self.coefficient._safest_interval(self.level) or found
+        return self.answer.result.coefficient
 
     @property
     def headline(self) -> tuple[str, str]:
-        how = METHODS[self.interval.method].title
+        result = self.answer.result
         return (
-            f"{self.coefficient.name} = {text.fixed(self.coefficient.estimate)}",
-            f"{text.percent(self.level)} interval {text.span(self.interval)} ({how}); "
-            f"{self.coefficient.description}",
+            f"{self.coefficient.name} = {text.fixed(result.estimate)}",
+            f"{text.percent(self.level)} interval {text.span(result.interval)} "
+            f"({result.interval_method.title}); {self.answer.form_and_scope}",
         )
 
     @property
@@ -87,35 +77,42 @@ class Report:
 
     @property
     def estimates(self) -> Captioned:
-        level, rows = text.percent(self.level), []
-        for form, (c, interval, _) in self._rows.items():
-            name = " = ".join(filter(None, (form.name, form.other_name)))
-            safest = c._safest_interval(self.level) or interval
-            own = f"{text.span(interval)}\n{METHODS[interval.method].title}"
-            rows.append(
-                (f"{name}\n{c.description}", text.fixed(c.estimate), own, text.span(safest))
-            )
+        answer = self.answer
+        header = ["Form", "ICC", f"{text.percent(self.level)} interval"]
+        rows = [
+            [
+                f"{form_names(r)}\n{r.coefficient.description}",
+                text.fixed(r.estimate),
+                _limits_cell(r),
+            ]
+            for r in answer.rows
+        ]
+        if answer.compared_title is not None:
+            header.append(answer.compared_title)
+            for cells, compared in zip(rows, answer.compared, strict=True):
+                cells.append(_limits_cell(compared))
         caption = f"Estimated by {text.estimator_title(self.study._fit)}"
-        header = (
-            "Form",
-            "ICC",
-            f"{level} interval",
-            f"{safest.method.capitalize()} {level} interval",
-        )
         return Captioned(caption, header, rows, "<><<")
 
     @property
-    def advice(self) -> str:
-        return text.which_to_report(self.coefficient._source.safest_method or "mls")
+    def test(self) -> str:
+        result = self.answer.result
+        how = "as its interval implies" if result.interval_method.robust else "by the F test"
+        return (
+            f"The one-sided p-value for {self.coefficient.name} > {result.null:g} is "
+            f"{text.pvalue(result.test.pvalue)}, {how}."
+        )
 
     @property
     def errors(self) -> Captioned:
-        c, level = self.coefficient, text.percent(self.level)
+        result = self.answer.result
         measures = {
-            "Standard error of measurement": c.sem(self.level),
-            f"Minimal detectable change ({level})": c.minimal_detectable_change(self.level),
+            "Standard error of measurement": result.sem,
+            f"Minimal detectable change ({text.percent(self.level)})": result.detectable_change,
         }
-        caption = f"The error of {c.name} in the scores' own units, if errors are normal"
+        caption = f"The error of {self.coefficient.name} in the scores' own units"
+        if result.scope is not None and result.signed is None:
+            caption += f", for {result.scope}"
         return measures_table(caption, measures, Figures(min(measures.values())))
 
     @property
@@ -209,7 +206,7 @@ class Report:
             "bias": (
                 partial(plot.bias, study, confidence_level=self.level),
                 height_for(study.n_raters or 0),
-                "How much higher or lower than the average rater each scores the same subject.",
+                "Each rater's offset from these raters' mean, on the same subjects.",
             ),
         }
         if self.limits is not None:
@@ -223,14 +220,10 @@ class Report:
 
     @property
     def paragraph(self) -> str:
-        method = self.interval.method
-        psi = self.psi if method == "trained_raters" else None
-        result = self.coefficient.report(self.level, method, psi=psi)
-        return methods.paragraph(self.study, self.coefficient, result, method, self.limits)
+        return methods.paragraph(self.study, self.answer.result, self.limits)
 
     @property
     def notes(self) -> list[str]:
-        found = [n for c, i, _ in self._rows.values() for n in c._notes_at(self.level, i.method)]
-        found += () if self.limits is None else self.limits.notes
+        found = [*self.answer.notes, *(() if self.limits is None else self.limits.notes)]
         said = {*self.reading, *self.doubts}
         return [note for note in dict.fromkeys(map(self.worded, found)) if note not in said]

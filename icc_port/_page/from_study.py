@@ -61,18 +61,17 @@ def page_of(
     level: float,
     form: Any,
     method: str | None,
+    null: float,
     psi: Psi,
     pair: Any,
     log: bool,
     title: str,
 ) -> str:
     target, reading = None if path is None else checked_path(path), _reading(study)
-    forms, limits = None if form is None else as_list(form), _limits(study, pair, level, log)
-    arguments = {"confidence_level": level, "form": form, "method": method, "psi": psi}
-    commands = _commands(study, {**arguments, "pair": pair, "log": log or None})
-    report = Report(
-        study, str(title), level, forms, method, psi, limits, reading, study.doubts, commands
-    )
+    answer, limits = study._answer(level, method, null, psi, form), _limits(study, pair, level, log)
+    arguments = {"confidence_level": level, "form": form, "method": method, "null": null or None}
+    commands = _commands(study, {**arguments, "psi": psi, "pair": pair, "log": log or None})
+    report = Report(study, str(title), answer, limits, reading, study.doubts, commands)
     page = render(report)
     if target is not None:
         save(page, target)

@@ -1,16 +1,19 @@
 """A paragraph for the methods section of a paper."""
 
+from collections.abc import Iterator
+
 from .._estimation.studies import REPLICATED
 from .._results.agreement import LimitsOfAgreement
-from .._results.coefficient import Coefficient
+from .._results.row import Row
 from .._results.study import Study
 from .._results.text import percent
 from .._version import __version__
 
 _ROBUST = (
-    "That interval is the modified large-sample one, with its degrees of freedom reduced by a "
-    "jackknife over subjects to allow for scores that are not normal."
+    "Robust limits are modified large-sample limits with degrees of freedom from a jackknife over "
+    "subjects, which allows for scores that are not normal."
 )
+_FEWEST_RATERS_TO_JACKKNIFE = 3
 
 
 def _absent(study: Study) -> str:
@@ -20,15 +23,43 @@ def _absent(study: Study) -> str:
     return f"Absent ratings ({count}) were taken as missing at random, and not imputed."
 
 
-def _model(coefficient: Coefficient) -> str:
-    names = coefficient._source.fit.names
-    if coefficient._source.fit.groups is not None:
-        return f"A one-way model was fitted, with a random effect for each {names[0]}."
-    raters = "random effects for subjects and raters"
-    if "rater" not in names:
-        raters = "random effects for subjects and fixed effects for raters"
-    interaction = ", and their interaction" * (REPLICATED[2] in names)
-    return f"A two-way model was fitted, with {raters}{interaction}."
+def _model(result: Row) -> str:
+    fit = result.coefficient._source.fit
+    if fit.groups is not None:
+        return f"A one-way model was fitted, with a random effect for each {fit.names[0]}."
+    taken_as_fixed = result.interval_method.raters == "fixed"
+    effects = "random effects for subjects and raters"
+    if taken_as_fixed or "rater" not in fit.names:
+        effects = "random effects for subjects and fixed effects for raters"
+    if REPLICATED[2] in fit.names:
+        effects += ", and their interaction"
+    sentence = f"A two-way model was fitted, with {effects}."
+    if taken_as_fixed and not fit.evidence.balanced:
+        # In a balanced table the two models give the same estimate.
+        sentence += " The point estimate is that of the corresponding variance-components model."
+    return sentence
+
+
+def _limits(result: Row) -> Iterator[str]:
+    """How the intervals in the result's sentence were found."""
+    method = result.interval_method
+    if method.robust:
+        yield _ROBUST
+    if method.raters == "fixed":
+        yield (
+            f"For {result.scope}, the raters were taken as fixed, following Rousson et al. (2003, "
+            "section 5)."
+        )
+    if method.raters == "trained":
+        yield (
+            f"The rater variance was assumed to be {result.psi[0]:g} to {result.psi[1]:g} times "
+            "the error variance, following Rousson et al. (2003, section 4)."
+        )
+    shown = [result, result.general] if result.is_recommended else [result]
+    if (result.rater_count or 0) >= _FEWEST_RATERS_TO_JACKKNIFE and any(
+        row is not None and row.interval.method == "robust" for row in shown
+    ):
+        yield "For raters in general, the limits also rest on a jackknife over raters."
 
 
 def _agreement(limits: LimitsOfAgreement) -> str:
@@ -38,15 +69,11 @@ def _agreement(limits: LimitsOfAgreement) -> str:
     )
 
 
-def paragraph(
-    study: Study,
-    coefficient: Coefficient,
-    result: str,
-    method: str,
-    limits: LimitsOfAgreement | None,
-) -> str:
-    """`result` is the coefficient's own sentence, with the interval of this `method`."""
-    sentences = [_model(coefficient), *[_absent(study)] * bool(study.n_missing), result]
-    sentences += [_ROBUST] * (method == "robust")
-    sentences += [] if limits is None else [_agreement(limits)]
+def paragraph(study: Study, result: Row, limits: LimitsOfAgreement | None) -> str:
+    sentences = [_model(result)]
+    if study.n_missing:
+        sentences.append(_absent(study))
+    sentences += [result.sentence, *_limits(result)]
+    if limits is not None:
+        sentences.append(_agreement(limits))
     return " ".join([*sentences, f"The software was icc_port {__version__} for Python."])

@@ -11,7 +11,7 @@ from .._results.decision import RESULTS
 from .._results.text import percent
 from . import canvas
 from .canvas import COLOURS, RED
-from .labels import LITERAL, shortened
+from .labels import LITERAL, folded, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,7 +97,10 @@ def decision_study(
         entries.append((label, line))
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
-    level = table.attrs.get("icc_port", {}).get("confidence_level")
+    facts = table.attrs.get("icc_port", {})
+    level, scope = facts.get("confidence_level"), facts.get("scope")
+    if coefficient == "phi" and scope is not None:
+        entries.append((folded(f"Intervals are for {scope}", 30), ax.plot([], [], " ")[0]))
     ax.set_xlabel(f"Levels of {shortened(along)} averaged", **LITERAL)
     ax.set(ylim=canvas.ICC_RANGE, ylabel=_TITLES[coefficient])
     ax.locator_params(axis="x", integer=True, nbins=12)

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from .._intervals.table import METHODS, psi_for
 from .._results.coefficient import Coefficient, Psi
+from .._results.row import takes_psi
 from .._results.text import percent
 from . import canvas
 from .canvas import BLUE, FAINT, INK
@@ -22,7 +23,7 @@ def intervals(
 ) -> "Axes":
     """The interval of every method that applies, as in `Coefficient.intervals`.
 
-    The robust interval, which allows for scores that are not normal, stands out in black.
+    The recommended one stands out in black.
 
     Parameters
     ----------
@@ -30,7 +31,7 @@ def intervals(
     threshold : float, optional
         An ICC to mark.
     psi : float or (float, float), optional
-        For ``"trained_raters"``: the assumed range of ψ, by default (0, 1).
+        For the trained-raters methods: the assumed range of ψ, by default (0, 1).
     confidence_level : float
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
@@ -50,17 +51,18 @@ def intervals(
     threshold = canvas.checked_threshold(threshold)
     found = coefficient.intervals(confidence_level, psi=psi)
     low, high, rows = found["low"], found["high"], range(len(found))
-    colours = [INK if method == "robust" else BLUE for method in found.index]
+    recommended = coefficient._source.recommended[0]
+    colours = [INK if method == recommended else BLUE for method in found.index]
 
     ax = canvas.axes(ax)
     ax.hlines(rows, low, high, colors=colours, linewidth=2, gid="intervals")
     # End marks keep an interval of no width in sight.
     ax.scatter([*low, *high], [*rows, *rows], 64, colours * 2, marker="|", linewidths=2)
     ax.axvline(coefficient.estimate, color=INK, linestyle=":", gid="estimate")
-    key = f"dotted line: estimate {coefficient.estimate:.2f}"
+    key = f"black: recommended; dotted line: estimate {coefficient.estimate:.2f}"
     if threshold is not None:
         canvas.threshold_line(ax, threshold, upright=True)
-        key += f"; solid line: threshold {threshold:g}"
+        key += f";\nsolid line: threshold {threshold:g}"
     ax.set_yticks(rows, [method_title(method, psi) for method in found.index])
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="x", color=FAINT, linewidth=0.6)
@@ -77,7 +79,7 @@ def intervals(
 
 def method_title(method: str, psi: Psi) -> str:
     title = METHODS[method].title
-    if method == "trained_raters":
+    if takes_psi(method):
         least, most = psi_for([method], psi)
         title += f", ψ {least:g}–{most:g}"
     return title[0].upper() + title[1:]

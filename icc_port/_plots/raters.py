@@ -35,8 +35,8 @@ def raters(
     threshold : float, optional
         An ICC to mark.
     method, psi
-        As in `Coefficient.confidence_interval`. Without a method, dashed lines add the robust
-        interval to the default one.
+        As in `Coefficient.confidence_interval`. Without a method, dashed lines add the
+        recommended interval to the default one.
     confidence_level : float
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
@@ -68,12 +68,13 @@ def raters(
     name = folded(method_title(limits[0].method, psi), 24)
     how = f"{percent(confidence_level)} interval:\n{name}"
     entries: list[tuple[str, Any]] = [("Estimate", line), (how, (band, edge))]
-    if method is None and "robust" in coefficient.methods:
-        robust = [mean.confidence_interval(confidence_level, "robust") for mean in means]
-        for end, gid in enumerate(("robust_low", "robust_high")):
-            values = [limit[end] for limit in robust]
+    recommended = coefficient._source.recommended[0]
+    if method is None and recommended != limits[0].method:
+        best = [mean.confidence_interval(confidence_level, recommended) for mean in means]
+        for end, gid in enumerate(("recommended_low", "recommended_high")):
+            values = [limit[end] for limit in best]
             (dashes,) = ax.plot(counts, values, "--", color=INK, linewidth=1, gid=gid)
-        entries.append((f"{percent(confidence_level)} interval:\nRobust", dashes))
+        entries.append((f"Recommended:\n{folded(method_title(recommended, None), 24)}", dashes))
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
     kind = coefficient._source.kind

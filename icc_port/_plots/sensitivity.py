@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._intervals.table import COMPLETE, METHODS
 from .._options import check_number
 from .._results.coefficient import Coefficient
 from .._results.sensitivity import point_psi
@@ -25,6 +26,7 @@ def sensitivity(
     threshold: float | None = 0.75,
     confidence_level: float = 0.95,
     max_psi: float | None = None,
+    method: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The interval for agreement at each assumed ψ, the rater variance over the error variance.
@@ -41,6 +43,8 @@ def sensitivity(
         The ICC to be demonstrated.
     max_psi : float, optional
         The right end of the axis: by default 3, as in the paper, or more to show the lines for ψ.
+    method : str, optional
+        As in `Coefficient.sensitivity`: ``"robust_trained"`` allows for skewed scores.
     confidence_level : float
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
@@ -62,16 +66,17 @@ def sensitivity(
     """
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)
-    coefficient.sensitivity([0], confidence_level)  # Refuses a form that has no ψ.
-    psi = point_psi(coefficient._source.fit, coefficient._source.ratio)
-    # The fixed-raters interval rests on the limits for ψ, so they apply where it does.
-    limits = coefficient.psi(confidence_level) if "fixed_raters" in coefficient.methods else None
+    coefficient.sensitivity([0], confidence_level, method=method)  # Refuses a form that has no ψ.
+    fit, ratio = coefficient._source.fit, coefficient._source.ratio
+    psi = point_psi(fit, ratio)
+    limits = coefficient.psi(confidence_level) if COMPLETE.holds(fit, ratio) else None
     if max_psi is None:
         marks = [psi] if limits is None else [psi, limits.low, limits.high]
         max_psi = max([_PAPERS_MAX_PSI, *(1.1 * mark for mark in marks if mark <= _WIDEST_DEFAULT)])
     max_psi = check_number("max_psi", max_psi, 0)
-    curve = coefficient.sensitivity(np.linspace(0, max_psi, 301), confidence_level)
+    curve = coefficient.sensitivity(np.linspace(0, max_psi, 301), confidence_level, method=method)
     level = percent(confidence_level)
+    kind = "robust interval" if METHODS[coefficient._given_psi(method)].robust else "interval"
 
     ax = canvas.axes(ax)
     band = ax.fill_between(curve["psi"], curve["low"], curve["high"], color=BLUE, alpha=0.15, lw=0)
@@ -79,7 +84,7 @@ def sensitivity(
         (edge,) = ax.plot(curve["psi"], curve[limit], color=BLUE, gid=limit)
     estimate = ax.axhline(coefficient.estimate, color=BLUE, linestyle=":", gid="estimate")
     entries: list[tuple[str, Any]] = [
-        (f"{level} interval, given ψ", (band, edge)),
+        (f"{level} {kind}, given ψ", (band, edge)),
         (f"ICC estimate {coefficient.estimate:.2f}", estimate),
         (f"ψ estimate {_figure(psi)}", _upright(ax, psi, ":", "psi")),
     ]
@@ -89,7 +94,7 @@ def sensitivity(
         entries.append((label, _upright(ax, limits.low, "--", "psi_low")))
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
-        largest = coefficient.largest_psi(threshold, confidence_level)
+        largest = coefficient.largest_psi(threshold, confidence_level, method=method)
         if largest is not None and math.isfinite(largest):
             (dot,) = ax.plot([largest], [threshold], "o", color=RED, gid="largest_psi", zorder=3)
             entries.append((f"Lower limit ≥ {threshold:g}\nup to ψ = {_figure(largest)}", dot))

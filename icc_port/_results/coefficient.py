@@ -18,7 +18,9 @@ from .._intervals.generic import delta_variance
 from .._options import alpha_of, check_null, check_number
 from .._simulation.coverage import Run, coverage_table
 from .._simulation.scenario import scenario_of
-from . import coefficient_text, measurement, sensitivity, text
+from . import measurement, sensitivity, text
+from .answer import Answer, opening
+from .row import Row, psi_if_used, rows_of
 from .source import Source
 from .values import FTest, Interval, Measure
 
@@ -88,7 +90,7 @@ class Coefficient(text.ShownAsSummary):
     @property
     def methods(self) -> tuple[str, ...]:
         """The interval methods that apply."""
-        return tuple(table.applicable(self._source.fit, self._source.ratio))
+        return self._source.methods
 
     def confidence_interval(
         self,
@@ -105,28 +107,29 @@ class Coefficient(text.ShownAsSummary):
         confidence_level : float
             Between 0 and 1. For one-sided 95% limits, give 0.90.
         method : str, optional
-            One of `methods`. ``"robust"`` is the one to report: it holds for skewed scores and
-            few raters. The default agrees with R for `icc` and `gwet`; it is ``"mls"`` for `fit`
-            and ``"beta"`` for `from_components`. ``"asymptotic"`` is only the limit for very many
-            subjects: at 10 subjects by 10 raters, with an ICC of 0.8 and ψ of 1, its 95% interval
-            covers 58% of the time.
+            ``"recommended"``, which is the one to report, or one of `methods`. For agreement with
+            fewer than five raters it is ``"robust_fixed"``, which speaks for these raters or
+            occasions; otherwise it is ``"robust"``. Both hold for skewed scores. From mean squares
+            they are ``"fixed_raters"`` and ``"mls"``. The default agrees with R for `icc` and
+            `gwet`; it is ``"mls"`` for `fit` and ``"beta"`` for `from_components`.
+            ``"asymptotic"`` is only the limit for very many subjects: at 10 subjects by 10 raters,
+            with an ICC of 0.8 and ψ of 1, its 95% interval covers 58% of the time.
         clip : bool
-            Hold the limits to [0, 1]. With False they are as R prints them.
+            Hold the limits to [0, 1]. With False they are as R prints them, and for a clearly
+            negative ICC ``"recommended"`` gives the negative limits that `report` does.
         psi : float or (float, float), optional
-            For ``"trained_raters"``: the assumed range of rater over error variance, by
-            default (0, 1).
+            For ``"robust_trained"`` and ``"trained_raters"``: the assumed range of rater over error
+            variance, by default (0, 1).
 
         Returns
         -------
         Interval
-            It unpacks as ``low, high``.
+            It unpacks as ``low, high``. Its `method` is the one that was used.
         """
         alpha, source = alpha_of(confidence_level), self._source
-        name = (
-            source.default_method
-            if method is None
-            else table.resolve(method, source.fit, source.ratio)
-        )
+        name = source.method_of(method)
+        if method == table.RECOMMENDED and not clip:
+            return self._row(confidence_level, name, psi).reported.interval
         single = source.limits(name, alpha, table.psi_for([name], psi))
         low, high = table.averaged_limits(single, self.k, clip=clip)
         return Interval(float(low), float(high), name, confidence_level)
@@ -149,10 +152,7 @@ class Coefficient(text.ShownAsSummary):
         methods = list(self.methods)
         table.psi_for(methods, psi)
         rows = [
-            self.confidence_interval(
-                confidence_level, m, psi=psi if m == "trained_raters" else None
-            )
-            for m in methods
+            self.confidence_interval(confidence_level, m, psi=psi_if_used(m, psi)) for m in methods
         ]
         return pd.DataFrame(
             [(low, high, high - low) for low, high in rows],
@@ -160,13 +160,18 @@ class Coefficient(text.ShownAsSummary):
             columns=["low", "high", "width"],
         )
 
-    def test(self, null: float = 0.0) -> FTest:
-        """The one-sided F test that the ICC exceeds `null`. It assumes normal scores.
+    def test(self, null: float = 0.0, *, method: str | None = None, psi: Psi = None) -> FTest:
+        """The one-sided test that the ICC exceeds `null`.
 
         Parameters
         ----------
         null : float
             From 0 to below 1, on the scale of this form.
+        method, psi
+            As in `confidence_interval`. With a robust method, `pvalue` is the one that its
+            interval implies: it is under 0.025 exactly when the lower 95% limit exceeds `null`.
+            With any other it is that of the F test, which assumes normal scores. `statistic`,
+            `df1` and `df2` are always those of the F test.
 
         Returns
         -------
@@ -178,7 +183,8 @@ class Coefficient(text.ShownAsSummary):
         """
         single = 0.0 if check_null(null) == 0 else float(spearman_brown(null, 1 / self.k))
         self._require_data("A test")
-        statistic, df1, df2, pvalue = self._source.test(single)
+        name = self._source.method_of(method)
+        statistic, df1, df2, pvalue = self._source.test(single, name, table.psi_for([name], psi))
         return FTest(statistic, df1, df2, pvalue, null)
 
     def _require_data(self, what: str) -> None:
@@ -197,14 +203,10 @@ class Coefficient(text.ShownAsSummary):
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was done and assumed."""
-        return self._notes_at(0.95)
+        return self._row(0.95, None, None).reported.notes
 
-    def _notes_at(self, confidence_level: float, method: str | None = None) -> tuple[str, ...]:
-        return coefficient_text.notes_on(self, self.confidence_interval(confidence_level, method))
-
-    def _safest_interval(self, confidence_level: float) -> Interval | None:
-        method = self._source.safest_method
-        return None if method is None else self.confidence_interval(confidence_level, method)
+    def _row(self, confidence_level: float, method: str | None, psi: Psi) -> Row:
+        return rows_of([self], confidence_level, method, psi=psi)[0]
 
     def averaged(self, raters: float) -> "Coefficient":
         """The ICC of the mean of several ratings, by the Spearman-Brown formula.
@@ -260,24 +262,32 @@ class Coefficient(text.ShownAsSummary):
         interval = single.confidence_interval(confidence_level, method, psi=psi)
         return measurement.raters_needed(target, single.estimate, interval)
 
-    def sem(self, confidence_level: float = 0.95, *, method: str | None = None) -> Measure:
+    def sem(
+        self, confidence_level: float = 0.95, *, method: str | None = None, psi: Psi = None
+    ) -> Measure:
         """The standard error of measurement: the root of the variance that counts as error.
 
         Parameters
         ----------
         confidence_level : float
             Of the two-sided interval.
-        method : {None, "mls", "robust"}
-            ``"robust"`` does not assume normal scores. The default is exact or ``"mls"``.
+        method : str, optional
+            ``"recommended"``, ``"mls"``, ``"robust"``, or for agreement ``"robust_fixed"``,
+            ``"robust_trained"``, ``"fixed_raters"`` or ``"trained_raters"``. The limits then assume
+            what that interval for the ICC does. The default is exact or ``"mls"``.
+        psi : float or (float, float), optional
+            As in `confidence_interval`.
 
         Returns
         -------
         Measure
             In the units of the score.
         """
-        return measurement.sem(self._source, self.k, confidence_level, method)
+        return measurement.sem(self._source, self.k, confidence_level, method, psi)
 
-    def cv(self, confidence_level: float = 0.95) -> Measure:
+    def cv(
+        self, confidence_level: float = 0.95, *, method: str | None = None, psi: Psi = None
+    ) -> Measure:
         """The within-subject coefficient of variation: `sem` over the mean score.
 
         It needs a scale with a true zero, and takes the error as the same at every score. Where
@@ -288,6 +298,8 @@ class Coefficient(text.ShownAsSummary):
         ----------
         confidence_level : float
             Of the interval, which allows for the uncertainty of the mean too.
+        method, psi
+            As in `sem`.
 
         Returns
         -------
@@ -305,7 +317,8 @@ class Coefficient(text.ShownAsSummary):
         >>> print(f"{study['ICC(1,1)'].cv():.1%}")
         6.5%
         """
-        return measurement.relative_to_mean(self.sem(confidence_level), self._source)
+        error = self.sem(confidence_level, method=method, psi=psi)
+        return measurement.relative_to_mean(error, self._source, method)
 
     def minimal_detectable_change(
         self,
@@ -313,6 +326,7 @@ class Coefficient(text.ShownAsSummary):
         *,
         interval_level: float | None = None,
         method: str | None = None,
+        psi: Psi = None,
     ) -> Measure:
         """The change, z √2 SEM, that error alone seldom exceeds.
 
@@ -322,7 +336,7 @@ class Coefficient(text.ShownAsSummary):
             The probability that error stays under it, if the error is normal.
         interval_level : float, optional
             The level of its own limits; by default `confidence_level`.
-        method : str, optional
+        method, psi
             As in `sem`.
 
         Returns
@@ -331,7 +345,8 @@ class Coefficient(text.ShownAsSummary):
             In the units of the score.
         """
         level = confidence_level if interval_level is None else interval_level
-        return measurement.detectable_change(self.sem(level, method=method), confidence_level)
+        error = self.sem(level, method=method, psi=psi)
+        return measurement.detectable_change(error, confidence_level)
 
     def psi(self, confidence_level: float = 0.95) -> Measure:
         """ψ, the rater variance over the error variance, for agreement in a complete table.
@@ -353,7 +368,11 @@ class Coefficient(text.ShownAsSummary):
         return sensitivity.estimate_psi(self._source.fit, self._source.ratio, confidence_level)
 
     def sensitivity(
-        self, psi: ArrayLike | None = None, confidence_level: float = 0.95
+        self,
+        psi: ArrayLike | None = None,
+        confidence_level: float = 0.95,
+        *,
+        method: str | None = None,
     ) -> pd.DataFrame:
         """The limits L(ψ) and U(ψ) for agreement, if ψ were known.
 
@@ -363,6 +382,9 @@ class Coefficient(text.ShownAsSummary):
             The values to try; by default 0 to 3.
         confidence_level : float
             Of the two-sided interval.
+        method : {"trained_raters", "robust_trained", "recommended"}, optional
+            The first, the default, assumes normal scores. ``"recommended"`` is the second wherever
+            there are ratings.
 
         Returns
         -------
@@ -373,11 +395,19 @@ class Coefficient(text.ShownAsSummary):
         ----------
         Rousson, Gasser & Seifert (2003), Figure 1.
         """
-        return sensitivity.curve(
-            self._source.fit, self._source.ratio, self.k, psi, confidence_level
-        )
+        source, name = self._source, self._given_psi(method)
+        return sensitivity.curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
 
-    def largest_psi(self, threshold: float = 0.75, confidence_level: float = 0.95) -> float | None:
+    def _given_psi(self, method: str | None) -> str:
+        """The method for limits at an assumed ψ."""
+        if method == table.RECOMMENDED:
+            robust = table.METHODS[self._source.recommended[0]].robust
+            return "robust_trained" if robust else "trained_raters"
+        return "trained_raters" if method is None else method
+
+    def largest_psi(
+        self, threshold: float = 0.75, confidence_level: float = 0.95, *, method: str | None = None
+    ) -> float | None:
         """The largest ψ at which the lower limit for agreement reaches a threshold.
 
         Parameters
@@ -386,6 +416,8 @@ class Coefficient(text.ShownAsSummary):
             The ICC to be shown.
         confidence_level : float
             Of the two-sided interval.
+        method : str, optional
+            As in `sensitivity`.
 
         Returns
         -------
@@ -393,9 +425,8 @@ class Coefficient(text.ShownAsSummary):
             None if it falls short even at ψ = 0.
         """
         single = float(spearman_brown(check_number("threshold", threshold, 0, 1), 1 / self.k))
-        return sensitivity.largest_psi(
-            self._source.fit, self._source.ratio, single, confidence_level
-        )
+        source, name = self._source, self._given_psi(method)
+        return sensitivity.largest_psi(source.fit, source.ratio, single, confidence_level, name)
 
     def coverage(
         self,
@@ -416,7 +447,8 @@ class Coefficient(text.ShownAsSummary):
         Parameters
         ----------
         methods : str or list of str, optional
-            By default this form's own and ``"mls"``, and ``"robust"`` unless the shape is normal.
+            By default this form's own and ``"mls"``, and the recommended ones unless the shape is
+            normal.
         shape : str, distribution or dict
             As in `simulate_coverage`; or ``"observed"``, to draw this study's own subjects with
             replacement. Shared terms, such as the raters', then get new normal effects, and the
@@ -433,14 +465,21 @@ class Coefficient(text.ShownAsSummary):
         source = self._source
         scenario = scenario_of(source.fit, source.ratio, self.k, shape)
         if methods is None:
-            methods = [source.default_method, "mls", *([] if scenario.normal else ["robust"])]
+            methods = [
+                source.default_method,
+                "mls",
+                *([] if scenario.normal else source.recommended),
+            ]
         run = Run(n_simulations, seed, n_jobs, progress)
         return coverage_table(scenario, methods, confidence_level, psi, run)
 
     def report(
         self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
     ) -> str:
-        """A sentence for a paper.
+        """A sentence for a paper. Pass ``method="recommended"``: the default is R's interval.
+
+        Where the recommended interval is for these raters only, a second sentence gives raters in
+        general. A clearly negative ICC is given with its sign.
 
         Parameters
         ----------
@@ -451,8 +490,7 @@ class Coefficient(text.ShownAsSummary):
         -------
         str
         """
-        interval = self.confidence_interval(confidence_level, method, psi=psi)
-        return coefficient_text.report(self, interval, psi)
+        return self._row(confidence_level, method, psi).reported.sentence
 
     def summary(
         self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
@@ -462,11 +500,11 @@ class Coefficient(text.ShownAsSummary):
         Parameters
         ----------
         confidence_level, method, psi
-            As in `confidence_interval`.
+            As in `confidence_interval`, but without a method the recommended one leads.
 
         Returns
         -------
         str
         """
-        interval = self.confidence_interval(confidence_level, method, psi=psi)
-        return coefficient_text.summary(self, interval, psi)
+        answer = Answer([self._row(confidence_level, method, psi)], method)
+        return text.page([opening(answer, with_conventional=True)], answer.notes, self.doubts)

@@ -1,19 +1,23 @@
 """A decision study as a table."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._data.design import RESIDUAL, Design, crossing
 from .._errors import IccError
 from .._estimation.facets import Facets
+from .._estimation.fit import Fit
+from .._estimation.ratios import rater_of
 from .._estimation.strata import Ratio
+from .._intervals.table import METHODS, RECOMMENDED, canonical
 from .._options import as_list, check_number, listing
 from .._types import Floats
-from .coefficient import Coefficient
+from .row import Row
 
 MAX_DESIGNS = 10_000
 RESULTS = (
@@ -48,13 +52,23 @@ def check_repeats(grid: Mapping[str, list[float]], design: Design | None) -> Non
         )
 
 
+def as_agreement(fit: Fit, ratio: Ratio, method: str | None) -> tuple[Ratio, float]:
+    """The ratio as ICC(A,k), with its k, if it is that and the method asks who the raters are."""
+    name = None if method is None else canonical(method)
+    if name is None or (name != RECOMMENDED and METHODS[name].raters == "random"):
+        return ratio, 1.0
+    single, share = Ratio(ratio.signal, 1 - ratio.signal), ratio.noise[-1]
+    rater = rater_of(fit.design, single)
+    if rater is None or not np.array_equal(ratio.noise, share * single.noise):
+        return ratio, 1.0
+    return Ratio(single.signal, single.noise, rater), float(1 / share)
+
+
 def decision_table(
     facets: Facets,
     grid: Mapping[str, list[float]],
     components: Floats,
-    coefficient_of: Callable[[Ratio], Coefficient],
-    confidence_level: float,
-    method: str | None,
+    rows_for: Callable[[Sequence[Ratio]], Sequence[Row]],
 ) -> pd.DataFrame:
     grid = {**grid, **{facet: [1] for facet in facets.names if facet not in grid}}
     if taken := [facet for facet in grid if facet in RESULTS]:
@@ -62,12 +76,11 @@ def decision_table(
     rows = []
     for counts in product(*grid.values()):
         ratios = facets.ratios(dict(zip(grid, map(float, counts), strict=True)))
-        row = list(counts)
-        for coefficient in map(coefficient_of, ratios):
-            interval = coefficient.confidence_interval(confidence_level, method)
-            row += [coefficient.estimate, *interval]
+        g, phi = rows_for(ratios)
+        limits = g.estimate, *g.interval, phi.estimate, *phi.interval
         errors = (math.sqrt(components @ ratio.noise) for ratio in ratios)
-        rows.append([*row, components @ ratios[0].signal, *errors])
+        rows.append([*counts, *limits, components @ ratios[0].signal, *errors])
     table = pd.DataFrame(rows, columns=[*grid, *RESULTS])
-    table.attrs["icc_port"] = {"confidence_level": confidence_level, "method": interval.method}
+    level = phi.confidence_level
+    table.attrs["icc_port"] = {"confidence_level": level, "method": phi.method, "scope": phi.scope}
     return table

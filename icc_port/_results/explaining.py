@@ -233,6 +233,7 @@ class Explained(Mapping[str, Coefficient]):
         *,
         form: str | Sequence[str] | None = None,
         method: str | None = None,
+        null: float = 0.0,
         psi: Psi = None,
         pair: Sequence[Hashable] | None = None,
         log: bool = False,
@@ -240,8 +241,8 @@ class Explained(Mapping[str, Coefficient]):
     ) -> str:
         """The study as one self-contained page, to send to a co-author or to print.
 
-        It has the doubts, how the data were read, the estimates with both intervals, the plots,
-        the rater table, the limits of agreement of two raters, and a paragraph for a methods
+        It has the doubts, the result, how the data were read, every form, the plots, the rater
+        table, the limits of agreement of two raters, and a paragraph for a methods
         section. It runs no script and loads nothing. Without matplotlib it has no plots, and says
         so. The plots show the scores and some subjects' labels.
 
@@ -249,9 +250,9 @@ class Explained(Mapping[str, Coefficient]):
         ----------
         path : str or path, optional
             A file to write it to. An existing file is replaced only if it is an HTML page.
-        confidence_level, method, psi
-            As in `to_frame`. The headline and the paragraph take the robust interval, unless a
-            method is named.
+        confidence_level, method, null, psi
+            As in `to_frame`, but without a method the recommended one leads. The headline, the
+            test, the error in the scores' units and the paragraph all follow the one method.
         form : str or list of str, optional
             The forms to show, the first being the one reported. By default all are shown, and
             ICC(A,1) is reported.
@@ -276,4 +277,4 @@ class Explained(Mapping[str, Coefficient]):
         # The page is drawn with the plots, which are built on the results.
         from .._page.from_study import page_of
 
-        return page_of(self, path, confidence_level, form, method, psi, pair, log, title)
+        return page_of(self, path, confidence_level, form, method, null, psi, pair, log, title)

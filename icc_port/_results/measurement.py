@@ -1,23 +1,27 @@
 """A coefficient in other terms: the units of the score, and the raters needed."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from .._diagnostics.variation import coefficient_of_variation
 from .._estimation.estimate import counted_components, limits_from_reml
 from .._intervals.distributions import normal_upper
+from .._intervals.few_raters import consistency_of
 from .._intervals.measurement_error import noise_limits
+from .._intervals.table import METHODS, psi_for
 from .._options import alpha_of
 from .source import Source
 from .values import Interval, Measure
 
 
-def sem(source: Source, k: float, confidence_level: float, method: str | None) -> Measure:
+def sem(source: Source, k: float, confidence_level: float, method: str | None, psi: Any) -> Measure:
     fit, ratio = source.fit, source.error_ratio or source.ratio
     components = fit.evidence.components if limits_from_reml(fit) else counted_components(fit)
     noise = components @ ratio.noise
-    least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method)
+    psi_range = psi_for([method or "the default method"], psi)
+    least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method, psi_range)
     # A component held at zero can put the estimate beyond what the strata allow.
     variances = noise, min(least, noise), max(most, noise)
     estimate, low, high = (math.sqrt(max(float(value), 0) / k) for value in variances)
@@ -29,9 +33,12 @@ def detectable_change(error: Measure, confidence_level: float) -> Measure:
     return Measure(factor * error, factor * error.low, factor * error.high, error.confidence_level)
 
 
-def relative_to_mean(error: Measure, source: Source) -> Measure:
+def relative_to_mean(error: Measure, source: Source, method: str | None) -> Measure:
     level, values = error.confidence_level, (error, error.low, error.high)
-    found = coefficient_of_variation(source.fit, source.ratio, values, alpha_of(level))
+    # Fixed raters add nothing to the uncertainty of the mean, as for consistency.
+    fixed = METHODS[source.method_of(method)].raters == "fixed"
+    ratio = consistency_of(source.ratio) if fixed else source.ratio
+    found = coefficient_of_variation(source.fit, ratio, values, alpha_of(level))
     return Measure(*found, level)
 
 

@@ -1,9 +1,9 @@
 """A variance-components model, fitted here or elsewhere."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,9 +25,10 @@ from .._options import alpha_of, as_list, counted
 from .._types import Floats
 from . import model_text, text
 from .anova_table import anova_table, components_series
-from .coefficient import Coefficient
-from .decision import check_repeats, count_grid, decision_table
+from .coefficient import Coefficient, Psi
+from .decision import as_agreement, check_repeats, count_grid, decision_table
 from .doubts import Scrutiny
+from .row import Row, rows_of
 from .source import Source
 
 
@@ -76,10 +77,10 @@ class VarianceComponents(text.ShownAsSummary):
         Parameters
         ----------
         confidence_level : float
-        method : {"mls", "robust"}, optional
-            The default is ``"mls"``, which needs normal effects; ``"robust"`` allows for skewed
-            ones. After `from_components` the limits are Satterthwaite's, and NaN for a component
-            at zero.
+        method : {"mls", "robust", "recommended"}, optional
+            The default is ``"mls"``, which needs normal effects; ``"robust"``, the recommended
+            one, allows for skewed ones. After `from_components` the limits are Satterthwaite's,
+            and NaN for a component at zero.
         units : str, optional
             As in `icc`; by default the outermost term with most levels.
 
@@ -183,6 +184,7 @@ class VarianceComponents(text.ShownAsSummary):
         nested: Mapping[str, str | Iterable[str]] | None = None,
         confidence_level: float = 0.95,
         method: str | None = None,
+        psi: Psi = None,
         units: str | None = None,
     ) -> pd.DataFrame:
         """How reliable a mean score would be with other numbers of raters, tasks or occasions.
@@ -206,8 +208,9 @@ class VarianceComponents(text.ShownAsSummary):
             Nesting planned for the future study, such as ``{"rater": "person"}`` if each person
             is to have other raters. Nesting in the formula or the data is kept without it.
         confidence_level : float
-        method : str, optional
-            As in `Coefficient.confidence_interval`.
+        method, psi
+            As in `Study.to_frame`. In a subject by rater model Phi is agreement, to which the
+            methods for fixed and trained raters apply.
         units : str, optional
             As in `icc`.
 
@@ -217,6 +220,7 @@ class VarianceComponents(text.ShownAsSummary):
             A row for each combination of counts: a column per facet; `g`, `g_low`, `g_high`;
             `phi`, `phi_low`, `phi_high`; `universe_variance`; and `relative_sem` and
             `absolute_sem`, the roots of the error variances of G and of Phi.
+            ``attrs["icc_port"]`` holds the `method` and `scope` of Phi's interval.
 
         References
         ----------
@@ -235,10 +239,14 @@ class VarianceComponents(text.ShownAsSummary):
         facets = facets_of(*self._structure(), objects, grid, held, nested or {})
         check_repeats(grid, self._fit.design)
         fit = self._fit_with_units(units, facets.ratios({})[0])
-        coefficient_of = partial(self._coefficient, fit)
-        table = decision_table(
-            facets, grid, fit.components, coefficient_of, confidence_level, method
-        )
+
+        def rows(ratios: Sequence[Ratio]) -> list[Row]:
+            coefficients = [
+                self._coefficient(fit, *as_agreement(fit, ratio, method)) for ratio in ratios
+            ]
+            return rows_of(coefficients, confidence_level, method, psi=psi)
+
+        table = decision_table(facets, grid, fit.components, rows)
         table.attrs["icc_port"]["doubts"] = self.doubts
         return table
 

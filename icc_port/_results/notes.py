@@ -10,9 +10,15 @@ from .._estimation.overlap import is_crossed
 from .._estimation.strata import Ratio
 from .._estimation.studies import has_rater_effect
 from .._intervals.generic import ZERO_ICC
+from .._intervals.table import METHODS, PsiRange, recommended
 from .._options import counted
 from .doubts import fit_doubts
 from .text import fixed
+
+NEGATIVE = (
+    "A clearly negative ICC is reported with its sign, and with limits that assume normal scores, "
+    "since the robust limits stop at 0. The fields estimate, low and high are still held at 0."
+)
 
 
 def design_notes(ratings: Ratings) -> list[str]:
@@ -53,7 +59,7 @@ def component_notes(fit: Fit) -> list[str]:
     fate = (
         "The ICCs count it as zero, as R's irrICC does."
         if holds_at_zero(fit) or two_factor
-        else "It is kept, as in R, but estimates and limits are held to [0, 1]."
+        else "It is kept, as in R, but an ICC is held to [0, 1] unless it is clearly negative."
     )
     for name, value in zip(fit.names, fit.components.tolist(), strict=True):
         if value < 0:
@@ -116,29 +122,39 @@ def one_way_advice(groups: Groups) -> str:
     )
 
 
-def outside_note(fit: Fit, name: str, method: str) -> str:
+def _advice(fit: Fit, ratio: Ratio) -> str:
+    return f"Report the recommended interval, {recommended(fit, ratio)[0]}."
+
+
+def outside_note(fit: Fit, ratio: Ratio, name: str, method: str) -> str:
     if not fit.henderson:
-        return f"{name} lies outside its {method} interval, which is as R gives it. Prefer mls."
+        advice = _advice(fit, ratio)
+        return f"{name} lies outside its {method} interval, which is as R gives it. {advice}"
     return (
         f"Henderson's estimate of {name} lies outside its interval, which comes from REML. "
         'Henderson\'s method is much the noisier with these gaps: prefer estimator="reml".'
     )
 
 
-def widened_note(name: str) -> str:
-    return f"The interval for {name} was widened to reach the estimate, which is one of its limits."
+def widened_note(name: str, method: str) -> str:
+    return (
+        f"The {method} interval for {name} was widened to reach the estimate, which is one of its "
+        "limits."
+    )
 
 
-def method_notes(fit: Fit, ratio: Ratio, method: str) -> list[str]:
-    """Where the interval shown is not what its level suggests."""
+def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str]:
+    """Where the interval shown rests on an assumption, or is not what its level suggests."""
+    if METHODS[method].raters == "trained":
+        return [trained_note(method, psi)]
     if method == "asymptotic":
         return [
             "The asymptotic interval is only the limit for very many subjects: it ignores their "
             "sampling error. With 10 subjects and 10 raters, a 95% interval can cover less than "
-            "60% of the time. Report mls instead."
+            f"60% of the time. {_advice(fit, ratio)}"
         ]
     if method in ("beta", "reml_f") and ratio.of(fit.evidence.components) < ZERO_ICC:
-        remedy = "Compare with mls." if fit.has_strata else "With the data, fit() gives mls."
+        remedy = _advice(fit, ratio) if fit.has_strata else "With the data, use fit()."
         return [
             f"The {method} interval treats a single-rating estimate under {ZERO_ICC:g} as zero "
             "(Demetrashvili et al., section 2.3). Its upper limit then rests on the error's "
@@ -147,10 +163,11 @@ def method_notes(fit: Fit, ratio: Ratio, method: str) -> list[str]:
     return []
 
 
-def trained_note(psi: tuple[float, float]) -> str:
+def trained_note(method: str, psi: PsiRange) -> str:
+    tests = "So does its p-value." if METHODS[method].robust else "The F tests do not."
     return (
-        f"trained_raters assumes that the rater variance is {psi[0]:g} to {psi[1]:g} times the "
-        "error variance. The F tests do not."
+        f"{method} assumes that the rater variance is {psi[0]:g} to {psi[1]:g} times the error "
+        f"variance. {tests}"
     )
 
 

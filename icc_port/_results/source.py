@@ -28,7 +28,9 @@ class Source:
     _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(
         default_factory=dict, init=False
     )
-    _tests: dict[float, tuple[float, ...]] = field(default_factory=dict, init=False)
+    _tests: dict[tuple[float, str | None, tuple[float, float]], tuple[float, ...]] = field(
+        default_factory=dict, init=False
+    )
 
     @cached_property
     def estimate(self) -> float:
@@ -39,11 +41,20 @@ class Source:
         return self.preferred_method or table.conventional(self.fit, self.ratio)
 
     @cached_property
-    def safest_method(self) -> str | None:
-        """The interval that is shown beside the default."""
-        if table.RATINGS.holds(self.fit, self.ratio):
-            return "robust"
-        return "mls" if self.fit.has_strata else None
+    def recommended(self) -> tuple[str, ...]:
+        return table.recommended(self.fit, self.ratio)
+
+    @cached_property
+    def methods(self) -> tuple[str, ...]:
+        return tuple(table.applicable(self.fit, self.ratio))
+
+    def method_of(self, method: str | None) -> str:
+        """The key of METHODS that a user's `method` stands for here, or an error."""
+        if method is None:
+            return self.default_method
+        if isinstance(method, str) and (method == self.default_method or method in self.methods):
+            return method
+        return table.resolve(method, self.fit, self.ratio)
 
     def limits(self, method: str, alpha: float, psi: tuple[float, float]) -> Limits:
         key = method, alpha, psi
@@ -51,7 +62,9 @@ class Source:
             self._limits[key] = table.limits(method, self.fit, self.ratio, alpha, psi)
         return self._limits[key]
 
-    def test(self, null: float) -> tuple[float, ...]:
-        if null not in self._tests:
-            self._tests[null] = tuple(map(float, icc_test(self.fit, self.ratio, null)))
-        return self._tests[null]
+    def test(self, null: float, method: str, psi: tuple[float, float]) -> tuple[float, ...]:
+        # All the methods for normal scores share one F test.
+        key = null, method if table.METHODS[method].robust else None, psi
+        if key not in self._tests:
+            self._tests[key] = tuple(map(float, icc_test(self.fit, self.ratio, *key)))
+        return self._tests[key]

@@ -12,15 +12,15 @@ from .._doubts import Doubt
 from .._errors import IccError
 from .._estimation.fit import Fit
 from .._estimation.ratios import FORMS, Form, find_form
-from .._intervals import table
 from .._options import as_list, counted, listing
 from . import text
 from .anova_table import anova_table, components_series
+from .answer import Answer, estimates_table, opening, tests_table
 from .coefficient import Coefficient, Psi
 from .explaining import Explained
 from .frame import forms_frame
-from .notes import one_way_advice, trained_note
-from .study_text import Rows, estimates_table, tests_table
+from .notes import one_way_advice
+from .row import rows_of
 
 Forms = str | Sequence[str] | None
 
@@ -152,27 +152,18 @@ class Study(text.ShownAsSummary, Explained):
         """The notes of all forms, each once."""
         return tuple(dict.fromkeys(note for c in self._coefficients.values() for note in c.notes))
 
-    def _rows(
+    def _named(self, forms: Forms) -> list[Coefficient]:
+        """Those of these forms, each once; none if none is named."""
+        return [] if forms is None else list(dict.fromkeys(self[name] for name in as_list(forms)))
+
+    def _answer(
         self, confidence_level: float, method: str | None, null: float, psi: Psi, forms: Forms
-    ) -> Rows:
-        chosen = self._coefficients
-        if forms is not None:
-            wanted = [self._form(name) for name in as_list(forms)]
-            chosen = {form: self._all[form] for form in wanted} or chosen
-        served = list(chosen.values())
-        if method is not None:
-            # If the method serves no form, the first one's error says which would.
-            served = [c for c in served if table.canonical(method) in c.methods] or served
-        return {
-            form: (
-                c,
-                c.confidence_interval(confidence_level, method, psi=psi)
-                if c in served
-                else c.confidence_interval(confidence_level),
-                c.test(null),
-            )
-            for form, c in chosen.items()
-        }
+    ) -> Answer:
+        """The result is the first form named, or else the study's main one."""
+        named = self._named(forms)
+        shown = named or [self._all[form] for form in (*self._coefficients, *self._also_shown)]
+        first = 0 if named else shown.index(self._chosen(None))
+        return Answer(rows_of(shown, confidence_level, method, null, psi), method, first)
 
     def to_frame(
         self,
@@ -190,36 +181,30 @@ class Study(text.ShownAsSummary, Explained):
         confidence_level : float
             Of the two-sided intervals.
         method : str, optional
-            The interval for the forms it applies to, such as ``"robust"``. The others keep their
-            default, and the `method` column says which.
+            The interval and test for the forms it applies to; ``"recommended"`` applies to all.
+            Beside ``"robust_fixed"`` or ``"robust_trained"`` the other forms get ``"robust"``, and
+            beside any other method they keep their default. The `method` column says which.
         null : float
             The ICC that the one-sided tests are against.
         psi : float or (float, float), optional
-            For ``"trained_raters"``: the assumed range of rater over error variance.
+            As in `Coefficient.confidence_interval`.
         forms : str or list of str, optional
             The forms to give, under any of their names; by default the study's keys.
 
         Returns
         -------
         DataFrame
-            A row per form: estimate, low, high, method, statistic, df1, df2 and pvalue.
+            A row per form: estimate, low, high, method, statistic, df1, df2 and pvalue. With a
+            robust method, pvalue is the one that the interval implies, and not that of F.
         """
-        rows = self._rows(confidence_level, method, null, psi, forms)
+        chosen = self._named(forms) or list(self._coefficients.values())
+        rows = rows_of(chosen, confidence_level, method, null, psi)
         numbers = [
-            (
-                c.estimate,
-                interval.low,
-                interval.high,
-                test.statistic,
-                test.df1,
-                test.df2,
-                test.pvalue,
-            )
-            for c, interval, test in rows.values()
+            (r.estimate, *r.interval, r.test.statistic, r.test.df1, r.test.df2, r.test.pvalue)
+            for r in rows
         ]
-        forms = tuple(form.name for form in rows)
-        methods = tuple(interval.method for _, interval, _ in rows.values())
-        return forms_frame(forms, methods, np.array(numbers))
+        names = tuple(c.name for c in chosen)
+        return forms_frame(names, tuple(row.method for row in rows), np.array(numbers))
 
     def summary(
         self,
@@ -230,34 +215,28 @@ class Study(text.ShownAsSummary, Explained):
         psi: Psi = None,
         forms: Forms = None,
     ) -> str:
-        """The study as text in 80 columns: doubts, estimates, tests, components and notes.
+        """The study as text in 80 columns: doubts, the result, every form, components and notes.
+
+        The result is the first of `forms`, or else ICC(A,1).
 
         Parameters
         ----------
         confidence_level, method, null, psi, forms
-            As in `to_frame`.
+            As in `to_frame`, but without a method the recommended one leads.
 
         Returns
         -------
         str
         """
-        return text.page(*self._parts(confidence_level, method, null, psi, forms), self.doubts)
+        answer = self._answer(confidence_level, method, null, psi, forms)
+        sections = [opening(answer), *self._sections(answer)]
+        return text.page(sections, answer.notes, self.doubts)
 
-    def _parts(
-        self, confidence_level: float, method: str | None, null: float, psi: Psi, forms: Forms
-    ) -> tuple[list[str], list[str]]:
-        """The sections of the summary, and its notes."""
-        shown = forms or [*self, *(form.name for form in self._also_shown)]
-        rows = self._rows(confidence_level, method, null, psi, shown)
-        found = (c._notes_at(confidence_level, interval.method) for c, interval, _ in rows.values())
-        notes = list(dict.fromkeys(note for own in found for note in own))
-        if any(interval.method == "trained_raters" for _, interval, _ in rows.values()):
-            notes.append(trained_note(table.psi_for(["trained_raters"], psi)))
+    def _sections(self, answer: Answer) -> list[str]:
         estimator = text.estimator_title(self._fit)
-        sections = [
+        return [
             f"{text.wrapped(self._sample.understood())}\nEstimator: {estimator}",
-            estimates_table(rows, confidence_level),
-            tests_table(rows, null),
+            estimates_table(answer),
+            tests_table(answer),
             text.components_table(self._fit),
         ]
-        return sections, notes

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from .._estimation.fit import Fit
-from .values import FTest, Interval
+from .values import Interval
 
 WIDTH = 80
 # A command to paste runs to the end of its line, and must reach the user unchanged.
@@ -33,7 +33,7 @@ def fixed(icc: float, digits: int = 3) -> str:
     return f"{icc:.{decimals(icc, digits)}f}"
 
 
-def span(interval: Interval, digits: int = 3) -> str:
+def span(interval: Interval | tuple[float, float], digits: int = 3) -> str:
     """A lower limit may be rounded to 0 and an upper one to 1, which claims no more than is so."""
     low, high = interval
     claims = [low] * (low > 0.5) + [high] * (high < 0.5)
@@ -46,9 +46,8 @@ def figure(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def f_test_cells(test: FTest) -> list[str]:
-    pvalue = "<0.0001" if test.pvalue < 1e-4 else f"{test.pvalue:.4f}"
-    return [figure(test.statistic), figure(test.df1), figure(test.df2), pvalue]
+def pvalue(value: float) -> str:
+    return "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
 def wrapped(text: str, first: str = "") -> str:
@@ -83,12 +82,6 @@ def components_table(fit: Fit) -> str:
         for name, value in zip(fit.names, fit.components, strict=True)
     )
     return table(("Component", "Variance", "Share"), rows, "<>>")
-
-
-def which_to_report(safest: str) -> str:
-    if safest == "robust":
-        return "Report the robust interval: it allows for skewed scores and for few raters."
-    return "Report the mls interval: it allows for few raters. Both assume normal scores."
 
 
 def _item(sentence: str) -> str:
