@@ -168,9 +168,9 @@ def frame_of(parts: Grouped, rows: list[Record]) -> pd.DataFrame:
     )
     types = dict.fromkeys((*_NUMBERS, *_TEST), "float64") | dict.fromkeys(_COUNTS, "Int64")
     frame = pd.DataFrame(records, columns=list(COLUMNS)).astype(types)
-    for column, name in RECOMMENDED_COLUMNS.items():
-        values = pd.Series([r.recommended.get(name) for r in rows])
-        frame[column] = values if name in ("method", "scope") else values.astype("float64")
+    for column, key in RECOMMENDED_COLUMNS.items():
+        values = pd.Series([r.recommended.get(key) for r in rows])
+        frame[column] = values if key in ("method", "scope") else values.astype("float64")
     for at, name in enumerate(parts.by):
         taken = name in COLUMNS or name in RECOMMENDED_COLUMNS
         frame.insert(at, f"by_{name}" if taken else name, [r.group[at] for r in rows])

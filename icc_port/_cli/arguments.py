@@ -82,7 +82,7 @@ def _add_analysis_flags(parser: _Parser) -> None:
         "--method",
         type=_name,
         help=f"the interval, for the forms it applies to: recommended, {', '.join(METHODS)} "
-        "(default: recommended; CSV and JSON give R's, and the recommended one in fields of its own)",
+        "(default: recommended; CSV and JSON give R's, with the recommended one in added fields)",
     )
     add(
         "--psi",

@@ -118,7 +118,7 @@ def _table(analyses: Analyses, names: list[str]) -> str:
 
 def _scope(row: Record) -> list[str]:
     """Which interval a row shows, and whom it speaks for."""
-    found = []
+    found: list[str] = []
     for title, fields in ("interval", row.leading), ("recommended interval", row.recommended):
         if "method" in fields and not (found and fields == row.leading):
             scope = f", for {fields['scope']}" if fields["scope"] else ""

@@ -111,7 +111,7 @@ class Report:
             f"Minimal detectable change ({text.percent(self.level)})": result.detectable_change,
         }
         caption = f"The error of {self.coefficient.name} in the scores' own units"
-        if result.scope is not None and result.signed is None:
+        if result.scope is not None:
             caption += f", for {result.scope}"
         return measures_table(caption, measures, Figures(min(measures.values())))
 

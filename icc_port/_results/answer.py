@@ -66,7 +66,8 @@ class Answer:
             scope = "" if best.scope is None else f", for {best.scope}"
             lines.append(f"Recommended{scope}: {_limits(best)}.")
         if general is not None and general.interval != result.interval:
-            lines.append(f"For {general.scope}: {_limits(general)}.")
+            lead = "For" if result.is_recommended else "Recommended, for"
+            lines.append(f"{lead} {general.scope}: {_limits(general)}.")
         if general is not None and result.rater_count == 2:
             lines.append(TWO_RATERS)
         return lines
@@ -82,10 +83,10 @@ class Answer:
         if self.compared_title is not None:
             methods = listing(dict.fromkeys(r.interval.method for r in self.compared), show=str)
             sentences.append(
-                f"The conventional intervals ({methods}) are for comparison with other software. "
-                "They can be too narrow with skewed scores or few raters."
+                f"The conventional column ({methods}) is for comparison with other software. "
+                "It can be too narrow with skewed scores or few raters."
                 if self.is_recommended
-                else f"The recommended intervals are by {methods}."
+                else f"The recommended column is by {methods}."
             )
         return " ".join(sentences)
 
@@ -110,10 +111,9 @@ def opening(answer: Answer, *, with_conventional: bool = False) -> str:
         f"Form: {answer.form_and_scope}",
         *answer.beside,
     ]
-    general = result.general or result
-    if with_conventional and answer.is_recommended:
-        if compared.interval not in (result.interval, general.interval):
-            lines.append(f"Conventional, for comparison only: {_limits(compared)}.")
+    shown = result.interval, (result.general or result).interval
+    if with_conventional and answer.is_recommended and compared.interval not in shown:
+        lines.append(f"Conventional, for comparison only: {_limits(compared)}.")
     return "\n".join(map(text.wrapped, lines))
 
 

@@ -114,8 +114,8 @@ class Row:
 
     @property
     def scope(self) -> str | None:
-        """The raters that an interval for agreement speaks for. Other forms have no scope."""
-        if self.rater_count is None:
+        """The raters that an interval for agreement speaks for; None for other intervals."""
+        if self.rater_count is None or self.signed is not None:
             return None
         return {
             "fixed": f"these {self.rater_count:,} raters or occasions",
