@@ -77,7 +77,7 @@ def test_json_and_csv_agree_with_psych_in_full(as_json, as_csv):
         assert_allclose(numbers, list(PSYCH.values()), rtol=TWELVE_DIGITS)
 
 
-def test_output_opens_with_what_was_understood(run, as_json, as_csv, saved):
+def test_what_was_understood_follows_the_result(run, as_json, as_csv, saved):
     file = saved("Pain study\nid;Ann;Bob;Mean\n1;2,5;3;2,75\n2;6;NA;6\n3;8;7;7,5\n4;1;2;1,5\n")
     notes = [
         "Skipped row 1 above the table: 'Pain study'.",
@@ -85,7 +85,7 @@ def test_output_opens_with_what_was_understood(run, as_json, as_csv, saved):
         "Commas in numbers were read as decimal marks.",
     ]
     output = run(file)
-    assert output.split("\n\n")[0].splitlines() == [
+    assert output.split("\n\n")[1].splitlines() == [
         "Layout: wide; 4 subjects, 2 raters, 7 ratings used, 1 missing",
         "Estimator: REML",
         "Columns: subject 'id'; raters 'Ann', 'Bob'",
@@ -201,7 +201,7 @@ def test_all_methods_and_report(run, as_json, as_csv):
     words = " ".join(run(*flags).split())
     assert "trained_raters 0.207 to 0.946 0.739" in words
     assert "was 0.29 (95% CI 0.02 to 0.76" in coefficient["report"]
-    assert coefficient["report"] in words
+    assert coefficient["recommended"]["report"] in words
     assert "rater variance is 0 to 1 times" in words
 
 
@@ -309,6 +309,6 @@ def test_plot(run, tmp_path, flags, words):
     import matplotlib
 
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        assert run(WIDE, "--plot", tmp_path / "a.SVG", *flags.split()).startswith("Layout: wide")
+        assert "Layout: wide" in run(WIDE, "--plot", tmp_path / "a.SVG", *flags.split())
     picture = (tmp_path / "a.SVG").read_text(encoding="utf-8")
     assert [word for word in words if word not in picture] == []

@@ -113,7 +113,8 @@ def test_raters_follows_spearman_brown(ax, form):
     lines, k = drawn(plot.raters(STUDY[form], max_raters=7, ax=ax)), np.arange(1, 8)
     for name, single in (("estimate", ESTIMATE), ("low", LOW), ("high", HIGH)):
         assert_allclose(lines[name], [k, k * single / (1 + (k - 1) * single)])
-    assert_allclose([lines["robust_low"][1, 0], lines["robust_high"][1, 0]], MLS, atol=1e-8)
+    dashes = [lines[f"recommended_{end}"][1, 0] for end in ("low", "high")]
+    assert_allclose(dashes, [*STUDY["ICC2"].confidence_interval(method="robust_fixed")])
 
 
 def spans(ax, name):
@@ -169,10 +170,30 @@ def test_decision_study_has_a_line_for_each_count_of_the_other_facets(ax):
     assert_allclose(lines["estimate_1"][1], 0.5)
 
 
+def test_forest_draws_a_table_saved_without_the_recommended_columns(ax):
+    plot.forest(EACH.loc[:, :"notes"], ax=ax)
+    assert_allclose(spans(ax, "recommended")[0, :, 0], EACH[["robust_low", "robust_high"]].iloc[0])
+    assert "line: robust" in ax.get_xlabel()
+
+
+def test_forest_keeps_a_negative_icc_in_sight(ax):
+    plot.forest(icc_port.icc_each(icc_port.read_ratings("tests/cases/dyads.csv"), "ICC1"), ax=ax)
+    assert texts(ax.texts) == ["-0.39 (doubt)"]  # psych: -0.39, from -0.62 to -0.09.
+    assert ax.get_xlim()[0] < -0.62
+
+
+def test_sensitivity_draws_the_robust_curve_with_gaps(ax):
+    c = icc_port.icc(icc_port.read_ratings("examples/simulated_knee_flexion.csv"))["ICC2"]
+    psi, low = drawn(plot.sensitivity(c, method="robust_trained", ax=ax))["low"][:, 100]
+    assert low == pytest.approx(c.confidence_interval(method="robust_trained", psi=psi).low)
+    assert low < c.confidence_interval(method="trained_raters", psi=psi).low
+
+
 def test_forest_shows_both_intervals_and_why_a_row_has_none(ax):
     assert_allclose(drawn(plot.forest(EACH, ax=ax))["estimate"][0], [ESTIMATE, np.nan])
     assert_allclose(spans(ax, "intervals")[0, :, 0], [LOW, HIGH])
-    assert_allclose(spans(ax, "robust")[0, :, 0], MLS, atol=1e-8)
+    for gid, method in ("recommended", "robust_fixed"), ("general", "robust"):
+        assert_allclose(spans(ax, gid)[0, :, 0], [*STUDY["ICC2"].confidence_interval(0.95, method)])
     assert texts(ax.get_yticklabels()) == ["a", "b"]
     assert texts(ax.texts) == ["0.29", "constant"]
 

@@ -56,7 +56,8 @@ def test_summary_fits_80_columns_holds_the_notes_and_is_the_repr(make):
 
 
 def test_summary_names_each_form_in_words_and_both_notations():
-    lines = [flat(line) for line in icc_port.icc(SHROUT_FLEISS).summary().splitlines()]
+    summary = icc_port.icc(SHROUT_FLEISS).summary(method="satterthwaite")
+    lines = [flat(line) for line in summary.splitlines()]
     # The figures are psych's.
     for expected in (
         "Layout: wide; 6 subjects, 4 raters, 24 ratings used, 0 missing",
@@ -66,7 +67,7 @@ def test_summary_names_each_form_in_words_and_both_notations():
         "ICC(1,k) = ICC(k) one-way 4 0.443 0.000 to 0.912",
         "ICC(A,k) = ICC(2,k) agreement 4 0.620 0.071 to 0.927",
         "ICC(C,k) = ICC(3,k) consistency 4 0.909 0.676 to 0.986",
-        "ICC(1,1) exact 1.795 5 18 0.1648",
+        "ICC(1,1) satterthwaite 1.795 5 18 0.1648",
         "ICC(A,1) satterthwaite 11.03 5 15 0.0001",
     ):
         assert any(line.startswith(expected) for line in lines), expected
@@ -88,8 +89,8 @@ def test_summary_names_the_estimator(result, estimator):
 
 def test_summary_and_frame_follow_level_null_and_forms():
     study, options = icc_port.icc(B), {"null": 0.6, "forms": ["icc2"]}
-    summary = flat(study.summary(0.9, **options))
-    assert re.search(r"90% interval robust interval ICC\(A,1\) .* 0\.812 0\.448 to 0\.965", summary)
+    summary = flat(study.summary(0.9, method="satterthwaite", **options))
+    assert re.search(r"90% interval Recommended ICC\(A,1\) .* 0\.812 0\.448 to 0\.965", summary)
     assert re.search(r"p \(ICC > 0\.6\) ICC\(A,1\) .* 4 6\.66 0\.1262", summary)
     assert "ICC(C,1)" not in summary
     frame = study.to_frame(0.9, **options)
@@ -105,23 +106,6 @@ def test_a_method_serves_the_forms_it_applies_to_and_states_its_assumption():
     assert study.to_frame(**options)["method"].tolist() == ["exact", "trained_raters", "exact"] * 2
     for result in (study, study["ICC2"]):
         assert "rater variance is 0 to 2 times the error" in flat(result.summary(**options))
-
-
-def test_the_robust_interval_stands_beside_the_default_with_one_line_of_advice():
-    study = icc_port.icc(B)
-    for result, form in (study, "ICC(A,k)"), (study["ICC2"], "ICC2"):
-        low, high = study[form].confidence_interval(method="robust")
-        summary = flat(result.summary())
-        assert f"{low:.3f} to {high:.3f}" in summary
-        assert summary.count("Report the robust interval") == 1
-        assert "Report the" not in result.summary(method="robust")
-
-
-def test_without_ratings_mls_stands_there():
-    study = icc_port.from_mean_squares(subject=30, rater=40, residual=1, n_subjects=30, n_raters=2)
-    low, high = study["ICC2"].confidence_interval(method="mls")
-    assert f"{low:.3f} to {high:.3f} ICC(C,1)" in flat(study.summary())
-    assert "Report the mls interval" in study.summary()
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import icc_port
-from icc_port import FTest, Interval
+from icc_port import Interval
 from icc_port._results import model_text, text
 
 
@@ -51,8 +51,8 @@ def test_a_figure_has_four_digits_and_no_exponent_below_a_billion(value, shown):
 
 
 @pytest.mark.parametrize(("pvalue", "shown"), [(0.000099, "<0.0001"), (0.0001, "0.0001")])
-def test_the_cells_of_an_f_test(pvalue, shown):
-    assert text.f_test_cells(FTest(2.5, 3, 14.126, pvalue, 0)) == ["2.5", "3", "14.13", shown]
+def test_a_small_pvalue_is_given_as_a_bound(pvalue, shown):
+    assert text.pvalue(pvalue) == shown
 
 
 @pytest.mark.parametrize("length", [70, 71])
