@@ -4,17 +4,21 @@ No variance is negative, so estimates and limits are clipped to [0, 1]. Where th
 "0 (0 to 0)", what people read keeps its sign instead.
 """
 
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from .._estimation.strata import share
+from .._estimation.fit import Fit
+from .._estimation.strata import Ratio
 from .._intervals import table
+from .._intervals.f_based import Pivot
+from .._intervals.one_way import groups_of
 from .source import Source
 
 # Limits that stop at 0 give way to the F limits only if they too rule out an ICC of this size.
 # Otherwise the negative F limits may be the work of an outlier.
 _SMALL_ICC = 0.1
+# Scores centred within subjects put the ICC at the pole, but for rounding.
+_AT_THE_POLE = 1e-9
 
 
 class Signed(NamedTuple):
@@ -26,32 +30,45 @@ class Signed(NamedTuple):
     method: str
 
 
+def _f_result(fit: Fit, ratio: Ratio, alpha: float) -> Signed:
+    """The moment estimate and its F limits, which unlike REML's estimate do not stop at 0."""
+    groups = groups_of(fit, ratio)
+    strata = fit.strata if groups is None else groups.textbook_strata
+    pivot = Pivot(strata, ratio)
+    df = pivot.degrees_of_freedom()
+    if df[1] < 1:
+        # At a negative estimate the terms of Satterthwaite's sum can cancel, which leaves an
+        # interval of almost no width. At an ICC of 0 they cannot.
+        df = pivot.degrees_of_freedom(pivot.contrast(0.0, 1.0))
+    low, high = pivot.limits(pivot.quantiles(alpha, df))
+    if fit.evidence.balanced:
+        method = table.conventional(fit, ratio)
+    else:
+        method = "satterthwaite" if groups is None else "searle"
+    return Signed(float(ratio.of(strata.components)), float(low), float(high), method)
+
+
 def signed_result(source: Source, method: str, alpha: float, psi: table.PsiRange) -> Signed | None:
     """None unless the ICC is clearly negative.
 
-    Most methods stop at 0 by construction. The conventional F limits then stand in for theirs.
+    Most methods stop at 0 by construction. The F limits then stand in for theirs.
     """
     fit, ratio = source.fit, source.ratio
     if source.estimate > 0 or not fit.has_strata:
         return None
-    # REML stops at 0 as well, but the mean squares do not.
-    strata = fit.strata if fit.groups is None else fit.groups.textbook_strata
-    estimate = source.estimate if source.estimate < 0 else float(ratio.of(strata.components))
-    if not estimate < 0:
-        return None
-    low, high = source.limits(method, alpha, psi)
-    clearly_negative = high <= 0
-    if low >= 0 and high < _SMALL_ICC:
-        method = table.conventional(fit, ratio)
-        low, high = source.limits(method, alpha, psi)
-        clearly_negative = clearly_negative or high < 0
-    if not clearly_negative:
-        return None
-    return Signed(estimate, min(float(low), estimate), max(float(high), estimate), method)
+    low, high = map(float, source.limits(method, alpha, psi))
+    if low < source.estimate < high < 0:
+        return Signed(source.estimate, low, high, method)
+    by_f = _f_result(fit, ratio, alpha)
+    stops_near_zero = low >= 0 and high < _SMALL_ICC
+    if by_f.estimate < 0 and (high <= 0 or (stops_near_zero and by_f.high < 0)):
+        return by_f
+    return None
 
 
 def averaged(icc: float, k: float) -> float:
     """The Spearman-Brown formula, which is minus infinity at and below its pole, -1/(k - 1)."""
-    if k == 1 or np.isinf(icc):
+    if k == 1:
         return icc
-    return float(share(np.asarray(icc), np.asarray((1 - icc) / k)))
+    denominator = 1 + (k - 1) * icc
+    return k * icc / denominator if denominator > _AT_THE_POLE else -math.inf

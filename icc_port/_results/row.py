@@ -4,6 +4,7 @@ Every output formats these rows, and none works out a result of its own. Each pa
 computed when it is first read, so an output pays only for what it shows.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -153,7 +154,7 @@ class Row:
         limits, estimator = self._limits_in_words(digits), text.estimator_title(source.fit)
         if self.signed is None and source.estimate < 0 and c.k == 1:
             limits += f"; {text.fixed(source.estimate, 2)} before it was held at 0"
-        if self.signed is not None and self.signed.estimate != source.estimate:
+        if self.signed is not None and not math.isclose(self.signed.estimate, source.estimate):
             estimator = "the method of moments"
         label = f"{c.name}; " if c.name.startswith("ICC(") else ""
         sample = f" from {source.sample}" if source.sample else ""

@@ -64,7 +64,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> s
     """Aligned columns. An overlong first cell gets lines of its own."""
     lines = [header, *rows]
     widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
-    widths[0] = min(widths[0], WIDTH - sum(width + 2 for width in widths[1:]))
+    widths[0] = min(widths[0], max(WIDTH - sum(width + 2 for width in widths[1:]), 0))
     out = []
     for first, *rest in lines:
         if len(first) > widths[0]:

@@ -222,7 +222,7 @@ def test_opposed_raters_show_their_negative_icc():
     assert "contradict the model" in doubt
     assert "ICC(C,1) is -0.921" in doubt
     assert study.summary().startswith("Doubts\n")
-    assert "was -0.92 (95% CI -0.99 to -0.43" in study["ICC(C,1)"].report()
+    assert "was -0.92 (95% CI -0.99 to -0.43" in study["ICC(C,1)"].report()  # psych
 
 
 def test_repeats_that_differ_in_level_contradict_a_one_way_model():

@@ -292,3 +292,12 @@ def test_an_icc_that_only_an_outlier_makes_negative_is_not_called_clearly_so():
     interval = c.confidence_interval(method="recommended", clip=False)
     assert c.confidence_interval(clip=False).high < 0 < interval.high
     assert interval.method == "robust"
+
+
+def test_a_large_offset_does_not_shrink_a_negative_interval_to_a_point():
+    scores = pd.read_csv(DYADS)["housework"].to_numpy().reshape(-1, 2)
+    centred = scores - 0.9 * scores.mean(axis=1, keepdims=True)
+    c = icc_port.icc(centred + np.array([0, 3]))["ICC2"]
+    assert c.confidence_interval(clip=False).high < c.raw_estimate  # As R has it.
+    low, high = c.confidence_interval(method="recommended", clip=False)
+    assert low < c.raw_estimate < high < 0
