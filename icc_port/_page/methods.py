@@ -46,10 +46,7 @@ def _limits(result: Row) -> Iterator[str]:
     if method.robust:
         yield _ROBUST
     if method.raters == "fixed":
-        yield (
-            f"For {result.scope}, the raters were taken as fixed, following Rousson et al. (2003, "
-            "section 5)."
-        )
+        yield "The fixed-raters interval follows Rousson et al. (2003, section 5)."
     if method.raters == "trained":
         yield (
             f"The rater variance was assumed to be {result.psi[0]:g} to {result.psi[1]:g} times "

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_MARKERS = 30
+# The ID, line style and title for each of the recommended methods.
+_ADDED = ("recommended", "--", "Recommended"), ("general", ":", "Raters in general")
 
 
 def raters(
@@ -36,7 +38,7 @@ def raters(
         An ICC to mark.
     method, psi
         As in `Coefficient.confidence_interval`. Without a method, dashed lines add the
-        recommended interval to the default one.
+        recommended interval to the default one, and dotted lines any for raters in general.
     confidence_level : float
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
@@ -68,13 +70,16 @@ def raters(
     name = folded(method_title(limits[0].method, psi), 24)
     how = f"{percent(confidence_level)} interval:\n{name}"
     entries: list[tuple[str, Any]] = [("Estimate", line), (how, (band, edge))]
-    recommended = coefficient._source.recommended[0]
-    if method is None and recommended != limits[0].method:
-        best = [mean.confidence_interval(confidence_level, recommended) for mean in means]
-        for end, gid in enumerate(("recommended_low", "recommended_high")):
-            values = [limit[end] for limit in best]
-            (dashes,) = ax.plot(counts, values, "--", color=INK, linewidth=1, gid=gid)
-        entries.append((f"Recommended:\n{folded(method_title(recommended, None), 24)}", dashes))
+    if method is None:
+        for (gid, style, title), other in zip(
+            _ADDED, coefficient._source.recommended, strict=False
+        ):
+            if other == limits[0].method:
+                continue
+            found = [mean.confidence_interval(confidence_level, other) for mean in means]
+            for end, values in zip(("low", "high"), zip(*found, strict=True), strict=True):
+                (dashes,) = ax.plot(counts, values, style, color=INK, lw=1, gid=f"{gid}_{end}")
+            entries.append((f"{title}:\n{folded(method_title(other, None), 24)}", dashes))
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
     kind = coefficient._source.kind
