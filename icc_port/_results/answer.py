@@ -10,7 +10,7 @@ from . import text
 from .row import TWO_RATERS, Row
 
 # The table has 80 columns to share between two intervals.
-_SHORTER = {"different raters": "own raters", "raters fixed": "no bias"}
+_SHORTER = {"different raters": "own raters", "raters fixed": "no bias", "Gwet's model 3": "Gwet's"}
 
 
 @dataclass(frozen=True, eq=False)
