@@ -77,8 +77,8 @@ def raters(
             if other == limits[0].method:
                 continue
             found = [mean.confidence_interval(confidence_level, other) for mean in means]
-            for end, values in zip(("low", "high"), zip(*found, strict=True), strict=True):
-                (dashes,) = ax.plot(counts, values, style, color=INK, lw=1, gid=f"{gid}_{end}")
+            for end, ends in zip(("low", "high"), zip(*found, strict=True), strict=True):
+                (dashes,) = ax.plot(counts, ends, style, color=INK, lw=1, gid=f"{gid}_{end}")
             entries.append((f"{title}:\n{folded(method_title(other, None), 24)}", dashes))
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
