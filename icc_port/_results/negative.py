@@ -14,8 +14,7 @@ from .._intervals.f_based import Pivot
 from .._intervals.one_way import groups_of
 from .source import Source
 
-# Limits that stop at 0 give way to the F limits only if they too rule out an ICC of this size.
-# Otherwise the negative F limits may be the work of an outlier.
+# Negative F limits may be the work of an outlier, unless the robust ones also rule out this ICC.
 _SMALL_ICC = 0.1
 # Scores centred within subjects put the ICC at the pole, but for rounding.
 _AT_THE_POLE = 1e-9
@@ -60,10 +59,12 @@ def signed_result(source: Source, method: str, alpha: float, psi: table.PsiRange
     if low < source.estimate < high < 0:
         return Signed(source.estimate, low, high, method)
     by_f = _f_result(fit, ratio, alpha)
-    stops_near_zero = low >= 0 and high < _SMALL_ICC
-    if by_f.estimate < 0 and (high <= 0 or (stops_near_zero and by_f.high < 0)):
-        return by_f
-    return None
+    if not by_f.estimate < 0:
+        return None
+    # Judged by one method whichever is asked for, so that the outputs agree on the sign.
+    safe_high = source.limits(source.recommended[-1], alpha, table.DEFAULT_PSI)[1]
+    clearly_negative = safe_high <= 0 or (by_f.high < 0 and safe_high < _SMALL_ICC)
+    return by_f if high <= 0 or (clearly_negative and low >= 0) else None
 
 
 def averaged(icc: float, k: float) -> float:
