@@ -202,7 +202,7 @@ def test_forest_shows_both_intervals_and_why_a_row_has_none(ax):
 @pytest.mark.parametrize(
     ("flags", "label"),
     [
-        ("examples/simulated_knee_flexion.csv --plot-kind bias", "Raters' bias"),
+        ("examples/simulated_knee_flexion.csv --plot-kind bias", "Raters' offsets"),
         ("examples/simulated_knee_flexion.csv --plot-kind influence", "Without P20"),
         ("tests/cases/opposed.csv --plot-kind bland-altman", "a − b"),
         ("tests/cases/long_criteria.csv --by criterion", "fluency"),
