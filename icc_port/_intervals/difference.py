@@ -18,9 +18,7 @@ from . import table
 from .distributions import SMALLEST_PVALUE
 from .few_raters import given_these_raters
 from .jackknife import jackknife_of, left_out_of
-from .mls import mls_limits
-
-_AS_IF_KNOWN = 1e9  # Degrees of freedom.
+from .mls import AS_IF_KNOWN, mls_limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +47,7 @@ class Compared:
         strata, free = self.fit.strata, left_out_of(self.fit).free
         if table.METHODS[self.method].raters == "fixed":
             strata = given_these_raters(strata, self.ratio)
-        known = replace(strata, df=np.where(free, strata.df, _AS_IF_KNOWN))
+        known = replace(strata, df=np.where(free, strata.df, AS_IF_KNOWN))
         part, whole = (self._distances(mls_limits(s, self.ratio, alpha)) for s in (known, strata))
         return held(quotient(part, whole), 0.0, 1.0, undefined=1.0)
 

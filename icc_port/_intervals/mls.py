@@ -22,6 +22,7 @@ from .distributions import (
 from .roots import falling_root
 from .tabulated import Quantile, tabulated
 
+AS_IF_KNOWN = 1e9  # Degrees of freedom.
 _EDGE_SLACK = 1e-9
 
 

@@ -20,7 +20,7 @@ from .boundary import tested_strata
 from .distributions import normal_upper, t_upper
 from .few_raters import at_psi, consistency_of, given_these_raters, without_psi
 from .jackknife import Jackknife, jackknife_of, left_out_of, skewness
-from .mls import mls_bounds, mls_lower, mls_tail, mls_upper
+from .mls import AS_IF_KNOWN, mls_bounds, mls_lower, mls_tail, mls_upper
 from .near_perfect import disagreements_of
 
 # The allowance for each unit of design effect above 1, and of skewness that is more than slight.
@@ -177,7 +177,11 @@ def robust_bounds(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool = 
     )
     known = np.isfinite(jackknife.design_effect)
     above, high_known = _with_most_error(fit, ratio, above, known, fixed_raters=fixed_raters)
+    # With gaps a stratum can have a slight negative weight. On few degrees of freedom its cross
+    # term would leave a smaller margin than if it were known, and smaller as the level rises.
+    if_known = replace(below, df=np.where(jackknife.weights < 0, AS_IF_KNOWN, below.df))
+    low = np.minimum(*(mls_bounds(strata, ratio.noise, alpha)[0] for strata in (below, if_known)))
     return (
-        np.where(known, mls_bounds(below, ratio.noise, alpha)[0], 0.0),
+        np.where(known, low, 0.0),
         np.where(high_known, mls_bounds(above, ratio.noise, alpha)[1], np.inf),
     )
