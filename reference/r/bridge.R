@@ -38,6 +38,7 @@ scope_of <- function(columns, formula) {
   delayedAssign("fit", converged_lmer(formula, d), scope, scope)
   delayedAssign("two_way_fit", table_lmer(long), scope, scope)
   delayedAssign("one_way_fit", table_lmer(long, two_way = FALSE), scope, scope)
+  delayedAssign("study", table_study(long, x, two_way_fit), scope, scope)
   scope
 }
 

@@ -32,6 +32,25 @@ trained_strata_limits <- function(strata, alpha, psi) {
   limits(c(at(psi[2])[1], at(psi[1])[2]))
 }
 
+# What the other components contribute to the raters' expected mean square, as weights.
+null_rater_weights <- function(strata) {
+  others <- strata$A[colnames(strata$A) == "rater", ] * (colnames(strata$A) != "rater")
+  drop(solve(t(strata$A), others))
+}
+
+strata_psi_limits <- function(strata, alpha) {
+  rater <- which(colnames(strata$A) == "rater")
+  parts <- null_rater_weights(strata) * strata$ms
+  error <- sum(solve(strata$A, strata$ms)[!colnames(strata$A) %in% c("subject", "rater")])
+  df <- c(strata$df[rater], max(1, pooled_df(parts, strata$df)))
+  noncentrality_limits(strata$ms[rater] / sum(parts), df[1], df[2], alpha) /
+    (df[1] * strata$A[rater, rater] * error / sum(parts))
+}
+
+fixed_strata_limits <- function(strata, alpha) {
+  trained_strata_limits(strata, alpha / 2, strata_psi_limits(strata, alpha / 2))
+}
+
 one_way_sem <- function(long, alpha) with_groups(long$y, long$subject, {
   sqrt(within * c(estimate = 1, limits((N - k) / qchisq(c(1 - alpha / 2, alpha / 2), N - k))))
 })

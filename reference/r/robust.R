@@ -1,6 +1,7 @@
-# Our own version of the robust interval and of the difference of two ICCs (docs/robust.md).
-# A `study` has `strata`, which of them are `free`, the mean squares `without` each subject in
-# columns, and the subjects' `effects`.
+# Our own version of the robust intervals (docs/robust.md).
+# A `study` has its ratings in `long`, its `strata`, which of them are `free`, the mean squares
+# `without` each subject in columns, the subjects' `effects`, and the scores `levelled`: less their
+# mean and their rater's effect.
 
 one_way_anova <- function(long) {
   table <- anova(lm(y - mean(y) ~ subject, long))
@@ -12,28 +13,35 @@ without_each <- function(long, f) {
   sapply(levels(long$subject), function(one) f(droplevels(long[long$subject != one, ])))
 }
 
-jackknifed <- function(strata, without, effects) {
+jackknifed <- function(long, strata, without, effects, levelled) {
   free <- colnames(strata$A) != "rater"
   without[!free, ] <- strata$ms[!free]
-  list(strata = strata, free = free, without = without, effects = effects)
+  list(long = long, strata = strata, free = free, without = without, effects = effects,
+       levelled = levelled)
 }
 
 # A complete table, with a new analysis of variance for each subject left out.
 refitted_table <- function(long, analyse = anova_strata) {
   without <- without_each(long, function(rest) analyse(rest)$ms)
-  jackknifed(analyse(long), without, tapply(long$y, long$subject, mean) - mean(long$y))
+  effects <- tapply(long$y, long$subject, mean) - mean(long$y)
+  jackknifed(long, analyse(long), without, effects, long$y - ave(long$y, long$rater))
 }
 
 # A table with gaps, from N by N matrices. `moves` gives the change in the components.
-jackknifed_gaps <- function(long, moves) {
-  fit <- table_lmer(long)
+jackknifed_gaps <- function(long, moves, fit = table_lmer(long)) {
   strata <- dense_strata(fit)
   V <- c(lapply(fit$Zt, function(Zt) crossprod(as.matrix(Zt))), list(residual = diag(nrow(long))))
   inverse <- solve(Reduce(`+`, Map(`*`, V, fit$variances)))
   P <- inverse - tcrossprod(rowSums(inverse)) / sum(inverse)
   free <- names(V) != "rater"
   without <- strata$ms + strata$A[, free] %*% moves(long, fit, P, V, free)
-  jackknifed(strata, without, rowsum(P %*% fit$y, long$subject))
+  r <- P %*% fit$y
+  levelled <- fit$y - fit$fixed - fit$variances[["rater"]] * drop(V$rater %*% r)
+  jackknifed(long, strata, without, rowsum(r, long$subject), levelled)
+}
+
+table_study <- function(long, x, fit) {
+  if (anyNA(x)) jackknifed_gaps(long, by_one_step, fit) else refitted_table(long)
 }
 
 by_lmer_refits <- function(long, fit, P, V, free) {
@@ -54,23 +62,18 @@ by_one_step <- function(long, fit, P, V, free) {
   -solve(information, t(scale(scores[, free], scale = FALSE))) * n / (n - 2)
 }
 
-# The logs without each subject and their design effect. `sides` are weights on the mean squares.
+# The logs without each subject and their design effect. `sides` are weights on the mean squares:
+# the log is that of the first, less that of any second.
 design_effect <- function(study, sides) {
   ms <- study$strata$ms
   logs <- lapply(sides, function(w) log(pmax(drop(w %*% study$without) / sum(w * ms), 0.001)))
   logs <- Reduce(`-`, logs)
   n <- length(logs)
-  normal <- sapply(sides, function(w) {
+  normal <- sum(sapply(sides, function(w) {
     sum(((w * ms / sum(w * ms))^2 * trigamma(study$strata$df / 2))[study$free])
-  })
-  list(logs = logs, size = max(1, var(logs) * (n - 1)^2 / n / sum(normal)))
-}
-
-discounted <- function(study, size, allowance) {
-  df <- study$strata$df
-  allowance <- allowance * min(1, 10 / sqrt(length(study$effects)))
-  new <- ifelse(study$free, pmax(1, df / (size + allowance)), pmin(df, 2 + (df - 2) / size))
-  modifyList(study$strata, list(df = new))
+  }))
+  size <- max(1, var(logs) * (n - 1)^2 / n / normal, na.rm = TRUE) # No error leaves 0/0.
+  list(logs = logs, normal = normal, size = size, sides = sides)
 }
 
 zero_contrast <- function(study, signal, total) {
@@ -81,54 +84,56 @@ zero_contrast <- function(study, signal, total) {
   c(design_effect(study, list(pmax(weights, 0), pmax(-weights, 0))), list(weights = weights, icc = icc))
 }
 
-robust_limits <- function(study, alpha, signal = "subject", total = colnames(study$strata$A)) {
+# Step 3, as a function of the allowance. `in_scope` is from robust_raters.R.
+discounting <- function(study, spread, signal, total, fixed) {
+  df <- in_scope(study$strata, fixed)$df
+  random <- !fixed && "rater" %in% setdiff(total, signal)
+  r <- if (random) rater_effect(study, spread) else 0
+  spared <- if (fixed) 4 else 2
+  function(allowance) {
+    x <- spread$size + allowance * min(1, 10 / sqrt(length(study$effects)))
+    shared <- pmin(df, spared + (df - spared) / spread$size)
+    new <- pmax(1, ifelse(study$free, (df + r) / (x + r), shared))
+    modifyList(in_scope(study$strata, fixed), list(df = new))
+  }
+}
+
+# The limits as a function of alpha.
+robust_interval <- function(study, signal = "subject", total = colnames(study$strata$A), fixed = FALSE) {
   found <- zero_contrast(study, signal, total)
   skewness <- mean(study$effects^3) / mean(study$effects^2)^1.5
-  below <- discounted(study, found$size, (found$weights < 0) * 1.5 * (found$size - 1))
-  above <- discounted(study, found$size, (found$weights > 0) * 4 * max(0, abs(skewness) - 0.15))
-  of <- function(strata) mls_limits(strata, alpha, signal, total)
-  limits(range(of(below)[1], of(above)[2], of(study$strata), found$icc))
+  allowance <- c(1.5 * (found$size - 1), 4 * max(0, abs(skewness) - 0.15))
+  d <- nlevels(study$long$rater)
+  if (fixed) allowance <- pmax(allowance, c(1.4 * (d - 1) / (d + 1), 1.5))
+  discounted <- discounting(study, found, signal, total, fixed)
+  below <- counted_strata(study, signal, fixed, otherwise = discounted((found$weights < 0) * allowance[1]))
+  above <- discounted((found$weights > 0) * allowance[2])
+  function(alpha) {
+    of <- function(strata) mls_limits(strata, alpha, signal, total)
+    limits(range(of(below)[1], of(above)[2], of(in_scope(study$strata, fixed)), found$icc))
+  }
 }
 
-robust_sem <- function(study, alpha) {
-  weights <- weights_of(study$strata, setdiff(colnames(study$strata$A), "subject"))
-  size <- design_effect(study, list(weights))$size
-  of <- function(strata) mls_bounds(strata, alpha)(weights)
-  side <- function(too_small) of(discounted(study, size, too_small * (1.5 * (size - 1) + 0.5)))
-  limits(sqrt(range(side(weights < 0)[1], side(weights > 0)[2], of(study$strata))))
+robust_limits <- function(study, alpha, ...) robust_interval(study, ...)(alpha)
+
+robust_sem <- function(study, alpha, signal = "subject", total = colnames(study$strata$A), fixed = FALSE) {
+  weights <- zapsmall(weights_of(study$strata, setdiff(total, signal)), 15)
+  spread <- design_effect(study, list(weights))
+  discounted <- discounting(study, spread, signal, total, fixed)
+  side <- function(too_small) discounted(too_small * (1.5 * (spread$size - 1) + 0.5))
+  above <- counted_strata(study, signal, fixed, otherwise = side(weights > 0))
+  of <- function(strata) pmax(mls_bounds(strata, alpha)(weights), 0)
+  plain <- of(in_scope(study$strata, fixed))
+  below <- side(weights < 0)
+  if_known <- modifyList(below, list(df = ifelse(weights < 0, 1e9, below$df)))
+  limits(sqrt(range(of(below)[1], of(if_known)[1], of(above)[2], plain, sum(weights * study$strata$ms))))
 }
 
-# Agreement among the first half of the raters, less that among the second, of the same subjects.
-paired_halves <- function(long, alpha) {
-  halves <- lapply(split(long, as.integer(long$rater) > nlevels(long$rater) / 2), function(half) {
-    study <- refitted_table(droplevels(half))
-    found <- zero_contrast(study, "subject", colnames(study$strata$A))
-    margins <- function(limits) abs(limits - found$icc)
-    known <- modifyList(study$strata, list(df = ifelse(study$free, study$strata$df, 1e9)))
-    share <- margins(mls_limits(known, alpha, "subject")) /
-      margins(mls_limits(study$strata, alpha, "subject"))
-    c(found, list(margins = margins(robust_limits(study, alpha)), share = pmin(share, 1)))
-  })
-  a <- halves[[1]]
-  b <- halves[[2]]
-  r <- cor(a$logs, b$logs)
-  credited <- if (r > 0) r * max(0, 1 - 2 / sqrt(length(a$logs))) else r
-  covariance <- credited * a$share * a$margins * rev(b$share * b$margins)
-  margins <- sqrt(a$margins^2 + rev(b$margins)^2 - 2 * covariance)
-  c(limits(unname(a$icc - b$icc + c(-1, 1) * margins)), correlation = r)
-}
-
-# The first and the second half of the subjects.
-subject_halves <- function(x) unname(split(as.data.frame(x), seq_len(nrow(x)) > nrow(x) / 2))
-
-compicc_halves <- function(x, level) {
-  halves <- subject_halves(x)
-  limits(unname(unlist(compicc::indep_ci(halves[[1]], halves[[2]], level)[[3]])))
-}
-
-cocron_halves <- function(x) {
-  halves <- subject_halves(x)
-  alphas <- unname(sapply(halves, cocron::cronbach.alpha))
-  test <- cocron::cocron.two.coefficients(alphas, sapply(halves, nrow))
-  c(estimate = alphas[1] - alphas[2], pvalue = test@p.value)
+# The one-sided p-value, from the alpha at which a limit of `interval` is the null. Above an alpha
+# of 0.6, `mls_bounds` lacks the library's rule that keeps the limits in order.
+implied_p <- function(interval, null) {
+  side <- if (null < interval(0.6)[1]) 1 else 2
+  beyond <- function(log_alpha) interval(exp(log_alpha))[side] - null
+  tail <- exp(uniroot(beyond, log(c(1e-7, 0.6)), tol = 1e-11)$root) / 2
+  c(pvalue = if (side == 1) tail else 1 - tail)
 }

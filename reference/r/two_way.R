@@ -83,12 +83,15 @@ summed_pf <- function(q, df1, df2, ncp) {
 }
 
 # Section 5.
+noncentrality_limits <- function(f, df1, df2, alpha, cdf = summed_pf) {
+  limits(sapply(c(1 - alpha / 2, alpha / 2), function(p) {
+    excess <- function(ncp) cdf(f, df1, df2, ncp) - p
+    if (excess(0) <= 0) 0 else root(excess, 0, df1 * f + 1, extendInt = "downX")
+  }))
+}
+
 psi_limits <- function(x, alpha, cdf = summed_pf) with_table(x, {
-  noncentrality <- function(p) {
-    excess <- function(ncp) cdf(R / E, v2, v3, ncp) - p
-    if (excess(0) <= 0) 0 else root(excess, 0, v2 * R / E + 1, extendInt = "downX")
-  }
-  limits(sapply(c(1 - alpha / 2, alpha / 2), noncentrality) / (v2 * n))
+  noncentrality_limits(R / E, v2, v3, alpha, cdf) / (v2 * n)
 })
 
 fixed_limits <- function(x, alpha) trained_limits(x, alpha / 2, psi_limits(x, alpha / 2))

@@ -1,0 +1,58 @@
+# Our own version of the three scopes for agreement (docs/robust.md), on a `study` of robust.R.
+
+# Raters in general: r, from each subject's pairs of values with each rater left out in turn.
+rater_effect <- function(study, spread) {
+  values <- tapply(study$levelled, study$long[c("subject", "rater")], mean)
+  values <- values[rowSums(!is.na(values)) >= 3, , drop = FALSE]
+  values <- values[, colSums(!is.na(values)) > 0, drop = FALSE]
+  n <- nrow(values)
+  d <- ncol(values)
+  if (n < 2) return(0)
+
+  A <- study$strata$A
+  by_ms <- Reduce(`-`, lapply(spread$sides, function(w) w / sum(w * study$strata$ms)))
+  slopes <- drop((by_ms * study$free) %*% A)
+  error <- setdiff(colnames(A), c("subject", "rater"))[1] # The interaction, if there is one.
+  part <- function(row) {
+    pairs <- combn(row[!is.na(row)], 2)
+    slopes[["subject"]] * mean(pairs[1, ] * pairs[2, ]) + slopes[[error]] * mean(diff(pairs)^2) / 2
+  }
+  variance <- 0
+  for (j in seq_len(d)) {
+    g <- apply(values, 1, function(row) part(row[-j]) - part(row))
+    products <- outer(g, g)
+    variance <- variance + (d - 1) / d * mean(products[row(products) != col(products)])
+  }
+  inflation <- (qt(0.975, nlevels(study$long$rater) - 1) / qnorm(0.975))^2
+  max(0, inflation * variance / spread$normal, na.rm = TRUE) # No error leaves 0/0.
+}
+
+# The strata as they are, or those of fixed raters.
+in_scope <- function(strata, fixed) {
+  if (!fixed) return(strata)
+  rater <- colnames(strata$A) == "rater"
+  null <- sum(null_rater_weights(strata) * strata$ms)
+  strata$ms[rater] <- max(strata$ms[rater], null)
+  u <- if (strata$ms[rater] > null) null / strata$ms[rater] else 1
+  strata$df[rater] <- strata$df[rater] / (u * (2 - u)) + 3
+  strata
+}
+
+fixed_raters_sem <- function(strata, alpha) {
+  weights <- weights_of(strata, setdiff(colnames(strata$A), "subject"))
+  limits(sqrt(range(mls_bounds(in_scope(strata, TRUE), alpha)(weights), sum(weights * strata$ms))))
+}
+
+without_raters <- function(study) setdiff(colnames(study$strata$A), "rater")
+
+robust_trained_interval <- function(study, psi) {
+  consistency <- robust_interval(study, total = without_raters(study))
+  function(alpha) {
+    rho <- consistency(alpha)
+    rho / (rho + (1 + rev(psi)) * (1 - rho))
+  }
+}
+
+robust_trained_sem <- function(study, alpha, psi) {
+  robust_sem(study, alpha, total = without_raters(study)) * sqrt(1 + psi)
+}
