@@ -4,8 +4,9 @@ Each function takes a study, a limit, and the probability `p` that belongs to it
 lower limit and α/2 for the upper. It returns two numbers that are equal if the limit is right.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -88,8 +89,7 @@ def smith(g, limit, p):
 
 def matched_moments(moments, t, limit, p):
     """Rousson's section 2, solved for the F quantile."""
-    icc = (t.s - t.e) / (t.s + (t.d - 1) * t.e + t.d / t.n * (t.r - t.e))
-    a, b = t.d * icc * t.r, (t.n * (1 + (t.d - 1) * icc) - t.d * icc) * t.e
+    a, b = t.d * t.icc * t.r, (t.n * (1 + (t.d - 1) * t.icc) - t.d * t.icc) * t.e
     c1, c2, c3, c4 = (a**j / t.df[1] ** (j - 1) + b**j / t.df[2] ** (j - 1) for j in (1, 2, 3, 4))
     v = {2: c1**2 / c2, 3: c2**3 / c3**2, 4: c2**2 / c4}[moments]
     rest = t.d * t.r + (t.d * t.n - t.d - t.n) * t.e
@@ -117,30 +117,7 @@ def mls(t, limit, p, df=None):
     for r in (1, 2):  # Inside (0, 1) only the subjects' term is positive.
         f = stats.f.ppf(p, df[0], df[r])
         squared -= ((f - 1) ** 2 - (own[0] * f) ** 2 - own[r] ** 2) / f * terms[0] * terms[r]
-    return terms[0], -terms[1:].sum() + np.sign(p - 0.5) * np.sqrt(squared)
-
-
-def robust(table, limit, p):
-    """The mls equation, on degrees of freedom from a new ANOVA without each subject."""
-    t = Anova.of(table)
-    icc = max((t.s - t.e) / (t.s + (t.d - 1) * t.e + t.d / t.n * (t.r - t.e)), 0)
-    _, r, e = -agreement_weights(t, icc) * [t.s, t.r, t.e]
-    without = [Anova.of(np.delete(table, i, axis=0)) for i in range(t.n)]
-    kept = np.array([(w.s / t.s, (r + e * w.e / t.e) / (r + e)) for w in without])
-    logs = np.log(np.maximum(kept, 0.001)) @ [1, -1]
-    normal = special.polygamma(1, t.df[::2] / 2) @ [1, (e / (r + e)) ** 2]
-    c = max((t.n - 1) * logs.var() / normal, 1)
-    skew = max(abs(stats.skew(table.mean(axis=1))) - 0.15, 0)
-    allowance = np.array([0, 0, 1.5 * (c - 1)] if p > 0.5 else [4 * skew, 0, 0])
-    df = np.maximum(t.df / (c + allowance * min(1, 10 / t.n**0.5)), 1)
-    df[1] = min(t.df[1], 2 + (t.df[1] - 2) / c)
-
-    def inside(at):
-        """Positive where either these degrees of freedom or the plain ones keep this ICC."""
-        return max(np.sign(0.5 - p) * np.subtract(*mls(t, at, p, own)) for own in (df, t.df))
-
-    # Solved for the limit: on 1 df, the two sides cancel to few digits.
-    return limit, optimize.brentq(inside, icc, 0 if p > 0.5 else 1 - 1e-12, xtol=1e-15)
+    return terms[0], -terms[1:].sum() + np.sign(p - 0.5) * np.sqrt(max(squared, 0))
 
 
 def asymptotic(t, limit, p):
@@ -156,20 +133,113 @@ def trained_raters(t, limit, p):
     return given_psi(t, limit, PSI[1] if p > 0.5 else PSI[0]), p
 
 
-def fixed_raters(t, limit, p):
-    p = (1 + p) / 2 if p > 0.5 else p / 2
-
+def psi_limit(t, p):
     def excess(psi):
         # ncf is wrong at a non-centrality of exactly 0 in some scipy releases.
         centre = max(t.df[1] * t.n * psi, 1e-300)
-        return stats.ncf.cdf(t.r / t.e, *t.df[1:], centre) - (1 - p)
+        return stats.ncf.cdf(t.r / t.e, *t.df[1:], centre) - p
 
-    psi, beyond = 0.0, 1 / t.n
-    if excess(0) > 0:
-        while excess(beyond) > 0:  # Small steps: scipy gives NaN in the far tail.
-            beyond *= 1.5
-        psi = optimize.brentq(excess, 0, beyond, xtol=1e-15)
-    return given_psi(t, limit, psi), p
+    if excess(0) <= 0:
+        return 0.0
+    beyond = 1 / t.n
+    while excess(beyond) > 0:  # Small steps: scipy gives NaN in the far tail.
+        beyond *= 1.5
+    return optimize.brentq(excess, 0, beyond, xtol=1e-15)
+
+
+def fixed_raters(t, limit, p):
+    p = (1 + p) / 2 if p > 0.5 else p / 2
+    return given_psi(t, limit, psi_limit(t, 1 - p)), p
+
+
+def design_effect(table, kept, shares):
+    """Of the log of `kept`, from a new ANOVA without each subject; and its normal variance."""
+    t = Anova.of(table)
+    sides = np.array([kept(Anova.of(np.delete(table, i, axis=0))) for i in range(t.n)])
+    logs = np.log(np.maximum(sides, 0.001)) @ [1, -1]
+    normal = special.polygamma(1, t.df[::2] / 2) @ np.square(shares)
+    return max((t.n - 1) * logs.var() / normal, 1), normal
+
+
+def variance_over_raters(table, by_subject, by_error):
+    """From each subject's mean product and half mean squared difference of pairs of scores."""
+    n, d = table.shape
+    values = table - table.mean(axis=0)
+
+    def part(raters):
+        one, other = values.T[np.transpose(list(combinations(raters, 2)))]
+        return (by_subject * one * other + by_error * (one - other) ** 2 / 2).mean(axis=0)
+
+    gains = np.array([part(np.delete(range(d), j)) - part(range(d)) for j in range(d)])
+    return (d - 1) / d * (gains.sum(axis=1) ** 2 - (gains**2).sum(axis=1)).sum() / (n * (n - 1))
+
+
+def as_fixed(t, df):
+    """The raters' mean square is at least the error's, and has Patnaik's df and 3 more."""
+    u = t.e / max(t.r, t.e)
+    return replace(t, r=max(t.r, t.e)), np.array([df[0], df[1] / (u * (2 - u)) + 3, df[2]])
+
+
+def counted(table):
+    """The ANOVA and its df with a made-up disagreement; None unless the scores are near perfect."""
+    t, step = Anova.of(table), np.diff(np.unique(table)).min()
+    steps, squares = np.ptp(table) / step, t.d * table.var(axis=1)
+    shortfall = min(t.n / 3, 20) - np.count_nonzero(np.ptp(table, axis=1))
+    if steps > 50 or shortfall <= 0:
+        return None
+    within, one_step = t.n * (t.d - 1), step**2 * (t.d - 1) / t.d
+    size = min(0.3 * shortfall, (steps + 1) * (steps + 2) / 6)
+    made_up = max(size * one_step, min(size, 1) * squares.max())
+    squares = np.append(squares, made_up)
+    error_df = min(t.df[2], 2 * squares.sum() ** 2 / (squares @ squares) + 6)
+    c, _ = design_effect(table, lambda w: (w.s / t.s, 1), (1, 0))
+    s, r, e = np.maximum([t.s, t.r, t.e + made_up / within], one_step / within)
+    return Anova(t.n, t.d, s, r, e), np.array([max(t.df[0] / c, 1), t.df[1], error_df])
+
+
+def discounted(table, p, raters):
+    """The ANOVA and its df for one robust limit. Trained raters' are those for consistency."""
+    t, lower = Anova.of(table), p > 0.5
+    if lower and (few := counted(table)):
+        return as_fixed(*few) if raters == "fixed" else few
+    _, r, e = -agreement_weights(t, max(t.icc, 0)) * [t.s, t.r, t.e]
+    share = 1 if raters == "trained" else e / (r + e)
+    c, normal = design_effect(
+        table, lambda w: (w.s / t.s, 1 - share + share * w.e / t.e), (1, share)
+    )
+    skew = max(abs(stats.skew(table.mean(axis=1))) - 0.15, 0)
+    below, above, safe, extra, df = 1.5 * (c - 1), 4 * skew, 2, 0, t.df
+    if raters == "fixed":
+        below, above, safe = max(below, 1.4 * (t.d - 1) / (t.d + 1)), max(above, 1.5), 4
+        t, df = as_fixed(t, df)
+    if raters == "random" and t.d > 2:
+        variance = max(variance_over_raters(table, t.d / t.s, 1 / t.s - share / t.e), 0)
+        extra = (stats.t.ppf(0.975, t.d - 1) / stats.norm.ppf(0.975)) ** 2 * variance / normal
+    allowance = np.array([0, 0, below] if lower else [above, 0, 0]) * min(1, 10 / t.n**0.5)
+    found = np.maximum((df + extra) / (c + allowance + extra), 1)
+    found[1] = min(df[1], safe + (df[1] - safe) / c)
+    return t, found
+
+
+def robust(raters, table, limit, p):
+    """The mls equation, on the discounted or the plain df: whichever gives the outer limit."""
+    t = Anova.of(table)
+    both = discounted(table, p, raters), as_fixed(t, t.df) if raters == "fixed" else (t, t.df)
+
+    def inside(at):
+        return max(np.sign(0.5 - p) * np.subtract(*mls(own, at, p, df)) for own, df in both)
+
+    # Solved for the limit: on 1 df, the two sides cancel to few digits.
+    return limit, optimize.brentq(inside, max(t.icc, 0), 0 if p > 0.5 else 1 - 1e-12, xtol=1e-15)
+
+
+def robust_trained(table, limit, p):
+    """Rousson's pivot at a known ψ, on the discounted or the plain df."""
+    t = Anova.of(table)
+    psi, outer = (PSI[1], min) if p > 0.5 else (PSI[0], max)
+    both = discounted(table, p, "trained"), (t, t.df)
+    pivot = 1 + t.d * odds(limit) * (1 + psi)
+    return outer(stats.f.cdf(own.s / own.e / pivot, df[0], df[2]) for own, df in both), p
 
 
 def reml_f(c, limit, p):
@@ -203,5 +273,7 @@ EQUATIONS = {
     "fixed_raters": (Anova, fixed_raters),
     "reml_f": (Components, reml_f),
     "beta": (Components, beta),
-    "robust": (np.ndarray, robust),
+    "robust": (np.ndarray, partial(robust, "random")),
+    "robust_fixed": (np.ndarray, partial(robust, "fixed")),
+    "robust_trained": (np.ndarray, robust_trained),
 }

@@ -51,6 +51,11 @@ class Anova:
         return np.array([self.n - 1, self.d - 1, (self.n - 1) * (self.d - 1)])
 
     @property
+    def icc(self):
+        rater = self.d / self.n * (self.r - self.e)
+        return (self.s - self.e) / (self.s + (self.d - 1) * self.e + rater)
+
+    @property
     def within(self):
         return (self.r + (self.n - 1) * self.e) / self.n
 
@@ -114,6 +119,28 @@ def degenerate_tables(draw, layout="complete"):
     if np.nanmin(table) == np.nanmax(table):  # Equal scores have no ICC, and are refused.
         table[0] += 1
     return table if m > 1 else table[..., 0]
+
+
+def skewed_tables(layout):
+    return tables(layout, subjects=(6, 14)).map(lambda table: np.exp(table / 4))
+
+
+@st.composite
+def coarse_tables(draw, layout="complete", fewest=0):
+    """Near-perfect grades: up to half the subjects have a rating that is off by a step or two."""
+    rng = np.random.default_rng(draw(seeds))
+    n, d = draw(st.sampled_from([20, 8, 40, 70])), draw(st.integers(2, 4))
+    m, grades = 2 if "replicated" in layout else 1, draw(st.sampled_from([5, 2, 11]))
+    table = np.zeros((n, d, m)) + rng.permutation(np.arange(n) % grades)[:, None, None]
+    off = draw(st.sampled_from([1, fewest, 3]) | st.integers(fewest, n // 2))
+    table[np.arange(off), rng.integers(d, size=off), 0] += rng.choice([-2, -1, -1, 1, 1, 2], off)
+    if layout in ("incomplete", "replicated with gaps"):
+        table = _with_gaps(table, rng)
+    return table if m > 1 else table[..., 0]
+
+
+def awkward_tables(layout):
+    return skewed_tables(layout) | coarse_tables(layout) | degenerate_tables(layout)
 
 
 def study_of(table, **options):

@@ -38,7 +38,7 @@ def assert_rows_match(stack, form, tolerance, level, method, null=0.0, psi=None)
     )
     for table, row in zip(stack, batch.itertuples(), strict=True):
         c = icc_port.icc(table)[form]
-        test = c.test(null)
+        test = c.test(null, method=method, psi=psi)
         alone = c.estimate, *c.confidence_interval(level, method, psi=psi)
         alone += test.statistic, test.df1, test.df2, test.pvalue
         assert row[1:-1] == pytest.approx(alone, rel=tolerance, abs=tolerance)
@@ -53,7 +53,7 @@ def test_the_pairs_take_in_every_registered_method():
 @fewer(20)
 @given(stack=stacks(), level=usual_levels, null=st.floats(0, 0.95, allow_subnormal=False), psi=psis)
 def test_icc_many_equals_icc(form, method, stack, level, null, psi):
-    psi = (psi / 2, psi) if method == "trained_raters" else None
+    psi = (psi / 2, psi) if METHODS[method].raters == "trained" else None
     tolerance = SEARCH if method in ("reml_f", "beta") else ROUNDING
     assert_rows_match(stack, form, tolerance, level, method, null, psi)
 
@@ -92,7 +92,7 @@ def quietly(call, *arguments, **options):
 
 
 def assert_same(row, c, method, null):
-    test = c.test(null)
+    test = c.test(null, method=method)
     alone = c.estimate, *c.confidence_interval(method=method)
     alone += test.statistic, test.df1, test.df2, test.pvalue
     assert row["estimate":"pvalue"].tolist() == pytest.approx(alone, rel=SEARCH, abs=SEARCH)

@@ -12,8 +12,17 @@ from hypothesis import strategies as st
 
 import icc_port
 from icc_port._intervals.table import METHODS
-from tests.properties.equations import EQUATIONS, PSI, Components, Groups
-from tests.properties.strategies import Anova, fewer, powers_of_ten, seeds, tables, usual_levels
+from tests.properties.equations import EQUATIONS, PSI, Components, Groups, psi_limit
+from tests.properties.strategies import (
+    Anova,
+    coarse_tables,
+    fewer,
+    powers_of_ten,
+    seeds,
+    study_of,
+    tables,
+    usual_levels,
+)
 
 # Rounding, magnified where a limit near 1 is turned back into odds.
 SOLVED = 1e-9
@@ -48,7 +57,8 @@ def component_cases(draw):
 def skewed_cases(draw):
     rng = np.random.default_rng(draw(seeds))
     n, d = draw(st.sampled_from([30, 8, 15, 120])), draw(st.integers(2, 8))
-    table = 3 * rng.exponential(size=(n, 1)) + rng.normal(size=d) + rng.standard_t(5, (n, d))
+    slopes = rng.normal(3, draw(st.sampled_from([0, 1])), d)
+    table = slopes * rng.exponential(size=(n, 1)) + rng.normal(size=d) + rng.standard_t(5, (n, d))
     return table, lambda: icc_port.icc(table)["ICC(A,1)"]
 
 
@@ -61,7 +71,7 @@ CASES = {
 
 
 def limits_of(method, case, level):
-    psi = PSI if method == "trained_raters" else None
+    psi = PSI if METHODS[method].raters == "trained" else None
     return case[1]().confidence_interval(level, method, psi=psi)
 
 
@@ -83,6 +93,28 @@ def test_every_registered_method_has_an_equation():
 @given(data=st.data(), level=usual_levels)
 def test_the_limits_solve_their_equation(method, data, level):
     assert_solved(method, data.draw(CASES[EQUATIONS[method][0]]), level)
+
+
+@pytest.mark.parametrize("method", [name for name in METHODS if METHODS[name].robust])
+@fewer(4)
+@given(table=coarse_tables(fewest=1), level=usual_levels)
+def test_they_do_so_on_near_perfect_scores(method, table, level):
+    assert_solved(method, (table, lambda: icc_port.icc(table)["ICC(A,1)"]), level)
+
+
+@fewer(4)
+@given(tables("replicated"), usual_levels)
+def test_with_replicates_fixed_raters_inverts_a_noncentral_f_on_the_interaction(table, level):
+    """Rousson's ψ for the table of cell means, rescaled to the error of one rating."""
+    means, m = Anova.of(table.mean(axis=2)), table.shape[2]
+    one_rating = means.e + (1 - 1 / m) * table.var(axis=2, ddof=1).mean()
+    low, high = (
+        psi_limit(means, p) * means.e / one_rating for p in np.array([3 + level, 1 - level]) / 4
+    )
+    c = study_of(table)["ICC(A,1)"]
+    wanted = c.confidence_interval((1 + level) / 2, "trained_raters", psi=(low, high))
+    found = c.confidence_interval(level, "fixed_raters")
+    assert tuple(found) == pytest.approx(tuple(wanted), rel=SOLVED)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -70,8 +70,8 @@ def test_unbalanced_strata_are_the_anova_table_when_nothing_is_missing(
 
     found, expected = general.icc(terms[0]), icc_port.fit(formula_of(terms), scores).icc(terms[0])
     assert found.test(0.2).pvalue == pytest.approx(expected.test(0.2).pvalue, abs=SEARCH)
-    # The robust interval leaves subjects out exactly if balanced, and by one Newton step if not.
-    for method in sorted(set(found.methods) - {"robust"}):
+    # The robust intervals leave subjects out exactly if balanced, and by one Newton step if not.
+    for method in (name for name in found.methods if not name.startswith("robust")):
         assert tuple(found.confidence_interval(level, method)) == pytest.approx(
             tuple(expected.confidence_interval(level, method)), abs=SEARCH
         ), method

@@ -13,23 +13,19 @@ from icc_port._intervals.distributions import f_upper, mean_square_lower, mean_s
 from icc_port._intervals.tabulated import tabulated
 from tests.properties.strategies import (
     LAYOUTS,
-    degenerate_tables,
+    awkward_tables,
     fewer,
     powers_of_ten,
     seeds,
+    skewed_tables,
     study_of,
-    tables,
     usual_levels,
 )
-from tests.support.data import COLUMNS, formula_of, long_form
+from tests.support.data import COLUMNS, long_form
 
 # Sums taken in another order; REML searches stop within their tolerance.
 ROUNDING, SEARCH = 1e-9, 1e-5
 BALANCED = st.sampled_from(["complete", "replicated"])
-
-
-def skewed(layout):
-    return tables(layout, subjects=(6, 14)).map(lambda table: np.exp(table / 4))
 
 
 def robust(coefficient, level=0.95):
@@ -37,7 +33,7 @@ def robust(coefficient, level=0.95):
 
 
 @fewer(4)
-@given(BALANCED.flatmap(skewed))
+@given(BALANCED.flatmap(skewed_tables))
 def test_strata_without_each_subject_are_those_of_the_smaller_table(table):
     table = np.atleast_3d(table)
     strata = replicated_anova(table)
@@ -75,7 +71,7 @@ def test_with_gaps_one_newton_step_tends_to_the_refit_as_subjects_are_added():
 @fewer(8)
 @given(data=st.data(), level=usual_levels, estimator=st.sampled_from(["auto", "anova", "reml"]))
 def test_robust_limits_hold_the_estimate_and_the_mls_limits(layout, data, level, estimator):
-    study = study_of(data.draw(skewed(layout) | degenerate_tables(layout)), estimator=estimator)
+    study = study_of(data.draw(awkward_tables(layout)), estimator=estimator)
     for c in study.values():
         (low, high), plain = robust(c, level), c.confidence_interval(level, "mls")
         assert low <= min(c.estimate, plain.low), c.name
@@ -86,29 +82,12 @@ def test_robust_limits_hold_the_estimate_and_the_mls_limits(layout, data, level,
 
 @pytest.mark.parametrize("model", ["1A", "1B", "2", "3"])
 @fewer(10)
-@given(st.sampled_from(LAYOUTS).flatmap(skewed))
+@given(st.sampled_from(LAYOUTS).flatmap(skewed_tables))
 def test_so_they_do_in_gwets_models(model, table):
     for c in icc_port.gwet(long_form(table), model, **COLUMNS).values():
         (low, high), plain = robust(c), c.confidence_interval(method="mls")
         assert 0 <= low <= min(c.estimate, plain.low), c.name
         assert 1 >= high >= max(c.estimate, plain.high), c.name
-
-
-@fewer(5)
-@given(st.sampled_from(LAYOUTS).flatmap(skewed), powers_of_ten(-100, 100), seeds)
-def test_the_scale_its_direction_and_the_order_change_nothing(table, scale, seed):
-    shuffled = long_form(-scale * table).sample(frac=1, random_state=seed)
-    before, after = study_of(table), icc_port.icc(shuffled, **COLUMNS)
-    for form in before:
-        assert robust(after[form]) == pytest.approx(robust(before[form]), abs=SEARCH), form
-
-
-@fewer(5)
-@given(BALANCED.flatmap(skewed))
-def test_a_balanced_model_gives_the_limits_of_its_table(table):
-    study = study_of(table, estimator="reml")
-    model = icc_port.fit(formula_of(study.components.index[:-1]), long_form(table))
-    assert robust(model.icc("subject")) == pytest.approx(robust(study["ICC2"]), abs=SEARCH)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +112,7 @@ def test_a_batch_large_enough_to_be_tabulated_gives_what_each_table_gives_alone(
 @pytest.mark.slow
 @pytest.mark.parametrize("paired", [False, True])
 @fewer(20)
-@given(st.sampled_from(LAYOUTS).flatmap(skewed), seeds, usual_levels)
+@given(st.sampled_from(LAYOUTS).flatmap(skewed_tables), seeds, usual_levels)
 def test_a_comparison_is_antisymmetric_and_agrees_with_its_test(paired, table, seed, level):
     noisier = table + np.random.default_rng(seed).normal(0, np.nanstd(table), table.shape)
     one, other = study_of(table)["ICC3"], study_of(noisier)["ICC3"]

@@ -47,16 +47,17 @@ def test_unclipped_limits_are_as_r_prints_them():
 
 
 GENERIC = {"satterthwaite", "mls", "reml_f", "beta"}
-FEW_RATERS = {"zou_mcdermott_3", "zou_mcdermott_4", "arteaga", "asymptotic", "fixed_raters"}
+FEW_RATERS = {"zou_mcdermott_3", "zou_mcdermott_4", "arteaga", "asymptotic"}
+SCOPES = {"trained_raters", "fixed_raters", "robust_trained", "robust_fixed"}
 
 
 @pytest.mark.parametrize(
     ("table", "form", "own"),
     [
         (B, "ICC1", {"exact", "searle", "gwet", "fisher", "smith"}),
-        (B, "ICC2k", {"trained_raters", *FEW_RATERS}),
+        (B, "ICC2k", SCOPES | FEW_RATERS),
         (B, "ICC3", {"exact"}),
-        (B_WITH_GAP, "ICC2", {"trained_raters"}),
+        (B_WITH_GAP, "ICC2", SCOPES),
         (B_WITH_GAP, "ICC3", set()),
     ],
 )

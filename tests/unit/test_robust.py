@@ -50,7 +50,9 @@ def test_without_ratings_the_error_says_so():
 
 
 @pytest.mark.parametrize(
-    "scores", [[[1, 2], [5, 8]], [[0, 0]] * 27 + [[1, 1]] * 3], ids=["two", "no disagreement"]
+    "scores",
+    [[[1, 2], [5, 8]], [[k**2, k**2] for k in range(30)]],
+    ids=["two", "no disagreement on a fine scale"],
 )
 def test_where_the_jackknife_fails_nothing_is_ruled_out(scores):
     c = icc_port.icc(scores)["ICC3"]
