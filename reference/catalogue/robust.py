@@ -234,7 +234,7 @@ def _scopes(kind: str) -> Iterator[Comparison]:
     }
     calls["ICC2", "robust_trained"] = (
         f"robust_trained_interval(study, c{_PSI})",
-        f"robust_trained_sem(study, 0.1, c{_PSI})",
+        f"robust_trained_sem(study, 0.1, c{_PSI}, x, two_way_fit)",
     )
     for (form, method), (interval, sem) in calls.items():
         if form == "intra-rater" and "replicates" not in kind:

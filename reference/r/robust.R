@@ -84,7 +84,7 @@ zero_contrast <- function(study, signal, total) {
   c(design_effect(study, list(pmax(weights, 0), pmax(-weights, 0))), list(weights = weights, icc = icc))
 }
 
-# Step 3, as a function of the allowance. `in_scope` is from robust_raters.R.
+# Step 3, as a function of the allowance. See robust_raters.R for the raters' part.
 discounting <- function(study, spread, signal, total, fixed) {
   df <- in_scope(study$strata, fixed)$df
   random <- !fixed && "rater" %in% setdiff(total, signal)

@@ -53,6 +53,12 @@ robust_trained_interval <- function(study, psi) {
   }
 }
 
-robust_trained_sem <- function(study, alpha, psi) {
-  robust_sem(study, alpha, total = without_raters(study)) * sqrt(1 + psi)
+# Widened to hold the estimate, which is from the REML `fit` if there are gaps.
+robust_trained_sem <- function(study, alpha, psi, x, fit) {
+  estimate <- if (anyNA(x)) {
+    sqrt(sum(fit$variances[names(fit$variances) != "subject"]))
+  } else {
+    agreement_sem(study$strata, alpha)[["estimate"]]
+  }
+  limits(range(estimate, robust_sem(study, alpha, total = without_raters(study)) * sqrt(1 + psi)))
 }
