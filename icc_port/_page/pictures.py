@@ -45,7 +45,9 @@ def picture(name: str, description: str, height: float, draw: Callable[..., Any]
         # The browser draws the text, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph |Matplotlib currently does not support")
         figure = Figure(figsize=(_WIDTH, height), layout="constrained")
-        draw(ax=figure.add_subplot())
+        ax = figure.add_subplot()
+        draw(ax=ax)
+        ax.xaxis.label.set_wrap(True)  # Long names of raters leave it little room.
         figure.savefig(svg, format="svg", dpi=150)
     # Safe as markup: the XML writer has escaped every label.
     return Markup(_inline(svg.getvalue(), name, description))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .._estimation.ratios import find_form
+from .._intervals.table import METHODS
 from .._options import listing
 from . import text
 from .row import TWO_RATERS, Row
@@ -70,6 +71,8 @@ class Answer:
             lines.append(f"{lead} {general.scope}: {_limits(general)}.")
         if general is not None and result.rater_count == 2:
             lines.append(TWO_RATERS)
+        if not METHODS[best.method].robust:
+            lines.append("Without the ratings, every interval assumes normal scores.")
         return lines
 
     @property

@@ -15,6 +15,7 @@ from .._options import counted
 from .doubts import fit_doubts
 from .text import fixed
 
+FIXED_BUT_FOR_THE_TEST = "fixed_raters takes the raters as fixed. The F tests do not."
 NEGATIVE = (
     "A clearly negative ICC is reported with its sign, and with limits that assume normal scores, "
     "since the robust limits stop at 0. The fields estimate, low and high are still held at 0."

@@ -184,6 +184,8 @@ class Row:
             found.append(notes.widened_note(single, method))
         elif not low <= c.estimate <= high and (fit.henderson or method == source.default_method):
             found.append(notes.outside_note(fit, source.ratio, single, method))
+        if self.null > 0 and method == "fixed_raters":
+            found.append(notes.FIXED_BUT_FOR_THE_TEST)
         return (*found, *notes.method_notes(fit, source.ratio, method, self.psi))
 
 

@@ -186,6 +186,8 @@ def test_mean_squares_get_the_same_advice_for_normal_scores():
     assert f"{span(c.confidence_interval(method='fixed_raters'))} (fixed_raters)" in summary
     assert f"For raters in general: {span(c.confidence_interval(method='mls'))} (mls)" in summary
     assert c.largest_psi(method="recommended") == c.largest_psi()
+    assert "every interval assumes normal scores" in summary
+    assert "The F tests do not" in flat(study.summary(null=0.5))
 
 
 def test_notes_advise_the_recommended_method():
