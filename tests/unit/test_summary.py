@@ -140,7 +140,7 @@ def test_the_zero_rule_is_stretched_to_the_estimate_where_it_is_the_default():
 
 
 def test_zero_rule_is_noted_only_for_the_methods_that_have_it():
-    study = icc_port.icc([[1, 5], [5, 2], [2, 4], [4, 3]])
+    study = icc_port.icc([[1, 4], [5, 3], [2, 2], [4, 3], [3, 5]])
     assert "under 0.01 as zero" in flat(study.summary(method="beta"))
     assert "under 0.01 as zero" not in flat(study.summary())
 
