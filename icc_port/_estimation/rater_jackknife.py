@@ -58,7 +58,7 @@ class _Cells:
         by_rater = self.rater_totals(self.shares)
         subjects, raters = by_rater.sum(axis=0).round(), np.count_nonzero(by_rater, axis=0)
         scale = quotient(raters - 1, raters * subjects * (subjects - 1))
-        return between * np.where(subjects > 1, scale, 0.0)
+        return np.asarray(between * np.where(subjects > 1, scale, 0.0))
 
 
 def _column_totals(table: Floats) -> Floats:

@@ -97,7 +97,7 @@ def _zero_tail(terms: Floats, df: Floats, least: Floats) -> Floats:
     def excess(z: Floats, study: Floats) -> Floats:
         at = study.astype(int).ravel()
         margin = _margin(terms[at], terms[at] > 0, df[at], special.ndtr(-z).ravel())
-        return np.log(2 * total[at] / (total[at] + margin)).reshape(z.shape)
+        return np.reshape(np.log(2 * total[at] / (total[at] + margin)), z.shape)
 
     if len(rest := np.flatnonzero(~two & (total > 0))):
         z = falling_root(excess, -special.ndtri(least[rest]), rest, negligible=1e-11)

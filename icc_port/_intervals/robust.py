@@ -60,8 +60,9 @@ def _discounted(
     A lower limit supposes that the negative terms came out too small, so they get its allowance.
     """
     left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
+    of_raters = np.zeros(1)
     if fixed_raters:
-        strata, safe_df, of_raters = given_these_raters(fit.strata, ratio), _SAFE_FIXED_DF, 0.0
+        strata, safe_df = given_these_raters(fit.strata, ratio), _SAFE_FIXED_DF
     else:
         strata, safe_df = fit.strata, _SAFE_DF
         of_raters = np.asarray(_raters_effect(fit, ratio, jackknife))[..., None]

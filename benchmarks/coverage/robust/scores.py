@@ -54,6 +54,11 @@ class Cut:
     def __call__(self, latent: Floats) -> Floats:
         return np.searchsorted(special.ndtri(self.shares), latent).astype(float)
 
+    def moments(self, means: Floats, deviation: float) -> tuple[Floats, Floats]:
+        """The mean grade and mean squared grade of normal scores with these means."""
+        above = special.ndtr((means[..., None] - special.ndtri(self.shares)) / deviation)
+        return above.sum(axis=-1), above @ (2 * np.arange(len(self.shares)) + 1)
+
     def covariance(self, correlation: float) -> float:
         steps = special.ndtri(self.shares)
         if correlation == 1:
@@ -102,6 +107,22 @@ class Kind:
         """Subject, rater and the rest, on the scale of the scores."""
         subject, rater = self._covariance(shares[0]), self._covariance(shares[1])
         return np.array([subject, rater, self._covariance(1) - subject - rater])
+
+    def fixed_components(self, shares: Floats, levels: Floats) -> Floats:
+        """The same for these very raters, whose latent `levels` have a variance of 1."""
+        if self.scale is None:
+            return shares
+        subject, rater, error = np.sqrt(shares)
+        latent = subject * _NODES[:, None] + rater * levels
+        if isinstance(self.scale, Cut):
+            expected, squares = self.scale.moments(latent, error)
+        else:
+            expected, squares = (np.exp(p * latent + (p * error) ** 2 / 2) for p in (0.75, 1.5))
+        means = np.average(expected, axis=0, weights=_WEIGHTS)
+        variance = np.mean(np.average(squares, axis=0, weights=_WEIGHTS) - means**2)
+        covariances = np.cov(expected.T, aweights=_WEIGHTS, ddof=0)
+        shared = covariances[~np.eye(len(levels), dtype=bool)].mean()
+        return np.array([shared, means.var(ddof=1), variance - shared])
 
 
 def shares_of(icc: float, psi: float) -> Floats:

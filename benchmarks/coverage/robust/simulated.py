@@ -44,7 +44,7 @@ EDGE_FORMS = {"consistency": 0.0, "agreement": 3.0}
 METHODS = "mls", "robust"
 
 
-def judged(limits: Limits, truth: float) -> Row:
+def judged(limits: Limits, truth: float | Floats) -> Row:
     """A study without limits counts as a miss."""
     low, high = limits
     return {
@@ -68,7 +68,7 @@ def true_icc(kind: Kind, shares: Floats, form: str) -> float:
     return float(form_ratio(form, 3).of(kind.components(shares)))
 
 
-def _named(n: int, d: int, missing: float) -> str:
+def design_name(n: int, d: int, missing: float) -> str:
     return f"{n}×{d}" + (f", {missing:.0%} missing" if missing else "")
 
 
@@ -85,7 +85,7 @@ def intervals(
         shares = shares_of(icc, forms[form])
         tables = kinds[name].tables(rng, shares, studies * (3 if name == NORMAL else 1), n, d)
         tables[rng.random(tables.shape) < missing] = np.nan
-        setting = {"scores": name, "setting": f"{_named(n, d, missing)}, {form}, {icc}"}
+        setting = {"scores": name, "setting": f"{design_name(n, d, missing)}, {form}, {icc}"}
         rows += [
             setting | row for row in by_method(tables, form, true_icc(kinds[name], shares, form))
         ]
@@ -101,7 +101,7 @@ def normal_widths(studies: int, rng: Rng) -> pd.DataFrame:
         tables[rng.random(tables.shape) < missing] = np.nan
         mls, robust = by_method(tables, "consistency", icc)
         ratios = {key: robust[key] / mls[key] for key in ("width", "mean_width")}
-        rows.append({"scores": f"ICC {icc}", "setting": _named(n, d, missing), **ratios})
+        rows.append({"scores": f"ICC {icc}", "setting": design_name(n, d, missing), **ratios})
     return pd.DataFrame(rows)
 
 
