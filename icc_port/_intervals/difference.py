@@ -4,7 +4,7 @@ Ramasundarahettige, Donner & Zou (2009). The correlation for the same subjects i
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,13 +12,13 @@ import numpy as np
 from .._arrays import dot, held, quotient
 from .._estimation.estimate import estimate_of
 from .._estimation.fit import Fit
-from .._estimation.strata import Ratio, clipped, spearman_brown
+from .._estimation.strata import Ratio, Strata, clipped, spearman_brown
 from .._types import Floats, Ints, Limits
 from . import table
 from .distributions import SMALLEST_PVALUE
-from .few_raters import given_these_raters
+from .few_raters import for_raters
 from .jackknife import jackknife_of, left_out_of
-from .mls import AS_IF_KNOWN, mls_limits
+from .mls import AS_IF_KNOWN, mls_lower, mls_upper
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +42,17 @@ class Compared:
         """From the estimate down to the lower limit, and up to the upper one."""
         return self._distances(table.limits(self.method, self.fit, self.ratio, alpha))
 
+    def _mls_margins(self, strata: Sequence[Strata], alpha: float) -> Floats:
+        below, above = strata
+        limits = mls_lower(below, self.ratio, alpha), mls_upper(above, self.ratio, alpha)
+        return self._distances(limits)
+
     def owed_to_units(self, alpha: float) -> Floats:
         """The share of each margin that would be left if the raters' variance were known."""
-        strata, free = self.fit.strata, left_out_of(self.fit).free
-        if table.METHODS[self.method].raters == "fixed":
-            strata = given_these_raters(strata, self.ratio)
-        known = replace(strata, df=np.where(free, strata.df, AS_IF_KNOWN))
-        part, whole = (self._distances(mls_limits(s, self.ratio, alpha)) for s in (known, strata))
+        fixed, free = table.METHODS[self.method].raters == "fixed", left_out_of(self.fit).free
+        sides = for_raters(self.fit.strata, self.ratio, fixed=fixed)
+        known = [replace(side, df=np.where(free, side.df, AS_IF_KNOWN)) for side in sides]
+        part, whole = (self._mls_margins(strata, alpha) for strata in (known, sides))
         return held(quotient(part, whole), 0.0, 1.0, undefined=1.0)
 
 

@@ -3,6 +3,8 @@
 ψ is the rater variance over the error variance.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,9 +18,8 @@ from .noncentral import noncentrality_limit
 
 # Stand-ins for an infinite ψ and for no error, at which limits have reached their values.
 _LARGEST_PSI, _LEAST_ERROR = 1e100, 1e-30
-# With this many more degrees of freedom than Patnaik's, a mean square's upper 95% limit is close
-# to that of the non-central chi-square.
-_CONDITIONAL_DF = 3
+# The least share of the raters' mean square that is put down to error, which keeps its df finite.
+_LEAST_CHANCE = 1e-9
 
 
 class _TwoWay:
@@ -133,18 +134,24 @@ def _chance_weights(strata: Strata, rater: int | None) -> Floats:
     return strata.weights(strata.expectation[..., rater, :] * others)
 
 
-def given_these_raters(strata: Strata, ratio: Ratio) -> Strata:
-    """The strata when the raters are fixed, so that only error makes their mean square vary.
+def for_raters(strata: Strata, ratio: Ratio, *, fixed: bool) -> tuple[Strata, Strata]:
+    """The strata for the limit that supposes the most error, and those for the other limit.
 
-    It is then non-central, and gets the degrees of freedom that match its variance (Patnaik 1949).
-    It is taken to be at least what error alone would make it.
+    For random raters they stay as they are. The mean square of `fixed` ones varies only through
+    the error, and is non-central. Patnaik's degrees of freedom match its variance but not its skew,
+    so their root goes up by 1 for the first limit and down by 1 for the second.
     """
-    by_chance = np.maximum(dot(_chance_weights(strata, ratio.rater), strata.mean_squares), 0)
-    mean_squares, df = (a.copy() for a in np.broadcast_arrays(strata.mean_squares, strata.df))
-    mean_squares[..., ratio.rater] = np.maximum(mean_squares[..., ratio.rater], by_chance)
-    chance = held(quotient(by_chance, mean_squares[..., ratio.rater]), 1e-9, undefined=1.0)
-    df[..., ratio.rater] = df[..., ratio.rater] / (chance * (2 - chance)) + _CONDITIONAL_DF
-    return Strata(mean_squares, df, strata.expectation)
+    if not fixed:
+        return strata, strata
+    by_chance = dot(_chance_weights(strata, ratio.rater), strata.mean_squares)[..., None]
+    own = np.arange(strata.df.shape[-1]) == ratio.rater
+    raised = np.maximum(strata.mean_squares, own * by_chance)
+    chance = held(quotient(by_chance, raised[..., own]), _LEAST_CHANCE, undefined=1.0)
+    root = np.sqrt(strata.df[..., own] / (chance * (2 - chance)))
+    return (
+        replace(strata, mean_squares=raised, df=np.where(own, (root + 1) ** 2, strata.df)),
+        replace(strata, df=np.where(own, np.maximum(root - 1, 1) ** 2, strata.df)),
+    )
 
 
 def psi_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:

@@ -7,7 +7,7 @@ from .._estimation.strata import Ratio
 from .._options import check_choice
 from .._types import Limits
 from .distributions import mean_square_lower, mean_square_upper
-from .few_raters import consistency_of, given_these_raters
+from .few_raters import consistency_of, for_raters
 from .generic import satterthwaite_df
 from .mls import mls_bounds
 from .one_way import groups_of
@@ -28,8 +28,8 @@ def _normal_limits(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool) 
         return noise / mean_square_upper(alpha / 2, df), noise / mean_square_lower(alpha / 2, df)
     groups = groups_of(fit, ratio)
     strata = fit.strata if groups is None else groups.textbook_strata
-    strata = given_these_raters(strata, ratio) if fixed_raters else strata
-    low, high = mls_bounds(strata, ratio.noise, alpha)
+    most, least = for_raters(strata, ratio, fixed=fixed_raters)
+    low, high = mls_bounds(least, ratio.noise, alpha)[0], mls_bounds(most, ratio.noise, alpha)[1]
     return np.maximum(low, 0), np.maximum(high, 0)
 
 

@@ -56,12 +56,12 @@ def _scale(scores: Floats) -> tuple[Floats, Floats]:
     gaps = np.diff(np.sort(scores, axis=-1), axis=-1)
     extent = np.nansum(gaps, axis=-1)
     step = np.min(gaps, axis=-1, where=gaps > _ROUNDING * extent[..., None], initial=np.inf)
-    return step, extent / step
+    return np.where(extent > 0, step, 1), extent / step
 
 
 def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
     """Within the levels of the signal's finest term; None if no study has few on a coarse scale."""
-    if fit.scores is None or not ratio.signal[:-1].any():
+    if fit.scores is None or ratio.noise[-1] <= 0 or not ratio.signal.any():
         return None
     scores = fit.scores.reshape(*fit.components.shape[:-1], -1)
     for sample in scores[..., :_FIRST_LOOK], scores:

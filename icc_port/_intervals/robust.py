@@ -18,7 +18,7 @@ from .._estimation.studies import rater_count, units_index
 from .._types import Flags, Floats, Limits
 from .boundary import tested_strata
 from .distributions import normal_upper, t_upper
-from .few_raters import at_psi, consistency_of, given_these_raters, without_psi
+from .few_raters import at_psi, consistency_of, for_raters, without_psi
 from .jackknife import Jackknife, jackknife_of, left_out_of, skewness
 from .mls import AS_IF_KNOWN, mls_bounds, mls_lower, mls_tail, mls_upper
 from .near_perfect import disagreements_of
@@ -55,27 +55,27 @@ def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | flo
 def _discounted(
     fit: Fit, ratio: Ratio, jackknife: Jackknife, allowances: Limits, *, fixed_raters: bool
 ) -> tuple[Strata, Strata]:
-    """The strata for the lower and for the upper limit of the jackknife's weighted sum.
+    """The strata for the limit that supposes the most error, and for the other.
 
-    A lower limit supposes that the negative terms came out too small, so they get its allowance.
+    Each limit's allowance goes to the strata that it supposes to have come out too small.
     """
     left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
-    of_raters = np.zeros(1)
-    if fixed_raters:
-        strata, safe_df = given_these_raters(fit.strata, ratio), _SAFE_FIXED_DF
-    else:
-        strata, safe_df = fit.strata, _SAFE_DF
-        of_raters = np.asarray(_raters_effect(fit, ratio, jackknife))[..., None]
-    shared = np.minimum(strata.df, safe_df + (strata.df - safe_df) / effect)
+    of_raters = np.asarray(0.0 if fixed_raters else _raters_effect(fit, ratio, jackknife))[
+        ..., None
+    ]
+    safe_df = _SAFE_FIXED_DF if fixed_raters else _SAFE_DF
     fading = np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
 
-    def side(too_small: Flags, allowance: Floats) -> Strata:
+    def side(strata: Strata, too_small: Flags, allowance: Floats) -> Strata:
         divisor = effect + too_small * (allowance * fading)[..., None]
         # The log of a mean square has a variance of about 2 / (df - 1), to which the raters add.
         free = np.fmax((strata.df + of_raters) / (divisor + of_raters), 1)
-        return replace(strata, df=np.where(left_out.free, free, shared))
+        shared = safe_df + (strata.df - safe_df) / (divisor if fixed_raters else effect)
+        return replace(strata, df=np.where(left_out.free, free, np.minimum(strata.df, shared)))
 
-    return side(jackknife.weights < 0, allowances[0]), side(jackknife.weights > 0, allowances[1])
+    errors = jackknife.weights if jackknife.whole else -jackknife.weights
+    most, least = for_raters(fit.strata, ratio, fixed=fixed_raters)
+    return side(most, errors > 0, allowances[0]), side(least, errors < 0, allowances[1])
 
 
 def _for_excess(jackknife: Jackknife) -> Floats:
@@ -96,7 +96,7 @@ def _with_most_error(
         left_out, fit.strata.weights(ratio.signal) * signal, whole=True
     ).design_effect
     counted = disagreements.added_to(fit.strata, left_out.free & ~signal)
-    counted = given_these_raters(counted, ratio) if fixed_raters else counted
+    counted = for_raters(counted, ratio, fixed=fixed_raters)[0]
     discounted = np.fmax(counted.df / np.fmax(effect, 1)[..., None], 1)
     few = disagreements.few & np.isfinite(effect)
     mean_squares = np.where(few[..., None], counted.mean_squares, strata.mean_squares)
@@ -149,11 +149,12 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     below, above = _discounted(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
     known = np.isfinite(jackknife.design_effect)
     below, low_known = _with_most_error(fit, ratio, below, known, fixed_raters=fixed_raters)
-    normal = list(dict.fromkeys([fit.strata, tested_strata(fit, ratio)]))
-    if fixed_raters:
-        normal = [given_these_raters(strata, ratio) for strata in normal]
+    normal = dict.fromkeys([fit.strata, tested_strata(fit, ratio)])
+    most, least = zip(
+        *(for_raters(strata, ratio, fixed=fixed_raters) for strata in normal), strict=True
+    )
     estimate = np.nan_to_num(estimate_of(fit, ratio))
-    return RobustInterval(ratio, estimate, (below, *normal), (above, *normal), (low_known, known))
+    return RobustInterval(ratio, estimate, (below, *most), (above, *least), (low_known, known))
 
 
 def robust_interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool = False) -> RobustInterval:
@@ -173,7 +174,7 @@ def robust_bounds(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool = 
     """Limits for the noise variance; 0 and infinity where the jackknife fails."""
     jackknife = Jackknife(left_out_of(fit), fit.strata.weights(ratio.noise), whole=True)
     allowance = _for_excess(jackknife) + _FOR_A_VARIANCE
-    below, above = _discounted(
+    above, below = _discounted(
         fit, ratio, jackknife, (allowance, allowance), fixed_raters=fixed_raters
     )
     known = np.isfinite(jackknife.design_effect)
