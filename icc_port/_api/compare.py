@@ -13,9 +13,8 @@ from .._intervals.difference import Compared, correlation_of, difference_limits,
 from .._options import alpha_of, counted, listing
 from .._results.coefficient import Coefficient
 from .._results.comparison import Comparison
+from .._results.row import Row
 from .._types import Ints
-
-_SAFEST_FIRST = ("robust", "mls", "beta")
 
 
 def _labels(fit: Fit) -> list[Any]:
@@ -53,6 +52,30 @@ def _matching_order(first: Fit, second: Fit) -> Ints:
     return np.array([theirs[label] for label in ours])
 
 
+def _method_for_both(c1: Coefficient, c2: Coefficient, method: str | None) -> str:
+    """The first recommended method that applies to both; by default, one for raters in general."""
+    if method is not None and table.canonical(method) != table.RECOMMENDED:
+        return method
+    advised = sorted((*c1._source.recommended, *c2._source.recommended), key=_for_any_raters)
+    usable = [name for name in advised if name in c1.methods and name in c2.methods]
+    return next(name for name in usable if method is not None or _for_any_raters(name))
+
+
+def _for_any_raters(method: str) -> bool:
+    return table.METHODS[method].raters == "random"
+
+
+def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
+    """For agreement: whom the limits speak for, and any better choice."""
+    scopes = dict.fromkeys(Row(c, 0.95, method).scope for c in (c1, c2))
+    if None in scopes:
+        return ""
+    advised = _method_for_both(c1, c2, table.RECOMMENDED)
+    advice = f' With so few raters, use method="{advised}" to compare these ones.'
+    few = _for_any_raters(method) and not _for_any_raters(advised)
+    return f"It is for {' and '.join(map(str, scopes))}.{advice if few else ''}"
+
+
 def _compared(coefficient: Coefficient, method: str) -> Compared:
     fit, ratio = coefficient._source.fit, coefficient._source.ratio
     return Compared(fit, ratio, coefficient.k, table.resolve(method, fit, ratio))
@@ -78,7 +101,9 @@ def compare(
     confidence_level : float
     method : str, optional
         The method of each ICC's own limits. By default ``"robust"``; where one has no ratings,
-        ``"mls"``, or ``"beta"`` after `from_components`. Those assume normal scores.
+        ``"mls"``, or ``"beta"`` after `from_components`. Those assume normal scores. For
+        agreement the default speaks for raters in general. With few raters pass ``"robust_fixed"``,
+        which compares these raters; ``"recommended"`` is that if either has fewer than five.
 
     Returns
     -------
@@ -109,8 +134,7 @@ def compare(
     if not isinstance(paired, bool | np.bool_):
         raise IccError(f"paired is True for the same subjects and False if not, not {paired!r}.")
     alpha = alpha_of(confidence_level)
-    if method is None:
-        method = next(name for name in _SAFEST_FIRST if name in c1.methods and name in c2.methods)
+    method = _method_for_both(c1, c2, method)
     first, second = _compared(c1, method), _compared(c2, method)
     correlation = None
     if paired:
@@ -128,4 +152,5 @@ def compare(
         paired=bool(paired),
         method=first.method,
         confidence_level=confidence_level,
+        scope=_scope(c1, c2, first.method),
     )

@@ -100,13 +100,13 @@ def simulate_coverage(
         of freedom), ``"exponential"``, ``"lognormal"`` (σ 0.75), or a frozen ``scipy.stats``
         distribution. A dict gives it by term, and leaves the other terms normal.
     units : str, optional
-        The independent units of ``"robust"``, as in `Model.icc`.
+        The independent units of the robust methods, as in `Model.icc`.
     methods : str or list of str, optional
-        By default all that apply, but ``"robust"`` only if an effect is not normal.
-        ``"fixed_raters"`` is judged on its own terms: for it, every study has the same raters.
+        By default all that apply, but the robust ones only if an effect is not normal. For
+        ``"robust_fixed"`` and ``"fixed_raters"``, every study has the same raters.
     confidence_level : float
     psi : float or (float, float), optional
-        What ``"trained_raters"`` assumes; by default (0, 1).
+        What ``"robust_trained"`` and ``"trained_raters"`` assume; by default (0, 1).
     information : {"observed", "expected"}
         As in `fit`.
     n_simulations : int

@@ -67,9 +67,9 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--method",
         type=lambda name: name.lower().replace("-", "_"),
-        help=f"the interval: {', '.join(METHODS)} (default: as in R)",
+        help=f"the interval: recommended, {', '.join(METHODS)} (default: as in R)",
     )
-    add("--psi", nargs=2, type=float, metavar=("LOW", "HIGH"), help="for trained_raters")
+    add("--psi", nargs=2, type=float, metavar=("LOW", "HIGH"), help="for the trained methods")
     add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
     add("--null", type=float, default=0.0, metavar="ICC", help="test that the ICC exceeds this")
     add("--jobs", dest="n_jobs", type=int, metavar="N", help="cores to use; -1 for all")

@@ -60,9 +60,7 @@ def _discounted(
     Each limit's allowance goes to the strata that it supposes to have come out too small.
     """
     left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
-    of_raters = np.asarray(0.0 if fixed_raters else _raters_effect(fit, ratio, jackknife))[
-        ..., None
-    ]
+    of_raters = np.expand_dims(0.0 if fixed_raters else _raters_effect(fit, ratio, jackknife), -1)
     safe_df = _SAFE_FIXED_DF if fixed_raters else _SAFE_DF
     fading = np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
 
@@ -92,9 +90,8 @@ def _with_most_error(
     if (disagreements := disagreements_of(fit, ratio)) is None:
         return strata, known
     left_out, signal = left_out_of(fit), ratio.signal > 0
-    effect = Jackknife(
-        left_out, fit.strata.weights(ratio.signal) * signal, whole=True
-    ).design_effect
+    of_signal = fit.strata.weights(ratio.signal) * signal
+    effect = Jackknife(left_out, of_signal, whole=True).design_effect
     counted = disagreements.added_to(fit.strata, left_out.free & ~signal)
     counted = for_raters(counted, ratio, fixed=fixed_raters)[0]
     discounted = np.fmax(counted.df / np.fmax(effect, 1)[..., None], 1)
@@ -150,9 +147,8 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     known = np.isfinite(jackknife.design_effect)
     below, low_known = _with_most_error(fit, ratio, below, known, fixed_raters=fixed_raters)
     normal = dict.fromkeys([fit.strata, tested_strata(fit, ratio)])
-    most, least = zip(
-        *(for_raters(strata, ratio, fixed=fixed_raters) for strata in normal), strict=True
-    )
+    sides = [for_raters(strata, ratio, fixed=fixed_raters) for strata in normal]
+    most, least = zip(*sides, strict=True)
     estimate = np.nan_to_num(estimate_of(fit, ratio))
     return RobustInterval(ratio, estimate, (below, *most), (above, *least), (low_known, known))
 

@@ -25,6 +25,8 @@ class Comparison(text.ShownAsSummary):
     method : str
         The method of each ICC's own limits.
     confidence_level : float
+    scope : str
+        For agreement, a sentence on which raters the interval speaks for.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Comparison(text.ShownAsSummary):
     paired: bool
     method: str
     confidence_level: float
+    scope: str = ""
 
     def summary(self) -> str:
         """The comparison as text.
@@ -64,4 +67,4 @@ class Comparison(text.ShownAsSummary):
             f"{pvalue}",
             f"{subjects}; from each ICC's {METHODS[self.method].title} limits",
         )
-        return "\n".join(map(text.wrapped, lines))
+        return "\n".join(map(text.wrapped, filter(None, (*lines, self.scope))))

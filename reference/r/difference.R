@@ -6,9 +6,9 @@ paired_halves <- function(long, alpha, fixed = FALSE) {
     study <- refitted_table(droplevels(half))
     found <- zero_contrast(study, "subject", colnames(study$strata$A))
     margins <- function(limits) abs(limits - found$icc)
-    strata <- in_scope(study$strata, fixed)
-    known <- modifyList(strata, list(df = ifelse(study$free, strata$df, 1e9)))
-    share <- margins(mls_limits(known, alpha, "subject")) / margins(mls_limits(strata, alpha, "subject"))
+    known <- function(strata) modifyList(strata, list(df = ifelse(study$free, strata$df, 1e9)))
+    plain <- function(...) margins(scoped_limits(study$strata, fixed, alpha, "subject", ...))
+    share <- plain(change = known) / plain()
     c(found, list(margins = margins(robust_limits(study, alpha, fixed = fixed)), share = pmin(share, 1)))
   })
   a <- halves[[1]]

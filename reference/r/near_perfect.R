@@ -26,5 +26,5 @@ counted_strata <- function(study, signal, fixed, otherwise) {
   strata$df[noisy] <- pmin(df, 2 * sum(y, w)^2 / sum(y^2, w^2) * df / sum(df) + 6)
   size <- design_effect(study, list(weights_of(strata, signal) * in_signal))$size
   strata$df[in_signal] <- pmax(1, strata$df[in_signal] / size)
-  in_scope(strata, fixed)
+  in_scope(strata, fixed, most = TRUE)
 }

@@ -84,17 +84,18 @@ zero_contrast <- function(study, signal, total) {
   c(design_effect(study, list(pmax(weights, 0), pmax(-weights, 0))), list(weights = weights, icc = icc))
 }
 
-# Step 3, as a function of the allowance. See robust_raters.R for the raters' part.
+# Step 3, as a function of the allowance and the side. See robust_raters.R for the raters' part.
 discounting <- function(study, spread, signal, total, fixed) {
-  df <- in_scope(study$strata, fixed)$df
   random <- !fixed && "rater" %in% setdiff(total, signal)
   r <- if (random) rater_effect(study, spread) else 0
   spared <- if (fixed) 4 else 2
-  function(allowance) {
+  function(allowance, most) {
+    strata <- in_scope(study$strata, fixed, most)
+    df <- strata$df
     x <- spread$size + allowance * min(1, 10 / sqrt(length(study$effects)))
-    shared <- pmin(df, spared + (df - spared) / spread$size)
+    shared <- pmin(df, spared + (df - spared) / if (fixed) x else spread$size)
     new <- pmax(1, ifelse(study$free, (df + r) / (x + r), shared))
-    modifyList(in_scope(study$strata, fixed), list(df = new))
+    modifyList(strata, list(df = new))
   }
 }
 
@@ -106,11 +107,12 @@ robust_interval <- function(study, signal = "subject", total = colnames(study$st
   d <- nlevels(study$long$rater)
   if (fixed) allowance <- pmax(allowance, c(1.4 * (d - 1) / (d + 1), 1.5))
   discounted <- discounting(study, found, signal, total, fixed)
-  below <- counted_strata(study, signal, fixed, otherwise = discounted((found$weights < 0) * allowance[1]))
-  above <- discounted((found$weights > 0) * allowance[2])
+  below <- counted_strata(study, signal, fixed, discounted((found$weights < 0) * allowance[1], TRUE))
+  above <- discounted((found$weights > 0) * allowance[2], FALSE)
   function(alpha) {
     of <- function(strata) mls_limits(strata, alpha, signal, total)
-    limits(range(of(below)[1], of(above)[2], of(in_scope(study$strata, fixed)), found$icc))
+    plain <- scoped_limits(study$strata, fixed, alpha, signal, total)
+    limits(range(of(below)[1], of(above)[2], plain, found$icc))
   }
 }
 
@@ -120,11 +122,11 @@ robust_sem <- function(study, alpha, signal = "subject", total = colnames(study$
   weights <- zapsmall(weights_of(study$strata, setdiff(total, signal)), 15)
   spread <- design_effect(study, list(weights))
   discounted <- discounting(study, spread, signal, total, fixed)
-  side <- function(too_small) discounted(too_small * (1.5 * (spread$size - 1) + 0.5))
-  above <- counted_strata(study, signal, fixed, otherwise = side(weights > 0))
+  side <- function(too_small, most) discounted(too_small * (1.5 * (spread$size - 1) + 0.5), most)
+  above <- counted_strata(study, signal, fixed, otherwise = side(weights > 0, TRUE))
   of <- function(strata) pmax(mls_bounds(strata, alpha)(weights), 0)
-  plain <- of(in_scope(study$strata, fixed))
-  below <- side(weights < 0)
+  plain <- scoped_bounds(study$strata, fixed, alpha, weights)
+  below <- side(weights < 0, FALSE)
   if_known <- modifyList(below, list(df = ifelse(weights < 0, 1e9, below$df)))
   limits(sqrt(range(of(below)[1], of(if_known)[1], of(above)[2], plain, sum(weights * study$strata$ms))))
 }

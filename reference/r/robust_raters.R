@@ -27,20 +27,32 @@ rater_effect <- function(study, spread) {
   max(0, inflation * variance / spread$normal, na.rm = TRUE) # No error leaves 0/0.
 }
 
-# The strata as they are, or those of fixed raters.
-in_scope <- function(strata, fixed) {
+# The strata as they are, or those of fixed raters, for the limit with the `most` error or the other.
+in_scope <- function(strata, fixed, most) {
   if (!fixed) return(strata)
   rater <- colnames(strata$A) == "rater"
   null <- sum(null_rater_weights(strata) * strata$ms)
-  strata$ms[rater] <- max(strata$ms[rater], null)
   u <- if (strata$ms[rater] > null) null / strata$ms[rater] else 1
-  strata$df[rater] <- strata$df[rater] / (u * (2 - u)) + 3
+  root <- sqrt(strata$df[rater] / (u * (2 - u)))
+  strata$df[rater] <- if (most) (root + 1)^2 else max(root - 1, 1)^2
+  if (most) strata$ms[rater] <- max(strata$ms[rater], null)
   strata
+}
+
+# Plain mls limits for the ICC, each on the strata of its own side after any `change`.
+scoped_limits <- function(strata, fixed, ..., change = identity) {
+  of <- function(most) mls_limits(change(in_scope(strata, fixed, most)), ...)
+  c(of(TRUE)[1], of(FALSE)[2])
+}
+
+scoped_bounds <- function(strata, fixed, alpha, weights) {
+  of <- function(most) mls_bounds(in_scope(strata, fixed, most), alpha)(weights)
+  pmax(c(of(FALSE)[1], of(TRUE)[2]), 0)
 }
 
 fixed_raters_sem <- function(strata, alpha) {
   weights <- weights_of(strata, setdiff(colnames(strata$A), "subject"))
-  limits(sqrt(range(mls_bounds(in_scope(strata, TRUE), alpha)(weights), sum(weights * strata$ms))))
+  limits(sqrt(range(scoped_bounds(strata, TRUE, alpha, weights), sum(weights * strata$ms))))
 }
 
 without_raters <- function(study) setdiff(colnames(study$strata$A), "rater")

@@ -174,10 +174,13 @@ def variance_over_raters(table, by_subject, by_error):
     return (d - 1) / d * (gains.sum(axis=1) ** 2 - (gains**2).sum(axis=1)).sum() / (n * (n - 1))
 
 
-def as_fixed(t, df):
-    """The raters' mean square is at least the error's, and has Patnaik's df and 3 more."""
+def as_fixed(t, df, lower):
+    """The root of Patnaik's df moves by 1; for the lower limit, R is at least E."""
     u = t.e / max(t.r, t.e)
-    return replace(t, r=max(t.r, t.e)), np.array([df[0], df[1] / (u * (2 - u)) + 3, df[2]])
+    root = np.sqrt(df[1] / (u * (2 - u)))
+    if lower:
+        return replace(t, r=max(t.r, t.e)), np.array([df[0], (root + 1) ** 2, df[2]])
+    return t, np.array([df[0], max(root - 1, 1) ** 2, df[2]])
 
 
 def counted(table):
@@ -201,7 +204,7 @@ def discounted(table, p, raters):
     """The ANOVA and its df for one robust limit. Trained raters' are those for consistency."""
     t, lower = Anova.of(table), p > 0.5
     if lower and (few := counted(table)):
-        return as_fixed(*few) if raters == "fixed" else few
+        return as_fixed(*few, lower) if raters == "fixed" else few
     _, r, e = -agreement_weights(t, max(t.icc, 0)) * [t.s, t.r, t.e]
     share = 1 if raters == "trained" else e / (r + e)
     c, normal = design_effect(
@@ -211,20 +214,24 @@ def discounted(table, p, raters):
     below, above, safe, extra, df = 1.5 * (c - 1), 4 * skew, 2, 0, t.df
     if raters == "fixed":
         below, above, safe = max(below, 1.4 * (t.d - 1) / (t.d + 1)), max(above, 1.5), 4
-        t, df = as_fixed(t, df)
+        t, df = as_fixed(t, df, lower)
     if raters == "random" and t.d > 2:
         variance = max(variance_over_raters(table, t.d / t.s, 1 / t.s - share / t.e), 0)
         extra = (stats.t.ppf(0.975, t.d - 1) / stats.norm.ppf(0.975)) ** 2 * variance / normal
     allowance = np.array([0, 0, below] if lower else [above, 0, 0]) * min(1, 10 / t.n**0.5)
     found = np.maximum((df + extra) / (c + allowance + extra), 1)
-    found[1] = min(df[1], safe + (df[1] - safe) / c)
+    divisor = c + allowance[2] if raters == "fixed" else c
+    found[1] = min(df[1], safe + (df[1] - safe) / divisor)
     return t, found
 
 
 def robust(raters, table, limit, p):
     """The mls equation, on the discounted or the plain df: whichever gives the outer limit."""
     t = Anova.of(table)
-    both = discounted(table, p, raters), as_fixed(t, t.df) if raters == "fixed" else (t, t.df)
+    both = (
+        discounted(table, p, raters),
+        as_fixed(t, t.df, p > 0.5) if raters == "fixed" else (t, t.df),
+    )
 
     def inside(at):
         return max(np.sign(0.5 - p) * np.subtract(*mls(own, at, p, df)) for own, df in both)
