@@ -17,10 +17,12 @@ from .._data.images.voxels import voxels_inside, write_voxels
 from .._doubts import voice
 from .._errors import IccError
 from .._estimation.ratios import classic_form
+from .._intervals.table import psi_for
 from .._options import as_list, check_number, counted
 from .._results.coefficient import Psi
 from .._results.map_files import destinations
 from .._results.maps import ImageMaps
+from .._results.row import scope_of
 from .._results.text import percent
 from .._simulation.workers import check_jobs, progress_bar
 from .many import icc_many
@@ -155,6 +157,10 @@ def icc_images(
         f"{_sample(scans)}; {inside.sum():,} of {size} voxels; {percent(confidence_level)} limits"
     )
     notes = [*scans.notes, *(f"Took voxels of {code:g} as missing." for code in missing)]
+    if (used := results.attrs["method"]) is not None:
+        scope = scope_of(used, scans.shape[1], psi_for([used], psi))
+        agreement = classic_form(form).kind == "agreement"
+        notes.append(f"The limits are by {used}{f', for {scope}' if agreement else ''}.")
     if roles.covariates:
         notes.append(f"Adjusted for {', '.join(map(str, roles.covariates))}.")
     maps = ImageMaps(

@@ -21,6 +21,9 @@ NEGATIVE = (
     "since the robust limits stop at 0. The fields estimate, low and high are still held at 0."
 )
 
+# Groups that count as less than this share of their number are very unequal.
+_FEW_GROUPS_COUNT = 0.6
+
 
 def design_notes(ratings: Ratings) -> list[str]:
     """For icc(): how the design decided the model."""
@@ -148,6 +151,14 @@ def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str
     """Where the interval shown rests on an assumption, or is not what its level suggests."""
     if METHODS[method].raters == "trained":
         return [trained_note(method, psi)]
+    if METHODS[method].robust and fit.groups is not None:
+        df, count = float(fit.strata.df[0]), int(fit.groups.count)
+        if df < _FEW_GROUPS_COUNT * (count - 1):
+            return [
+                f"The {count:,} groups are so unequal in size that they count as about {df + 1:.0f}. "
+                "The robust upper limit allows for a skew that so few cannot rule out, and can be "
+                "several times the exact one. If their effects are near normal, report exact."
+            ]
     if method == "asymptotic":
         return [
             "The asymptotic interval is only the limit for very many subjects: it ignores their "

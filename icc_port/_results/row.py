@@ -38,6 +38,19 @@ def psi_if_used(method: str | None, psi: "Psi") -> "Psi":
     return psi if takes_psi(method) else None
 
 
+def _assumption(psi: table.PsiRange) -> str:
+    return f"assuming a rater-to-error variance ratio of {psi[0]:g} to {psi[1]:g}"
+
+
+def scope_of(method: str, raters: int, psi: table.PsiRange) -> str:
+    """Whom this method's interval for agreement speaks for."""
+    return {
+        "fixed": f"these {raters:,} raters or occasions",
+        "trained": f"other raters, {_assumption(psi)}",
+        "random": "raters in general",
+    }[table.METHODS[method].raters]
+
+
 @dataclass(frozen=True, eq=False)
 class Row:
     """A coefficient with the interval, test, SEM and words that go with one method."""
@@ -118,15 +131,7 @@ class Row:
         """The raters that an interval for agreement speaks for; None for other intervals."""
         if self.rater_count is None or self.signed is not None:
             return None
-        return {
-            "fixed": f"these {self.rater_count:,} raters or occasions",
-            "trained": f"other raters, {self._assumption}",
-            "random": "raters in general",
-        }[self.interval_method.raters]
-
-    @property
-    def _assumption(self) -> str:
-        return f"assuming a rater-to-error variance ratio of {self.psi[0]:g} to {self.psi[1]:g}"
+        return scope_of(self.interval.method, self.rater_count, self.psi)
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -141,7 +146,7 @@ class Row:
         if self.scope and (method.robust or method.raters == "fixed"):
             how += f" for {self.scope}"
         elif method.raters == "trained":
-            how += f" {self._assumption}"
+            how += f" {_assumption(self.psi)}"
         if limits_from_reml(self.coefficient._source.fit):
             how += " from the REML fit"
         return f"{text.percent(self.confidence_level)} CI {text.span(self.interval, digits)}, {how}"
