@@ -128,7 +128,11 @@ class RobustInterval:
         """α/2 for the α at which the lower limit is `null`, or 1 - α/2 if the upper one is."""
         least, most = (without_psi(null, psi) for psi in self.psi)
         exceeds, falls_short = self.estimate > most, self.estimate <= least
-        lower = mls_tail(self.below, self.ratio.contrast(most), exceeds & self.known[0])
+        # With few raters a bound can rise a little before it falls. The limit is its first zero,
+        # so no null is rejected unless 0 is.
+        nulls = (most, 0.0) if np.any(most) else (most,)
+        wanted = exceeds & self.known[0]
+        lower = np.max([mls_tail(self.below, self.ratio.contrast(at), wanted) for at in nulls], 0)
         upper = mls_tail(self.above, -self.ratio.contrast(least), falls_short & self.known[1])
         return np.where(exceeds, lower, 1 - upper)
 

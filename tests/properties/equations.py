@@ -241,12 +241,12 @@ def robust(raters, table, limit, p):
 
 
 def robust_trained(table, limit, p):
-    """Rousson's pivot at a known ψ, on the discounted or the plain df."""
+    """Rousson's L(ψ) or U(ψ), on the discounted or the plain df."""
     t = Anova.of(table)
     psi, outer = (PSI[1], min) if p > 0.5 else (PSI[0], max)
     both = discounted(table, p, "trained"), (t, t.df)
-    pivot = 1 + t.d * odds(limit) * (1 + psi)
-    return outer(stats.f.cdf(own.s / own.e / pivot, df[0], df[2]) for own, df in both), p
+    a = outer((own.s / own.e / stats.f.ppf(p, df[0], df[2]) - 1) / t.d for own, df in both)
+    return limit, a / (a + 1 + psi)
 
 
 def reml_f(c, limit, p):
