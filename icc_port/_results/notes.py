@@ -155,7 +155,7 @@ def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str
         df, count = float(fit.strata.df[0]), int(fit.groups.count)
         if df < _FEW_GROUPS_COUNT * (count - 1):
             return [
-                f"The {count:,} groups are so unequal in size that they count as about {df + 1:.0f}. "
+                f"The {count:,} groups are so unequal that they count as about {df + 1:.0f}. "
                 "The robust upper limit allows for a skew that so few cannot rule out, and can be "
                 "several times the exact one. If their effects are near normal, report exact."
             ]

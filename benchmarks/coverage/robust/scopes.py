@@ -56,7 +56,7 @@ def fixed_raters(studies: int, rng: Rng) -> pd.DataFrame:
         tables[rng.random(tables.shape) < missing] = np.nan
         truth = float(AGREEMENT.of(kind.fixed_components(shares, _levels(d))))
         setting = {"scores": name, "setting": f"{design_name(n, d, missing)}, {icc}"}
-        for method in "fixed_raters", "robust_fixed":
+        for method in "satterthwaite", "robust_fixed":
             rows.append(setting | {"method": method} | _judged_batch(tables, method, truth))
     return pd.DataFrame(rows)
 
