@@ -11,6 +11,7 @@ import icc_port
 from .designs import crossed
 from .measure import Row, Work, cost, memory, peak_megabytes, seconds, speed_up
 from .release import released
+from .robust import against_mls
 
 _FEATURES, _SUBJECTS, _RATERS = 100_000, 50, 3
 _WORK = f"{_FEATURES:,} × {_SUBJECTS} × {_RATERS}"
@@ -47,14 +48,11 @@ def gaps() -> Iterator[Row]:
 
 
 def robust() -> Iterator[Row]:
-    for work, scores in (
-        (_WORK, _features()),
-        (f"20,000 × {_SUBJECTS} × {_RATERS}, 10% missing", _features(0.1)[:20_000]),
-    ):
-        times = seconds(
-            {name: partial(_many, scores, method=name) for name in ("robust", "mls")}, 3
-        )
-        yield cost(f"{work}, `robust`", times["robust"], "`mls`", times["mls"])
+    complete, fewer = _features(), f"20,000 × {_SUBJECTS} × {_RATERS}"
+    yield from against_mls(_WORK, partial(_many, complete))
+    yield from against_mls(f"{fewer}, 10% missing", partial(_many, _features(0.1)[:20_000]))
+    yield from against_mls(f"{fewer}, whole numbers", partial(_many, complete[:20_000].round()))
+    yield from against_mls(f"{fewer}, `null=0.5`", partial(_many, complete[:20_000], null=0.5))
 
 
 def flash_mm() -> Iterator[Row]:

@@ -1,6 +1,6 @@
-"""What the robust interval costs in one large study."""
+"""What the robust intervals cost in one large study."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,14 @@ import icc_port
 from icc_port._types import Floats
 
 from .measure import Row, cost, seconds
+
+
+def against_mls(work: str, run: Callable[..., object]) -> Iterator[Row]:
+    """`run` takes `method`."""
+    methods = "robust", "robust_fixed"
+    times = seconds({name: partial(run, method=name) for name in (*methods, "mls")}, 3)
+    for name in methods:
+        yield cost(f"{work}, `{name}`", times[name], "`mls`", times["mls"])
 
 
 def _limits(table: Floats, method: str) -> object:
@@ -20,5 +28,4 @@ def robust_million() -> Iterator[Row]:
     table = rng.normal(0, 2, (200_000, 1)) + rng.normal(size=5) + rng.normal(size=(200_000, 5))
     with_gaps = np.where(rng.random(table.shape) < 0.1, np.nan, table)
     for gaps, scores in {"": table, ", 10% missing": with_gaps}.items():
-        times = seconds({name: partial(_limits, scores, name) for name in ("robust", "mls")}, 3)
-        yield cost(f"`icc`, 200,000 × 5{gaps}, `robust`", times["robust"], "`mls`", times["mls"])
+        yield from against_mls(f"`icc`, 200,000 × 5{gaps}", partial(_limits, scores))

@@ -83,7 +83,8 @@ def raters(
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
     kind = coefficient._source.kind
-    what = "raters" if kind in ("one-way", "agreement", "consistency") else "ratings"
+    of_raters = kind in ("one-way", "agreement", "consistency", "Gwet's model 3")
+    what = "raters" if of_raters else "ratings"
     ax.set(ylim=canvas.ICC_RANGE, xlabel=f"Number of {what} averaged", ylabel="ICC of the mean")
     ax.locator_params(axis="x", integer=True, nbins=12)
     canvas.title(ax, f"Reliability of a mean: {kind}")

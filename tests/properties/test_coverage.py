@@ -1,6 +1,7 @@
 """Coverage of studies drawn here with numpy, apart from the library's own simulator."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -68,3 +69,60 @@ def test_fixed_raters_is_conservative(n, d, psi):
     scores, _ = draw(1500, n, d, 0.8, psi, seed=4)
     scores += np.sqrt(psi) * stats.zscore(np.arange(d), ddof=1)
     assert (batch_miss_rates(scores, 0.8, method="fixed_raters") <= TAIL).all()
+
+
+def assert_covers(found, truth, level):
+    """At least `level`, but for the chance of 1 run in 1,000."""
+    covered = (found["low"] <= truth) & (truth <= found["high"])
+    assert covered.sum() >= stats.binom.ppf(0.001, len(found), level)
+
+
+@pytest.mark.parametrize("missing", [0, 0.15])
+@pytest.mark.parametrize("skewed", ["subjects", "errors"])
+def test_robust_fixed_covers_skewed_scores(skewed, missing):
+    rng, size = np.random.default_rng(1), (2000, 24, 2)
+    effects = {"subjects": rng.normal(size=(*size[:2], 1)), "errors": rng.normal(size=size)}
+    effects[skewed] = np.exp(0.75 * effects[skewed]) / stats.lognorm(0.75).std()
+    scores = 3 * effects["subjects"] + [-0.5, 0.5] + effects["errors"]
+    scores[rng.random(size) < missing] = np.nan
+    assert_covers(icc_port.icc_many(scores, method="robust_fixed"), 9 / (9 + 0.5 + 1), 0.93)
+
+
+@pytest.mark.parametrize(("n", "least"), [(30, 0.76), (100, 0.83)])
+def test_robust_fixed_says_something_of_two_raters(n, least):
+    scores, _ = draw(20_000, n, 2, 0.9, 0, seed=2)
+    assert icc_port.icc_many(scores, method="robust_fixed")["low"].median() >= least
+
+
+@pytest.mark.parametrize("d", [3, 6])
+def test_robust_covers_raters_who_differ_in_slope_and_error(d):
+    rng, size = np.random.default_rng(3), (1500, 200, d)
+    slopes, levels, logs = rng.normal(size=(3, size[0], 1, d))
+    scores = 2 * rng.normal(size=(*size[:2], 1)) * (1 + 0.2 * slopes) + 0.5 * levels
+    scores += np.exp(0.3 * logs - 0.3**2) * rng.normal(size=size)
+    truth = 4 / (4 * (1 + 0.2**2) + 0.25 + 1)
+    assert_covers(icc_port.icc_many(scores, method="robust"), truth, 0.92)
+
+
+@pytest.mark.parametrize("method", ["robust", "robust_fixed"])
+@pytest.mark.parametrize("rate", [0.01, 0.04])
+def test_near_perfect_grades_are_covered(rate, method):
+    rng, size = np.random.default_rng(4), (2000, 40, 2)
+    slips = rng.choice([-1, 0, 1], size, p=[rate / 2, 1 - rate, rate / 2])
+    scores = 1.0 * rng.integers(5, size=(*size[:2], 1)) + slips
+    assert_covers(icc_port.icc_many(scores, method=method), 2 / (2 + rate), 0.93)
+
+
+def test_comparing_these_raters_has_power():
+    rng, count = np.random.default_rng(5), 150
+    found = []
+    for subjects in rng.normal(size=(count, 50, 1)):
+        first, second = (
+            icc_port.icc(icc**0.5 * subjects + (1 - icc) ** 0.5 * rng.normal(size=(50, 2)))["ICC2"]
+            for icc in (0.9, 0.7)
+        )
+        result = icc_port.compare(first, second, paired=True, method="robust_fixed")
+        found.append({"low": result.low, "high": result.high})
+    found = pd.DataFrame(found)
+    assert_covers(found, 0.2, 0.93)
+    assert (found["low"] > 0).sum() >= stats.binom.ppf(0.001, count, 0.75)

@@ -402,3 +402,11 @@ def test_masked_voxels_of_an_image_in_memory_are_missing(table, scores):
     values = np.ma.masked_less(scores[..., 0, 0], 0)
     images = [nibabel.Nifti1Image(values, AFFINE), *table["path"][1:]]
     assert_array_equal(read(icc_images(table.assign(path=images))["status"]), 1 + values.mask)
+
+
+def test_the_recommended_limits_are_for_these_sessions(table, scores):
+    maps = icc_images(table, method="recommended")
+    voxel = icc_port.icc(scores[1, 2, 3].astype(float))["ICC2"]
+    limits = [read(maps[name])[1, 2, 3] for name in ("low", "high")]
+    assert_allclose(limits, tuple(voxel.confidence_interval(method="robust_fixed")), atol=SINGLE)
+    assert "The limits are by robust_fixed, for these 3 raters or occasions." in maps.notes

@@ -138,6 +138,47 @@ def test_published_tables_can_be_compared_as_separate_samples():
         compare(published, own, paired=True)
 
 
+@pytest.mark.parametrize(
+    ("raters", "method", "used", "said"),
+    [
+        (
+            (2, 2),
+            None,
+            "robust",
+            'raters in general. With so few raters, use method="robust_fixed"',
+        ),
+        ((2, 2), "recommended", "robust_fixed", "for these 2 raters or occasions."),
+        ((6, 3), "recommended", "robust_fixed", "these 6 raters or occasions and these 3 raters"),
+        ((5, 6), "recommended", "robust", "It is for raters in general."),
+    ],
+)
+def test_a_comparison_of_agreement_says_whom_it_is_for(raters, method, used, said):
+    studies = [icc_port.icc(table(seed, d=d)) for seed, d in enumerate(raters)]
+    found = compare(*(study["ICC2"] for study in studies), paired=True, method=method)
+    assert found.method == used
+    assert said in " ".join(found.summary().split())
+    consistency = compare(*(study["ICC3"] for study in studies), paired=True, method=method)
+    assert (consistency.method, consistency.scope) == ("robust", "")
+
+
+@pytest.mark.parametrize(("d", "used"), [(2, "robust_fixed"), (4, "robust_fixed"), (5, "robust")])
+def test_a_batch_gets_the_recommended_method_of_its_raters(d, used):
+    scores = table(0, d=d)
+    found = icc_port.icc_many(scores[None], method="recommended", null=0.6)
+    alone = icc_port.icc(scores).to_frame(method=used, null=0.6).loc["ICC(A,1)"]
+    assert found.attrs["method"] == used
+    for column in "low", "high", "pvalue":
+        assert found[column][0] == pytest.approx(alone[column], abs=ROUNDING)
+
+
+@pytest.mark.parametrize(("largest", "noted"), [(500, True), (5, False)])
+def test_very_unequal_groups_get_a_note_on_the_upper_limit(largest, noted):
+    groups = np.repeat(np.arange(15), np.geomspace(1, largest, 15).round().astype(int))
+    data = {"g": groups, "y": np.random.default_rng(0).normal(size=len(groups))}
+    summary = icc_port.icc(data, subject="g", score="y").summary()
+    assert ("groups are so unequal" in summary) == noted
+
+
 def test_comparisons_that_cannot_be_made():
     study = icc_port.icc(table(0))
     c, fewer = study["ICC2"], icc_port.icc(table(0)[:-2])["ICC2"]
