@@ -85,7 +85,7 @@ def test_a_retest_study_has_one_answer_in_every_output(outputs, path):
         assert sentence in output
         assert f"{pvalue:.4f}" in output
     assert f"{span(these, 2)}, robust fixed-raters interval for {THESE_TWO}" in sentence
-    assert span((sem.low, sem.high)) in text
+    assert f"{sem.low:.4g} to {sem.high:.4g}" in text
     assert span((change.low, change.high), 2) in page
     assert change.high < 15  # For raters in general it is 96.
 
