@@ -14,6 +14,7 @@ from .._estimation.studies import TWO_WAY, design_of, units_index
 from .._estimation.units import LeftOut, Units
 from .._intervals.jackknife import jackknife_of, left_out_of, skewness
 from .._intervals.mls import mls_limits
+from .._intervals.near_perfect import disagreements_of
 
 # Each sign must be rare in normal scores, and large enough to matter however many the units.
 _RARE_UNIT, _LARGE_CHANGE = 0.008, 0.1
@@ -103,9 +104,9 @@ def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | Non
         if rest is not None:
             without = float(clipped(estimate_of(rest, ratio)))
             low, high = map(float, mls_limits(fit.strata, ratio, 0.05))
-            if abs(without - whole) < _LARGE_CHANGE and min(low, whole) <= without <= max(
-                high, whole
-            ):
+            inside = min(low, whole) <= without <= max(high, whole)
+            # In near-perfect scores any disagreement is much of the error, as the limits allow.
+            if abs(without - whole) < _LARGE_CHANGE and (inside or disagreements_of(fit, ratio)):
                 continue
             found = f"{name} is {without:.3f}, not {whole:.3f}"
         return Doubt(

@@ -12,6 +12,7 @@ from .._types import Flags, Floats
 from .reml import balanced as balanced_model
 from .reml.equations import Equations
 from .reml.equivalent import equivalent_strata
+from .reml.fixed_raters import MOST_FIXED_RATERS, with_fixed_raters
 from .reml.likelihood import Likelihood, Point
 from .reml.search import Optimum, minimise
 from .reml.steps import OptimizerRecord, covariance_from, definite
@@ -39,6 +40,9 @@ class Evidence(Protocol):
     @property
     def relative_covariance(self) -> Floats:
         """Their covariance over their squared total: finite at any scale of the scores."""
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        """The strata of a design with two crossed terms, if the levels of the second are fixed."""
 
 
 def not_converged(record: OptimizerRecord) -> str:
@@ -77,6 +81,9 @@ class BalancedEvidence:
     @property
     def record(self) -> OptimizerRecord:
         return self._solution[2]
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        return self.strata
 
     @property
     def criterion(self) -> float:
@@ -198,6 +205,16 @@ class UnbalancedEvidence:
             strata = replace(strata, expectation=np.where(floor_only, 0.0, strata.expectation))
         return strata.with_mean_squares(mean_squares)
 
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        if (levels := self.design.terms[rater].levels) > MOST_FIXED_RATERS:
+            return self.strata
+        components = self._point.components
+        with threads_for(self.design):
+            point = Point(Likelihood(Equations(self.design, subject), self._scores), components)
+        return with_fixed_raters(
+            self.strata, rater, components, point.dense_gram, levels, self._unit
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class StoredEvidence:
@@ -213,3 +230,6 @@ class StoredEvidence:
         if self.stored_strata is None:
             raise LookupError("components and their covariance give no strata")
         return self.stored_strata
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        return self.strata

@@ -37,7 +37,7 @@ class Fit:
     # One for each rating of `design`; without one, (..., subjects, raters, replicates) tables.
     scores: Floats | None = None
     units: Units | None = None
-    # What the robust methods have worked out, since limits and tests share it.
+    # What has been worked out for one interval, and is of use to its test or to another level.
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -53,6 +53,15 @@ class Fit:
     @property
     def strata(self) -> Strata:
         return self.evidence.strata
+
+    def strata_for(self, ratio: Ratio, *, fixed_raters: bool) -> Strata:
+        """With gaps, the raters' stratum depends on whether they are a sample or fixed."""
+        if ratio.rater is None or not fixed_raters:
+            return self.strata
+        if (key := (int(ratio.signal.argmax()), ratio.rater)) not in self.cache:
+            self.cache[key] = self.evidence.fixed_rater_strata(*key)
+        strata: Strata = self.cache[key]
+        return strata
 
 
 def fit_strata(

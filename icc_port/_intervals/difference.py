@@ -50,7 +50,9 @@ class Compared:
     def owed_to_units(self, alpha: float) -> Floats:
         """The share of each margin that would be left if the raters' variance were known."""
         fixed, free = table.METHODS[self.method].raters == "fixed", left_out_of(self.fit).free
-        sides = for_raters(self.fit.strata, self.ratio, fixed=fixed)
+        sides = for_raters(
+            self.fit.strata_for(self.ratio, fixed_raters=fixed), self.ratio, fixed=fixed
+        )
         known = [replace(side, df=np.where(free, side.df, AS_IF_KNOWN)) for side in sides]
         part, whole = (self._mls_margins(strata, alpha) for strata in (known, sides))
         return held(quotient(part, whole), 0.0, 1.0, undefined=1.0)

@@ -68,7 +68,8 @@ def consistency_of(agreement: Ratio) -> Ratio:
 
 def at_psi(consistency: ArrayLike, psi: ArrayLike) -> Floats:
     """The agreement that goes with a consistency: its odds are those over 1 + ψ."""
-    return spearman_brown(consistency, 1 / (1 + np.minimum(psi, _LARGEST_PSI)))
+    agreement = spearman_brown(consistency, 1 / (1 + np.minimum(psi, _LARGEST_PSI)))
+    return np.where(np.isinf(psi), 0.0, agreement)
 
 
 def without_psi(agreement: ArrayLike, psi: ArrayLike) -> Floats:

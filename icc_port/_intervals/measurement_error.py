@@ -27,7 +27,11 @@ def _normal_limits(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool) 
         noise, df = fit.components @ ratio.noise, satterthwaite_df(fit.evidence, ratio.noise)
         return noise / mean_square_upper(alpha / 2, df), noise / mean_square_lower(alpha / 2, df)
     groups = groups_of(fit, ratio)
-    strata = fit.strata if groups is None else groups.textbook_strata
+    strata = (
+        fit.strata_for(ratio, fixed_raters=fixed_raters)
+        if groups is None
+        else groups.textbook_strata
+    )
     most, least = for_raters(strata, ratio, fixed=fixed_raters)
     low, high = mls_bounds(least, ratio.noise, alpha)[0], mls_bounds(most, ratio.noise, alpha)[1]
     return np.maximum(low, 0), np.maximum(high, 0)

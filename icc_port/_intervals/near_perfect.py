@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import dot, quotient
+from .._data.design import Term
 from .._estimation.diagnosis import totals
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata
 from .._estimation.studies import design_of
 from .._types import Flags, Floats
+from .jackknife import Jackknife, left_out_of
 
 # A scale is coarse if its range is at most this many of its smallest steps.
 _MOST_STEPS = 50
@@ -39,16 +41,33 @@ class Disagreements:
     one_step: Floats  # One rating that is off by one step of the scale.
     made_up: Floats
     df: Floats  # Of the sum of squares within subjects, with the made-up disagreement.
+    signal_effect: Floats  # The design effect of the signal's strata alone.
+    signal: Flags  # By stratum, as is the next.
+    errors: Flags
 
-    def added_to(self, strata: Strata, errors: Flags) -> Strata:
-        """With the made-up disagreement in the strata of `errors`, and no mean square at zero."""
+    def added_to(self, strata: Strata) -> Strata:
+        """With the made-up disagreement in the strata of errors, and no mean square at zero."""
         per_error = strata.expectation[..., -1]
-        mean_squares = strata.mean_squares + errors * per_error * self.made_up[..., None]
+        mean_squares = strata.mean_squares + self.errors * per_error * self.made_up[..., None]
         # Raters' means often tie on a coarse scale, which is no proof that they cannot differ.
         mean_squares = np.maximum(mean_squares, per_error * self.one_step[..., None])
-        shares = quotient(strata.df, dot(1.0 * errors, strata.df)[..., None])
-        df = np.minimum(strata.df, _POISSON_DF + self.df[..., None] * shares)
-        return Strata(mean_squares, np.where(errors, df, strata.df), strata.expectation)
+        shares = quotient(strata.df, dot(1.0 * self.errors, strata.df)[..., None])
+        of_errors = np.minimum(strata.df, _POISSON_DF + self.df[..., None] * shares)
+        of_signal = np.fmax(strata.df / np.fmax(self.signal_effect, 1)[..., None], 1)
+        df = np.select([self.errors, self.signal], [of_errors, of_signal], strata.df)
+        return Strata(mean_squares, df, strata.expectation)
+
+
+def _deviations(term: Term, grades: Floats, seen: Flags, sizes: Floats) -> Floats:
+    """From the mean of each rating's level; 0 for a missing rating."""
+    return (grades - (totals(term, grades) / np.maximum(sizes, 1))[..., term.codes]) * seen
+
+
+def _whole_offsets(rater: Term, deviations: Floats, compared: Flags) -> Floats:
+    """For each rating, the whole steps by which its rater scores above the lowest one."""
+    offsets = quotient(totals(rater, deviations), totals(rater, 1.0 * compared))
+    above_lowest = offsets - np.fmin.reduce(offsets, axis=-1, keepdims=True)
+    return np.nan_to_num(above_lowest).round()[..., rater.codes]
 
 
 def _scale(scores: Floats) -> tuple[Floats, Floats]:
@@ -68,17 +87,29 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
         step, steps = _scale(sample)
         if not (coarse := steps.round() <= _MOST_STEPS).any():
             return None
-    terms = design_of(fit)[0].terms
-    term = max((terms[k] for k in np.flatnonzero(ratio.signal[:-1] > 0)), key=lambda t: t.levels)
-    seen = ~np.isnan(scores)
-    grades = (scores - np.nanmin(scores, axis=-1, keepdims=True)) / step[..., None]
-    grades[~seen] = 0
+    design, signal = design_of(fit)[0], ratio.signal > 0
+    finest = max(np.flatnonzero(signal), key=lambda k: design.terms[k].levels)
+    term, seen = design.terms[finest], ~np.isnan(scores)
+    grades = np.nan_to_num((scores - np.nanmin(scores, axis=-1, keepdims=True)) / step[..., None])
     sizes = totals(term, 1.0 * seen)
-    squares = totals(term, grades**2) - totals(term, grades) ** 2 / np.maximum(sizes, 1)
-    differ = squares > _ROUNDING * _MOST_STEPS**2
+    deviations = _deviations(term, grades, seen, sizes)
+    # A rater who is a whole step higher throughout has a bias, and not many disagreements.
+    for crossed in np.flatnonzero(~(design.nesting[finest] | design.nesting[:, finest])):
+        offsets = _whole_offsets(
+            design.terms[crossed], deviations, seen & (sizes > 1)[..., term.codes]
+        )
+        if offsets.any():
+            grades -= offsets * seen
+            deviations = _deviations(term, grades, seen, sizes)
+    squares = totals(term, deviations**2)
+    differ = squares > _ROUNDING
     compared = np.count_nonzero(sizes > 1, axis=-1)
     shortfall = np.minimum(_FEW_SHARE * compared, _FEW) - np.count_nonzero(differ, axis=-1)
-    if not (few := coarse & (shortfall > 0)).any():
+    left_out = left_out_of(fit)
+    effect = Jackknife(
+        left_out, fit.strata.weights(ratio.signal) * signal, whole=True
+    ).design_effect
+    if not (few := coarse & (shortfall > 0) & np.isfinite(effect)).any():
         return None
 
     within_df = np.maximum(sizes - 1, 0).sum(axis=-1)
@@ -88,4 +119,5 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
     made_up = np.maximum(size * one_step, np.minimum(size, 1) * squares.max(axis=-1))
     df = 2 * quotient((squares.sum(axis=-1) + made_up) ** 2, dot(squares, squares) + made_up**2)
     unit = step**2 / within_df
-    return Disagreements(few, one_step * unit, made_up * unit, df)
+    errors = left_out.free & ~signal
+    return Disagreements(few, one_step * unit, made_up * unit, df, effect, signal, errors)

@@ -49,63 +49,65 @@ def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | flo
     variance = units.rater_variance(slopes[..., subject], slopes[..., error])
     # It rests on few raters, so it counts as much as it would in a 95% t interval.
     for_few = (t_upper(0.025, np.maximum(raters - 1, 1)) / normal_upper(0.025)) ** 2
-    return for_few * np.maximum(quotient(variance, jackknife.normal_variance), 0)
+    return for_few * np.fmax(quotient(variance, jackknife.normal_variance), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sides:
+    """The strata for the limit that supposes the most error and for the other one.
+
+    Where the jackknife fails they are not `known`, unless disagreements could be counted.
+    """
+
+    most_error: Strata
+    least_error: Strata
+    known: Flags
 
 
 def _discounted(
     fit: Fit, ratio: Ratio, jackknife: Jackknife, allowances: Limits, *, fixed_raters: bool
-) -> tuple[Strata, Strata]:
-    """The strata for the limit that supposes the most error, and for the other.
-
-    Each limit's allowance goes to the strata that it supposes to have come out too small.
-    """
+) -> _Sides:
+    """Each limit's allowance goes to the strata that it supposes to have come out too small."""
     left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
     of_raters = np.expand_dims(0.0 if fixed_raters else _raters_effect(fit, ratio, jackknife), -1)
     safe_df = _SAFE_FIXED_DF if fixed_raters else _SAFE_DF
     fading = np.sqrt(np.minimum(_FULL_ALLOWANCE / left_out.count, 1))
 
+    def free_df(divisor: Floats | float) -> Floats:
+        # The log of a mean square has a variance of about 2 / (df - 1), to which the raters add.
+        return np.asarray(np.fmax((fit.strata.df + of_raters) / (divisor + of_raters), 1))
+
     def side(strata: Strata, too_small: Flags, allowance: Floats) -> Strata:
         divisor = effect + too_small * (allowance * fading)[..., None]
-        # The log of a mean square has a variance of about 2 / (df - 1), to which the raters add.
-        free = np.fmax((strata.df + of_raters) / (divisor + of_raters), 1)
         shared = safe_df + (strata.df - safe_df) / (divisor if fixed_raters else effect)
-        return replace(strata, df=np.where(left_out.free, free, np.minimum(strata.df, shared)))
+        df = np.where(left_out.free, free_df(divisor), np.minimum(strata.df, shared))
+        return replace(strata, df=df)
 
     errors = jackknife.weights if jackknife.whole else -jackknife.weights
-    most, least = for_raters(fit.strata, ratio, fixed=fixed_raters)
-    return side(most, errors > 0, allowances[0]), side(least, errors < 0, allowances[1])
+    strata = fit.strata_for(ratio, fixed_raters=fixed_raters)
+    most, least = for_raters(strata, ratio, fixed=fixed_raters)
+    most, least = side(most, errors > 0, allowances[0]), side(least, errors < 0, allowances[1])
+    known = np.isfinite(jackknife.design_effect)
+    if (disagreements := disagreements_of(fit, ratio)) is None:
+        return _Sides(most, least, known)
+
+    counted = for_raters(disagreements.added_to(strata), ratio, fixed=fixed_raters)[0]
+    df = np.where(left_out.free, np.minimum(counted.df, free_df(1)), counted.df)
+    few = disagreements.few[..., None]
+    mean_squares = np.where(few, counted.mean_squares, most.mean_squares)
+    most = replace(most, mean_squares=mean_squares, df=np.where(few, df, most.df))
+    return _Sides(most, least, known | disagreements.few)
 
 
 def _for_excess(jackknife: Jackknife) -> Floats:
-    return _PER_EXCESS * np.maximum(jackknife.design_effect - 1, 0)
-
-
-def _with_most_error(
-    fit: Fit, ratio: Ratio, strata: Strata, known: Flags, *, fixed_raters: bool
-) -> tuple[Strata, Flags]:
-    """The strata for a limit that supposes much error, and the studies for which they are known.
-
-    Near-perfect scores get theirs from a count of disagreements, and the others keep `strata`.
-    """
-    if (disagreements := disagreements_of(fit, ratio)) is None:
-        return strata, known
-    left_out, signal = left_out_of(fit), ratio.signal > 0
-    of_signal = fit.strata.weights(ratio.signal) * signal
-    effect = Jackknife(left_out, of_signal, whole=True).design_effect
-    counted = disagreements.added_to(fit.strata, left_out.free & ~signal)
-    counted = for_raters(counted, ratio, fixed=fixed_raters)[0]
-    discounted = np.fmax(counted.df / np.fmax(effect, 1)[..., None], 1)
-    few = disagreements.few & np.isfinite(effect)
-    mean_squares = np.where(few[..., None], counted.mean_squares, strata.mean_squares)
-    df = np.where(few[..., None], np.where(signal, discounted, counted.df), strata.df)
-    return Strata(mean_squares, df, strata.expectation), known | few
+    return _PER_EXCESS * np.fmax(jackknife.design_effect - 1, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class RobustInterval:
     """Each limit is the outermost of the estimate and the `mls` limits of several sets of strata.
 
-    Where the jackknife fails a limit is not `known`, and is 0 or 1. With a range for `psi`, these
+    Limits that are not `known` are 0 and 1. With a range for `psi`, these
     are limits for consistency, from which Rousson's L(ψ) and U(ψ) for agreement follow.
     """
 
@@ -113,7 +115,7 @@ class RobustInterval:
     estimate: Floats
     below: tuple[Strata, ...]
     above: tuple[Strata, ...]
-    known: tuple[Flags, Flags]
+    known: Flags
     psi: tuple[ArrayLike, ArrayLike] = (0.0, 0.0)
 
     def limits(self, alpha: float) -> Limits:
@@ -121,7 +123,7 @@ class RobustInterval:
         for below, above in zip(self.below, self.above, strict=True):
             low = np.fmin(low, mls_lower(below, self.ratio, alpha))
             high = np.fmax(high, mls_upper(above, self.ratio, alpha))
-        low, high = np.where(self.known[0], low, 0.0), np.where(self.known[1], high, 1.0)
+        low, high = np.where(self.known, low, 0.0), np.where(self.known, high, 1.0)
         return at_psi(low, self.psi[1]), at_psi(high, self.psi[0])
 
     def pvalue(self, null: ArrayLike) -> Floats:
@@ -131,9 +133,9 @@ class RobustInterval:
         # With few raters a bound can rise a little before it falls. The limit is its first zero,
         # so no null is rejected unless 0 is.
         nulls = (most, 0.0) if np.any(most) else (most,)
-        wanted = exceeds & self.known[0]
+        wanted = exceeds & self.known
         lower = np.max([mls_tail(self.below, self.ratio.contrast(at), wanted) for at in nulls], 0)
-        upper = mls_tail(self.above, -self.ratio.contrast(least), falls_short & self.known[1])
+        upper = mls_tail(self.above, -self.ratio.contrast(least), falls_short & self.known)
         return np.where(exceeds, lower, 1 - upper)
 
 
@@ -147,14 +149,13 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
             np.maximum(allowances[0], _LEAST_BELOW * (raters - 1) / (raters + 1)),
             np.maximum(allowances[1], _LEAST_ABOVE),
         )
-    below, above = _discounted(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
-    known = np.isfinite(jackknife.design_effect)
-    below, low_known = _with_most_error(fit, ratio, below, known, fixed_raters=fixed_raters)
-    normal = dict.fromkeys([fit.strata, tested_strata(fit, ratio)])
-    sides = [for_raters(strata, ratio, fixed=fixed_raters) for strata in normal]
-    most, least = zip(*sides, strict=True)
-    estimate = np.nan_to_num(estimate_of(fit, ratio))
-    return RobustInterval(ratio, estimate, (below, *most), (above, *least), (low_known, known))
+    found = _discounted(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
+    normal = [fit.strata_for(ratio, fixed_raters=fixed_raters)]
+    if (fitted := tested_strata(fit, ratio)) is not fit.strata:
+        normal.append(fitted)
+    most, least = zip(*(for_raters(s, ratio, fixed=fixed_raters) for s in normal), strict=True)
+    below, above = (found.most_error, *most), (found.least_error, *least)
+    return RobustInterval(ratio, np.nan_to_num(estimate_of(fit, ratio)), below, above, found.known)
 
 
 def robust_interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool = False) -> RobustInterval:
@@ -174,16 +175,13 @@ def robust_bounds(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool = 
     """Limits for the noise variance; 0 and infinity where the jackknife fails."""
     jackknife = Jackknife(left_out_of(fit), fit.strata.weights(ratio.noise), whole=True)
     allowance = _for_excess(jackknife) + _FOR_A_VARIANCE
-    above, below = _discounted(
-        fit, ratio, jackknife, (allowance, allowance), fixed_raters=fixed_raters
-    )
-    known = np.isfinite(jackknife.design_effect)
-    above, high_known = _with_most_error(fit, ratio, above, known, fixed_raters=fixed_raters)
+    found = _discounted(fit, ratio, jackknife, (allowance, allowance), fixed_raters=fixed_raters)
+    below, above = found.least_error, found.most_error
     # With gaps a stratum can have a slight negative weight. On few degrees of freedom its cross
     # term would leave a smaller margin than if it were known, and smaller as the level rises.
     if_known = replace(below, df=np.where(jackknife.weights < 0, AS_IF_KNOWN, below.df))
     low = np.minimum(*(mls_bounds(strata, ratio.noise, alpha)[0] for strata in (below, if_known)))
     return (
-        np.where(known, low, 0.0),
-        np.where(high_known, mls_bounds(above, ratio.noise, alpha)[1], np.inf),
+        np.where(found.known, low, 0.0),
+        np.where(found.known, mls_bounds(above, ratio.noise, alpha)[1], np.inf),
     )

@@ -82,6 +82,10 @@ def _trained(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
     return few_raters.trained_limits(fit.strata, ratio, alpha, psi)
 
 
+def _fixed(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+    return few_raters.fixed_limits(fit.strata_for(ratio, fixed_raters=True), ratio, alpha)
+
+
 def _robust(scope: Scope, title: str, raters: Raters) -> Method:
     def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval:
         if raters == "trained":
@@ -144,9 +148,7 @@ METHODS = {
     "mls": Method(_on_strata(mls_limits), _STRATA, "modified large-sample"),
     "asymptotic": Method(_on_strata(few_raters.asymptotic_limits), COMPLETE, "asymptotic"),
     "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters", "trained"),
-    "fixed_raters": Method(
-        _on_strata(few_raters.fixed_limits), AGREEMENT, "Rousson fixed-raters", "fixed"
-    ),
+    "fixed_raters": Method(_fixed, AGREEMENT, "Rousson fixed-raters", "fixed"),
     "searle": Method(_on_groups(one_way.searle_limits), _ONE_WAY, "Searle"),
     "gwet": Method(_on_groups(one_way.gwet_limits), _ONE_WAY, "Gwet"),
     "fisher": Method(_on_groups(one_way.fisher_limits), _ONE_WAY, "Fisher z"),

@@ -120,8 +120,8 @@ class Fitter:
             summary = _Summary(fit.components, evidence.relative_covariance, fit.strata, fit.groups)
         except (IccError, np.linalg.LinAlgError):
             return None
-        robust = any(METHODS[name].robust for name in self.methods)
-        return with_units(fit, design.terms[self.units]) if robust else summary
+        whole = any(METHODS[m].robust or METHODS[m].raters == "fixed" for m in self.methods)
+        return with_units(fit, design.terms[self.units]) if whole else summary
 
     def _stacked(self, fits: list[_Summary]) -> Fit:
         strata = Strata(

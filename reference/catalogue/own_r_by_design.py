@@ -68,7 +68,7 @@ def _one_kind(kind: str, tables: on.Selection, forms: tuple[str, ...]) -> Iterat
         r = f"trained_strata_limits(table_strata(long, x, two_way_fit), 0.1, c{psi})"
         python = partial(_trained, psi)
         yield compare(r=r, python=python, tolerance=on_strata, method="trained_raters")
-    r = "fixed_strata_limits(table_strata(long, x, two_way_fit), 0.1)"
+    r = "fixed_strata_limits(fixed_table_strata(long, x, two_way_fit), 0.1)"
     python = partial(_limits, "ICC2", "fixed_raters")
     yield compare(r=r, python=python, tolerance=on_strata, method="fixed_raters")
 

@@ -96,6 +96,14 @@ def _own_tables() -> Iterator[Dataset]:
         yield _coarse(*shape)
     yield _coarse(3, 24, 3, missing=0.2)
     yield _coarse(3, 14, 2, 2, missing=0.15)
+    yield Dataset.table(
+        "coarse_one_rater_a_step_up", (_coarse(4, 24, 3).matrix + np.eye(3)[1]).tolist()
+    )
+    slips = np.outer(np.arange(24) < 5, [0, 0, 1]) * (-1) ** np.arange(24)[:, None]
+    yield Dataset.table("coarse_one_rater_slips", (_coarse(0, 24, 3).matrix + slips).tolist())
+    apart = np.equal.outer(np.arange(24) < 10, np.arange(4) < 2)
+    scores = _table("skewed", 24, 4).matrix + np.array([0, 0, 2, 2])
+    yield Dataset.table("two_pairs_apart_gaps", np.where(apart, scores, None).tolist())
 
 
 def _normal_tables() -> Iterator[Dataset]:
@@ -187,11 +195,13 @@ _ARGUMENTS = {
 _KINDS = {
     "complete": ("skewed_8x3x1", "skewed_30x2x1", "uneven_24x6x1", "shrout_fleiss"),
     "missing ratings": ("skewed_25x2x1_gaps", "skewed_40x4x1_gaps", "uneven_24x6x1_gaps"),
+    "raters with no subject in common": ("two_pairs_apart_gaps",),
     "with replicates": ("skewed_15x4x2", "uneven_12x4x2"),
     "with replicates and gaps": ("skewed_15x3x2_gaps", "uneven_12x4x2_gaps"),
     "near-perfect": (
         *("coarse_0_of_30x2x1", "coarse_1_of_40x2x1", "coarse_1_of_70x2x1"),
         *("coarse_4_of_24x3x1", "coarse_7_of_24x2x1"),
+        *("coarse_one_rater_a_step_up", "coarse_one_rater_slips"),
     ),
     "near-perfect, with gaps": ("coarse_3_of_24x3x1_gaps",),
     "near-perfect, with replicates": ("coarse_2_of_12x3x2",),
@@ -253,7 +263,7 @@ def _scopes(kind: str) -> Iterator[Comparison]:
                         f'`test(method="{method}")`', r=r, python=python, on=on.named(name)
                     )
     if not kind.startswith("near-perfect"):
-        r = "fixed_raters_sem(table_strata(long, x, two_way_fit), 0.1)"
+        r = "fixed_raters_sem(fixed_table_strata(long, x, two_way_fit), 0.1)"
         python = partial(_sem, "ICC2", "fixed_raters")
         yield compare('`sem(method="fixed_raters")`', r=r, python=python, on=tables)
 

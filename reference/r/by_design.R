@@ -3,6 +3,29 @@
 # The library's strata: the ANOVA table's if it is complete, and otherwise those of the REML fit.
 table_strata <- function(long, x, fit) if (anyNA(x)) dense_strata(fit) else anova_strata(long)
 
+# The same with the raters' stratum from their generalised least-squares effects (docs/robust.md).
+fixed_table_strata <- function(long, x, fit) if (anyNA(x)) dense_fixed_strata(fit) else anova_strata(long)
+
+dense_fixed_strata <- function(fit) {
+  strata <- dense_strata(fit)
+  V <- c(lapply(fit$Zt, function(Zt) crossprod(as.matrix(Zt))), list(residual = diag(length(fit$y))))
+  others <- names(V) != "rater"
+  Z <- t(as.matrix(fit$Zt$rater))
+  d <- ncol(Z)
+  weighted <- solve(Reduce(`+`, Map(`*`, V[others], fit$variances[others])), Z)
+  centring <- diag(d) - 1 / d
+  levels_covariance <- solve(crossprod(Z, weighted))
+  b <- drop(centring %*% levels_covariance %*% crossprod(weighted, fit$y))
+  C <- centring %*% levels_covariance %*% centring
+  chance <- sum(diag(C))
+  variance <- 4 * max(b %*% C %*% b, sum(C^2)) - 2 * sum(C^2)
+  row <- strata$A[!others, others]
+  strata$A[!others, others] <- row * chance / (d - 1) / sum(row * fit$variances[others])
+  strata$ms[!others] <- sum(b^2) / (d - 1)
+  strata$df[!others] <- min(d - 1, max(1, 2 * chance * (2 * max(sum(b^2), chance) - chance) / variance))
+  strata
+}
+
 terms_of <- function(form, terms) {
   list(signal = if (form == "intra-rater") setdiff(terms, "residual") else "subject",
        total = if (form == "ICC3") setdiff(terms, "rater") else terms)

@@ -6,6 +6,11 @@ counted_strata <- function(study, signal, fixed, otherwise) {
   step <- min(diff(sort(unique(long$y))))
   m <- diff(range(long$y)) / step
   by <- c("subject", if ("rater:subject" %in% signal) "rater")
+  if (length(by) == 1 && "rater" %in% colnames(study$strata$A)) {
+    compared <- ave(long$y, long$subject, FUN = length) > 1
+    offsets <- tapply((long$y - ave(long$y, long$subject))[compared], long$rater[compared], mean)
+    long$y <- long$y - step * round((offsets - min(offsets)) / step)[long$rater]
+  }
   groups <- Filter(function(scores) length(scores) > 1, split(long$y, long[by]))
   n <- length(groups)
   shortfall <- min(n / 3, 20) - sum(sapply(groups, function(scores) any(scores != scores[1])))
@@ -17,14 +22,15 @@ counted_strata <- function(study, signal, fixed, otherwise) {
   h <- min(0.3 * shortfall, (m + 1) * (m + 2) / 6)
   w <- max(h * one_step, min(h, 1) * max(y))
 
-  strata <- study$strata
+  strata <- strata_for(study, fixed)
   in_signal <- colnames(strata$A) %in% signal
   noisy <- study$free & !in_signal
   per_error <- strata$A[, "residual"] / within
   strata$ms <- pmax(strata$ms + noisy * per_error * w, per_error * one_step)
   df <- strata$df[noisy]
   strata$df[noisy] <- pmin(df, 2 * sum(y, w)^2 / sum(y^2, w^2) * df / sum(df) + 6)
-  size <- design_effect(study, list(weights_of(strata, signal) * in_signal))$size
+  size <- design_effect(study, list(weights_of(study$strata, signal) * in_signal))$size
   strata$df[in_signal] <- pmax(1, strata$df[in_signal] / size)
+  strata$df[study$free] <- pmax(1, pmin(strata$df, otherwise$most_df))[study$free]
   in_scope(strata, fixed, most = TRUE)
 }

@@ -16,7 +16,7 @@ without_each <- function(long, f) {
 jackknifed <- function(long, strata, without, effects, levelled) {
   free <- colnames(strata$A) != "rater"
   without[!free, ] <- strata$ms[!free]
-  list(long = long, strata = strata, free = free, without = without, effects = effects,
+  list(long = long, strata = strata, fixed_strata = strata, free = free, without = without, effects = effects,
        levelled = levelled)
 }
 
@@ -41,7 +41,8 @@ jackknifed_gaps <- function(long, moves, fit = table_lmer(long)) {
 }
 
 table_study <- function(long, x, fit) {
-  if (anyNA(x)) jackknifed_gaps(long, by_one_step, fit) else refitted_table(long)
+  if (!anyNA(x)) return(refitted_table(long))
+  modifyList(jackknifed_gaps(long, by_one_step, fit), list(fixed_strata = dense_fixed_strata(fit)))
 }
 
 by_lmer_refits <- function(long, fit, P, V, free) {
@@ -90,12 +91,12 @@ discounting <- function(study, spread, signal, total, fixed) {
   r <- if (random) rater_effect(study, spread) else 0
   spared <- if (fixed) 4 else 2
   function(allowance, most) {
-    strata <- in_scope(study$strata, fixed, most)
+    strata <- in_scope(strata_for(study, fixed), fixed, most)
     df <- strata$df
     x <- spread$size + allowance * min(1, 10 / sqrt(length(study$effects)))
     shared <- pmin(df, spared + (df - spared) / if (fixed) x else spread$size)
     new <- pmax(1, ifelse(study$free, (df + r) / (x + r), shared))
-    modifyList(strata, list(df = new))
+    modifyList(strata, list(df = new, most_df = (df + r) / (1 + r)))
   }
 }
 
@@ -111,7 +112,7 @@ robust_interval <- function(study, signal = "subject", total = colnames(study$st
   above <- discounted((found$weights > 0) * allowance[2], FALSE)
   function(alpha) {
     of <- function(strata) mls_limits(strata, alpha, signal, total)
-    plain <- scoped_limits(study$strata, fixed, alpha, signal, total)
+    plain <- scoped_limits(strata_for(study, fixed), fixed, alpha, signal, total)
     limits(range(of(below)[1], of(above)[2], plain, found$icc))
   }
 }
@@ -120,12 +121,13 @@ robust_limits <- function(study, alpha, ...) robust_interval(study, ...)(alpha)
 
 robust_sem <- function(study, alpha, signal = "subject", total = colnames(study$strata$A), fixed = FALSE) {
   weights <- zapsmall(weights_of(study$strata, setdiff(total, signal)), 15)
+  own <- zapsmall(weights_of(strata_for(study, fixed), setdiff(total, signal)), 15)
   spread <- design_effect(study, list(weights))
   discounted <- discounting(study, spread, signal, total, fixed)
   side <- function(too_small, most) discounted(too_small * (1.5 * (spread$size - 1) + 0.5), most)
   above <- counted_strata(study, signal, fixed, otherwise = side(weights > 0, TRUE))
-  of <- function(strata) pmax(mls_bounds(strata, alpha)(weights), 0)
-  plain <- scoped_bounds(study$strata, fixed, alpha, weights)
+  of <- function(strata) pmax(mls_bounds(strata, alpha)(own), 0)
+  plain <- scoped_bounds(strata_for(study, fixed), fixed, alpha, own)
   below <- side(weights < 0, FALSE)
   if_known <- modifyList(below, list(df = ifelse(weights < 0, 1e9, below$df)))
   limits(sqrt(range(of(below)[1], of(if_known)[1], of(above)[2], plain, sum(weights * study$strata$ms))))

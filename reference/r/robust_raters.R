@@ -27,6 +27,8 @@ rater_effect <- function(study, spread) {
   max(0, inflation * variance / spread$normal, na.rm = TRUE) # No error leaves 0/0.
 }
 
+strata_for <- function(study, fixed) if (fixed) study$fixed_strata else study$strata
+
 # The strata as they are, or those of fixed raters, for the limit with the `most` error or the other.
 in_scope <- function(strata, fixed, most) {
   if (!fixed) return(strata)

@@ -186,8 +186,10 @@ def as_fixed(t, df, lower):
 def counted(table):
     """The ANOVA and its df with a made-up disagreement; None unless the scores are near perfect."""
     t, step = Anova.of(table), np.diff(np.unique(table)).min()
-    steps, squares = np.ptp(table) / step, t.d * table.var(axis=1)
-    shortfall = min(t.n / 3, 20) - np.count_nonzero(np.ptp(table, axis=1))
+    offsets = table.mean(axis=0) - table.mean(axis=0).min()
+    levelled = table - step * np.round(offsets / step)
+    steps, squares = np.ptp(table) / step, t.d * levelled.var(axis=1)
+    shortfall = min(t.n / 3, 20) - np.count_nonzero(np.ptp(levelled, axis=1))
     if steps > 50 or shortfall <= 0:
         return None
     within, one_step = t.n * (t.d - 1), step**2 * (t.d - 1) / t.d
@@ -203,7 +205,8 @@ def counted(table):
 def discounted(table, p, raters):
     """The ANOVA and its df for one robust limit. Trained raters' are those for consistency."""
     t, lower = Anova.of(table), p > 0.5
-    if lower and (few := counted(table)):
+    few = counted(table) if lower else None
+    if few and raters != "random":
         return as_fixed(*few, lower) if raters == "fixed" else few
     _, r, e = -agreement_weights(t, max(t.icc, 0)) * [t.s, t.r, t.e]
     share = 1 if raters == "trained" else e / (r + e)
@@ -218,6 +221,8 @@ def discounted(table, p, raters):
     if raters == "random" and t.d > 2:
         variance = max(variance_over_raters(table, t.d / t.s, 1 / t.s - share / t.e), 0)
         extra = (stats.t.ppf(0.975, t.d - 1) / stats.norm.ppf(0.975)) ** 2 * variance / normal
+    if few:
+        return few[0], np.minimum(few[1], (df + extra) / (1 + extra * np.array([1, 0, 1])))
     allowance = np.array([0, 0, below] if lower else [above, 0, 0]) * min(1, 10 / t.n**0.5)
     found = np.maximum((df + extra) / (c + allowance + extra), 1)
     divisor = c + allowance[2] if raters == "fixed" else c

@@ -88,6 +88,17 @@ def test_robust_fixed_covers_skewed_scores(skewed, missing):
     assert_covers(icc_port.icc_many(scores, method="robust_fixed"), 9 / (9 + 0.5 + 1), 0.93)
 
 
+@pytest.mark.parametrize("design", ["two pairs apart", "one rating"])
+def test_robust_fixed_covers_an_offset_that_is_barely_seen(design):
+    scores, _ = draw(1000, 40, 4, 0.9, 0, seed=6)
+    if design == "one rating":
+        offsets, scores[:, 1:, 3] = np.array([0, 0, 0, 4]), np.nan
+    else:
+        offsets, scores[:, :20, 2:], scores[:, 20:, :2] = np.array([0, 0, 3, 3]), np.nan, np.nan
+    found = icc_port.icc_many(scores + offsets, method="robust_fixed")
+    assert_covers(found, 9 / (10 + offsets.var(ddof=1)), 0.93)
+
+
 @pytest.mark.parametrize(("n", "least"), [(30, 0.76), (100, 0.83)])
 def test_robust_fixed_says_something_of_two_raters(n, least):
     scores, _ = draw(20_000, n, 2, 0.9, 0, seed=2)

@@ -184,3 +184,15 @@ def test_on_a_five_point_scale_each_disagreement_lowers_the_limit(form, method):
         lows.append(limits(icc_port.icc(np.column_stack([ann, second]))[form], method)[0])
     assert lows[1] >= 0.7
     assert (np.diff(lows) < 0).all(), lows
+
+
+@pytest.mark.parametrize("differing", [0, 1, 5])
+def test_a_rater_who_is_a_step_higher_leaves_near_perfect_consistency_as_it_was(differing):
+    grades = np.repeat(np.arange(40.0)[:, None] % 5, 2, axis=1)
+    grades[:differing, 1] += 1
+    plain, shifted = (icc_port.icc(grades + np.array([0, step])) for step in (0, 2))
+    # The scale's range grows with the shift, but is not what limits the made-up disagreement here.
+    assert limits(shifted["ICC3"], "robust") == pytest.approx(limits(plain["ICC3"], "robust"))
+    sem = shifted["ICC2"].sem(method="robust_fixed")
+    assert 1 < sem.low < sem < sem.high < 2  # Two steps apart give an SEM of √2.
+    assert "one_subject" not in [doubt.kind for doubt in plain.doubts]

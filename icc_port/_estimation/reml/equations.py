@@ -33,9 +33,9 @@ def _sparse_tally(rows: list[Ints], columns: list[Ints], shape: tuple[int, int])
 
 
 class Equations:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, absorb: int | None = None) -> None:
         self.design = design
-        self.partition = partition = choose_partition(design)
+        self.partition = partition = choose_partition(design, absorb)
         count = len(design.terms)
         shapes, position, entry_of_row = self._lay_out_slots(partition)
         starts = np.cumsum([0, *(design.terms[k].levels for k in partition.dense)])

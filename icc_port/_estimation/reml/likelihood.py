@@ -75,7 +75,7 @@ class Point:
             slot_change, dense_change = self._solve(by_slot - slot_pull, by_column)
             slot_pull, dense = slot_pull + slot_change, dense + dense_change
             self._working = self._spread(likelihood.scores, slot_pull, dense)
-        self.fixed_effects = dense[levels:]
+        self._dense, self.fixed_effects = dense, dense[levels:]
         level_pull, errors = dense[:levels] / self._level_ratios, self._working[-1]
         self._slot_pull, self._level_pull = slot_pull, level_pull
         squares = np.append(
@@ -140,6 +140,15 @@ class Point:
     def predicted_effects(self) -> Floats:
         """Each term's predicted effect on each rating, and last the errors."""
         return np.asarray(np.append(self._ratios, 1)[:, None] * self._working)
+
+    @property
+    def dense_gram(self) -> Floats:
+        """G on the scale of the components, bordered by F'Wy. The corner y'Wy is left at zero."""
+        by_scores = self._schur @ self._dense
+        by_scores[: self._equations.levels] += self._level_pull
+        gram = np.pad(self._schur, (0, 1))
+        gram[-1, :-1] = gram[:-1, -1] = by_scores
+        return np.asarray(gram / self._residual)
 
     @property
     def residual_df(self) -> float:

@@ -61,9 +61,13 @@ def _partition(design: Design, index: int) -> Partition:
     return Partition(cluster, absorbed, dense, sizes, sparse, levels, operations, float(memory))
 
 
-def choose_partition(design: Design) -> Partition:
-    """The cheapest partition within the size limits, found before any large array exists."""
-    options = [_partition(design, index) for index in range(len(design.terms))]
+def choose_partition(design: Design, absorb: int | None = None) -> Partition:
+    """The cheapest partition within the size limits, found before any large array exists.
+
+    `absorb` leaves no choice but to absorb that term.
+    """
+    indices = range(len(design.terms)) if absorb is None else [absorb]
+    options = [_partition(design, index) for index in indices]
     options.sort(key=lambda option: option.operations)
     for option in options:
         if option.dense_levels <= MAX_DENSE_LEVELS and option.memory <= MAX_WORKING_BYTES:

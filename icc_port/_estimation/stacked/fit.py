@@ -12,6 +12,7 @@ from ..evidence import Information
 from ..fit import ONE_WAY, Fit
 from ..rater_jackknife import rater_variance_with_gaps
 from ..reml.equivalent import equivalent_strata
+from ..reml.fixed_raters import with_fixed_raters
 from ..reml.search import FEW_DF_PER_COMPONENT, FEW_RESIDUAL_DF, small_and_sparse
 from ..reml.steps import covariance_from, newton_curvature
 from ..strata import Strata
@@ -120,6 +121,10 @@ class StackedEvidence:
             information = newton_curvature(observed, information, self.shares == 0)
         total = self.shares.sum(axis=-1)[:, None, None]
         return covariance_from(information * total**2, self.shares)
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        gram, levels = self.point.gram, self.sums.levels
+        return with_fixed_raters(self.strata, rater, self.shares, gram, levels, self.tables.unit)
 
     def left_out(self) -> LeftOut:
         tables, crossed = self.tables, self.sums.levels > 0

@@ -57,6 +57,11 @@ class StackedPoint:
         rows = self._vector(others, across)
         return self._vector(rows.swapaxes(1, 2), self._vector(across, rater))
 
+    @property
+    def gram(self) -> Floats:
+        """F'WF."""
+        return self._absorbed.gram
+
     @cached_property
     def rater_block(self) -> Floats:
         """Z'PZ."""
