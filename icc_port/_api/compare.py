@@ -67,13 +67,13 @@ def _for_any_raters(method: str) -> bool:
 
 def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
     """For agreement: whom the limits speak for, and any better choice."""
-    scopes = dict.fromkeys(Row(c, 0.95, method).scope for c in (c1, c2))
-    if None in scopes:
+    scopes = dict.fromkeys(filter(None, (Row(c, 0.95, method).scope for c in (c1, c2))))
+    if not scopes:
         return ""
     advised = _method_for_both(c1, c2, table.RECOMMENDED)
     advice = f' With so few raters, use method="{advised}" to compare these ones.'
     few = _for_any_raters(method) and not _for_any_raters(advised)
-    return f"It is for {' and '.join(map(str, scopes))}.{advice if few else ''}"
+    return f"It is for {' and '.join(scopes)}.{advice if few else ''}"
 
 
 def _compared(coefficient: Coefficient, method: str) -> Compared:
@@ -103,7 +103,8 @@ def compare(
         The method of each ICC's own limits. By default ``"robust"``; where one has no ratings,
         ``"mls"``, or ``"beta"`` after `from_components`. Those assume normal scores. For
         agreement the default speaks for raters in general. With few raters pass ``"robust_fixed"``,
-        which compares these raters; ``"recommended"`` is that if either has fewer than five.
+        which compares these raters; ``"recommended"`` is that if both are of agreement and either
+        has fewer than five.
 
     Returns
     -------

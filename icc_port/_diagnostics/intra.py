@@ -1,5 +1,7 @@
 """Each rater's agreement with their own repeated scores."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -16,7 +18,17 @@ from .._options import counted
 from .._types import Floats
 from .cells import means_and_squares, raters_of
 
-_COLUMNS = ("repeat_sd", "intra_icc", "intra_low", "intra_high")
+
+class _Own(NamedTuple):
+    """One rater's entries in the rater table. What their scores cannot give is missing."""
+
+    repeat_sd: float = np.nan
+    intra_icc: float = np.nan
+    intra_low: float = np.nan
+    intra_high: float = np.nan
+    intra_recommended_low: float = np.nan
+    intra_recommended_high: float = np.nan
+    intra_recommended_fixed: bool = False  # Whether that interval is for these trials only.
 
 
 def _own_fit(subject: Term, scores: Floats) -> tuple[Fit, Ratio]:
@@ -28,19 +40,26 @@ def _own_fit(subject: Term, scores: Floats) -> tuple[Fit, Ratio]:
     if not subject.uniform:
         return fit_design(random_design(subject), scores, "reml"), form_ratio("one-way", 2)
     by_trial = scores[subject.codes.argsort(kind="stable")].reshape(subject.levels, -1)
-    return fit_table(two_way_anova(by_trial), "anova")[1], form_ratio("agreement", 3)
+    _, fit = fit_table(two_way_anova(by_trial), "anova", by_trial[..., None])
+    return fit, form_ratio("agreement", 3)
 
 
-def _own_study(subject: Term, scores: Floats, alpha: float) -> list[float]:
+def _own_study(subject: Term, scores: Floats, alpha: float) -> _Own:
     df = len(scores) - subject.levels
     if not df:
-        return [np.nan] * len(_COLUMNS)
+        return _Own()
     spread = float(np.sqrt(means_and_squares(subject, scores - scores[0])[1].sum() / df))
     if subject.levels < 2 or not np.ptp(scores):
-        return [spread, np.nan, np.nan, np.nan]
+        return _Own(spread)
     fit, ratio = _own_fit(subject, scores)
-    limits = table.limits(table.conventional(fit, ratio), fit, ratio, alpha)
-    return [spread, *(float(clipped(x)) for x in (ratio.of(fit.components), *limits))]
+
+    def limits(method: str) -> tuple[float, float]:
+        low, high = table.limits(method, fit, ratio, alpha)
+        return float(clipped(low)), float(clipped(high))
+
+    icc, method = float(clipped(ratio.of(fit.components))), table.recommended(fit, ratio)[0]
+    fixed = table.METHODS[method].raters == "fixed"
+    return _Own(spread, icc, *limits(table.conventional(fit, ratio)), *limits(method), fixed)
 
 
 def _notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[str]:
@@ -70,7 +89,7 @@ def _notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[st
     return notes
 
 
-def intra_rater(ratings: Ratings, alpha: float) -> tuple[dict[str, Floats], list[str]]:
+def intra_rater(ratings: Ratings, alpha: float) -> tuple[dict[str, Any], list[str]]:
     """Columns of the rater table, and the notes on them."""
     rater, trials = raters_of(ratings), ratings.trials
     order = np.lexsort([rater.codes] if trials is None else [trials.codes, rater.codes])
@@ -80,5 +99,5 @@ def intra_rater(ratings: Ratings, alpha: float) -> tuple[dict[str, Floats], list
         _own_study(subject, ratings.scores[at], alpha)
         for subject, at in zip(subjects, own, strict=True)
     ]
-    columns = dict(zip(_COLUMNS, np.array(rows).T, strict=True))
+    columns = {name: np.array([getattr(row, name) for row in rows]) for name in _Own._fields}
     return columns, _notes(subjects, columns["intra_icc"], trials)

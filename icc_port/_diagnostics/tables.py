@@ -43,14 +43,14 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
     return notes
 
 
-def _offset_notes(offsets: Offsets, biases: Biases, ratings: Ratings) -> list[str]:
+def _offset_notes(offsets: Offsets, biases: Biases, sets: int) -> list[str]:
     notes, alone = [], np.isnan(offsets.estimates)
     if biases.all_shrunk:
         notes.append(
             "The rater variance is estimated at zero, so each predicted bias is shrunk to 0. That "
             "is no proof that the raters score alike: judge that by the offsets."
         )
-    if (sets := linked_sets(ratings)) > 1:
+    if sets > 1:
         notes.append(
             f"Compare raters only within each of the {sets:,} sets of raters who share subjects. "
             "An offset is from the mean of the rater's own set. In the predicted bias, a "
@@ -114,6 +114,7 @@ def rater_table(
     offsets, narrow = offsets_of(ratings), narrow_raters(ratings, biases.subject_effects)
     errors = errors_without(ratings, narrow)
     own, on_own = intra_rater(ratings, alpha) if ratings.replicated else ({}, [])
+    recommended = {name: own.pop(name) for name in list(own) if "recommended" in name}
     without = without_each(ratings, rater, target, exact=exact, effects=biases.effects)
     columns = {
         "n": rater.counts.astype(int),
@@ -124,11 +125,13 @@ def rater_table(
         "icc_without": without.icc,
         "approximate": without.approximate,
         **offsets.columns(alpha),
+        **recommended,
     }
-    notes = _offset_notes(offsets, biases, ratings) + _error_notes(errors, narrow, ratings)
+    sets = int(linked_sets(ratings))
+    notes = _offset_notes(offsets, biases, sets) + _error_notes(errors, narrow, ratings)
     notes += on_own + _without_notes(without, target, "rater")
     index = labelled(ratings.rater_labels, "rater")
-    return _frame(columns, index, notes, form=target.name, estimate=target.estimate)
+    return _frame(columns, index, notes, form=target.name, estimate=target.estimate, sets=sets)
 
 
 def subject_table(ratings: Ratings, target: Target, *, exact: bool = False) -> pd.DataFrame:

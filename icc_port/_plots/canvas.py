@@ -144,3 +144,8 @@ def column_of_values(ax: "Axes", values: list[str]) -> None:
     """Text to the right of rows 0, 1, 2 and so on."""
     for row, value in enumerate(values):
         ax.text(1.02, row, value, transform=ax.get_yaxis_transform(), va="center", **LITERAL)
+
+
+def icc_range(least: float) -> tuple[float, float]:
+    """ICC_RANGE, extended down to the least value of a clearly negative ICC."""
+    return ICC_RANGE[0] + least * ICC_RANGE[1], ICC_RANGE[1]

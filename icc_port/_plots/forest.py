@@ -88,13 +88,13 @@ def forest(
         key += ", for these raters; dots: raters in general"
     methods = table["method"].dropna().unique() if "method" in table else ()
     key += f";\nbar: {', '.join(methods) or 'the method asked for'}"
+    key += ", clipped at 0" if (estimates < 0).any() else ""
     if threshold is not None:
         canvas.threshold_line(ax, threshold, upright=True)
         key += f"; upright line: threshold {threshold:g}"
     rows.name_rows(ax, _names(table), values, "analyses")
     intervals = "intervals" if level is None else f"{percent(level)} intervals"
-    left, right = canvas.ICC_RANGE
-    left += np.fmin.reduce(line_low, initial=0)  # A clearly negative ICC keeps its sign.
-    ax.set(xlim=(left, right), xlabel=f"ICC with {intervals}\n({key})")
+    least = np.fmin.reduce(line_low, initial=0)
+    ax.set(xlim=canvas.icc_range(least), xlabel=f"ICC with {intervals}\n({key})")
     canvas.title(ax, ", ".join(table["form"].unique()))
     return ax

@@ -8,7 +8,7 @@ import pandas as pd
 from .._errors import IccError
 from .._options import check_choice
 from .._results.study import Study
-from .._results.text import fixed
+from .._results.text import clipped_icc, fixed
 from . import canvas
 from .canvas import BLUE, INK, RED
 from .labels import LITERAL, shortened
@@ -24,7 +24,7 @@ def influence(
 ) -> "Axes":
     """The ICC without each subject, or each rater, against their mean score.
 
-    The three who move it most are named.
+    The three who move it most are named. The ICCs are clipped at 0.
 
     Parameters
     ----------
@@ -55,18 +55,20 @@ def influence(
     means, without = found[["mean", "icc_without"]].to_numpy().T
     if np.isnan(without).all():
         raise IccError(f"Without a {role}, too little is left to estimate {name}. Add more {of}.")
-    largest = np.argsort(-np.abs(without - estimate), kind="stable")[:_NAMED]
+    moves = np.abs(without - estimate)
+    largest = np.argsort(-moves, kind="stable")[:_NAMED]
 
     ax = canvas.axes(ax)
     line = ax.axhline(estimate, color=INK, linestyle=":", gid="estimate")
     canvas.points(ax, means, without, color=BLUE, gid="without")
-    entries = [(f"With all: {fixed(estimate)}", line)]
-    for row, marker in zip(largest[~np.isnan(without[largest])], "sD^", strict=False):
+    entries = [(f"With all: {clipped_icc(estimate)}", line)]
+    for row, marker in zip(largest[moves[largest] > 0], "sD^", strict=False):
         (point,) = ax.plot(means[row], without[row], marker, color=RED, markersize=7)
         entries.append((f"Without {shortened(found.index[row], 14)}: {fixed(without[row])}", point))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel(f"The {role}'s mean score")
-    ax.set_ylabel(f"{name} without the {role}", **LITERAL)
+    clipped = ", clipped at 0" if estimate == 0 or (without == 0).any() else ""
+    ax.set_ylabel(f"{name} without the {role}{clipped}", **LITERAL)
     canvas.title(
         ax, f"Influence of each {role}" + " (approximate)" * found["approximate"].any().item()
     )

@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._options import check_count
+from .._results.answer import Answer
 from .._results.coefficient import Coefficient, Psi
 from .._results.text import percent
 from . import canvas
@@ -29,6 +32,8 @@ def raters(
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The ICC of the mean of 1 to `max_raters` ratings, with its interval (Spearman-Brown).
+
+    A clearly negative ICC keeps its sign, and soon falls off the foot of the plot.
 
     Parameters
     ----------
@@ -58,19 +63,24 @@ def raters(
     threshold = canvas.checked_threshold(threshold)
     counts = range(1, check_count("max_raters", max_raters, 2) + 1)
     means = [coefficient.averaged(count) for count in counts]
-    limits = [mean.confidence_interval(confidence_level, method, psi=psi) for mean in means]
-    low, high = [limit.low for limit in limits], [limit.high for limit in limits]
+    answer = Answer([mean._row(confidence_level, method, psi) for mean in means], method)
+    signed = answer.result.signed
+    rows = answer.asked if signed is None else answer.rows
+    limits = [row.interval for row in rows]
+    least = 0.0 if signed is None else min(signed.low, -1.0)
+    # Minus infinity, past the formula's pole, cannot be drawn: any value far below the axis serves.
+    estimates, low, high = np.maximum([(row.estimate, *row.interval) for row in rows], 10 * least).T
 
     ax = canvas.axes(ax)
     band = ax.fill_between(counts, low, high, color=BLUE, alpha=0.15, linewidth=0)
     for gid, values in (("low", low), ("high", high)):
         (edge,) = ax.plot(counts, values, color=BLUE, linewidth=0.7, gid=gid)
     style = "o-" if len(counts) <= _MOST_MARKERS else "-"
-    (line,) = ax.plot(counts, [mean.estimate for mean in means], style, color=BLUE, gid="estimate")
+    (line,) = ax.plot(counts, estimates, style, color=BLUE, gid="estimate")
     name = folded(method_title(limits[0].method, psi), 24)
     how = f"{percent(confidence_level)} interval:\n{name}"
     entries: list[tuple[str, Any]] = [("Estimate", line), (how, (band, edge))]
-    if method is None:
+    if method is None and signed is None:
         for (gid, style, title), other in zip(
             _ADDED, coefficient._source.recommended, strict=False
         ):
@@ -85,7 +95,8 @@ def raters(
     kind = coefficient._source.kind
     of_raters = kind in ("one-way", "agreement", "consistency", "Gwet's model 3")
     what = "raters" if of_raters else "ratings"
-    ax.set(ylim=canvas.ICC_RANGE, xlabel=f"Number of {what} averaged", ylabel="ICC of the mean")
+    ax.set(xlabel=f"Number of {what} averaged", ylabel="ICC of the mean")
+    ax.set_ylim(canvas.icc_range(least))
     ax.locator_params(axis="x", integer=True, nbins=12)
     canvas.title(ax, f"Reliability of a mean: {kind}")
     canvas.legend(ax, entries)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from .._estimation.fit import Fit
 from .._intervals.contrasts import contrast_test
+from .text import without_rounding
 
 
 def anova_table(fit: Fit) -> pd.DataFrame:
@@ -24,4 +25,5 @@ def anova_table(fit: Fit) -> pd.DataFrame:
 
 
 def components_series(fit: Fit) -> "pd.Series[float]":
-    return pd.Series(fit.components.copy(), index=pd.Index(fit.names, name="term"), name="variance")
+    components = without_rounding(fit.components)
+    return pd.Series(components, index=pd.Index(fit.names, name="term"), name="variance")

@@ -132,19 +132,20 @@ def _opposed_doubts(fit: Fit) -> list[Doubt]:
     ratio = form_ratio("consistency" if "rater" in fit.names[1:] else "one-way", size)
     if fit.groups is None:
         name = "ICC(C,1)"
-        remedy = "Check whether a rater's scale is reversed, and recode it."
+        remedy = "If the scores come from raters, check whether one's scale is reversed."
     else:
         name = "the ICC"
         remedy = (
-            "If they come from raters or occasions that differ in level, name those in a column "
-            f'and use fit("score ~ (1|{factor}) + (1|occasion)", data).'
+            "If the scores come from raters or occasions that differ in level, name those in a "
+            f'column and use fit("score ~ (1|{factor}) + (1|occasion)", data).'
         )
     cause = (
         f"The data contradict the model: scores of the same {factor} run against each other, and "
-        f"{name} is {float(ratio.of(strata.components)):.3f}. The model allows nothing below 0, so "
-        "estimates and limits of 0 do not describe these data."
+        f"{name} is {float(ratio.of(strata.components)):.3f}. Any figure that is clipped at 0 "
+        "hides this."
     )
-    return [Doubt(_CONTRADICTED, cause, remedy)]
+    real = "A negative ICC can be real, as when the members of a pair compete or share a task."
+    return [Doubt(_CONTRADICTED, cause, f"{real} {remedy}")]
 
 
 def _scale_doubts(ratings: Ratings, fit: Fit) -> list[Doubt]:

@@ -65,7 +65,8 @@ class Explained(Mapping[str, Coefficient]):
         Returns
         -------
         DataFrame
-            A row per rater. ``attrs`` holds the `form`, its `estimate` and any `notes`.
+            A row per rater. ``attrs`` holds the `form`, its `estimate`, the number of `sets` of
+            raters linked by shared subjects, and any `notes`. Every ICC is clipped to [0, 1].
 
             - `n`, `mean`: of the rater's scores.
             - `offset`, `offset_low`, `offset_high`: how far above the mean of these raters they
@@ -79,7 +80,9 @@ class Explained(Mapping[str, Coefficient]):
             - With replicates, `repeat_sd`, `intra_icc`, `intra_low` and `intra_high`: the scatter
               of the rater's repeated scores, and ICC(A,1) of their own table of subjects by trials.
               Trials follow a column that numbers them, or else the order of the rows. With
-              unequal numbers of repeats it is ICC(1,1).
+              unequal numbers of repeats it is ICC(1,1). These limits are R's.
+            - `intra_recommended_low`, `intra_recommended_high`: the interval to report for
+              `intra_icc`. Where `intra_recommended_fixed` is true it is for these trials only.
             - `icc_without`: NaN if too little is left, as with two raters.
             - `approximate`: whether `icc_without` is an approximation.
 
@@ -113,7 +116,7 @@ class Explained(Mapping[str, Coefficient]):
         DataFrame
             A row per subject: the `n`, `mean` and `sd` of its scores, `icc_without`, and whether
             that is `approximate`. One score has no `sd`. ``attrs`` holds the `form`, its
-            `estimate` and any `notes`.
+            `estimate` and any `notes`. Every ICC is clipped to [0, 1].
 
         Examples
         --------

@@ -13,12 +13,13 @@ from .._intervals.generic import ZERO_ICC
 from .._intervals.table import METHODS, PsiRange, recommended
 from .._options import counted
 from .doubts import fit_doubts
-from .text import fixed
+from .text import fixed, without_rounding
 
 FIXED_BUT_FOR_THE_TEST = "fixed_raters takes the raters as fixed. The F tests do not."
 NEGATIVE = (
     "A clearly negative ICC is reported with its sign, and with limits that assume normal scores, "
-    "since the robust limits stop at 0. The fields estimate, low and high are still held at 0."
+    "since the robust limits stop at 0. Except in the recommended result, the fields estimate, low "
+    "and high are still held at 0."
 )
 
 # Groups that count as less than this share of their number are very unequal.
@@ -65,7 +66,7 @@ def component_notes(fit: Fit) -> list[str]:
         if holds_at_zero(fit) or two_factor
         else "It is kept, as in R, but an ICC is held to [0, 1] unless it is clearly negative."
     )
-    for name, value in zip(fit.names, fit.components.tolist(), strict=True):
+    for name, value in zip(fit.names, without_rounding(fit.components).tolist(), strict=True):
         if value < 0:
             notes.append(f"{the} {name} variance is estimated as negative ({value:.3g}). {fate}")
         elif value == 0 and name != fit.names[-1] and fit.estimator == "reml":
@@ -81,7 +82,7 @@ def component_notes(fit: Fit) -> list[str]:
 
 def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
     """`name` is that of the single-rating form."""
-    components = counted_components(fit)
+    components = without_rounding(counted_components(fit))
     signal, noise = components @ ratio.signal, components @ ratio.noise
     if signal == noise == 0:
         return [f"{name} is 0/0: none of its components varies. It is reported as 0."]

@@ -112,7 +112,7 @@ class Row:
 
     @cached_property
     def sem(self) -> Measure:
-        method = self.method if self.method in SEM_METHODS else None
+        method = self.interval.method if self.interval.method in SEM_METHODS else None
         psi = psi_if_used(method, self.psi)
         return self.coefficient.sem(self.confidence_level, method=method, psi=psi)
 
@@ -157,7 +157,7 @@ class Row:
         c, source = self.coefficient, self.coefficient._source
         digits = text.decimals(self.estimate, 2)
         limits, estimator = self._limits_in_words(digits), text.estimator_title(source.fit)
-        if self.signed is None and source.estimate < 0 and c.k == 1:
+        if self.signed is None and source.estimate < -text.ROUNDING and c.k == 1:
             limits += f"; {text.fixed(source.estimate, 2)} before it was held at 0"
         if self.signed is not None and not math.isclose(self.signed.estimate, source.estimate):
             estimator = "the method of moments"

@@ -12,6 +12,7 @@ from .._doubts import Doubt
 from .._errors import IccError
 from .._estimation.fit import Fit
 from .._estimation.ratios import FORMS, Form, find_form
+from .._intervals.table import RECOMMENDED
 from .._options import as_list, counted, listing
 from . import text
 from .anova_table import anova_table, components_series
@@ -196,15 +197,19 @@ class Study(text.ShownAsSummary, Explained):
         DataFrame
             A row per form: estimate, low, high, method, statistic, df1, df2 and pvalue. With a
             robust method, pvalue is the one that the interval implies, and not that of F.
+            Estimates and limits are clipped to [0, 1], except that ``method="recommended"`` gives
+            a clearly negative ICC with its sign, and with F limits, as `summary` does.
         """
         chosen = self._named(forms) or list(self._coefficients.values())
         rows = rows_of(chosen, confidence_level, method, null, psi)
+        if method == RECOMMENDED:
+            rows = [row.reported for row in rows]
         numbers = [
             (r.estimate, *r.interval, r.test.statistic, r.test.df1, r.test.df2, r.test.pvalue)
             for r in rows
         ]
         names = tuple(c.name for c in chosen)
-        return forms_frame(names, tuple(row.method for row in rows), np.array(numbers))
+        return forms_frame(names, tuple(row.interval.method for row in rows), np.array(numbers))
 
     def summary(
         self,

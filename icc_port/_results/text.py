@@ -5,10 +5,15 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from html import escape
 
+import numpy as np
+
 from .._estimation.fit import Fit
+from .._types import Floats
 from .values import Interval
 
 WIDTH = 80
+# A variance below this share of the residual one is rounding error.
+ROUNDING = 1e-11
 # A command to paste runs to the end of its line, and must reach the user unchanged.
 COMMAND = re.compile(r"(?:(?<=: )|(?<=^  ))(icc-port .*)", re.MULTILINE)
 
@@ -31,6 +36,11 @@ def decimals(icc: float, least: int) -> int:
 
 def fixed(icc: float, digits: int = 3) -> str:
     return f"{icc:.{decimals(icc, digits)}f}"
+
+
+def clipped_icc(icc: float) -> str:
+    """For an ICC that was clipped, and may be shown with its sign elsewhere."""
+    return "0 or below" if icc == 0 else fixed(icc)
 
 
 def span(interval: Interval | tuple[float, float], digits: int = 3) -> str:
@@ -75,11 +85,17 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> s
     return "\n".join(out)
 
 
+def without_rounding(components: Floats) -> Floats:
+    """Equal mean squares leave a component that is zero but for rounding, and not negative."""
+    return np.where(np.abs(components) < ROUNDING * components[-1], 0.0, components)
+
+
 def components_table(fit: Fit) -> str:
-    total = fit.components.sum()
+    components = without_rounding(fit.components)
+    total = components.sum()
     rows = (
-        (name, figure(value), f"{value / total:.1%}" if fit.components.min() >= 0 else "")
-        for name, value in zip(fit.names, fit.components, strict=True)
+        (name, figure(value), f"{value / total:.1%}" if components.min() >= 0 else "")
+        for name, value in zip(fit.names, components, strict=True)
     )
     return table(("Component", "Variance", "Share"), rows, "<>>")
 

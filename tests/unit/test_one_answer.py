@@ -51,10 +51,10 @@ def outputs(capsys, tmp_path, monkeypatch):
         assert main([str(word) for word in words]) == 0
         return capsys.readouterr().out
 
-    def of(*words, page=True):
+    def of(*words, page=True, text_flags=()):
         path = tmp_path / "page.html"
         path.write_text("<body>")
-        text = run(*words, *(["--html", path] if page else []))
+        text = run(*words, *text_flags, *(["--html", path] if page else []))
         body = path.read_text(encoding="utf-8").partition("<body>")[2]
         document = json.loads(run(*words, "--format", "json"))
         return (
@@ -260,6 +260,74 @@ def test_a_clearly_negative_icc_keeps_its_sign(outputs, method):
         found = fields["recommended"][name], row[f"recommended_{name}"], each[f"recommended_{name}"]
         assert [round(float(number), 2) for number in found] == [value] * 3
         assert fields[name] == float(row[name]) == each[name] == 0
+
+
+def test_the_recommended_frame_keeps_the_sign_and_the_default_one_does_not():
+    study = study_of(DYADS)
+    row = study.to_frame(method="recommended").loc["ICC(1,1)"]
+    assert [round(row[name], 2) for name in ("estimate", "low", "high")] == [-0.39, -0.62, -0.09]
+    assert row["method"] == "exact"
+    assert row["pvalue"] == pytest.approx(stats.f.sf(row["statistic"], 39, 40))
+    assert (study.to_frame()[["estimate", "low", "high"]] == 0).all(axis=None)
+
+
+def test_what_goes_with_a_negative_icc_does_not_contradict_it(outputs):
+    text, page, *_ = outputs(DYADS, text_flags=["--rater-table"])
+    for output in text, page:
+        assert "With all of them, ICC(A,1) is 0 or below." in output
+        assert "clipped at 0 hides this. A negative ICC can be real" in output
+    _, _, fields, _ = outputs(DYADS, "--form", "ICC1", "--sem", page=False)
+    sem = fields["recommended"]["sem"]
+    exact = sem["estimate"] * np.sqrt(40 / stats.chi2.ppf([0.975, 0.025], 40))
+    assert [sem["low"], sem["high"]] == pytest.approx(exact)
+
+
+def test_a_raters_own_interval_is_the_recommended_one_of_their_trials(outputs):
+    path = "tests/cases/trials_sorted.csv"
+    own = pd.read_csv(path).query("rater == 'Ann'")
+    c = icc_port.icc(own, subject="subject", rater="trial", score="score")["ICC2"]
+    these, found = c.confidence_interval(method="robust_fixed"), study_of(path).raters()
+    assert found.loc["Ann"].astype(float).tolist()[-3:] == pytest.approx([*these, 1])
+    assert found.loc["Ann", "intra_low"] < 0.001 < 0.5 < these.low
+    for output in outputs(path, text_flags=["--rater-table"])[:2]:
+        assert "The intervals are the recommended ones, for these trials." in output
+        assert f"0.781 {span(these)}" in output
+
+
+def test_raters_with_unequal_repeats_or_none_have_their_own_method(outputs, tmp_path):
+    data = pd.read_csv("tests/cases/trials_sorted.csv")
+    ann = data.query("rater == 'Ann'")[1:]
+    path = tmp_path / "unequal.csv"
+    pd.concat([ann, data.query("rater == 'Bob' and trial == 'T1'")]).to_csv(path, index=False)
+    c = icc_port.icc(ann, subject="subject", score="score")["ICC1"]
+    text, *_ = outputs(path, text_flags=["--rater-table"], page=False)
+    assert "The intervals are the recommended ones, for trials in general." in text
+    assert f"{span(c.confidence_interval(method='robust'))} Bob - - -" in text
+
+
+@pytest.mark.parametrize("forms", [("ICC2", "ICC3"), ("ICC3", "ICC2")])
+def test_a_comparison_with_consistency_has_the_scope_of_agreement(forms):
+    first, second = map(study_of(RETEST).get, forms)
+    found = icc_port.compare(first, second, paired=True, method="recommended")
+    assert (found.method, found.scope) == ("robust", "It is for raters in general.")
+
+
+def test_the_caption_and_the_note_agree_on_the_offsets_of_unlinked_raters(outputs, tmp_path):
+    table = panel(4)
+    table[:10, :2] = table[10:, 2:] = np.nan
+    long_form(table).dropna().to_csv(tmp_path / "sets.csv", index=False)
+    roles = "--subject", "subject", "--rater", "rater", "--score", "y"
+    text, *_ = outputs(tmp_path / "sets.csv", *roles, text_flags=["--rater-table"], page=False)
+    assert text.count("An offset is from the mean of the rater's own set.") == 2
+    assert "mean of these raters" not in text
+
+
+def test_a_component_that_is_zero_but_for_rounding_is_not_negative():
+    # With one disagreement, the rater and error mean squares are equal.
+    study = study_of("tests/cases/one_disagreement.csv")
+    assert study.components["rater"] == 0
+    assert "negative" not in study.summary()
+    assert "rater 0 0.0%" in flat(study.summary())
 
 
 def test_a_negative_mean_is_one_less_the_inverse_of_f_until_the_pole():

@@ -17,6 +17,7 @@ from scipy import stats
 import icc_port
 from icc_port import IccError, plot
 from icc_port._cli import main
+from icc_port._plots.canvas import INK
 from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, long_form
 
 STUDY = icc_port.icc(SHROUT_FLEISS)
@@ -115,6 +116,44 @@ def test_raters_follows_spearman_brown(ax, form):
         assert_allclose(lines[name], [k, k * single / (1 + (k - 1) * single)])
     dashes = [lines[f"recommended_{end}"][1, 0] for end in ("low", "high")]
     assert_allclose(dashes, [*STUDY["ICC2"].confidence_interval(method="robust_fixed")])
+
+
+def dyads():
+    return icc_port.icc(icc_port.read_ratings("tests/cases/dyads.csv"))
+
+
+def test_intervals_keeps_the_sign_of_a_clearly_negative_icc(ax):
+    plot.intervals(dyads()["ICC1"], ax=ax)
+    at = texts(ax.get_yticklabels()).index("Exact F")
+    assert texts(ax.texts)[at] == "-0.62 to -0.09"  # psych
+    assert list(spans(ax, "intervals")[at, :, 0].round(2)) == [-0.62, -0.09]
+    assert tuple(ax.collections[0].get_colors()[at]) == matplotlib.colors.to_rgba(INK)
+    assert "0.00 to 0.00" not in texts(ax.texts)
+    assert "estimate -0.39" in ax.get_xlabel()
+    assert ax.get_xlim()[0] < -0.62
+
+
+def test_a_limit_of_minus_infinity_is_drawn_at_the_end_of_the_axis(ax):
+    plot.intervals(dyads()["ICC1"].averaged(3), ax=ax)
+    assert "-inf to -0.35" in texts(ax.texts)
+    assert ax.get_xlim()[0] < spans(ax, "intervals")[:, 0, 0].min() <= -5.32
+
+
+@pytest.mark.parametrize("method", [None, "recommended"])
+def test_raters_keeps_the_sign_of_a_clearly_negative_icc(ax, method):
+    lines = drawn(plot.raters(dyads()["ICC1"], method=method, ax=ax))
+    single = {name: round(line[1, 0], 2) for name, line in lines.items()}
+    assert single == {"estimate": -0.39, "low": -0.62, "high": -0.09}  # psych
+    assert lines["estimate"][1, -1] < ax.get_ylim()[0] < -0.62
+
+
+def test_forest_and_influence_say_what_is_clipped(ax):
+    plot.forest(icc_port.icc_each(icc_port.read_ratings("tests/cases/dyads.csv"), "ICC1"), ax=ax)
+    assert list(spans(ax, "recommended")[0, :, 0].round(2)) == [-0.62, -0.09]
+    assert "bar: exact, clipped at 0" in ax.get_xlabel()
+    ax = plot.influence(dyads(), ax=Figure().add_subplot())
+    assert texts(ax.get_legend().get_texts()) == ["With all: 0 or below"]
+    assert ax.get_ylabel().endswith("clipped at 0")
 
 
 def spans(ax, name):
