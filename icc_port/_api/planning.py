@@ -218,7 +218,7 @@ def sample_size(
     >>> icc_port.sample_size(icc=0.7, raters=3, width=0.2)
     68
     >>> icc_port.sample_size(0.8, 2, width=0.2, form="ICC(A,1)", method="recommended")
-    86
+    87
     """
     if (width is None) == (threshold is None):
         raise IccError("Give either width= for precision, or threshold= for power, and not both.")

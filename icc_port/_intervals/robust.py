@@ -35,6 +35,8 @@ _SAFE_DF, _SAFE_FIXED_DF = 2, 4
 # The least allowances with fixed raters, whose limits have no wide margin for the raters' variance
 # to absorb an unseen tail. The errors' tail matters the more, the more raters there are.
 _LEAST_BELOW, _LEAST_ABOVE = 1.4, 1.5
+# Between these numbers of units the second comes in: with fewer, the limit is wide enough without.
+_SMALL_STUDY = 6, 14
 
 
 def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | float:
@@ -145,9 +147,10 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     allowances = _for_excess(jackknife), _PER_SKEWNESS * skew
     if fixed_raters:
         raters = rater_count(fit, ratio)
+        least_above = np.interp(jackknife.left_out.count, _SMALL_STUDY, (0, _LEAST_ABOVE))
         allowances = (
             np.maximum(allowances[0], _LEAST_BELOW * (raters - 1) / (raters + 1)),
-            np.maximum(allowances[1], _LEAST_ABOVE),
+            np.maximum(allowances[1], least_above),
         )
     found = _discounted(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
     normal = [fit.strata_for(ratio, fixed_raters=fixed_raters)]

@@ -103,7 +103,7 @@ def _own_tables() -> Iterator[Dataset]:
     yield Dataset.table("coarse_one_rater_slips", (_coarse(0, 24, 3).matrix + slips).tolist())
     apart = np.equal.outer(np.arange(24) < 10, np.arange(4) < 2)
     scores = _table("skewed", 24, 4).matrix + np.array([0, 0, 2, 2])
-    yield Dataset.table("two_pairs_apart_gaps", np.where(apart, scores, None).tolist())
+    yield Dataset.table("two_pairs_apart_gaps", np.where(apart, scores, np.array(None)).tolist())
 
 
 def _normal_tables() -> Iterator[Dataset]:

@@ -106,7 +106,8 @@ robust_interval <- function(study, signal = "subject", total = colnames(study$st
   skewness <- mean(study$effects^3) / mean(study$effects^2)^1.5
   allowance <- c(1.5 * (found$size - 1), 4 * max(0, abs(skewness) - 0.15))
   d <- nlevels(study$long$rater)
-  if (fixed) allowance <- pmax(allowance, c(1.4 * (d - 1) / (d + 1), 1.5))
+  n <- length(study$effects)
+  if (fixed) allowance <- pmax(allowance, c(1.4 * (d - 1) / (d + 1), 1.5 * min(1, (n - 6) / 8)))
   discounted <- discounting(study, found, signal, total, fixed)
   below <- counted_strata(study, signal, fixed, discounted((found$weights < 0) * allowance[1], TRUE))
   above <- discounted((found$weights > 0) * allowance[2], FALSE)

@@ -216,7 +216,8 @@ def discounted(table, p, raters):
     skew = max(abs(stats.skew(table.mean(axis=1))) - 0.15, 0)
     below, above, safe, extra, df = 1.5 * (c - 1), 4 * skew, 2, 0, t.df
     if raters == "fixed":
-        below, above, safe = max(below, 1.4 * (t.d - 1) / (t.d + 1)), max(above, 1.5), 4
+        below = max(below, 1.4 * (t.d - 1) / (t.d + 1))
+        above, safe = max(above, 1.5 * min(1, (t.n - 6) / 8)), 4
         t, df = as_fixed(t, df, lower)
     if raters == "random" and t.d > 2:
         variance = max(variance_over_raters(table, t.d / t.s, 1 / t.s - share / t.e), 0)
