@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import dot, quotient
-from .._data.design import Term
+from .._data.design import Design, Term
 from .._estimation.diagnosis import totals
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, Strata
@@ -58,16 +58,29 @@ class Disagreements:
         return Strata(mean_squares, df, strata.expectation)
 
 
-def _deviations(term: Term, grades: Floats, seen: Flags, sizes: Floats) -> Floats:
-    """From the mean of each rating's level; 0 for a missing rating."""
-    return (grades - (totals(term, grades) / np.maximum(sizes, 1))[..., term.codes]) * seen
-
-
 def _whole_offsets(rater: Term, deviations: Floats, compared: Flags) -> Floats:
     """For each rating, the whole steps by which its rater scores above the lowest one."""
     offsets = quotient(totals(rater, deviations), totals(rater, 1.0 * compared))
     above_lowest = offsets - np.fmin.reduce(offsets, axis=-1, keepdims=True)
     return np.nan_to_num(above_lowest).round()[..., rater.codes]
+
+
+def _within_squares(design: Design, signal: Flags, grades: Floats) -> tuple[Floats, Floats]:
+    """For each level of the signal's finest term, its number of grades and their sum of squares."""
+    finest = max(np.flatnonzero(signal), key=lambda k: design.terms[k].levels)
+    term, seen = design.terms[finest], ~np.isnan(grades)
+    sizes = totals(term, 1.0 * seen)
+
+    def centred(values: Floats) -> Floats:
+        means = totals(term, np.where(seen, values, 0)) / np.maximum(sizes, 1)
+        return np.where(seen, values - means[..., term.codes], 0)
+
+    deviations, compared = centred(grades), seen & (sizes > 1)[..., term.codes]
+    # A rater who is a whole step higher throughout has a bias, and not many disagreements.
+    for crossed in np.flatnonzero(~(design.nesting[finest] | design.nesting[:, finest])):
+        offsets = _whole_offsets(design.terms[crossed], deviations, compared)
+        deviations = centred(deviations - offsets)
+    return sizes, totals(term, deviations**2)
 
 
 def _scale(scores: Floats) -> tuple[Floats, Floats]:
@@ -87,28 +100,14 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
         step, steps = _scale(sample)
         if not (coarse := steps.round() <= _MOST_STEPS).any():
             return None
-    design, signal = design_of(fit)[0], ratio.signal > 0
-    finest = max(np.flatnonzero(signal), key=lambda k: design.terms[k].levels)
-    term, seen = design.terms[finest], ~np.isnan(scores)
-    grades = np.nan_to_num((scores - np.nanmin(scores, axis=-1, keepdims=True)) / step[..., None])
-    sizes = totals(term, 1.0 * seen)
-    deviations = _deviations(term, grades, seen, sizes)
-    # A rater who is a whole step higher throughout has a bias, and not many disagreements.
-    for crossed in np.flatnonzero(~(design.nesting[finest] | design.nesting[:, finest])):
-        offsets = _whole_offsets(
-            design.terms[crossed], deviations, seen & (sizes > 1)[..., term.codes]
-        )
-        if offsets.any():
-            grades -= offsets * seen
-            deviations = _deviations(term, grades, seen, sizes)
-    squares = totals(term, deviations**2)
+    signal = ratio.signal > 0
+    grades = (scores - np.nanmin(scores, axis=-1, keepdims=True)) / step[..., None]
+    sizes, squares = _within_squares(design_of(fit)[0], signal, grades)
     differ = squares > _ROUNDING
     compared = np.count_nonzero(sizes > 1, axis=-1)
     shortfall = np.minimum(_FEW_SHARE * compared, _FEW) - np.count_nonzero(differ, axis=-1)
-    left_out = left_out_of(fit)
-    effect = Jackknife(
-        left_out, fit.strata.weights(ratio.signal) * signal, whole=True
-    ).design_effect
+    left_out, of_signal = left_out_of(fit), fit.strata.weights(ratio.signal) * signal
+    effect = Jackknife(left_out, of_signal, whole=True).design_effect
     if not (few := coarse & (shortfall > 0) & np.isfinite(effect)).any():
         return None
 
