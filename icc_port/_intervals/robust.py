@@ -58,12 +58,13 @@ def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | flo
 class _Sides:
     """The strata for the limit that supposes the most error and for the other one.
 
-    Where the jackknife fails they are not `known`, unless disagreements could be counted.
+    Where the jackknife fails they are not `known`, unless disagreements could be `counted`.
     """
 
     most_error: Strata
     least_error: Strata
     known: Flags
+    counted: Flags
 
 
 def _discounted(
@@ -91,14 +92,14 @@ def _discounted(
     most, least = side(most, errors > 0, allowances[0]), side(least, errors < 0, allowances[1])
     known = np.isfinite(jackknife.design_effect)
     if (disagreements := disagreements_of(fit, ratio)) is None:
-        return _Sides(most, least, known)
+        return _Sides(most, least, known, np.zeros_like(known))
 
     counted = for_raters(disagreements.added_to(strata), ratio, fixed=fixed_raters)[0]
     df = np.where(left_out.free, np.minimum(counted.df, free_df(1)), counted.df)
     few = disagreements.few[..., None]
     mean_squares = np.where(few, counted.mean_squares, most.mean_squares)
     most = replace(most, mean_squares=mean_squares, df=np.where(few, df, most.df))
-    return _Sides(most, least, known | disagreements.few)
+    return _Sides(most, least, known | disagreements.few, disagreements.few)
 
 
 def _for_excess(jackknife: Jackknife) -> Floats:
@@ -118,6 +119,7 @@ class RobustInterval:
     below: tuple[Strata, ...]
     above: tuple[Strata, ...]
     known: Flags
+    near_perfect: Flags
     psi: tuple[ArrayLike, ArrayLike] = (0.0, 0.0)
 
     def limits(self, alpha: float) -> Limits:
@@ -158,7 +160,8 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
         normal.append(fitted)
     most, least = zip(*(for_raters(s, ratio, fixed=fixed_raters) for s in normal), strict=True)
     below, above = (found.most_error, *most), (found.least_error, *least)
-    return RobustInterval(ratio, np.nan_to_num(estimate_of(fit, ratio)), below, above, found.known)
+    estimate = np.nan_to_num(estimate_of(fit, ratio))
+    return RobustInterval(ratio, estimate, below, above, found.known, found.counted)
 
 
 def robust_interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool = False) -> RobustInterval:

@@ -231,6 +231,12 @@ def limits(
     return holding_estimate(found, method, fit, ratio, alpha)
 
 
+def counts_disagreements(method: str, fit: Fit, ratio: Ratio) -> bool:
+    """Whether the method's lower limit here comes from the rule for near-perfect scores."""
+    interval = METHODS[method].interval
+    return interval is not None and bool(interval(fit, ratio, DEFAULT_PSI).near_perfect)
+
+
 def averaged_limits(single: Limits, k: float | Floats, *, clip: bool = True) -> Limits:
     """Clipping comes first: unclipped, the Spearman-Brown transform can cross its pole."""
     low, high = (clipped(single[0]), clipped(single[1])) if clip else single

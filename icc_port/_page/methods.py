@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from .._estimation.studies import REPLICATED
+from .._intervals.table import counts_disagreements
 from .._results.agreement import LimitsOfAgreement
 from .._results.row import Row
 from .._results.study import Study
@@ -45,6 +46,9 @@ def _limits(result: Row) -> Iterator[str]:
     method = result.interval_method
     if method.robust:
         yield _ROBUST
+    source = result.coefficient._source
+    if counts_disagreements(result.interval.method, source.fit, source.ratio):
+        yield "As disagreements were few, the lower limit rests on a Poisson bound for their sum."
     if method.raters == "fixed":
         yield "The fixed-raters interval follows Rousson et al. (2003, section 5)."
     if method.raters == "trained":

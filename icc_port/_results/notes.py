@@ -10,7 +10,7 @@ from .._estimation.overlap import is_crossed
 from .._estimation.strata import Ratio
 from .._estimation.studies import has_rater_effect
 from .._intervals.generic import ZERO_ICC
-from .._intervals.table import METHODS, PsiRange, recommended
+from .._intervals.table import METHODS, PsiRange, counts_disagreements, recommended
 from .._options import counted
 from .doubts import fit_doubts
 from .text import fixed, without_rounding
@@ -152,6 +152,11 @@ def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str
     """Where the interval shown rests on an assumption, or is not what its level suggests."""
     if METHODS[method].raters == "trained":
         return [trained_note(method, psi)]
+    if counts_disagreements(method, fit, ratio):
+        return [
+            "Disagreements are few, so the robust lower limits come from a count of them. They "
+            "allow for an unseen one of a step or two of the scale, but not for a much larger one."
+        ]
     if METHODS[method].robust and fit.groups is not None:
         df, count = float(fit.strata.df[0]), int(fit.groups.count)
         if df < _FEW_GROUPS_COUNT * (count - 1):

@@ -179,6 +179,15 @@ def test_very_unequal_groups_get_a_note_on_the_upper_limit(largest, noted):
     assert ("groups are so unequal" in summary) == noted
 
 
+@pytest.mark.parametrize(("differing", "said"), [(1, True), (20, False)])
+def test_a_limit_from_a_count_of_disagreements_says_so(differing, said):
+    grades = np.repeat(np.arange(40.0)[:, None] % 5, 2, axis=1)
+    grades[:differing, 0] += (-1) ** np.arange(differing)
+    study = icc_port.icc(grades)
+    assert ("Disagreements are few" in study.summary()) == said
+    assert ("Poisson bound" in study.to_html()) == said
+
+
 def test_comparisons_that_cannot_be_made():
     study = icc_port.icc(table(0))
     c, fewer = study["ICC2"], icc_port.icc(table(0)[:-2])["ICC2"]
