@@ -110,8 +110,8 @@ def _for_excess(jackknife: Jackknife) -> Floats:
 class RobustInterval:
     """Each limit is the outermost of the estimate and the `mls` limits of several sets of strata.
 
-    Limits that are not `known` are 0 and 1. With a range for `psi`, these
-    are limits for consistency, from which Rousson's L(ψ) and U(ψ) for agreement follow.
+    Limits that are not `known` are 0 and 1. With a range for `psi`, the strata give limits for
+    consistency, from which Rousson's L(ψ) and U(ψ) for agreement follow.
     """
 
     ratio: Ratio
