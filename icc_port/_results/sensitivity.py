@@ -58,7 +58,7 @@ def curve(
     k: float,
     psi: ArrayLike | None,
     confidence_level: float,
-    method: str = "trained_raters",
+    method: str,
 ) -> pd.DataFrame:
     limits = _limits_by_psi(fit, ratio, confidence_level, method, "The sensitivity curve")
     try:
@@ -78,7 +78,7 @@ def largest_psi(
     ratio: Ratio,
     threshold: float,
     confidence_level: float,
-    method: str = "trained_raters",
+    method: str,
 ) -> float | None:
     limits = _limits_by_psi(fit, ratio, confidence_level, method, "The largest psi")
 
