@@ -31,6 +31,11 @@ def diagonal(matrices: Floats) -> Floats:
     return matrices.diagonal(axis1=-2, axis2=-1)
 
 
+def summed(values: Floats) -> Floats:
+    """Along the last axis. If that is short, this is faster than `sum`."""
+    return as_floats(np.einsum("...i->...", values))
+
+
 def dot(left: Floats, right: Floats) -> Floats:
     """Along the last axis."""
     if left.ndim == 1:  # Shared by all studies, for which this is several times as fast.

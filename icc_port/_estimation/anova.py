@@ -1,9 +1,12 @@
 """Analysis of variance for complete tables and for one-way groups."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._arrays import summed
 from .._errors import IccError
 from .._types import Floats, Ints
 from .strata import Strata
@@ -11,12 +14,18 @@ from .strata import Strata
 # Relative size of a sum of squares that rounding alone can produce.
 _ROUNDING = (16 * np.finfo(float).eps) ** 2
 # Scores to work on at a time, so that the working copy stays in the processor's cache.
-SCORES_PER_PASS = 60_000
+_SCORES_PER_PASS = 60_000
+
+
+def passes(tables: Floats) -> Iterator[slice]:
+    """Slices of a stack of tables, each small enough to work on at a time."""
+    step = max(_SCORES_PER_PASS // math.prod(tables.shape[1:]), 1)
+    return (slice(start, start + step) for start in range(0, len(tables), step))
 
 
 def without_rounding(sums_of_squares: Floats) -> Floats:
     """Zero the sums that are rounding error, so that a degenerate table is seen as one."""
-    total = np.einsum("...k->...", sums_of_squares)[..., None]
+    total = summed(sums_of_squares)[..., None]
     return np.where(sums_of_squares < _ROUNDING * total, 0.0, sums_of_squares)
 
 
@@ -55,9 +64,9 @@ def two_way_effects(tables: Floats) -> tuple[Floats, Floats, Floats]:
     subjects = deviations.sum(axis=0)
     subjects /= d
     deviations -= subjects
-    raters = np.einsum("...i->...", deviations) / n
+    raters = summed(deviations) / n
     deviations -= raters[..., None]
-    subjects -= np.einsum("...i->...", subjects)[..., None] / n
+    subjects -= summed(subjects)[..., None] / n
     return subjects, raters, deviations
 
 

@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import quotient
+from .._arrays import quotient, summed
 from .._data.design import Design, Term, crossing
 from .._types import Floats
-from .anova import SCORES_PER_PASS, cells_of, two_way_effects
+from .anova import cells_of, passes, two_way_effects
 from .diagnosis import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 
@@ -65,10 +65,6 @@ def _column_totals(table: Floats) -> Floats:
     return np.asarray(table.sum(axis=0))
 
 
-def _row_totals(table: Floats) -> Floats:
-    return np.asarray(np.einsum("...i->...", table))
-
-
 def _of_subjects(subject: Term, values: Floats) -> Floats:
     return totals(subject, values)[..., subject.codes]
 
@@ -81,20 +77,20 @@ def rater_variance_with_gaps(
     values: Floats, filled: Floats, on_subject: Floats, on_error: Floats
 ) -> Floats:
     """From (raters, ..., subjects) cell means less all effects but the subjects'; 0 in a gap."""
-    return _Cells.of(values, filled, _column_totals, _row_totals).variance(on_subject, on_error)
+    return _Cells.of(values, filled, _column_totals, summed).variance(on_subject, on_error)
 
 
 def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats) -> Floats:
     """For complete (..., subjects, raters, replicates) tables with three or more raters."""
     *studies, n, d, m = table.shape
     stack, weights = table.reshape(-1, n, d, m), np.reshape([on_subject, on_error], (2, -1))
-    found, step = np.empty(len(stack)), SCORES_PER_PASS // (n * d * m) + 1
+    found = np.empty(len(stack))
     shares = np.full((d, 1, n), 1 / d)
-    for some in (slice(start, start + step) for start in range(0, len(stack), step)):
+    for some in passes(stack):
         means, _, residuals = two_way_effects(
             cells_of(stack[some])[0] if m > 1 else stack[some, ..., 0]
         )
-        cells = _Cells(means, residuals, shares, d, _column_totals, _row_totals)
+        cells = _Cells(means, residuals, shares, d, _column_totals, summed)
         found[some] = cells.variance(*weights[:, some])
     return found.reshape(studies)
 

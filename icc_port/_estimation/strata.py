@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import applied, as_floats, quotient
+from .._arrays import applied, as_floats, quotient, summed
 from .._types import Floats
 
 
@@ -33,7 +33,7 @@ class Strata:
     @cached_property
     def relative(self) -> Floats:
         """The mean squares over their sum: safe to square at any scale of the scores."""
-        total = np.einsum("...k->...", self.mean_squares)
+        total = summed(self.mean_squares)
         return np.asarray(self.mean_squares / (total + (total == 0))[..., None])
 
     def weights(self, on_components: Floats) -> Floats:

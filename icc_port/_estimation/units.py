@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import diagonal, outer
+from .._arrays import diagonal, outer, summed
 from .._data.design import Design, Term
 from .._types import Flags, Floats
-from .anova import SCORES_PER_PASS, cells_of, two_way_effects, two_way_strata
+from .anova import cells_of, passes, two_way_effects, two_way_strata
 from .diagnosis import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 from .strata import Strata
@@ -98,7 +98,7 @@ def left_out_of_parts(
     left = df * (df / dimensions - 1 / count)
     # Where one unit takes a stratum's last degree of freedom, nothing of it is left.
     scale = np.where(left > 1e-9, 1 / np.maximum(left, 1e-9), np.nan)
-    changes = np.subtract(np.einsum("...i->...", parts)[..., None] / count, parts, out=parts)
+    changes = np.subtract(summed(parts)[..., None] / count, parts, out=parts)
     changes *= scale[:, None] * _per_mean_square(strata, free)
     return LeftOut(strata, free, changes, effects)
 
@@ -108,8 +108,7 @@ def _subject_parts(table: Floats, *, one_way: bool) -> tuple[Floats, Floats]:
     *studies, n, d, m = table.shape
     stack = table.reshape(-1, n, d, m)
     parts, effects = np.empty((len(stack), 2 + (m > 1), n)), np.empty((len(stack), n))
-    step = SCORES_PER_PASS // (n * d * m) + 1
-    for some in (slice(start, start + step) for start in range(0, len(stack), step)):
+    for some in passes(stack):
         cells = stack[some, ..., 0]
         if m > 1:
             cells, parts[some, 2] = cells_of(stack[some])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._arrays import dot, held, quotient
+from .._arrays import dot, held, quotient, summed
 from .._estimation.fit import Fit
 from .._estimation.strata import Ratio, clipped
 from .._estimation.units import LeftOut
@@ -14,10 +14,6 @@ from .._types import Floats
 
 # A side of the sum keeps this share of its value or more, so that it has a logarithm.
 _LEAST_SHARE = 1e-3
-
-
-def _total(values: Floats) -> Floats:
-    return np.asarray(np.einsum("...i->...", values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +32,7 @@ class Jackknife:
         """Each free stratum's share of each side."""
         terms = self.weights * self.left_out.strata.relative
         sides = [terms] if self.whole else [np.maximum(terms, 0), np.maximum(-terms, 0)]
-        return [quotient(side, _total(side)[..., None])[..., self.left_out.free] for side in sides]
+        return [quotient(side, summed(side)[..., None])[..., self.left_out.free] for side in sides]
 
     def _kept(self, shares: Floats) -> Floats:
         kept = np.einsum("...k,...ki->...i", shares, self.left_out.changes)
@@ -50,7 +46,7 @@ class Jackknife:
         if not self.whole:
             logs /= self._kept(self._shares[1])
         np.log(logs, out=logs)
-        logs -= (_total(logs) / self.left_out.count)[..., None]
+        logs -= (summed(logs) / self.left_out.count)[..., None]
         return logs if self.left_out.present is None else logs * self.left_out.present
 
     @property

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._arrays import applied, dot
+from ..._arrays import applied, dot, summed
 from ..._types import Flags, Floats
-from ..anova import SCORES_PER_PASS, replicated_anova
+from ..anova import passes, replicated_anova
 from ..fit import Estimator, Fit, fit_strata
 from ..rater_jackknife import rater_variance_of_table
 from ..strata import Strata
@@ -59,12 +59,12 @@ def fit_complete(
 
     `basis` is as for `fit_stack`, or one for each table.
     """
-    step = max(SCORES_PER_PASS // tables[0].size, 1)
-    passes = (slice(start, start + step) for start in range(0, len(tables), step))
     with np.errstate(all="ignore"):  # A bad table gives NaN or infinity, and is set aside.
-        parts = [replicated_anova(_adjusted(tables[at], _basis_of(basis, at))) for at in passes]
+        parts = [
+            replicated_anova(_adjusted(tables[at], _basis_of(basis, at))) for at in passes(tables)
+        ]
         mean_squares = np.concatenate([part.mean_squares for part in parts])
-        usable = in_range(np.einsum("tk->t", mean_squares))
+        usable = in_range(summed(mean_squares))
     if not usable.any():
         return usable, None
     strata = parts[0].with_mean_squares(mean_squares if usable.all() else mean_squares[usable])
