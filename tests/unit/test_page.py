@@ -83,6 +83,8 @@ def test_the_page_gives_psychs_and_lme4s_figures():
     assert re.search(r"judge1 6 7.667 2.375 \S+ to \S+ 1.009 0.345", sections["raters"])
     assert "0.019 to 0.761 Satterthwaite" in sections["estimates"]
     assert study["ICC2"].report(method="recommended") in sections["methods"]
+    # On this table the robust interval is Gui's, 0.029 to 0.755.
+    assert "in general the robust interval was 0.03 to 0.75." in sections["methods"]
     assert "6 subjects, 4 raters" in sections["reading"]
     assert "icc-port examples/shrout_fleiss.csv" in sections["reproduce"]
     assert icc_port.__version__ in sections["reproduce"]

@@ -233,6 +233,7 @@ def test_forest_shows_both_intervals_and_why_a_row_has_none(ax):
     assert_allclose(spans(ax, "intervals")[0, :, 0], [LOW, HIGH])
     for gid, method in ("recommended", "robust_fixed"), ("general", "robust"):
         assert_allclose(spans(ax, gid)[0, :, 0], [*STUDY["ICC2"].confidence_interval(0.95, method)])
+    assert_allclose(spans(ax, "general")[0, :, 0], MLS, atol=1e-8)
     assert texts(ax.get_yticklabels()) == ["a", "b"]
     assert texts(ax.texts) == ["0.29", "constant"]
 
