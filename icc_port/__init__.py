@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import r
+from . import datasets, r
 from ._api.clusters import design_effect
 from ._api.compare import compare
 from ._api.coverage import simulate_coverage
@@ -45,6 +45,7 @@ __all__ = [
     "__version__",
     "choose_form",
     "compare",
+    "datasets",
     "demonstration_probability",
     "design_effect",
     "expected_width",

@@ -19,6 +19,8 @@ assert importlib.resources.files("icc_port").joinpath("py.typed").is_file()
 assert not any(map(importlib.util.find_spec, ["rpy2", "matplotlib", "openpyxl", "reference"]))
 study = icc_port.icc(icc_port.read_ratings("ratings.csv"))
 assert "ICC(A,1)" in study.to_html()  # Its template is no Python file.
+for name, subjects in ("grip_retest", 50), ("knee_flexion", 24):
+    assert icc_port.icc(icc_port.datasets.load(name)).n_subjects == subjects
 data = study.ratings
 print(icc_port.fit("score ~ (1|subject) + (1|rater)", data[1:]).converged)
 """

@@ -17,7 +17,7 @@ PACKAGE = Path(icc_port.__file__).parent
 ORDER = [
     *("_version", "_types", "_arrays", "_errors", "_options", "_doubts"),
     *("_files", "_data", "_estimation", "_intervals", "_simulation", "_diagnostics", "_results"),
-    *("_api", "r", "_plots", "plot", "_page", "_cli", "__main__", "__init__"),
+    *("_api", "datasets", "r", "_plots", "plot", "_page", "_cli", "__main__", "__init__"),
 ]
 TO_HTML = re.compile(r"_results.explaining\.py imports icc_port\._page")
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
@@ -53,7 +53,7 @@ def test_the_library_never_imports_its_oracles():
 
 def test_only_the_documented_modules_are_public():
     parts = {module.parts[0] for module in MODULES}
-    assert {part for part in parts if not part.startswith("_")} == {"r.py", "plot.py"}
+    assert {part for part in parts if part[0] != "_"} == {"datasets.py", "plot.py", "r.py"}
 
 
 def test_slow_imports_wait_until_they_are_needed():
