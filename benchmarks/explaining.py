@@ -11,15 +11,11 @@ import numpy as np
 import pandas as pd
 
 import icc_port
+from icc_port._agreement.raters import biases_of, intra_rater, offsets_of
+from icc_port._checks.model_checks import growing_error
+from icc_port._checks.rater_checks import find_backwards, find_copies, find_other_units
 from icc_port._data.ratings import as_ratings
-from icc_port._diagnostics.backwards import find_backwards
-from icc_port._diagnostics.bias import biases_of
-from icc_port._diagnostics.copies import find_copies
-from icc_port._diagnostics.growth import growing_error
-from icc_port._diagnostics.intra import intra_rater
-from icc_port._diagnostics.offsets import offsets_of
-from icc_port._diagnostics.other_units import find_other_units
-from icc_port._types import Floats
+from icc_port._util.arrays import Floats
 
 COLUMNS: dict[str, Any] = {"subject": "subject", "rater": "rater", "score": "score"}
 MEAN, Z = 50.0, NormalDist().inv_cdf(0.975)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import icc_port
-from icc_port._types import Flags
+from icc_port._util.arrays import Flags
 
 STUDIES = 1000
 SUBJECT, RATER, INTERACTION, ERROR = 2.0, 1.0, 0.5, 1.0

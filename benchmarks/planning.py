@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import icc_port
-from icc_port._intervals.table import METHODS
-from icc_port._simulation.shapes import SHAPES
+from icc_port._inference.methods import METHODS
+from icc_port._simulation.populations import SHAPES
 
 # Form, method, shape, ICC, raters, ψ, and the goal. A threshold is to be passed with power 0.8.
 SETTINGS: list[tuple[str, str, str, float, int, float, dict[str, Any]]] = [

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import icc_port
-from icc_port._types import Floats
+from icc_port._util.arrays import Floats
 
 from .measure import Row, cost, seconds
 

@@ -4,27 +4,30 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import datasets, r
-from ._api.clusters import design_effect
 from ._api.compare import compare
-from ._api.coverage import simulate_coverage
 from ._api.each import icc_each
-from ._api.gwet import gwet
+from ._api.formula_models import fit, from_components
 from ._api.images import icc_images
 from ._api.many import icc_many
-from ._api.models import fit, from_components
-from ._api.planning import demonstration_probability, expected_width, power, sample_size
-from ._api.studies import choose_form, from_mean_squares, icc
-from ._doubts import Doubt
-from ._errors import IccError, IccWarning
-from ._estimation.reml.steps import OptimizerRecord
-from ._files import read_ratings
-from ._results.agreement import LimitsOfAgreement
+from ._api.planning import (
+    demonstration_probability,
+    design_effect,
+    expected_width,
+    power,
+    sample_size,
+)
+from ._api.simulate import simulate_coverage
+from ._api.studies import choose_form, from_mean_squares, gwet, icc
+from ._fit.reml.newton import OptimizerRecord
+from ._io.reader import read_ratings
 from ._results.coefficient import Coefficient
 from ._results.comparison import Comparison
+from ._results.limits_of_agreement import LimitsOfAgreement
 from ._results.maps import ImageMaps
 from ._results.model import Model, VarianceComponents
 from ._results.study import Study
 from ._results.values import FTest, Interval, Measure
+from ._util.errors import Doubt, IccError, IccWarning
 from ._version import __version__
 
 __all__ = [

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ._errors import IccError
-from ._files import read_ratings
+from ._io.reader import read_ratings
+from ._util.errors import IccError
 
 __all__ = ["load", "path"]
 

@@ -3,16 +3,9 @@
 Each function draws on `ax`, or on a new pyplot figure, and returns the Axes.
 """
 
-from ._plots.bias import bias
-from ._plots.bland_altman import bland_altman
-from ._plots.components import components
-from ._plots.decision_study import decision_study
-from ._plots.forest import forest
-from ._plots.influence import influence
-from ._plots.intervals import intervals
-from ._plots.raters import raters
-from ._plots.ratings import ratings
-from ._plots.sensitivity import sensitivity
+from ._plots.design_plots import decision_study, raters, sensitivity
+from ._plots.estimate_plots import components, forest, intervals
+from ._plots.rater_plots import bias, bland_altman, influence, ratings
 
 __all__ = [
     "bias",

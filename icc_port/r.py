@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ._data.ratings import Ratings, as_ratings, wide_table
-from ._errors import IccError, warn
-from ._estimation.anova import ignoring_raters, sequential_anova, two_way_anova, two_way_strata
-from ._estimation.fit import fit_design
-from ._estimation.ratios import form_ratio
-from ._estimation.strata import Strata, spearman_brown
-from ._estimation.studies import two_way_design
-from ._intervals.distributions import f_survival
-from ._intervals.f_based import Pivot, f_limits
-from ._intervals.significance import strata_test
-from ._options import alpha_of, check_null, check_number, counted, listing
-from ._types import Floats
+from ._fit.anova import ignoring_raters, sequential_anova, two_way_anova, two_way_strata
+from ._fit.fit import fit_design
+from ._fit.rater_models import two_way_design
+from ._fit.ratios import form_ratio
+from ._fit.strata import Strata, spearman_brown
+from ._inference.classical import Pivot, f_limits
+from ._inference.distributions import f_survival
+from ._inference.methods import strata_test
+from ._util.arrays import Floats
+from ._util.errors import IccError, warn
+from ._util.options import alpha_of, check_null, check_number, counted, listing
 
 __all__ = ["RList", "irr_icc", "psych_icc"]
 

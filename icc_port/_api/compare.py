@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import IccError
-from .._estimation.fit import Fit
-from .._intervals import table
-from .._intervals.difference import Compared, correlation_of, difference_limits, pvalue_of
-from .._options import alpha_of, counted, listing
+from .._fit.fit import Fit
+from .._inference import methods
+from .._inference.difference import Compared, correlation_of, difference_limits, pvalue_of
 from .._results.coefficient import Coefficient
 from .._results.comparison import Comparison
 from .._results.row import Row
-from .._types import Ints
+from .._util.arrays import Ints
+from .._util.errors import IccError
+from .._util.options import alpha_of, counted, listing
 
 
 def _labels(fit: Fit) -> list[Any]:
@@ -54,7 +54,7 @@ def _matching_order(first: Fit, second: Fit) -> Ints:
 
 def _method_for_both(c1: Coefficient, c2: Coefficient, method: str | None) -> str:
     """The first recommended method that applies to both; by default, one for raters in general."""
-    if method is not None and table.canonical(method) != table.RECOMMENDED:
+    if method is not None and methods.canonical(method) != methods.RECOMMENDED:
         return method
     advised = sorted((*c1._source.recommended, *c2._source.recommended), key=_for_any_raters)
     usable = [name for name in advised if name in c1.methods and name in c2.methods]
@@ -62,7 +62,7 @@ def _method_for_both(c1: Coefficient, c2: Coefficient, method: str | None) -> st
 
 
 def _for_any_raters(method: str) -> bool:
-    return table.METHODS[method].raters == "random"
+    return methods.METHODS[method].raters == "random"
 
 
 def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
@@ -70,7 +70,7 @@ def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
     scopes = dict.fromkeys(filter(None, (Row(c, 0.95, method).scope for c in (c1, c2))))
     if not scopes:
         return ""
-    advised = _method_for_both(c1, c2, table.RECOMMENDED)
+    advised = _method_for_both(c1, c2, methods.RECOMMENDED)
     advice = f' With so few raters, use method="{advised}" to compare these ones.'
     few = _for_any_raters(method) and not _for_any_raters(advised)
     return f"It is for {' and '.join(scopes)}.{advice if few else ''}"
@@ -78,7 +78,7 @@ def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
 
 def _compared(coefficient: Coefficient, method: str) -> Compared:
     fit, ratio = coefficient._source.fit, coefficient._source.ratio
-    return Compared(fit, ratio, coefficient.k, table.resolve(method, fit, ratio))
+    return Compared(fit, ratio, coefficient.k, methods.resolve(method, fit, ratio))
 
 
 def compare(

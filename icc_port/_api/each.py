@@ -9,16 +9,15 @@ import pandas as pd
 
 from .._data.groups import Grouped, Part, grouped
 from .._data.ratings import Missing, validated
-from .._doubts import Doubt, input_doubt, voice
-from .._errors import IccError
-from .._estimation.fit import Estimator
-from .._estimation.ratios import FORMS, find_form
-from .._intervals import table
-from .._options import alpha_of, as_list, check_choice, check_null, counted, listing
+from .._fit.fit import Estimator
+from .._fit.ratios import FORMS, find_form
+from .._inference import methods
 from .._results.coefficient import Coefficient, Psi
 from .._results.row import FIELDS, Row, method_for
 from .._results.study import Study
-from .._simulation.workers import progress_bar
+from .._util.errors import Doubt, IccError, input_doubt, voice
+from .._util.options import alpha_of, as_list, check_choice, check_null, counted, listing
+from .._util.parallel import progress_bar
 from .studies import study_of_ratings
 
 _NUMBERS = ("estimate", "low", "high", "robust_low", "robust_high", "sem")
@@ -53,7 +52,7 @@ class Request:
     level: float
     method: str | None
     null: float
-    psi: table.PsiRange
+    psi: methods.PsiRange
     estimator: Estimator | None
     missing: Missing
 
@@ -137,8 +136,8 @@ def request_of(
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
     check_choice("missing", missing, get_args(Missing))
     alpha_of(level)
-    method = None if method is None else table.canonical(method)
-    psi_range = table.psi_for([method or "the default method"], psi)
+    method = None if method is None else methods.canonical(method)
+    psi_range = methods.psi_for([method or "the default method"], psi)
     forms = []
     for name in ([] if form is None else as_list(form)) or ["ICC2" if parts.has_raters else "ICC1"]:
         if (found := find_form(name)) is None:

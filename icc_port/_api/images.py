@@ -11,20 +11,24 @@ import numpy as np
 import pandas as pd
 
 from .._data.features import array_stack
-from .._data.images.scans import Roles, Scans, list_scans
-from .._data.images.volumes import common_grid, open_volume
-from .._data.images.voxels import voxels_inside, write_voxels
-from .._doubts import voice
-from .._errors import IccError
-from .._estimation.ratios import classic_form
-from .._intervals.table import psi_for
-from .._options import as_list, check_number, counted
+from .._data.nifti import (
+    Roles,
+    Scans,
+    common_grid,
+    list_scans,
+    open_volume,
+    voxels_inside,
+    write_voxels,
+)
+from .._fit.ratios import classic_form
+from .._inference.methods import psi_for
 from .._results.coefficient import Psi
-from .._results.map_files import destinations
-from .._results.maps import ImageMaps
+from .._results.maps import ImageMaps, destinations
 from .._results.row import scope_of
 from .._results.text import percent
-from .._simulation.workers import check_jobs, progress_bar
+from .._util.errors import IccError, voice
+from .._util.options import as_list, check_number, counted
+from .._util.parallel import check_jobs, progress_bar
 from .many import icc_many
 
 

@@ -1,8 +1,4 @@
-"""The ``icc-port`` command.
-
-arguments -> reading -> analysis -> as_text, as_csv or as_json -> terminal; and drawing, for --plot.
-Several analyses of one file go through each, and --images through images.
-"""
+"""The ``icc-port`` command: flags -> analysis -> output, and the files of --plot and --html."""
 
 import sys
 import warnings
@@ -10,13 +6,13 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .._errors import IccError, IccWarning
-from . import drawing, each, images, page, terminal
+from .._util.errors import IccError, IccWarning
 from .analysis import analyse, read
-from .arguments import parse
-from .as_csv import as_csv
-from .as_json import as_json
-from .as_text import as_text
+from .by_group import FORMATS, analyse_each
+from .flags import parse
+from .image_command import asks_for_images, run
+from .output import as_csv, as_json, as_text, complain, show
+from .pictures import blank_figure, check_page, draw, draw_forest, plain_warning, write_page
 from .wording import with_flags
 
 _FORMATS = {"text": as_text, "csv": as_csv, "json": as_json}
@@ -29,10 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _run(argv)
     except IccError as error:
-        terminal.complain("error", with_flags(str(error)))
+        complain("error", with_flags(str(error)))
         return _MISTAKE
     except MemoryError:
-        terminal.complain("error", "There is not enough memory. Use fewer ratings or terms.")
+        complain("error", "There is not enough memory. Use fewer ratings or terms.")
         return _MISTAKE
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -43,12 +39,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(argv: Sequence[str] | None) -> None:
     words = sys.argv[1:] if argv is None else argv
-    if images.asks_for_images(words):
-        images.run(words)
+    if asks_for_images(words):
+        run(words)
         return
     options = parse(words)
     if isinstance(options, str):
-        terminal.show(options)
+        show(options)
         return
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", IccWarning)
@@ -56,26 +52,26 @@ def _run(argv: Sequence[str] | None) -> None:
         for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
             warnings.simplefilter("ignore", category)
         output = _output(options, caught)
-    terminal.show(output)
-    for message in dict.fromkeys(drawing.plain_warning(str(w.message)) for w in caught):
-        terminal.complain("warning", with_flags(message))
+    show(output)
+    for message in dict.fromkeys(plain_warning(str(w.message)) for w in caught):
+        complain("warning", with_flags(message))
 
 
 def _output(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
     # Made first, so that a missing matplotlib is found before a long fit.
-    figure = None if options.plot is None else drawing.blank_figure(options)
-    page.check_page(options)
+    figure = None if options.plot is None else blank_figure(options)
+    check_page(options)
     frame, reading = read(options)
     if reading.scores:
-        analyses = each.analyse_each(options, frame, reading)
+        analyses = analyse_each(options, frame, reading)
         if figure is not None:
-            drawing.draw_forest(figure, analyses.frame, options)
-        return each.FORMATS[options.format](analyses)
+            draw_forest(figure, analyses.frame, options)
+        return FORMATS[options.format](analyses)
     analysis = analyse(options, frame, reading)
     warned = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
     others = [message for message in warned if message not in analysis.doubts]
     analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *others])))
     if figure is not None:
-        drawing.draw(figure, analysis, options)
-    page.write_page(analysis, options)
+        draw(figure, analysis, options)
+    write_page(analysis, options)
     return _FORMATS[options.format](analysis)

@@ -1,28 +1,194 @@
 """Read the file and compute all that the flags ask for, in no particular format."""
 
-from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import pandas as pd
 
-from .._api.gwet import gwet
-from .._api.models import fit
-from .._api.studies import icc
-from .._data.formula import parse_formula
-from .._doubts import Doubt
-from .._errors import IccError
-from .._intervals.table import DEFAULT_PSI, PsiRange
-from .._options import listing
-from .._results.answer import Answer
+from .._api.formula_models import fit
+from .._api.studies import gwet, icc
+from .._formula.syntax import Formula, columns_in, parse_formula
+from .._inference.methods import DEFAULT_PSI, PsiRange
+from .._io.reader import read_ratings, read_table
+from .._io.statement import Statement
+from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.model import Model
 from .._results.notes import trained_note
-from .._results.row import Row, psi_if_used, rows_of, takes_psi
+from .._results.row import Answer, Row, psi_if_used, rows_of, takes_psi
 from .._results.study import Study
-from .explaining import Explanation, explain
-from .reading import Reading, read_for_model, read_study
+from .._results.tables import rater_tables
+from .._results.values import Measure
+from .._util.errors import Doubt, IccError
+from .._util.options import flag, listing
 from .wording import with_flags
+
+# Read the file as the flags say.
+
+
+_OPTIONS = ("strict", *(field.name for field in fields(Statement)))
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the file was understood."""
+
+    layout: str
+    subject: str | None = None
+    rater: str | None = None
+    score: str | None = None
+    raters: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    command: str | None = None
+    by: tuple[str, ...] = ()
+    scores: tuple[str, ...] = ()  # empty unless the file holds several analyses
+
+
+def _picked(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in _OPTIONS}
+
+
+def _reading(frame: pd.DataFrame) -> Reading:
+    facts = frame.attrs["icc_port"]
+    # The reader's notes open the output, so the results need not repeat them.
+    notes = tuple(map(with_flags, facts.pop("notes")))
+    return Reading(**{**facts, "layout": facts["layout"] or "long"}, notes=notes)
+
+
+def read_study(options: Namespace) -> tuple[pd.DataFrame, Reading]:
+    frame = read_ratings(options.file, **_picked(options))
+    reading = _reading(frame)
+    if reading.layout == "wide":
+        subject: Any = reading.subject or frame.index.name
+        raters = tuple(name for name in frame.columns if name != reading.subject)
+        reading = replace(reading, subject=subject, raters=raters)
+    return frame, reading
+
+
+def read_for_model(options: Namespace, formula: Formula) -> tuple[pd.DataFrame, Reading]:
+    if options.transpose:
+        raise IccError("--transpose does not go with --formula, which needs a long table.")
+    flags = ["--formula", options.formula]
+    for name in ("numerator", "denominator"):
+        flags += [flag(name), *terms] if (terms := getattr(options, name)) else []
+    for factor, count in options.average_over or ():
+        flags += ["--average-over", f"{factor}={count:g}"]
+    frame = read_table(
+        options.file,
+        labels=formula.grouping_columns,
+        numeric=columns_in(formula.response),
+        predictors=columns_in(formula.fixed),
+        model_flags=flags,
+        **_picked(options),
+    )
+    return frame, _reading(frame)
+
+
+# --rater-table and --limits-of-agreement: their flags, text and JSON.
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Each part is None unless its flag is given."""
+
+    level: float = 0.95
+    raters: pd.DataFrame | None = None
+    limits: LimitsOfAgreement | None = None
+
+    def merged_with(self, doubts: tuple[Doubt, ...]) -> tuple[Doubt, ...]:
+        """The study's doubts, and those about the limits in place of any of the same kind."""
+        own = () if self.limits is None else self.limits.doubts
+        return *(doubt for doubt in doubts if all(doubt.kind != x.kind for x in own)), *own
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        on_raters = () if self.raters is None else self.raters.attrs["notes"]
+        return *on_raters, *(() if self.limits is None else self.limits.notes)
+
+
+def add_explaining_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("explaining a result").add_argument
+    add(
+        "--rater-table",
+        action="store_true",
+        default=None,
+        help="add each rater's offset and error, and the first --form, or ICC(A,1), without them",
+    )
+    add(
+        "--limits-of-agreement",
+        nargs="*",
+        metavar="RATER",
+        help="add Bland and Altman's limits for two raters; of more than two, name the pair",
+    )
+    add("--log", action="store_true", default=None, help="give those limits as ratios")
+    add("--html", metavar="PAGE", help="also write a report, with plots, as one HTML page")
+
+
+def check_explaining_flags(options: Namespace) -> None:
+    pair = options.limits_of_agreement
+    if pair is not None and len(pair) not in (0, 2):
+        raise IccError(f"--limits-of-agreement takes two raters, not {len(pair)}. Name two.")
+    if options.log and pair is None:
+        raise IccError("--log needs --limits-of-agreement. Add that, or leave it out.")
+    for name in ("rater_table", "limits_of_agreement"):
+        if getattr(options, name) is None:
+            continue
+        if options.formula is not None:
+            raise IccError(
+                f"{flag(name)} is of subjects by raters, which --formula does not name. Use "
+                "--subject, --rater and --score."
+            )
+        if options.format == "csv":
+            raise IccError(
+                f"The CSV has a row per ICC, and none for {flag(name)}. Use --format json."
+            )
+
+
+def explain(result: Study | Model, options: Namespace) -> Explanation:
+    if not isinstance(result, Study):
+        return Explanation()
+    level, pair = options.level, options.limits_of_agreement
+    raters = limits = None
+    if options.rater_table:
+        raters = result.raters(options.form[0] if options.form else None, level)
+    if pair is not None:
+        first, second = pair or (None, None)
+        limits = result.limits_of_agreement(first, second, level, log=bool(options.log))
+    return Explanation(level, raters, limits)
+
+
+def explanation_text(explanation: Explanation) -> Iterator[str]:
+    if explanation.raters is not None:
+        yield from map(str, rater_tables(explanation.raters, explanation.level))
+    if explanation.limits is not None:
+        yield str(explanation.limits._table)
+
+
+def measure_fields(value: Measure) -> dict[str, float]:
+    return {"estimate": value.estimate, "low": value.low, "high": value.high}
+
+
+def explanation_fields(explanation: Explanation) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if (raters := explanation.raters) is not None:
+        rows = zip(raters.index, raters.to_dict("records"), strict=True)
+        fields["rater_table"] = {
+            "form": raters.attrs["form"],
+            "raters": [{"rater": str(label), **row} for label, row in rows],
+        }
+    if (limits := explanation.limits) is not None:
+        fields["limits_of_agreement"] = {
+            "raters": list(map(str, limits.raters)),
+            **{name: getattr(limits, name) for name in ("n_subjects", "proportion", "log")},
+            **{
+                name: measure_fields(getattr(limits, name))
+                for name in ("bias", "lower", "upper", "sd")
+            },
+        }
+    return fields
+
 
 FORMAT_VERSION = 1
 

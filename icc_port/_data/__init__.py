@@ -1,1 +1,1 @@
-"""Validated ratings, file reading and model formulas."""
+"""Tables, arrays and images as validated ratings and designs."""

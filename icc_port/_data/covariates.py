@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._doubts import Doubt, input_doubt, voice
-from .._errors import IccError
-from .._options import counted, listing
-from .._types import Floats, Ints
-from .columns import as_frame, codes_of, holds_numbers, is_table, labels_of, row_label, scores_of
+from .._util.arrays import Floats, Ints
+from .._util.errors import Doubt, IccError, input_doubt, voice
+from .._util.options import counted, listing
+from .columns import codes_of, holds_numbers, labels_of, row_label, scores_of
+from .containers import as_frame, is_table
 from .design import INTERCEPT, fixed_part
 
 # Of these a column with any text is refused: "n/a" must not make age a factor.

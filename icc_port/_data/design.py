@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._types import Flags, Floats, Ints
+from .._util.arrays import Flags, Floats, Ints
 
 RESIDUAL = "residual"
 INTERCEPT = "Intercept"

@@ -1,23 +1,304 @@
 """Many features as a stack of subject by rater tables, read a few at a time."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._doubts import voice
-from .._errors import IccError
-from .._options import as_list, listing
-from .columns import as_frame, holds_numbers, is_table, is_xarray
-from .covariates import covariate_table, matched
-from .feature_axes import axis_doubts
-from .feature_columns import frame_stack
-from .labelled import axes_in_order
-from .layout import FeatureStack, Layout
-from .sliced import features_per_chunk, in_memory, labelled_range, labels_along
+from .._util.arrays import Floats, Ints
+from .._util.errors import Doubt, IccError, input_doubt, voice
+from .._util.options import as_list, counted, listing
+from .columns import column_of, holds_numbers, labels_of, names_in, rounded_labels, row_label
+from .containers import as_frame, axes_in_order, is_table, is_xarray
+from .covariates import by_subject, covariate_basis, covariate_table, matched
+from .design import INTERCEPT, FixedPart, Term, fixed_part, intercept_only, renumbered
+from .ratings import Ratings
+
+# A stack of features, and what they share: whose rating each score is, and the covariates.
+
+
+# With more places in the table than this for each rating, the table is never built.
+_SPARSE = 20
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Without raters, the second axis of `shape` only counts each subject's ratings."""
+
+    shape: tuple[int, int, int]  # Subjects, raters, replicates.
+    places: Ints | None = None  # Of each row of long data, in the flattened table.
+    rated: bool = True
+    basis: Floats | None = None  # Orthonormal: the intercept, then the covariates.
+
+    @property
+    def scores(self) -> int:
+        """How many each feature has, the missing included."""
+        return math.prod(self.shape) if self.places is None else len(self.places)
+
+    @property
+    def full(self) -> bool:
+        return self.scores == math.prod(self.shape)
+
+    @property
+    def sparse(self) -> bool:
+        return _SPARSE * self.scores < math.prod(self.shape)
+
+    @property
+    def fixed_effects(self) -> int:
+        return 1 if self.basis is None else self.basis.shape[1]
+
+    def tables_of(self, block: Floats) -> Floats:
+        """Features' scores as (features, subjects, raters, replicates), with NaN for a gap."""
+        if self.places is None:
+            return block.reshape(len(block), *self.shape)
+        tables = np.full((len(block), math.prod(self.shape)), np.nan)
+        tables[:, self.places] = block
+        return tables.reshape(len(block), *self.shape)
+
+    def ratings_of(self, scores: Floats) -> tuple[Ratings, FixedPart]:
+        """One feature's scores as a study of its own."""
+        scores = np.asarray(scores, dtype=float).ravel()
+        seen = np.flatnonzero(~np.isnan(scores))
+        places = seen if self.places is None else self.places[seen]
+        rows, columns, _ = np.unravel_index(places, self.shape)
+        ratings = Ratings(
+            scores=scores[seen],
+            subject=Term(("subject",), renumbered(rows)),
+            rater=Term(("rater",), renumbered(columns)) if self.rated else None,
+            subject_labels=None,
+            rater_labels=None,
+            layout="long",
+            n_missing=len(scores) - len(seen),
+            notes=(),
+        )
+        if self.basis is None:
+            return ratings, intercept_only(len(seen))
+        names = [INTERCEPT, *map(str, range(1, self.fixed_effects))]
+        # Less the first row, a covariate that these subjects share is zero but for rounding.
+        matrix = self.basis[rows] - self.basis[rows[0]]
+        matrix[np.abs(matrix) < _ROUNDING] = 0
+        matrix[:, 0] = 1
+        return ratings, fixed_part(matrix, names)
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureStack:
+    layout: Layout
+    labels: "pd.Index[Any]"
+    read: Callable[[int, int], Floats]  # The scores of a range of features.
+    chunk: int = 1  # Features that are best read together.
+
+    def rounds(self, size: int) -> Iterator[Floats]:
+        """Blocks of at most `size` features, in order."""
+        count, step = len(self.labels), max(size // self.chunk, 1) * self.chunk
+        for start in range(0, count, step):
+            scores = self.read(start, min(start + step, count))
+            yield from (scores[at : at + size] for at in range(0, len(scores), size))
+
+    def adjusted_for(self, covariates: pd.DataFrame) -> "FeatureStack":
+        basis = covariate_basis(covariates, self.layout.shape[0])
+        return replace(self, layout=replace(self.layout, basis=basis))
+
+
+# Arrays that may not fit in memory, read a range of features at a time.
+
+
+# A stored chunk is read whole, so that it is unpacked only once, if it has no more scores.
+_SCORES_PER_READ = 8_000_000
+
+
+def in_memory(part: Any) -> Floats:
+    """A slice of any array, in its own type. Masked scores become NaN."""
+    part = np.asanyarray(part.compute() if hasattr(part, "compute") else part)
+    if isinstance(part, np.ma.MaskedArray):
+        return np.asarray(np.ma.filled(part.astype(float), np.nan))
+    return np.asarray(part)
+
+
+def features_per_chunk(array: Any, scores: int, per_row: int = 1) -> int:
+    """From the length of a stored chunk along the first axis, as HDF5, Zarr and Dask give it."""
+    chunks = getattr(array, "chunks", None)
+    length = int(np.max(chunks[0])) * per_row if chunks else 1
+    return max(min(length, _SCORES_PER_READ // scores), 1)
+
+
+def labelled_range(
+    array: Any, order: tuple[Hashable, ...], depth: int, start: int, stop: int
+) -> Floats:
+    """Features of a DataArray, counted along the first `depth` dimensions of `order`."""
+    inner = math.prod(array.sizes[name] for name in order[1:depth])
+    first, last = start // inner, -(-stop // inner)
+    if inner <= stop - start:
+        part = in_memory(array.isel({order[0]: slice(first, last)}).compute().transpose(*order))
+        return part.reshape(-1, *part.shape[depth:])[start - first * inner : stop - first * inner]
+    parts = []
+    for at in range(first, last):
+        ends = max(start - at * inner, 0), min(stop - at * inner, inner)
+        parts.append(labelled_range(array.isel({order[0]: at}), order[1:], depth - 1, *ends))
+    return np.concatenate(parts)
+
+
+def labels_along(array: Any, names: tuple[Hashable, ...]) -> "pd.Index[Any]":
+    """The coordinates of a DataArray's features."""
+    indexes = [array.get_index(name) for name in names]
+    return indexes[0] if len(names) == 1 else pd.MultiIndex.from_product(indexes, names=names)
+
+
+# Signs that an array's axes are not (features, subjects, raters, replicates).
+
+
+# Studies beyond these are rarer than arrays whose axes are in another order.
+_MANY_RATERS, _FEW_SUBJECTS, _MANY_REPLICATES, _MANY_SUBJECTS = 50, 4, 10, 20_000
+# With fewer features or subjects than these, the two are not suspected of being swapped.
+_SOME_FEATURES, _SOME_SUBJECTS = 8, 100
+# Features that differ by less than this share of the variance are as alike as two people's scans.
+_ALIKE = 0.1
+
+
+def _features_are_alike(stack: FeatureStack) -> bool:
+    """Whether the first few give each subject much the same score, though not the very same."""
+    scores = stack.read(0, _SOME_FEATURES).reshape(_SOME_FEATURES, stack.layout.shape[0], -1)
+    first = scores[..., 0].astype(float)
+    first = first[:, np.isfinite(first).all(axis=0)]
+    if first.shape[1] < _SOME_SUBJECTS / 2:
+        return False
+    with np.errstate(all="ignore"):
+        differences = (first - first[0]).var(axis=0, ddof=1).mean()
+        return bool(0 < differences < _ALIKE * first.var())
+
+
+def _subjects_first(stack: FeatureStack) -> bool:
+    """Shape alone seldom tells (subjects, voxels, sessions) from a large study of few features."""
+    count, n = len(stack.labels), stack.layout.shape[0]
+    if count < _SOME_FEATURES or n < max(_SOME_SUBJECTS, 2 * count):
+        return False
+    return n >= _MANY_SUBJECTS or _features_are_alike(stack)
+
+
+def axis_doubts(stack: FeatureStack) -> list[Doubt]:
+    count, (n, d, m) = len(stack.labels), stack.layout.shape
+    if count < 2:  # An axis of one was put there on purpose.
+        return []
+    features_last = d > max(count, n, _MANY_RATERS)
+    if features_last or (n <= _FEW_SUBJECTS and d > max(2 * n, 7)) or m > _MANY_REPLICATES:
+        move = "np.moveaxis(data, -1, 0) brings the last axis to the front"
+    elif _subjects_first(stack):
+        move = "np.swapaxes(data, 0, 1) exchanges the first two"
+    else:
+        return []
+    sizes = f"{counted(count, 'feature')}, {counted(n, 'subject')} and {counted(d, 'rater')}"
+    cause = f"The axes look misplaced: they were read as {sizes}"
+    cause += f", with {counted(m, 'replicate')}." if m > 1 else "."
+    remedy = (
+        f"The order is (features, subjects, raters); {move}. If the order is right, ignore this."
+    )
+    return [input_doubt("misplaced_axes", cause, remedy)]
+
+
+# A long table with a row per rating and a column per feature, as a stack of features.
+
+
+# When a smaller share of the cells is repeated, it is more likely by accident than by design.
+_FEW_REPEATS = 0.1
+
+
+def _feature_positions(
+    frame: pd.DataFrame, labels: list[Hashable], scores: Sequence[Hashable] | None
+) -> Ints:
+    if not frame.columns.is_unique:
+        column_of(frame, frame.columns[frame.columns.duplicated()][0])
+    if scores is None:
+        positions = np.flatnonzero(~frame.columns.isin(labels))
+    else:
+        names = as_list(scores)
+        positions = frame.columns.get_indexer(pd.Index(names))
+        if (positions < 0).any():
+            column_of(frame, names[int(positions.argmin())])
+    for name, dtype in frame.dtypes.iloc[positions].items():
+        if not holds_numbers(dtype):
+            raise IccError(
+                f"Column {name!r} holds {dtype}, not numbers. Convert it, or list the features "
+                "with scores=."
+            )
+    return positions
+
+
+def _repeat_doubts(frame: pd.DataFrame, turns: Ints) -> list[Doubt]:
+    repeated, cells = np.flatnonzero(turns == 1), np.count_nonzero(turns == 0)
+    if not 0 < len(repeated) < max(_FEW_REPEATS * cells, 2):
+        return []
+    cause = (
+        f"Row {row_label(frame.iloc[:, 0], int(repeated[0]))!r} repeats a subject and rater, but "
+        f"only {len(repeated):,} of {cells:,} pairs are repeated. They were taken as replicates."
+    )
+    return [input_doubt("stray_replicates", cause, "If such rows are there by mistake, drop them.")]
+
+
+def _turns(groups: Ints) -> Ints:
+    """How many earlier rows share each row's group."""
+    return np.asarray(pd.Series(groups).groupby(groups).cumcount())
+
+
+def _covariates(
+    frame: pd.DataFrame, covariates: Any, keys: list[Any], rows: Ints, subjects: Any
+) -> tuple[pd.DataFrame | None, list[Any]]:
+    """The covariates with a row for each subject, and the frame's columns that hold them."""
+    if covariates is None:
+        return None, []
+    if isinstance(covariates, pd.Series) or is_table(covariates):
+        table = covariate_table(covariates)
+        named = table.columns.intersection(frame.columns).tolist()
+        if table.index.equals(frame.index) and not set(keys) <= set(table.columns):
+            return by_subject(table, rows, subjects), named
+        return matched(table, keys, subjects), named
+    named = as_list(covariates)
+    if not all(isinstance(name, Hashable) and name in frame.columns for name in named):
+        raise IccError(
+            f"covariates lists {listing(named, 3)}, but the columns are {listing(frame.columns)}. "
+            "For long data, name columns, or pass a table indexed by subject."
+        )
+    return by_subject(frame[named], rows, subjects), named
+
+
+def frame_stack(
+    frame: pd.DataFrame,
+    subject: Any,
+    rater: Any,
+    scores: Sequence[Hashable] | None,
+    covariates: Any,
+) -> FeatureStack:
+    every_row, rated = np.ones(len(frame), dtype=bool), rater is not None
+    rows, subjects = labels_of(frame, subject, every_row)
+    columns = labels_of(frame, rater, every_row)[0] if rated else _turns(rows)
+    n, d = len(subjects), int(columns.max(initial=-1)) + 1
+    if min(n, d) < 2:
+        second = "two raters" if rated else "two ratings of some subject"
+        raise IccError(
+            f"An ICC needs at least two subjects and {second}, not {n} and {d}. Check the columns "
+            "named as subject= and rater=."
+        )
+    turns = _turns(cells := rows * d + columns)
+    m, keys = int(turns.max()) + 1, names_in(frame, subject)
+    roles = [*keys, *(names_in(frame, rater) if rated else [])]
+    if len(set(roles)) < len(roles):
+        raise IccError(
+            f"subject={subject!r} and rater={rater!r} name a column twice. Give each its own."
+        )
+    facts, named = _covariates(frame, covariates, keys, rows, subjects)
+    positions = _feature_positions(frame, roles + named, scores)
+    voice([*rounded_labels(frame, roles), *_repeat_doubts(frame, turns)], strict=False)
+
+    def read(start: int, stop: int) -> Floats:
+        return np.asarray(frame.iloc[:, positions[start:stop]].to_numpy(float, na_value=np.nan).T)
+
+    layout = Layout((n, d, m), cells * m + turns, rated)
+    stack = FeatureStack(layout, frame.columns[positions].rename("feature"), read)
+    return stack if facts is None else stack.adjusted_for(facts)
 
 
 def _layout(shape: tuple[int, ...]) -> Layout:

@@ -8,23 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import IccError
-from .._options import listing
-from .._types import Ints
+from .._util.arrays import Ints
+from .._util.errors import IccError
+from .._util.options import listing
 from .columns import (
     LARGEST_SCORE,
     column_of,
     holds_numbers,
     labels_of,
     names_in,
+    ranked,
     scores_of,
     without,
 )
-from .containers import as_frame, is_xarray, score_variables
-from .entries import Entries, Levels, check_roles_differ, entries_of
-from .labelled import check_replicates
-from .ordinal import ranked
-from .ratings import file_facts, file_roles
+from .containers import as_frame, check_replicates, is_xarray, score_variables
+from .ratings import Entries, Levels, check_roles_differ, entries_of, file_facts, file_roles
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,156 @@
-"""What the page says, as plain text, tables and pictures."""
+"""What the page says: text, tables, pictures and a paragraph for a methods section."""
 
-from collections.abc import Callable, Sequence
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from xml.etree import ElementTree
 
 import pandas as pd
 
 from .. import plot
-from .._doubts import Doubt
-from .._errors import IccError
-from .._plots.canvas import require_matplotlib
-from .._plots.rows import height_for
+from .._fit.rater_models import REPLICATED
+from .._inference.methods import counts_disagreements
+from .._plots.canvas import height_for, require_matplotlib
 from .._results import text
-from .._results.agreement import LimitsOfAgreement
-from .._results.answer import Answer, form_names
-from .._results.captioned import Captioned, Figures, icc_cell, label_text, measures_table
 from .._results.coefficient import Coefficient
-from .._results.rater_text import rater_tables
-from .._results.row import Row
+from .._results.limits_of_agreement import LimitsOfAgreement
+from .._results.row import Answer, Row, form_names
 from .._results.study import Study
-from . import methods
-from .pictures import picture
+from .._results.tables import rater_tables
+from .._results.text import Captioned, Figures, icc_cell, label_text, measures_table, percent
+from .._util.errors import Doubt, IccError
+from .._version import __version__
+
+if TYPE_CHECKING:
+    from markupsafe import Markup
+
+
+# Plots as inline SVG, in which labels are text.
+
+
+# Inches. Narrow enough that the text can still be read when a phone shrinks the picture.
+_WIDTH = 5.6
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "icc_port", "font.family": "sans-serif"}
+
+
+def _local(name: str) -> str:
+    return name.rpartition("}")[2]
+
+
+def _inline(svg: bytes, prefix: str, description: str) -> str:
+    """Without namespaces, metadata or styles, and with IDs that no other picture has."""
+    root = ElementTree.fromstring(svg)
+    for element in root.iter():
+        element.tag = _local(element.tag)
+        element[:] = [child for child in element if _local(child.tag) not in ("metadata", "style")]
+        attributes = {_local(name): value for name, value in element.attrib.items()}
+        for name in attributes.keys() & {"href", "clip-path"}:
+            attributes[name] = attributes[name].replace("#", f"#{prefix}-")
+        if "id" in attributes:
+            attributes["id"] = f"{prefix}-{attributes['id']}"
+        element.attrib = attributes
+    root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": description}
+    return ElementTree.tostring(root, encoding="unicode")
+
+
+def picture(name: str, description: str, height: float, draw: Callable[..., Any]) -> "Markup":
+    """`draw` takes `ax`. The user's matplotlib style is set aside, so that pages look alike."""
+    from markupsafe import Markup
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    svg = io.BytesIO()
+    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        # The browser draws the text, with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph |Matplotlib currently does not support")
+        figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+        ax = figure.add_subplot()
+        draw(ax=ax)
+        ax.xaxis.label.set_wrap(True)  # Long names of raters leave it little room.
+        figure.savefig(svg, format="svg", dpi=150)
+    # Safe as markup: the XML writer has escaped every label.
+    return Markup(_inline(svg.getvalue(), name, description))
+
+
+# A paragraph for the methods section of a paper.
+
+
+_ROBUST = (
+    "Robust limits are modified large-sample limits with degrees of freedom from a jackknife over "
+    "subjects, which allows for scores that are not normal."
+)
+_FEWEST_RATERS_TO_JACKKNIFE = 3
+
+
+def _absent(study: Study) -> str:
+    count = f"{study.n_missing:,} of those possible"
+    if study._call[1].get("missing") == "drop_subjects":
+        return f"Some ratings were absent ({count}), and every subject who lacked one was left out."
+    return f"Absent ratings ({count}) were taken as missing at random, and not imputed."
+
+
+def _model(result: Row) -> str:
+    fit = result.coefficient._source.fit
+    if fit.groups is not None:
+        return f"A one-way model was fitted, with a random effect for each {fit.names[0]}."
+    taken_as_fixed = result.interval_method.raters == "fixed"
+    effects = "random effects for subjects and raters"
+    if taken_as_fixed or "rater" not in fit.names:
+        effects = "random effects for subjects and fixed effects for raters"
+    if REPLICATED[2] in fit.names:
+        effects += ", and their interaction"
+    sentence = f"A two-way model was fitted, with {effects}."
+    if taken_as_fixed and not fit.evidence.balanced:
+        # In a balanced table the two models give the same estimate.
+        sentence += " The point estimate is that of the corresponding variance-components model."
+    return sentence
+
+
+def _limits(result: Row) -> Iterator[str]:
+    """How the intervals in the result's sentence were found."""
+    method = result.interval_method
+    if method.robust:
+        yield _ROBUST
+    source = result.coefficient._source
+    if counts_disagreements(result.interval.method, source.fit, source.ratio):
+        yield "As disagreements were few, the lower limit rests on a Poisson bound for their sum."
+    if method.raters == "fixed":
+        yield "The fixed-raters interval follows Rousson et al. (2003, section 5)."
+    if method.raters == "trained":
+        yield (
+            f"The rater variance was assumed to be {result.psi[0]:g} to {result.psi[1]:g} times "
+            "the error variance, following Rousson et al. (2003, section 4)."
+        )
+    shown = [result, result.general] if result.is_recommended else [result]
+    if (result.rater_count or 0) >= _FEWEST_RATERS_TO_JACKKNIFE and any(
+        row is not None and row.interval.method == "robust" for row in shown
+    ):
+        yield "For raters in general, the limits also rest on a jackknife over raters."
+
+
+def _agreement(limits: LimitsOfAgreement) -> str:
+    return (
+        f"The {percent(limits.proportion)} limits of agreement follow Bland and Altman (1999)"
+        f"{', on a log scale' * limits.log}, with confidence intervals as in Zou (2013)."
+    )
+
+
+def paragraph(study: Study, result: Row, limits: LimitsOfAgreement | None) -> str:
+    sentences = [_model(result)]
+    if study.n_missing:
+        sentences.append(_absent(study))
+    sentences += [result.sentence, *_limits(result)]
+    if limits is not None:
+        sentences.append(_agreement(limits))
+    return " ".join([*sentences, f"The software was icc_port {__version__} for Python."])
+
+
+# What the page says, as plain text, tables and pictures.
+
 
 _MOST_RATERS_LISTED, _MOST_PAIRS_LISTED = 60, 15
 _HEIGHT = 3.3  # inches
@@ -220,7 +348,7 @@ class Report:
 
     @property
     def paragraph(self) -> str:
-        return methods.paragraph(self.study, self.answer.result, self.limits)
+        return paragraph(self.study, self.answer.result, self.limits)
 
     @property
     def notes(self) -> list[str]:

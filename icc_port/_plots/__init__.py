@@ -1,1 +1,1 @@
-"""One module per picture. `icc_port.plot` is their public face."""
+"""The plots. `icc_port.plot` is their public face."""

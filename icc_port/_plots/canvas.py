@@ -1,19 +1,24 @@
-"""What the pictures share: the axes, colours, title, legend and threshold."""
+"""What the plots share: the axes, colours, title, legend, threshold and rows of intervals."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from .._errors import IccError
-from .._options import check_number
+import numpy as np
+
 from .._results.coefficient import Coefficient
 from .._results.study import Study
-from .._results.text import figure
-from .._types import Floats
-from .labels import LITERAL, folded
+from .._results.text import LITERAL, figure, folded, shortened
+from .._util.arrays import Floats
+from .._util.errors import IccError
+from .._util.options import check_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.legend import Legend
+
+
+# What the pictures share: the axes, colours, title, legend and threshold.
+
 
 SIZE = (7.2, 4.0)  # inches: the width of a journal's page
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
@@ -149,3 +154,40 @@ def column_of_values(ax: "Axes", values: list[str]) -> None:
 def icc_range(least: float) -> tuple[float, float]:
     """ICC_RANGE, extended down to the least value of a clearly negative ICC."""
     return ICC_RANGE[0] + least * ICC_RANGE[1], ICC_RANGE[1]
+
+
+# A row for each estimate and its interval, as in a forest plot.
+
+
+MOST_NAMED = 60
+
+
+def height_for(count: int) -> float:
+    """In inches."""
+    return max(2.4, 1.3 + 0.24 * count) if count <= MOST_NAMED else SIZE[1]
+
+
+def positions(estimates: Floats) -> Floats:
+    """In the order given; but rows too many to name go in order of their estimates."""
+    if len(estimates) <= MOST_NAMED:
+        return np.arange(len(estimates), dtype=float)
+    return np.argsort(-estimates, kind="stable").argsort() + 1.0
+
+
+def spans(ax: "Axes", at: Floats, low: Floats, high: Floats, width: float, **style: Any) -> Any:
+    width = width if len(at) <= MOST_NAMED else 0.4 * width
+    crowded = len(at) > MOST_VECTOR_POINTS
+    return ax.hlines(at, low, high, linewidth=width, rasterized=crowded, **style)
+
+
+def name_rows(ax: "Axes", names: Sequence[object], values: list[str], what: str) -> None:
+    count = len(names)
+    ax.grid(axis="x", color=FAINT, linewidth=0.6)
+    ax.set_axisbelow(True)
+    if count > MOST_NAMED:
+        ax.set(ylabel=f"Rank among {count:,} {what}", ylim=(1.02 * count, -0.02 * count))
+        return
+    ax.set_yticks(range(count), [shortened(name, 28) for name in names], **LITERAL)
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(count - 0.4, -0.6)
+    column_of_values(ax, values)

@@ -9,18 +9,24 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._doubts import Doubt
-from .._errors import IccError
-from .._estimation.ratios import DIFFERENT_RATERS
-from .._estimation.strata import Ratio, clipped, spearman_brown
-from .._intervals import table
-from .._intervals.generic import delta_variance
-from .._options import alpha_of, check_null, check_number
-from .._simulation.coverage import Run, coverage_table
-from .._simulation.scenario import scenario_of
-from . import measurement, sensitivity, text
-from .answer import Answer, opening
-from .row import Row, psi_if_used, rows_of
+from .._fit.ratios import DIFFERENT_RATERS
+from .._fit.strata import Ratio, clipped, spearman_brown
+from .._inference.methods import METHODS, RECOMMENDED, averaged_limits, psi_for
+from .._inference.reml_intervals import delta_variance
+from .._simulation.coverage import Run, coverage_table, scenario_of
+from .._util.errors import Doubt, IccError
+from .._util.options import alpha_of, check_null, check_number
+from . import text
+from .derived import (
+    curve,
+    detectable_change,
+    estimate_psi,
+    largest_psi,
+    raters_needed,
+    relative_to_mean,
+    sem,
+)
+from .row import Answer, Row, opening, psi_if_used, rows_of
 from .source import Source
 from .values import FTest, Interval, Measure
 
@@ -128,10 +134,10 @@ class Coefficient(text.ShownAsSummary):
         """
         alpha, source = alpha_of(confidence_level), self._source
         name = source.method_of(method)
-        if method == table.RECOMMENDED and not clip:
+        if method == RECOMMENDED and not clip:
             return self._row(confidence_level, name, psi).reported.interval
-        single = source.limits(name, alpha, table.psi_for([name], psi))
-        low, high = table.averaged_limits(single, self.k, clip=clip)
+        single = source.limits(name, alpha, psi_for([name], psi))
+        low, high = averaged_limits(single, self.k, clip=clip)
         return Interval(float(low), float(high), name, confidence_level)
 
     def intervals(self, confidence_level: float = 0.95, *, psi: Psi = None) -> pd.DataFrame:
@@ -150,7 +156,7 @@ class Coefficient(text.ShownAsSummary):
             `low`, `high` and `width` by method.
         """
         methods = list(self.methods)
-        table.psi_for(methods, psi)
+        psi_for(methods, psi)
         rows = [
             self.confidence_interval(confidence_level, m, psi=psi_if_used(m, psi)) for m in methods
         ]
@@ -184,7 +190,7 @@ class Coefficient(text.ShownAsSummary):
         single = 0.0 if check_null(null) == 0 else float(spearman_brown(null, 1 / self.k))
         self._require_data("A test")
         name = self._source.method_of(method)
-        statistic, df1, df2, pvalue = self._source.test(single, name, table.psi_for([name], psi))
+        statistic, df1, df2, pvalue = self._source.test(single, name, psi_for([name], psi))
         return FTest(statistic, df1, df2, pvalue, null)
 
     def _require_data(self, what: str) -> None:
@@ -260,7 +266,7 @@ class Coefficient(text.ShownAsSummary):
         target = check_number("target", target, 0, 1)
         single = self.averaged(1)
         interval = single.confidence_interval(confidence_level, method, psi=psi)
-        return measurement.raters_needed(target, single.estimate, interval)
+        return raters_needed(target, single.estimate, interval)
 
     def sem(
         self, confidence_level: float = 0.95, *, method: str | None = None, psi: Psi = None
@@ -283,7 +289,7 @@ class Coefficient(text.ShownAsSummary):
         Measure
             In the units of the score.
         """
-        return measurement.sem(self._source, self.k, confidence_level, method, psi)
+        return sem(self._source, self.k, confidence_level, method, psi)
 
     def cv(
         self, confidence_level: float = 0.95, *, method: str | None = None, psi: Psi = None
@@ -318,7 +324,7 @@ class Coefficient(text.ShownAsSummary):
         6.5%
         """
         error = self.sem(confidence_level, method=method, psi=psi)
-        return measurement.relative_to_mean(error, self._source, method)
+        return relative_to_mean(error, self._source, method)
 
     def minimal_detectable_change(
         self,
@@ -346,7 +352,7 @@ class Coefficient(text.ShownAsSummary):
         """
         level = confidence_level if interval_level is None else interval_level
         error = self.sem(level, method=method, psi=psi)
-        return measurement.detectable_change(error, confidence_level)
+        return detectable_change(error, confidence_level)
 
     def psi(self, confidence_level: float = 0.95) -> Measure:
         """ψ, the rater variance over the error variance, for agreement in a complete table.
@@ -365,7 +371,7 @@ class Coefficient(text.ShownAsSummary):
         ----------
         Rousson, Gasser & Seifert (2003), section 5.
         """
-        return sensitivity.estimate_psi(self._source.fit, self._source.ratio, confidence_level)
+        return estimate_psi(self._source.fit, self._source.ratio, confidence_level)
 
     def sensitivity(
         self,
@@ -396,12 +402,12 @@ class Coefficient(text.ShownAsSummary):
         Rousson, Gasser & Seifert (2003), Figure 1.
         """
         source, name = self._source, self._given_psi(method)
-        return sensitivity.curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
+        return curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
 
     def _given_psi(self, method: str | None) -> str:
         """The method for limits at an assumed ψ."""
-        if method == table.RECOMMENDED:
-            robust = table.METHODS[self._source.recommended[0]].robust
+        if method == RECOMMENDED:
+            robust = METHODS[self._source.recommended[0]].robust
             return "robust_trained" if robust else "trained_raters"
         return "trained_raters" if method is None else method
 
@@ -426,7 +432,7 @@ class Coefficient(text.ShownAsSummary):
         """
         single = float(spearman_brown(check_number("threshold", threshold, 0, 1), 1 / self.k))
         source, name = self._source, self._given_psi(method)
-        return sensitivity.largest_psi(source.fit, source.ratio, single, confidence_level, name)
+        return largest_psi(source.fit, source.ratio, single, confidence_level, name)
 
     def coverage(
         self,

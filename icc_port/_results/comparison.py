@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._intervals.table import METHODS
+from .._inference.methods import METHODS
 from . import text
 
 

@@ -8,28 +8,32 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._checks.doubts import Scrutiny
 from .._data.design import INTERCEPT, RESIDUAL, Design
-from .._data.formula import columns_in, parse_formula, term_factors
-from .._data.model import Groupings
-from .._doubts import Doubt
-from .._errors import IccError
-from .._estimation import effects
-from .._estimation.evidence import BalancedEvidence, UnbalancedEvidence
-from .._estimation.facets import Factors, Nesting, facets_of
-from .._estimation.fit import Fit, units_term, with_units
-from .._estimation.ratios import custom_ratio
-from .._estimation.reml.steps import OptimizerRecord
-from .._estimation.strata import Ratio
-from .._intervals.components import component_limits
-from .._options import alpha_of, as_list, counted
-from .._types import Floats
-from . import model_text, text
-from .anova_table import anova_table, components_series
+from .._fit import effects
+from .._fit.evidence import BalancedEvidence, UnbalancedEvidence
+from .._fit.fit import Fit, units_term, with_units
+from .._fit.ratios import Factors, Nesting, custom_ratio, facets_of
+from .._fit.reml.newton import OptimizerRecord
+from .._fit.strata import Ratio
+from .._formula.model_frame import Groupings
+from .._formula.syntax import columns_in, parse_formula, term_factors
+from .._inference.variance_limits import component_limits
+from .._util.arrays import Floats
+from .._util.errors import Doubt, IccError
+from .._util.options import alpha_of, as_list, counted
+from . import text
 from .coefficient import Coefficient, Psi
-from .decision import as_agreement, check_repeats, count_grid, decision_table
-from .doubts import Scrutiny
 from .row import Row, rows_of
 from .source import Source
+from .tables import (
+    anova_table,
+    as_agreement,
+    check_repeats,
+    components_series,
+    count_grid,
+    decision_table,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,7 +122,7 @@ class VarianceComponents(text.ShownAsSummary):
         return None
 
     def _coefficient(self, fit: Fit, ratio: Ratio, k: float = 1) -> Coefficient:
-        kind, method = model_text.spelled(fit.names, ratio), "mls" if fit.has_strata else "beta"
+        kind, method = spelled(fit.names, ratio), "mls" if fit.has_strata else "beta"
         source = Source(fit, ratio, kind, self._sample(), self.notes, method, self._scrutiny(fit))
         return Coefficient("ICC", k, source)
 
@@ -265,7 +269,7 @@ class VarianceComponents(text.ShownAsSummary):
         return text.page(self._sections(confidence_level), self.notes, self.doubts)
 
     def _sections(self, confidence_level: float) -> list[str]:
-        return [model_text.components(self.component_intervals(confidence_level), confidence_level)]
+        return [components(self.component_intervals(confidence_level), confidence_level)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -449,9 +453,55 @@ class Model(VarianceComponents):
         )
         sections = ["\n".join(map(text.wrapped, head)), *super()._sections(confidence_level)]
         if self._design.fixed.names:
-            sections.append(model_text.fixed(self.fixed_effects, self.fixed_standard_errors))
+            sections.append(fixed(self.fixed_effects, self.fixed_standard_errors))
         if self.fixed_variance:
             terms = self._fit.names[:-1]
             both = self.icc(terms).estimate, self.unadjusted_icc()
-            sections.append(model_text.adjustment(terms, *both, self.fixed_variance))
+            sections.append(adjustment(terms, *both, self.fixed_variance))
         return sections
+
+
+# The parts of a model's summary.
+
+
+def spelled(names: Sequence[str], ratio: Ratio) -> str:
+    """The ratio in words, such as "subject over subject + residual/3"."""
+
+    def summed(weights: Floats) -> str:
+        pairs = zip(names, weights, strict=True)
+        return " + ".join(name if w == 1 else f"{name}/{1 / w:g}" for name, w in pairs if w)
+
+    total = ratio.signal + ratio.noise
+    return f"{summed(ratio.signal)} over {'all terms' if (total == 1).all() else summed(total)}"
+
+
+def components(intervals: pd.DataFrame, confidence_level: float) -> str:
+    total = intervals["variance"].sum()
+    rows = (
+        (
+            str(term),
+            text.figure(variance),
+            f"{variance / total:.1%}",
+            "" if pd.isna(high) else f"{text.figure(low)} to {text.figure(high)}",
+        )
+        for term, variance, low, high in intervals.itertuples()
+    )
+    header = "Component", "Variance", "Share", f"{text.percent(confidence_level)} interval"
+    return text.table(header, rows, "<>><")
+
+
+def fixed(estimates: "pd.Series[float]", errors: "pd.Series[float]") -> str:
+    rows = (
+        (str(name), text.figure(estimate), text.figure(error))
+        for (name, estimate), error in zip(estimates.items(), errors, strict=True)
+    )
+    return text.table(("Fixed effect", "Estimate", "Standard error"), rows, "<>>")
+
+
+def adjustment(terms: Sequence[str], adjusted: float, unadjusted: float, variance: float) -> str:
+    which = terms[0] if len(terms) == 1 else "all random terms together"
+    return text.wrapped(
+        f"The ICC of {which} is {text.fixed(adjusted, 4)} adjusted for the fixed effects, "
+        f"and {text.fixed(unadjusted, 4)} unadjusted, with their variance of "
+        f"{text.figure(variance)} in the total."
+    )

@@ -1,18 +1,17 @@
 """What a careful statistician would point out about a fit."""
 
-from .._arrays import quotient
+from .._checks.doubts import fit_doubts
+from .._data.cells import linked_sets
 from .._data.ratings import Ratings
-from .._diagnostics.cells import linked_sets
-from .._estimation.anova import Groups
-from .._estimation.estimate import counted_components, estimate_of, holds_at_zero, limits_from_reml
-from .._estimation.fit import Fit
-from .._estimation.overlap import is_crossed
-from .._estimation.strata import Ratio
-from .._estimation.studies import has_rater_effect
-from .._intervals.generic import ZERO_ICC
-from .._intervals.table import METHODS, PsiRange, counts_disagreements, recommended
-from .._options import counted
-from .doubts import fit_doubts
+from .._fit.anova import Groups
+from .._fit.fit import Fit, counted_components, estimate_of, holds_at_zero, limits_from_reml
+from .._fit.rater_models import has_rater_effect
+from .._fit.ratios import is_crossed
+from .._fit.strata import Ratio
+from .._inference.methods import METHODS, PsiRange, counts_disagreements, recommended
+from .._inference.reml_intervals import ZERO_ICC
+from .._util.arrays import quotient
+from .._util.options import counted
 from .text import fixed, without_rounding
 
 FIXED_BUT_FOR_THE_TEST = "fixed_raters takes the raters as fixed. The F tests do not."

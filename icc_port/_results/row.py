@@ -1,8 +1,4 @@
-"""A row of results: one coefficient by one interval method.
-
-Every output formats these rows, and none works out a result of its own. Each part of a row is
-computed when it is first read, so an output pays only for what it shows.
-"""
+"""Rows of results, each one coefficient by one interval method, and those that an output shows."""
 
 import math
 import re
@@ -11,16 +7,35 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from .._estimation.estimate import limits_from_reml
-from .._estimation.studies import rater_count
-from .._intervals import table
-from .._intervals.measurement_error import SEM_METHODS
-from .._options import alpha_of
-from . import measurement, negative, notes, text
+from .._fit.fit import limits_from_reml
+from .._fit.rater_models import rater_count
+from .._fit.ratios import find_form
+from .._inference.methods import (
+    AGREEMENT,
+    DEFAULT_PSI,
+    METHODS,
+    RECOMMENDED,
+    Method,
+    PsiRange,
+    canonical,
+    psi_for,
+)
+from .._inference.variance_limits import SEM_METHODS
+from .._util.options import alpha_of, listing
+from . import notes, text
+from .derived import detectable_change
+from .source import Signed, averaged, signed_result
 from .values import FTest, Interval, Measure
 
 if TYPE_CHECKING:
     from .coefficient import Coefficient, Psi
+
+
+# A row of results: one coefficient by one interval method.
+#
+# Every output formats these rows, and none works out a result of its own. Each part of a row is
+# computed when it is first read, so an output pays only for what it shows.
+
 
 FIELDS = ("estimate", "low", "high", "method", "scope", "pvalue", "general_low", "general_high")
 TWO_RATERS = (
@@ -31,24 +46,24 @@ TWO_RATERS = (
 
 
 def takes_psi(method: str | None) -> bool:
-    return method in table.METHODS and table.METHODS[method].raters == "trained"
+    return method in METHODS and METHODS[method].raters == "trained"
 
 
 def psi_if_used(method: str | None, psi: "Psi") -> "Psi":
     return psi if takes_psi(method) else None
 
 
-def _assumption(psi: table.PsiRange) -> str:
+def _assumption(psi: PsiRange) -> str:
     return f"assuming a rater-to-error variance ratio of {psi[0]:g} to {psi[1]:g}"
 
 
-def scope_of(method: str, raters: int, psi: table.PsiRange) -> str:
+def scope_of(method: str, raters: int, psi: PsiRange) -> str:
     """Whom this method's interval for agreement speaks for."""
     return {
         "fixed": f"these {raters:,} raters or occasions",
         "trained": f"other raters, {_assumption(psi)}",
         "random": "raters in general",
-    }[table.METHODS[method].raters]
+    }[METHODS[method].raters]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +74,8 @@ class Row:
     confidence_level: float
     method: str  # A key of METHODS that applies to the coefficient.
     null: float = 0.0
-    psi: table.PsiRange = table.DEFAULT_PSI
-    signed: negative.Signed | None = None  # Set by `reported`, for a clearly negative ICC.
+    psi: PsiRange = DEFAULT_PSI
+    signed: Signed | None = None  # Set by `reported`, for a clearly negative ICC.
 
     def by(self, method: str | None) -> "Row":
         """The same coefficient by another method; None is the default one."""
@@ -70,12 +85,12 @@ class Row:
     def reported(self) -> "Row":
         """The row as people read it: clipped to [0, 1], unless the ICC is clearly negative."""
         source, alpha = self.coefficient._source, alpha_of(self.confidence_level)
-        signed = negative.signed_result(source, self.method, alpha, self.psi)
+        signed = signed_result(source, self.method, alpha, self.psi)
         return self if signed is None else replace(self, signed=signed)
 
     @cached_property
     def recommended(self) -> "Row":
-        return self.by(table.RECOMMENDED).reported
+        return self.by(RECOMMENDED).reported
 
     @property
     def is_recommended(self) -> bool:
@@ -91,19 +106,19 @@ class Row:
     def estimate(self) -> float:
         if self.signed is None:
             return self.coefficient.estimate
-        return negative.averaged(self.signed.estimate, self.coefficient.k)
+        return averaged(self.signed.estimate, self.coefficient.k)
 
     @cached_property
     def interval(self) -> Interval:
         c, level, signed = self.coefficient, self.confidence_level, self.signed
         if signed is None:
             return c.confidence_interval(level, self.method, psi=psi_if_used(self.method, self.psi))
-        low, high = (negative.averaged(limit, c.k) for limit in (signed.low, signed.high))
+        low, high = (averaged(limit, c.k) for limit in (signed.low, signed.high))
         return Interval(low, high, signed.method, level)
 
     @property
-    def interval_method(self) -> table.Method:
-        return table.METHODS[self.interval.method]
+    def interval_method(self) -> Method:
+        return METHODS[self.interval.method]
 
     @cached_property
     def test(self) -> FTest:
@@ -118,13 +133,13 @@ class Row:
 
     @property
     def detectable_change(self) -> Measure:
-        return measurement.detectable_change(self.sem, self.confidence_level)
+        return detectable_change(self.sem, self.confidence_level)
 
     @property
     def rater_count(self) -> int | None:
         """None unless this is agreement among raters."""
         fit, ratio = self.coefficient._source.fit, self.coefficient._source.ratio
-        return int(rater_count(fit, ratio)) if table.AGREEMENT.holds(fit, ratio) else None
+        return int(rater_count(fit, ratio)) if AGREEMENT.holds(fit, ratio) else None
 
     @property
     def scope(self) -> str | None:
@@ -196,10 +211,10 @@ class Row:
 
 def method_for(coefficient: "Coefficient", method: str) -> str | None:
     """The method if it applies. Else a robust one gives way to `robust`, and any other to None."""
-    name = table.canonical(method)
-    if name == table.RECOMMENDED or name in coefficient.methods:
+    name = canonical(method)
+    if name == RECOMMENDED or name in coefficient.methods:
         return name
-    return "robust" if table.METHODS[name].robust and "robust" in coefficient.methods else None
+    return "robust" if METHODS[name].robust and "robust" in coefficient.methods else None
 
 
 def rows_of(
@@ -211,11 +226,155 @@ def rows_of(
 ) -> list[Row]:
     """A row for each coefficient. The method must apply to at least one of them."""
     asked = [None if method is None else method_for(c, method) for c in coefficients]
-    if method is not None and table.canonical(method) not in asked:
+    if method is not None and canonical(method) not in asked:
         asked = [method] * len(asked)  # The first coefficient's error says what would apply.
     methods = [c._source.method_of(name) for c, name in zip(coefficients, asked, strict=True)]
-    psi_range = table.psi_for(list(dict.fromkeys(methods)), psi)
+    psi_range = psi_for(list(dict.fromkeys(methods)), psi)
     return [
         Row(c, confidence_level, name, null, psi_range)
         for c, name in zip(coefficients, methods, strict=True)
     ]
+
+
+# What a summary, the command's text and the page say: one result first, then every form.
+
+
+# The table has 80 columns to share between two intervals.
+_SHORTER = {"different raters": "own raters", "raters fixed": "no bias", "Gwet's model 3": "Gwet's"}
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The rows that were asked for, and which of them is the result to open with."""
+
+    asked: Sequence[Row]
+    method: str | None  # As it was given. Without one, the recommended method leads.
+    first: int = 0
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [row.recommended if self.method is None else row.reported for row in self.asked]
+
+    @property
+    def result(self) -> Row:
+        return self.rows[self.first]
+
+    @cached_property
+    def is_recommended(self) -> bool:
+        return all(row.is_recommended for row in self.rows)
+
+    @cached_property
+    def compared(self) -> list[Row]:
+        """Beside recommended rows, the conventional ones; beside others, the recommended ones."""
+        if self.is_recommended:
+            return [row.by(None).reported for row in self.rows]
+        return [row.recommended for row in self.rows]
+
+    @property
+    def compared_title(self) -> str | None:
+        """None if there is nothing to compare, as the two sets of intervals are the same."""
+        if [row.interval for row in self.rows] == [row.interval for row in self.compared]:
+            return None
+        return "Conventional" if self.is_recommended else "Recommended"
+
+    @property
+    def notes(self) -> list[str]:
+        rows = (*self.rows, *self.compared)
+        return list(dict.fromkeys(note for row in rows for note in row.notes))
+
+    @property
+    def form_and_scope(self) -> str:
+        description, scope = self.result.coefficient.description, self.result.scope
+        return description if scope is None else f"{description}, for {scope}"
+
+    @property
+    def beside(self) -> list[str]:
+        """The sentences that follow the result: any recommended interval that it is not."""
+        result, general = self.result, self.result.general
+        lines = []
+        if (best := result.recommended).interval != result.interval:
+            scope = "" if best.scope is None else f", for {best.scope}"
+            lines.append(f"Recommended{scope}: {_limits(best)}.")
+        if general is not None and general.interval != result.interval:
+            lead = "For" if result.is_recommended else "Recommended, for"
+            lines.append(f"{lead} {general.scope}: {_limits(general)}.")
+        if general is not None and result.rater_count == 2:
+            lines.append(TWO_RATERS)
+        if not METHODS[best.method].robust:
+            lines.append("Without the ratings, every interval assumes normal scores.")
+        return lines
+
+    @property
+    def legend(self) -> str:
+        """What the table of all forms leaves unsaid."""
+        sentences = [
+            f"The agreement intervals are for {scope}."
+            for scope in dict.fromkeys(row.scope for row in self.rows)
+            if scope not in (None, self.result.scope)
+        ]
+        if self.compared_title is not None:
+            methods = listing(dict.fromkeys(r.interval.method for r in self.compared), show=str)
+            sentences.append(
+                f"The conventional column ({methods}) is for comparison with other software. "
+                "It can be too narrow with skewed scores or few raters."
+                if self.is_recommended
+                else f"The recommended column is by {methods}."
+            )
+        return " ".join(sentences)
+
+
+def _limits(row: Row) -> str:
+    return f"{text.span(row.interval)} ({row.interval.method})"
+
+
+def form_names(row: Row) -> str:
+    """In both notations, as in ICC(A,1) = ICC(2,1)."""
+    name = row.coefficient.name
+    form = find_form(name)
+    return f"{name} = {form.other_name}" if form is not None and form.other_name else name
+
+
+def opening(answer: Answer, *, with_conventional: bool = False) -> str:
+    """`with_conventional` is for an output that has no table of forms."""
+    result, compared = answer.result, answer.compared[answer.first]
+    lines = [
+        f"{result.coefficient.name} = {text.fixed(result.estimate)}, "
+        f"{text.percent(result.confidence_level)} interval {_limits(result)}",
+        f"Form: {answer.form_and_scope}",
+        *answer.beside,
+    ]
+    shown = result.interval, (result.general or result).interval
+    if with_conventional and answer.is_recommended and compared.interval not in shown:
+        lines.append(f"Conventional, for comparison only: {_limits(compared)}.")
+    return "\n".join(map(text.wrapped, lines))
+
+
+def estimates_table(answer: Answer) -> str:
+    level = text.percent(answer.result.confidence_level)
+    header = ["Form", "Meaning", "k", "ICC", f"{level} interval"]
+    lines = []
+    for row in answer.rows:
+        kind, k = row.coefficient._source.kind, row.coefficient.k
+        numbers = f"{k:.3g}", text.fixed(row.estimate), text.span(row.interval)
+        lines.append([form_names(row), _SHORTER.get(kind, kind), *numbers])
+    if answer.compared_title is not None:
+        header.append(answer.compared_title)
+        for line, row in zip(lines, answer.compared, strict=True):
+            line.append(text.span(row.interval))
+    table = text.table(header, lines, "<<>><<"[: len(header)])
+    return f"{table}\n{text.wrapped(answer.legend)}".rstrip()
+
+
+def tests_table(answer: Answer) -> str:
+    """A robust p-value comes from its interval and not from F, so it has no F beside it."""
+    with_f = not all(row.interval_method.robust for row in answer.rows)
+    statistics = ["F", "df1", "df2"] if with_f else []
+    lines = []
+    for row in answer.rows:
+        test = row.test
+        cells = [text.figure(value) for value in (test.statistic, test.df1, test.df2)]
+        if row.interval_method.robust:
+            cells = [""] * len(statistics)
+        lines.append([row.coefficient.name, row.interval.method, *cells, text.pvalue(test.pvalue)])
+    header = ["Form", "Interval method", *statistics, f"p (ICC > {answer.result.null:g})"]
+    return text.table(header, lines, "<<" + ">" * (len(header) - 2))

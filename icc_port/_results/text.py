@@ -1,15 +1,20 @@
 """Results as text that fits in 80 columns, and as HTML."""
 
+import math
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
 from html import escape
+from typing import Any
 
 import numpy as np
 
-from .._estimation.fit import Fit
-from .._types import Floats
-from .values import Interval
+from .._fit.fit import Fit
+from .._util.arrays import Floats
+from .values import Interval, Measure
 
 WIDTH = 80
 # A variance below this share of the residual one is rounding error.
@@ -125,3 +130,90 @@ class ShownAsSummary:
 
     def _repr_html_(self) -> str:
         return f"<pre>{escape(self.summary())}</pre>"
+
+
+# A table of text cells, which both the summary and the HTML page can show.
+
+
+@dataclass(frozen=True)
+class Captioned:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str  # "<" or ">" for each column.
+
+    def __str__(self) -> str:
+        return f"{wrapped(self.caption)}\n{table(self.header, self.rows, self.align)}"
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Writes numbers in one unit alike: to the decimals that give `scale` three digits."""
+
+    scale: float
+
+    def __call__(self, value: float) -> str:
+        if math.isnan(value):
+            return "-"
+        if not (1e-4 <= self.scale < 1e9 and abs(value) < 1e9):
+            return figure(value)
+        digits = max(2 - math.floor(math.log10(self.scale)), 0)
+        return f"{round(value, digits) + 0.0:.{digits}f}"  # Adding 0 turns -0 into 0.
+
+    def span(self, low: float, high: float) -> str:
+        return f"{self(low)} to {self(high)}"
+
+
+def measures_table(caption: str, measures: Mapping[str, Measure], figures: Figures) -> Captioned:
+    level = percent(next(iter(measures.values())).confidence_level)
+    rows = [(name, figures(m), figures.span(m.low, m.high)) for name, m in measures.items()]
+    return Captioned(caption, ("Measure", "Estimate", f"{level} interval"), rows, "<><")
+
+
+def icc_cell(value: float) -> str:
+    return "-" if math.isnan(value) else fixed(value)
+
+
+def label_text(label: object) -> str:
+    """As a reader would write it: no brackets round several parts, and no time in a date."""
+    if isinstance(label, tuple):
+        return ", ".join(map(label_text, label))
+    return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)
+
+
+def label_in_prose(label: object) -> str:
+    return repr(label_text(label)) if isinstance(label, str | tuple) else label_text(label)
+
+
+# Users' labels as text that shows as it was written.
+
+
+# Keeps matplotlib from reading $, _ or % in a label as mathematics or TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_NOT_IN_XML = "\ufffe\uffff"
+
+
+def printable(text: str) -> str:
+    """With escapes for the characters that would steer a terminal or break an image."""
+    if text.isprintable():
+        return text
+    return "".join(ascii(letter)[1:-1] if _is_control(letter) else letter for letter in text)
+
+
+def _is_control(letter: str) -> bool:
+    return (
+        letter in _DIRECTION_CONTROLS
+        or letter in _NOT_IN_XML
+        or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+    )
+
+
+def shortened(label: object, most: int = 24) -> str:
+    """Cut in the middle, because long labels tend to differ at one end."""
+    text, kept = printable(label_text(label)), (most - 1) // 2
+    return text if len(text) <= most else f"{text[:kept]}…{text[-kept:]}"
+
+
+def folded(label: object, width: int) -> str:
+    return textwrap.fill(shortened(label, 3 * width), width)

@@ -1,1 +1,1 @@
-"""Coverage of intervals by simulation."""
+"""Coverage, width and power of intervals by simulation."""

@@ -1,19 +1,353 @@
-"""Run a scenario in seeded batches, and count how often each interval covers."""
+"""Draw batches of studies from a scenario, fit them, and count how often intervals cover."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import IccError
-from .._intervals import table
-from .._options import alpha_of, as_list, check_count
-from .._types import Floats
-from .scenario import Sampler, Scenario
-from .workers import check_jobs, progress_bar
+from .._data.design import Design
+from .._fit.anova import Groups, equal_groups, summarise_groups
+from .._fit.batch import fit_stack, tables_per_stack
+from .._fit.estimability import balanced_layout, swept_strata
+from .._fit.evidence import BalancedEvidence, Information, StoredEvidence
+from .._fit.fit import Fit, fit_evidence, gather_evidence, with_units
+from .._fit.rater_models import design_of, units_index
+from .._fit.strata import Ratio, Strata, clipped, spearman_brown
+from .._inference.methods import METHODS, applicable, averaged_limits, psi_for, resolve
+from .._inference.methods import limits as method_limits
+from .._util.arrays import Flags, Floats
+from .._util.errors import IccError
+from .._util.options import alpha_of, as_list, check_count
+from .._util.parallel import check_jobs, progress_bar
+from .populations import (
+    Draw,
+    Layout,
+    ModelScores,
+    Population,
+    Studies,
+    draws_of,
+    normal,
+    own_units,
+    table_layout,
+)
+
+# Fit many simulated studies, as few fits with a leading axis. Failed studies are left out.
+
+
+_ON_REML_COMPONENTS = {"reml_f", "beta"}
+# On unbalanced data these apply to one-way designs alone, and read only the groups' means.
+ON_GROUPS = {"exact", "searle", "gwet", "fisher", "smith"}
+
+
+def _padded(arrays: list[Floats]) -> Floats:
+    """Stacked, with zeros to make the last axes equally long."""
+    longest = max(array.shape[-1] for array in arrays)
+    stack = np.zeros((len(arrays), *arrays[0].shape[:-1], longest))
+    for target, array in zip(stack, arrays, strict=True):
+        target[..., : array.shape[-1]] = array
+    return stack
+
+
+def _stacked_groups(each: list[Groups]) -> Groups:
+    return Groups(
+        _padded([g.sizes for g in each]),
+        np.array([g.between for g in each]),
+        np.array([g.within for g in each]),
+        _padded([g.means for g in each]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Summary:
+    """What is kept of a fit: its working arrays would fill memory over a batch."""
+
+    components: Floats
+    relative_covariance: Floats
+    strata: Strata
+    groups: Groups | None
+
+
+def _present(studies: Iterable[tuple[Design, Floats]]) -> Studies:
+    """Without their missing ratings, and without those left too small for any model."""
+    for design, scores in studies:
+        if (keep := ~np.isnan(scores)).all():
+            yield design, scores
+        elif keep.sum() >= 3:
+            yield design.rows(keep), scores[keep]
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Fits studies as far as `methods` need. `units` is the term of the independent units."""
+
+    names: tuple[str, ...]
+    one_way: bool
+    information: Information
+    units: int = 0
+    methods: Collection[str] = ()
+
+    def of_strata(self, strata: Strata) -> Fit:
+        evidence = BalancedEvidence(strata, self.information, quiet=True)
+        groups = equal_groups(strata) if self.one_way else None
+        return Fit(self.names, "anova", strata.components, evidence, groups)
+
+    def converged(self, strata: Strata) -> tuple[Flags, Fit]:
+        """The balanced studies on which no method's REML fails, and their fit."""
+        fit, kept = self.of_strata(strata), np.ones(len(strata.mean_squares), dtype=bool)
+        if not _ON_REML_COMPONENTS.isdisjoint(self.methods):
+            kept = fit.evidence.converged if isinstance(fit.evidence, BalancedEvidence) else kept
+        if not kept.all():
+            fit = self.of_strata(strata.with_mean_squares(strata.mean_squares[kept]))
+        return kept, fit
+
+    def balanced(self, design: Design, layout: tuple[Floats, Floats], scores: Floats) -> Fit:
+        strata = swept_strata(design, layout, design.fixed.remove_from(scores.T).T)
+        varied = np.ptp(scores, axis=-1) > 0
+        kept, fit = self.converged(strata.with_mean_squares(strata.mean_squares[varied]))
+        fit = replace(fit, design=design, scores=scores[varied][kept])
+        return with_units(fit, design.terms[self.units])
+
+    def tables(self, design: Design, layout: Layout, scores: Floats) -> Iterator[Fit]:
+        tables = layout.tables(scores)
+        settled, fit = fit_stack(tables, one_way=self.one_way, information=self.information)
+        if fit is not None:
+            yield fit
+        yield from self.in_turn((design, own) for own in scores[~settled])
+
+    def by_groups(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
+        each = [
+            summarise_groups(design.terms[0].codes, scores)
+            for design, scores in _present(studies)
+            if 1 < design.terms[0].levels < design.size and np.ptp(scores)
+        ]
+        if each:
+            groups = _stacked_groups(each)
+            components = groups.textbook_strata.components
+            evidence = StoredEvidence(components, np.full((len(each), 2, 2), np.nan))
+            yield Fit(self.names, "anova", components, evidence, groups)
+
+    def _alone(self, design: Design, scores: Floats) -> Fit | _Summary | None:
+        """The whole fit if the methods need its ratings, and None if it fails."""
+        try:
+            evidence = gather_evidence(design, scores, self.information, quiet=True)
+            if not evidence.record.converged:
+                return None
+            fit = fit_evidence(design, scores, evidence)
+            summary = _Summary(fit.components, evidence.relative_covariance, fit.strata, fit.groups)
+        except (IccError, np.linalg.LinAlgError):
+            return None
+        whole = any(METHODS[m].robust or METHODS[m].raters == "fixed" for m in self.methods)
+        return with_units(fit, design.terms[self.units]) if whole else summary
+
+    def _stacked(self, fits: list[_Summary]) -> Fit:
+        strata = Strata(
+            np.array([fit.strata.mean_squares for fit in fits]),
+            np.array([fit.strata.df for fit in fits]),
+            np.array([fit.strata.expectation for fit in fits]),
+        )
+        components = np.array([fit.components for fit in fits])
+        covariances = np.array([fit.relative_covariance for fit in fits])
+        evidence = StoredEvidence(components, covariances, strata)
+        each = [fit.groups for fit in fits if fit.groups is not None]
+        return Fit(
+            self.names, "reml", components, evidence, _stacked_groups(each) if each else None
+        )
+
+    def in_turn(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
+        summaries = []
+        for design, scores in _present(studies):
+            found = self._alone(design, scores)
+            if isinstance(found, Fit):
+                yield found
+            elif found is not None:
+                summaries.append(found)
+        if summaries:
+            yield self._stacked(summaries)
+
+
+# A design with true components, and batches of studies drawn from it and fitted.
+
+
+# A generator, and the number of studies to draw from it.
+Batches = Sequence[tuple[np.random.Generator, int]]
+OBSERVED = "observed"
+_SCORES_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class ScoreSampler:
+    """Draws scores, and fits them by the quickest way that the design allows."""
+
+    population: Population
+    fitter: Fitter
+    held_fixed: int | None = None
+    batch_size = 100
+
+    @cached_property
+    def _balanced(self) -> tuple[Floats, Floats] | None:
+        return balanced_layout(self.population.design) if self.population.balanced else None
+
+    @cached_property
+    def _table(self) -> Layout | None:
+        stacks = self.population.same_design and self.fitter.units == 0
+        return table_layout(self.population.design) if stacks else None
+
+    @property
+    def batches_per_job(self) -> int:
+        return 1 if self._balanced is None and self._table is None else 10
+
+    def for_method(self, method: str) -> "ScoreSampler":
+        return self
+
+    def template(self) -> Fit:
+        """A fit of this design's kind, to ask which methods apply."""
+        components = self.population.components
+        if self._balanced is not None:
+            df, expectation = self._balanced
+            fit = self.fitter.of_strata(Strata(expectation @ components, df, expectation))
+        else:
+            size = len(components)
+            strata = Strata(components, np.ones(size), np.eye(size))
+            evidence = StoredEvidence(components, np.eye(size), strata)
+            groups = equal_groups(strata) if self.fitter.one_way else None
+            fit = Fit(self.fitter.names, "reml", components, evidence, groups)
+        design = self.population.design
+        fit = replace(fit, design=design, scores=np.zeros(design.size))
+        return with_units(fit, design.terms[self.fitter.units])
+
+    def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
+        """The studies that could be fitted. The caller counts the rest as failed."""
+        design, fitter = self.population.design, replace(self.fitter, methods=methods)
+        studies = chain.from_iterable(
+            self.population.studies(*batch, self.held_fixed) for batch in batches
+        )
+
+        def stacks(size: int) -> Iterator[Floats]:
+            while rows := [scores for _, scores in islice(studies, size)]:
+                yield np.array(rows)
+
+        if self._balanced is not None:
+            for scores in stacks(_SCORES_AT_ONCE // design.size + 1):
+                yield fitter.balanced(design, self._balanced, scores)
+        elif ON_GROUPS.issuperset(methods):
+            yield from fitter.by_groups(studies)
+        elif (table := self._table) is not None:
+            for scores in stacks(tables_per_stack(table.shape, one_way=fitter.one_way)):
+                yield from fitter.tables(design, table, scores)
+        else:
+            yield from fitter.in_turn(studies)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanSquareSampler:
+    """Draws the mean squares of a balanced normal design. Robust methods need `by_scores`."""
+
+    expected: Strata
+    fitter: Fitter
+    by_scores: ScoreSampler | None
+    held_fixed: int | None = None
+    batch_size = 5_000
+    batches_per_job = 1
+
+    def for_method(self, method: str) -> "Sampler":
+        return self.by_scores if METHODS[method].robust and self.by_scores is not None else self
+
+    def template(self) -> Fit:
+        """A fit of this design's kind, to ask which methods apply."""
+        if self.by_scores is None:
+            return self.fitter.of_strata(self.expected)
+        return self.by_scores.template()
+
+    def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
+        expected, df = self.expected.mean_squares, self.expected.df
+        fitter = replace(self.fitter, methods=methods)
+        for rng, count in batches:
+            mean_squares = expected * rng.chisquare(df, (count, len(df))) / df
+            if (k := self.held_fixed) is not None:
+                own = self.expected.expectation[k, k] * self.expected.components[k]
+                rest = expected[k] - own
+                draws = rng.noncentral_chisquare(df[k], df[k] * max(own, 0) / rest, count)
+                mean_squares[:, k] = rest * draws / df[k]
+            yield fitter.converged(self.expected.with_mean_squares(mean_squares))[1]
+
+
+Sampler = MeanSquareSampler | ScoreSampler
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    sampler: Sampler
+    components: Floats
+    ratio: Ratio
+    k: float
+
+    @property
+    def true_icc(self) -> float:
+        return float(spearman_brown(clipped(self.ratio.of(self.components)), self.k))
+
+    @property
+    def normal(self) -> bool:
+        if isinstance(self.sampler, MeanSquareSampler):
+            return True
+        population = self.sampler.population
+        return isinstance(population, ModelScores) and set(population.draws) == {normal}
+
+
+def design_sampler(
+    design: Design,
+    components: Floats,
+    missing_rate: float,
+    information: Information,
+    units: int = 0,
+    draws: tuple[Draw, ...] | None = None,
+) -> Sampler:
+    draws = draws or draws_of(design.names, "normal")
+    fitter = Fitter(design.names, design.one_way, information, units)
+    by_scores = ScoreSampler(ModelScores(design, components, draws, missing_rate), fitter)
+    layout = None if missing_rate or set(draws) != {normal} else balanced_layout(design)
+    if layout is None:
+        return by_scores
+    df, expectation = layout
+    return MeanSquareSampler(Strata(expectation @ components, df, expectation), fitter, by_scores)
+
+
+def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scenario:
+    """A fit's own design and gaps: at its components, or with its own units as the population."""
+    variances = np.maximum(fit.components, 0)
+    if not variances[-1]:
+        raise IccError(
+            "No error was observed, so every simulated study would be error-free too. "
+            "Use simulate_coverage() with a residual variance you think plausible."
+        )
+    components = variances / variances.sum()
+    information: Information = getattr(fit.evidence, "information", "observed")
+    fitter = Fitter(fit.names, fit.groups is not None, information)
+    named = shape if isinstance(shape, str) else None
+    if fit.scores is None or fit.units is None:
+        if named != "normal":
+            raise IccError(
+                "Mean squares do not show the shape of the scores. Use icc() on the ratings, or "
+                "simulate_coverage() with the design and a shape."
+            )
+        expected = fit.strata.with_mean_squares(fit.strata.expectation @ components)
+        return Scenario(MeanSquareSampler(expected, fitter, None), components, ratio, k)
+    (design, scores), units = design_of(fit), units_index(fit)
+    if named == OBSERVED:
+        population = own_units(design, scores, units, variances)
+        own = ScoreSampler(population, replace(fitter, units=units))
+        return Scenario(own, population.components, ratio, k)
+    sampler = design_sampler(
+        design, components, 0.0, information, units, draws_of(fit.names, shape)
+    )
+    return Scenario(sampler, components, ratio, k)
+
+
+# Run a scenario in seeded batches, and count how often each interval covers.
 
 
 @dataclass(frozen=True)
@@ -47,8 +381,8 @@ class _Task:
         for fit in scenario.sampler.draw(batches, self.methods):
             if count := fit.components[..., 0].size:
                 for row, name in zip(found, self.methods, strict=True):
-                    single = table.limits(name, fit, scenario.ratio, self.alpha, self.psi)
-                    limits = table.averaged_limits(single, scenario.k)
+                    single = method_limits(name, fit, scenario.ratio, self.alpha, self.psi)
+                    limits = averaged_limits(single, scenario.k)
                     row[:, start : start + count] = np.reshape(limits, (2, -1))
             start += count
         return found
@@ -59,7 +393,7 @@ def _tasks(whole: _Task) -> Iterator[_Task]:
     scenario = whole.scenario
     sharing: dict[tuple[Sampler, bool], list[str]] = {}
     for name in whole.methods:
-        key = scenario.sampler.for_method(name), table.METHODS[name].raters == "fixed"
+        key = scenario.sampler.for_method(name), METHODS[name].raters == "fixed"
         sharing.setdefault(key, []).append(name)
     for (sampler, fixed), methods in sharing.items():
         own = replace(sampler, held_fixed=scenario.ratio.rater) if fixed else sampler
@@ -117,15 +451,15 @@ def coverage_table(
 ) -> pd.DataFrame:
     template = scenario.sampler.template()
     if methods is None:
-        names = table.applicable(template, scenario.ratio)
+        names = applicable(template, scenario.ratio)
         # Normal mean squares cost the same at any size. Scores do not.
-        names = [name for name in names if not (table.METHODS[name].robust and scenario.normal)]
+        names = [name for name in names if not (METHODS[name].robust and scenario.normal)]
     else:
         wanted = as_list(methods)
-        names = list(dict.fromkeys(table.resolve(m, template, scenario.ratio) for m in wanted))
+        names = list(dict.fromkeys(resolve(m, template, scenario.ratio) for m in wanted))
     if not names:
         raise IccError("methods is empty. Name some, or leave it out for all that apply.")
-    task = _Task(scenario, names, alpha_of(confidence_level), table.psi_for(names, psi))
+    task = _Task(scenario, names, alpha_of(confidence_level), psi_for(names, psi))
     limits = _limits_by_method(task, run)
     rows = [_row(limits[name], scenario.true_icc) for name in names]
     return pd.DataFrame(rows, index=pd.Index(names, name="method"))

@@ -14,17 +14,17 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import IccError
-from .._estimation.anova import replicated_anova, two_way_strata
-from .._estimation.fit import ONE_WAY, Fit
-from .._estimation.ratios import form_ratio
-from .._estimation.strata import Ratio, Strata
-from .._estimation.studies import TWO_WAY, fit_table
-from .._estimation.units import LeftOut
-from .._intervals import table
-from .._intervals.plan import MAX_SUBJECTS, Plan, summary_width
-from .._types import Floats, Limits
-from .shapes import draws_of, normal
+from .._fit.anova import replicated_anova, two_way_strata
+from .._fit.fit import ONE_WAY, Fit
+from .._fit.leave_one_out import LeftOut
+from .._fit.rater_models import TWO_WAY, fit_table
+from .._fit.ratios import form_ratio
+from .._fit.strata import Ratio, Strata
+from .._inference import methods
+from .._inference.plan import MAX_SUBJECTS, Plan, summary_width
+from .._util.arrays import Floats, Limits
+from .._util.errors import IccError
+from .populations import draws_of, normal
 
 _STUDIES = 1_000
 # Subjects are drawn until a study has this many ratings, but at least this many subjects.
@@ -52,7 +52,7 @@ def planned_method(method: Any, kind: str, raters: int) -> str:
         )
     any_table = np.eye(3, raters)[..., None]
     fit = _fit(kind, replicated_anova(any_table), any_table)
-    return table.resolve(method, fit, _ratio(kind, fit))
+    return methods.resolve(method, fit, _ratio(kind, fit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class SimulatedPlan:
         # Subjects are the slowest axis, so the first ones are the same whatever their number.
         scores = effects(2, n, _STUDIES, d) + effects(0, n, _STUDIES, 1)
         raters = effects(1, _STUDIES, d)
-        if table.METHODS[self.method].raters == "fixed":
+        if methods.METHODS[self.method].raters == "fixed":
             raters[:] = math.sqrt(plan.psi) * np.arange(d) / np.arange(d).std(ddof=1)
         return np.ascontiguousarray(scores.swapaxes(0, 1)), raters
 
@@ -123,8 +123,8 @@ class SimulatedPlan:
         if n not in self._found:
             plan = self.plan
             fit = self._extrapolated(n) if n > self._most_drawn else self._fit_of(*self._draw(n))
-            ratio, psi = _ratio(plan.kind, fit), plan.psi_range or table.DEFAULT_PSI
-            self._found[n] = table.limits(self.method, fit, ratio, plan.alpha, psi)
+            ratio, psi = _ratio(plan.kind, fit), plan.psi_range or methods.DEFAULT_PSI
+            self._found[n] = methods.limits(self.method, fit, ratio, plan.alpha, psi)
         return self._found[n]
 
     def _interpolated(self, n: int, summary: Callable[[Limits], float]) -> float:

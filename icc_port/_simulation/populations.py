@@ -1,22 +1,144 @@
-"""Where the scores of simulated studies come from: a model, or a study's own subjects.
-
-Each yields a design and its scores, with NaN for a missing rating.
-"""
+"""Where simulated scores come from: a model with effects of some shape, or a study's subjects."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._data.design import Design, Term, crossing
-from .._estimation.diagnosis import balanced_layout
-from .._estimation.effects import random_effects
-from .._estimation.fit import gather_evidence
-from .._estimation.studies import full_design
-from .._types import Floats, Ints
-from .shapes import Draw, normal
-from .tables import table_layout
+from .._data.design import INTERCEPT, Design, Term, crossing
+from .._fit.batch import MOST_RATERS
+from .._fit.effects import random_effects
+from .._fit.estimability import balanced_layout
+from .._fit.fit import gather_evidence
+from .._fit.rater_models import full_design
+from .._formula.syntax import term_factors
+from .._util.arrays import Floats, Ints
+from .._util.errors import IccError
+from .._util.options import listing
+
+# The distributions that effects can be drawn from, each with mean 0 and variance 1.
+
+
+Draw = Callable[[np.random.Generator, int], Floats]
+_T_DF, _LOG_SD = 5, 0.75
+
+
+def normal(rng: np.random.Generator, size: int) -> Floats:
+    return rng.standard_normal(size)
+
+
+def _t(rng: np.random.Generator, size: int) -> Floats:
+    return rng.standard_t(_T_DF, size) * math.sqrt(1 - 2 / _T_DF)
+
+
+def _exponential(rng: np.random.Generator, size: int) -> Floats:
+    return rng.standard_exponential(size) - 1
+
+
+def _lognormal(rng: np.random.Generator, size: int) -> Floats:
+    around_one = rng.lognormal(-(_LOG_SD**2) / 2, _LOG_SD, size)
+    return (around_one - 1) / math.sqrt(math.expm1(_LOG_SD**2))
+
+
+SHAPES: dict[str, Draw] = {
+    "normal": normal,
+    "t": _t,
+    "exponential": _exponential,
+    "lognormal": _lognormal,
+}
+
+
+def _standardised(
+    distribution: Any, mean: float, deviation: float, rng: np.random.Generator, size: int
+) -> Floats:
+    return np.asarray((distribution.rvs(size=size, random_state=rng) - mean) / deviation)
+
+
+def _draw_of(shape: Any) -> Draw:
+    if isinstance(shape, str) and shape in SHAPES:
+        return SHAPES[shape]
+    try:
+        mean, deviation, _ = float(shape.mean()), float(shape.std()), shape.rvs
+    except (AttributeError, TypeError):
+        raise IccError(
+            f"Unknown shape {shape!r}. Use one of {listing(SHAPES)}, or a frozen distribution "
+            "such as scipy.stats.gamma(2). A coefficient's coverage() also takes 'observed'."
+        ) from None
+    if not 0 < deviation < math.inf:
+        raise IccError(
+            f"The shape has a standard deviation of {deviation}, so it gives no ICC. "
+            "Use a distribution with a finite variance above zero."
+        )
+    return partial(_standardised, shape, mean, deviation)
+
+
+def draws_of(names: Sequence[str], shape: Any) -> tuple[Draw, ...]:
+    """One for each component, from a shape for all, or shapes by term with the rest normal."""
+    if not isinstance(shape, Mapping):
+        return (_draw_of(shape),) * len(names)
+    factors, draws = [term_factors(name) for name in names], [SHAPES["normal"]] * len(names)
+    for term, own in shape.items():
+        if not isinstance(term, str) or term_factors(term) not in factors:
+            raise IccError(f"shape names {term!r}, which is no term. Use {listing(names)}.")
+        draws[factors.index(term_factors(term))] = _draw_of(own)
+    return tuple(draws)
+
+
+# Designs that can be laid out as (subjects, raters, replicates) tables.
+
+
+# The stacked fit pays for every cell, empty or not.
+_CELLS_PER_RATING, _SMALL_TABLE = 4, 5_000
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    shape: tuple[int, int, int]
+    cells: Ints  # Each rating's place in the flattened table.
+
+    def tables(self, scores: Floats) -> Floats:
+        """(studies, ratings) scores as tables, with NaN in the empty cells."""
+        flat = np.full((len(scores), math.prod(self.shape)), np.nan)
+        flat[:, self.cells] = scores
+        return flat.reshape(-1, *self.shape)
+
+
+def _occurrence(term: Term) -> Ints:
+    """For each rating, how many earlier ones share its level."""
+    order, counts = np.argsort(term.codes, kind="stable"), term.counts.astype(np.intp)
+    found = np.empty_like(order)
+    found[order] = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return found
+
+
+def table_layout(design: Design) -> Layout | None:
+    """For the models of `icc`: subject; subject and rater; or those and their interaction."""
+    subject, *others = design.terms
+    if design.fixed.names != (INTERCEPT,) or len(others) > 2:
+        return None
+    if others:
+        rater, cell = others[0], crossing(subject, others[0])
+        crossed = not (design.nesting[0, 1] or design.nesting[1, 0])
+        levels = others[1].levels if len(others) == 2 else design.size
+        on_cells = levels == cell.levels and design.nesting[2, :2].all()
+        if not (crossed and on_cells and rater.levels <= MOST_RATERS):
+            return None
+        columns, layers = rater.codes, _occurrence(cell)
+    else:
+        columns, layers = _occurrence(subject), np.zeros_like(subject.codes)
+    shape = subject.levels, int(columns.max()) + 1, int(layers.max()) + 1
+    if math.prod(shape) > max(_CELLS_PER_RATING * design.size, _SMALL_TABLE):
+        return None
+    return Layout(shape, np.ravel_multi_index((subject.codes, columns, layers), shape))
+
+
+# Where the scores of simulated studies come from: a model, or a study's own subjects.
+#
+# Each yields a design and its scores, with NaN for a missing rating.
+
 
 Studies = Iterator[tuple[Design, Floats]]
 # Copies of a study are fitted as one of this size, to learn what it is a population of.

@@ -8,9 +8,9 @@ from scipy import stats
 
 import icc_port
 from icc_port._data.design import Term, crossing, random_design
-from icc_port._estimation.ratios import custom_ratio
+from icc_port._fit.ratios import custom_ratio
 from icc_port._simulation import coverage
-from icc_port._simulation.scenario import Scenario, design_sampler
+from icc_port._simulation.coverage import Scenario, design_sampler
 
 from . import rousson
 from .cells import Cell, Floats, Run, Sizes, median_cell, share_cell

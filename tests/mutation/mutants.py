@@ -10,8 +10,8 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
 TARGETS = (
-    "icc_port/_estimation",
-    "icc_port/_intervals",
+    "icc_port/_fit",
+    "icc_port/_inference",
     "icc_port/_results",
     "icc_port/_api/planning.py",
 )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from icc_port._intervals.table import METHODS
+from icc_port._inference.methods import METHODS
 from reference import data, recording
 from reference.cases import cases_of, judge
 from reference.catalogue import (

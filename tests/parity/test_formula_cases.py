@@ -1,7 +1,6 @@
 """The formulas compared with lme4 use all that a formula can."""
 
-from icc_port._data.formula import tokenise
-from icc_port._data.functions import FUNCTIONS, SPELLINGS
+from icc_port._formula.syntax import FUNCTIONS, SPELLINGS, tokenise
 from reference.catalogue.formulas import FORMULAS
 
 TOKENS = [token for data in FORMULAS.own_data for token in tokenise(data.formula)]

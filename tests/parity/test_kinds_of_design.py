@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from icc_port._intervals.table import METHODS
+from icc_port._inference.methods import METHODS
 from reference.cases import cases_of
 from reference.catalogue import COMPARISONS, selections
 from reference.catalogue.calls import study

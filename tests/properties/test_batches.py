@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import icc_port
-from icc_port._estimation.stacked.fit import fit_stack
-from icc_port._intervals.table import METHODS
+from icc_port._fit.batch import fit_stack
+from icc_port._inference.methods import METHODS
 from tests.properties.strategies import SIX_FORMS, fewer, psis, seeds, study_of, usual_levels
 from tests.support.data import B, formula_of, long_form
 

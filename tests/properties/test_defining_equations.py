@@ -11,7 +11,7 @@ from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 import icc_port
-from icc_port._intervals.table import METHODS
+from icc_port._inference.methods import METHODS
 from tests.properties.equations import EQUATIONS, PSI, Components, Groups, psi_limit
 from tests.properties.strategies import (
     Anova,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from icc_port._estimation.strata import Ratio, Strata
-from icc_port._intervals.mls import mls_odds
+from icc_port._fit.strata import Ratio, Strata
+from icc_port._inference.mls import mls_odds
 
 # Subject, rater, time, their three pairs and the residual, for 5 × 3 × 3 ratings.
 FACTORS = [{0}, {1}, {2}, {0, 1}, {0, 2}, {1, 2}, {0, 1, 2}]

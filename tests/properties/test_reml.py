@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import icc_port
-from icc_port._estimation import fit as fitting
+from icc_port._fit import fit as fitting
 from tests.properties.strategies import fewer, powers_of_ten, seeds, usual_levels
 from tests.support.data import DESIGNS, formula_of, simulate
 

@@ -7,10 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import icc_port
-from icc_port._estimation.anova import ignoring_raters, replicated_anova
-from icc_port._estimation.units import left_out_of_rows, table_without_each
-from icc_port._intervals.distributions import f_upper, mean_square_lower, mean_square_upper
-from icc_port._intervals.tabulated import tabulated
+from icc_port._fit.anova import ignoring_raters, replicated_anova
+from icc_port._fit.leave_one_out import left_out_of_rows, table_without_each
+from icc_port._inference.distributions import (
+    f_upper,
+    mean_square_lower,
+    mean_square_upper,
+    tabulated,
+)
 from tests.properties.strategies import (
     LAYOUTS,
     awkward_tables,

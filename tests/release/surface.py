@@ -14,8 +14,8 @@ import shlex
 from importlib import import_module
 
 import icc_port
-from icc_port._cli import images, main
-from icc_port._cli.arguments import build_parser
+from icc_port._cli import image_command, main
+from icc_port._cli.flags import build_parser
 
 MODULES = "icc_port", "icc_port.r", "icc_port.plot"
 PROTOCOLS = "__iter__", "__len__", "__getitem__", "__contains__", "__float__", "_repr_html_"
@@ -93,7 +93,7 @@ def bases():
 def flags():
     return {
         mode + flag: {"nargs": action.nargs, "choices": action.choices and list(action.choices)}
-        for mode, parser in {"": build_parser(), "--images ": images.build_parser()}.items()
+        for mode, parser in {"": build_parser(), "--images ": image_command.build_parser()}.items()
         for action in parser._actions
         for flag in action.option_strings
     }

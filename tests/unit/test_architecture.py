@@ -15,11 +15,11 @@ import icc_port
 PACKAGE = Path(icc_port.__file__).parent
 # A part may import only from itself and the parts before it.
 ORDER = [
-    *("_version", "_types", "_arrays", "_errors", "_options", "_doubts"),
-    *("_files", "_data", "_estimation", "_intervals", "_simulation", "_diagnostics", "_results"),
-    *("_api", "datasets", "r", "_plots", "plot", "_page", "_cli", "__main__", "__init__"),
+    *("_version", "_util", "_screening", "_io", "_data", "_formula", "_fit", "_inference"),
+    *("_simulation", "_checks", "_agreement", "_results", "_api", "datasets", "r", "_plots"),
+    *("plot", "_page", "_cli", "__main__", "__init__"),
 ]
-TO_HTML = re.compile(r"_results.explaining\.py imports icc_port\._page")
+TO_HTML = re.compile(r"_results.study\.py imports icc_port\._page")
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 

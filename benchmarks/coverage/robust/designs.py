@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import icc_port
-from icc_port._types import Floats
+from icc_port._util.arrays import Floats
 
 from .scores import KINDS, Kind, Rng
 from .simulated import METHODS, Row, judged

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 import icc_port
-from icc_port._estimation.ratios import form_ratio
-from icc_port._estimation.units import Units
-from icc_port._intervals import table
-from icc_port._intervals.difference import Compared, correlation_of, difference_limits
-from icc_port._intervals.measurement_error import noise_limits
-from icc_port._types import Floats
+from icc_port._fit.leave_one_out import Units
+from icc_port._fit.ratios import form_ratio
+from icc_port._inference import methods as table
+from icc_port._inference.difference import Compared, correlation_of, difference_limits
+from icc_port._inference.variance_limits import noise_limits
+from icc_port._util.arrays import Floats
 
 from .scores import KINDS, NORMAL, UNSEEN, Kind, Rng, shares_of
 from .simulated import DESIGNS, Row, design_name, fitted, judged

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special, stats
 
-from icc_port._simulation.shapes import SHAPES, Draw
-from icc_port._types import Floats
+from icc_port._simulation.populations import SHAPES, Draw
+from icc_port._util.arrays import Floats
 
 Rng = np.random.Generator
 _NODES, _WEIGHTS = special.roots_hermitenorm(150)

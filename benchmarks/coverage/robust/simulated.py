@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 import icc_port
-from icc_port._estimation.anova import replicated_anova
-from icc_port._estimation.fit import Fit
-from icc_port._estimation.ratios import form_ratio
-from icc_port._estimation.studies import fit_table
-from icc_port._intervals.difference import Compared, correlation_of, difference_limits
-from icc_port._intervals.measurement_error import noise_limits
-from icc_port._types import Floats, Limits
+from icc_port._fit.anova import replicated_anova
+from icc_port._fit.fit import Fit
+from icc_port._fit.rater_models import fit_table
+from icc_port._fit.ratios import form_ratio
+from icc_port._inference.difference import Compared, correlation_of, difference_limits
+from icc_port._inference.variance_limits import noise_limits
+from icc_port._util.arrays import Floats, Limits
 
 from .scores import KINDS, NORMAL, Kind, Rng, shares_of
 

@@ -7,9 +7,9 @@ import subprocess
 import numpy as np
 import pandas as pd
 
-from icc_port._estimation.ratios import form_ratio
-from icc_port._intervals.difference import Compared, difference_limits
-from icc_port._types import Floats
+from icc_port._fit.ratios import form_ratio
+from icc_port._inference.difference import Compared, difference_limits
+from icc_port._util.arrays import Floats
 
 from .scores import KINDS, NORMAL, Rng, shares_of
 from .simulated import FORMS, by_method, fitted, judged, true_icc

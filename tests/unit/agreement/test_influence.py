@@ -4,7 +4,7 @@ import pytest
 
 import icc_port
 from icc_port import IccError
-from icc_port._diagnostics import without
+from icc_port._agreement import influence
 from tests.support.data import COLUMNS, SHROUT_FLEISS, long_form
 from tests.support.studies import normal_table
 
@@ -15,7 +15,7 @@ from tests.support.studies import normal_table
     + [pytest.param(role, "ICC2", 2, marks=pytest.mark.slow) for role in ("raters", "subjects")],
 )
 def test_approximations_are_marked_and_follow_the_refits(monkeypatch, role, form, replicates):
-    monkeypatch.setattr(without, "_BUDGET", 0)
+    monkeypatch.setattr(influence, "_BUDGET", 0)
     shape = (400, 12) if role == "raters" else (40, 5)
     table = normal_table(*shape, missing=0.4, replicates=replicates)
     ask = getattr(icc_port.icc(long_form(table), **COLUMNS), role)
@@ -37,7 +37,7 @@ def test_a_gross_outlier_leaves_no_rounding_in_the_icc_without_it():
 
 @pytest.mark.parametrize("model", ["1B", "3"])
 def test_a_large_study_with_no_approximation_asks_before_refitting(monkeypatch, model):
-    monkeypatch.setattr(without, "_BUDGET", 0)
+    monkeypatch.setattr(influence, "_BUDGET", 0)
     with pytest.raises(IccError, match="Pass exact=True"):
         icc_port.gwet(normal_table(20, 3, missing=0.1), model).subjects()
 

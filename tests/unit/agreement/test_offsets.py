@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import icc_port
+from icc_port._agreement.raters import offsets_of
 from icc_port._cli import main
 from icc_port._data.ratings import as_ratings
-from icc_port._diagnostics.offsets import offsets_of
-from icc_port._diagnostics.scale import step_of
+from icc_port._screening.scale import step_of
 from tests.support.data import COLUMNS, SHROUT_FLEISS, long_form
 from tests.support.studies import panel
 
@@ -112,8 +112,8 @@ def test_raters_of_one_score_each_have_no_plot():
 def test_sparse_matrices_and_the_order_of_rows_change_nothing(monkeypatch):
     table = normal_table(60, 8, missing=0.5)
     expected = offsets(table)
-    monkeypatch.setattr("icc_port._diagnostics.cells._SPARSE_BELOW", 1)
-    monkeypatch.setattr("icc_port._diagnostics.offsets._BLOCK", 50)
+    monkeypatch.setattr("icc_port._data.cells._SPARSE_BELOW", 1)
+    monkeypatch.setattr("icc_port._agreement.raters._BLOCK", 50)
     shuffled = long_form(table).sample(frac=1, random_state=0)
     found = icc_port.icc(shuffled, **COLUMNS).raters()[OFFSET].sort_index()
     assert_allclose(found, expected, atol=ROUNDING)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import icc_port
 from icc_port import IccError
-from icc_port._diagnostics import rater_errors
+from icc_port._fit import rater_variances
 from tests.support.data import COLUMNS, SHROUT_FLEISS, long_form
 from tests.support.studies import normal_table
 
@@ -40,8 +40,8 @@ def test_sparse_and_dense_matrices_give_the_same_tables(monkeypatch):
     study = icc_port.icc(normal_table(300, 8, missing=0.5))
     results = []
     for share in 0, 1:
-        monkeypatch.setattr("icc_port._diagnostics.cells._SPARSE_BELOW", share)
-        results.append((study.pairs(), rater_errors.rater_errors(study._data).variances))
+        monkeypatch.setattr("icc_port._data.cells._SPARSE_BELOW", share)
+        results.append((study.pairs(), rater_variances.rater_errors(study._data).variances))
     pd.testing.assert_frame_equal(results[0][0], results[1][0], rtol=1e-10)
     assert_allclose(results[0][1], results[1][1], rtol=1e-4)  # Where each search stops.
 
@@ -71,7 +71,7 @@ def test_raters_linked_by_single_subjects_have_no_error_sd():
 
 
 def test_very_many_raters_get_approximate_errors_near_the_truth(monkeypatch):
-    monkeypatch.setattr(rater_errors, "_BUDGET", 0)
+    monkeypatch.setattr(rater_variances, "_BUDGET", 0)
     rng, truth = np.random.default_rng(0), np.array([0.5, 1, 1, 1.5, 3])
     table = rng.normal(0, 30, (4000, 1)) + 10 * np.arange(5) + truth * rng.normal(size=(4000, 5))
     found = icc_port.icc(np.where(rng.random(table.shape) < 0.3, np.nan, table)).raters()

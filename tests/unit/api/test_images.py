@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import icc_port
 from icc_port import IccError, IccWarning
 from icc_port._api.images import icc_images
-from icc_port._cli import images as command
+from icc_port._cli import image_command
 
 nibabel = pytest.importorskip("nibabel")
 
@@ -154,7 +154,7 @@ def test_saved_maps_keep_the_space_and_not_the_intent(table, tmp_path):
 
 @pytest.fixture
 def _no_voxel_is_read(monkeypatch):
-    monkeypatch.setattr("icc_port._data.images.volumes.Volume.values", None)
+    monkeypatch.setattr("icc_port._data.nifti.Volume.values", None)
 
 
 SHIFTED = AFFINE + np.outer([1, 0, 0, 0], [0, 0, 0, 0.02])
@@ -306,7 +306,7 @@ def test_memory_does_not_grow_with_the_scans(tmp_path):
 @pytest.fixture
 def run(capsys):
     def shown(*words):
-        command.run([str(word) for word in words])
+        image_command.run([str(word) for word in words])
         return capsys.readouterr()
 
     return shown
@@ -347,9 +347,9 @@ def test_a_place_where_maps_cannot_go_is_refused(table, tmp_path):
 
 
 def test_a_file_of_ratings_may_be_called_images():
-    assert not command.asks_for_images(["images"])
-    assert not command.asks_for_images(["--", "--images"])
-    assert command.asks_for_images(["scans.csv", "--images"])
+    assert not image_command.asks_for_images(["images"])
+    assert not image_command.asks_for_images(["--", "--images"])
+    assert image_command.asks_for_images(["scans.csv", "--images"])
 
 
 def test_overwriting_with_a_one_way_form_removes_the_earlier_rater_map(table, tmp_path):

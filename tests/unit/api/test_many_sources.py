@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import icc_port
 from icc_port import IccError
-from icc_port._api import question
-from icc_port._data import sliced
+from icc_port._api import many
+from icc_port._data import features
 
 SAME_FORMULA = 1e-9  # Sums are taken in another order, and REML stops on a step of its own.
 
@@ -19,7 +19,7 @@ SAME_FORMULA = 1e-9  # Sums are taken in another order, and REML stops on a step
 @pytest.fixture(autouse=True)
 def small_rounds(monkeypatch, request):
     if not request.node.get_closest_marker("slow"):
-        monkeypatch.setattr(question, "_FEATURES_PER_ROUND", 25)
+        monkeypatch.setattr(many, "_FEATURES_PER_ROUND", 25)
 
 
 def gappy(*shape):
@@ -53,7 +53,7 @@ class Recorded:
     ("chunk", "ends"), [(1, [25, 50, 60]), (10, [20, 40, 60]), (30, [30, 60]), (60, [40, 60])]
 )
 def test_reads_are_bounded_and_keep_to_stored_chunks(chunk, ends, monkeypatch):
-    monkeypatch.setattr(sliced, "_SCORES_PER_READ", 40 * STACK[0].size)
+    monkeypatch.setattr(features, "_SCORES_PER_READ", 40 * STACK[0].size)
     array = Recorded((chunk, 12, 3))
     assert_same(icc_port.icc_many(array))
     assert array.reads[1:] == list(zip([0, *ends], ends, strict=False))

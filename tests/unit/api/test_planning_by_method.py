@@ -6,7 +6,7 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, expected_width, power, sample_size
-from icc_port._intervals.table import METHODS
+from icc_port._inference.methods import METHODS
 
 # What docs/planning.md promises. The Monte Carlo error of plan and check together is about 2% of
 # a width and 0.015 of a power.

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import icc_port
+from icc_port._checks.rater_checks import find_backwards
 from icc_port._data.ratings import as_ratings
-from icc_port._diagnostics.backwards import find_backwards
 from tests.support.studies import normal_table
 
 ODD = pd.read_csv("tests/cases/odd_rater.csv")

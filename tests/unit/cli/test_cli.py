@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 
 from icc_port import __version__
 from icc_port._cli import main
-from icc_port._cli.arguments import build_parser
-from icc_port._errors import warn
+from icc_port._cli.flags import build_parser
+from icc_port._util.errors import warn
 from tests.support.data import B_WITH_GAP, B
 
 WIDE, LONG = "examples/shrout_fleiss.csv", "examples/simulated_knee_flexion.csv"

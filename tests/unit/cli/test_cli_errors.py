@@ -11,7 +11,7 @@ import pytest
 
 from icc_port._cli import main
 from icc_port._cli.wording import with_flags
-from icc_port._files.messages import WITHOUT_HEADER, option
+from icc_port._util.messages import WITHOUT_HEADER, option
 
 WIDE, LONG = "examples/shrout_fleiss.csv", "examples/simulated_knee_flexion.csv"
 MODEL = f"{LONG} --formula 'degrees ~ (1|patient)'"

@@ -6,15 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import icc_port
-from icc_port._estimation.reml import search
-from icc_port._estimation.stacked import routes
-from icc_port._estimation.stacked import search as stacked_search
+from icc_port._fit import batch, batch_likelihood
+from icc_port._fit.reml import newton
 from tests.support.data import B_WITH_GAP, COLUMNS, B, simulate
 
 
 def test_a_feature_that_does_not_converge_gets_a_status_and_no_number(monkeypatch):
-    monkeypatch.setattr(stacked_search, "_MOST_EVALUATIONS", 1)
-    monkeypatch.setattr(search, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(batch_likelihood, "_MOST_EVALUATIONS", 1)
+    monkeypatch.setattr(newton, "MAX_ITERATIONS", 1)
     found = icc_port.icc_many(np.array([B_WITH_GAP, B]))
     assert found["status"].tolist() == ["not_converged", "ok"]
     assert found["estimate"].isna().tolist() == [True, False]
@@ -47,7 +46,7 @@ def test_ordinary_features_need_no_fit_of_their_own(form, gaps, monkeypatch):
         "whole subjects": rng.random((50, 30, 1)) < 0.1,
         "one of each subject's": np.arange(30)[:, None] % 3 == np.arange(3),
     }
-    monkeypatch.delattr(routes, "_alone")
+    monkeypatch.delattr(batch, "_alone")
     found = icc_port.icc_many(np.where(missing[gaps], np.nan, stack), form, method="mls")
     assert found["estimate"].notna().all()
 

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import icc_port
 from icc_port._data.design import Term, random_design
-from icc_port._estimation.reml import inverse, partition, two_way
-from icc_port._estimation.reml.blocks import Blocks
+from icc_port._fit.reml import equations, linalg, two_way
+from icc_port._fit.reml.linalg import Blocks
 from tests.support.data import DESIGNS, formula_of, simulate
 from tests.support.dense_reml import DenseReml
 
@@ -26,10 +26,10 @@ def _every_route(request, monkeypatch):
     if request.param != "as chosen":
         monkeypatch.setattr(two_way, "_MOST_RATERS", 0)
     if request.param == "sparse coupling":
-        monkeypatch.setattr(partition, "_SPARSE_COST", -1e6)
+        monkeypatch.setattr(equations, "_SPARSE_COST", -1e6)
     if request.param == "large inverse":
-        monkeypatch.setattr(inverse, "_SMALL", 0)
-        monkeypatch.setattr(inverse, "_STRIP", 2)
+        monkeypatch.setattr(linalg, "_SMALL", 0)
+        monkeypatch.setattr(linalg, "_STRIP", 2)
 
 
 def assert_is_a_minimum(dense, components):
@@ -118,13 +118,13 @@ def test_clusters_of_very_different_sizes():
 @pytest.mark.parametrize("kinds", [1, 3])
 @pytest.mark.parametrize("sparse_cost", [150, -1e6])
 def test_blocks_too_unlike_to_share_a_stack(kinds, sparse_cost, monkeypatch):
-    monkeypatch.setattr(partition, "_SPARSE_COST", sparse_cost)
-    monkeypatch.setattr(partition, "MAX_DENSE_LEVELS", 3)  # So that the sites are the blocks.
+    monkeypatch.setattr(equations, "_SPARSE_COST", sparse_cost)
+    monkeypatch.setattr(equations, "MAX_DENSE_LEVELS", 3)  # So that the sites are the blocks.
     terms = ["site", "site:subject", "rater"]
     data = simulate({"site": 12, "subject": 40, "rater": 3}, terms, 0, missing=0.05)
     data = data[data["subject"] < np.where(data["site"] == 0, 40, 1 + 2 * (data["site"] % kinds))]
     dense, model = DenseReml(data, terms), icc_port.fit(formula_of(terms), data)
-    assert len(set(partition.choose_partition(model._design).block_sizes)) > kinds
+    assert len(set(equations.choose_partition(model._design).block_sizes)) > kinds
     assert_is_a_minimum(dense, model.components.to_numpy())
     assert_covariance_inverts(dense.observed_information(model.components.to_numpy()), model)
 

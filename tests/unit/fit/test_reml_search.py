@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import icc_port
-from icc_port._estimation.reml import balanced, two_way
-from icc_port._estimation.reml.steps import bounded_step
+from icc_port._fit.reml import balanced, two_way
+from icc_port._fit.reml.newton import bounded_step
 from tests.support.data import B, long_form, simulate
 from tests.support.studies import TWO_WAY
 

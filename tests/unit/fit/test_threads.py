@@ -4,8 +4,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import icc_port
-from icc_port._estimation import evidence
-from icc_port._estimation.reml.threads import blas_threads
+from icc_port._fit import evidence
+from icc_port._fit.reml.linalg import blas_threads
 from tests.support.data import formula_of, simulate
 
 TERMS = ["subject", "rater"]

@@ -7,10 +7,10 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, compare
-from icc_port._estimation.anova import replicated_anova
-from icc_port._estimation.ratios import form_ratio
-from icc_port._estimation.studies import fit_table
-from icc_port._intervals.difference import Compared, correlation_of, difference_limits
+from icc_port._fit.anova import replicated_anova
+from icc_port._fit.rater_models import fit_table
+from icc_port._fit.ratios import form_ratio
+from icc_port._inference.difference import Compared, correlation_of, difference_limits
 from tests.support.case_files import RETEST, study_of
 from tests.support.data import COLUMNS, long_form, simulate
 from tests.support.shrout_fleiss import MEAN_SQUARES

@@ -11,7 +11,7 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError
-from icc_port._intervals.noncentral import noncentral_f_survival
+from icc_port._inference.distributions import noncentral_f_survival
 from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, B
 from tests.support.shrout_fleiss import AGREEMENT, CONSISTENCY, STUDY, E, R, limits_given, mean_of
 from tests.support.studies import PERFECT, ZERO, two_way_study

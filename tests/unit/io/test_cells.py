@@ -9,11 +9,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from icc_port import IccError, IccWarning, read_ratings
-from icc_port._files.cutting import cut
-from icc_port._files.grid import read_grid
-from icc_port._files.grid.cells import TEXT
-from icc_port._files.levels import proposed_levels
-from icc_port._files.statement import Statement
+from icc_port._io.conversion import proposed_levels
+from icc_port._io.extent import cut
+from icc_port._io.formats import read_grid
+from icc_port._io.formats.grid import TEXT
+from icc_port._io.statement import Statement
 
 SCORES = np.array([[2, 3], [5, 4], [1, 2], [4, 4], [3, 5]])
 WORDS = ["none", "mild", "moderate", "marked", "severe"]

@@ -11,8 +11,8 @@ from numpy.testing import assert_array_equal
 
 from icc_port import icc
 from icc_port._data.ratings import as_ratings
-from icc_port._errors import IccError, IccWarning
-from icc_port._files import read_ratings
+from icc_port._io.reader import read_ratings
+from icc_port._util.errors import IccError, IccWarning
 from tests.files.running import run
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "shrout_fleiss.csv"

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from icc_port._errors import IccError
-from icc_port._files import read_ratings, read_table
-from icc_port._files.grid import limits, read_grid
+from icc_port._io.formats import loading, read_grid
+from icc_port._io.reader import read_ratings, read_table
+from icc_port._util.errors import IccError
 
 HEAD = "subject,Ann,Bob\n"
 BODY = "Zoë,1.5,2\nYan,4,3.25\nXi,7,9\n"
@@ -117,7 +117,7 @@ def test_a_very_long_cell():
 
 
 def test_quoted_separators_are_no_cells(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_CELLS", 12)
+    monkeypatch.setattr(loading, "MAX_CELLS", 12)
     assert_array_equal(read(CLEAN.replace("Yan", '"Yan, a, b,\n""c"", d"')), SCORES)
     for text in (CLEAN + "Wu,1,2\n", CLEAN.replace("Zoë", 'Zoë 5"') + "Wu,1,2\n"):
         with pytest.raises(IccError, match="over the limit"):
@@ -195,7 +195,7 @@ def test_source_that_is_no_file(tmp_path):
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_CELLS", "MAX_COLUMNS"])
 def test_size_limits(monkeypatch, limit):
-    monkeypatch.setattr(limits, limit, 2)
+    monkeypatch.setattr(loading, limit, 2)
     with pytest.raises(IccError, match="over the limit"):
         read(CLEAN)
 

@@ -16,7 +16,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from icc_port import IccError, IccWarning, read_ratings
-from icc_port._files.grid import limits
+from icc_port._io.formats import loading
 from tests.support.data import B
 
 WIDE = pd.DataFrame(B, columns=["Ann", "Bob", "Cy"], dtype=float)
@@ -65,7 +65,7 @@ binary_formats = pytest.mark.parametrize("kind", ["sav", "dta", "xport", "parque
 def test_packed_files(pack, monkeypatch):
     text = WIDE.to_csv(index=False).encode()
     assert_array_equal(read(pack(text)), B)
-    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
+    monkeypatch.setattr(loading, "MAX_BYTES", 1000)
     with pytest.raises(IccError, match="unpacked file is over"):
         read(pack(text + b"\n" * 1000))
 
@@ -83,7 +83,7 @@ def test_binary_formats(written, kind, monkeypatch):
     assert (list(frame.index), list(frame.columns)) == ([*"vwxyz"], ["Ann", "Bob", "Cy"])
     with pytest.raises(IccError, match="damaged"):
         read(content[:150])
-    monkeypatch.setattr(limits, "MAX_CELLS", 15)
+    monkeypatch.setattr(loading, "MAX_CELLS", 15)
     with pytest.raises(IccError, match="over the limit"):
         read(content)
 
@@ -161,7 +161,7 @@ def test_a_missing_code_in_single_precision(written):
 
 def test_parquet_is_measured_unpacked(written, monkeypatch):
     content = written(WIDE.assign(text=[letter * 9000 for letter in "abcde"]), "parquet")
-    monkeypatch.setattr(limits, "MAX_BYTES", len(content))
+    monkeypatch.setattr(loading, "MAX_BYTES", len(content))
     with pytest.raises(IccError, match="unpacked file is over"):
         read(content)
 

@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from icc_port._errors import IccError, IccWarning
-from icc_port._files import read_ratings
-from icc_port._files.grid import limits
+from icc_port._io.formats import loading
+from icc_port._io.reader import read_ratings
+from icc_port._util.errors import IccError, IccWarning
 
 ROWS = [["subject", "Ann", "Bob"], [1, 1.234, 987], [2, 4, "3"], [3, 7, 9]]
 SCORES = [[1.234, 987], [4, 3], [7, 9]]
@@ -98,7 +98,7 @@ def test_unreadable_workbooks():
 
 
 def test_unpacked_size_limit(monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(loading, "MAX_BYTES", 100_000)
     with pytest.raises(IccError, match="unpacked workbook is over"):
         read_ratings(edited(workbook(data=ROWS), b"<sheetData>", b"<sheetData>" + b" " * 100_000))
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, IccWarning
-from icc_port._estimation.reml import balanced, search
+from icc_port._fit.reml import balanced, newton
 from tests.support.data import (
     B_WITH_GAP,
     DESIGNS,
@@ -57,7 +57,7 @@ def test_a_boundary_fit_is_converged_and_noted():
 
 
 @pytest.mark.parametrize(
-    ("engine", "table"), [(search, B_WITH_GAP), (balanced, NO_RATER_EFFECT)], ids=["gap", "full"]
+    ("engine", "table"), [(newton, B_WITH_GAP), (balanced, NO_RATER_EFFECT)], ids=["gap", "full"]
 )
 def test_non_convergence_is_never_silent(engine, table, monkeypatch):
     monkeypatch.setattr(engine, "MAX_ITERATIONS", 1)

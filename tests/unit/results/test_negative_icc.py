@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import icc_port
-from icc_port._estimation.strata import share
+from icc_port._fit.strata import share
 from tests.support.case_files import DYADS, study_of
 from tests.support.studies import NEGATIVE, panel, two_way_study
 from tests.support.tolerances import FOUR_PLACES

@@ -10,9 +10,9 @@ from scipy import stats
 
 import icc_port
 from icc_port import IccError, simulate_coverage
-from icc_port._estimation import evidence
-from icc_port._estimation.reml import balanced, search
-from icc_port._simulation import scenario
+from icc_port._fit import evidence
+from icc_port._fit.reml import balanced, newton
+from icc_port._simulation import coverage
 from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, B, long_form
 
 ROUNDING = 1e-12
@@ -157,7 +157,7 @@ def test_when_every_fit_fails(method):
     assert np.isnan(found["median_width"].item())
 
 
-@pytest.mark.parametrize(("engine", "missing_rate"), [(balanced, 0), (search, 0.2)])
+@pytest.mark.parametrize(("engine", "missing_rate"), [(balanced, 0), (newton, 0.2)])
 def test_fits_that_do_not_converge_count_as_failed(engine, missing_rate, monkeypatch):
     monkeypatch.setattr(engine, "MAX_ITERATIONS", 1)
     found = simulate_coverage(
@@ -318,7 +318,7 @@ def test_stacked_fits_give_what_single_fits_give(layout, monkeypatch):
     components = TWO_WAY | ({"subject:rater": 1} if "t" in layout else {})
     options = {"missing_rate": 0.2, "shape": "t", "n_simulations": 30}
     stacked = simulate_coverage(layout, components, **options)
-    monkeypatch.setattr(scenario, "table_layout", lambda design: None)
+    monkeypatch.setattr(coverage, "table_layout", lambda design: None)
     # Each search stops within its tolerance.
     assert_frame_equal(stacked, simulate_coverage(layout, components, **options), rtol=1e-5)
 

@@ -1,0 +1,138 @@
+"""Variance-components models: fitted by REML, or taken from another program."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from .._fit.evidence import Information, StoredEvidence
+from .._fit.fit import Fit, fit_evidence, gather_evidence
+from .._formula.model_frame import model_data
+from .._formula.syntax import parse_formula
+from .._results.model import Model, VarianceComponents
+from .._results.notes import component_notes
+from .._util.arrays import Floats
+from .._util.errors import IccError
+from .._util.options import check_choice, check_number, listing
+
+
+def fit(
+    formula: str, data: Any, *, information: Information = "observed", strict: bool = False
+) -> Model:
+    """Fit random intercepts and any fixed effects by REML.
+
+    Parameters
+    ----------
+    formula : str
+        In lme4's syntax, such as ``"y ~ time + (1|subject) + (1|time:subject)"``. ``a/b`` nests
+        and ``a:b`` crosses; back-quote a name with spaces or signs.
+    data : DataFrame
+        A row per rating. Rows with a missing value are left out and counted in a note. As in R,
+        numbers and dates have one slope, and text and truth values are factors.
+    information : {"observed", "expected"}
+        The information matrix behind `Model.covariance` and the ``"beta"`` and ``"reml_f"``
+        intervals. SAS PROC MIXED uses the observed.
+    strict : bool
+        Make a doubt about the input an error, not a warning.
+
+    Returns
+    -------
+    Model
+
+    References
+    ----------
+    Demetrashvili, Wit & van den Heuvel (2016). In R: ``lme4::lmer(formula, data)``.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> data = {"subject": list("aabbbccdd"), "rater": list("xyxyzyzxz"),
+    ...         "y": [2, 3, 5, 5, 7, 7, 9, 4, 5]}
+    >>> model = icc_port.fit("y ~ (1|subject) + (1|rater)", data)
+    >>> round(model.icc("subject").estimate, 2)
+    0.77
+    """
+    check_choice("information", information, get_args(Information))
+    layout, scores = model_data(parse_formula(formula), data, strict=strict)
+    design, n_missing = layout.design, len(layout.keep) - len(scores)
+    evidence = gather_evidence(design, scores, information)
+    fitted = fit_evidence(design, scores, evidence)
+    notes, doubts = (*layout.notes, *component_notes(fitted)), layout.doubts
+    return Model(
+        fitted, notes, doubts, formula, n_missing, design, evidence, scores, layout.groupings
+    )
+
+
+def _covariance_matrix(covariance: Any, names: list[Any]) -> Floats:
+    size = len(names)
+    if isinstance(covariance, pd.DataFrame):
+        if any(len(axis) != size or set(axis) != set(names) for axis in covariance.axes):
+            raise IccError(
+                f"The covariance's rows and columns must be labelled {listing(names)}. "
+                "Relabel them, or pass an array in that order."
+            )
+        covariance = covariance.loc[names, names]
+    try:
+        matrix = np.array(covariance, dtype=float)
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.shape != (size, size) or not np.isfinite(matrix).all():
+        raise IccError(
+            f"The covariance must be a {size} by {size} matrix of finite numbers, in the order "
+            f"{listing(names)}. Give zeros for a component at zero."
+        )
+    largest = np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > 1e-6 * largest:
+        raise IccError("The covariance is not symmetric. Fill in both triangles alike.")
+    # Printed matrices are rounded, so a slightly negative eigenvalue is let through.
+    if matrix.diagonal().min() < 0 or np.linalg.eigvalsh(matrix)[0] < -1e-3 * largest:
+        raise IccError("The covariance gives some sum a negative variance. Check its entries.")
+    return matrix
+
+
+def from_components(
+    components: "Mapping[str, float] | pd.Series[float]", covariance: Any
+) -> VarianceComponents:
+    """Intervals from REML estimates and their covariance, as SAS or R prints them.
+
+    Parameters
+    ----------
+    components : dict or Series
+        The variances by term, the residual included.
+    covariance : DataFrame or array
+        Their covariance: labelled alike, or an array in the same order.
+
+    Returns
+    -------
+    VarianceComponents
+
+    References
+    ----------
+    Demetrashvili, Wit & van den Heuvel (2016).
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> model = icc_port.from_components({"subject": 4.0, "residual": 1.0}, [[1.5, 0], [0, 0.1]])
+    >>> model.icc("subject").confidence_interval().method
+    'beta'
+    """
+    if not isinstance(components, Mapping | pd.Series) or len(components) < 2:
+        raise IccError(
+            "components must map at least two terms to variances, as in "
+            "{'subject': 4.0, 'residual': 1.0}."
+        )
+    given = list(components.items())
+    names = tuple(str(name) for name, _ in given)
+    if len(set(names)) < len(names):
+        raise IccError(f"A term is repeated in {listing(names)}. Name each once.")
+    hint = " These intervals need REML estimates, which are never negative."
+    values = np.array(
+        [check_number(f"Component {n!r}", v, 0, ends="[)", hint=hint) for n, v in given]
+    )
+    total = values.sum()
+    if not total:
+        raise IccError("Every component is 0: with no variation there is no ICC. Check them.")
+    relative = _covariance_matrix(covariance, [name for name, _ in given]) / total / total
+    return VarianceComponents(Fit(names, "reml", values, StoredEvidence(values, relative)), (), ())

@@ -1,0 +1,1 @@
+"""The statistical doubts about a fit."""

@@ -1,0 +1,201 @@
+"""The output for --by and several --score. docs/command-line.md describes it."""
+
+import json
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from .._api.each import (
+    COLUMNS,
+    RECOMMENDED_COLUMNS,
+    Record,
+    Request,
+    frame_of,
+    records_of,
+    request_of,
+)
+from .._data.groups import grouped
+from .._results import text
+from .._results.row import TWO_RATERS
+from .._util.errors import Doubt, IccError
+from .._util.messages import quote
+from .._util.options import counted, flag, listing
+from .._version import __version__
+from .analysis import FORMAT_VERSION, Reading, worded
+from .output import csv_of, doubt_fields, finite, fitted, understood
+from .wording import with_flags
+
+_ONE_ANALYSIS_ONLY = (
+    *("gwet", "all_methods", "report", "plot_kind", "html"),
+    *("rater_table", "limits_of_agreement"),
+)
+_MOST_REMARKS = 12
+
+
+@dataclass(frozen=True)
+class Analyses:
+    reading: Reading
+    request: Request
+    rows: list[Record]
+    frame: pd.DataFrame  # as icc_each() gives it
+    sem: bool
+    psi: tuple[float, float] | None  # as it was given
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """Those about the file. Each row has its own besides."""
+        return [worded(doubt) for doubt in self.reading.doubts]
+
+
+def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analyses:
+    for name in _ONE_ANALYSIS_ONLY:
+        if getattr(options, name, None):
+            raise IccError(
+                f"{flag(name)} is for one analysis. Leave it out, or choose one with a single "
+                "--score and with --keep-rows in place of --by."
+            )
+    parts = grouped(frame, None, None, None, None, None)
+    asked = options.form, options.level, options.method, options.null, options.psi
+    request = request_of(parts, *asked, options.estimator or "auto", options.missing or "keep")
+    rows = [
+        replace(r, doubts=tuple(map(worded, r.doubts)), notes=tuple(map(with_flags, r.notes)))
+        for r in records_of(parts, request, progress=False)
+    ]
+    if not any("estimate" in row.fields for row in rows):
+        reason = " ".join((*rows[0].notes, *rows[0].doubts))
+        raise IccError(f"None of the {len(rows):,} ICCs can be estimated. The first: {reason}")
+    return Analyses(reading, request, rows, frame_of(parts, rows), options.sem, options.psi)
+
+
+def _names(analyses: Analyses) -> list[str]:
+    """What tells each row from the others."""
+    rows = analyses.rows
+    shown = [key for key in ("score", "form") if len({row.fields[key] for row in rows}) > 1]
+    shown = shown if analyses.reading.by else shown or ["score"]
+    return [", ".join(map(str, (*row.group, *map(row.fields.get, shown)))) for row in rows]
+
+
+def _span(fields: dict[str, Any], prefix: str = "") -> str:
+    low, high = fields.get(f"{prefix}low"), fields.get(f"{prefix}high")
+    return "" if low is None or high is None else text.span((low, high))
+
+
+def _status(row: Record) -> str:
+    if row.doubts and "estimate" in row.fields:
+        return "doubt"
+    return "" if row.fields["status"] == "ok" else str(row.fields["status"]).replace("_", " ")
+
+
+def _table(analyses: Analyses, names: list[str]) -> str:
+    rows = analyses.rows
+
+    def numbers(written: Callable[[float], str], name: str, of: list[dict[str, Any]]) -> list[str]:
+        return [written(fields[name]) if name in fields else "" for fields in of]
+
+    fields, leading = [row.fields for row in rows], [row.leading for row in rows]
+    columns = [
+        ("", "<", names),
+        ("Subjects", ">", numbers("{:,}".format, "n_subjects", fields)),
+        ("ICC", ">", numbers(text.fixed, "estimate", leading)),
+        (f"{text.percent(analyses.request.level)} interval", "<", list(map(_span, leading))),
+    ]
+    if any(row.leading != row.recommended for row in rows):
+        columns.append(("Recommended", "<", [_span(row.recommended) for row in rows]))
+    elif any(general := [_span(row.recommended, "general_") for row in rows]):
+        columns.append(("Raters in general", "<", general))
+    if analyses.sem:
+        columns.append(("SEM", ">", numbers(text.figure, "sem", fields)))
+    header, align, cells = zip(*columns, ("", "<", list(map(_status, rows))), strict=True)
+    return text.table(header, zip(*cells, strict=True), "".join(align))
+
+
+def _scope(row: Record) -> list[str]:
+    """Which interval a row shows, and whom it speaks for."""
+    found: list[str] = []
+    for title, fields in ("interval", row.leading), ("recommended interval", row.recommended):
+        if "method" in fields and not (found and fields == row.leading):
+            scope = f", for {fields['scope']}" if fields["scope"] else ""
+            found.append(f"The {title} is {fields['method']}{scope}.")
+    if row.recommended.get("general_low") is not None and row.fields["n_raters"] == 2:
+        found.append(TWO_RATERS)
+    return found
+
+
+def _remarks(names: list[str], remarks: list[Sequence[str]]) -> Iterator[str]:
+    """Each remark once, after the rows that it is about."""
+    about: dict[str, list[str]] = {}
+    for name, found in zip(names, remarks, strict=True):
+        for remark in found:
+            about.setdefault(remark, []).append(name)
+    for remark, rows in list(about.items())[:_MOST_REMARKS]:
+        yield remark if len(rows) == len(names) else f"{listing(rows, 3, quote)}: {remark}"
+    if len(about) > _MOST_REMARKS:
+        yield f"{len(about) - _MOST_REMARKS:,} more: --format csv gives every row's."
+
+
+def _as_text(analyses: Analyses) -> str:
+    reading, request, rows = analyses.reading, analyses.request, analyses.rows
+    names = _names(analyses)
+    head = f"{', '.join(request.forms)} for {counted(len(rows) // len(request.forms), 'set')}"
+    opening = [text.wrapped(f"{head} of ratings")]
+    if reading.by:
+        opening.append(text.wrapped(listing(reading.by, show=quote), "By: "))
+    opening += understood(reading)
+    scopes = _remarks(names, [_scope(row) for row in rows])
+    legend = "\n".join(map(text.wrapped, scopes))
+    sections = ["\n".join(opening), f"{_table(analyses, names)}\n{legend}"]
+    doubts = [*analyses.doubts, *_remarks(names, [row.doubts for row in rows])]
+    return fitted(text.page(sections, [*_remarks(names, [row.notes for row in rows])], doubts))
+
+
+def _as_csv(analyses: Analyses) -> str:
+    frame, request = analyses.frame, analyses.request
+    shared = {"confidence_level": request.level, "null": request.null}
+    records: list[Any] = frame.astype(object).where(frame.notna(), None).to_dict("records")
+    for record, row in zip(records, analyses.rows, strict=True):
+        record["doubts"] = " ".join((*analyses.doubts, *row.doubts))
+        record["notes"] = " ".join((*analyses.reading.notes, *row.notes))
+        # Moved last, so that the columns of format 1 keep their places.
+        recommended = {column: record.pop(column) for column in RECOMMENDED_COLUMNS}
+        record |= {**shared, "format_version": FORMAT_VERSION, **recommended}
+    return csv_of(records)
+
+
+def _as_json(analyses: Analyses) -> str:
+    reading, request = analyses.reading, analyses.request
+
+    def fields(row: Record) -> dict[str, Any]:
+        return {
+            "by": dict(zip(reading.by, map(str, row.group), strict=True)),
+            **{name: row.fields.get(name) for name in COLUMNS},
+            "doubts": [doubt_fields(doubt) for doubt in row.doubts],
+            "notes": row.notes,
+            "recommended": row.recommended or None,
+        }
+
+    document = {
+        "format_version": FORMAT_VERSION,
+        "icc_port_version": __version__,
+        "doubts": [doubt_fields(doubt) for doubt in analyses.doubts],
+        "input": {
+            "layout": reading.layout,
+            "columns": {r: getattr(reading, r) for r in ("subject", "rater", "scores", "by")},
+            "notes": reading.notes,
+            "command": reading.command,
+        },
+        "confidence_level": request.level,
+        "null": request.null,
+        "psi": analyses.psi,
+        "analyses": [fields(row) for row in analyses.rows],
+    }
+    return json.dumps(finite(document), indent=2, allow_nan=False)
+
+
+FORMATS: dict[str, Callable[[Analyses], str]] = {
+    "text": _as_text,
+    "csv": _as_csv,
+    "json": _as_json,
+}

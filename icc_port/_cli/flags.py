@@ -1,0 +1,347 @@
+"""The flags: their help, and the combinations that are refused."""
+
+import argparse
+import difflib
+import math
+import os
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from itertools import chain
+from typing import NoReturn, get_args
+
+from .._api.studies import MODELS
+from .._data.ratings import Missing
+from .._inference.methods import METHODS, canonical
+from .._io.statement import NAME_PARTS
+from .._results.row import takes_psi
+from .._results.text import WIDTH, printable
+from .._util.errors import IccError
+from .._util.options import alpha_of, check_null, check_number, check_psi_range, flag
+from .._version import __version__
+from .analysis import add_explaining_flags, check_explaining_flags
+from .pictures import KINDS, OF_RATINGS
+
+# The flags that say how to read the file.
+
+
+_COLUMN_FLAGS = {
+    "--subject": "the subjects' labels; several columns name a subject together",
+    "--rater": "the raters' labels in a long table",
+    "--score": "the scores in a long table; several get an analysis each",
+    "--raters": "the scores in a wide table",
+    "--trials": "in place of --score, one rater's repeated scores",
+    "--by": "give each group an analysis of its own",
+    "--ignore": "columns to leave out",
+    "--fill-down": "columns in which an empty cell has the label above it",
+}
+# In released command lines these take one value, may precede the file, and the last one counts.
+_LAST_COUNTS = ("--subject", "--rater", "--score")
+
+
+def add_file_flags(parser: argparse.ArgumentParser) -> None:
+    def several(name: str, metavar: str, meaning: str) -> None:
+        action = "append" if name in _LAST_COUNTS else "extend"
+        add(name, nargs="+", action=action, metavar=metavar, help=meaning)
+
+    add = parser.add_argument_group("columns (by name, by position from 1, or as 4-9)").add_argument
+    add("--layout", choices=("wide", "long"), help="worked out from the file unless given")
+    for name, meaning in _COLUMN_FLAGS.items():
+        several(name, "COLUMN", meaning)
+    parts = ", ".join(NAME_PARTS)
+    several("--column-names", "PART", f"what each part of a name such as R1_T2 is: {parts}")
+    add("--transpose", action="store_true", help="rows are raters, and columns are subjects")
+
+    add = parser.add_argument_group("file (worked out unless given)").add_argument
+    several("--skip-rows", "ROWS", "rows to leave out: 14, 14-20, 14- or COLUMN=VALUE")
+    several("--keep-rows", "ROWS", "the only rows to use, given in the same way")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--header-rows", type=int, metavar="N", help="how many rows name the columns together")
+    several("--levels", "WORD", "words that are scores, lowest first")
+    several("--missing-values", "MARK", "more marks for a missing score, such as -999, or none")
+    add("--delimiter", metavar="CHARACTER", help="one character, or the word tab or space")
+    add("--decimal", metavar="MARK", help="a point or a comma")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--sheet", help="a worksheet's name, or its position from 1")
+    add("--strict", action="store_true", help="stop at a doubt about the input")
+
+
+def settle_file_flags(options: argparse.Namespace) -> None:
+    """Keep the last of a repeated flag, and take the file back from ``--subject id FILE``."""
+    uses = {flag[2:]: vars(options)[flag[2:]] or [None] for flag in _LAST_COUNTS}
+    vars(options).update({name: found[-1] for name, found in uses.items()})
+    several = [values for values in chain(*uses.values(), [options.by]) if values and values[1:]]
+    if options.file is None and several:
+        files = [values for values in several if os.path.exists(values[-1]) or values[-1] == "-"]
+        options.file = (files or several)[-1].pop()
+
+
+# Refuse flags that are out of range, contradict each other, or would have no effect.
+
+
+_STUDY_ONLY = (
+    *("layout", "subject", "rater", "score", "raters", "ignore", "by", "trials", "column_names"),
+    *("form", "estimator", "missing", "gwet"),
+)
+_NEEDS = {
+    "numerator": "formula",
+    "denominator": "formula",
+    "average_over": "formula",
+    "units": "formula",
+    "interaction": "gwet",
+    "plot_kind": "plot",
+    "threshold": "plot",
+}
+
+
+def check_options(options: Namespace) -> None:
+    if options.file is None:
+        raise IccError(
+            "No file is named. Put it before the flags, as in icc-port ratings.csv, or see "
+            "icc-port --help."
+        )
+    _check_values(options)
+    _check_combinations(options)
+    check_explaining_flags(options)
+
+
+def _check_values(options: Namespace) -> None:
+    alpha_of(options.level, "--level")
+    check_null(options.null, "--null")
+    if options.psi is not None:
+        options.psi = check_psi_range(options.psi, "--psi")
+    if options.threshold is not None:
+        check_number("--threshold", options.threshold, 0, 1)
+    if options.method is not None:
+        options.method = canonical(options.method)
+    for mark in options.missing_values or ():
+        # 99,999 would be read as one number, and both codes would stay among the scores.
+        if re.search(r"\d,|,-?\d", mark):
+            raise IccError(
+                f"--missing-values {mark!r} could be one mark or several. Put spaces between "
+                "marks, and write a decimal with a point."
+            )
+    factors = [factor for factor, _ in options.average_over or ()]
+    if len(set(factors)) < len(factors):
+        raise IccError("--average-over names a factor twice. Give each one count.")
+
+
+def _check_combinations(options: Namespace) -> None:
+    given = {name for name, value in vars(options).items() if value is not None}
+    for name, needed in _NEEDS.items():
+        if name in given and needed not in given:
+            raise IccError(f"{flag(name)} needs {flag(needed)}. Add that, or leave it out.")
+    for name in _STUDY_ONLY:
+        if {name, "formula"} <= given:
+            raise IccError(
+                f"{flag(name)} does not go with --formula, which names the columns and the "
+                "model itself. Leave one out."
+            )
+    if {"gwet", "estimator"} <= given:
+        raise IccError("--gwet has its own estimator. Leave --estimator out.")
+    if "threshold" in given and options.plot_kind in ("components", *OF_RATINGS):
+        raise IccError(f"The {options.plot_kind} plot shows no ICC scale. Leave --threshold out.")
+    if "formula" in given and options.plot_kind in OF_RATINGS:
+        raise IccError(
+            f"The {options.plot_kind} plot is of subjects by raters. Draw it without --formula."
+        )
+    if "psi" in given and not (takes_psi(options.method) or options.all_methods):
+        raise IccError(
+            "--psi needs --method trained_raters or robust_trained, or --all-methods. Add one."
+        )
+
+
+# The flags and their help.
+
+
+_DESCRIPTION = """\
+Intraclass correlations, with intervals and tests, from a file of ratings.
+
+FILE is CSV, a workbook, an SPSS, Stata, SAS, Parquet or JSON file, or - for
+standard input. It is wide (a row per subject, a column per rater) or long (a
+row per rating). The output opens with any doubts, the result to report, and how
+the file was understood. Check the doubts and the counts before you use it."""
+
+_EXAMPLES = """\
+examples:
+  icc-port ratings.csv
+  icc-port ratings.xlsx --sheet Pain --raters Ann Bob --missing-values -999
+  icc-port long.csv --subject patient --rater doctor --score mm
+  icc-port long.csv --subject item --rater judge --score score --by criterion
+  icc-port ratings.csv --form ICC2 --all-methods --report
+  icc-port ratings.csv --form ICC2 --method robust_trained --psi 0 1
+  icc-port ratings.csv --level 0.9 --null 0.75 --format json
+  icc-port ratings.csv --plot psi.png --plot-kind sensitivity
+  icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
+      --numerator patient --average-over doctor=3
+  icc-port --images scans.csv --mask mask.nii.gz --output maps
+
+The exit status is 0 for a result and 2 for a mistake in the command or file."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        message = message.removeprefix("argument ")
+        if message.startswith("--missing: invalid"):
+            raise IccError(f"{message}. Marks for a missing score go after --missing-values.")
+        raise IccError(f"{message}. See icc-port --help.")
+
+
+def _name(text: str) -> str:
+    return text.lower().replace("-", "_") if text[:1].isalpha() else text
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.95") from None
+
+
+def _factor_count(text: str) -> tuple[str, float]:
+    factor, _, count = text.rpartition("=")
+    if not factor or not 1 <= _number(count) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a factor and a count, as in rater=3")
+    return factor, float(count)
+
+
+def _add_analysis_flags(parser: _Parser) -> None:
+    add = parser.add_argument_group("analysis").add_argument
+    add(
+        "--form",
+        nargs="+",
+        action="extend",
+        help='ICC1, ICC2 or "ICC(A,1)", ICC3 or "ICC(C,1)", ICC1k, ICC2k, ICC3k, intra-rater or '
+        "ICCQk (default: all but the last)",
+    )
+    add(
+        "--method",
+        type=_name,
+        help=f"the interval, for the forms it applies to: recommended, {', '.join(METHODS)} "
+        "(default: recommended; CSV and JSON give R's, with the recommended one in added fields)",
+    )
+    add(
+        "--psi",
+        nargs=2,
+        type=_number,
+        metavar=("LOW", "HIGH"),
+        help="the range of rater over error variance that robust_trained and trained_raters "
+        "assume (default: 0 1)",
+    )
+    add("--level", type=_number, default=0.95, help="the confidence level (default: 0.95)")
+    add(
+        "--null",
+        type=_number,
+        default=0.0,
+        metavar="ICC",
+        help="test that the ICC exceeds this (default: 0)",
+    )
+    add(
+        "--estimator",
+        type=_name,
+        choices=("auto", "anova", "reml"),
+        help="auto, the default, is ANOVA for complete balanced data and REML otherwise",
+    )
+    add(
+        "--missing",
+        type=_name,
+        choices=get_args(Missing),
+        help="use every rating (the default), drop incomplete subjects, or refuse incomplete data",
+    )
+    add("--gwet", type=str.upper, choices=MODELS, help="fit one of Gwet's models")
+    add(
+        "--interaction",
+        action=argparse.BooleanOptionalAction,
+        help="whether --gwet 2 or 3 has a subject by rater term (default: if there are replicates)",
+    )
+
+    add = parser.add_argument_group("mixed model (a long table, fitted by REML)").add_argument
+    add("--formula", help='in the syntax of lme4: "y ~ time + (1|subject) + (1|rater)"')
+    add("--numerator", nargs="+", action="extend", metavar="TERM", help="the terms that are signal")
+    add(
+        "--denominator",
+        nargs="+",
+        action="extend",
+        metavar="TERM",
+        help="the terms that count, residual among them (default: all)",
+    )
+    add(
+        "--average-over",
+        nargs="+",
+        action="extend",
+        type=_factor_count,
+        metavar="FACTOR=N",
+        help="give the ICC of a mean over N levels, as in rater=3",
+    )
+    add(
+        "--units",
+        metavar="TERM",
+        help="the independently sampled units, for the robust interval (default: the numerator's)",
+    )
+
+
+def _add_output_flags(parser: _Parser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--format",
+        type=_name,
+        choices=("text", "csv", "json"),
+        default="text",
+        help="default: text",
+    )
+    add("--all-methods", action="store_true", help="add every interval method that applies")
+    add("--sem", action="store_true", help="add the standard error of measurement")
+    add("--report", action="store_true", help="add a sentence for a paper")
+    add("--plot", metavar="IMAGE", help="draw the first --form, or ICC(A,1), to a png, pdf or svg")
+    add(
+        "--plot-kind",
+        type=_name,
+        choices=KINDS,
+        metavar="KIND",
+        help=f"{', '.join(KINDS)} (default: {KINDS[0]})",
+    )
+    add("--threshold", type=_number, metavar="ICC", help="mark this ICC in the plot")
+    add("-h", "--help", action="store_true", help="show this help")
+    add("--version", action="store_true", help="show the version")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="icc-port",
+        usage="icc-port FILE [options]",
+        description=_DESCRIPTION,
+        epilog=_EXAMPLES,
+        formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=WIDTH),
+        add_help=False,
+        allow_abbrev=False,
+    )
+    parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
+    add_file_flags(parser)
+    _add_analysis_flags(parser)
+    add_explaining_flags(parser)
+    _add_output_flags(parser)
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace | str:
+    """The checked options, or the text that --help or --version asks for."""
+    parser = build_parser()
+    options, unknown = parser.parse_known_args(argv)
+    if options.help:
+        return parser.format_help().rstrip()
+    if options.version:
+        return f"icc-port {__version__}"
+    if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
+        known = [f"--{name.replace('_', '-')}" for name in vars(options) if name != "file"]
+        alike = [flag for flag in known if flag[2:] in flags[0].split("-")]
+        alike = difflib.get_close_matches(flags[0], known, 1, 0.7) or alike
+        remedy = f"Did you mean {alike[0]}?" if alike else "See icc-port --help."
+        raise IccError(f"There is no flag {printable(flags[0])}. {remedy}")
+    if unknown:
+        raise IccError(
+            f"{unknown[0]!r} follows the file {options.file!r}, and belongs to no flag. Give one "
+            "file, and put quotes round a name with spaces."
+        )
+    settle_file_flags(options)
+    check_options(options)
+    return options

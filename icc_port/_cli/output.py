@@ -1,0 +1,304 @@
+"""An analysis as text, CSV or JSON, and writing to the terminal."""
+
+import contextlib
+import csv
+import io
+import json
+import math
+import os
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+from .._results import text
+from .._results.model import Model
+from .._results.row import Row, opening, takes_psi, tests_table
+from .._results.study import Study
+from .._results.text import printable
+from .._util.errors import Doubt, IccError
+from .._util.messages import quote
+from .._version import __version__
+from .analysis import (
+    FORMAT_VERSION,
+    Analysis,
+    Reading,
+    by_every_method,
+    explanation_fields,
+    explanation_text,
+    measure_fields,
+)
+
+# Write to standard output and standard error, whatever they are connected to.
+
+
+def encodable(text: str, stream: TextIO | None) -> str:
+    """With escapes for the characters that the stream's encoding lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def show(output: str) -> None:
+    try:
+        print(encodable(output, sys.stdout), flush=True)
+    except OSError as error:
+        _discard_output()
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise IccError(
+            f"Cannot write the output: {error.strerror}. Send it somewhere else."
+        ) from None
+
+
+def _discard_output() -> None:
+    """Otherwise Python flushes again at exit, and prints that failure."""
+    with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def complain(severity: str, message: str) -> None:
+    line = "\n".join(map(printable, message.split("\n")))
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print(encodable(f"icc-port: {severity}: {line}", sys.stderr), file=sys.stderr)
+
+
+# An analysis as text that fits in 80 columns.
+
+
+_MOST_COLUMNS_LISTED = 30
+
+
+def as_text(analysis: Analysis) -> str:
+    result, answer = analysis.result, analysis.answer
+    if isinstance(result, Study):
+        head, *tables = result._sections(answer)
+    else:
+        head, *tables = result._sections(analysis.options.level)
+        tables.insert(0, tests_table(answer))
+    sections = [
+        opening(answer, with_conventional=not isinstance(result, Study)),
+        "\n".join([head, *understood(analysis.reading)]),
+        *tables,
+        *_extras(analysis),
+    ]
+    return fitted(text.page(sections, analysis.notes, analysis.doubts))
+
+
+def fitted(page: str) -> str:
+    """Escapes lengthen a line, so they come before the last check of its width."""
+    lines = (encodable(printable(line), sys.stdout) for line in page.split("\n"))
+    return "\n".join(
+        line if len(line) <= text.WIDTH or text.COMMAND.search(line) else text.wrapped(line)
+        for line in lines
+    )
+
+
+def columns_read(reading: Reading) -> str:
+    columns = {"subject": reading.subject, "rater": reading.rater, "score": reading.score}
+    roles = [f"{role} {quote(name)}" for role, name in columns.items() if name is not None]
+    if reading.raters is not None:
+        listed = ", ".join(map(quote, reading.raters[:_MOST_COLUMNS_LISTED]))
+        more = len(reading.raters) - _MOST_COLUMNS_LISTED
+        roles.append(f"raters {listed}" + (f" and {more:,} more" if more > 0 else ""))
+    return "; ".join(roles)
+
+
+def understood(reading: Reading) -> Iterator[str]:
+    if columns := columns_read(reading):
+        yield text.wrapped(columns, "Columns: ")
+    for note in reading.notes:
+        yield text.wrapped(note, "- ")
+
+
+def _extras(analysis: Analysis) -> Iterator[str]:
+    options, answer = analysis.options, analysis.answer
+    heading, rows = f"{text.percent(options.level)} interval", answer.rows[: len(analysis.rows)]
+    if options.all_methods:
+        methods = [
+            ("" if at else row.coefficient.name, each.method, *_span_and_width(each))
+            for row in rows
+            for at, each in enumerate(by_every_method(row, options))
+        ]
+        yield text.table(("Form", "Interval method", heading, "Width"), methods, "<<<>")
+    if options.sem:
+        errors = [
+            (
+                row.coefficient.name,
+                text.figure(row.sem),
+                f"{text.figure(row.sem.low)} to {text.figure(row.sem.high)}",
+            )
+            for row in rows
+        ]
+        yield text.table(("Form", "Standard error of measurement", heading), errors, "<><")
+    yield from explanation_text(analysis.explanation)
+    if options.report:
+        yield from (text.wrapped(row.sentence) for row in dict.fromkeys([answer.result, *rows]))
+
+
+def _span_and_width(row: Row) -> tuple[str, str]:
+    """Each method's own limits, so they are negative only if the method itself gives them so."""
+    own = row.reported.interval if row.reported.interval.method == row.method else row.interval
+    return text.span(own), f"{own.high - own.low:.3f}"
+
+
+# An analysis as CSV: a row per interval. docs/command-line.md describes the columns.
+
+
+# Where commas are decimal marks, a spreadsheet also starts a cell after each semicolon.
+_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
+
+
+def as_csv(analysis: Analysis) -> str:
+    rows = [
+        _record(analysis, asked, row)
+        for asked in analysis.rows
+        for row in by_every_method(asked, analysis.options) or [asked]
+    ]
+    return csv_of(rows)
+
+
+def csv_of(rows: list[dict[str, Any]]) -> str:
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(map(_cell, row.values()) for row in rows)
+    return output.getvalue().removesuffix("\n")
+
+
+def _record(analysis: Analysis, asked: Row, row: Row) -> dict[str, Any]:
+    """`row` is `asked`, or with --all-methods the same form by one of the methods."""
+    options, robust = analysis.options, row.by("robust").interval
+    psi_low, psi_high = row.psi if takes_psi(row.method) else (None, None)
+    record = {
+        "form": row.coefficient.name,
+        "estimate": row.estimate,
+        "low": row.interval.low,
+        "high": row.interval.high,
+        "method": row.method,
+        **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
+        "description": row.coefficient.description,
+        "k": row.coefficient.k,
+        "confidence_level": options.level,
+        "null": options.null,
+        "psi_low": psi_low,
+        "psi_high": psi_high,
+        "estimator": analysis.estimator,
+        "layout": analysis.reading.layout,
+        **analysis.counts,
+        "notes": " ".join([*analysis.reading.notes, *analysis.notes]),
+        "format_version": FORMAT_VERSION,
+    }
+    recommended = asked.recommended.fields
+    if options.sem:
+        record |= _sem(asked)
+        recommended |= _sem(asked.recommended)
+    if options.report:
+        record["report"] = row.reported.sentence
+        recommended["report"] = asked.recommended.sentence
+    # Last, so that the columns of format 1 keep their places.
+    record |= {"robust_low": robust.low, "robust_high": robust.high}
+    record["doubts"] = " ".join(analysis.doubts)
+    return record | {f"recommended_{name}": value for name, value in recommended.items()}
+
+
+def _sem(row: Row) -> dict[str, float]:
+    return {"sem": row.sem.estimate, "sem_low": row.sem.low, "sem_high": row.sem.high}
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return _FORMULA_START.sub(r"\1'", printable(value))
+    if isinstance(value, float):
+        return None if math.isnan(value) else repr(float(value)).replace("inf", "Inf")
+    return value
+
+
+# An analysis as JSON. docs/command-line.md describes the fields.
+
+
+def as_json(analysis: Analysis) -> str:
+    reading, result, options = analysis.reading, analysis.result, analysis.options
+    document = {
+        "format_version": FORMAT_VERSION,
+        "icc_port_version": __version__,
+        "doubts": [doubt_fields(doubt) for doubt in analysis.doubts],
+        "input": {
+            "layout": reading.layout,
+            **analysis.counts,
+            "columns": {r: getattr(reading, r) for r in ("subject", "rater", "score", "raters")},
+            "notes": reading.notes,
+            "command": reading.command,
+        },
+        "estimator": analysis.estimator,
+        "confidence_level": options.level,
+        "null": options.null,
+        "psi": analysis.psi,
+        "coefficients": [_coefficient(row, options) for row in analysis.rows],
+        "components": result.components.to_dict(),
+        "model": _model(result, options) if isinstance(result, Model) else None,
+        **explanation_fields(analysis.explanation),
+        "notes": analysis.notes,
+    }
+    return json.dumps(finite(document), indent=2, allow_nan=False)
+
+
+def doubt_fields(doubt: Doubt) -> dict[str, Any]:
+    return {name: getattr(doubt, name) for name in ("kind", "cause", "remedy", "about_input")}
+
+
+def _limits(row: Row) -> dict[str, Any]:
+    return {"low": row.interval.low, "high": row.interval.high, "method": row.method}
+
+
+def _coefficient(row: Row, options: Namespace) -> dict[str, Any]:
+    coefficient, robust = row.coefficient, row.by("robust").interval
+    fields = {
+        "form": coefficient.name,
+        "description": coefficient.description,
+        "k": coefficient.k,
+        "estimate": row.estimate,
+        "raw_estimate": coefficient.raw_estimate,
+        **_limits(row),
+        "robust": {"low": robust.low, "high": robust.high},
+        **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
+    }
+    if options.all_methods:
+        fields["intervals"] = list(map(_limits, by_every_method(row, options)))
+    recommended = row.recommended.fields | _on_request(row.recommended, options)
+    return fields | _on_request(row, options) | {"recommended": recommended}
+
+
+def _on_request(row: Row, options: Namespace) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if options.sem:
+        fields["sem"] = measure_fields(row.sem)
+    if options.report:
+        fields["report"] = row.reported.sentence
+    return fields
+
+
+def _model(model: Model, options: Namespace) -> dict[str, Any]:
+    limits = model.component_intervals(options.level)[["low", "high"]]
+    return {
+        "formula": model.formula,
+        "n_levels": model.n_levels.to_dict(),
+        "fixed_effects": model.fixed_effects.to_dict(),
+        "fixed_standard_errors": model.fixed_standard_errors.to_dict(),
+        "fixed_variance": model.fixed_variance,
+        "unadjusted_icc": model.unadjusted_icc(options.numerator or ()),
+        "component_intervals": limits.to_dict("index"),
+        "reml_criterion": model.reml_criterion,
+        "converged": bool(model.converged),
+        "singular": model.singular,
+    }
+
+
+def finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,189 @@
+"""The files that --plot and --html write."""
+
+import io
+import os
+import shlex
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from .. import plot
+from .._page.contents import Report
+from .._page.page import checked_path, render, save
+from .._plots.canvas import SIZE, height_for, require_matplotlib
+from .._results.row import psi_if_used, takes_psi
+from .._results.study import Study
+from .._util.errors import IccError
+from .._util.options import as_list, flag
+from .analysis import Analysis
+from .output import columns_read, complain
+from .wording import with_flags
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+# Draw the picture that --plot asks for.
+
+
+OF_RATINGS = ("ratings", "bland_altman", "bias", "influence")
+KINDS = ("intervals", "sensitivity", "components", "raters", *OF_RATINGS)
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
+_DOTS_PER_INCH = 300  # what journals ask for
+
+
+def blank_figure(options: Namespace) -> "Figure":
+    path = Path(options.plot)
+    if path.suffix.lower() not in _SUFFIXES:
+        raise IccError(
+            f"--plot {options.plot!r} is no image name. End it with {', '.join(_SUFFIXES)}; "
+            "choose the picture with --plot-kind."
+        )
+    require_matplotlib()
+    # Without pyplot, no display is needed.
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=SIZE, layout="constrained")
+
+
+def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
+    ax, result, row = figure.add_subplot(), analysis.result, analysis.answer.result
+    coefficient = row.coefficient
+    shared: dict[str, Any] = {"confidence_level": options.level, "ax": ax}
+    if options.threshold is not None:
+        shared["threshold"] = options.threshold
+    match options.plot_kind:
+        case "sensitivity":
+            robust = options.method is not None and row.interval_method.robust
+            plot.sensitivity(coefficient, method="robust_trained" if robust else None, **shared)
+        case "components":
+            plot.components(result, ax=ax)
+        case "raters":
+            method = None if options.method is None else row.method
+            plot.raters(coefficient, method=method, psi=psi_if_used(method, row.psi), **shared)
+        case "ratings" if isinstance(result, Study):
+            plot.ratings(result, ax=ax)
+        case "bland_altman" if isinstance(result, Study):
+            limits = analysis.explanation.limits
+            if limits is None and (result.n_raters or 0) > 2:
+                raise IccError("This plot is of two raters. Name them with --limits-of-agreement.")
+            plot.bland_altman(
+                limits or result.limits_of_agreement(None, None, options.level), ax=ax
+            )
+        case "bias" if isinstance(result, Study):
+            figure.set_figheight(height_for(result.n_raters or 0))
+            plot.bias(result, **shared)
+        case "influence" if isinstance(result, Study):
+            plot.influence(result, form=coefficient.name, ax=ax)
+        case _:
+            psi = analysis.psi if any(map(takes_psi, coefficient.methods)) else None
+            plot.intervals(coefficient, psi=psi, **shared)
+    _save(figure, options.plot)
+
+
+def draw_forest(figure: "Figure", table: pd.DataFrame, options: Namespace) -> None:
+    figure.set_figheight(height_for(len(table)))
+    plot.forest(table, threshold=options.threshold, ax=figure.add_subplot())
+    _save(figure, options.plot)
+
+
+def _save(figure: "Figure", name: str) -> None:
+    # Drawn in memory first, so that a failure leaves an older picture whole.
+    image, path = io.BytesIO(), Path(name)
+    kind = path.suffix[1:].lower()
+    packing: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if "tif" in kind else {}
+    figure.savefig(image, format=kind, dpi=_DOTS_PER_INCH, **packing)
+    try:
+        path.write_bytes(image.getvalue())
+    except OSError as error:
+        raise IccError(
+            f"Cannot write the plot {name!r}: {error.strerror}. Give --plot a file in a folder "
+            "that exists and that you may write to."
+        ) from None
+
+
+def plain_warning(message: str) -> str:
+    """matplotlib warns of each character that its font lacks; once is enough."""
+    if message.startswith("Glyph "):
+        return (
+            "The plot's font lacks some characters of the labels. Set font.family in a "
+            "matplotlibrc file to one that has them."
+        )
+    return message
+
+
+# Write the page that --html asks for.
+
+
+# The flags, besides those that read the file, on which the page depends.
+_ANALYSIS_FLAGS = (
+    *("form", "method", "psi", "level", "null", "estimator", "missing", "gwet", "interaction"),
+    *("limits_of_agreement", "log"),
+)
+# The page is sent on, and the folder that it was saved in is nobody else's business.
+_PAGE_NAME = "report.html"
+
+
+def _is_the_input(path: Path, file: str) -> bool:
+    """Also through a link, and when the file is redirected to standard input."""
+    try:
+        source = os.fstat(sys.stdin.fileno()) if file == "-" else os.stat(file)
+        return os.path.samestat(path.stat(), source)
+    except (OSError, ValueError, AttributeError):  # One of the two is no file.
+        return False
+
+
+def check_page(options: Namespace) -> None:
+    """Before any work, so that a mistake is not found after a long fit."""
+    if options.html is None:
+        return
+    if options.formula is not None:
+        raise IccError(
+            "--html is of subjects by raters, which --formula does not name. Use --subject, "
+            "--rater and --score."
+        )
+    if options.html in ("", "-"):
+        raise IccError("--html needs a file name, as in --html report.html.")
+    if _is_the_input(Path(options.html), options.file):
+        raise IccError(f"--html {options.html!r} is the input file. Give the page another name.")
+    if options.plot is not None and os.path.abspath(options.plot) == os.path.abspath(options.html):
+        raise IccError("--html and --plot name the same file. Give each its own.")
+    checked_path(options.html)
+
+
+def _command(analysis: Analysis, options: Namespace) -> str:
+    given = vars(options) | {"psi": psi_if_used(options.method, options.psi)}
+    words = []
+    for name in _ANALYSIS_FLAGS:
+        value = given[name]
+        if value is False:
+            words.append(flag(f"no_{name}"))
+        elif value is not None and (name, value) not in (("level", 0.95), ("null", 0)):
+            words += [flag(name), *([] if value is True else map(str, as_list(value)))]
+    reading = analysis.reading.command or shlex.join(["icc-port", options.file])
+    return f"{reading} {shlex.join([*words, '--html', _PAGE_NAME])}"
+
+
+def write_page(analysis: Analysis, options: Namespace) -> None:
+    study, reading = analysis.result, analysis.reading
+    if options.html is None or not isinstance(study, Study):
+        return
+    lines = [f"{study._sample.understood()}."]
+    lines += [f"Columns: {columns}."] if (columns := columns_read(reading)) else []
+    source = "" if options.file == "-" else f": {Path(options.file).name}"
+    report = Report(
+        study,
+        f"Reliability report{source}",
+        analysis.answer,
+        analysis.explanation.limits,
+        [*lines, *reading.notes, *map(with_flags, study._data.notes)],
+        analysis.doubts,
+        [("Run this command, which spells out how the file is read:", _command(analysis, options))],
+        with_flags,
+    )
+    save(render(report), Path(options.html))
+    if report.why_no_pictures:
+        complain("warning", report.why_no_pictures)

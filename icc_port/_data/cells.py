@@ -1,0 +1,174 @@
+"""Ratings summed up by subject and rater: cells, correlations, and parts of a study."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util.arrays import Flags, Floats, Ints, held, quotient
+from .._util.errors import IccError
+from .columns import check_variation
+from .design import Term
+from .ratings import Ratings
+
+# Ratings summed up by subject and rater, and parts of a study.
+
+
+# The share of cells with a score under which sparse matrices are the quicker.
+_SPARSE_BELOW = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """One entry for each subject and rater that have a score."""
+
+    subject: Ints
+    rater: Ints
+    counts: Floats
+    means: Floats
+    squares: Floats  # About the cell's own mean, so zero without replicates.
+
+
+def sums(codes: Ints, values: Floats | Flags) -> Floats:
+    return np.asarray(np.bincount(codes, values), dtype=float)
+
+
+def raters_of(ratings: Ratings) -> Term:
+    if ratings.rater is None:
+        raise IccError("These data do not say who gave each score. Name that column with rater=.")
+    return ratings.rater
+
+
+def means_and_squares(term: Term, values: Floats) -> tuple[Floats, Floats]:
+    """Each level's mean, and its sum of squares about that mean."""
+    means = term.totals(values) / term.counts
+    return means, term.totals((values - means[term.codes]) ** 2)
+
+
+def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
+    """Of the scores, or of other `values` with one for each rating."""
+    rater, scores = raters_of(ratings), ratings.scores if values is None else values
+    if not ratings.replicated:
+        ones = np.ones(len(scores))
+        return Cells(ratings.subject.codes, rater.codes, ones, scores, np.zeros(len(scores)))
+    cell = ratings.cell
+    levels = cell.level_of(ratings.subject), cell.level_of(rater)
+    return Cells(*levels, cell.counts, *means_and_squares(cell, scores))
+
+
+def beside_the_others(subject: Ints, rater: Ints, scores: Floats) -> tuple[Floats, Floats, Ints]:
+    """For each cell that shares its subject: its score, the other raters' mean, and its rater."""
+    others = np.bincount(subject)[subject] - 1
+    rest = (sums(subject, scores)[subject] - scores) / np.maximum(others, 1)
+    shared = others > 0
+    return scores[shared], rest[shared], rater[shared]
+
+
+def spread_out(cells: Cells, values: Floats) -> Any:
+    """A value for each cell as a subject by rater matrix: sparse, if most cells are empty."""
+    shape = cells.subject.max() + 1, cells.rater.max() + 1
+    if len(values) < _SPARSE_BELOW * shape[0] * shape[1]:
+        from scipy.sparse import csr_array
+
+        return csr_array((values, (cells.subject, cells.rater)), shape=shape)
+    table = np.zeros(shape)
+    table[cells.subject, cells.rater] = values
+    return table
+
+
+def product_at_cells(cells: Cells, table: Any, kernel: Floats) -> Floats:
+    """`table @ kernel` where there is a cell, for a `table` from `spread_out`. K is symmetric."""
+    if isinstance(table, np.ndarray):
+        return np.asarray((table @ kernel)[cells.subject, cells.rater])
+    # Each cell meets the later ones of its subject, one step further on at a time.
+    rater, values, sizes = table.indices, table.data, np.diff(table.indptr)
+    product = values * kernel.diagonal()[rater]
+    ends, at = table.indptr[1:].repeat(sizes), np.arange(len(values))
+    for step in range(1, sizes.max()):
+        at = at[at + step < ends[at]]
+        between = kernel[rater[at], rater[at + step]]
+        product[at] += values[at + step] * between
+        product[at + step] += values[at] * between
+    in_order = np.empty(len(product))
+    in_order[(cells.subject * len(kernel) + cells.rater).argsort(kind="stable")] = product
+    return in_order
+
+
+def cross_product(left: Any, right: Any) -> Floats:
+    """The rater by rater product of two matrices from `spread_out`."""
+    product = left.T @ right
+    return np.asarray(product if isinstance(product, np.ndarray) else product.toarray())
+
+
+def rater_sets(ratings: Ratings) -> Ints:
+    """For each rater, the number of the set of raters that shared subjects link them to."""
+    from scipy.sparse import coo_array, csgraph
+
+    rater = raters_of(ratings)
+    first = ratings.subject.level_of(rater)[ratings.subject.codes]
+    links = coo_array((np.ones(len(first)), (first, rater.codes)), shape=(rater.levels,) * 2)
+    return np.asarray(csgraph.connected_components(links, directed=False)[1], dtype=np.intp)
+
+
+def linked_sets(ratings: Ratings) -> int:
+    """The number of sets of raters that share no subject with one another."""
+    return 1 if ratings.rater is None else int(rater_sets(ratings).max()) + 1
+
+
+def labelled(labels: Any, role: str) -> "pd.Index[Any]":
+    """Labels as the index of a table. Labels made of several columns keep their levels."""
+    return labels if isinstance(labels, pd.MultiIndex) else pd.Index(labels).rename(role)
+
+
+def _kept(term: Term, labels: Any, keep: Flags) -> tuple[Term, Any]:
+    used = np.bincount(term.codes[keep], minlength=term.levels) > 0
+    if used.sum() < 2:
+        raise IccError(f"An ICC needs two {term.name}s, and these ratings have fewer.")
+    return term.rows(keep), labels[used]
+
+
+def part_of(ratings: Ratings, keep: Flags) -> Ratings:
+    """Some of the ratings as a study of their own; an IccError if they cannot make one."""
+    subject, subject_labels = _kept(ratings.subject, ratings.subject_labels, keep)
+    part = replace(
+        ratings,
+        scores=ratings.scores[keep],
+        subject=subject,
+        subject_labels=subject_labels,
+        trials=ratings.trials and ratings.trials.rows(keep),
+    )
+    check_variation(part.scores)
+    if ratings.rater is None:
+        return part
+    rater, rater_labels = _kept(ratings.rater, ratings.rater_labels, keep)
+    return replace(part, rater=rater, rater_labels=rater_labels)
+
+
+# Correlations within groups, and their one-sided test.
+
+
+# A spread under this share of the values' size is rounding.
+_ROUNDING = 1e-12
+
+
+def standardised(values: Floats, groups: Ints, size: int) -> Floats:
+    """Mean 0 and mean square 1 within each of `size` groups; 0 in a group that does not vary."""
+    counts = np.maximum(np.bincount(groups, minlength=size), 1)
+    means = np.bincount(groups, values, size) / counts
+    centred = values - means[groups]
+    spread = np.sqrt(np.bincount(groups, centred**2, size) / counts)
+    return np.asarray(
+        centred / np.where(spread > _ROUNDING * np.abs(means), spread, np.inf)[groups]
+    )
+
+
+def correlations(x: Floats, y: Floats, groups: Ints, size: int) -> tuple[Floats, Floats]:
+    """Pearson's correlation in each group, 0 where it is undefined, and the groups' sizes."""
+    counts = np.bincount(groups, minlength=size).astype(float)
+    products = standardised(x, groups, size) * standardised(y, groups, size)
+    return held(quotient(np.bincount(groups, products, size), counts), -1, 1, 0.0), counts
+
+
+def correlation(x: Floats, y: Floats) -> float:
+    return float(correlations(x, y, np.zeros(len(x), dtype=np.intp), 1)[0][0])

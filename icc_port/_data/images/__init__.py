@@ -1,1 +1,0 @@
-"""Brain images: a table of scans, their common grid, and their voxels as features."""

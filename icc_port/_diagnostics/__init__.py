@@ -1,1 +1,0 @@
-"""What explains a result: raters, subjects, pairs, and agreement in the scores' own units."""

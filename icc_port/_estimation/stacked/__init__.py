@@ -1,1 +1,0 @@
-"""REML for a stack of subject by rater tables, each with its own gaps, all at once."""

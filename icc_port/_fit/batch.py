@@ -1,0 +1,457 @@
+"""Fit a stack of subject by rater tables at once, each as it would be fitted alone."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._data.design import Design
+from .._data.features import Layout
+from .._util.arrays import Flags, Floats, Ints, applied, dot, summed
+from .._util.errors import IccError
+from . import rater_models
+from .anova import Groups, passes, replicated_anova, without_rounding
+from .batch_likelihood import (
+    StackedPoint,
+    Sums,
+    cell_sums,
+    minimise,
+    rater_contrasts,
+    subject_gradients,
+    subject_sums,
+)
+from .evidence import Information
+from .fit import ONE_WAY, Estimator, Fit, fit_evidence, fit_strata, gather_evidence
+from .leave_one_out import (
+    LeftOut,
+    Units,
+    left_out_by_newton,
+    left_out_of_rows,
+    left_out_of_table,
+    rater_variance_of_table,
+    rater_variance_with_gaps,
+)
+from .rater_models import REPLICATED, TWO_WAY, fit_table
+from .reml.equivalent_strata import equivalent_strata, with_fixed_raters
+from .reml.newton import (
+    FEW_DF_PER_COMPONENT,
+    FEW_RESIDUAL_DF,
+    covariance_from,
+    newton_curvature,
+    small_and_sparse,
+)
+from .strata import Strata
+
+# One `Fit` for a stack of tables with gaps, equal to what each would get alone.
+
+
+# Outside this range squares have lost digits, and a table is looked at on its own.
+_USABLE_VARIANCE = (1e-270, 1e270)
+# The least share of any fixed effect that the subjects present must hold.
+_ALIASED = 1e-6
+# The work grows as the cube of the raters. With more than these, single fits are as quick.
+MOST_RATERS = 40
+# Numbers that a stack's working arrays may hold.
+_WORKING_SIZE = 3_000_000
+
+
+def in_range(variances: Floats) -> Flags:
+    return (_USABLE_VARIANCE[0] < variances) & (variances < _USABLE_VARIANCE[1])
+
+
+def holds_covariates(basis: Floats, present: Flags) -> Flags:
+    """Whether the subjects present in each table can tell all the fixed effects apart."""
+    held = (basis.T * present[:, None]) @ basis
+    return np.asarray(np.linalg.eigvalsh(held)[:, 0] > _ALIASED)
+
+
+def tables_per_stack(shape: tuple[int, int, int], fixed: int = 1, one_way: bool = False) -> int:
+    """How many (subjects, raters, replicates) tables to fit at a time."""
+    n, d, m = shape
+    columns = fixed + (1 if one_way else d)
+    by_cell = n * d * columns * (12 if m > 1 and not one_way else 1)
+    return max(_WORKING_SIZE // (4 * n * d * m + by_cell + (2 * d * m + 16) * columns**2), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Scores of mean 0 and variance 1, as (tables, replicates, raters, subjects); 0 in a gap."""
+
+    scores: Floats
+    seen: Floats
+    unit: Floats  # The variance that was divided out.
+
+    def take(self, tables: Flags) -> "Tables":
+        if tables.all():
+            return self
+        return Tables(self.scores[tables], self.seen[tables], self.unit[tables])
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Ratings of each subject."""
+        return np.asarray(np.einsum("trds->ts", self.seen))
+
+
+def _standardised(tables: Floats) -> Tables:
+    shape = len(tables), *tables.shape[:0:-1]
+    scores = np.array(tables.transpose(0, 3, 2, 1), dtype=float, order="C")
+    scores = scores.reshape(len(tables), -1)
+    gaps = np.isnan(scores)
+    seen = 1.0 - gaps
+    count = seen.sum(axis=-1)
+    scores -= scores[np.arange(len(scores)), gaps.argmin(axis=-1), None]  # Exact beside an offset.
+    scores[gaps] = 0
+    scores -= seen * (scores.sum(axis=-1) / count)[:, None]
+    unit = dot(scores, scores) / count
+    scores /= np.sqrt(unit)[:, None]
+    return Tables(scores.reshape(shape), seen.reshape(shape), unit)
+
+
+@dataclass(frozen=True, eq=False)
+class StackedEvidence:
+    tables: Tables
+    basis: Floats
+    sums: Sums
+    shares: Floats  # The components, in the tables' units.
+    information: Information
+    balanced = False
+
+    @cached_property
+    def point(self) -> StackedPoint:
+        return StackedPoint(self.sums, self.shares)
+
+    @property
+    def components(self) -> Floats:
+        return np.asarray(self.shares * self.tables.unit[:, None])
+
+    @cached_property
+    def strata(self) -> Strata:
+        point, count = self.point, self.shares.shape[-1]
+        nesting = np.tri(count, dtype=bool)
+        nesting[1, 0] = count == len(ONE_WAY)  # Raters are crossed with subjects.
+        strata = equivalent_strata(
+            point.quadratic_forms, point.expected_information, self.shares, nesting
+        )
+        return strata.with_mean_squares(strata.mean_squares * self.tables.unit[:, None])
+
+    @cached_property
+    def relative_covariance(self) -> Floats:
+        information = self.point.expected_information
+        if self.information == "observed":
+            observed = self.point.observed_information
+            information = newton_curvature(observed, information, self.shares == 0)
+        total = self.shares.sum(axis=-1)[:, None, None]
+        return covariance_from(information * total**2, self.shares)
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        gram, levels = self.point.gram, self.sums.levels
+        return with_fixed_raters(self.strata, rater, self.shares, gram, levels, self.tables.unit)
+
+    def left_out(self) -> LeftOut:
+        tables, crossed = self.tables, self.sums.levels > 0
+        raters = tables.scores.shape[2]
+        contrasts = rater_contrasts(raters)[: self.sums.levels]
+        cells = cell_sums(tables.scores, tables.seen, contrasts, self.basis)
+        gradients, effects = subject_gradients(cells, self.point)
+        gradients *= tables.unit[:, None, None]
+        free = (np.arange(self.shares.shape[-1]) != 1) | (not crossed)
+        information = self.point.expected_information[:, free][..., free]
+        return left_out_by_newton(
+            self.strata, free, gradients, information, tables.sizes > 0, effects
+        )
+
+    def rater_variance(self, on_subject: Floats, on_error: Floats) -> Floats:
+        tables, levels, effects = self.tables, self.sums.levels, -self.point.combination
+        sizes = tables.seen.sum(axis=1)
+        values = tables.scores.sum(axis=1) / np.maximum(sizes, 1)
+        values -= (effects[:, :levels] @ rater_contrasts(levels + 1))[..., None]
+        values -= (effects[:, levels:-1] @ self.basis.T)[:, None]
+        filled = np.minimum(sizes, 1)
+        values *= filled * np.sqrt(tables.unit)[:, None, None]
+        by_rater = values.swapaxes(0, 1), filled.swapaxes(0, 1)
+        return rater_variance_with_gaps(*by_rater, on_subject, on_error)
+
+
+def _groups(tables: Tables) -> Groups:
+    sizes, scores = tables.sizes, tables.scores
+    means = np.einsum("trds->ts", scores) / np.maximum(sizes, 1)
+    deviations = ((scores - means[:, None, None]) * tables.seen).reshape(len(sizes), -1)
+    sums = without_rounding(np.stack([dot(sizes, means**2), dot(deviations, deviations)], axis=-1))
+    count = np.count_nonzero(sizes, axis=-1)
+    between, within = tables.unit * sums.T / [count - 1, sizes.sum(axis=-1) - count]
+    return Groups(sizes, between, within, means * np.sqrt(tables.unit)[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class _Freedom:
+    """Degrees of freedom of each table, were its raters all linked by shared subjects."""
+
+    subject: Floats
+    rater: Floats
+    interaction: Floats
+    within_cells: Floats
+    fixed: int
+
+    @classmethod
+    def of(cls, tables: Tables, fixed: int, one_way: bool) -> "_Freedom":
+        subjects, ratings = np.count_nonzero(tables.sizes, axis=-1), tables.sizes.sum(axis=-1)
+        if one_way:
+            return cls(subjects - fixed, 0 * ratings, ratings - subjects, 0 * ratings, fixed)
+        filled = tables.seen.any(axis=1)
+        raters, cells = filled.any(axis=-1).sum(axis=-1), np.count_nonzero(filled, axis=(1, 2))
+        interaction = cells - subjects - raters + 1.0
+        return cls(subjects - fixed, raters - 1.0, interaction, ratings - cells, fixed)
+
+    def may_have_several_minima(self, names: tuple[str, ...]) -> Flags:
+        """By the rules of the single fit."""
+        df = self.subject + self.rater + self.interaction + self.within_cells
+        residual_df = self.within_cells if names == REPLICATED else self.interaction
+        small: Flags = (df <= FEW_DF_PER_COMPONENT * len(names)) | (residual_df <= FEW_RESIDUAL_DF)
+        if names == TWO_WAY:
+            small |= small_and_sparse(df + self.fixed, self.subject + self.fixed, self.rater + 1)
+        return small
+
+
+def _estimable(tables: Tables, free: _Freedom, names: tuple[str, ...], basis: Floats) -> Flags:
+    """Whether every component plainly has degrees of freedom of its own."""
+    needed = [free.subject, free.interaction, free.rater, free.within_cells][: len(names)]
+    estimable: Flags = (np.min(needed, axis=0) >= 1) & in_range(tables.unit)
+    if basis.shape[1] > 1:
+        estimable &= holds_covariates(basis, tables.sizes > 0)
+    return estimable
+
+
+def _sums(tables: Tables, names: tuple[str, ...], basis: Floats) -> Sums:
+    count, replicates, raters, subjects = tables.scores.shape
+    if names == REPLICATED:
+        return cell_sums(tables.scores, tables.seen, rater_contrasts(raters), basis)
+    contrasts = rater_contrasts(raters) if names == TWO_WAY else np.empty((0, replicates * raters))
+    scores, seen = (part.reshape(count, -1, subjects) for part in (tables.scores, tables.seen))
+    return subject_sums(scores, seen, contrasts, basis)
+
+
+def fit_stack(
+    tables: Floats,
+    *,
+    one_way: bool,
+    basis: Floats | None = None,
+    information: Information = "observed",
+) -> tuple[Flags, Fit | None]:
+    """Fit (tables, subjects, raters[, replicates]) scores by REML, with NaN for a gap.
+
+    `basis` is orthonormal and spans the intercept and any covariates, with a row per subject.
+    Returns which tables were settled, and their fit. The others are few, and each needs a fit of
+    its own, which may well succeed.
+    """
+    tables = tables if tables.ndim == 4 else tables[..., None]
+    count, subjects, _, replicates = tables.shape
+    basis = np.full((subjects, 1), subjects**-0.5) if basis is None else basis
+    names = ONE_WAY if one_way else TWO_WAY if replicates == 1 else REPLICATED
+    with np.errstate(all="ignore"):  # A bad table gives NaN or infinity, and is set aside.
+        stack = _standardised(tables)
+        free = _Freedom.of(stack, basis.shape[1], one_way)
+        settled = _estimable(stack, free, names, basis)
+        if not settled.any():
+            return settled, None
+        stack = stack.take(settled)
+        sums = _sums(stack, names, basis)
+        start = sums.moment_estimates(free.rater[settled])
+        small = free.may_have_several_minima(names)[settled]
+        try:
+            shares = minimise(sums, start[:, ::2] if one_way else start, small)
+        except np.linalg.LinAlgError:
+            return np.zeros(count, dtype=bool), None
+    found = ~np.isnan(shares[:, 0])
+    settled[np.flatnonzero(settled)] = found
+    if not found.any():
+        return settled, None
+    stack = stack.take(found)
+    evidence = StackedEvidence(stack, basis, sums.take(found), shares[found], information)
+    groups = _groups(stack) if one_way and basis.shape[1] == 1 else None
+    scores = tables if settled.all() else tables[settled]
+    units = Units(evidence.left_out, evidence.rater_variance)
+    return settled, Fit(names, "reml", evidence.components, evidence, groups, None, scores, units)
+
+
+# A stack of complete tables by ANOVA, with or without covariates of the subjects.
+
+
+# Covariates that leave less of the variance than this have left only rounding error.
+_EXPLAINED = 1e-20
+
+
+def _adjusted(tables: Floats, basis: Floats | None) -> Floats:
+    """The scores less what the covariates predict, or NaN if they predict them all."""
+    if basis is None:
+        return tables
+    scores = np.subtract(tables, tables[:, :1, :1, :1], dtype=float, order="C")
+    flat = scores.reshape(len(scores), -1)
+    before = dot(flat, flat)
+    means = np.einsum("tsdr->ts", scores) / scores[0, 0].size
+    scores -= applied(basis, applied(basis.swapaxes(-1, -2), means))[..., None, None]
+    scores[dot(flat, flat) < _EXPLAINED * before] = np.nan
+    return np.asarray(scores)
+
+
+def _basis_of(basis: Floats | None, tables: slice | Flags) -> Floats | None:
+    return basis if basis is None or basis.ndim == 2 else basis[tables]
+
+
+def _charged(strata: Strata, covariates: int) -> Strata:
+    """Covariates that are constant within subjects take their df from the subjects alone."""
+    df = strata.df.copy()
+    df[0] -= covariates
+    return Strata(strata.mean_squares * (strata.df / df), df, strata.expectation)
+
+
+def _left_out(fit: Fit, tables: Floats, basis: Floats | None) -> LeftOut:
+    leave_out = left_out_of_table if "rater" in fit.names else left_out_of_rows
+    return leave_out(fit.strata, _adjusted(tables, basis))
+
+
+def _rater_variance(tables: Floats, basis: Floats | None, *weights: Floats) -> Floats:
+    return rater_variance_of_table(_adjusted(tables, basis), *weights)
+
+
+def fit_complete(
+    tables: Floats, *, one_way: bool, basis: Floats | None = None, estimator: Estimator = "anova"
+) -> tuple[Flags, Fit | None]:
+    """Which (tables, subjects, raters, replicates) are complete and vary, and their fit.
+
+    `basis` is as for `fit_stack`, or one for each table.
+    """
+    with np.errstate(all="ignore"):  # A bad table gives NaN or infinity, and is set aside.
+        parts = [
+            replicated_anova(_adjusted(tables[at], _basis_of(basis, at))) for at in passes(tables)
+        ]
+        mean_squares = np.concatenate([part.mean_squares for part in parts])
+        usable = in_range(summed(mean_squares))
+    if not usable.any():
+        return usable, None
+    strata = parts[0].with_mean_squares(mean_squares if usable.all() else mean_squares[usable])
+    if basis is None:
+        fit = fit_table(strata, estimator)[not one_way]
+    else:
+        plain = fit_table(strata, "anova")[not one_way]
+        fit = fit_strata(plain.names, _charged(plain.strata, basis.shape[-1] - 1), estimator)
+    tables, basis = tables if usable.all() else tables[usable], _basis_of(basis, usable)
+    units = Units(partial(_left_out, fit, tables, basis), partial(_rater_variance, tables, basis))
+    return usable, replace(fit, scores=tables, units=units)
+
+
+# Send each feature to the quickest fit that gives what it would get alone.
+
+
+# Scores beyond two to this power, either way, are rescaled before they are squared.
+_LARGEST_EXPONENT = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What became of some features. The fit has a leading axis, unless it is of one alone."""
+
+    features: Ints
+    status: str
+    fit: Fit | None = None
+    k: float | Floats = 1.0  # Raters, or for a one-way fit ratings, of each subject.
+    exponent: int = 0  # The scores were divided by two to this power.
+
+
+# Yields outcomes, and returns the features that it leaves to a slower route.
+Route = Generator[Outcome, None, Ints]
+
+
+def _alone(scores: Floats, layout: Layout, one_way: bool, feature: Ints) -> Outcome:
+    complete = layout.full and not np.isnan(scores).any()
+    try:
+        ratings, fixed = layout.ratings_of(scores)
+        terms = (ratings.subject,) if one_way else rater_models.two_way_design(ratings).terms
+        design = Design(terms, fixed)
+        evidence = gather_evidence(design, ratings.scores, quiet=True)
+        if not evidence.record.converged:
+            return Outcome(feature, "not_converged")
+        fit = fit_evidence(design, ratings.scores, evidence)
+        if evidence.balanced and not (layout.rated and ratings.complete_table() is None):
+            fit = replace(fit, estimator="anova", components=fit.strata.components)
+    except (IccError, np.linalg.LinAlgError):
+        return Outcome(feature, "not_estimable")
+    per_subject = rater_models.harmonic_mean(ratings.subject.counts)
+    k = per_subject if one_way else rater_models.raters_per_subject(ratings)
+    return Outcome(feature, "ok" if complete else "incomplete", fit, k)
+
+
+def _packed(
+    tables: Floats, shape: tuple[int, ...], layout: Layout, one_way: bool, estimator: Estimator
+) -> tuple[Flags, Fit | None]:
+    """Fit tables whose ratings fill a smaller `shape`, as when some subjects have none."""
+    seen, basis = ~np.isnan(tables), layout.basis
+    packed, usable = tables[seen].reshape(-1, *shape), np.ones(len(tables), dtype=bool)
+    if basis is not None:
+        present = np.asarray(seen.any(axis=(2, 3)))
+        usable = holds_covariates(basis, present) & (shape[0] > basis.shape[1])
+        basis = np.linalg.qr(basis[present[usable].nonzero()[1].reshape(-1, shape[0])])[0]
+    if not usable.any():
+        return usable, None
+    fitted, fit = fit_complete(packed[usable], one_way=one_way, basis=basis, estimator=estimator)
+    usable[np.flatnonzero(usable)] = fitted
+    return usable, fit
+
+
+def _with_gaps(tables: Floats, features: Ints, layout: Layout, one_way: bool) -> Route:
+    cells = np.einsum("tsdr->dts", ~np.isnan(tables), dtype=np.int32, order="C")
+    sizes, filled = cells.sum(axis=0), cells > 0
+    k = rater_models.harmonic_means(1.0 * (sizes if one_way else filled.sum(axis=0)))
+    subjects, ratings = np.count_nonzero(sizes, axis=-1), sizes.sum(axis=-1)
+    shapes = np.stack([subjects, filled.any(axis=-1).sum(axis=0), cells.max(axis=(0, 2))], axis=-1)
+    crossed = shapes.prod(axis=-1) == ratings
+    if one_way:  # Equal groups are balanced whoever rated them, but only a table gets ANOVA.
+        shapes[~crossed, 1], shapes[~crossed, 2] = sizes[~crossed].max(axis=-1), 1
+    balanced = (shapes.prod(axis=-1) == ratings) & (shapes[:, :2] > 1).all(axis=-1)
+    kinds = np.column_stack([shapes, crossed | (not layout.rated)])
+    left = np.ones(len(tables), dtype=bool)
+    for *shape, by_anova in np.unique(kinds[balanced], axis=0).tolist():
+        alike = np.flatnonzero(balanced & (kinds == [*shape, by_anova]).all(axis=-1))
+        estimator: Estimator = "anova" if by_anova else "reml"
+        usable, fit = _packed(tables[alike], tuple(shape), layout, one_way, estimator)
+        left[done := alike[usable]] = False
+        yield Outcome(features[done], "incomplete", fit, k[done])
+    if len(rest := np.flatnonzero(~balanced)) and (one_way or layout.shape[1] <= MOST_RATERS):
+        settled, fit = fit_stack(tables[rest], one_way=one_way, basis=layout.basis)
+        left[done := rest[settled]] = False
+        yield Outcome(features[done], "incomplete", fit, k[done])
+    return features[left]
+
+
+def _varying(block: Floats, features: Ints) -> Generator[Outcome, None, tuple[Ints, Ints]]:
+    """The features with finite scores that vary, and the binary exponent of each one's largest."""
+    scores = block[features].reshape(len(features), -1)
+    low, high = (end.reduce(scores, axis=-1).astype(float) for end in (np.fmin, np.fmax))
+    empty, infinite = np.isnan(low), np.isinf(low) | np.isinf(high)
+    yield Outcome(features[empty], "empty")
+    yield Outcome(features[infinite], "infinite")
+    yield Outcome(features[(low == high) & ~infinite], "constant")
+    varying = (low < high) & ~infinite
+    return features[varying], np.frexp(np.maximum(high, -low)[varying])[1]
+
+
+def outcomes(block: Floats, layout: Layout, one_way: bool) -> Iterator[Outcome]:
+    """For each feature of the block, exactly one outcome that lists it."""
+    features, (_, d, m) = np.arange(len(block)), layout.shape
+    if layout.full:
+        usable, fit = fit_complete(layout.tables_of(block), one_way=one_way, basis=layout.basis)
+        yield Outcome(features[usable], "ok", fit, d * m if one_way else d)
+        features = features[~usable]
+    step = tables_per_stack(layout.shape, layout.fixed_effects, one_way)
+    for start in range(0, len(features), step):
+        varying, exponents = yield from _varying(block, features[start : start + step])
+        extreme = np.abs(exponents) > _LARGEST_EXPONENT
+        for at, exponent in zip(varying[extreme], exponents[extreme].tolist(), strict=True):
+            # A power of two changes no digit, and brings any scale into range.
+            outcome = _alone(np.ldexp(block[at], -exponent), layout, one_way, at[None])
+            yield replace(outcome, exponent=exponent)
+        left = varying[~extreme]
+        if len(left) and not layout.sparse:
+            left = yield from _with_gaps(layout.tables_of(block[left]), left, layout, one_way)
+        for at in left:
+            yield _alone(block[at], layout, one_way, at[None])

@@ -1,0 +1,233 @@
+"""What intervals may ask of a study. The costly parts are computed when first asked for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Protocol
+
+import numpy as np
+
+from .._data.design import Design
+from .._util.arrays import Flags, Floats
+from .._util.errors import warn
+from .reml import balanced as balanced_model
+from .reml.equations import Equations
+from .reml.equivalent_strata import MOST_FIXED_RATERS, equivalent_strata, with_fixed_raters
+from .reml.likelihood import Likelihood, Point
+from .reml.linalg import threads_for
+from .reml.newton import OptimizerRecord, Optimum, covariance_from, definite, minimise
+from .reml.two_way import minimise_two_way
+from .strata import Strata
+
+Information = Literal["observed", "expected"]
+# Past this variance ratio, rounding swamps the residual's small part in the other strata.
+LARGEST_RATIO = 1e5
+
+
+class Evidence(Protocol):
+    @property
+    def balanced(self) -> bool:
+        """Whether the strata are independent chi-square variables, exactly."""
+
+    @property
+    def strata(self) -> Strata: ...
+
+    @property
+    def components(self) -> Floats:
+        """The REML estimates."""
+
+    @property
+    def relative_covariance(self) -> Floats:
+        """Their covariance over their squared total: finite at any scale of the scores."""
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        """The strata of a design with two crossed terms, if the levels of the second are fixed."""
+
+
+def not_converged(record: OptimizerRecord) -> str:
+    return (
+        f"REML did not converge in {record.iterations} steps (last step {record.last_step:.2g}), "
+        "so the results may be wrong. Remove a term that the data can barely estimate."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class BalancedEvidence:
+    strata: Strata
+    information: Information = "observed"
+    quiet: bool = False
+    balanced = True
+
+    @cached_property
+    def _solution(self) -> tuple[Floats, Floats, OptimizerRecord]:
+        components, last_steps, iterations = balanced_model.balanced_reml(self.strata)
+        largest = float(last_steps.max())
+        converged = largest <= balanced_model.TOLERANCE
+        record = OptimizerRecord("mean squares", iterations, largest, converged)
+        if not (converged or self.quiet):
+            warn(not_converged(record))
+        return components, last_steps, record
+
+    @property
+    def components(self) -> Floats:
+        return self._solution[0]
+
+    @property
+    def converged(self) -> Flags:
+        """For each study."""
+        return self._solution[1] <= balanced_model.TOLERANCE
+
+    @property
+    def record(self) -> OptimizerRecord:
+        return self._solution[2]
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        return self.strata
+
+    @property
+    def criterion(self) -> float:
+        return balanced_model.criterion(self.strata, self.components)
+
+    @cached_property
+    def relative_covariance(self) -> Floats:
+        total = np.asarray(self.components.sum(axis=-1))
+        shares = self.components / total[..., None]
+        observed = self.information == "observed"
+        information = balanced_model.information(self.strata, shares, total, observed=observed)
+        return covariance_from(information, shares)
+
+
+@dataclass(frozen=True, eq=False)
+class UnbalancedEvidence:
+    design: Design
+    residuals: Floats
+    information: Information = "observed"
+    quiet: bool = False
+    balanced = False
+
+    @cached_property
+    def _unit(self) -> float:
+        return float(self.residuals @ self.residuals / self.design.df)
+
+    @cached_property
+    def _scores(self) -> Floats:
+        return np.asarray(self.residuals / np.sqrt(self._unit))
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(Equations(self.design), self._scores)
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        with threads_for(self.design):
+            optimum = minimise_two_way(self.design, self._scores) or minimise(self._likelihood)
+        if not (optimum.record.converged or self.quiet):
+            warn(not_converged(optimum.record))
+        return optimum
+
+    def _at(self, components: Floats) -> Point:
+        return Point(self._likelihood, components)
+
+    @cached_property
+    def _point(self) -> Point:
+        with threads_for(self.design):
+            point = self._at(self._optimum.interior)
+            if not definite(point.expected_information):  # Rounding, beside a residual of zero.
+                terms = point.components[:-1]
+                point = self._at(np.append(terms, terms.max() / LARGEST_RATIO))
+        return point
+
+    @property
+    def components(self) -> Floats:
+        return self._optimum.components * self._unit
+
+    @property
+    def record(self) -> OptimizerRecord:
+        return self._optimum.record
+
+    @property
+    def criterion(self) -> float:
+        return self._optimum.criterion + self.design.df * float(np.log(self._unit))
+
+    @property
+    def fixed_adjustment(self) -> Floats:
+        """Generalised less ordinary least squares, on the fixed effects' orthonormal basis."""
+        return np.asarray(self._point.fixed_effects * np.sqrt(self._unit))
+
+    @property
+    def errors(self) -> Floats:
+        """The scores less their fixed and predicted random effects."""
+        return np.asarray(self._point.errors * np.sqrt(self._unit))
+
+    @property
+    def predicted_effects(self) -> Floats:
+        """Each term's predicted effect on each rating, and last the errors."""
+        return np.asarray(self._point.predicted_effects * np.sqrt(self._unit))
+
+    def score_by_rating(self) -> tuple[Floats, Floats]:
+        """Each rating's part of the score, a row per component, and the expected information.
+
+        They are scaled so that inv(information) @ parts is in the units of the components.
+        """
+        return self._point.score_by_rating() * self._unit, self._point.expected_information
+
+    @cached_property
+    def relative_covariance(self) -> Floats:
+        point, components = self._point, self._optimum.components
+        information, free = point.expected_information, components > 0
+        if self.information == "observed":
+            with threads_for(self.design):
+                observed = point.observed_information
+            # With no df left for error and extreme ratios, the observed need not be definite.
+            information = observed if definite(observed[free][:, free]) else information
+        return covariance_from(information * components.sum() ** 2, components)
+
+    def _strata_at(self, point: Point) -> Strata:
+        return equivalent_strata(
+            point.quadratic_forms, point.expected_information, point.components, self.design.nesting
+        )
+
+    @cached_property
+    def strata(self) -> Strata:
+        strata, components = self._strata_at(self._point), self._point.components
+        capped = np.minimum(components, LARGEST_RATIO * components[-1])
+        if (capped < components).any():
+            expectation = strata.expectation.copy()
+            expectation[:, -1] = self._strata_at(self._at(capped)).expectation[:, -1]
+            strata = replace(strata, expectation=expectation)
+        mean_squares = strata.mean_squares * self._unit
+        if not self._optimum.components[-1] and self._point.residual_df > 0.5:
+            # No error was observed: what is left in these strata is the floor on the residual.
+            mean_squares[strata.expectation @ self.components < components[-1] * self._unit] = 0
+            floor_only = np.abs(strata.expectation) < np.sqrt(components[-1])
+            floor_only &= ~self.design.nesting.T
+            strata = replace(strata, expectation=np.where(floor_only, 0.0, strata.expectation))
+        return strata.with_mean_squares(mean_squares)
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        if (levels := self.design.terms[rater].levels) > MOST_FIXED_RATERS:
+            return self.strata
+        components = self._point.components
+        with threads_for(self.design):
+            point = Point(Likelihood(Equations(self.design, subject), self._scores), components)
+        return with_fixed_raters(
+            self.strata, rater, components, point.dense_gram, levels, self._unit
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class StoredEvidence:
+    """Results from elsewhere: another program's output, or many fits stacked."""
+
+    components: Floats
+    relative_covariance: Floats
+    stored_strata: Strata | None = None
+    balanced = False
+
+    @property
+    def strata(self) -> Strata:
+        if self.stored_strata is None:
+            raise LookupError("components and their covariance give no strata")
+        return self.stored_strata
+
+    def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
+        return self.strata

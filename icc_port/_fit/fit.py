@@ -1,0 +1,162 @@
+"""A fit: estimated components, and the evidence behind them."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+
+from .._data.design import RESIDUAL, Design, Term
+from .._formula.syntax import term_factors
+from .._util.arrays import Floats
+from .._util.errors import IccError
+from .._util.options import listing
+from .anova import Groups, equal_groups, henderson_components, summarise_groups
+from .estimability import balanced_strata, check_identified
+from .evidence import BalancedEvidence, Evidence, Information, StoredEvidence, UnbalancedEvidence
+from .leave_one_out import Units, left_out_of_design, rater_variance_of_design
+from .reml.linalg import threads_for
+from .strata import Ratio, Strata
+
+Estimator = Literal["anova", "reml"]
+ONE_WAY = ("subject", RESIDUAL)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Components by name, and whatever an interval may need. Leading axes index studies."""
+
+    names: tuple[str, ...]
+    estimator: str
+    components: Floats
+    evidence: Evidence
+    groups: Groups | None = None  # One-way designs only.
+    design: Design | None = None
+    # One for each rating of `design`; without one, (..., subjects, raters, replicates) tables.
+    scores: Floats | None = None
+    units: Units | None = None
+    # What has been worked out for one interval, and is of use to its test or to another level.
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def has_strata(self) -> bool:
+        evidence = self.evidence
+        return not isinstance(evidence, StoredEvidence) or evidence.stored_strata is not None
+
+    @property
+    def henderson(self) -> bool:
+        """Whether the components are Henderson's, and so not those behind the strata."""
+        return self.estimator == "anova" and not self.evidence.balanced and self.groups is None
+
+    @property
+    def strata(self) -> Strata:
+        return self.evidence.strata
+
+    def strata_for(self, ratio: Ratio, *, fixed_raters: bool) -> Strata:
+        """With gaps, the raters' stratum depends on whether they are a sample or fixed."""
+        if ratio.rater is None or not fixed_raters:
+            return self.strata
+        if (key := (int(ratio.signal.argmax()), ratio.rater)) not in self.cache:
+            self.cache[key] = self.evidence.fixed_rater_strata(*key)
+        strata: Strata = self.cache[key]
+        return strata
+
+
+def fit_strata(
+    names: tuple[str, ...], strata: Strata, estimator: Estimator, *, one_way: bool = False
+) -> Fit:
+    """Fit a balanced design from its ANOVA table."""
+    evidence = BalancedEvidence(strata)
+    components = strata.components if estimator == "anova" else evidence.components
+    return Fit(names, estimator, components, evidence, equal_groups(strata) if one_way else None)
+
+
+def gather_evidence(
+    design: Design, scores: Floats, information: Information = "observed", *, quiet: bool = False
+) -> BalancedEvidence | UnbalancedEvidence:
+    with threads_for(design):
+        check_identified(design)
+        residuals = design.fixed.remove_from(scores)
+        if np.abs(residuals).max() <= 1e-13 * np.ptp(scores):
+            raise IccError(
+                "The fixed effects fit every score exactly, which leaves no variance to share out. "
+                "Check that the score is not among them."
+            )
+        strata = balanced_strata(design, residuals)
+    if strata is not None:
+        return BalancedEvidence(strata, information, quiet)
+    return UnbalancedEvidence(design, residuals, information, quiet)
+
+
+def fit_evidence(
+    design: Design, scores: Floats, evidence: Evidence, estimator: Estimator = "reml"
+) -> Fit:
+    """`anova` is Henderson's method I, for designs with no fixed effects."""
+    groups = summarise_groups(design.terms[0].codes, scores) if design.one_way else None
+    if estimator == "reml":
+        components = evidence.components
+    elif groups is not None:
+        components = groups.textbook_strata.components
+    else:
+        components = henderson_components(design.terms, scores)
+    fit = Fit(design.names, estimator, components, evidence, groups, design, scores)
+    return with_units(fit, design.terms[0])
+
+
+def with_units(fit: Fit, term: Term, labels: Any = None) -> Fit:
+    """The fit of a design, with the levels of one of its terms as the independent units."""
+    if fit.design is None or fit.scores is None:
+        raise LookupError("units need a design and its scores")
+    study = fit.design, fit.scores, fit.evidence, term
+    jackknives = partial(left_out_of_design, *study), partial(rater_variance_of_design, *study)
+    return replace(fit, units=Units(*jackknives, term, labels))
+
+
+def units_term(design: Design, ratio: Ratio, name: Any = None) -> Term:
+    """The term named; by default the outermost term of the signal, or the largest of several."""
+    if name is not None:
+        for term in design.terms:
+            if isinstance(name, str) and (
+                name == term.name or term_factors(name) == frozenset(term.factors)
+            ):
+                return term
+        raise IccError(
+            f"units names {name!r}, which is no random term. Name the one whose levels were "
+            f"sampled independently: {listing(design.names[:-1])}."
+        )
+    signal = ratio.signal[:-1] > 0
+    chosen = np.flatnonzero(signal if signal.any() else ~signal)
+    outermost = chosen[design.nesting[np.ix_(chosen, chosen)].sum(axis=1) == 1]
+    return max((design.terms[int(k)] for k in outermost), key=lambda term: term.levels)
+
+
+def fit_design(design: Design, scores: Floats, estimator: Estimator) -> Fit:
+    return fit_evidence(design, scores, gather_evidence(design, scores), estimator)
+
+
+# From a fit's components to the estimate of a ratio.
+
+
+_WITH_REPLICATES = 4
+
+
+def holds_at_zero(fit: Fit) -> bool:
+    """Whether negative moment estimates count as zero, as irrICC has it with replicates.
+
+    Left in, they would put inter-rater above intra-rater reliability, which the model forbids.
+    """
+    return fit.estimator == "anova" and len(fit.names) == _WITH_REPLICATES
+
+
+def limits_from_reml(fit: Fit) -> bool:
+    """Whether the components are moment estimates, and the strata those of a REML fit."""
+    return fit.estimator != "reml" and not fit.evidence.balanced and fit.groups is None
+
+
+def counted_components(fit: Fit) -> Floats:
+    return np.maximum(fit.components, 0) if holds_at_zero(fit) else fit.components
+
+
+def estimate_of(fit: Fit, ratio: Ratio) -> Floats:
+    """For a single rating, before it is held to [0, 1]."""
+    return ratio.of(counted_components(fit))

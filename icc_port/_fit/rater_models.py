@@ -1,0 +1,225 @@
+"""The one-way and two-way fits of subject by rater data, Gwet's among them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._data.design import INTERCEPT, RESIDUAL, Design, Term, crossing, fixed_part, random_design
+from .._data.ratings import Ratings
+from .._util.arrays import Floats, Ints
+from .._util.errors import IccError
+from .anova import (
+    fitting_constants,
+    gwet_components,
+    henderson_components,
+    ignoring_raters,
+    replicated_anova,
+    summarise_groups,
+)
+from .fit import ONE_WAY, Estimator, Fit, fit_design, fit_strata, gather_evidence, with_units
+from .leave_one_out import Units, left_out_of_rows, left_out_of_table, rater_variance_of_table
+from .ratios import form_ratio
+from .strata import Ratio, Strata
+
+# The one-way and two-way fits of subject by rater data.
+
+
+TWO_WAY = ("subject", "rater", RESIDUAL)
+REPLICATED = ("subject", "rater", "subject:rater", RESIDUAL)
+
+
+def fit_table(
+    two_way: Strata, estimator: Estimator, table: Floats | None = None, labels: Any = None
+) -> tuple[Fit, Fit]:
+    """The one-way and two-way fits of complete (..., subjects, raters, replicates) tables.
+
+    Without the `table` itself, no subject can be left out.
+    """
+    names = TWO_WAY if len(two_way.df) == len(TWO_WAY) else REPLICATED
+    one_way = fit_strata(ONE_WAY, ignoring_raters(two_way), estimator, one_way=True)
+    crossed = fit_strata(names, two_way, estimator)
+    if table is None:
+        return one_way, crossed
+    over_raters = partial(rater_variance_of_table, table)
+    by_row = Units(partial(left_out_of_rows, one_way.strata, table), over_raters, labels=labels)
+    by_cell = Units(partial(left_out_of_table, two_way, table), over_raters, labels=labels)
+    return (
+        replace(one_way, scores=table, units=by_row),
+        replace(crossed, scores=table, units=by_cell),
+    )
+
+
+def has_rater_effect(ratings: Ratings) -> bool:
+    """Raters who each gave one rating have no effect apart from the error."""
+    return ratings.rater is not None and ratings.rater.levels < len(ratings.scores)
+
+
+def two_way_design(ratings: Ratings) -> Design:
+    terms = [term for term in (ratings.subject, ratings.rater) if term is not None]
+    if not ratings.replicated:
+        return random_design(*terms)
+    for term, other in (terms, terms[::-1]):
+        if ratings.cell.levels == term.levels:
+            raise IccError(
+                f"Each {term.name} goes with one {other.name} only, so term 'subject:rater' is "
+                f"confounded with term {term.name!r}. Omit rater= for the one-way forms, or use "
+                f'fit("score ~ (1|{other.name}/{term.name})", data).'
+            )
+    return random_design(*terms, ratings.cell)
+
+
+def full_design(names: tuple[str, ...], shape: tuple[int, ...]) -> Design:
+    """The design of a flattened table with no gaps, for a model with these components."""
+    rows, columns, _ = np.indices(shape).reshape(3, -1)
+    subject, rater = Term(("subject",), rows), Term(("rater",), columns)
+    codes = (rows, columns, crossing(subject, rater).codes)
+    return random_design(
+        *(Term((name,), own) for name, own in zip(names[:-1], codes, strict=False))
+    )
+
+
+def design_of(fit: Fit) -> tuple[Design, Floats]:
+    """The design, and the (..., ratings) scores. A fit of tables has had no need of a design."""
+    if fit.scores is None:
+        raise LookupError("the design of a fit without ratings was asked for")
+    design = fit.design or full_design(fit.names, fit.scores.shape[-3:])
+    return design, fit.scores.reshape(*fit.components.shape[:-1], -1)
+
+
+def rater_count(fit: Fit, agreement: Ratio) -> Ints:
+    """By study, the number of raters who gave a score."""
+    if agreement.rater is None:
+        raise LookupError("the raters of a ratio that has none were asked for")
+    if fit.design is not None:
+        return np.asarray(fit.design.terms[agreement.rater].levels)
+    if fit.scores is None or fit.evidence.balanced:
+        return np.asarray(fit.strata.df[..., agreement.rater] + 1, dtype=int)
+    return np.asarray((~np.isnan(fit.scores)).any(axis=-3).any(axis=-1).sum(axis=-1))
+
+
+def units_index(fit: Fit) -> int:
+    """Which term's levels are the independent units."""
+    term = None if fit.units is None else fit.units.term
+    return 0 if fit.design is None or term is None else fit.design.terms.index(term)
+
+
+def fit_ratings(ratings: Ratings, estimator: Estimator | None) -> tuple[Fit, Fit | None]:
+    """The one-way fit, and the two-way fit where there is one. None picks the estimator."""
+    table = ratings.complete_table()
+    if table is not None:
+        return fit_table(
+            replicated_anova(table), estimator or "anova", table, ratings.subject_labels
+        )
+    two_way = has_rater_effect(ratings)
+    chosen = estimator or ("reml" if two_way or not ratings.subject.uniform else "anova")
+
+    def fitted(design: Design) -> Fit:
+        fit = fit_design(design, ratings.scores, chosen)
+        return with_units(fit, ratings.subject, ratings.subject_labels)
+
+    one_way = fitted(random_design(ratings.subject))
+    return one_way, fitted(two_way_design(ratings)) if two_way else None
+
+
+def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:
+    """Model 1A, or with `by_rater` model 1B, in which subjects and raters swap places."""
+    factor, other = (
+        (ratings.rater, ratings.subject) if by_rater else (ratings.subject, ratings.rater)
+    )
+    if factor is None:
+        raise IccError("Model 1B groups the ratings by rater. Name that column with rater=.")
+    design = random_design(factor)
+    evidence = gather_evidence(design, ratings.scores)
+    groups = summarise_groups(factor.codes, ratings.scores)
+    components = gwet_components(groups, factor, other)
+    fit = Fit(design.names, "gwet", components, evidence, groups, design, ratings.scores)
+    return with_units(fit, factor, ratings.rater_labels if by_rater else ratings.subject_labels)
+
+
+def harmonic_means(counts: Floats) -> Floats:
+    """Over the last axis, without the zeros. Equal counts give that count exactly."""
+    present, largest = counts > 0, counts.max(axis=-1, keepdims=True)
+    relative = np.divide(largest, counts, out=np.zeros(counts.shape), where=present)
+    return np.asarray(largest[..., 0] * (present.sum(axis=-1) / relative.sum(axis=-1)))
+
+
+def harmonic_mean(counts: Floats) -> float:
+    return float(harmonic_means(counts))
+
+
+def raters_per_subject(ratings: Ratings) -> float:
+    return harmonic_mean(np.bincount(ratings.cell.level_of(ratings.subject)).astype(float))
+
+
+# Gwet's two-factor models: raters random (model 2) or fixed (model 3), by moments.
+
+
+@dataclass(frozen=True, eq=False)
+class TwoFactorFit:
+    printed: Fit  # The components as Gwet defines them; some may be negative.
+    counted: Fit  # Those held at zero, in the terms of the strata.
+    inter: Ratio
+    intra: Ratio
+    consistency: Ratio | None = None  # As icc() defines it, where `inter` is defined otherwise.
+
+
+def _raters(ratings: Ratings, model: str) -> Term:
+    if ratings.rater is None or not has_rater_effect(ratings):
+        raise IccError(
+            f"Model {model} needs raters who each score several subjects. Name their column with "
+            "rater=, or use model 1A."
+        )
+    return ratings.rater
+
+
+def _fit(design: Design, ratings: Ratings) -> Fit:
+    """With the REML evidence behind its intervals, and components still to be filled in."""
+    evidence, blank = gather_evidence(design, ratings.scores), np.zeros(len(design.names))
+    fit = Fit(design.names, "gwet", blank, evidence, design=design, scores=ratings.scores)
+    return with_units(fit, ratings.subject, ratings.subject_labels)
+
+
+def _without_rounding(components: Floats) -> Floats:
+    """What cancels but for rounding is zero, and not a negative variance."""
+    return np.where(np.abs(components) > 1e-10 * np.abs(components).sum(), components, 0.0)
+
+
+def random_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
+    """Model 2, by Henderson's method I."""
+    raters = _raters(ratings, "2")
+    design = two_way_design(ratings) if interaction else random_design(ratings.subject, raters)
+    fit = _fit(design, ratings)
+    components = henderson_components(design.terms, ratings.scores)
+    fit = replace(fit, components=_without_rounding(components))
+    inter, intra = (form_ratio(kind, len(fit.names)) for kind in ("agreement", "intra-rater"))
+    return TwoFactorFit(fit, replace(fit, components=np.maximum(fit.components, 0)), inter, intra)
+
+
+def fixed_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
+    """Model 3, by Henderson's method III.
+
+    Gwet's subject variance takes in 1/d of the interaction, and his inter-rater signal gives up
+    1/(d - 1) of it. What is left as noise counts the interaction more than once, so it is not
+    the error variance of a score.
+    """
+    subjects, raters = ratings.subject, _raters(ratings, "3")
+    d = raters.levels
+    indicators = (raters.codes[:, None] == np.arange(d)).astype(float)
+    indicators[:, 0] = 1
+    fixed = fixed_part(indicators, (INTERCEPT, *map(str, ratings.rater_labels[1:])))
+    design = Design(two_way_design(ratings).terms[::2] if interaction else (subjects,), fixed)
+    fit = _fit(design, ratings)
+    components = fitting_constants(subjects, raters, ratings.scores, interaction=interaction)
+    to_gwet, inter, error = np.eye(len(components)), *np.eye(len(components))[[0, -1]]
+    if interaction:
+        to_gwet[0, 1], inter[1] = 1 / d, -1 / (d - 1)
+    printed, total = _without_rounding(to_gwet @ components), np.ones(len(components))
+    return TwoFactorFit(
+        replace(fit, components=printed),
+        replace(fit, components=np.linalg.solve(to_gwet, np.maximum(printed, 0))),
+        Ratio(inter @ to_gwet, (total - inter) @ to_gwet),
+        Ratio((total - error) @ to_gwet, error),
+        form_ratio("one-way", len(components)) if interaction else None,
+    )

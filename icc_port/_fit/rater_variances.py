@@ -1,0 +1,217 @@
+"""Each rater's own error variance, by REML: score = rater's level + subject + rater's error.
+
+Unlike Grubbs's moment estimator it allows gaps, and one wild rater does not spoil the others'.
+A rater's repeats share their view of the subject, so the error has two parts: one for the cell, and
+one for each score in it. With W the subject by rater precisions of the cells' means and τ the
+subject variance, a subject's effect has variance h = τ / (1 + τW1) given its scores, and the
+raters' levels have covariance K.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data.cells import (
+    Cells,
+    cells_of,
+    cross_product,
+    linked_sets,
+    means_and_squares,
+    part_of,
+    product_at_cells,
+    raters_of,
+    spread_out,
+    sums,
+)
+from .._data.ratings import Ratings
+from .._util.arrays import Flags, Floats
+from .._util.errors import IccError
+
+# Each evaluation of the likelihood inverts a matrix of raters by raters. The search may spend a
+# few seconds on that, which from about 800 raters is too little to begin.
+_BUDGET, _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 10**10, 20, 500
+# The approximation's sweeps, and the degrees of freedom that it adds at the pooled variance.
+_SWEEPS, _ADDED_DF = 20, 2
+# A variance is held above this share of its start, so that precisions stay finite.
+_FLOOR = 1e-7
+# Below this share of its start, a variance has gone to its boundary.
+_ZERO = 1e-5
+# A search that ends with a larger gradient is still a visible part of a standard error away.
+_NEAR_ENOUGH = 0.05
+_NO_ERROR = 1e-20
+# The search could not leave a variance of zero, so a cell's starts at this share of its mean's.
+_LEAST_SHARE = 0.1
+
+
+class _Criterion:
+    """Its variances are each rater's for a cell, each of the `repeaters`' for a repeat, and τ."""
+
+    def __init__(self, cells: Cells) -> None:
+        order = np.lexsort((cells.rater, cells.subject))  # Sorted once, for every evaluation.
+        self.cells = cells = Cells(*(values[order] for values in vars(cells).values()))
+        self.sizes = np.bincount(cells.rater).astype(float)
+        squares = sums(cells.rater, cells.squares)
+        self.repeaters = np.flatnonzero(squares > _NO_ERROR * self.sizes)
+        self.squares = squares[self.repeaters]
+        self.df = sums(cells.rater, cells.counts - 1)[self.repeaters]
+
+    def parts(self, variances: Floats) -> Floats:
+        """(2, raters): the variances for a cell and for a repeat."""
+        parts, d = np.zeros((2, len(self.sizes))), len(self.sizes)
+        parts[0], parts[1, self.repeaters] = variances[:d], variances[d:-1]
+        return parts
+
+    def _of_means(self, w: Floats, tau: float) -> tuple[float, Floats, float]:
+        """The cell means' part of the criterion, and its slopes in their variances and in τ."""
+        subject, rater, means = self.cells.subject, self.cells.rater, self.cells.means
+        table, precision = spread_out(self.cells, w), sums(subject, w)
+        left = 1 / (1 + tau * precision)
+        h = tau * left
+        shared = cross_product(table, table * h[:, None])
+        normal = np.diag(sums(rater, w)) - shared
+        kernel = np.linalg.inv(normal)
+
+        def without_subjects(values: Floats) -> tuple[Floats, Floats]:
+            totals = sums(subject, w * values)
+            return values - (h * totals)[subject], left * totals
+
+        levels = kernel @ sums(rater, w * without_subjects(means)[0])
+        errors, pulls = without_subjects(means - levels[rater])
+        value = np.linalg.slogdet(normal)[1] - np.log(w).sum() - np.log(left).sum()
+        value += w @ errors**2 + tau * (pulls @ pulls)
+
+        product = product_at_cells(self.cells, table, kernel)
+        carried = sums(subject, w * product)
+        # The variance of each cell's fitted value.
+        fitted = (h + h**2 * carried)[subject] + kernel.diagonal()[rater] - 2 * h[subject] * product
+        by_tau = precision @ left - carried @ left**2 - pulls @ pulls
+        return float(value), w * (1 - w * (fitted + errors**2)), float(by_tau)
+
+    def __call__(self, variances: Floats) -> tuple[float, Floats]:
+        """Minus twice the restricted log-likelihood, and its gradient."""
+        rater, counts = self.cells.rater, self.cells.counts
+        of_cell, of_repeat = self.parts(variances)
+        w = 1 / (of_cell[rater] + of_repeat[rater] / counts)
+        value, by_mean, by_tau = self._of_means(w, variances[-1])
+        repeat = of_repeat[self.repeaters]
+        value += self.df @ np.log(repeat) + (self.squares / repeat).sum()
+        by_repeat = sums(rater, by_mean / counts)[self.repeaters]
+        by_repeat += (self.df - self.squares / repeat) / repeat
+        return float(value), np.concatenate([sums(rater, by_mean), by_repeat, [by_tau]])
+
+
+def _levelled(ratings: Ratings) -> Floats:
+    """The scores less their raters' levels, by least squares. Raw means would not do with gaps."""
+    rater, subject = raters_of(ratings), ratings.subject
+    scores = ratings.scores - ratings.scores.mean()
+    for _ in range(_SWEEPS):
+        residuals = scores - (subject.totals(scores) / subject.counts)[subject.codes]
+        scores -= (rater.totals(residuals) / rater.counts)[rater.codes]
+    return np.asarray(scores - scores.mean())
+
+
+def _of_cell_means(cells: Cells) -> tuple[Floats, float]:
+    """Each rater's variance, and τ, by sweeps that need no matrix, for scores of pooled error 1.
+
+    Each rater's squared residuals are divided by the degrees of freedom that the subjects and the
+    rater's own level leave. The pull towards 1 steadies raters with few scores.
+    """
+    subject, rater, sizes = cells.subject, cells.rater, np.bincount(cells.rater)
+    levelled, variances = cells.means.copy(), np.ones(len(sizes))
+    tau = float(levelled.var()) + 1
+    for _ in range(_SWEEPS):
+        weights = 1 / variances[rater]
+        h = tau / (1 + tau * sums(subject, weights))
+        effects = h * sums(subject, weights * levelled)
+        levelled -= (sums(rater, levelled - effects[subject]) / sizes)[rater]
+        squares = sums(rater, (levelled - effects[subject]) ** 2)
+        df = (sizes - sums(rater, weights * h[subject])) * (1 - 1 / sizes)
+        variances = (squares + _ADDED_DF) / (df + _ADDED_DF)
+        tau = float(np.mean(effects**2 + h))
+    return variances, tau
+
+
+def _approximation(criterion: _Criterion) -> Floats:
+    cells, repeaters = criterion.cells, criterion.repeaters
+    variances, tau = _of_cell_means(cells)
+    repeat = criterion.squares / criterion.df
+    in_mean = repeat * (sums(cells.rater, 1 / cells.counts) / criterion.sizes)[repeaters]
+    variances[repeaters] -= np.minimum(in_mean, (1 - _LEAST_SHARE) * variances[repeaters])
+    return np.concatenate([variances, repeat, [tau]])
+
+
+def _search(criterion: _Criterion, start: Floats, evaluations: int) -> tuple[float, Floats | None]:
+    """The criterion and the variances. It moves SDs, in units of about their standard errors."""
+    from scipy.optimize import minimize
+
+    subjects = criterion.cells.subject.max() + 1
+    scale = np.sqrt(np.concatenate([criterion.sizes, criterion.df, [subjects]]))
+
+    def variances_at(point: Floats) -> Floats:
+        return np.asarray(start * ((point / scale) ** 2 + _FLOOR))
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        value, gradient = criterion(variances_at(point))
+        return value, gradient * 2 * start * point / scale**2
+
+    options = {"ftol": 1e-12, "gtol": 1e-6, "maxfun": evaluations}
+    try:
+        found = minimize(objective, scale, jac=True, method="L-BFGS-B", options=options)
+    except np.linalg.LinAlgError:  # The error is lost in the rounding of the subjects' variance.
+        return np.inf, None
+    if not np.abs(found.jac).max() < _NEAR_ENOUGH:
+        return np.inf, None
+    variances = variances_at(found.x)
+    return found.fun, np.where(variances > _ZERO * start, variances, 0)
+
+
+def _reml(criterion: _Criterion, start: Floats) -> Floats | None:
+    evaluations = min(_BUDGET // len(criterion.sizes) ** 3, _MOST_EVALUATIONS)
+    if evaluations < _LEAST_EVALUATIONS:
+        return None
+    value, found = _search(criterion, start, evaluations)
+    if found is None or found[-1]:
+        return found
+    # A backwards rater makes a maximum with no subject variance. There may be a higher one, in
+    # which the steadiest rater is near the truth.
+    other = np.append(start[:-1], criterion.cells.means.var() or 1)
+    other[criterion.parts(start).sum(axis=0).argmin()] /= 100
+    other_value, other_found = _search(criterion, other, evaluations)
+    return other_found if other_value < value else found
+
+
+@dataclass(frozen=True, eq=False)
+class RaterErrors:
+    variances: Floats  # NaN for a rater who shares under two subjects with others.
+    approximate: bool = False
+
+
+def rater_errors(ratings: Ratings) -> RaterErrors:
+    # Of a rater whom nobody checks, REML would take any extra spread of their subjects for error.
+    cells = cells_of(ratings)
+    known = sums(cells.rater, np.bincount(cells.subject)[cells.subject] > 1) > 1
+    if len(cells.means) <= ratings.subject.levels + len(known) - linked_sets(ratings):
+        return RaterErrors(np.full(len(known), np.nan))  # Subjects and biases explain every cell.
+    centred = _levelled(ratings)
+    squares = means_and_squares(ratings.subject, centred)[1].sum()
+    if squares <= _NO_ERROR * len(centred) * ratings.scores.var():
+        return RaterErrors(np.where(known, 0.0, np.nan))
+    pooled = squares / (len(centred) - ratings.subject.levels)
+    criterion = _Criterion(cells_of(ratings, centred / np.sqrt(pooled)))
+    start = _approximation(criterion)
+    found = _reml(criterion, start)
+    variances = pooled * criterion.parts(start if found is None else found).sum(axis=0)
+    return RaterErrors(np.where(known, variances, np.nan), found is None)
+
+
+def errors_without(ratings: Ratings, narrow: Flags) -> RaterErrors:
+    """The fit would take a `narrow` rater's scores for the truth, and blame all the others."""
+    if not narrow.any():
+        return rater_errors(ratings)
+    variances = np.full(len(narrow), np.nan)
+    try:
+        found = rater_errors(part_of(ratings, ~narrow[raters_of(ratings).codes]))
+    except IccError:  # Too little is left.
+        return RaterErrors(variances)
+    variances[~narrow] = found.variances
+    return RaterErrors(variances, found.approximate)

@@ -1,0 +1,1 @@
+"""The formula compiler: from lme4's syntax to a design."""

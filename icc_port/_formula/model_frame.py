@@ -1,0 +1,140 @@
+"""A formula and a table as a design and its scores."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._data.columns import (
+    check_variation,
+    codes_of,
+    column_of,
+    rounded_labels,
+    scores_of,
+    used_labels,
+)
+from .._data.containers import as_frame
+from .._data.design import RESIDUAL, Design, FixedPart, Term, crossing, fixed_part
+from .._data.ratings import file_facts
+from .._util.arrays import Flags, Floats
+from .._util.errors import Doubt, IccError, voice
+from .._util.options import counted, listing
+from .model_matrix import model_matrix, response
+from .syntax import Factors, Formula, columns_in
+from .variables import Variable, variable_of
+
+
+@dataclass(frozen=True, eq=False)
+class Groupings:
+    """The columns that group the random terms, on the rows used."""
+
+    factors: Mapping[str, Term]
+    labels: Mapping[str, Any]
+
+    def terms(self, random: Sequence[Factors]) -> tuple[Term, ...]:
+        if (RESIDUAL,) in random:
+            raise IccError(
+                f"A term cannot be named {RESIDUAL!r}, as the error is. Rename the column."
+            )
+        return tuple(crossing(*(self.factors[name] for name in term)) for term in random)
+
+    def levels(self, term: Term) -> "pd.Index[Any]":
+        """The term's labels in the order of its codes, with a level for each factor."""
+        parts = [
+            pd.Index(self.labels[name], name=name, tupleize_cols=False).take(
+                term.level_of(self.factors[name])
+            )
+            for name in term.factors
+        ]
+        return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
+
+    def nesting(self) -> dict[str, set[str]]:
+        """For each factor, those that its labels show it to be nested in, itself among them."""
+        return {
+            name: {outer for outer, other in self.factors.items() if factor.nested_in(other)}
+            for name, factor in self.factors.items()
+        }
+
+
+class Layout(NamedTuple):
+    """A design on the complete rows of a table, and what was found on the way."""
+
+    design: Design
+    keep: Flags
+    groupings: Groupings
+    offset: Floats
+    notes: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
+
+
+def _complete_rows(present: Mapping[str, Flags]) -> tuple[Flags, list[str]]:
+    keep = np.logical_and.reduce(list(present.values()))
+    rows = int(keep.sum())
+    if rows < 3:
+        raise IccError(
+            f"Only {counted(rows, 'row')} of {len(keep):,} can be used, and a model needs three. "
+            f"Check {listing(present)} for missing values."
+        )
+    if keep.all():
+        return keep, []
+    gaps = listing(name for name, flags in present.items() if not flags.all())
+    return keep, [f"Left out {counted(len(keep) - rows, 'row')} with a missing value in {gaps}."]
+
+
+def _mean_doubts(part: FixedPart) -> list[Doubt]:
+    if part.has_intercept or np.abs(part.remove_from(np.ones(len(part.basis)))).max() < 1e-8:
+        return []
+    return [
+        Doubt(
+            "no_intercept",
+            "The fixed effects cannot fit a constant, so the scores' mean counts as variance of "
+            "the random terms, and the ICC changes if a constant is added to every score.",
+            "Remove the 0 or -1 from the formula, unless the mean is known to be zero.",
+        )
+    ]
+
+
+def build_design(
+    frame: pd.DataFrame, formula: Formula, present: Iterable[tuple[str, Flags]] = ()
+) -> Layout:
+    """`present` says where the response's columns have a value."""
+    coded = {name: codes_of(column_of(frame, name)) for name in formula.grouping_columns}
+    predictors = {name: variable_of(column_of(frame, name)) for name in columns_in(formula.fixed)}
+    keep, notes = _complete_rows(
+        {
+            **dict(present),
+            **{name: variable.present for name, variable in predictors.items()},
+            **{name: codes >= 0 for name, (codes, _) in coded.items()},
+        }
+    )
+    built = model_matrix(formula.fixed, predictors, keep)
+    part = fixed_part(built.matrix, built.names)
+    if part.aliased:
+        notes.append(f"Dropped fixed effects that the others determine: {listing(part.aliased)}.")
+    used = {name: used_labels(codes[keep], labels) for name, (codes, labels) in coded.items()}
+    groupings = Groupings(
+        {name: Term((name,), codes) for name, (codes, _) in used.items()},
+        {name: labels for name, (_, labels) in used.items()},
+    )
+    design = Design(groupings.terms(formula.random), part)
+    doubts = (*built.doubts, *_mean_doubts(part))
+    return Layout(design, keep, groupings, built.offset, (*notes, *built.notes), doubts)
+
+
+def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[Layout, Floats]:
+    """The layout, with the reader's notes and doubts first, and the scores less any offset."""
+    frame = as_frame(data)
+    columns = {
+        name: Variable(scores_of(column_of(frame, name))) for name in columns_in(formula.response)
+    }
+    layout = build_design(frame, formula, ((name, c.present) for name, c in columns.items()))
+    scores = response(formula.response, columns, layout.keep) - layout.offset
+    check_variation(scores)
+    facts = file_facts(frame)
+    notes = (*facts.get("notes", ()), *layout.notes)
+    floats = [name for name, labels in layout.groupings.labels.items() if labels.dtype.kind == "f"]
+    read, found = facts.get("doubts", ()), rounded_labels(frame, floats)
+    voice([*read, *found] if strict else found, strict=strict)  # The reader has warned of its own.
+    return layout._replace(notes=notes, doubts=(*read, *found, *layout.doubts)), scores

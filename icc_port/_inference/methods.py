@@ -1,0 +1,288 @@
+"""The table of interval methods: names, where each applies, and its limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._fit.anova import Groups
+from .._fit.evidence import Evidence
+from .._fit.fit import Fit
+from .._fit.rater_models import rater_count, units_index
+from .._fit.strata import Ratio, Strata, clipped, spearman_brown
+from .._util.arrays import Floats, Limits, held
+from .._util.errors import IccError
+from .._util.options import check_psi_range, listing
+from . import few_raters
+from .boundary import holding_estimate, tested_strata
+from .classical import (
+    FTest,
+    Pivot,
+    contrast_test,
+    f_limits,
+    f_ratio_test,
+    fisher_limits,
+    groups_of,
+    gwet_limits,
+    gwet_strata,
+    searle_limits,
+    smith_limits,
+    wald_limits,
+    weighted_between,
+)
+from .mls import mls_limits
+from .reml_intervals import beta_limits, reml_f_limits
+from .robust import RobustInterval, robust_interval, trained_interval
+
+# Rousson et al. suggest that trained raters differ by no more than the error.
+DEFAULT_PSI = (0.0, 1.0)
+RECOMMENDED = "recommended"
+# With fewer raters than this, an interval for raters in general says little.
+ENOUGH_RATERS = 5
+
+PsiRange = tuple[float, float]
+Formula = Callable[[Fit, Ratio, float, PsiRange], Limits]
+RobustFormula = Callable[[Fit, Ratio, PsiRange], RobustInterval]
+Raters = Literal["random", "fixed", "trained"]
+
+
+@dataclass(frozen=True)
+class Scope:
+    holds: Callable[[Fit, Ratio], bool]
+    description: str
+
+
+@dataclass(frozen=True)
+class Method:
+    limits: Formula
+    scope: Scope
+    title: str
+    raters: Raters = "random"  # Whom its limits for agreement speak for.
+    interval: RobustFormula | None = None  # Of a robust method, which also gives the p-value.
+
+    @property
+    def robust(self) -> bool:
+        return self.interval is not None
+
+
+def _on_strata(limits: Callable[[Strata, Ratio, float], Limits]) -> Formula:
+    return lambda fit, ratio, alpha, psi: limits(fit.strata, ratio, alpha)
+
+
+def _on_evidence(limits: Callable[[Evidence, Ratio, float], Limits]) -> Formula:
+    return lambda fit, ratio, alpha, psi: limits(fit.evidence, ratio, alpha)
+
+
+def _matching(moments: int) -> Formula:
+    return _on_strata(lambda strata, ratio, alpha: f_limits(strata, ratio, alpha, moments))
+
+
+def _on_groups(limits: Callable[[Groups, float], Limits]) -> Formula:
+    def apply(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+        if fit.groups is None:
+            raise LookupError("a one-way method was applied outside its scope")
+        return limits(fit.groups, alpha)
+
+    return apply
+
+
+def _exact(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+    limits = _on_strata(f_limits) if fit.evidence.balanced else _on_groups(wald_limits)
+    return limits(fit, ratio, alpha, psi)
+
+
+def _trained(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+    return few_raters.trained_limits(fit.strata, ratio, alpha, psi)
+
+
+def _fixed(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+    return few_raters.fixed_limits(fit.strata_for(ratio, fixed_raters=True), ratio, alpha)
+
+
+def _robust(scope: Scope, title: str, raters: Raters) -> Method:
+    def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval:
+        if raters == "trained":
+            return trained_interval(fit, ratio, psi)
+        return robust_interval(fit, ratio, fixed_raters=raters == "fixed")
+
+    def limits(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+        return interval(fit, ratio, psi).limits(alpha)
+
+    return Method(limits, scope, title, raters, interval)
+
+
+def _is_one_way(fit: Fit, ratio: Ratio) -> bool:
+    return groups_of(fit, ratio) is not None
+
+
+def _has_pivot(fit: Fit, ratio: Ratio) -> bool:
+    return _is_one_way(fit, ratio) or (fit.evidence.balanced and Pivot(fit.strata, ratio).exact)
+
+
+def _is_agreement(fit: Fit, ratio: Ratio) -> bool:
+    return fit.has_strata and ratio.rater is not None
+
+
+def _is_rated_agreement(fit: Fit, ratio: Ratio) -> bool:
+    by_subject = fit.units is not None and ratio.signal[units_index(fit)] > 0
+    return bool(by_subject and _is_agreement(fit, ratio))
+
+
+def _is_complete_agreement(fit: Fit, ratio: Ratio) -> bool:
+    if not (_is_agreement(fit, ratio) and fit.evidence.balanced and len(fit.names) == 3):
+        return False
+    df = fit.strata.df
+    return bool(
+        (df[:2] + 1 == fit.strata.expectation.diagonal()[1::-1]).all() and df[2] == df[0] * df[1]
+    )
+
+
+_ANY = Scope(lambda fit, ratio: True, "variance components")
+_STRATA = Scope(lambda fit, ratio: fit.has_strata, "the data or their mean squares")
+RATINGS = Scope(
+    lambda fit, ratio: fit.units is not None,
+    "the ratings themselves, since mean squares and components do not show their shape",
+)
+_PIVOT = Scope(_has_pivot, "a one-way model, or a ratio of two balanced mean squares")
+_ONE_WAY = Scope(_is_one_way, "a one-way model")
+AGREEMENT = Scope(_is_agreement, "agreement in a subject by rater design")
+_RATED_AGREEMENT = Scope(
+    _is_rated_agreement,
+    "agreement in a subject by rater design, with the ratings themselves and the subjects as units",
+)
+COMPLETE = Scope(_is_complete_agreement, "agreement in a complete table without replicates")
+
+METHODS = {
+    "exact": Method(_exact, _PIVOT, "exact F"),
+    "satterthwaite": Method(_matching(2), _STRATA, "Satterthwaite"),
+    "zou_mcdermott_3": Method(_matching(3), COMPLETE, "Zou-McDermott three-moment"),
+    "zou_mcdermott_4": Method(_matching(4), COMPLETE, "Zou-McDermott four-moment"),
+    "arteaga": Method(_on_strata(few_raters.arteaga_limits), COMPLETE, "Arteaga"),
+    "mls": Method(_on_strata(mls_limits), _STRATA, "modified large-sample"),
+    "asymptotic": Method(_on_strata(few_raters.asymptotic_limits), COMPLETE, "asymptotic"),
+    "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters", "trained"),
+    "fixed_raters": Method(_fixed, AGREEMENT, "Rousson fixed-raters", "fixed"),
+    "searle": Method(_on_groups(searle_limits), _ONE_WAY, "Searle"),
+    "gwet": Method(_on_groups(gwet_limits), _ONE_WAY, "Gwet"),
+    "fisher": Method(_on_groups(fisher_limits), _ONE_WAY, "Fisher z"),
+    "smith": Method(_on_groups(smith_limits), _ONE_WAY, "Smith"),
+    "reml_f": Method(_on_evidence(reml_f_limits), _ANY, "REML F"),
+    "beta": Method(_on_evidence(beta_limits), _ANY, "REML Beta"),
+    "robust": _robust(RATINGS, "robust", "random"),
+    "robust_fixed": _robust(_RATED_AGREEMENT, "robust fixed-raters", "fixed"),
+    "robust_trained": _robust(_RATED_AGREEMENT, "robust trained-raters", "trained"),
+}
+ALIASES = {"fleiss_shrout": "satterthwaite", "gui": "mls"}
+
+
+def applicable(fit: Fit, ratio: Ratio) -> list[str]:
+    return [name for name, method in METHODS.items() if method.scope.holds(fit, ratio)]
+
+
+def conventional(fit: Fit, ratio: Ratio) -> str:
+    """The method that agrees with R."""
+    if fit.estimator == "gwet" and fit.groups is not None and not fit.evidence.balanced:
+        return "gwet"
+    return "exact" if _has_pivot(fit, ratio) else "satterthwaite"
+
+
+def recommended(fit: Fit, ratio: Ratio) -> tuple[str, ...]:
+    """The method to report, and with few raters the one for raters in general to give beside it."""
+    if not fit.has_strata:
+        return ("beta",)
+    general, fixed = ("mls", "fixed_raters") if fit.units is None else ("robust", "robust_fixed")
+    if METHODS[fixed].scope.holds(fit, ratio) and rater_count(fit, ratio).max() < ENOUGH_RATERS:
+        return fixed, general
+    return (general,)
+
+
+def canonical(method: Any, known: list[str] | None = None) -> str:
+    name = ALIASES.get(method, method) if isinstance(method, str) else None
+    if name not in (*METHODS, RECOMMENDED):
+        choices = listing([RECOMMENDED, *(known or METHODS)], most=len(METHODS) + 1)
+        raise IccError(f"Unknown method {method!r}. Use one of {choices}.")
+    return str(name)
+
+
+def resolve(method: Any, fit: Fit, ratio: Ratio) -> str:
+    """The method's own name, once it is known to apply."""
+    usable = applicable(fit, ratio)
+    name = canonical(method, usable)
+    if name == RECOMMENDED:
+        return recommended(fit, ratio)[0]
+    if name not in usable:
+        raise IccError(
+            f"Method {method!r} does not apply here: it needs {METHODS[name].scope.description}. "
+            f"Use one of {listing(usable)}."
+        )
+    return name
+
+
+def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
+    if psi is None:
+        return DEFAULT_PSI
+    if not any(name in METHODS and METHODS[name].raters == "trained" for name in methods):
+        raise IccError(
+            f"psi has no effect on {listing(methods)}. "
+            'Pass method="robust_trained" or "trained_raters" for an agreement form, or leave psi '
+            "out."
+        )
+    return check_psi_range(psi)
+
+
+def defined(limits: Limits) -> Limits:
+    """Ordered limits. Where a formula is 0/0 the data say nothing, and all of [0, 1] is left."""
+    low, high = held(limits[0], undefined=0.0), held(limits[1], undefined=1.0)
+    return np.minimum(low, high), np.maximum(low, high)
+
+
+def limits(
+    method: str, fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange = DEFAULT_PSI
+) -> Limits:
+    """A method's limits for a single rating."""
+    found = defined(METHODS[method].limits(fit, ratio, alpha, psi))
+    return holding_estimate(found, method, fit, ratio, alpha)
+
+
+def counts_disagreements(method: str, fit: Fit, ratio: Ratio) -> bool:
+    """Whether the method's lower limit here comes from the rule for near-perfect scores."""
+    interval = METHODS[method].interval
+    return interval is not None and bool(interval(fit, ratio, DEFAULT_PSI).near_perfect)
+
+
+def averaged_limits(single: Limits, k: float | Floats, *, clip: bool = True) -> Limits:
+    """Clipping comes first: unclipped, the Spearman-Brown transform can cross its pole."""
+    low, high = (clipped(single[0]), clipped(single[1])) if clip else single
+    return spearman_brown(low, k), spearman_brown(high, k)
+
+
+# One-sided tests that the ICC exceeds a null value.
+
+
+def strata_test(strata: Strata, ratio: Ratio, null: ArrayLike) -> FTest:
+    """Degrees of freedom are matched at the null (McGraw & Wong 1996)."""
+    return contrast_test(strata, strata.weights(ratio.contrast(null)))
+
+
+def _f_test(fit: Fit, ratio: Ratio, null: ArrayLike) -> FTest:
+    groups = groups_of(fit, ratio)
+    if groups is None or fit.evidence.balanced:
+        return strata_test(tested_strata(fit, ratio), ratio, null)
+    if fit.estimator == "gwet":
+        return strata_test(gwet_strata(groups), ratio, null)
+    between = weighted_between(groups.sizes, groups.means, np.divide(null, np.subtract(1, null)))
+    df1 = groups.count - 1
+    return f_ratio_test(between / df1, groups.within, df1, groups.ratings - groups.count)
+
+
+def icc_test(
+    fit: Fit, ratio: Ratio, null: ArrayLike, method: str | None = None, psi: PsiRange = DEFAULT_PSI
+) -> FTest:
+    """The F test. With a robust method, its p-value is the one that the limits imply."""
+    test = _f_test(fit, ratio, null)
+    interval = None if method is None else METHODS[resolve(method, fit, ratio)].interval
+    return (
+        test if interval is None else test._replace(pvalue=interval(fit, ratio, psi).pvalue(null))
+    )

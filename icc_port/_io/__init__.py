@@ -1,0 +1,1 @@
+"""Read ratings from files as people save them."""

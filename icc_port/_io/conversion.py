@@ -1,0 +1,476 @@
+"""Turn columns of cells into scores and labels."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._screening.factors import joined
+from .._screening.vocabulary import spelling_key
+from .._util.errors import Doubt, IccError, input_doubt
+from .._util.messages import listing, option, quote
+from .formats.grid import (
+    FRACTION,
+    JSON,
+    LABELLED,
+    LEVEL,
+    MISSING,
+    NUMBER,
+    TEXT,
+    TIME,
+    TRUTH,
+    UNSAVED_FORMULA,
+    Cells,
+    Floats,
+    Integers,
+    Mask,
+    evident_mark,
+    is_usual,
+    missing_codes,
+    with_measures,
+)
+from .statement import Column, Table
+
+# Check that scores which share an analysis share a unit, and say how they were read.
+
+
+_BARE = {"", LABELLED, FRACTION, JSON}
+# Numbers without a unit may pass for those with one if their medians are within this factor.
+_ALIKE = 3
+_LOWEST_CODE = 7
+
+
+def unit_of(column: Column) -> str:
+    """The commonest unit. A scale with names for only some of its points has none."""
+    counts = np.bincount(column.codes[column.present])
+    used = np.flatnonzero(counts)
+    units = column.cells.unit[used]
+    if not any(units):
+        return ""
+    totals = pd.Series(counts[used]).groupby(units).sum()
+    unit = str(totals.idxmax())
+    return "" if unit == FRACTION or (unit == LABELLED and "" in totals) else unit
+
+
+def unit_findings(
+    columns: Sequence[Column], cells: Cells, values: Floats, groups: Integers | None
+) -> Iterator[str]:
+    """Notes and doubts on the scores `values` of these columns. A mixture of units is an error."""
+    codes = np.column_stack([column.codes for column in columns])
+    scored = ~np.isnan(values)
+    group = np.zeros(len(codes), np.intp) if groups is None else np.asarray(groups)
+    group = np.broadcast_to(group[:, None], codes.shape)[scored]
+    table = pd.DataFrame({"code": codes[scored], "value": values[scored]})
+    for _, part in table.groupby(group):
+        used, first = np.unique(part["code"], return_index=True)
+        order = np.argsort(first)
+        scale = _Scale(columns, cells, used[order], part["value"].to_numpy()[first[order]])
+        yield from scale.findings()
+
+
+class _Scale:
+    """The distinct cells of one analysis, in the order of the file."""
+
+    def __init__(self, columns: Sequence[Column], cells: Cells, used: Integers, values: Floats):
+        self.columns, self.used, self.values = columns, used, values
+        self.text, self.unit = cells.text[used], cells.unit[used]
+
+    def findings(self) -> Iterator[str]:
+        units = [unit for unit in dict.fromkeys(self.unit) if unit not in _BARE]
+        if len(units) > 1 and set(units) != {TIME, "s"}:
+            raise self._mixture(*(int(np.argmax(self.unit == unit)) for unit in units[1::-1]))
+        if units:
+            unit = TIME if TIME in units else units[0]
+            yield from self._bare_numbers(unit)
+            yield self._reading(unit)
+        yield from self._midnight()
+        yield from self._percents()
+        yield from self._labels_apart()
+        if (named := np.flatnonzero(self.unit == LABELLED)).size:
+            ends = dict.fromkeys(named[np.argsort(self.values[named])[[0, -1]]])
+            scored = " and ".join(f"{quote(self.text[at])} as {self.values[at]:g}" for at in ends)
+            yield f"Labelled scores count as their numbers: {scored}."
+        if JSON in self.unit:
+            yield "Each score is the number in its JSON cell."
+
+    def _place(self, at: int) -> str:
+        column = next(c for c in self.columns if self.used[at] in c.codes)
+        return f"{column.place(np.argmax(column.codes == self.used[at]))}: {quote(self.text[at])}"
+
+    def _mixture(self, odd: int, other: int) -> IccError:
+        if self.unit[odd] == LEVEL:
+            odd, other = other, odd
+        remedy = (
+            "Write every score in one unit, analyse each measure on its own, or list the cell in "
+            f"{option('missing_values')}."
+        )
+        if self.unit[other] == LEVEL:
+            remedy = f"Add it to {option('levels')} or to {option('missing_values')}."
+        return IccError(
+            f"{self._place(odd)} is not in the unit of {quote(self.text[other])}. {remedy}"
+        )
+
+    def _bare_numbers(self, unit: str) -> Iterator[str]:
+        bare, marked = np.isin(self.unit, list(_BARE)), self.unit == unit
+        if unit == TRUTH:
+            bare &= ~np.isin(self.values, (0, 1))
+        elif unit != LEVEL:
+            bare &= self.values != 0
+        if not bare.any():
+            return
+        at, example = int(bare.argmax()), int(marked.argmax())
+        without, within = (np.median(np.abs(self.values[part])) for part in (bare, marked))
+        alike = within / _ALIKE <= without <= within * _ALIKE
+        known = unit not in (TRUTH, LEVEL) and (is_usual(unit) or marked.sum() > bare.sum())
+        if not (alike and known):
+            raise self._mixture(*((at, example) if bare.sum() < marked.sum() else (example, at)))
+        yield input_doubt(
+            "mixed_units",
+            f"{self._place(at)} has no unit, and was taken to be in that of "
+            f"{quote(self.text[example])}.",
+            "Write the unit in every cell or in none.",
+        )
+
+    def _reading(self, unit: str) -> str:
+        marked = np.flatnonzero(self.unit == unit)
+        if unit == TRUTH:
+            return "True and false were read as 1 and 0."
+        if unit == LEVEL:
+            ranks = dict(zip(self.values[marked], self.text[marked], strict=True))
+            scored = (f"{quote(text)} {rank:g}" for rank, text in sorted(ranks.items()))
+            return f"Levels were scored in equal steps: {listing(scored, quoted=False)}."
+        text, value = self.text[marked[0]], self.values[marked[0]]
+        if unit == TIME:
+            hours = " (or minutes, if that is hours and minutes)" * (text.count(":") == 1)
+            return f"Times such as {quote(text)} were read as {value:g} seconds{hours}."
+        return f"Scores such as {quote(text)} were read without their unit, as {value:g}."
+
+    def _midnight(self) -> Iterator[str]:
+        times = self.unit == TIME
+        if not times.any():
+            return
+        values, text = self.values[times], self.text[times]
+        colons = np.array([cell.count(":") for cell in text])
+        hours = np.sort(values / 60.0**colons)
+        if hours[0] >= 0 and hours[-1] < 24 and np.diff(hours).max(initial=0) > 12:
+            yield input_doubt(
+                "times_across_midnight",
+                f"The times {quote(text[values.argmin()])} and {quote(text[values.argmax()])} "
+                "were taken to be most of a day apart.",
+                "If they are times of night, write those after midnight as 24:30, 25:00 and so on.",
+            )
+
+    def _percents(self) -> Iterator[str]:
+        shown = self.unit == FRACTION
+        if not shown.any():
+            return
+        beyond = (self.unit == "") & (self.values > _ALIKE * max(self.values[shown].max(), 1 / 3))
+        if beyond.any():
+            yield input_doubt(
+                "mixed_units",
+                f"{self._place(int(beyond.argmax()))} is no percentage, while "
+                f"{quote(self.text[shown][0])} counts as {self.values[shown][0]:g}.",
+                "Give every score the same format.",
+            )
+
+    def _labels_apart(self) -> Iterator[str]:
+        """Find a named code, such as 9 for "Don't know", that is off the scale."""
+        named = self.unit == LABELLED
+        points = np.unique(self.values)
+        if not named.any() or len(points) < 3:
+            return
+        steps = np.diff(points)
+        apart = np.flatnonzero(steps > 2 * np.quantile(steps, 0.5, method="lower"))
+        for gap in apart:
+            side = points[gap + 1 :] if 2 * gap + 2 >= len(points) else points[: gap + 1]
+            # A scale's own end may stand apart too, when nobody chose the points beside it.
+            like_codes = np.all((side < 0) | (side >= _LOWEST_CODE))
+            if like_codes and np.isin(side, self.values[named]).all():
+                at = int(np.argmax(named & (self.values == side[0])))
+                yield input_doubt(
+                    "missing_code",
+                    f"{self._place(at)} is scored as {side[0]:g}, apart from the other scores.",
+                    f"If it means no answer, use {option('missing_values', f'{side[0]:g}')}.",
+                )
+                return
+
+
+# Propose an order for words that serve as scores, in any language.
+
+
+def marks_like_levels(column: Column, words: Iterable[str]) -> Mask:
+    """The marks of a missing score that, beside these words, may be the end of the scale."""
+    marks = {"none", "-", "--", "–"} if "+" in words else {"none"}
+    missing = np.unique(column.codes[column.kind == MISSING])
+    alike = np.array([text.casefold() in marks for text in column.cells.text[missing]], bool)
+    return np.isin(column.codes, missing[alike])
+
+
+def proposed_levels(columns: Sequence[Column], subjects: Integers | None = None) -> list[str]:
+    """The distinct words, so ordered that those given to one subject lie close together.
+
+    This is the first axis of a correspondence analysis of subjects by words (Hill, 1974). It
+    cannot tell the low end from the high one, but no ICC depends on that.
+    """
+    rows = np.arange(len(columns[0].codes)) if subjects is None else subjects
+    texts = np.concatenate([column.text for column in columns])
+    used = np.concatenate([c.present | marks_like_levels(c, texts) for c in columns])
+    subject, texts = pd.factorize(np.tile(rows, len(columns))[used])[0], texts[used]
+    word = pd.factorize(np.array([text.casefold() for text in texts], dtype=object))[0]
+    words = texts[np.unique(word, return_index=True)[1]]
+    if len(words) < 3:
+        return sorted(words)
+    counts = np.zeros((subject.max() + 1, len(words)))
+    np.add.at(counts, (subject, word), 1)
+    weights = np.sqrt(counts.sum(axis=0))
+    scaled = counts / np.sqrt(counts.sum(axis=1, keepdims=True)) / weights
+    axis = np.linalg.eigh(scaled.T @ scaled).eigenvectors[:, -2] / weights
+    ordered = list(words[np.argsort(axis)])
+    return min(ordered, ordered[::-1])
+
+
+# Turn columns into numbers, with one decimal mark for all of them.
+
+
+_CHOOSE_MARK = f"{option('decimal', '.')} or {option('decimal', ',')}"
+
+
+def to_numbers(
+    table: Table,
+    columns: Sequence[Column],
+    decimal: str | None,
+    groups: Integers | None = None,
+    missing_values: Iterable[str] = (),
+) -> Floats:
+    """The columns side by side as floats, with NaN where a value is missing.
+
+    They must have one unit, or one for each of the `groups` that the rows are in.
+    `missing_values` are further to those that the grid was read with.
+    """
+    cells = columns[0].cells
+    codes = np.column_stack([column.codes for column in columns])
+    used = np.zeros(len(cells.kind), dtype=bool)
+    used[codes] = True
+    cells = with_measures(cells, np.flatnonzero(used & (cells.kind == TEXT)))
+    distinct = np.flatnonzero(used & (cells.kind == NUMBER))
+    text, point, comma = (
+        cells.text[distinct],
+        cells.with_point[distinct],
+        cells.with_comma[distinct],
+    )
+    if decimal is None:
+        decimal = _decimal_mark(table, cells, distinct)
+    values = (cells.with_point if decimal == "." else cells.with_comma)[codes]
+
+    bad = np.column_stack([column.present for column in columns]) & ~np.isfinite(values)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise _bad_cell(columns[column], row, decimal, int(bad.sum()))
+    separator = re.compile(r"\d[, '’]\d" if decimal == "." else r"\d[. '’]\d")
+    large = np.abs(point if decimal == "." else comma) >= 1000
+    # A workbook's own numbers read the same under both marks, and have no separators.
+    typed = (point != comma) | (table.delimiter is not None)
+    if grouped := next(filter(separator.search, text[large & typed]), None):
+        table.notes.append(f"Numbers like {quote(grouped)} were read with a thousands separator.")
+    coded = np.isin(values, (*cells.missing_codes, *missing_codes(missing_values)))
+    # The code 999 is not the time 16:39, though that is 999 seconds.
+    coded[coded] = ~np.isin(cells.unit[codes[coded]], (TIME, LEVEL))
+    values[coded] = np.nan
+    if any(cells.unit[distinct]):
+        for finding in dict.fromkeys(unit_findings(columns, cells, values, groups)):
+            if isinstance(finding, Doubt):
+                table.doubts.append(finding)
+            else:
+                table.notes.append(finding)
+    if LEVEL in cells.unit[distinct]:
+        _doubt_lost_level(table, columns, text)
+    _doubt_copies(table, columns)
+    return values
+
+
+def _doubt_lost_level(table: Table, columns: Sequence[Column], levels: Iterable[str]) -> None:
+    for column in columns:
+        if (marked := marks_like_levels(column, levels)).any():
+            at = marked.argmax()
+            cause = f"{column.place(at)}: {quote(column.text[at])} was read as a missing score."
+            remedy = f"If it is a level, add it to {option('levels')}."
+            table.doubts.append(input_doubt("missing_level", cause, remedy))
+            return
+
+
+def _doubt_copies(table: Table, columns: Sequence[Column]) -> None:
+    for column in columns:
+        rows = column.cells.copied.get(column.position)
+        if rows and (copies := np.isin(column.rows, rows) & column.present).any():
+            table.doubts.append(
+                input_doubt(
+                    "copied_scores",
+                    f"{column.place(copies.argmax())} shares one score with the row above, and it "
+                    "counts in each.",
+                    "Give each rating a cell of its own.",
+                )
+            )
+            return
+
+
+def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
+    text = cells.text[distinct]
+    point, comma = cells.with_point[distinct], cells.with_comma[distinct]
+    mark = evident_mark(point, comma)
+    either = np.isfinite(point) & np.isfinite(comma) & (point != comma)
+    if mark is None and either.any():
+        example = text[either.argmax()]
+        mark = "," if "," in example else "."
+        # Beside 987, the cell 1.234 may well be over a thousand.
+        in_hundreds = np.any((point == comma) & (np.abs(point) >= 100))
+        mixed = len({"," in text[i] for i in np.flatnonzero(either)}) > 1
+        usual = table.delimiter == ";" if mark == "," else True
+        if mixed or not usual or (in_hundreds and table.delimiter != ","):
+            raise IccError(
+                f"{quote(example)} could have a decimal mark or a thousands separator. Name the "
+                f"decimal mark with {_CHOOSE_MARK}."
+            )
+        if mark == "." and table.delimiter not in (",", " "):
+            _point_out_thousands(table, cells, example)
+    if mark == ",":
+        table.notes.append("Commas in numbers were read as decimal marks.")
+    return mark or "."
+
+
+def _point_out_thousands(table: Table, cells: Cells, example: str) -> None:
+    """Every point has three digits after it. Only the file's other numbers can show why."""
+    elsewhere = evident_mark(cells.with_point, cells.with_comma)
+    cause = (
+        f"The point in numbers like {quote(example)} was read as decimal. If it marks thousands, "
+        "the scores and their errors are 1,000 times too small."
+    )
+    remedy = f"Name the decimal mark with {_CHOOSE_MARK}."
+    if elsewhere == ",":
+        table.doubts.append(input_doubt("thousands_mark", cause, remedy))
+    elif elsewhere is None:
+        table.notes.append(f"{cause} {remedy}")
+
+
+def unsaved_formula(column: Column, index: int | np.integer) -> IccError:
+    return IccError(
+        f"{column.place(index)} has a formula with no saved value. Open the workbook in a "
+        "spreadsheet program and save it again."
+    )
+
+
+def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
+    text = column.text[index]
+    if text == UNSAVED_FORMULA:
+        return unsaved_formula(column, index)
+    found = f"{column.place(index)}: {quote(text)}"
+    if np.isfinite(column.rough_values[index]):
+        return IccError(
+            f"{found} does not fit the decimal mark {decimal!r}. Use one mark throughout, or "
+            f"name it with {_CHOOSE_MARK}."
+        )
+    if LEVEL in column.cells.unit:
+        return IccError(
+            f"{found} is none of the levels. Add it to {option('levels')} or to "
+            f"{option('missing_values')}."
+        )
+    more = f" ({total} such cells in all)" if total > 1 else ""
+    return IccError(
+        f"{found} is not a usable number{more}. Correct it, list it in "
+        f"{option('missing_values')}, or leave the column out with {option('ignore')}."
+    )
+
+
+# Turn columns into labels of subjects and raters.
+
+
+_MOST_SLIPS = 20
+
+
+def labelled(column: Column) -> Mask:
+    """Where the column has a label. Among other initials, NA is somebody's too."""
+    absent = np.flatnonzero(~column.present)
+    initials = absent[column.text[absent] == "NA"]
+    found = column.present.copy()
+    if initials.size and found.any():
+        found[initials] = all(re.fullmatch("[A-Z]{2,3}", text) for text in set(column.text[found]))
+    return found
+
+
+def to_labels(
+    columns: Sequence[Column], notes: list[str], *, alone_is_key: bool = False
+) -> list["pd.Categorical[str]"]:
+    """Labels in order of appearance, with spellings of one label merged.
+
+    `alone_is_key` says that a single column is expected to tell the rows apart, as in a wide table.
+    """
+    coded = [_factorize(column, notes) for column in columns]
+    is_key, as_spelled = len(columns) + alone_is_key > 1, [codes for codes, _ in coded]
+    for position, column in enumerate(columns):
+        codes, levels = coded[position]
+        keys = list(map(spelling_key, levels))
+        if len(set(keys)) == len(keys):
+            continue
+        spellings = defaultdict(list)
+        for code, key in enumerate(keys):
+            spellings[key].append(code)
+        uses = np.bincount(codes[codes >= 0])
+        new_code = np.full(len(levels) + 1, -1)
+        for number, group in enumerate(spellings.values()):
+            new_code[group] = number
+        merged = new_code[codes]
+        trial = [merged if i == position else other for i, (other, _) in enumerate(coded)]
+        twins = listing(levels[code] for g in spellings.values() if len(g) > 1 for code in g)
+        found = f"Labels in {quote(column.name)} that differ only in case, spaces, zeros or stops"
+        if is_key and _has_duplicates(trial) and not _has_duplicates(as_spelled):
+            notes.append(f"{found} were kept apart, as each has its own ratings: {twins}.")
+        else:
+            notes.append(f"{found} were merged: {twins}.")
+            commonest = [levels[max(g, key=lambda code: uses[code])] for g in spellings.values()]
+            coded[position] = merged, commonest
+    return [pd.Categorical.from_codes(codes, pd.Index(levels)) for codes, levels in coded]
+
+
+def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
+    present = labelled(column)
+    if (present & ~column.present).any():
+        notes.append(f"'NA' in {quote(column.name)} was read as initials, not as missing.")
+    cells = np.zeros(column.ids.max() + 1, dtype=np.intp)
+    cells[column.ids] = column.codes
+    used = np.bincount(column.ids[present], minlength=len(cells)) > 0
+    codes = np.where(used, np.cumsum(used) - 1, -1)[column.ids]
+    levels = column.cells.text[cells[used]].tolist()
+    if UNSAVED_FORMULA in levels:
+        raise unsaved_formula(column, np.argmax(column.text == UNSAVED_FORMULA))
+    return codes, levels
+
+
+def _has_duplicates(columns: list[Integers]) -> bool:
+    return pd.Index(joined(*(codes + 1 for codes in columns))).has_duplicates
+
+
+def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str]) -> None:
+    """A slip of the pen makes a new subject or rater, with hardly any rows."""
+    rows = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.categories))
+    usual = np.median(np.repeat(rows, rows))
+    rare = (rows == 1) | (rows <= usual / 8)
+    # Where many labels are rare the design is sparse, and groups of people come in all sizes.
+    even = np.mean(np.abs(rows[~rare] - usual) <= max(1, usual / 5)) > 0.7 if any(~rare) else False
+    if even and 0 < rows[rare].sum() <= rows.sum() / 10 and rare.sum() <= _MOST_SLIPS:
+        notes.append(
+            f"Labels in {quote(name)} with far fewer rows than the others: "
+            f"{listing(labels.categories[rare])}. Check their spelling."
+        )
+
+
+def require_labels(column: Column, scored: Mask, role: str) -> None:
+    lacking = scored & ~labelled(column)
+    if lacking.any():
+        index = lacking.argmax()
+        found = quote(column.text[index]) if column.text[index] else "an empty cell"
+        raise IccError(
+            f"{column.place(index)}: a score needs a {role} label, not {found}. Fill it in, "
+            f"leave the row out with {option('skip_rows', str(column.rows[index]))}, or if the "
+            f"label above holds for it use {option('fill_down')}."
+        )

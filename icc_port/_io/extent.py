@@ -1,0 +1,512 @@
+"""Find the table in a grid: its header, and the titles, summaries and footnotes around it."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate
+
+import numpy as np
+import pandas as pd
+
+from .._screening import vocabulary
+from .._screening.factors import counts_rows
+from .._screening.summaries import _ODD, DOUBTFUL, SURE, TIES, Rows, footer, label_priors
+from .._screening.vocabulary import JOINT, spelling_key
+from .._util.arrays import Floats
+from .._util.errors import IccError
+from .._util.messages import WITH_HEADER, WITHOUT_HEADER, listing, option, quote, row_listing
+from .formats.grid import EMPTY, MISSING, NUMBER, TEXT, Cells, Grid, Integers, Mask, tidy
+from .statement import Column, Proposal, Statement, Table, in_spans, spans
+
+# Tell the header from the titles above it and the data below.
+
+
+_SAMPLE_ROWS = 1000
+
+
+def carried(names: Iterable[str]) -> list[str]:
+    """A merged cell has its name in its first column only."""
+    spread: Iterable[str] = accumulate(names, lambda left, name: name or left)
+    return list(spread)
+
+
+class Top:
+    """The first rows of a file, none of them empty."""
+
+    def __init__(self, cells: Cells, codes: Integers, rows: Integers) -> None:
+        codes = codes[:_SAMPLE_ROWS]
+        codes = codes[:, (cells.kind[codes] != EMPTY).any(axis=0)]
+        self.rows = rows
+        self.kind, self.text = cells.kind[codes], cells.text[codes]
+        self.values = np.fmin(cells.with_point[codes], cells.with_comma[codes])
+        self.filled = (self.kind != EMPTY).sum(axis=1)
+        has_number = (self.kind == NUMBER).any(axis=1)
+        body = self.kind[has_number] if has_number.any() else self.kind
+        numbers = (body == NUMBER).sum(axis=0)
+        self.numeric = (numbers > 0) & (numbers >= (body == TEXT).sum(axis=0))
+        self.width = int(np.median((body != EMPTY).sum(axis=1)))
+
+    def find_start(self, header: bool | None, notes: list[str]) -> tuple[int, bool]:
+        """The index of the table's first row, and whether that row is a header."""
+        if header is not False and (named := self._row_of_names()) is not None:
+            return named, True
+        start = next((i for i in range(len(self.kind)) if not self._is_title(i)), 0)
+        return start, self._is_header(start, notes) if header is None else header
+
+    def two_rows_of_names(self) -> int | None:
+        """The upper of two rows that name the columns of numbers together, but not alone."""
+        width = int(self.numeric[1:].sum())
+        for index in range(min(len(self.kind) - 2, 10)):
+            upper, lower = self.text[index : index + 2, 1:][:, self.numeric[1:]]
+            kinds = self.kind[index : index + 2]
+            if NUMBER in kinds[0, :1] or not any(upper) or not self.numeric[1:].any():
+                continue
+            numbers = self.values[index + 1, kinds[1] == NUMBER]
+            steps = np.diff(numbers, prepend=0)
+            counted = np.all((steps == 1) | (numbers == 1)) and kinds[1, 0] != NUMBER
+            if NUMBER in kinds[0] or not counted:
+                continue
+            spans = len(set(filter(None, upper))) < width and self.filled[index] > 1
+            repeats = len(set(lower)) < width and len(set(lower)) > 1
+            corner = kinds[0, 0] == TEXT and self.text[index + 1, 0] in ("", self.text[index, 0])
+            pairs = set(zip(carried(upper), lower, strict=True))
+            if spans and (repeats or corner) and len(pairs) == width:
+                return index
+        return None
+
+    def _cells(self, index: int) -> list[str]:
+        return [text for text in self.text[index] if text]
+
+    def _is_title(self, index: int) -> bool:
+        first = self._cells(index)[0]
+        alone = self.filled[index] == 1 and TEXT in self.kind[index]
+        return bool(alone or first.startswith("# ") or first.endswith(":"))
+
+    def _row_of_names(self) -> int | None:
+        """The likeliest header among the rows that come before the first full row of data."""
+        best, best_evidence = None, (0, 0)
+        for index, kind in enumerate(self.kind):
+            first, full = self._cells(index)[0], self.filled[index] >= self.width
+            if full and self.filled[index] > 1 and self._names_subjects(index):
+                return index
+            if NUMBER in kind:
+                if full and not self._is_title(index):
+                    break
+                continue
+            blank_corner = int(kind[0] == EMPTY)
+            size = self.filled[index] + blank_corner
+            over_numbers = set(self.text[index, self.numeric & (kind == TEXT)])
+            evidence = (len(over_numbers), len(set(self._cells(index))) + blank_corner)
+            is_wide_enough = size >= max(2, self.width - 1) and not first.startswith("# ")
+            has_names = bool(over_numbers) or not self.numeric.any()
+            if is_wide_enough and has_names and evidence > best_evidence:
+                best, best_evidence = index, evidence
+        return best
+
+    def _names_subjects(self, index: int) -> bool:
+        return any(
+            (vocabulary.is_subject(text) or vocabulary.is_row_number(text))
+            and text not in self.text[index + 1 :, column]
+            for column, text in enumerate(self.text[index])
+            if self.kind[index, column] == TEXT
+        )
+
+    def _is_header(self, index: int, notes: list[str]) -> bool:
+        """Judge a first row with numbers in it, which may be scores or the raters' numbers."""
+        kind, row = self.kind[index], self.rows[index]
+        words = (self.numeric & (kind == TEXT)).sum()
+        if NUMBER not in kind:
+            verdict: bool | None = bool(words or not self.numeric.any())
+        elif words:
+            numbered = self._numbers_columns(index) and kind[0] == TEXT
+            verdict = True if numbered or (kind[0] == TEXT and words > 1) else None
+        else:
+            verdict = self._judge_numbers(index)
+        shown = listing(self._cells(index))
+        if verdict is None:
+            raise IccError(
+                f"Row {row} ({shown}) could be column names or data. Say which with "
+                f"{WITH_HEADER} or {WITHOUT_HEADER}."
+            )
+        if not verdict:
+            notes.append(f"Row {row} was read as data. If it names the columns, use {WITH_HEADER}.")
+        elif NUMBER in kind:
+            notes.append(
+                f"Row {row} ({shown}) was read as column names. If it is data, use "
+                f"{WITHOUT_HEADER}."
+            )
+        return verdict
+
+    def _numbers_columns(self, index: int) -> bool:
+        numbers = self.values[index, self.kind[index] == NUMBER]
+        return len(numbers) > 1 and numbers[0] in (0, 1) and bool(np.all(np.diff(numbers) == 1))
+
+    def _judge_numbers(self, index: int) -> bool | None:
+        is_number = self.kind[index] == NUMBER
+        numbers, below = self.values[index, is_number], self.values[index + 1 :, is_number]
+        below = below[np.isfinite(below)]
+        if not below.size or (counts_rows(self.values[index:, 0]) and numbers[0] == 1):
+            return False
+        corner, next_label = self.text[index : index + 2, 0]
+        labelled_alike = re.sub(r"\d", "", corner) == re.sub(r"\d", "", next_label)
+        if self.kind[index, 0] == TEXT and labelled_alike:
+            return False
+        if not corner and self._labels_rows(index + 1):
+            return True
+        if self._numbers_columns(index):
+            return True if len(numbers) > 2 or not np.isin(numbers, below).all() else None
+        margin = 3 * np.ptp(below)
+        far_off = (numbers > below.max() + margin) | (numbers < below.min() - margin)
+        return None if far_off.all() and np.all(np.diff(numbers) > 0) else False
+
+    def _labels_rows(self, start: int) -> bool:
+        return counts_rows(self.values[start:, 0]) or bool(np.all(self.kind[start:, 0] == TEXT))
+
+
+# Cut the table out of a grid, as a statement says.
+
+
+def texts(grid: Grid, index: int | np.integer) -> list[str]:
+    return list(grid.cells.text[grid.codes[index]])
+
+
+def any_in_row(grid: Grid, wanted: Mask) -> Mask:
+    """Which rows have one of the wanted cells. On long tables, this product beats any(axis=1)."""
+    return np.asarray(wanted[grid.codes] @ np.ones(grid.codes.shape[1], dtype=bool))
+
+
+def filled_rows(grid: Grid, statement: Statement) -> Integers:
+    filled = any_in_row(grid, grid.cells.kind != EMPTY)
+    if not filled.any():
+        raise IccError("The input is empty. Check that the ratings were saved or exported to it.")
+    filled &= ~in_spans(grid.rows, statement.skip_rows, otherwise=False)
+    if not filled.any():
+        raise IccError(f"Every row is left out. Name fewer in {option('skip_rows')}.")
+    return np.flatnonzero(filled)
+
+
+def cut(grid: Grid, statement: Statement, notes: list[str]) -> Table:
+    filled = filled_rows(grid, statement)
+    height = 0 if statement.header is False else statement.header_rows or 1
+    head, body = filled[:height], filled[height:]
+    body = body[in_spans(grid.rows[body], statement.keep_rows, otherwise=True)]
+    blank = ~any_in_row(grid, grid.cells.kind > MISSING)[body]
+    if blank.any():
+        notes.append(f"Skipped {row_listing(grid.rows[body[blank]])} with no values.")
+    if blank.all():
+        raise IccError(
+            f"There are no data below row {grid.rows[filled[0]]}. Check the export and the rows "
+            f"left out, or use {WITHOUT_HEADER} if that row is data."
+        )
+    table = Table(_columns(grid, head, body[~blank], notes), grid.delimiter, notes)
+    for column in table.find(statement.fill_down, "fill_down"):
+        above = np.maximum.accumulate(np.arange(len(column.codes)) * (column.kind != EMPTY))
+        table.columns[table.columns.index(column)] = replace(column, codes=column.codes[above])
+        notes.append(f"Empty cells in {quote(column.name)} were given the label above them.")
+    keep = np.ones(len(table.columns[0].rows), dtype=bool)
+    for found in _conditions(table, statement.skip_rows, "skip_rows"):
+        keep &= ~found
+    for found in _conditions(table, statement.keep_rows, "keep_rows"):
+        keep &= found
+    if not keep.any():
+        raise IccError(f"Every row is left out. Check {option('keep_rows')} and the rows skipped.")
+    if not keep.all():
+        table.columns[:] = [
+            replace(c, codes=c.codes[keep], rows=c.rows[keep]) for c in table.columns
+        ]
+    return table
+
+
+def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Mask]:
+    """For each column in conditions such as eye=left, the rows that have one of its values."""
+    found: dict[Column, Mask] = {}
+    for key, _, value in (text.partition("=") for text in wanted if "=" in text):
+        column, labels = table.find([key], name)[0], spelling_key(tidy(value))
+        distinct = np.unique(column.codes)
+        codes = [code for code in distinct if spelling_key(column.cells.text[code]) == labels]
+        if not codes:
+            raise IccError(
+                f"No row has {quote(value)} in {quote(column.name)}. Give {option(name)} one of "
+                f"{listing(column.cells.text[distinct])}."
+            )
+        found[column] = found.get(column, False) | np.isin(column.codes, codes)
+    return list(found.values())
+
+
+def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> list[Column]:
+    codes, rows = grid.codes.T.take(body, axis=1), grid.rows[body]
+    used = (grid.cells.kind != EMPTY)[codes].any(axis=1)
+    lowest = texts(grid, head[-1]) if head.size else [""] * len(used)
+    uppers = [
+        [spread if low else own for own, spread, low in zip(row, carried(row), lowest, strict=True)]
+        for row in (texts(grid, index) for index in head[:-1])
+    ]
+    titles = [JOINT.join(dict.fromkeys(filter(None, p))) for p in zip(*uppers, lowest, strict=True)]
+    if grid.delimiter is not None:
+        width = int(
+            grid.lengths[head].max() if head.size else np.bincount(grid.lengths[body]).argmax()
+        )
+        if head.size == 1 and _has_bare_row_names(grid, head[0], body):
+            titles, width = ["", *titles[:-1]], width + 1
+            notes.append("The header is one name short, so column 1 was read as row names.")
+        needed = max((i + 1 for i in range(width) if used[i] or titles[i]), default=0)
+        _check_lengths(grid, body, width, needed, notes)
+    kept = [i for i, title in enumerate(titles) if title or used[i]]
+    if gaps := sorted(set(range(kept[0], kept[-1])).difference(kept)):
+        notes.append(f"Skipped empty column {listing((i + 1 for i in gaps), quoted=False)}.")
+    uses, columns = Counter(titles), []
+    for i in kept:
+        title, place = titles[i], f"column {i + 1}"
+        name = place if not title else f"{title} ({place})" if uses[title] > 1 else title
+        key = name if name == title and name.isprintable() and name[0] != "-" else place
+        columns.append(Column(name, title, i + 1, key, codes[i], rows, grid.cells))
+    return columns
+
+
+def _has_bare_row_names(grid: Grid, heading: int, body: Integers) -> bool:
+    """R's write.table puts no name, not even an empty one, over the row names."""
+    width, cells = grid.lengths[heading], grid.cells
+    if np.any(grid.lengths[body] != width + 1) or not grid.codes[body, width].any():
+        return False
+    first, second = grid.codes[body, 0], grid.codes[body, 1]
+    counted = counts_rows(cells.with_point[first])
+    if vocabulary.is_subject(texts(grid, heading)[0]):
+        return counted and bool(cells.kind[second[0]] == TEXT or cells.with_point[second[0]] == 1)
+    return counted or (len(set(first)) == len(first) and bool(np.all(cells.kind[first] == TEXT)))
+
+
+def _check_lengths(grid: Grid, body: Integers, width: int, needed: int, notes: list[str]) -> None:
+    overlong = (grid.cells.kind[grid.codes[body, width:]] != EMPTY).any(axis=1)
+    short = grid.lengths[body] < needed
+    # Between spaces, nothing shows which cell of a short row is the missing one.
+    wrong = overlong | short if grid.delimiter == " " else overlong
+    if wrong.any():
+        index = body[wrong.argmax()]
+        raise IccError(
+            f"Row {grid.rows[index]} has {grid.lengths[index]} cells where {width} are expected. "
+            f"Look for a lost cell or an unquoted {quote(grid.delimiter)} in a label or number, "
+            f"or name the separator with {option('delimiter')}."
+        )
+    if short.any():
+        notes.append(
+            f"Cells absent from the end of {row_listing(grid.rows[body[short]])} count as missing."
+        )
+
+
+# Propose which rows are the header, and which are titles, units, summaries or footnotes.
+
+_MOST_LABEL_COLUMNS, _MOST_COMPARED = 4, 30
+
+
+def propose_rows(grid: Grid, proposal: Proposal) -> None:
+    def skip(indices: Integers, reason: str) -> None:
+        if indices.size:
+            shown = listing(filter(None, texts(grid, indices[0])))
+            proposal.notes.append(f"Skipped {row_listing(grid.rows[indices])} {reason}: {shown}.")
+            proposal.take(skip_rows=proposal.statement.skip_rows + spans(grid.rows[indices]))
+
+    filled = filled_rows(grid, proposal.stated)
+    start, height = _header(grid, filled, proposal)
+    skip(filled[:start], "above the table")
+    rows = grid.rows[filled[start:]]
+    before = rows[:-1][np.diff(rows) > 1]
+    if (before := before[~in_spans(before + 1, proposal.stated.skip_rows, otherwise=False)]).size:
+        proposal.notes.append(f"Empty rows after {row_listing(before)} were skipped.")
+    body = filled[start + height :]
+    if not all("=" in text for text in proposal.stated.keep_rows):
+        return
+    extra = _further_headers(grid, body) if height else 0
+    skip(body[:extra], "as units or a second header")
+    end = _footnotes(grid, body[extra:]) + extra
+    body, skipped = body[extra:end], body[end:]
+    if height and len(body) > 2:
+        _refuse_stacked_tables(grid, int(filled[start + height - 1]), body, proposal)
+    doubts = []
+    for rows, what, sure in _summaries(grid, body) if len(body) > 2 else ():
+        if sure:
+            skipped = np.union1d(skipped, body[rows])
+        else:
+            doubts.append((grid.rows[body[rows]], " ".join(texts(grid, body[rows[0]])), what))
+    skip(skipped, "as a summary" + " or footnote" * (end < len(filled) - start - height))
+    if len(body) > 3 and not doubts and body[-1] not in skipped:
+        *above, last = grid.cells.text[grid.codes[body[-_MOST_COMPARED:], 0]]
+        if last[-1:].isalpha() and all(label[-1:].isdigit() for label in above):
+            proposal.notes.append(
+                f"Row {grid.rows[body[-1]]} ({quote(last)}) was kept, though its label is odd."
+            )
+    for rows, shown, what in doubts:
+        cause = f"Counted {row_listing(rows)} ({quote(shown)}), which may be the {what} of others."
+        changes = {"skip_rows": proposal.statement.skip_rows + spans(rows)}
+        proposal.find(False, "summary_row", cause, "that is so", changes)
+
+
+def _header(grid: Grid, filled: Integers, proposal: Proposal) -> tuple[int, int]:
+    """The place of the table's first row, and the number of rows that name the columns."""
+    stated, top = proposal.stated, Top(grid.cells, grid.codes[filled], grid.rows[filled])
+    if grid.named and stated.header is None:
+        return 0, 1
+    upper = top.two_rows_of_names() if stated.header is not False else None
+    if stated.header_rows is not None and stated.header is not False:
+        return (upper or 0) if stated.header_rows == 2 else 0, stated.header_rows
+    if upper is not None:
+        proposal.take(header_rows=2)
+        rows = row_listing(grid.rows[filled[upper : upper + 2]])
+        proposal.notes.append(f"The names of the columns were taken from {rows} together.")
+        return upper, 2
+    start, has_header = top.find_start(stated.header, proposal.notes)
+    if not has_header or NUMBER in top.kind[start]:
+        proposal.take(header=has_header)
+    return start, int(has_header)
+
+
+def _further_headers(grid: Grid, body: Integers) -> int:
+    """Rows of units or of longer names, as Qualtrics writes, between the header and the data."""
+    for place, index in enumerate(body[:2]):
+        if any(text.startswith('{"ImportId"') for text in texts(grid, index)):
+            return place + 1
+    if len(body) < 2:
+        return 0
+    first, second = grid.cells.kind[grid.codes[body[:2]]]
+    words = grid.cells.text[grid.codes[body[0]]]
+    labels, over_numbers = (words[(first == TEXT) & (second == kind)] for kind in (TEXT, NUMBER))
+    units = all(re.fullmatch(r"[(\[].*[)\]]|units?|text", text, re.IGNORECASE) for text in labels)
+    names = len(set(over_numbers)) == len(over_numbers) > 1
+    return int(NUMBER not in first and NUMBER in second and TEXT in first and (units or names))
+
+
+def _footnotes(grid: Grid, body: Integers) -> int:
+    """The place of the first of the last rows that are comments, or one cell of new text."""
+    for end in range(len(body), max(1, len(body) - _MOST_COMPARED), -1):
+        codes = grid.codes[body[end - 1]]
+        kind = grid.cells.kind[codes]
+        first = int(np.argmax(kind > MISSING))
+        alone = (kind != EMPTY).sum() == 1 < len(codes)
+        note = kind[first] == TEXT and (alone or grid.cells.text[codes[first]].startswith("# "))
+        if not note or codes[first] in grid.codes[body[: end - 1], first]:
+            return end
+    return min(len(body), max(1, len(body) - _MOST_COMPARED))
+
+
+def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: Proposal) -> None:
+    numbers = any_in_row(grid, grid.cells.kind == NUMBER)[body]
+    wordy = np.flatnonzero(~numbers[:-1] & numbers[1:])
+    upper, lower = (grid.cells.kind[grid.codes[body[wordy + step]]] for step in (0, 1))
+    naming = (upper == TEXT) & (lower == NUMBER)
+    over = naming.sum(axis=1)
+    again = (grid.codes[body[wordy]] == grid.codes[heading]).all(axis=1)
+    apart = (np.diff(grid.rows[body], prepend=0) > 1)[wordy] | ~numbers[wordy - 1]
+    heads = wordy[(wordy > 1) & (over > 0) & (again | (apart & (over > 1)))]
+    if not heads.size:
+        return
+    rows, skipped = grid.rows[body], proposal.stated.skip_rows
+    ends = [rows[:head][numbers[:head]][-1] for head in heads]
+    readings = {}
+    for first, last in list(zip([0, *rows[heads]], [*ends, 0], strict=True))[:6]:
+        outside = [f"1-{first - 1}"] * bool(first) + [f"{last + 1}-"] * bool(last)
+        meaning = f"For the table under row {first or grid.rows[heading]}"
+        readings[meaning] = {"skip_rows": (*skipped, *outside), "header": proposal.stated.header}
+    if again.any():
+        between = spans(rows[~numbers & (np.arange(len(rows)) > 0)])
+        readings["If they are parts of one"] = {"skip_rows": proposal.statement.skip_rows + between}
+    columns = cut(
+        grid,
+        proposal.statement.but({"skip_rows": (*proposal.statement.skip_rows, f"{ends[0] + 1}-")}),
+        [],
+    )
+    first = int(naming[wordy == heads[0]].argmax())
+    cause = (
+        f"Row {rows[heads[0]]}, column {quote(texts(grid, heading)[first])} starts another table."
+    )
+    raise proposal.refusal(cause, columns.columns, readings)
+
+
+def _label_columns(grid: Grid, codes: Integers) -> Iterator[tuple[Integers, Floats]]:
+    """The first columns that hold labels, each as a factor with the priors of its levels."""
+    for place, column in enumerate(codes.T[:_MOST_LABEL_COLUMNS]):
+        worded = np.mean(grid.cells.kind[column] == TEXT)
+        # Further right, a stray word among numbers is a bad score.
+        if worded > (0.5 if place > 1 else 0):
+            ids, distinct = pd.factorize(column)
+            priors = label_priors(grid.cells.text[distinct].tolist())
+            priors[grid.cells.kind[distinct] != TEXT] = 1
+            yield ids, np.where((priors == _ODD) & (place > 0 and worded < 0.5), 1, priors)
+
+
+def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool]]:
+    """Rows that may summarise others, what they show, and whether that is sure."""
+    # Stored by columns, since all that follows works down them.
+    codes = grid.codes.T.take(body, axis=1)
+    codes = codes[codes.any(axis=1)].T
+    values = grid.cells.rough_values[codes.T].T
+    values[np.isin(values, grid.cells.missing_codes)] = np.nan
+    labels, blank = list(_label_columns(grid, codes)), codes[:, 0] == 0
+    # A gap among scores, unlike one among labels, is nothing odd.
+    scores = not labels and not np.all(np.diff(values[~blank, 0]) >= 0) and blank[:-3].any()
+    priors = np.where(blank & (blank.mean() < 0.3) & (not scores), _ODD, 1)
+    for ids, chances in labels:
+        # A name that runs through the table, among numbered ones, starts no footer.
+        throughout = (chances == _ODD) & (np.bincount(ids) > max(3, len(ids) / 12))
+        priors = np.minimum(priors, np.where(throughout, 1, chances)[ids])
+    end, shown, odds = footer(values, priors)
+    last = np.arange(end, len(body))
+    # The last rater's rows, in a long table, are of subjects who have rows above.
+    if labels and last.size and priors[last].min() == 1 and codes[end, 0] in codes[:end, 0]:
+        odds = 1
+    if odds < SURE:
+        yield last, shown, True
+        codes, values, priors, odds = codes[:end], values[:end], priors[:end], 1
+    # Under a frozen header the summary comes first. That is rare, so it takes more to show it.
+    below, opening, odds_on_top = footer(values[::-1], priors[::-1])
+    if odds_on_top < SURE and below > len(values) / 2:
+        first = np.arange(len(values) - below)
+        yield first, opening, opening != "summary" and bool(priors[first].max() < 1)
+        labels = [(ids, np.where(np.isin(range(len(p)), ids[first]), 1, p)) for ids, p in labels]
+    for ids, chances in labels:
+        ids = ids[: len(codes)]
+        final = [len(chances) - 1] if 2 < len(chances) <= min(len(ids) / 4, 1000) else []
+        for label in dict.fromkeys([*np.flatnonzero(chances < 1)[:_MOST_COMPARED], *final]):
+            rows = np.flatnonzero(ids == label)
+            ordinary = (ids != label) & (priors == 1)
+            # An ordinary label is tried only on the rows up to its first few.
+            stop = rows[:_MOST_COMPARED].max(initial=0) + 1 if chances[label] == 1 else None
+            what, chance = _summarised(rows, codes[:stop], values[:stop], ordinary[:stop])
+            sure = bool(what) and chance * chances[label] < SURE
+            if rows.size and chance * chances[label] < DOUBTFUL:
+                odds = 1 if rows[-1] >= end else odds
+                yield rows, what or "summary", sure
+    if odds < DOUBTFUL or (odds <= 5 * _ODD and priors[end] < 1 and shown in ("mean", "summary")):
+        yield last, shown, False
+
+
+def _summarised(
+    rows: Integers, codes: Integers, values: Floats, ordinary: Mask
+) -> tuple[str, float]:
+    """What all these rows show of the others: of all, the block above, or those labelled alike."""
+
+    def block(row: int) -> Floats:
+        end = np.flatnonzero(ordinary[:row]).max(initial=0)
+        return values[np.flatnonzero(~ordinary[:end]).max(initial=-1) + 1 : end + 1]
+
+    def alike(place: int, row: int) -> Floats:
+        found: Floats = values[ordinary & (codes[:, place] == codes[row, place])]
+        found[:, place] = np.nan
+        return found
+
+    references: list[Callable[[int], Floats]] = [block]
+    references += [lambda _: values[ordinary]] if len(rows) < 3 else []
+    references += [partial(alike, place) for place in range(codes.shape[1])[:_MOST_LABEL_COLUMNS]]
+    found = [("", 1.0)]
+    for reference in references:
+        chances: dict[str, float] = {}
+        for count, row in enumerate(rows[:_MOST_COMPARED]):
+            fits = Rows(others).chances(values[row]) if len(others := reference(row)) > 1 else {}
+            chances = {
+                k: p * chances.get(k, 1) for k, p in fits.items() if k in chances or not count
+            }
+            if not chances:
+                break
+        # Raters who agree tie with a statistic together.
+        found += ((k, max(p, 0.02) if k in TIES else p) for k, p in chances.items())
+    return min(found[::-1], key=lambda pair: pair[1])

@@ -1,0 +1,398 @@
+"""Propose the roles that the user left unstated: surely, with a doubt, or by asking."""
+
+from itertools import combinations, pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._screening import vocabulary as words
+from .._screening.factors import Effect, counts_rows, crossed, effect, identify, joined, levels
+from .._screening.summaries import missing_codes
+from .._util.arrays import Ints
+from .._util.errors import IccError
+from .._util.messages import option, quote
+from .conversion import proposed_levels
+from .formats.grid import EMPTY
+from .frames import columns_by_role
+from .guess_columns import (
+    find_measures,
+    find_subject,
+    is_index,
+    keys,
+    panel_of,
+    propose_raters,
+    propose_transposed,
+    values_of,
+)
+from .guess_facets import Facets
+from .statement import Column, Proposal, Table, names
+
+_MOST_LEVELS, _MOST_TESTED = 11, 20
+
+
+def propose_fill(table: Table, proposal: Proposal) -> bool:
+    """Find labels that stand only in their first row, as merged cells leave them."""
+    columns, gappy = table.columns, []
+    for column, after in pairwise(columns[:3]):
+        if column.present[0] and np.mean(column.kind == EMPTY) > 0.45 and column.levels > 1:
+            named = words.is_subject(column.name) or words.is_rater(column.name)
+            first = column is columns[0] and after.recurs and not words.is_background(column.name)
+            once = column.whole and (column.unique or column is not columns[0])
+            gappy += [column] * (once and (named or first))
+    if gappy and not proposal.stated.fill_down:
+        proposal.take(fill_down=gappy)
+    return proposal.statement.fill_down != proposal.stated.fill_down
+
+
+def propose_named_rows(table: Table, proposal: Proposal) -> bool:
+    """In a transposed table `raters` may name rows, which is a condition on the rows to keep."""
+    stated, wanted = proposal.stated, {*proposal.stated.raters}
+    if stated.transpose and wanted and not wanted & {column.name for column in table.columns}:
+        for column in table.find(stated.rater or stated.subject) or table.columns[:1]:
+            if wanted & {*column.text}:
+                rows = (*stated.keep_rows, *(f"{column.key}={name}" for name in stated.raters))
+                changes = {"raters": (), "subject": (), "rater": [column], "keep_rows": rows}
+                proposal.stated = stated.but(changes)
+                proposal.take(**changes)
+    return proposal.stated is not stated
+
+
+def propose_codes(proposal: Proposal, scored: list[Column], subject: Ints) -> None:
+    """Find numbers that stand for a missing score."""
+    marks, statement = proposal.stated.missing_values, proposal.statement
+    # A code would be missing in every column, so with several measures it is only pointed out.
+    one_scale = len(scored) == 1 or not (statement.several or statement.by)
+    for columns in [scored] if one_scale else ([column] for column in scored):
+        values = values_of(columns)
+        groups = np.indices(values.shape)[1] if statement.transpose else subject[:, None]
+        codes = [f"{c:g}" for c in missing_codes(values, np.broadcast_to(groups, values.shape))]
+        if codes and "none" not in marks:
+            cause = f"In {names(columns)}, a score of {' or '.join(codes)} is far from the others"
+            changes, condition = {"missing_values": (*marks, *codes)}, "it means missing"
+            if one_scale and "0" not in codes:
+                proposal.take(**changes)
+                cause += ", and was read as a code for a missing one"
+                changes, condition = {"missing_values": (*marks, "none")}, "it is a true score"
+            proposal.find(False, "missing_code", f"{cause}.", condition, changes)
+
+
+def propose_roles(table: Table, proposal: Proposal) -> None:
+    _Guess(table, proposal).propose()
+    statement = proposal.statement
+    scored = table.find(statement.scored)
+    for role, says in (("subject", words.is_subject), ("rater", words.is_rater)):
+        for column in table.find(
+            () if getattr(proposal.stated, role) else getattr(statement, role)
+        ):
+            # Text beside scores in a wide table, or an unnamed first column, can only be a label.
+            plain = not column.numeric or (scored[0].named and not column.named)
+            if not (says(column.name) or (plain and (statement.raters or role == "rater"))):
+                why = ", as it counts the rows" * counts_rows(column.rough_values)
+                proposal.notes.append(f"Took {quote(column.name)} as the {role}{why}.")
+    units = [column.ids for column in table.find(statement.subject + statement.by)]
+    propose_codes(proposal, scored, joined(*units or [np.arange(len(scored[0].codes))]))
+
+
+def _foreground(columns: list[Column]) -> list[Column]:
+    return [column for column in columns if not words.is_background(column.name)] or columns
+
+
+class _Guess:
+    def __init__(self, table: Table, proposal: Proposal) -> None:
+        self.table, self.proposal, self.stated = table, proposal, proposal.stated
+        self.given = given = columns_by_role(table, self.stated)
+        claimed = {column for columns in given.values() for column in columns}
+        self.free = [c for c in table.columns if c not in claimed and c.present.any()]
+        # Sums and remarks may stand beside the table.
+        aside = [c for c in self.free if not c.named and c.present.mean() < 0.5]
+        inside = [c for c in self.free if c not in aside or not table.columns[0].named]
+        self.scored = table.find(self.stated.scored)
+        known = [*given["subject"], *given["rater"], *given["by"]]
+        scores = given["score"][:1] if not self.stated.transpose else []
+        measures = find_measures(sorted(inside + scores, key=lambda c: c.position), known, scores)
+        # These are subject, rater and score, in that order unless names say otherwise.
+        self.by_position = self.stated.layout == "long" and len(self.free + known + scores) <= 3
+        if self.by_position:
+            measures = scores or ([c for c in measures if not c.whole] or measures)[-1:]
+        if self.scored and self.stated.long:
+            measures = [c for c in measures if not (c.whole and words.is_design(c.name))]
+        self.measures = self.scored or measures or self._last_resort()
+        others = {*measures, *self.measures}
+        self.labels = [column for column in inside if column not in others]
+        self.groups = joined(np.zeros_like(table.columns[0].codes), *(c.ids for c in given["by"]))
+
+    def propose(self) -> None:
+        stated = self.stated
+        if stated.transpose:
+            return propose_transposed(self.proposal, self.table, self.labels, self.measures)
+        named = [c for c in self.labels if words.is_rater(c.name) and levels(c.ids) > 1]
+        subject = self.given["subject"] or self._subject(self.given["rater"] or named)
+        units = joined(self.groups, *(column.ids for column in subject))
+        if not subject or (levels(units) == len(units) and not self.given["subject"]):
+            if stated.long or (self._one_score() if named else not _foreground(self.measures)[1:]):
+                raise self._no_subject()
+            return self._wide(subject)
+        within = [c for c in self.labels if levels(joined(units, c.ids)) > 1.05 * levels(units)]
+        named = self.given["rater"] or sorted(named, key=lambda c: c not in within)[:1]
+        if not self.scored and levels(units) < len(units):
+            self._drop_traits(units)
+        long = stated.long or any(column in within for column in named)
+        if stated.wide or not (long or self._separate(units, within)):
+            return self._wide(subject)
+        guessed = not (self.given["subject"] or words.is_subject(subject[0].name))
+        if guessed and not named and levels(units) > len(units) / 1.4:
+            raise self._no_subject()
+        if not named:
+            subject, named = self._orient(subject, self._rater(units, within))
+        self._long(subject, named)
+        if guessed:
+            self._doubt_subject(subject[0], named)
+        return None
+
+    def _doubt_subject(self, subject: Column, rater: list[Column]) -> None:
+        """Where the subjects have no column, the raters or some grouping may pass for them."""
+        statement, ids = self.proposal.statement, subject.ids
+        rows = len(ids) / subject.levels
+        if len(statement.score) != 1 or statement.subject != (subject.key,) or rows < 5:
+            return
+        scores = values_of(self.table.find(statement.score))[:, 0]
+        turn = pd.Series(ids).groupby(ids).cumcount().to_numpy()
+        own, by_turn = effect(scores, ids, 0 * ids, 0 * ids), effect(scores, turn, ids, 0 * ids)
+        in_turn = not rater and rows > subject.levels and by_turn.strong
+        few = subject.levels < 5 and rows > 3 * max([1, *(c.levels for c in rater)])
+        if (in_turn and by_turn.of_total > own.of_total) or (few and not own.strong):
+            cause = (
+                f"Took {quote(subject.name)} for the subjects, but it has only {subject.levels} "
+                "labels, as raters or groups have. The file may lack a column of subjects."
+            )
+            self.proposal.find(False, "subject_or_rater", cause, "they are the subjects", {})
+
+    def _subject(self, raters: list[Column]) -> list[Column]:
+        wide = self.stated.wide
+        if not (wide or self.stated.long or self._one_score()):
+            panel, keyed = panel_of(self.measures), keys([*raters, *self.labels], 1e-4)
+            alike = bool(panel.series) or panel.agree(*panel.seed())
+            wide = not keyed or (alike and not keyed.intersection(raters))
+        found = find_subject(self.labels, self.given["rater"], wide=wide)
+        if found and self.by_position and not words.is_subject(found.name):
+            found = next(
+                (c for c in self.labels if c.recurs and not words.is_design(c.name)), found
+            )
+        return [found] if found else []
+
+    def _one_score(self) -> bool:
+        named = [words.is_score(column.name) for column in _foreground(self.measures)]
+        return len(named) == 1 or (any(named) and not words.series([c.name for c in self.measures]))
+
+    def _drop_traits(self, units: Ints) -> None:
+        """A number that is the same in all of a subject's rows describes the subject."""
+        self.measures = _foreground(self.measures)
+        panel = panel_of(self.measures)
+        varying = [
+            c
+            for c in self.measures
+            if len(self.measures) == 1 or levels(joined(units, c.ids)) > levels(units)
+        ]
+        if varying:
+            # Among several raters, one may never waver.
+            self.measures = [
+                c
+                for i, c in enumerate(self.measures)
+                if c in varying
+                or i in panel.numbered
+                or words.is_score(c.name)
+                or (len(varying) > 1 and panel.follows(i) and c.levels < _MOST_LEVELS)
+            ]
+
+    def _effect(self, score: Column, factor: Ints, removed: list[Column]) -> Effect:
+        others = joined(self.groups, *(column.ids for column in removed))
+        return effect(values_of([score])[:, 0], factor, others, self.groups)
+
+    def _separate(self, units: Ints, within: list[Column]) -> bool:
+        """Whether, where subjects have several rows, the columns are measures and not raters."""
+        if self._one_score():
+            return True
+        panel = panel_of(self.measures)
+        if panel.series or levels(units) == len(units):
+            return False
+        effects = [self._effect(column, units, []) for column in self.measures[:_MOST_TESTED]]
+        for i, j in combinations([i for i, found in enumerate(effects) if found.strong], 2):
+            # Two raters who are each consistent would also follow one another.
+            share = min(effects[i].share, effects[j].share)
+            unrelated = panel.r[i, j] < (0.7 if panel.shifted[i, j] else 0.4) * share
+            if panel.apart[i, j] or (unrelated and share > 0.4):
+                return True
+        one, two = panel.seed()
+        raters = any(column.recurs and not words.is_trial(column.name) for column in within)
+        return bool(panel.apart[one, two] or (raters and not panel.agree(one, two)))
+
+    def _wide(self, subject: list[Column]) -> None:
+        used = {*subject, *self.measures, *(c for columns in self.given.values() for c in columns)}
+        self.proposal.take(layout=None, subject=subject, raters=self.measures)
+        if not self.scored:
+            others = [column for column in self.table.columns if column not in used]
+            propose_raters(self.proposal, self.table, self.measures, others)
+        if not self.proposal.statement.transpose:
+            Facets(self.proposal, self.table, self.free, self.labels).judge()
+
+    def _long(self, subject: list[Column], rater: list[Column]) -> None:
+        roles: dict[str, Any] = {"subject": subject, "rater": rater}
+        trials = [c for c in self.measures if words.one_trial(c.name) and not self.scored]
+        if trials[1:] or self.given["trials"]:
+            roles["trials"] = self.given["trials"] or trials
+        else:
+            roles["score"] = self.scored or [self._score(subject, rater)]
+        self.proposal.take(layout=None, **roles)
+        Facets(self.proposal, self.table, self.free, self.labels).judge()
+        used = {
+            c
+            for found in columns_by_role(self.table, self.proposal.statement).values()
+            for c in found
+        }
+        unused = [c for c in self.free if c not in used and not words.is_trial(c.name)]
+        if unused and unused[0] is self.table.columns[0] and is_index(unused[0]):
+            self.proposal.notes.append(f"Column {unused[0].position} was left out as row names.")
+            self.proposal.take(ignore=[*self.given["ignore"], unused.pop(0)])
+        if unused:
+            self.proposal.notes.append(f"The ICC takes no account of {names(unused)}.")
+
+    def _rater(self, units: Ints, within: list[Column]) -> list[Column]:
+        """A column with no rater's name that pairs with the subjects as raters would."""
+        scored = self.measures[-1].present
+        possible = [
+            column
+            for column in within
+            if (column.recurs and column.present[scored].mean() > 0.9)
+            and not (words.is_background(column.name) or words.is_replicate(column.name))
+        ]
+        trials = [column.ids for column in within if words.is_trial(column.name)]
+        finer = [column.ids for column in possible if column.numeric][:1]
+        fitting = [
+            c
+            for c in possible
+            if crossed(units, c.ids)
+            or (self.stated.layout and identify(units, c.ids, *trials))
+            or (not c.numeric and identify(units, c.ids, *trials, *finer))
+        ]
+        fitting.sort(
+            key=lambda c: (
+                words.is_design(c.name),
+                words.is_trial(c.name),
+                not identify(units, c.ids),
+            )
+        )
+        if not fitting and (worded := [column for column in possible if not column.numeric][:1]):
+            cause = f"{names(worded)} differs within subjects, and was left out."
+            self.proposal.find(False, "unused_label", cause, "it names raters", {"rater": worded})
+        return fitting[:1]
+
+    def _orient(
+        self, subject: list[Column], rater: list[Column]
+    ) -> tuple[list[Column], list[Column]]:
+        """Of two crossed labels the subject comes first, unless the other has more to tell."""
+        if not rater or self.given["subject"] or words.is_design(rater[0].name):
+            return subject, rater
+        named = words.subject_rank(subject[0].name) not in (words.OTHER_ID, words.UNNAMED)
+        one, two = subject + rater if named else sorted(subject + rater, key=lambda c: c.position)
+        first, second = (
+            max(self._effect(score, a.ids, [b]).share for score in self.measures[:_MOST_TESTED])
+            for a, b in ((one, two), (two, one))
+        )
+        more, lead = two.levels / one.levels, second - first
+        if named:
+            swap = more >= 2 and lead > 0.3
+        else:
+            swap = (more >= 2 and lead > -0.1) or (
+                more > (1 if one.levels < 5 else 1.5) and lead > 0.3
+            )
+        if self.by_position:
+            one, two, sure = subject[0], rater[0], not (swap and lead > 0.3)
+        elif swap:
+            one, two, sure = two, one, not named and (one.levels < 5 or more >= 3)
+        else:
+            sure = (two.levels < 6 or lead < 0.6) and (named or more <= 1.5 or lead < 0.1)
+        if not sure:
+            cause = (
+                f"Took {quote(one.name)} for the subjects, and {quote(two.name)} for the raters."
+            )
+            changes = {"subject": [two], "rater": [one]}
+            self.proposal.find(
+                False, "subject_or_rater", cause, "it is the other way round", changes
+            )
+        return [one], [two]
+
+    def _score(self, subject: list[Column], rater: list[Column]) -> Column:
+        """The one column that is named as the score, or in which the subjects differ."""
+        measures = _foreground(self.measures)
+        measures = [c for c in measures if words.is_score(c.name)] or measures
+        if len(measures) == 1:
+            return measures[0]
+        units = joined(*(column.ids for column in subject))
+        telling = [c for c in measures if self._effect(c, units, rater).pvalue < 0.01]
+        worded = [column for column in measures if words.may_be_score(column.name)]
+
+        def reading(**roles: list[Column]) -> dict[str, Any]:
+            return self.proposal.roles(**{"subject": subject, "rater": rater, **roles})
+
+        best = worded if len(worded) == 1 else telling
+        if len(best) == 1 and not words.series([column.name for column in measures]):
+            if not (best == worded and telling in ([], worded)):
+                others = names(column for column in measures if column not in best)
+                cause = f"Took {names(best)} as the score, and left out {others}."
+                self.proposal.find(
+                    False, "several_scores", cause, "they are scores too", reading(score=measures)
+                )
+            return best[0]
+        readings = {"For an ICC of each": reading(score=measures)}
+        for column in (telling or measures)[:3]:
+            readings[f"For {quote(column.name)} alone"] = reading(score=[column])
+        if not panel_of(measures).shifted.any():
+            readings["If they are trials"] = reading(trials=measures)
+            readings["If they are raters"] = reading(rater=[], raters=measures, ignore=rater)
+        cause = f"Each of {names(measures)} could be the score, with an ICC of its own."
+        raise self.proposal.refusal(cause, self.table.columns, readings)
+
+    def _no_subject(self) -> IccError:
+        groups = [c for c in self.labels if c.recurs and not words.is_design(c.name)]
+        groups = [c for c in groups if levels(joined(self.groups, c.ids)) < len(c.ids)]
+        readings = {
+            f"For how alike the rows of one {quote(column.name)} are": self.proposal.roles(
+                subject=[column], rater=self.given["rater"], score=self.measures
+            )
+            for column in sorted(groups, key=lambda column: -column.levels)[:3]
+        }
+        if self.given["rater"] and self.measures[1:]:
+            readings["If each column of scores is a subject"] = self.proposal.roles(
+                transpose=True, rater=self.given["rater"], score=self.measures
+            )
+        cause = "An ICC needs two or more scores of a subject, and no column labels such subjects."
+        if readings:
+            return self.proposal.refusal(cause, self.table.columns, readings)
+        return IccError(f"{cause} Check {option('delimiter')} and {option('subject')}.")
+
+    def _last_resort(self) -> list[Column]:
+        """Every column looks like a label: the scores are few whole numbers, or words."""
+        free = [c for c in self.free if c.position > 1 and not words.is_background(c.name)]
+        free = [
+            c for c in free if not (words.is_subject(c.name) or words.is_design(c.name))
+        ] or free
+        few = {
+            c: {t.casefold() for t in c.text[c.present]} for c in free if c.levels <= _MOST_LEVELS
+        }
+        worded = [c for c in few if not c.numeric]
+        shared = [c for c in worded if any(few[c] & few[o] for o in worded if o is not c)]
+        scored = shared or [c for c in free if c.numeric or (c in few and c.recurs)][-1:]
+        if not scored:
+            raise IccError(
+                f"There are no scores among {names(self.table.columns)}. Check "
+                f"{option('delimiter')}, or name them with {option('raters')} or {option('score')}."
+            )
+        if scored[0].numeric:
+            return scored
+        labels = [column for column in self.free if column not in scored]
+        subject = next(iter(self.given["subject"]), find_subject(labels, [], wide=bool(shared)))
+        order = tuple(proposed_levels(scored, subject.ids if subject else None))
+        readings = {"If this is their order, in equal steps": {"levels": order}}
+        cause = f"The scores in {names(scored)} are words, not numbers."
+        raise self.proposal.refusal(cause, self.table.columns, readings)

@@ -1,0 +1,193 @@
+"""Read ratings from files as people save them.
+
+    grid -> extent -> cutting -> guess -> frames
+
+The options are a `Statement`. `extent` and `guess` only propose what it leaves unsaid; `cutting`
+and `frames` apply it. So whatever is guessed can be stated, and printed as a command.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from .._screening.factors import joined
+from .._util.errors import Doubt, voice
+from .._util.options import as_list
+from .extent import cut, propose_rows
+from .formats import read_grid
+from .formats.loading import Source
+from .frames import apply, for_model
+from .guess import propose_codes, propose_fill, propose_named_rows, propose_roles
+from .statement import Layout, Proposal, Statement, Table
+
+__all__ = ["read_ratings", "read_table"]
+
+_Several: TypeAlias = str | float | Iterable[str | float] | None
+
+
+def read_ratings(
+    source: Source,
+    *,
+    layout: Layout | None = None,
+    subject: _Several = None,
+    rater: _Several = None,
+    score: _Several = None,
+    raters: _Several = None,
+    trials: _Several = None,
+    column_names: _Several = None,
+    transpose: bool = False,
+    by: _Several = None,
+    ignore: _Several = None,
+    fill_down: _Several = None,
+    skip_rows: _Several = None,
+    keep_rows: _Several = None,
+    header: bool | None = None,
+    header_rows: int | None = None,
+    levels: _Several = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    missing_values: _Several = None,
+    strict: bool = False,
+) -> pd.DataFrame:
+    """Read ratings from a file into a frame that `icc` takes as it is.
+
+    Options left at None are worked out from the file. A column is given by its name or, if no
+    column has that name, by its position from 1 or a range of positions such as ``"4-9"``.
+
+    Parameters
+    ----------
+    source
+        A path, ``"-"`` for standard input, or an open file; up to 200 MB and 20 million cells.
+    layout
+        ``"wide"`` (a column per rater) or ``"long"`` (a row per rating).
+    subject
+        The column of subject labels, or several that name a subject together.
+    rater, score
+        The columns of rater labels and of scores in a long table. Several scores each get an
+        analysis in `icc_each`, unless each has a rater column of its own.
+    raters
+        The columns of scores in a wide table.
+    trials
+        In place of `score`, the columns of one rater's repeated scores.
+    column_names
+        What the parts of names such as ``R1_T2`` mean, in order: ``"rater"``, ``"trial"``,
+        ``"subject"`` or ``"by"``.
+    transpose
+        Whether rows are raters, labelled in `rater`, and the columns in `score` are subjects.
+    by
+        Columns whose groups each get an analysis in `icc_each`.
+    ignore
+        Columns to leave out.
+    fill_down
+        Columns in which an empty cell has the label above it.
+    skip_rows, keep_rows
+        Row numbers of the file, ranges such as ``"14-20"``, or conditions such as ``"eye=left"``.
+    header, header_rows
+        Whether the table's first row names the columns, and how many rows do so together.
+    levels
+        Words that are scores, lowest first.
+    delimiter
+        One character, ``"tab"`` or ``"space"``.
+    decimal
+        ``"."`` or ``","``.
+    encoding
+        The encoding of a text file, such as ``"cp1251"``.
+    sheet
+        The name of a worksheet, or its position from 1.
+    missing_values
+        Marks for a missing score, such as ``-999``, in addition to the usual ones.
+        With ``"none"``, no number is guessed to be such a mark.
+    strict
+        Whether a doubt about the input is an `IccError`, not an `IccWarning`.
+
+    Returns
+    -------
+    DataFrame
+        ``attrs["icc_port"]`` holds the ``layout``, the names of the ``subject``, ``rater`` and
+        ``score`` columns (None where there is none), ``notes`` on all that was skipped, merged
+        or assumed, the ``doubts``, and the ``command`` that states this reading in full. Unique
+        subject labels of a wide table are the index.
+
+    Raises
+    ------
+    IccError
+        If the file is unreadable, has a bad cell, or can be read in several ways.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_ratings(io.StringIO("id;Ann;Bob\\nx;1,5;2\\ny;3;NA\\n"))
+        Ann  Bob
+    id
+    x   1.5  2.0
+    y   3.0  NaN
+    """
+    options = {name: value for name, value in locals().items() if name not in ("source", "strict")}
+    table, proposal = _open(source, options)
+    proposal.rehearse = partial(apply, table)
+    propose_roles(table, proposal)
+    return _described(apply(table, proposal.statement), table, proposal, strict)
+
+
+def read_table(
+    source: Source,
+    *,
+    labels: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    predictors: Sequence[str] = (),
+    model_flags: Sequence[str] = (),
+    strict: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """The cleaned table, for a model formula: floats where a column is all numbers, else text.
+
+    Columns in `labels` stay text, with spellings of one label merged; those in `numeric` must be
+    numbers. Those in `predictors` are the one or the other, by what most of their cells hold.
+    `model_flags` end each suggested command. The other options are those of `read_ratings`.
+    """
+    table, proposal = _open(source, options, model_flags)
+    if labels and len(numeric) == 1:
+        propose_codes(proposal, table.find(numeric), joined(table.find(labels)[0].ids))
+    frame = for_model(table, proposal.statement, labels, numeric, predictors)
+    return _described(frame, table, proposal, strict)
+
+
+def _open(
+    source: Source, options: dict[str, Any], other_flags: Sequence[str] = ()
+) -> tuple[Table, Proposal]:
+    for name, value in options.items():
+        if getattr(Statement, name) == ():
+            options[name] = () if value is None else tuple(map(str, as_list(value)))
+    stated = Statement(**options)
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    file = os.path.expanduser(path) if isinstance(path, str | os.PathLike) else "FILE"
+    file = os.path.join(".", file) if file.startswith("-") and file != "-" else file
+    proposal = Proposal(file, stated, stated, other_flags)
+    grid = read_grid(
+        source,
+        delimiter=stated.delimiter,
+        encoding=stated.encoding,
+        sheet=stated.sheet,
+        marks=list(stated.missing_values),
+        levels=stated.levels,
+        notes=proposal.notes,
+    )
+    propose_rows(grid, proposal)
+    table = cut(grid, proposal.statement, proposal.notes)
+    if propose_named_rows(table, proposal) or propose_fill(table, proposal):
+        table = cut(grid, proposal.statement, proposal.notes)
+    return table, proposal
+
+
+def _described(frame: pd.DataFrame, table: Table, proposal: Proposal, strict: bool) -> pd.DataFrame:
+    found = dict.fromkeys([*proposal.notes, *table.doubts, *proposal.doubts()])
+    doubts = tuple(finding for finding in found if isinstance(finding, Doubt))
+    notes = tuple(finding for finding in found if not isinstance(finding, Doubt))
+    voice(doubts, strict=strict)
+    frame.attrs["icc_port"].update(notes=notes, doubts=doubts, command=proposal.command())
+    return frame

@@ -1,0 +1,305 @@
+"""The table found in a file, and a statement of how to read it."""
+
+import os
+import re
+import shlex
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from subprocess import list2cmdline
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .._util.errors import Doubt, IccError, input_doubt
+from .._util.messages import WITH_HEADER, WITHOUT_HEADER, listing, option, quote
+from .._util.options import flag
+from .formats.grid import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
+
+# The table found in a file: named columns of cells that still know their place.
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str  # with its position in it, if the title is empty or is also another column's
+    title: str
+    position: int  # in the file, from 1
+    key: str  # how a statement refers to it
+    codes: Integers
+    rows: Integers
+    cells: Cells
+
+    @property
+    def named(self) -> bool:
+        return bool(self.title)
+
+    @cached_property
+    def kind(self) -> Integers:
+        return self.cells.kind[self.codes]
+
+    @cached_property
+    def present(self) -> Mask:
+        return self.kind > MISSING
+
+    @cached_property
+    def text(self) -> NDArray[np.object_]:
+        return self.cells.text[self.codes]
+
+    @cached_property
+    def rough_values(self) -> Floats:
+        return self.cells.rough_values[self.codes]
+
+    @cached_property
+    def ids(self) -> Integers:
+        """Each distinct text as a number from 0, in order of appearance."""
+        places, distinct = pd.factorize(self.codes)
+        texts = self.cells.text[distinct]
+        return places if len(set(texts)) == len(texts) else pd.factorize(texts)[0][places]
+
+    @cached_property
+    def levels(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.ids[self.present])))
+
+    @cached_property
+    def unique(self) -> bool:
+        return self.levels == int(self.present.sum())
+
+    @cached_property
+    def recurs(self) -> bool:
+        """Whether it has several labels, and rows that share them are more than slips."""
+        return bool(1 < self.levels <= 0.8 * self.present.sum())
+
+    @cached_property
+    def numeric(self) -> bool:
+        """Whether it is mostly numbers, or numbers and a mark or two, such as ``absent``."""
+        numbers, words = np.sum(self.kind == NUMBER), self.codes[self.kind == TEXT]
+        return bool(numbers >= max(1, len(words)) or (numbers > 1 and len(pd.unique(words)) < 2))
+
+    @cached_property
+    def whole(self) -> bool:
+        return not np.any(self.rough_values > np.floor(self.rough_values))
+
+    def place(self, index: int | np.integer) -> str:
+        column = f"column {quote(self.name)}" if self.named else self.name
+        return f"Row {self.rows[index]}, {column}"
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[Column]
+    delimiter: str | None
+    notes: list[str]
+    doubts: list[Doubt] = field(default_factory=list)
+
+    def find(self, wanted: Iterable[str], option_name: str = "") -> list[Column]:
+        return [column for name in wanted for column in self._find(tidy(name), option_name)]
+
+    def _find(self, name: str, option_name: str) -> list[Column]:
+        """The column with this name, in any letter case, or else those at these positions."""
+        matches = [c for c in self.columns if c.name == name]
+        matches = matches or [c for c in self.columns if c.title.casefold() == name.casefold()]
+        if len(matches) > 1:
+            places = listing((column.position for column in matches), quoted=False)
+            raise IccError(f"Columns {places} have the same name, {quote(name)}. Give a position.")
+        if not matches and (span := re.fullmatch(r"(?:column )?(\d+)(?:-(\d+))?", name)):
+            first, last = float(span[1]), float(span[2] or span[1])
+            matches = [c for c in self.columns if first <= c.position <= last]
+        if matches:
+            return matches
+        give = f"Give {option(option_name)}" if option_name else "Use"
+        if option_name and "," in name:
+            remedy = "each column on its own, not joined by commas"
+        else:
+            remedy = f"one of {names(self.columns)}"
+        raise IccError(f"There is no column {quote(name)}. {give} {remedy}.")
+
+
+def names(columns: Iterable[Column]) -> str:
+    return listing(column.name for column in columns)
+
+
+# A statement of how to read a file. The options make one, and guessing fills in the rest.
+
+
+Layout: TypeAlias = Literal["wide", "long"]
+Words: TypeAlias = tuple[str, ...]
+Changes: TypeAlias = Mapping[str, Any]
+
+ROLES = ("subject", "rater", "score", "raters", "trials", "by", "ignore")
+NAME_PARTS = ("rater", "trial", "subject", "by")
+_SPAN = re.compile(r"(\d+)(?:-(\d*))?")
+_MOST_NAMED, _MOST_DESCRIBED = 12, 20
+
+
+@dataclass(frozen=True)
+class Statement:
+    """The options of `read_ratings`, in the order in which a command gives them."""
+
+    layout: Layout | None = None
+    transpose: bool = False
+    subject: Words = ()
+    rater: Words = ()
+    score: Words = ()
+    raters: Words = ()
+    trials: Words = ()
+    column_names: Words = ()
+    by: Words = ()
+    ignore: Words = ()
+    fill_down: Words = ()
+    header: bool | None = None
+    header_rows: int | None = None
+    skip_rows: Words = ()
+    keep_rows: Words = ()
+    levels: Words = ()
+    missing_values: Words = ()
+    sheet: str | int | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        # pandas' header=0 means the opposite of False, so a number is refused.
+        if not (self.header is None or isinstance(self.header, bool | np.bool_)):
+            raise IccError(
+                f"header cannot be {self.header!r}. Use {WITH_HEADER} or {WITHOUT_HEADER}."
+            )
+        for name, choices in {
+            "layout": ("wide", "long"),
+            "decimal": (".", ","),
+            "header_rows": (1, 2, 3),
+            "column_names": NAME_PARTS,
+        }.items():
+            given = getattr(self, name)
+            for value in given if isinstance(given, tuple) else [given]:
+                if value is not None and value not in choices:
+                    raise IccError(
+                        f"There is no {name.replace('decimal', 'decimal mark')} {quote(value)}. "
+                        f"Give {option(name)} one of {listing(choices)}."
+                    )
+        if self.wide + self.long + bool(self.score and self.trials) > 1 and not self.transpose:
+            raise IccError(
+                f"The options mix two layouts. Use {option('raters')} for a wide table, and "
+                f"{option('rater')} with {option('score')} or {option('trials')} for a long one."
+            )
+
+    @property
+    def wide(self) -> bool:
+        return self.layout == "wide" or bool(self.raters or self.column_names)
+
+    @property
+    def long(self) -> bool:
+        return self.layout == "long" or bool(self.rater or self.score or self.trials)
+
+    @property
+    def scored(self) -> Words:
+        return self.raters or self.trials or self.score
+
+    @property
+    def several(self) -> bool:
+        """Whether each column of scores may have a scale of its own."""
+        return "by" in self.column_names or (
+            bool(self.score) and len(self.rater) < 2 and not self.transpose
+        )
+
+    def but(self, changes: Changes) -> "Statement":
+        """With other options. A list holds columns."""
+        named: dict[str, Any] = {k: _spelled(v) for k, v in changes.items() if isinstance(v, list)}
+        return replace(self, **{**changes, **named})
+
+    def flags(self) -> list[str]:
+        words = ["--no-header"] if self.header is not None and not self.header else []
+        for name, value in vars(self).items():
+            values = value if isinstance(value, tuple) else () if value is None else (str(value),)
+            if isinstance(value, bool | np.bool_):
+                words += [flag(name)] * bool(value)
+            elif any(re.match(r"-(?!\d+$|\d*\.\d+$)", text) for text in values):
+                words += [f"{flag(name)}={text}" for text in values]
+            elif values:
+                words += [flag(name), *(text.replace("\t", "tab") for text in values)]
+        return words
+
+
+def _spelled(columns: Sequence[Column]) -> Words:
+    few = len(columns) <= _MOST_NAMED
+    return tuple(c.key for c in columns) if few else spans(c.position for c in columns)
+
+
+def spans(numbers: Iterable[int | np.integer]) -> Words:
+    """1, 2, 3, 7 as 1-3 and 7."""
+    ordered = np.unique(np.fromiter(numbers, int))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1) if ordered.size else []
+    return tuple(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def in_spans(rows: Integers, wanted: Words, *, otherwise: bool) -> Mask:
+    """Which rows are among the numbers wanted. Conditions such as eye=left are passed over."""
+    numbered = [text for text in wanted if "=" not in text]
+    found = np.full(len(rows), otherwise and not numbered)
+    for text in numbered:
+        if not (span := _SPAN.fullmatch(text)):
+            raise IccError(f"{quote(text)} names no rows. Write 14, 14-20, 14- or COLUMN=VALUE.")
+        last = span[1] if span[2] is None else span[2] or "inf"
+        found |= (rows >= float(span[1])) & (rows <= float(last))
+    return found
+
+
+@dataclass
+class Proposal:
+    """A statement in the making, with what was noted and doubted on the way."""
+
+    file: str
+    stated: Statement
+    statement: Statement
+    other_flags: Sequence[str] = ()
+    rehearse: Callable[[Statement], object] = id  # raises what applying a statement would
+    notes: list[str] = field(default_factory=list)
+    _doubts: list[tuple[str, str, str, Changes]] = field(default_factory=list)
+
+    def take(self, **changes: Any) -> None:
+        self.statement = self.statement.but(changes)
+
+    def roles(self, **roles: Any) -> dict[str, Any]:
+        """Changes that replace all roles, but keep the user's groups and ignored columns."""
+        for name in ("by", "ignore"):
+            roles[name] = getattr(self.stated, name) + _spelled(roles.get(name, []))
+        blank = dict.fromkeys((*ROLES, "column_names"), ())
+        return {**blank, "layout": None, "transpose": False, **roles}
+
+    def command(self, changes: Changes | None = None) -> str:
+        words = ["icc-port", self.file, *self.statement.but(changes or {}).flags()]
+        return (list2cmdline if os.name == "nt" else shlex.join)([*words, *self.other_flags])
+
+    def find(self, sure: bool, kind: str, cause: str, condition: str, changes: Changes) -> None:
+        """Note what is sure. Otherwise doubt it, and offer the reading that `changes` give."""
+        if sure:
+            self.notes.append(cause)
+        else:
+            self._doubts.append((kind, cause, condition, changes))
+
+    def doubts(self) -> list[Doubt]:
+        """Each ends with the command for the other reading, now that the rest is settled."""
+        return [
+            input_doubt(kind, cause, f"If {condition}, run: {self.command(changes)}")
+            for kind, cause, condition, changes in self._doubts
+        ]
+
+    def refusal(
+        self, cause: str, columns: Sequence[Column], readings: Mapping[str, Changes]
+    ) -> IccError:
+        lines = [f"{cause} The columns begin:"]
+        for column in columns[:_MOST_DESCRIBED]:
+            sample = listing(list(dict.fromkeys(column.text[:50]))[:3])
+            lines.append(f"{column.position:5} {quote(column.name)}: {sample}")
+        if len(columns) > _MOST_DESCRIBED:
+            lines.append(f"      and {len(columns) - _MOST_DESCRIBED:,} more")
+        for meaning, changes in readings.items():
+            if (command := f"  {self.command(changes)}") not in lines:
+                lines += [f"{meaning}:", command]
+        first = self.statement.but(next(iter(readings.values())))
+        # A bad cell would stop every command, so it is reported first.
+        if first.scored:
+            self.rehearse(first)
+        keywords = (f"{k}={v!r}" for k, v in vars(first).items() if v != getattr(Statement, k))
+        return IccError("\n".join([*lines, f"In Python the first is {', '.join(keywords)}."]))

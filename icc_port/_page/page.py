@@ -1,0 +1,134 @@
+"""A study as one self-contained HTML page, and saving it."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from .._data.cells import labelled
+from .._results.coefficient import Psi
+from .._results.limits_of_agreement import LimitsOfAgreement
+from .._results.study import Study
+from .._results.text import label_in_prose, printable
+from .._util.errors import IccError
+from .._util.options import as_list, listing
+from .._version import __version__
+from .contents import Report
+
+
+def _visible(value: object) -> object:
+    """Control characters become escapes, as in a terminal. Pictures are markup already."""
+    return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
+
+
+def render(report: Report) -> str:
+    from jinja2 import Environment, StrictUndefined
+
+    environment = Environment(
+        autoescape=True,
+        finalize=_visible,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    source = files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
+    return environment.from_string(source).render(report=report, version=__version__)
+
+
+# Write a page, without ever writing over data.
+
+
+_SUFFIXES = (".html", ".htm")
+
+
+def checked_path(name: object) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise IccError(f"The page needs a file name such as 'report.html', not {name!r}.")
+    path = Path(name)
+    # Through a link, a name that ends in .html can lead to any file.
+    if os.path.isfile(path) and path.resolve().suffix.lower() not in _SUFFIXES:
+        raise IccError(
+            f"{os.fspath(name)!r} exists and is no HTML page, so it is not overwritten. Give a "
+            "name that ends in .html."
+        )
+    return path
+
+
+def save(page: str, path: Path) -> None:
+    try:
+        path.write_bytes(page.encode("utf-8"))
+    except (OSError, ValueError) as error:
+        raise IccError(
+            f"Cannot write the page {str(path)!r}: {getattr(error, 'strerror', error)}. Name a "
+            "file in a folder that exists and that you may write to."
+        ) from None
+
+
+# The page as `Study.to_html` asks for it.
+
+
+_MOST_RATERS_NAMED = 30
+
+
+def _reading(study: Study) -> list[str]:
+    ratings, lines = study._data, [f"{study._sample.understood()}."]
+    columns = [
+        f"{role} {name!r}"
+        for role in ("subject", "rater", "score")
+        if (name := ratings.facts.get(role))
+    ]
+    lines += [f"Columns: {'; '.join(columns)}."] * bool(columns)
+    if ratings.rater is not None:
+        labels = labelled(ratings.rater_labels, "rater")
+        lines.append(f"Raters: {listing(labels, _MOST_RATERS_NAMED, label_in_prose)}.")
+    return [*lines, *ratings.notes]
+
+
+def _keywords(options: dict[str, Any]) -> list[str]:
+    return [f"{name}={value!r}" for name, value in options.items() if value is not None]
+
+
+def _commands(study: Study, arguments: dict[str, Any]) -> list[tuple[str, str]]:
+    function, options = study._call
+    analysis, page = ", ".join(["data", *_keywords(options)]), ", ".join(_keywords(arguments))
+    commands = [
+        ("The study was analysed in Python:", f"study = icc_port.{function}({analysis})"),
+        ("The page was then made by:", f"study.to_html({page})"),
+    ]
+    if command := study._data.facts.get("command"):
+        note = "The file was read as by this command, which lacks whatever was done in Python:"
+        commands.append((note, command))
+    return commands
+
+
+def _limits(study: Study, pair: Any, level: float, log: bool) -> LimitsOfAgreement | None:
+    if pair is None and not log:
+        return None
+    raters = [None, None] if pair is None else as_list(pair)
+    if len(raters) != 2:
+        raise IccError(f"pair takes two raters, as in ('Ann', 'Bob'), not {pair!r}. Name two.")
+    return study.limits_of_agreement(raters[0], raters[1], level, log=log)
+
+
+def page_of(
+    study: Any,
+    path: Any,
+    level: float,
+    form: Any,
+    method: str | None,
+    null: float,
+    psi: Psi,
+    pair: Any,
+    log: bool,
+    title: str,
+) -> str:
+    target, reading = None if path is None else checked_path(path), _reading(study)
+    answer, limits = study._answer(level, method, null, psi, form), _limits(study, pair, level, log)
+    arguments = {"confidence_level": level, "form": form, "method": method, "null": null or None}
+    commands = _commands(study, {**arguments, "psi": psi, "pair": pair, "log": log or None})
+    report = Report(study, str(title), answer, limits, reading, study.doubts, commands)
+    page = render(report)
+    if target is not None:
+        save(page, target)
+    return page

@@ -1,0 +1,133 @@
+"""Limits of agreement between two raters."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._agreement import bland_altman
+from .._agreement.bland_altman import (
+    Limited,
+    Pair,
+    concordance,
+    differences,
+    doubts_of,
+    limit,
+    notes_of,
+)
+from .._inference.distributions import normal_upper
+from .._util.errors import Doubt
+from .._util.options import alpha_of, counted
+from . import text
+from .text import Captioned, Figures, label_in_prose, measures_table
+from .values import Measure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LimitsOfAgreement(text.ShownAsSummary):
+    """The result of `Study.limits_of_agreement`: how far one rater's score lies from another's.
+
+    Attributes
+    ----------
+    raters : tuple
+        The two labels. A difference is the first rater's score less the second's.
+    bias : Measure
+        The mean difference; with `log`, the geometric mean of the first over the second.
+    lower, upper : Measure
+        The limits within which `proportion` of the differences lie; with `log`, of the ratios.
+    sd : Measure
+        The standard deviation of a difference; with `log`, of a ratio's natural logarithm.
+    proportion : float
+    log : bool
+    n_subjects : int
+        The number that both raters scored.
+    points : DataFrame
+        By subject: `mean`, and `difference` or `ratio`. Replicates are averaged here.
+    doubts, notes : tuple
+        What can change the conclusion, and what was done.
+
+    Examples
+    --------
+    >>> import icc_port
+    >>> study = icc_port.icc({"Ann": [12, 15, 19, 24, 30], "Bob": [11, 16, 17, 23, 27]})
+    >>> found = study.limits_of_agreement()
+    >>> print(f"{found.bias:.2f} ({found.lower:.2f} to {found.upper:.2f})")
+    1.20 (-1.71 to 4.11)
+    """
+
+    raters: tuple[Hashable, Hashable]
+    bias: Measure
+    lower: Measure
+    upper: Measure
+    sd: Measure
+    proportion: float
+    log: bool
+    n_subjects: int
+    points: pd.DataFrame
+    doubts: tuple[Doubt, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def _table(self) -> Captioned:
+        first, second = map(label_in_prose, self.raters)
+        caption = (
+            f"{text.percent(self.proportion)} limits of agreement: {first} "
+            f"{'over' if self.log else 'less'} {second}, {counted(self.n_subjects, 'subject')}"
+        )
+        measures = {
+            "Mean ratio" if self.log else "Bias": self.bias,
+            "Lower limit": self.lower,
+            "Upper limit": self.upper,
+            "SD of log ratios" if self.log else "SD of differences": self.sd,
+        }
+        return measures_table(caption, measures, Figures(self.sd))
+
+    def summary(self) -> str:
+        """The bias and the limits as text, after any doubts.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> study = icc_port.icc({"Ann": [12, 15, 19, 24, 30], "Bob": [11, 16, 17, 23, 27]})
+        >>> print(study.limits_of_agreement().summary())
+        95% limits of agreement: 'Ann' less 'Bob', 5 subjects
+        Measure            Estimate  95% interval
+        Bias                    1.20  -0.64 to 3.04
+        ...
+        """
+        return text.page([str(self._table)], self.notes, self.doubts)
+
+
+def limits_of(pair: Pair, proportion: float, confidence_level: float) -> LimitsOfAgreement:
+    alpha, moments = alpha_of(confidence_level), pair.moments
+    multiple = normal_upper(alpha_of(proportion, "proportion") / 2)
+
+    def measure(values: Limited) -> Measure:
+        with np.errstate(over="ignore"):
+            estimate, low, high = np.exp(values) if pair.log else values
+        return Measure(estimate, low, high, confidence_level)
+
+    first, second = pair.ratings.rater_labels.tolist()
+    return LimitsOfAgreement(
+        raters=(first, second),
+        bias=measure(bland_altman.bias(moments, alpha)),
+        lower=measure(limit(moments, -multiple, alpha)),
+        upper=measure(limit(moments, multiple, alpha)),
+        sd=Measure(*bland_altman.sd(moments, alpha), confidence_level),
+        proportion=proportion,
+        log=pair.log,
+        n_subjects=pair.ratings.subject.levels,
+        points=differences(pair),
+        doubts=doubts_of(pair),
+        notes=notes_of(pair),
+    )
+
+
+def concordance_of(pair: Pair, confidence_level: float) -> Measure:
+    found = concordance(pair.moments, alpha_of(confidence_level))
+    return Measure(*found, confidence_level)

@@ -1,0 +1,1 @@
+"""The vocabulary of column names, and the checks on values that files and frames share."""

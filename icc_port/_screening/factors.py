@@ -1,0 +1,157 @@
+"""What the values show about labels. A factor is an array that numbers its levels from 0."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtr, fdtrc, gammaln, pdtr
+
+from .._util.arrays import Flags, Floats, Ints
+from . import vocabulary as words
+
+
+def joined(*factors: Ints) -> Ints:
+    return reduce(lambda one, two: _renumbered(one * levels(two) + two), factors)
+
+
+def _renumbered(codes: Ints) -> Ints:
+    if levels(codes) > 4 * len(codes):
+        return pd.factorize(codes)[0]
+    return np.asarray(np.cumsum(np.bincount(codes) > 0)[codes] - 1)
+
+
+def levels(factor: Ints) -> int:
+    return int(factor.max()) + 1
+
+
+def identify(*factors: Ints) -> bool:
+    """Whether the factors together tell nearly all rows apart."""
+    return levels(joined(*factors)) >= 0.95 * len(factors[0])
+
+
+def counts_rows(values: Floats) -> bool:
+    """Whether the values count up, for longer than scores do by chance."""
+    enough = len(values) > 7 or (len(values) > 2 and values[0] in (0, 1))
+    return enough and bool(np.all(np.diff(values) == 1))
+
+
+def counts_within(values: Floats, groups: Ints) -> bool:
+    """Whether whole numbers run 1, 2, 3 in each group, as those of a patient's lesions do."""
+    if not (values.min() == 1 and values.max() <= 50):
+        return False
+    rows = np.zeros((levels(groups), int(values.max())), dtype=int)
+    np.add.at(rows, (groups, values.astype(int) - 1), 1)
+    used = rows > 0
+    enough = len(used) > 5 and used[:, 1:2].sum() > 2 and np.ptp(rows[used]) <= 1
+    return bool(enough and np.all(used[:, :-1] >= used[:, 1:]))
+
+
+def in_blocks(values: Floats) -> bool:
+    """Whether repeated values are in order, and too many to be so by chance."""
+    if not np.all(np.diff(values) >= 0):
+        return False
+    sizes = np.unique(values, return_counts=True)[1]
+    chance = gammaln(sizes + 1).sum() - gammaln(len(values) + 1)
+    return bool(len(sizes) <= 0.8 * len(values) and chance < np.log(5e-4))
+
+
+def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
+    """Whether two factors pair up as evenly as subjects and raters do, and scores by `chance`."""
+    sizes, rows = (levels(first), levels(second)), len(first)
+    if min(sizes) < 2 or max(sizes) > 0.8 * rows:
+        return False
+    cells, freedom = joined(first, second), (sizes[0] - 1) * (sizes[1] - 1)
+    once = identify(cells)
+    if once and chance >= 0.01 and rows > 0.7 * sizes[0] * sizes[1]:
+        return True
+    counts = np.bincount(cells)
+    if counts.max() > 2 * np.median(counts):
+        return False
+    # The lower tail of Pearson's χ². In a small table even a perfect fit comes by chance.
+    shares = counts[cells] / np.bincount(first)[first] / np.bincount(second)[second]
+    tail = max(chdtr(freedom, max(rows * (shares.sum() - 1), 0)), 0.1**freedom)
+    if rows < 0.15 * freedom:
+        # In a sparse one, so does a lack of repeated pairs.
+        pairs = [float(np.sum(n * (n - 1.0))) for n in map(np.bincount, (first, second))]
+        tail = max(tail, pdtr(rows - len(counts), pairs[0] * pairs[1] / rows**2))
+    return bool(tail <= (chance if once else min(chance, 2e-4)))
+
+
+@dataclass(frozen=True)
+class Effect:
+    pvalue: float = 1
+    share: float = 0  # of the variance that is left once the other factors are removed
+    of_total: float = 0
+
+    @property
+    def suspect(self) -> bool:
+        return self.pvalue < (0.1 if self.share > 0.4 else 0.005)
+
+    @property
+    def strong(self) -> bool:
+        return self.share > (0.25 if self.pvalue < 1e-3 else 0.6) and self.pvalue < 0.02
+
+
+def effect(scores: Floats, factor: Ints, removed: Ints, within: Ints) -> Effect:
+    """An F test, on ranks, of the levels of `factor` within those of `within`."""
+    scored = np.isfinite(scores)
+    if not scored.any():
+        return Effect()
+    ranks = pd.Series(scores[scored]).rank().to_numpy()
+    factors = (joined(within, factor), within, joined(within, removed))
+    inner, outer, removed = (_renumbered(f[scored]) for f in factors)
+    rest = ranks - (np.bincount(removed, ranks) / np.bincount(removed))[removed]
+    between = np.sum(np.bincount(inner, rest) ** 2 / np.bincount(inner))
+    df1 = levels(inner) - levels(outer)
+    df2 = len(ranks) - levels(removed) - df1
+    if min(df1, df2) < 1 or between < 1e-9:
+        return Effect()
+    error = max(float(rest @ rest - between), 1e-9) / df2
+    variance = max(between / df1 - error, 0) * levels(inner) / len(ranks)
+    pvalue = fdtrc(df1, df2, between / df1 / error)
+    return Effect(float(pvalue), variance / (variance + error), variance / ranks.var())
+
+
+def parts_repeats(cells: Ints, factor: Ints, *, is_label: bool) -> bool:
+    """Whether a factor tells the rows of a cell apart. One that may be a score must tell all."""
+    repeats, parted = len(cells) - levels(cells), levels(joined(cells, factor)) - levels(cells)
+    return parted >= 0.2 * repeats > 0 if is_label else parted == repeats > 5
+
+
+# Find the column that says which trial each of a rater's repeated scores belongs to.
+
+
+_MOST_COLUMNS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    column: Hashable
+    codes: Ints  # One for each row, rising with the trial.
+
+    def rows(self, keep: Flags) -> "Trials":
+        return Trials(self.column, self.codes[keep])
+
+
+def find_trials(cells: Ints, columns: Iterable[tuple[Hashable, "pd.Series[Any]"]]) -> Trials | None:
+    """The first column that differs between all rows of a cell, and that numbers the trials.
+
+    It does so if it has just as many labels as there are repeats. With more labels it must be
+    named as a trial, or be named as an occasion and hold numbers or dates, which have an order.
+    """
+    repeats = np.bincount(cells).max(initial=0)
+    if repeats < 2:
+        return None
+    by_name = sorted(columns, key=lambda c: (not words.is_trial(c[0]), not words.is_occasion(c[0])))
+    for name, column in by_name[:_MOST_COLUMNS]:
+        if column.isna().any():
+            continue
+        ordered = column.dtype.kind in "iufmM"
+        codes, labels = pd.factorize(column if ordered else column.astype(str), sort=True)
+        named = words.is_trial(name) or (ordered and words.is_occasion(name))
+        if (named or len(labels) == repeats) and levels(joined(cells, codes)) == len(cells):
+            return Trials(name, codes)
+    return None

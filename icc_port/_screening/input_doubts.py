@@ -1,0 +1,160 @@
+"""Doubts about a caller's table, by the same judgement of values as a file gets.
+
+The file reader can leave a column or row out. A table in memory is the caller's own statement, so
+it is used as given.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util.arrays import Floats, Ints
+from .._util.errors import Doubt, input_doubt
+from .._util.options import listing
+from . import vocabulary as words
+from .factors import counts_rows, crossed, effect, joined, levels, parts_repeats
+from .panel import Panel
+from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, footer, label_priors, missing_codes
+from .vocabulary import spelling_key
+
+ID_REMEDY = (
+    " If the column labels subjects, pass it as subject=; for long data also name rater= and"
+    " score=."
+)
+_AS_GIVEN = "If it is a rater, pass data.to_numpy()."
+_MOST_LEVELS, _MOST_COLUMNS = 30, 40
+
+
+def of_wide(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
+    """`names` and `rows` are the labels, None for an array; `repeated` says if subjects recur."""
+    if min(table.shape) < 2:
+        return []
+    found = [*_codes(table, None), *_footer(table, rows)]
+    if names is not None:
+        found += list(_long_table(table, names, repeated)) or _columns(table, list(names))
+    return found
+
+
+def of_long(
+    frame: pd.DataFrame,
+    roles: list[Any],
+    scores: Floats,
+    subject: Ints,
+    rater: Ints | None,
+    rater_labels: Any,
+) -> list[Doubt]:
+    """`roles` names the columns in use: those of the subject, then the rater and the score."""
+    found = list(_codes(scores, np.maximum(subject, 0)))
+    if rater is not None and len(scores):
+        found += _twin_labels(roles[-2], rater_labels)
+        if frame.shape[1] > len(roles):
+            found += _repeats(frame, roles, scores, subject + 1, rater + 1)
+    return found
+
+
+def _codes(scores: Floats, subject: Ints | None) -> Iterator[Doubt]:
+    for code in missing_codes(scores, subject):
+        cause = f"The score {code:g} is far from the others, like a code for a missing one."
+        yield input_doubt("missing_code", cause, "If it is one, replace it with NaN.")
+
+
+def _footer(table: Floats, rows: Any) -> Iterator[Doubt]:
+    priors = np.ones(len(table))
+    if rows is not None and rows.dtype.kind in "OUT":
+        last = [str(label) for label in rows[-3 * MOST_FOOTER_ROWS :]]
+        priors[-len(last) :] = label_priors(last)
+    start, what, chance = footer(table, priors)
+    if chance < (SURE if rows is None else DOUBTFUL):
+        row = start if rows is None else rows[start : start + 1].tolist()[0]
+        cause = f"Row {row!r} looks like the {what} of the rows above but is scored as a subject."
+        yield input_doubt("summary_row", cause, "If it is, drop it and any summary below it.")
+
+
+def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
+    remedy = "For long data, name subject=, rater= and score= as well."
+    if repeated:
+        if found := [n for n in names if words.is_design(n) or words.is_score(n)]:
+            cause = f"Subjects repeat and {listing(found)} would be scored as raters, but the table"
+            yield input_doubt("long_table", f"{cause} looks long.", remedy)
+    elif table.shape[1] > 2 and not np.any(table[:, :2] % 1) and not words.is_subject(names[0]):
+        first, second = (np.unique(column, return_inverse=True)[1] for column in table.T[:2])
+        even = crossed(first, second, 1e-8 if table.shape[1] > 3 else 1e-4)
+        if even and levels(joined(first, second)) >= len(table) / 4:
+            cause = f"Columns {listing(names[:2])} look like the labels of a long table"
+            yield input_doubt("long_table", f"{cause} but are scored as raters.", remedy)
+
+
+def _plainly_raters(table: Floats, names: list[Any]) -> bool:
+    """A quick pass for columns that are numbered alike, or that all go together in one way."""
+    if any(len(places) == len(names) for places in words.series(names)):
+        return not counts_rows(table[:, 0])
+    tests = (words.is_subject, words.is_background, words.is_summary, words.is_row_number)
+    if any(test(name) for name in names for test in tests) or len(names) >= len(table):
+        return False
+    covariance = np.cov(table.T / (np.abs(table).max() or 1))
+    if not covariance.min() > covariance.max() / 3:
+        return False
+    # A column computed from others leaves one direction with hardly any variance.
+    variances = np.linalg.eigvalsh(covariance)
+    return bool(variances[0] > variances[-2] / 4) and not counts_rows(table[:, 0])
+
+
+def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
+    if _plainly_raters(table, names):
+        return []
+    panel, found = Panel(names, table), []
+    odd = {stranger.place: stranger.reason for stranger in panel.misfits() + panel.outsiders()}
+    for place, name in enumerate(names):
+        named = words.is_subject(name) or (words.is_row_number(name) and words.words(name))
+        counts = (place == 0 or len(table) > 4) and counts_rows(table[:, place])
+        if (named and (place == 0 or not panel.follows(place))) or (
+            counts and (len(table) > 7 or place not in panel.numbered)
+        ):
+            cause = f"Column {name!r} looks like a subject ID but is scored as a rater."
+            found.append(input_doubt("id_column", cause, f"{ID_REMEDY.strip()} {_AS_GIVEN}"))
+        elif place in odd:
+            like = "looks like" if odd[place].startswith("a summary") else "is"
+            cause = f"Column {name!r} {like} {odd[place]}, but is scored as a rater."
+            remedy = f"Drop it, or pass it as subject= if it labels subjects. {_AS_GIVEN}"
+            found.append(input_doubt("odd_column", cause, remedy))
+    return found
+
+
+def _twin_labels(column: object, labels: Any) -> Iterator[Doubt]:
+    first_spelling: dict[str, str] = {}
+    for label in labels.tolist() if labels.dtype.kind in "OUT" else ():
+        if isinstance(label, str):
+            twin = first_spelling.setdefault(spelling_key(label.strip()), label)
+            if twin != label:
+                yield input_doubt(
+                    "twin_labels",
+                    f"Labels {twin!r} and {label!r} in column {column!r} count as two.",
+                    "If they are one, spell them alike; if not, make them differ in more than "
+                    "case, spaces or zeros.",
+                )
+                return
+
+
+def _repeats(
+    frame: pd.DataFrame, roles: list[Any], scores: Floats, subject: Ints, rater: Ints
+) -> Iterator[Doubt]:
+    cells = joined(subject, rater)
+    others = list(frame.items())[:_MOST_COLUMNS] if levels(cells) < len(cells) else []
+    for name, column in others:
+        if name in roles or words.is_trial(name):
+            continue
+        worded = column.dtype.kind == "O"
+        ids = pd.factorize(column.astype(str) if column.dtype == object else column)[0] + 1
+        few = levels(ids) <= (len(ids) / 2 + 1 if worded else _MOST_LEVELS)
+        parts = few and parts_repeats(cells, ids, is_label=worded)
+        if parts and effect(scores, ids, rater, subject).strong:
+            yield input_doubt(
+                "repeats",
+                "A rater's repeated scores of a subject count as replicates, but they differ "
+                f"with column {name!r} in a way that the raters agree on.",
+                f"Add it to subject=, or use icc_each() with by={name!r}. If they are "
+                "replicates, drop the column.",
+            )
+            return

@@ -1,0 +1,304 @@
+"""Which of several columns of numbers are raters of one thing, judged by their values."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import prod
+
+import numpy as np
+
+from .._util.arrays import Floats
+from . import vocabulary as words
+from .summaries import DOUBTFUL, PLAIN_CODES, SURE, derivation
+from .vocabulary import JOINT
+
+SAMPLE_ROWS = 2000
+# Comparing each column with all the others is quadratic, and needless among so many.
+_MOST_COMPARED, _MOST_PAIRED = 100, 6
+# From the plainest boundary between the parts of a name to the least plain.
+_BOUNDARIES = (JOINT, r"[\W_]+", r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
+_SUMMARY = "a summary of the scores"
+
+
+@dataclass(frozen=True)
+class Stranger:
+    """A column that is, or may be, no rater."""
+
+    place: int
+    reason: str
+    left_out: bool = True
+    sure: bool = True
+
+
+class Panel:
+    """Columns of numbers, compared in scale and correlation with their extremes drawn in."""
+
+    def __init__(self, names: Sequence[object], values: Floats) -> None:
+        self.names, self.live = names, list(range(len(names)))
+        self.series = words.series(names)
+        self.numbered = {place for places in self.series for place in places}
+        values = values[:: len(values) // SAMPLE_ROWS + 1, :_MOST_COMPARED]
+        self.values = values = np.where(np.isin(values, PLAIN_CODES), np.nan, values)
+        filled = np.isfinite(values)
+        self.shared, count = filled.T @ filled.astype(float), filled.sum(axis=0)
+        ordered = np.sort(values, axis=0)
+        self.distinct = 1 + np.sum(np.diff(ordered, axis=0) > 0, axis=0)
+        places = np.rint(np.outer([0.1, 0.25, 0.5, 0.75, 0.9], count - 1)).astype(int)
+        low, first, centre, third, high = np.take_along_axis(ordered, places, axis=0)
+        with np.errstate(all="ignore"):
+            self.fractions = np.sum(values % 1 > 0, axis=0) / count
+            drawn = np.where(low < high, np.clip(values, low, high), values)
+            drawn = np.where(filled, drawn - np.nansum(drawn, axis=0) / count, 0)
+            roots = np.sqrt((drawn**2).T @ filled)
+            self.r = np.nan_to_num(drawn.T @ drawn / (roots * roots.T))
+            spread = np.fmax(roots.diagonal() / np.sqrt(count), 0.5 * (self.fractions == 0))
+            gap, wider = np.abs(centre - centre[:, None]), np.fmax(spread, spread[:, None])
+            # Few rows say little about a spread.
+            slack = 1 + 12 / self.shared
+            stretched = (wider > 2.5 * slack * np.fmin(spread, spread[:, None])) & (gap > wider)
+            distant = (gap > 5 * slack * wider) & (self.r < 0.7)
+        self.shifted = (first > third[:, None]) | (third < first[:, None])
+        self.beyond = (low > high[:, None]) | (high < low[:, None])
+        self.apart = self.beyond & (stretched | distant) & (self.shared > 3)
+
+    def agree(self, one: int, two: int) -> bool:
+        needed = max(0.5, 2 / max(1, self.shared[one, two]) ** 0.5)
+        return bool(self.r[one, two] > needed and not self.apart[one, two])
+
+    def follows(self, place: int) -> bool:
+        compared = range(len(self.r))
+        return place in compared and any(self.agree(place, j) for j in compared if j != place)
+
+    def off_scale(self, place: int) -> bool:
+        return bool(self.apart[place : place + 1].any())
+
+    def seed(self) -> list[int]:
+        """The longest series of names, or else the pair that is likeliest to be raters."""
+        live = [place for place in self.live if place < len(self.r)]
+        series = max(
+            ([i for i in places if i in live] for places in self.series), key=len, default=[]
+        )
+        suspect = {i: 0.3 * bool(self._suspect_name(i)) for i in live if len(series) < 2}
+
+        def merit(pair: tuple[int, int]) -> float:
+            akin = int(words.akin(self.names[pair[0]], self.names[pair[1]]))
+            akin -= bool(np.ptp(self.fractions[list(pair)]) > 0.6)
+            return float(
+                self.r[pair] + akin / 2 - 3 * self.apart[pair] - suspect[pair[0]] - suspect[pair[1]]
+            )
+
+        return series if len(series) > 1 else list(max(combinations(live, 2), key=merit))
+
+    def misfits(self) -> list[Stranger]:
+        """Background, constant and computed columns. Those left out leave `live`."""
+        found = []
+        judges = self._constant, self._two_valued, self._computed, self._combined
+        for judge in (self._background, *judges):
+            for i in [*self.live[1:], *self.live[:1]]:
+                judged = i < len(self.r) or judge == self._background
+                if len(self.live) > 1 and i not in self.numbered and judged:
+                    found += self._leaving(judge(i))
+        return found
+
+    def outsiders(self) -> list[Stranger]:
+        """Columns that do not go with the raters in scale or correlation."""
+        if not 1 < len(self.live) <= len(self.names) == len(self.r):
+            return []
+        seed = self.seed()
+        core = [
+            i
+            for i in self.live
+            if i in seed
+            or (
+                seed[0] not in self.numbered
+                and self._shortfall(i, seed) < 1.5
+                and not self.apart[i, seed].all()
+            )
+        ]
+        unsigned = [i for i in self.live if i in core or not self._signs(i, seed)]
+        found = [self._outsider(i, seed, core, unsigned) for i in self.live]
+        return [stranger for one in found for stranger in self._leaving(one)]
+
+    def _leaving(self, stranger: Stranger | None) -> list[Stranger]:
+        if stranger and stranger.left_out:
+            self.live.remove(stranger.place)
+        return [stranger] if stranger else []
+
+    def _background(self, i: int) -> Stranger | None:
+        if words.is_summary(self.names[i]) and (i >= len(self.r) or not self.shared[i, i]):
+            return Stranger(i, _SUMMARY)
+        return Stranger(i, "background, not scores") if words.is_background(self.names[i]) else None
+
+    def _constant(self, i: int) -> Stranger | None:
+        others = [j for j in self.live if i != j < len(self.r) and self.distinct[j] > 1]
+        if self.distinct[i] > 1 or self.shared[i, i] < 3 or not others:
+            return None
+        # Where others give this score often, a rater may give no other.
+        alike = np.sum(self.values[:, others] == np.nanmax(self.values[:, i]), axis=0).max()
+        rate = (alike + 1) / (len(self.values) + 2)
+        usual = rate >= 0.4 and (self.distinct[others].min() < 4 or rate > 0.65)
+        if usual or (chance := rate ** self.shared[i, i]) > 3e-4:
+            return None
+        spare = len(self.live) > 2
+        return Stranger(i, "the same in every row", spare, spare and chance < SURE and rate < 0.4)
+
+    def _two_valued(self, i: int) -> Stranger | None:
+        """A sex, a filter or a pass mark, beside raters who use more of a scale."""
+        if self.distinct[i] != 2 or self.shared[i, i] < 8:
+            return None
+        pair = np.unique(self.values[:, i])[:2].tolist()
+        others = [j for j in self.live if j < len(self.r) and self.distinct[j] > 3]
+        if pair not in ([0, 1], [1, 2]) or len(others) < max(2, len(self.live) - 3):
+            return None
+        rate = np.max(np.sum(self.values[:, others] <= pair[1], axis=0) / self.shared[i, others])
+        odd = rate < 0.55 and rate ** self.shared[i, i] < 1e-3
+        return Stranger(i, f"only ever {pair[0]:g} or {pair[1]:g}", sure=False) if odd else None
+
+    def _computed(self, i: int) -> Stranger | None:
+        before = [j for j in self.live if j < i]
+        after = [j for j in self.live if i < j < len(self.r)]
+        # The scores may follow a few other columns, or the summary may come first or among them.
+        bases = [before[start:] for start in range(4)] + [before[-2:]] * (len(before) > 5)
+        bases += [after] * (len(before) < 2) + [before + after] * bool(before and after)
+        if 2 < len(before + after) <= _MOST_PAIRED and self.shifted[i].any():
+            bases += map(list, combinations(before + after, 2))
+        fits = [self._derivation(i, base) for base in bases if len(base) > 1]
+        what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))
+        name = self.names[i]
+        worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
+        if what and (chance < SURE or worded):
+            return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
+        if chance < (DOUBTFUL if after else 0.01) and what.endswith(("mean", "median", "maximum")):
+            return Stranger(i, f"the {what} of the others in every row", False, False)
+        return None
+
+    def _derivation(self, i: int, base: list[int]) -> tuple[str, float]:
+        own, others = self.values[:, i], self.values[:, base]
+        what, chance = derivation(own, others)
+        among = what.endswith(("mean", "median", "minimum", "maximum"))
+        if len(base) == 2 and not among and self.distinct[i] > 2:
+            # Of two scores and their difference, any two give the third. The scores lie closest.
+            to_own = np.nansum(np.abs(others - own[:, None]), axis=0).min()
+            if to_own < 0.7 * np.nansum(np.abs(np.diff(others))):
+                return "", 1
+        return what, chance
+
+    def _combined(self, i: int) -> Stranger | None:
+        """A weighted mark, or a column in other units: no rater follows the others so exactly."""
+        before = [j for j in self.live if j < i]
+        rows = self.values[:, [*before, i]]
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        if not 1 < len(before) < min(10, len(rows) - 5) or self.distinct[i] < 8:
+            return None
+        centred = rows - rows.mean(axis=0)
+        others, own = centred[:, :-1], centred[:, -1]
+        error = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
+        exact = error.std() < 0.04 * np.std(others - own[:, None], axis=0).min()
+        return Stranger(i, "computed from other columns", sure=False) if exact else None
+
+    def _outsider(
+        self, i: int, seed: list[int], core: list[int], unsigned: list[int]
+    ) -> Stranger | None:
+        others, signs = [j for j in core if j != i] or seed, self._signs(i, seed)
+        r = self.r[i, others].mean()
+        if self.apart[i, [j for j in unsigned if j != i]].all():
+            sure = i not in seed and r < 0.7
+            return Stranger(i, "on another scale than the other columns", i not in seed, sure)
+        if self._rises(i) and i not in self.numbered and len(self.live) > 2 and (r < 0.7 or not i):
+            return Stranger(i, "rising in every row like an ID", r < 0.7, False)
+        if i in seed:
+            return None
+        if words.is_summary(self.names[i]) and signs:
+            # A consensus lies among the scores, and a total beyond them. A rater does both.
+            own, scores = self.values[:, i], self.values[:, others]
+            outside = (own > np.fmax.reduce(scores, 1)) | (own < np.fmin.reduce(scores, 1))
+            fits = not 0.15 < outside.mean() < 0.85
+            return Stranger(i, _SUMMARY if fits else "named like a summary", fits, fits)
+        shifted = self.shifted[i, others].all()
+        weight = len(signs) + (shifted or i < min(others)) / 2
+        # Correlations of yes and no scores swing far more than Fisher's z allows.
+        needed = 3.3 if self.distinct[i] > 3 else 9
+        needed = np.interp(weight, [0, 0.5, 1, 2], [needed, needed - 0.8, 1.5, 0.5])
+        # Among many raters one lags by chance, and in a long table a poor one still follows.
+        needed += 0 if signs else 0.08 * min(len(self.live) - 3, 10)
+        unrelated = r < (0.6 if signs or shifted else min(0.35, 3 / self.shared[i, i] ** 0.5))
+        if unrelated and self._shortfall(i, others) > needed - self.beyond[i, others].all():
+            reason = " and ".join(["unrelated to the other columns", *signs[:1]])
+            return Stranger(i, reason, bool(weight), False)
+        lags = r < 0.4 and (weight > 1 or self._shortfall(i, others) > 0.5)
+        if signs and (lags or signs[0] == self._suspect_name(i)):
+            return Stranger(i, " and ".join(signs), weight > 1 and r < 0.4, False)
+        return None
+
+    def _rises(self, i: int) -> bool:
+        steps = np.diff(self.values[:, i])
+        return bool(len(steps) > 5 and not self.fractions[i] and np.all(steps > 0))
+
+    def _shortfall(self, i: int, core: list[int]) -> float:
+        """In standard errors of Fisher's z, how much less it agrees with them than they do."""
+        among = np.mean([self.r[pair] for pair in combinations(core[:12], 2)] or [0])
+        z = np.arctanh(np.clip([among, self.r[i, core].mean()], 0, 0.99))
+        return float((z[0] - z[1]) * np.sqrt(max(self.shared[i, core].mean() - 3, 0) / 2))
+
+    def _suspect_name(self, place: int) -> str:
+        name = self.names[place]
+        if re.fullmatch(r"column \d+", str(name)):
+            return "without a name"
+        odd = words.is_summary(name) or words.may_be_background(name)
+        return "named like no rater" * (odd or (words.is_subject(name) and not self.follows(place)))
+
+    def _signs(self, i: int, seed: list[int]) -> list[str]:
+        """What else sets a column apart from those that are raters."""
+        if i in seed:
+            return []
+        first, last = self.names[seed[0]], self.names[seed[-1]]
+        unlike = [j for j in self.live if j not in self.numbered and j not in seed]
+        unlike = [j for j in unlike if not words.akin(self.names[j], first)]
+        # If one such column follows the raters, their names are of more than one kind.
+        family = seed[0] in self.numbered or words.akin(first, last)
+        family = family and not any(self.agree(j, seed[0]) for j in unlike if j != i)
+        own, theirs = self.fractions[i], self.fractions[seed]
+        signs: dict[str, object] = {
+            self._suspect_name(i): self._suspect_name(i) and not self._suspect_name(seed[0]),
+            "named unlike them": family and i in unlike,
+        }
+        if self.shared[i, i] > 5:
+            signs["in whole numbers"] = own == 0 and theirs.min() > 0.6
+            signs["in fractions"] = own > 0.6 and theirs.max() == 0
+            few = self.distinct[i] == 2 and self.shared[i, i] > 9
+            signs["of two values only"] = few and self.distinct[seed].min() > 5
+        return [sign for sign, shown in signs.items() if shown]
+
+
+def name_parts(names: Sequence[str], count: int | None = None) -> list[list[str]] | None:
+    """Names such as R1_T2 cut into `count` parts that recur, or that pair up in every way."""
+    # Beside Ann_again, or pandas' Ann.1, a plain Ann lacks its second part.
+    joints = {m[1]: m[2] for name in names if (m := re.fullmatch(r"(.+?)([\W_]+)[^\W_]+", name))}
+    names = [f"{name}{joints[name]}0" if name in joints else name for name in names]
+    if count is None:
+        for parts in (name_parts(names, n) for n in (3, 2) if 2 < len(names) <= _MOST_COMPARED):
+            # A rater may lack a trial.
+            trials = any(all(map(words.one_trial, part)) for part in parts or ())
+            if parts and _pairings(parts) <= len(names) * (1.4 if trials else 1):
+                return parts
+        return None
+    if count == 1:
+        return [list(names)]
+    return min(_cuts(names, count), key=_pairings, default=None)
+
+
+def _pairings(parts: list[list[str]]) -> int:
+    return prod(len(set(part)) for part in parts)
+
+
+def _cuts(names: Sequence[str], count: int) -> Iterator[list[list[str]]]:
+    for boundary in _BOUNDARIES:
+        gaps = [[m for m in re.finditer(boundary, n) if m.start() and n[m.end() :]] for n in names]
+        most = min(map(len, gaps))
+        for at in (*range(most), *range(-most, 0)):
+            heads = [gap[at].string[: gap[at].start()] for gap in gaps]
+            tails = [gap[at].string[gap[at].end() :] for gap in gaps]
+            recur = all(1 < len(set(part)) < len(names) for part in (heads, tails))
+            if recur and (rest := name_parts(tails, count - 1)):
+                yield [heads, *rest]

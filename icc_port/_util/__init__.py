@@ -1,0 +1,1 @@
+"""Errors and doubts, argument checks, messages, array arithmetic and parallel work."""

@@ -1,0 +1,61 @@
+"""Array types, and arithmetic that broadcasts over many studies."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# Array type names.
+
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+Limits = tuple[Floats, Floats]
+
+
+# Arithmetic that broadcasts over many studies.
+
+
+def as_floats(values: ArrayLike) -> Floats:
+    """An array, or for one number a numpy scalar."""
+    return np.asarray(values, dtype=float)[()]
+
+
+def held(
+    values: ArrayLike, low: float = -math.inf, high: float = math.inf, undefined: float = math.nan
+) -> Floats:
+    """The values held between `low` and `high`, with `undefined` in place of NaN."""
+    bounded = np.minimum(np.maximum(values, low), high)
+    return bounded if math.isnan(undefined) else np.where(np.isnan(bounded), undefined, bounded)[()]
+
+
+def quotient(above: ArrayLike, below: ArrayLike) -> Floats:
+    """Division that gives infinity or NaN without a warning."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return as_floats(above) / as_floats(below)
+
+
+def diagonal(matrices: Floats) -> Floats:
+    return matrices.diagonal(axis1=-2, axis2=-1)
+
+
+def summed(values: Floats) -> Floats:
+    """Along the last axis. If that is short, this is faster than `sum`."""
+    return as_floats(np.einsum("...i->...", values))
+
+
+def dot(left: Floats, right: Floats) -> Floats:
+    """Along the last axis."""
+    if left.ndim == 1:  # Shared by all studies, for which this is several times as fast.
+        return right @ left
+    return np.asarray(np.einsum("...i,...i->...", left, right))
+
+
+def applied(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray(np.einsum("...ij,...j->...i", matrices, vectors))
+
+
+def outer(vectors: Floats) -> Floats:
+    return vectors[..., :, None] * vectors[..., None, :]

@@ -1,0 +1,51 @@
+"""Long jobs: their workers, and their progress bar."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .arrays import Floats
+from .options import check_count
+
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_PROGRESS = 2
+_BLOCKS_PER_WORKER = 4
+
+
+def check_jobs(n_jobs: int | None) -> int | None:
+    if n_jobs is None:
+        return None
+    return -1 if n_jobs == -1 else check_count("n_jobs (or -1 for every core)", n_jobs, 1)
+
+
+def progress_bar(total: int, unit: str, progress: bool | None) -> Any:
+    """None shows it only once the job has proved slow."""
+    from tqdm import tqdm
+
+    delay = 0 if progress else _SECONDS_BEFORE_PROGRESS
+    return tqdm(total=total, unit=unit, delay=delay, disable=progress is False)
+
+
+def in_waves(
+    work: Callable[[Floats], Result], blocks: Iterable[Floats], n_jobs: int | None
+) -> Iterator[Result]:
+    """Results in order, with only a few blocks in memory for each worker.
+
+    Blocks are read in the caller's thread. joblib would read them in one of its own, where reading
+    a Dask array would wait on the very event loop that runs the Dask back end.
+    """
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    workers = effective_n_jobs(n_jobs)
+    if workers == 1:
+        yield from map(work, blocks)
+        return
+    # Copies, or joblib would send only the name of a mapped file, which other machines lack.
+    jobs = (delayed(work)(np.array(block)) for block in blocks)
+    with Parallel(n_jobs=n_jobs, batch_size=1, max_nbytes=None) as parallel:
+        while wave := list(islice(jobs, _BLOCKS_PER_WORKER * workers)):
+            yield from parallel(wave)
+            del wave
