@@ -12,8 +12,8 @@ import pandas as pd
 
 import icc_port
 from icc_port._agreement.raters import biases_of, intra_rater, offsets_of
-from icc_port._checks.model_checks import growing_error
-from icc_port._checks.rater_checks import find_backwards, find_copies, find_other_units
+from icc_port._checks.model_checks import growing_error_doubt
+from icc_port._checks.rater_checks import find_copies, find_other_units, find_reversed
 from icc_port._data.ratings import as_ratings
 from icc_port._util.arrays import Floats
 
@@ -163,10 +163,10 @@ def alarms(rng: np.random.Generator, share: float) -> Iterator[Row]:
         for trial in range(round(10_000 * share)):
             table = setting.draw(rng)[0][..., 0]
             ratings = as_ratings(table)
-            clean.append((bool(find_backwards(ratings)), growing_error(ratings) is not None))
+            clean.append((bool(find_reversed(ratings)), growing_error_doubt(ratings) is not None))
             if trial % 10 == 0 and setting.subject_sd >= 1:
                 table[:, 0] *= -1
-                turned.append(list(find_backwards(as_ratings(table))) == [0])
+                turned.append(list(find_reversed(as_ratings(table))) == [0])
         backwards, growth = np.mean(clean, axis=0)
         yield {
             "Design": str(setting),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ._data.ratings import Ratings, as_ratings, wide_table
-from ._fit.anova import ignoring_raters, sequential_anova, two_way_anova, two_way_strata
+from ._fit.anova import pool_to_one_way, sequential_anova, two_way_anova, two_way_strata
 from ._fit.fit import fit_design
 from ._fit.rater_models import two_way_design
 from ._fit.ratios import form_ratio
@@ -19,7 +19,7 @@ from ._inference.distributions import f_survival
 from ._inference.methods import strata_test
 from ._util.arrays import Floats
 from ._util.errors import IccError, warn
-from ._util.options import alpha_of, check_null, check_number, counted, listing
+from ._util.options import alpha_of, check_null, check_number, count_of, listing
 
 __all__ = ["RList", "irr_icc", "psych_icc"]
 
@@ -97,7 +97,7 @@ def irr_icc(
     strata = two_way_anova(table)
     kind, label = type, f"{type[0].upper()},{k}"
     if model == "oneway":
-        strata, kind, label = ignoring_raters(strata), "one-way", str(k)
+        strata, kind, label = pool_to_one_way(strata), "one-way", str(k)
     ratio = form_ratio(kind, len(strata.df))
     value = spearman_brown(ratio.of(strata.components), k)
     statistic = strata_test(
@@ -222,14 +222,14 @@ def psych_icc(
         observed = two_way_anova(table)
     elif missing:
         raise IccError(
-            f"{counted(ratings.n_missing, 'rating')} missing, which lmer=False refuses, as in R. "
+            f"{count_of(ratings.n_missing, 'rating')} missing, which lmer=False refuses, as in R. "
             "Pass lmer=True, or drop those subjects first."
         )
     else:
         observed = Strata(*sequential_anova(table), layout.expectation)
     # psych pools on the observed degrees of freedom, but tests on those of a complete table.
     two_way = layout.with_mean_squares(observed.mean_squares)
-    one_way = ignoring_raters(two_way).with_mean_squares(ignoring_raters(observed).mean_squares)
+    one_way = pool_to_one_way(two_way).with_mean_squares(pool_to_one_way(observed).mean_squares)
     stats = _psych_stats(observed)
     summary = stats.T.set_axis(["subs", "ind", "Residuals"])
     return RList(

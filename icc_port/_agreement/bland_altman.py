@@ -10,27 +10,27 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks.model_checks import growing_error
+from .._checks.model_checks import growing_error_doubt
 from .._data.cells import (
     Cells,
+    cell_matrix,
     cells_of,
     correlation,
-    labelled,
+    label_index,
     means_and_squares,
-    part_of,
     raters_of,
-    spread_out,
+    subset_ratings,
 )
 from .._data.design import Term
 from .._data.ratings import Ratings
 from .._fit.fit import Fit
 from .._fit.ratios import form_ratio
 from .._fit.strata import Ratio, Strata
-from .._inference.distributions import chance_below, normal_upper
+from .._inference.distributions import correlation_cdf, normal_upper
 from .._inference.mls import mls_bounds
-from .._util.arrays import Floats, Ints, held, quotient
+from .._util.arrays import Floats, Ints, clip_between, quotient
 from .._util.errors import Doubt, IccError
-from .._util.options import counted, listing
+from .._util.options import count_of, listing
 
 # The moments of pairs of raters on the subjects that both scored.
 #
@@ -70,24 +70,26 @@ class PairMoments:
 
     @property
     def correlation(self) -> Floats:
-        return held(quotient(self.covariance, np.sqrt(self.variances).prod(axis=0)), -1, 1)
+        return clip_between(quotient(self.covariance, np.sqrt(self.variances).prod(axis=0)), -1, 1)
 
     def icc(self, kind: str) -> Floats:
         """From the ANOVA components of the pair's own table."""
         rater = (self.bias**2 - self.variance_of_means / self.n) / 2
         components = np.stack([self.covariance, rater, self.sd**2 / 2], axis=-1)
-        return held(form_ratio(kind, 3).of(components), 0, 1) + 0.0  # The sum turns -0 into 0.
+        return (
+            clip_between(form_ratio(kind, 3).of(components), 0, 1) + 0.0
+        )  # The sum turns -0 into 0.
 
     @property
     def concordance(self) -> Floats:
         """Lin (1989), whose variances have divisor n."""
         total = self.variances.sum(axis=0) + quotient(self.n * self.bias**2, self.n - 1)
-        return held(quotient(2 * self.covariance, total), -1, 1)
+        return clip_between(quotient(2 * self.covariance, total), -1, 1)
 
 
 def pair_moments(cells: Cells, levels: Floats) -> tuple[Ints, Ints, PairMoments]:
     """Every pair with a subject in common. The cells hold scores less their rater's `levels`."""
-    seen = spread_out(cells, np.ones(len(cells.means)))
+    seen = cell_matrix(cells, np.ones(len(cells.means)))
     shared: Any = seen.T @ seen
     first, second = shared.nonzero()
     order = np.lexsort((second, first))
@@ -101,10 +103,10 @@ def pair_moments(cells: Cells, levels: Floats) -> tuple[Ints, Ints, PairMoments]
         """Each rater's total over the subjects that the other scored too."""
         if not values.any():
             return np.zeros((2, len(first)))
-        sums = spread_out(cells, values).T @ seen
+        sums = cell_matrix(cells, values).T @ seen
         return np.array([at(sums, first, second), at(sums, second, first)])
 
-    n, table = at(shared, first, second), spread_out(cells, cells.means)
+    n, table = at(shared, first, second), cell_matrix(cells, cells.means)
     means, df = totals(cells.means) / n, np.where(n > 1, n - 1, np.nan)
     squares = totals(cells.means**2)
     between = squares - n * means**2
@@ -149,7 +151,7 @@ class Pair:
     def means(self) -> Floats:
         """(2, subjects): each rater's mean score."""
         cells = cells_of(self.ratings)
-        return np.asarray(spread_out(cells, cells.means).T)
+        return np.asarray(cell_matrix(cells, cells.means).T)
 
 
 def _code_of(label: Hashable, labels: list[Hashable]) -> int:
@@ -180,23 +182,23 @@ def _chosen(labels: list[Hashable], a: Hashable | None, b: Hashable | None) -> l
 
 def pair_of(ratings: Ratings, a: Hashable | None, b: Hashable | None, *, log: bool = False) -> Pair:
     rater, subject = raters_of(ratings), ratings.subject
-    labels = labelled(ratings.rater_labels, "rater")
+    labels = label_index(ratings.rater_labels, "rater")
     codes = _chosen(labels.tolist(), a, b)
     names = " and ".join(map(repr, labels[codes].tolist()))
     first, second = (subject.totals(1.0 * (rater.codes == code)) > 0 for code in codes)
     shared = int((first & second).sum())
     if shared < 3:
         raise IccError(
-            f"Raters {names} have {counted(shared, 'subject')} in common, and a comparison needs "
+            f"Raters {names} have {count_of(shared, 'subject')} in common, and a comparison needs "
             "three. Choose a pair who scored the same subjects."
         )
     keep = np.isin(rater.codes, codes) & (first & second)[subject.codes]
     order = Term(rater.factors, (rater.codes[keep] == codes[1]).astype(np.intp))
-    part = replace(part_of(ratings, keep), rater=order, rater_labels=labels[codes])
+    part = replace(subset_ratings(ratings, keep), rater=order, rater_labels=labels[codes])
     if log and part.scores.min() <= 0:
         raise IccError(
             f"A log scale needs scores above zero, but raters {names} gave "
-            f"{counted(int((part.scores <= 0).sum()), 'score')} of zero or less. Use the scores' "
+            f"{count_of(int((part.scores <= 0).sum()), 'score')} of zero or less. Use the scores' "
             "own scale."
         )
     part = replace(part, scores=np.log(part.scores)) if log else part
@@ -208,7 +210,7 @@ def differences(pair: Pair) -> pd.DataFrame:
     points = np.column_stack([pair.means.mean(axis=0), pair.means[0] - pair.means[1]])
     return pd.DataFrame(
         np.exp(points) if pair.log else points,
-        labelled(pair.ratings.subject_labels, "subject"),
+        label_index(pair.ratings.subject_labels, "subject"),
         ["mean", "ratio" if pair.log else "difference"],
     )
 
@@ -217,14 +219,14 @@ def _standard_error(moments: PairMoments) -> float:
     return float(np.sqrt(moments.variance_of_means / moments.n)[0])
 
 
-def bias(moments: PairMoments, alpha: float) -> Limited:
+def bias_limits(moments: PairMoments, alpha: float) -> Limited:
     """The paired t interval."""
     estimate = float(moments.bias[0])
     margin = -float(special.stdtrit(moments.n[0] - 1, alpha / 2)) * _standard_error(moments)
     return estimate, estimate - margin, estimate + margin
 
 
-def sd(moments: PairMoments, alpha: float) -> Limited:
+def sd_limits(moments: PairMoments, alpha: float) -> Limited:
     """Chi-square limits; with replicates, modified large-sample ones for a sum of three."""
     parts = np.append(moments.variance_of_means, moments.repeats)
     df = np.maximum(np.append(moments.n - 1, moments.repeats_df), 1)
@@ -233,16 +235,16 @@ def sd(moments: PairMoments, alpha: float) -> Limited:
     return float(moments.sd[0]), low, high
 
 
-def limit(moments: PairMoments, multiple: float, alpha: float) -> Limited:
+def agreement_limit(moments: PairMoments, multiple: float, alpha: float) -> Limited:
     """bias + multiple × SD, with limits recovered from those of its two parts (Zou 2013)."""
-    spread, *ends = (multiple * value for value in sd(moments, alpha))
+    spread, *ends = (multiple * value for value in sd_limits(moments, alpha))
     estimate = float(moments.bias[0]) + spread
     margin = normal_upper(alpha / 2) * _standard_error(moments)
     below, above = (float(np.hypot(margin, end - spread)) for end in sorted(ends))
     return estimate, estimate - below, estimate + above
 
 
-def concordance(moments: PairMoments, alpha: float) -> Limited:
+def concordance_limits(moments: PairMoments, alpha: float) -> Limited:
     """Lin's (1989) limits on Fisher's z scale, with the variance as corrected in Lin (2000)."""
     n, estimate = float(moments.n[0]), float(moments.concordance[0])
     variances = moments.variances[:, 0] * (n - 1) / n
@@ -267,7 +269,10 @@ def _trend(pair: Pair) -> Doubt | None:
     if not pair.moments.variance_of_means[0]:
         return None
     r = correlation(pair.means.sum(axis=0), pair.means[0] - pair.means[1])
-    if abs(r) < _TREND_WORTH_SAYING or 2 * chance_below(-abs(r), pair.moments.n[0]) > _FALSE_ALARMS:
+    if (
+        abs(r) < _TREND_WORTH_SAYING
+        or 2 * correlation_cdf(-abs(r), pair.moments.n[0]) > _FALSE_ALARMS
+    ):
         return None
     return Doubt(
         "difference_changes",
@@ -279,19 +284,19 @@ def _trend(pair: Pair) -> Doubt | None:
     )
 
 
-def doubts_of(pair: Pair) -> tuple[Doubt, ...]:
-    growth = growing_error(pair.ratings, _FALSE_ALARMS, "Pass log=True")
+def pair_doubts(pair: Pair) -> tuple[Doubt, ...]:
+    growth = growing_error_doubt(pair.ratings, _FALSE_ALARMS, "Pass log=True")
     if growth is not None and pair.log:
         remedy = "That is so even on the log scale. Report limits for low and high scores apart."
         growth = Doubt(growth.kind, growth.cause, remedy)
     return tuple(doubt for doubt in (growth, _trend(pair)) if doubt is not None)
 
 
-def notes_of(pair: Pair) -> tuple[str, ...]:
+def pair_notes(pair: Pair) -> tuple[str, ...]:
     notes = []
     if pair.n_unpaired:
         notes.append(
-            f"The limits of agreement leave out {counted(pair.n_unpaired, 'subject')} whom only "
+            f"The limits of agreement leave out {count_of(pair.n_unpaired, 'subject')} whom only "
             "one of the two raters scored."
         )
     if pair.ratings.replicated:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.cells import Cells, cells_of, part_of, sums
+from .._data.cells import Cells, cells_of, group_sums, subset_ratings
 from .._data.design import Term
 from .._data.ratings import Ratings
 from .._fit.anova import replicated_anova, two_way_strata
@@ -31,8 +31,8 @@ def _variance_change(squares: float, df: float, lost: Floats, lost_df: Floats) -
 def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Floats]:
     """The changes in the variances between and within subjects."""
     subject, rater, counts = cells.subject, cells.rater, cells.counts
-    sizes = sums(subject, counts)
-    means = sums(subject, counts * cells.means) / sizes
+    sizes = group_sums(subject, counts)
+    means = group_sums(subject, counts * cells.means) / sizes
     deviations = cells.means - means[subject]
     means -= means.mean()
     left = sizes[subject] - counts
@@ -40,7 +40,9 @@ def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Flo
 
     squares, df = counts @ deviations**2 + cells.squares.sum(), sizes.sum() - len(sizes)
     lost = cells.squares + counts * sizes[subject] / divisor * deviations**2
-    within = _variance_change(squares, df, sums(rater, lost), sums(rater, counts - ~stays))
+    within = _variance_change(
+        squares, df, group_sums(rater, lost), group_sums(rater, counts - ~stays)
+    )
     error = squares / df
 
     def parts(mean: Floats, size: Floats) -> Floats:
@@ -51,7 +53,7 @@ def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Flo
     before = parts(means, sizes)
     after = stays * parts(means[subject] - counts * deviations / divisor, divisor)
     whole = before.sum(axis=1)
-    rest = whole[:, None] + [sums(rater, row) for row in after - before[:, subject]]
+    rest = whole[:, None] + [group_sums(rater, row) for row in after - before[:, subject]]
     between = (rest[1] - (error + within) * rest[2]) / rest[0]
     return between - (whole[1] - error * whole[2]) / whole[0], within
 
@@ -81,7 +83,7 @@ def changes_without_each_rater(ratings: Ratings, fit: Fit, effects: TermEffects 
     between, within = _one_way_changes(averaged, shares[0])
     changes = [between, _rater_change(effects, shares[1]), within]
     if ratings.replicated:
-        lost = sums(cells.rater, cells.squares), sums(cells.rater, cells.counts - 1)
+        lost = group_sums(cells.rater, cells.squares), group_sums(cells.rater, cells.counts - 1)
         residual = _variance_change(lost[0].sum(), lost[1].sum(), *lost)
         changes[2:] = within - residual * (1 / cells.counts).mean(), residual
     return unit * np.column_stack(changes)
@@ -97,12 +99,12 @@ def rater_change_without_each_subject(ratings: Ratings, fit: Fit) -> Floats:
     residuals = cells.means - subjects.effects[cells.subject] - raters.effects[cells.rater]
     residuals -= np.average(residuals, weights=noise.min() / noise)
     # What a score says of its rater's bias, once the subject has taken its share.
-    share = 1 / (noise * sums(cells.subject, 1 / noise)[cells.subject])
+    share = 1 / (noise * group_sums(cells.subject, 1 / noise)[cells.subject])
     share *= components[0] / (components[0] + share * noise)
     d = len(raters.effects)
-    precision = 1 / components[1] + sums(cells.rater, (1 - share) / noise) * d / (d - 1)
+    precision = 1 / components[1] + group_sums(cells.rater, (1 - share) / noise) * d / (d - 1)
     pulls = residuals / (noise * precision[cells.rater])
-    moved = sums(cells.subject, raters.effects[cells.rater] * pulls)
+    moved = group_sums(cells.subject, raters.effects[cells.rater] * pulls)
     return np.asarray(-2 * moved * (components[1] / (raters.effects @ raters.effects)))
 
 
@@ -120,7 +122,7 @@ _ALWAYS_REFITTED = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class InfluenceTarget:
     """The coefficient to follow, and `refit`, which estimates it from other ratings."""
 
     name: str
@@ -136,12 +138,12 @@ class Target:
 
 
 @dataclass(frozen=True, eq=False)
-class Without:
+class Influence:
     icc: Floats  # NaN where what is left has no such ICC.
     approximate: Flags
 
 
-def _table_components(target: Target, table: Floats, *, by_rater: bool) -> Floats:
+def _table_components(target: InfluenceTarget, table: Floats, *, by_rater: bool) -> Floats:
     from_anova = target.fit.estimator == "anova"
     turned = table.swapaxes(0, 1) if by_rater else table
     strata = table_without_each(replicated_anova(turned), turned)
@@ -152,24 +154,24 @@ def _table_components(target: Target, table: Floats, *, by_rater: bool) -> Float
     return fit_table(strata, "anova" if from_anova else "reml")[not target.one_way].components
 
 
-def _relative_k(ratings: Ratings, term: Term, target: Target) -> Floats:
+def _relative_k(ratings: Ratings, term: Term, target: InfluenceTarget) -> Floats:
     """k without each level of `term`, over k itself. k is a harmonic mean over the subjects."""
     units = ratings.subject.counts
     if ratings.rater is not None:
         cells = cells_of(ratings)
         taken = cells.counts if target.one_way else np.ones(len(cells.counts))
-        units = sums(cells.subject, taken)
+        units = group_sums(cells.subject, taken)
     lost: Floats = np.ones(len(units))
     change: Floats = -1 / units
     if term is not ratings.subject:
         before = units[cells.subject]
         left = before - taken
-        lost = sums(cells.rater, left == 0)
-        change = sums(cells.rater, (left > 0) / np.maximum(left, 1) - 1 / before)
+        lost = group_sums(cells.rater, left == 0)
+        change = group_sums(cells.rater, (left > 0) / np.maximum(left, 1) - 1 / before)
     return quotient(1 - lost / len(units), 1 + change / (1 / units).sum())
 
 
-def _icc_of(components: Floats, ratings: Ratings, term: Term, target: Target) -> Floats:
+def _icc_of(components: Floats, ratings: Ratings, term: Term, target: InfluenceTarget) -> Floats:
     single = clipped(estimate_of(replace(target.fit, components=components), target.ratio))
     if target.k == 1:
         return single
@@ -177,7 +179,7 @@ def _icc_of(components: Floats, ratings: Ratings, term: Term, target: Target) ->
 
 
 def _approximated(
-    ratings: Ratings, term: Term, target: Target, effects: TermEffects | None
+    ratings: Ratings, term: Term, target: InfluenceTarget, effects: TermEffects | None
 ) -> Floats:
     fit = target.fit
     # Of Gwet's models, only 1A and 2 have the terms that the approximations expect.
@@ -197,9 +199,9 @@ def _approximated(
     return np.maximum(components, 0) if fit.estimator == "reml" else components
 
 
-def _refitted(ratings: Ratings, term: Term, level: int, target: Target) -> float:
+def _refitted(ratings: Ratings, term: Term, level: int, target: InfluenceTarget) -> float:
     try:
-        return target.refit(part_of(ratings, term.codes != level))
+        return target.refit(subset_ratings(ratings, term.codes != level))
     except IccError:
         return np.nan
 
@@ -210,14 +212,14 @@ def _affordable_refits(ratings: Ratings) -> int:
     return max(_BUDGET // cost, _LEAST_REFITS)
 
 
-def without_each(
+def leave_one_out_iccs(
     ratings: Ratings,
     term: Term,
-    target: Target,
+    target: InfluenceTarget,
     *,
     exact: bool = False,
     effects: TermEffects | None = None,
-) -> Without:
+) -> Influence:
     """`term` is the subjects or the raters; for the raters, `effects` are their biases."""
     fit, count = target.fit, term.levels
     icc, approximate = np.full(count, np.nan), np.zeros(count, dtype=bool)
@@ -232,4 +234,4 @@ def without_each(
         approximate[:] = True
     for level in np.argsort(-np.abs(icc - target.estimate), kind="stable")[:refits]:
         icc[level], approximate[level] = _refitted(ratings, term, level, target), False
-    return Without(icc, approximate)
+    return Influence(icc, approximate)

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks.rater_checks import narrow_raters
+from .._checks.rater_checks import near_constant_raters
 from .._data.cells import (
     Cells,
+    cell_matrix,
     cells_of,
+    count_rater_sets,
     cross_product,
-    labelled,
-    linked_sets,
+    group_sums,
+    label_index,
     means_and_squares,
     product_at_cells,
     rater_sets,
     raters_of,
-    spread_out,
-    sums,
 )
 from .._data.design import Design, Term, random_design
 from .._data.ratings import Ratings
@@ -33,12 +33,12 @@ from .._fit.strata import Ratio, clipped
 from .._inference import methods
 from .._inference.distributions import normal_upper, t_upper
 from .._screening.factors import Trials
-from .._screening.scale import step_of
+from .._screening.scale import scale_step
 from .._util.arrays import Flags, Floats, Ints, Limits, quotient
 from .._util.errors import IccError
-from .._util.options import counted, listing
+from .._util.options import count_of, listing
 from .bland_altman import all_pairs
-from .influence import Target, Without, without_each
+from .influence import Influence, InfluenceTarget, leave_one_out_iccs
 
 # Raters' biases: their predicted random effects, as lme4's ranef gives them.
 
@@ -169,8 +169,8 @@ def _retained_share(cells: Cells, seen: Any, sizes: Floats, kernel: Floats) -> F
     """The sandwich has expectation K - K(ΣPᵢKPᵢ)K for errors of variance 1. This is it over K."""
     subject = cells.subject
     means = product_at_cells(cells, seen, kernel) / sizes[subject]
-    centred = means - (sums(subject, means) / sizes)[subject] / 2
-    half = cross_product(spread_out(cells, centred), seen)
+    centred = means - (group_sums(subject, means) / sizes)[subject] / 2
+    half = cross_product(cell_matrix(cells, centred), seen)
     lost = kernel * cross_product(seen, seen) - half - half.T
     return np.asarray(1 - quotient(((kernel @ lost) * kernel).sum(axis=1), kernel.diagonal()))
 
@@ -180,21 +180,21 @@ def offsets_of(ratings: Ratings) -> Offsets:
     unit, sets = np.ptp(ratings.scores), rater_sets(ratings)
     cells = cells_of(ratings, (ratings.scores - ratings.scores[0]) / unit)
     subject, rater = cells.subject, cells.rater
-    sizes, seen = np.bincount(subject).astype(float), spread_out(cells, np.ones(len(subject)))
+    sizes, seen = np.bincount(subject).astype(float), cell_matrix(cells, np.ones(len(subject)))
 
     def within_subjects(values: Floats) -> Floats:
-        return np.asarray(values - (sums(subject, values) / sizes)[subject])
+        return np.asarray(values - (group_sums(subject, values) / sizes)[subject])
 
-    shared = cross_product(spread_out(cells, 1 / sizes[subject]), seen)
+    shared = cross_product(cell_matrix(cells, 1 / sizes[subject]), seen)
     kernel = _pseudo_inverse(np.diag(np.bincount(rater)) - shared, sets)
-    offsets = kernel @ sums(rater, within_subjects(cells.means))
+    offsets = kernel @ group_sums(rater, within_subjects(cells.means))
     residuals = within_subjects(cells.means - offsets[rater])
 
     linked = np.bincount(sets)[sets] > 1
     retained = _retained_share(cells, seen, sizes, kernel)
     retained[~(linked & (retained > _NO_RESIDUAL))] = np.nan
     df = np.maximum(retained * _effective_subjects(seen, sizes, kernel), 1)
-    table = spread_out(cells, residuals)
+    table = cell_matrix(cells, residuals)
     own = ((kernel @ cross_product(table, table)) * kernel).sum(axis=1) / retained
     residual_df = len(residuals) - len(sizes) - len(sets) + sets.max() + 1
     pooled = kernel.diagonal() * (residuals @ residuals) / max(residual_df, 1)
@@ -203,7 +203,7 @@ def offsets_of(ratings: Ratings) -> Offsets:
         np.where(linked, unit * offsets, np.nan),
         unit * np.sqrt(np.maximum(variances, 0)),
         df,
-        step_of(ratings.scores) * kernel.diagonal(),
+        scale_step(ratings.scores) * kernel.diagonal(),
     )
 
 
@@ -245,12 +245,17 @@ def _own_study(subject: Term, scores: Floats, alpha: float) -> _Own:
     fit, ratio = _own_fit(subject, scores)
 
     def limits(method: str) -> tuple[float, float]:
-        low, high = methods.limits(method, fit, ratio, alpha)
+        low, high = methods.method_limits(method, fit, ratio, alpha)
         return float(clipped(low)), float(clipped(high))
 
-    icc, method = float(clipped(ratio.of(fit.components))), methods.recommended(fit, ratio)[0]
+    icc, method = (
+        float(clipped(ratio.of(fit.components))),
+        methods.recommended_methods(fit, ratio)[0],
+    )
     fixed = methods.METHODS[method].raters == "fixed"
-    return _Own(spread, icc, *limits(methods.conventional(fit, ratio)), *limits(method), fixed)
+    return _Own(
+        spread, icc, *limits(methods.conventional_method(fit, ratio)), *limits(method), fixed
+    )
 
 
 def _notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[str]:
@@ -269,12 +274,12 @@ def _notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[st
         )
     if unequal := by_trial.count(False):
         notes.append(
-            f"For {counted(unequal, 'rater')} with unequal numbers of repeats the own ICC is "
+            f"For {count_of(unequal, 'rater')} with unequal numbers of repeats the own ICC is "
             "ICC(1,1), in which their order plays no part."
         )
     if absent := len(subjects) - len(by_trial):
         notes.append(
-            f"There is no own ICC for {counted(absent, 'rater')} with no repeat, one subject, or "
+            f"There is no own ICC for {count_of(absent, 'rater')} with no repeat, one subject, or "
             "scores that do not vary."
         )
     return notes
@@ -303,7 +308,7 @@ def _frame(columns: dict[str, Any], index: Any, notes: list[str], **facts: Any) 
     return frame
 
 
-def _without_notes(without: Without, target: Target, role: str) -> list[str]:
+def _without_notes(without: Influence, target: InfluenceTarget, role: str) -> list[str]:
     notes = []
     if without.approximate.any():
         notes.append(
@@ -313,7 +318,7 @@ def _without_notes(without: Without, target: Target, role: str) -> list[str]:
         )
     if undefined := int(np.isnan(without.icc).sum()):
         notes.append(
-            f"For {counted(undefined, role)}, too little is left without them to estimate "
+            f"For {count_of(undefined, role)}, too little is left without them to estimate "
             f"{target.name}."
         )
     return notes
@@ -334,12 +339,12 @@ def _offset_notes(offsets: Offsets, biases: Biases, sets: int) -> list[str]:
         )
     if alone.any():
         notes.append(
-            f"There is no offset for {counted(int(alone.sum()), 'rater')} with no subject in "
+            f"There is no offset for {count_of(int(alone.sum()), 'rater')} with no subject in "
             "common with another."
         )
     if unjudged := int((np.isnan(offsets.standard_errors) & ~alone).sum()):
         notes.append(
-            f"The offset has no interval for {counted(unjudged, 'rater')} with too few shared "
+            f"The offset has no interval for {count_of(unjudged, 'rater')} with too few shared "
             "subjects to show any error."
         )
     return notes
@@ -348,20 +353,23 @@ def _offset_notes(offsets: Offsets, biases: Biases, sets: int) -> list[str]:
 def offset_table(ratings: Ratings, alpha: float) -> pd.DataFrame:
     """Those columns of the rater table alone, which need no fit."""
     rater_design(ratings)  # Refuses the designs that the whole table refuses.
-    return pd.DataFrame(offsets_of(ratings).columns(alpha), labelled(ratings.rater_labels, "rater"))
+    return pd.DataFrame(
+        offsets_of(ratings).columns(alpha), label_index(ratings.rater_labels, "rater")
+    )
 
 
 def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[str]:
     notes, known = [], ~np.isnan(errors.variances)
     if narrow.any():
         notes.append(
-            f"The scores of {counted(int(narrow.sum()), 'rater')} vary much less than the subjects "
-            f"do, or not at all: {listing(ratings.rater_labels[narrow].tolist(), 5)}. That would "
+            f"The scores of {count_of(int(narrow.sum()), 'rater')} vary much less than the "
+            f"subjects do, or not at all: {listing(ratings.rater_labels[narrow].tolist(), 5)}. "
+            "That would "
             "pass for a small error, so they have no error SD, and play no part in the others'."
         )
     if unchecked := int((~known & ~narrow).sum()):
         notes.append(
-            f"There is no error SD for {counted(unchecked, 'rater')} with fewer than two subjects "
+            f"There is no error SD for {count_of(unchecked, 'rater')} with fewer than two subjects "
             "on which to compare them with another."
         )
     if errors.approximate:
@@ -376,22 +384,22 @@ def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[s
         )
     if (zeros := int((errors.variances == 0).sum())) and zeros < known.sum():
         notes.append(
-            f"The error SD is at its boundary of zero for {counted(zeros, 'rater')}: their error "
+            f"The error SD is at its boundary of zero for {count_of(zeros, 'rater')}: their error "
             "is too small beside the others' for these data to measure."
         )
     return notes
 
 
 def rater_table(
-    ratings: Ratings, fit: Fit, target: Target, alpha: float, *, exact: bool = False
+    ratings: Ratings, fit: Fit, target: InfluenceTarget, alpha: float, *, exact: bool = False
 ) -> pd.DataFrame:
     """`fit` is the study's fullest fit."""
     rater, biases = raters_of(ratings), biases_of(ratings, fit)
-    offsets, narrow = offsets_of(ratings), narrow_raters(ratings, biases.subject_effects)
+    offsets, narrow = offsets_of(ratings), near_constant_raters(ratings, biases.subject_effects)
     errors = errors_without(ratings, narrow)
     own, on_own = intra_rater(ratings, alpha) if ratings.replicated else ({}, [])
     recommended = {name: own.pop(name) for name in list(own) if "recommended" in name}
-    without = without_each(ratings, rater, target, exact=exact, effects=biases.effects)
+    without = leave_one_out_iccs(ratings, rater, target, exact=exact, effects=biases.effects)
     columns = {
         "n": rater.counts.astype(int),
         "mean": rater.totals(ratings.scores) / rater.counts,
@@ -403,17 +411,19 @@ def rater_table(
         **offsets.columns(alpha),
         **recommended,
     }
-    sets = int(linked_sets(ratings))
+    sets = int(count_rater_sets(ratings))
     notes = _offset_notes(offsets, biases, sets) + _error_notes(errors, narrow, ratings)
     notes += on_own + _without_notes(without, target, "rater")
-    index = labelled(ratings.rater_labels, "rater")
+    index = label_index(ratings.rater_labels, "rater")
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate, sets=sets)
 
 
-def subject_table(ratings: Ratings, target: Target, *, exact: bool = False) -> pd.DataFrame:
+def subject_table(
+    ratings: Ratings, target: InfluenceTarget, *, exact: bool = False
+) -> pd.DataFrame:
     subject = ratings.subject
     means, squares = means_and_squares(subject, ratings.scores)
-    without = without_each(ratings, subject, target, exact=exact)
+    without = leave_one_out_iccs(ratings, subject, target, exact=exact)
     columns = {
         "n": subject.counts.astype(int),
         "mean": means,
@@ -422,7 +432,7 @@ def subject_table(ratings: Ratings, target: Target, *, exact: bool = False) -> p
         "approximate": without.approximate,
     }
     index, notes = (
-        labelled(ratings.subject_labels, "subject"),
+        label_index(ratings.subject_labels, "subject"),
         _without_notes(without, target, "subject"),
     )
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate)
@@ -432,7 +442,7 @@ def pair_table(ratings: Ratings) -> pd.DataFrame:
     first, second, moments = all_pairs(ratings)
     if not len(first):
         raise IccError("No two raters scored the same subject, so there is no pair to compare.")
-    labels = labelled(ratings.rater_labels, "rater").to_flat_index()
+    labels = label_index(ratings.rater_labels, "rater").to_flat_index()
     index = pd.MultiIndex.from_arrays([labels[first], labels[second]], names=["rater_a", "rater_b"])
     columns = {
         "n": moments.n.astype(int),
@@ -444,10 +454,10 @@ def pair_table(ratings: Ratings) -> pd.DataFrame:
         "icc_consistency": moments.icc("consistency"),
     }
     apart = len(labels) * (len(labels) - 1) // 2 - len(first)
-    notes = [f"Left out {counted(apart, 'pair')} with no subject in common."] if apart else []
+    notes = [f"Left out {count_of(apart, 'pair')} with no subject in common."] if apart else []
     if undefined := int(np.isnan(moments.correlation).sum()):
         notes.append(
-            f"Some figures are undefined for {counted(undefined, 'pair')} with one subject in "
+            f"Some figures are undefined for {count_of(undefined, 'pair')} with one subject in "
             "common, or with a rater who gave all those subjects one score."
         )
     return _frame(columns, index, notes)

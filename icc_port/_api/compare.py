@@ -8,13 +8,13 @@ import numpy as np
 
 from .._fit.fit import Fit
 from .._inference import methods
-from .._inference.difference import Compared, correlation_of, difference_limits, pvalue_of
+from .._inference.difference import ComparedIcc, correlation_of, difference_limits, pvalue_of
 from .._results.coefficient import Coefficient
 from .._results.comparison import Comparison
 from .._results.row import Row
 from .._util.arrays import Ints
 from .._util.errors import IccError
-from .._util.options import alpha_of, counted, listing
+from .._util.options import alpha_of, count_of, listing
 
 
 def _labels(fit: Fit) -> list[Any]:
@@ -41,7 +41,7 @@ def _matching_order(first: Fit, second: Fit) -> Ints:
     }
     if any(alone.values()):
         found = "; ".join(
-            f"only the {which} has {counted(len(labels), 'subject')} ({listing(labels, 5)})"
+            f"only the {which} has {count_of(len(labels), 'subject')} ({listing(labels, 5)})"
             for which, labels in alone.items()
             if labels
         )
@@ -54,7 +54,7 @@ def _matching_order(first: Fit, second: Fit) -> Ints:
 
 def _method_for_both(c1: Coefficient, c2: Coefficient, method: str | None) -> str:
     """The first recommended method that applies to both; by default, one for raters in general."""
-    if method is not None and methods.canonical(method) != methods.RECOMMENDED:
+    if method is not None and methods.canonical_name(method) != methods.RECOMMENDED:
         return method
     advised = sorted((*c1._source.recommended, *c2._source.recommended), key=_for_any_raters)
     usable = [name for name in advised if name in c1.methods and name in c2.methods]
@@ -76,9 +76,9 @@ def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
     return f"It is for {' and '.join(scopes)}.{advice if few else ''}"
 
 
-def _compared(coefficient: Coefficient, method: str) -> Compared:
+def _compared(coefficient: Coefficient, method: str) -> ComparedIcc:
     fit, ratio = coefficient._source.fit, coefficient._source.ratio
-    return Compared(fit, ratio, coefficient.k, methods.resolve(method, fit, ratio))
+    return ComparedIcc(fit, ratio, coefficient.k, methods.resolve_method(method, fit, ratio))
 
 
 def compare(

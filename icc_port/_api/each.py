@@ -15,8 +15,8 @@ from .._inference import methods
 from .._results.coefficient import Coefficient, Psi
 from .._results.row import FIELDS, Row, method_for
 from .._results.study import Study
-from .._util.errors import Doubt, IccError, input_doubt, voice
-from .._util.options import alpha_of, as_list, check_choice, check_null, counted, listing
+from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
+from .._util.options import alpha_of, as_list, check_choice, check_null, count_of, listing
 from .._util.parallel import progress_bar
 from .studies import study_of_ratings
 
@@ -80,7 +80,7 @@ class Request:
             return replace(_failure("not_estimable", str(error)), doubts=entries.doubts)
         where = listing(name for name in (*part.group, part.score) if name is not None)
         raise IccError(
-            f"{counted(ratings.n_missing, 'rating')} missing in {where or 'the table'}. Pass "
+            f"{count_of(ratings.n_missing, 'rating')} missing in {where or 'the table'}. Pass "
             'missing="keep" to use all the others, or missing="drop_subjects".'
         )
 
@@ -136,7 +136,7 @@ def request_of(
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
     check_choice("missing", missing, get_args(Missing))
     alpha_of(level)
-    method = None if method is None else methods.canonical(method)
+    method = None if method is None else methods.canonical_name(method)
     psi_range = methods.psi_for([method or "the default method"], psi)
     forms = []
     for name in ([] if form is None else as_list(form)) or ["ICC2" if parts.has_raters else "ICC1"]:
@@ -180,7 +180,7 @@ def _input_doubts(rows: list[Record]) -> list[Doubt]:
     found = list(dict.fromkeys(d for row in rows for d in row.doubts if d.about_input))
     if len(found) <= _MOST_WARNINGS:
         return found
-    cause = f"The input raises {counted(len(found) - _MOST_WARNINGS, 'more doubt')}."
+    cause = f"The input raises {count_of(len(found) - _MOST_WARNINGS, 'more doubt')}."
     return [*found[:_MOST_WARNINGS], input_doubt("more", cause, "See the column 'doubts'.")]
 
 
@@ -253,9 +253,9 @@ def icc_each(
     parts = grouped(data, by, subject, rater, scores, levels)
     request = request_of(parts, form, confidence_level, method, null, psi, estimator, missing)
     if strict:
-        voice(parts.facts.get("doubts", ()), strict=True)
+        warn_or_raise(parts.facts.get("doubts", ()), strict=True)
     rows = records_of(parts, request, progress)
-    voice(_input_doubts(rows), strict=strict)
+    warn_or_raise(_input_doubts(rows), strict=strict)
     frame = frame_of(parts, rows)
     frame.attrs["confidence_level"] = confidence_level
     return frame

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._fit.evidence import Information, StoredEvidence
-from .._fit.fit import Fit, fit_evidence, gather_evidence
+from .._fit.fit import Fit, evidence_of, fit_evidence
 from .._formula.model_frame import model_data
 from .._formula.syntax import parse_formula
 from .._results.model import Model, VarianceComponents
@@ -56,7 +56,7 @@ def fit(
     check_choice("information", information, get_args(Information))
     layout, scores = model_data(parse_formula(formula), data, strict=strict)
     design, n_missing = layout.design, len(layout.keep) - len(scores)
-    evidence = gather_evidence(design, scores, information)
+    evidence = evidence_of(design, scores, information)
     fitted = fit_evidence(design, scores, evidence)
     notes, doubts = (*layout.notes, *component_notes(fitted)), layout.doubts
     return Model(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._data.features import array_stack
 from .._data.nifti import (
-    Roles,
+    ScanColumns,
     Scans,
     common_grid,
     list_scans,
@@ -26,8 +26,8 @@ from .._results.coefficient import Psi
 from .._results.maps import ImageMaps, destinations
 from .._results.row import scope_of
 from .._results.text import percent
-from .._util.errors import IccError, voice
-from .._util.options import as_list, check_number, counted
+from .._util.errors import IccError, warn_or_raise
+from .._util.options import as_list, check_number, count_of
 from .._util.parallel import check_jobs, progress_bar
 from .many import icc_many
 
@@ -50,7 +50,7 @@ def _rehearse(analyse: Callable[[Any], pd.DataFrame], scans: Scans) -> list[str]
 def _sample(scans: Scans) -> str:
     (n, d), count = scans.shape, len(scans.volumes)
     return (
-        f"{counted(count, 'scan')} of {counted(n, 'subject')} in {counted(d, 'session')}, "
+        f"{count_of(count, 'scan')} of {count_of(n, 'subject')} in {count_of(d, 'session')}, "
         f"{n * d - count:,} missing"
     )
 
@@ -126,7 +126,7 @@ def icc_images(
     name = classic_form(form).name
     check_jobs(n_jobs)
     missing = [check_number("A missing value", code) for code in as_list(missing_values)]
-    roles = Roles(subject, rater, image, [] if covariates is None else as_list(covariates))
+    roles = ScanColumns(subject, rater, image, [] if covariates is None else as_list(covariates))
     scans = list_scans(table, roles)
     region = None if mask is None else open_volume(mask, "the mask")
     grid = common_grid(scans.volumes, region)
@@ -149,11 +149,11 @@ def icc_images(
 
     everywhere = np.ones(np.prod(grid.shape), dtype=bool)
     inside, doubts = (everywhere, []) if region is None else voxels_inside(region)
-    voice(doubts, strict=strict)
+    warn_or_raise(doubts, strict=strict)
     with tempfile.TemporaryDirectory(prefix="icc-port-") as folder:
         with progress_bar(len(scans.volumes), "scan", progress) as bar:
             voxels, found = write_voxels(Path(folder, "voxels"), scans, inside, missing, bar.update)
-        voice(found, strict=strict)
+        warn_or_raise(found, strict=strict)
         results = analyse(array_stack(voxels), n_jobs=n_jobs, progress=progress)
 
     size = " × ".join(map(str, grid.shape))

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._data.features import FeatureStack, Layout, feature_stack
-from .._fit.batch import MOST_RATERS, Outcome, fit_complete, outcomes
+from .._data.features import FeatureLayout, FeatureStack, feature_stack
+from .._fit.batch import MOST_RATERS, FeatureFit, fit_complete, fit_features
 from .._fit.fit import Fit, estimate_of
 from .._fit.rater_models import REPLICATED
 from .._fit.ratios import FORMS, Form, classic_form, find_form, form_ratio
@@ -19,7 +19,7 @@ from .._results.coefficient import Psi
 from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.options import alpha_of, check_null
-from .._util.parallel import check_jobs, in_waves, progress_bar
+from .._util.parallel import check_jobs, parallel_map, progress_bar
 
 # What is asked of every feature, and the answers for a block of them.
 
@@ -38,14 +38,14 @@ STATUSES = (
 _FEATURES_PER_ROUND, _SCORES_PER_ROUND, _SINGLE_FITS_PER_ROUND = 16_384, 1_000_000, 32
 
 
-class Answers(NamedTuple):
+class FeatureResults(NamedTuple):
     values: Floats  # (columns, features)
     status: Any  # Positions in STATUSES.
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
-    layout: Layout
+class FeatureAnalysis:
+    layout: FeatureLayout
     form: Form
     method: str | None
     alpha: float
@@ -65,15 +65,15 @@ class Question:
         most = _SINGLE_FITS_PER_ROUND if singly else _FEATURES_PER_ROUND
         return min(max(_SCORES_PER_ROUND // size, 1), most)
 
-    def _values(self, fit: Fit, outcome: Outcome) -> dict[str, Any]:
+    def _values(self, fit: Fit, outcome: FeatureFit) -> dict[str, Any]:
         """By column; no limits if the method does not apply to this fit."""
         ratio = form_ratio(self.form.kind, len(fit.names))
         k, estimate = outcome.k if self.form.averaged else 1.0, estimate_of(fit, ratio)
         values: dict[str, Any] = {"estimate": spearman_brown(clipped(estimate), k)}
         if "low" in self.columns:
-            method = self.method or methods.conventional(fit, ratio)
+            method = self.method or methods.conventional_method(fit, ratio)
             if applies := methods.METHODS[method].scope.holds(fit, ratio):
-                single = methods.limits(method, fit, ratio, self.alpha, self.psi)
+                single = methods.method_limits(method, fit, ratio, self.alpha, self.psi)
                 values["low"], values["high"] = methods.averaged_limits(single, k)
             null = spearman_brown(self.null, 1 / k)
             values |= icc_test(fit, ratio, null, method if applies else None, self.psi)._asdict()
@@ -85,7 +85,7 @@ class Question:
             values |= zip(fit.names, components.T, strict=True)
         return values
 
-    def _record(self, outcome: Outcome, into: Floats) -> str:
+    def _record(self, outcome: FeatureFit, into: Floats) -> str:
         """Write the outcome's values in their places, and give its status."""
         if (fit := outcome.fit) is None:
             return outcome.status
@@ -102,15 +102,15 @@ class Question:
             column[slice(None) if whole else outcome.features] = values.get(name, np.nan)
         return "no_interval" if "low" in self.columns and "low" not in values else outcome.status
 
-    def answer(self, block: Floats) -> Answers:
+    def answer(self, block: Floats) -> FeatureResults:
         values = np.full((len(self.columns), len(block)), np.nan)
         status = np.empty(len(block), dtype=np.int8)
-        for outcome in outcomes(block, self.layout, self._one_way):
+        for outcome in fit_features(block, self.layout, self._one_way):
             status[outcome.features] = STATUSES.index(self._record(outcome, values))
-        return Answers(values, status)
+        return FeatureResults(values, status)
 
 
-def _form_for(layout: Layout, name: str) -> Form:
+def _form_for(layout: FeatureLayout, name: str) -> Form:
     intra_rater = FORMS["intra-rater"]
     if find_form(name) is intra_rater and layout.shape[2] > 1:
         return intra_rater
@@ -123,7 +123,7 @@ def _form_for(layout: Layout, name: str) -> Form:
     return form
 
 
-def _example(layout: Layout, form: Form) -> Fit:
+def _example(layout: FeatureLayout, form: Form) -> Fit:
     """The fit of a small complete table of this kind, to ask which methods apply."""
     _, raters, replicates = layout.shape
     shape = 1, 4, np.clip(raters, 2, methods.ENOUGH_RATERS), min(replicates, 2)
@@ -135,8 +135,8 @@ def _example(layout: Layout, form: Form) -> Fit:
     return fit
 
 
-def question_of(
-    layout: Layout,
+def feature_analysis(
+    layout: FeatureLayout,
     form_name: str,
     method: str | None,
     confidence_level: float,
@@ -144,17 +144,17 @@ def question_of(
     psi: Psi,
     estimates_only: bool,
     components: bool,
-) -> Question:
+) -> FeatureAnalysis:
     form = _form_for(layout, form_name)
     example = _example(layout, form)
     ratio = form_ratio(form.kind, len(example.names))
-    name = None if method is None else methods.resolve(method, example, ratio)
-    psi_range = methods.psi_for([name or methods.conventional(example, ratio)], psi)
+    name = None if method is None else methods.resolve_method(method, example, ratio)
+    psi_range = methods.psi_for([name or methods.conventional_method(example, ratio)], psi)
     columns = ["estimate"]
     columns += [] if estimates_only else ["low", "high", "statistic", "df1", "df2", "pvalue"]
     columns += ["raw_estimate", "moment_estimate", *example.names] if components else []
     alpha = alpha_of(confidence_level)
-    return Question(layout, form, name, alpha, check_null(null), psi_range, tuple(columns))
+    return FeatureAnalysis(layout, form, name, alpha, check_null(null), psi_range, tuple(columns))
 
 
 # So few take less time than importing joblib and tqdm.
@@ -162,15 +162,15 @@ _FEW_FEATURES = 32
 
 
 def _answers(
-    question: Question, stack: FeatureStack, n_jobs: int | None, progress: bool | None
-) -> Iterator[Answers]:
+    question: FeatureAnalysis, stack: FeatureStack, n_jobs: int | None, progress: bool | None
+) -> Iterator[FeatureResults]:
     count = len(stack.labels)
     rounds = stack.rounds(question.features_per_round)
     if count <= _FEW_FEATURES and not progress:
         yield from map(question.answer, rounds)
         return
     with progress_bar(count, "feature", progress) as bar:
-        for answers in in_waves(question.answer, rounds, n_jobs):
+        for answers in parallel_map(question.answer, rounds, n_jobs):
             bar.update(len(answers.status))
             yield answers
 
@@ -251,7 +251,7 @@ def icc_many(
     """
     workers = check_jobs(n_jobs)
     stack = feature_stack(data, subject, rater, scores, replicate, covariates)
-    question = question_of(
+    question = feature_analysis(
         stack.layout, form, method, confidence_level, null, psi, estimates_only, components
     )
     values = np.empty((len(question.columns), len(stack.labels)))

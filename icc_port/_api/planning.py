@@ -12,7 +12,7 @@ from .._fit.ratios import classic_form
 from .._fit.strata import spearman_brown
 from .._inference.distributions import mean_square_lower
 from .._inference.methods import DEFAULT_PSI, METHODS
-from .._inference.plan import MAX_SUBJECTS, Plan, fewest
+from .._inference.plan import MAX_SUBJECTS, Plan, fewest_subjects
 from .._results.coefficient import Coefficient
 from .._results.values import Measure
 from .._simulation.planned_studies import SimulatedPlan, fewest_simulated, planned_method
@@ -148,7 +148,7 @@ def _out_of_reach(
                 ', or plan for method="robust_fixed" (these raters only) or "robust_trained" '
                 f"(other raters, within a psi_range). This plan took psi={plan.psi:g}"
             )
-        elif subjects := fewest(lambda n: meets(known, n)):
+        elif subjects := fewest_subjects(lambda n: meets(known, n)):
             cause += f", or assume a psi_range (with psi known, {subjects:,} subjects would do)"
     return IccError(
         f"No number of subjects is enough with {plan.raters} raters to reach {goal}: {cause}."
@@ -263,7 +263,9 @@ def sample_size(
             return plan.power(n, null) >= power
 
     enough = partial(meets, plan)
-    subjects = fewest(enough, least) if isinstance(plan, Plan) else fewest_simulated(enough)
+    subjects = (
+        fewest_subjects(enough, least) if isinstance(plan, Plan) else fewest_simulated(enough)
+    )
     if subjects is None:
         raise _out_of_reach(plan, goal, meets)
     return subjects

@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._checks.doubts import Scrutiny
+from .._checks.doubts import Diagnostics
 from .._data.ratings import Missing, Ratings, as_ratings
 from .._fit import rater_models
 from .._fit.anova import one_way_strata, two_way_strata
 from .._fit.fit import ONE_WAY, Estimator, Fit, estimate_of, fit_strata
-from .._fit.rater_models import TwoFactorFit, fixed_raters, random_raters
+from .._fit.rater_models import TwoFactorFit, fit_gwet_model_2, fit_gwet_model_3
 from .._fit.ratios import (
     DIFFERENT_RATERS,
     FIXED_INTRA,
@@ -26,7 +26,7 @@ from .._fit.ratios import (
 from .._fit.strata import Ratio, clipped, spearman_brown
 from .._results import notes
 from .._results.coefficient import Coefficient
-from .._results.source import Source
+from .._results.source import FittedRatio
 from .._results.study import Sample, Study
 from .._util.errors import Doubt, IccError
 from .._util.options import check_choice, check_count, check_number
@@ -46,15 +46,15 @@ def source_of(
     fit: Fit,
     sample: Sample,
     said: tuple[str, ...],
-    scrutiny: Scrutiny,
+    scrutiny: Diagnostics,
     ratio: Ratio | None = None,
-) -> Source:
+) -> FittedRatio:
     ratio = ratio or form_ratio(kind, len(fit.names))
-    return Source(fit, ratio, kind, str(sample), said, scrutiny=scrutiny)
+    return FittedRatio(fit, ratio, kind, str(sample), said, scrutiny=scrutiny)
 
 
 def coefficients_of(
-    forms: Mapping[str, Form], sources: Mapping[str, Source], k: Mapping[str, float]
+    forms: Mapping[str, Form], sources: Mapping[str, FittedRatio], k: Mapping[str, float]
 ) -> dict[Form, Coefficient]:
     """The forms whose kind has a source. `k` is by kind too."""
     return {
@@ -64,14 +64,14 @@ def coefficients_of(
     }
 
 
-def different_raters(two_way: Source, q: float, k: float) -> Source:
+def different_raters(two_way: FittedRatio, q: float, k: float) -> FittedRatio:
     """R has no interval for ICC(Q,k) to match, so it gets the one that holds its coverage."""
     ratio = different_raters_ratio(len(two_way.fit.names), q, k)
     method = "mls" if q else two_way.preferred_method
     return replace(two_way, ratio=ratio, kind=DIFFERENT_RATERS.kind, preferred_method=method)
 
 
-def _estimate(source: Source, k: float = 1) -> float:
+def _estimate(source: FittedRatio, k: float = 1) -> float:
     return float(spearman_brown(clipped(estimate_of(source.fit, source.ratio)), k))
 
 
@@ -85,7 +85,7 @@ def study_of(
 ) -> Study:
     one_way, two_way = fits
     main = two_way or one_way
-    scrutiny = Scrutiny(main, ratings=ratings, is_study=True)
+    scrutiny = Diagnostics(main, ratings=ratings, is_study=True)
     on_data = () if ratings is None else (*ratings.notes, *notes.design_notes(ratings))
     said = (*on_data, *notes.component_notes(one_way))
     sources = {"one-way": source_of("one-way", one_way, sample, said, scrutiny)}
@@ -334,7 +334,7 @@ def _one_factor(ratings: Ratings, model: str) -> Study:
     factor = ratings.subject if model == "1A" or ratings.rater is None else ratings.rater
     kind = GWET_FORMS[f"ICC({model},1)"].kind
     said = (*ratings.notes, _RATER_BIAS[model], *notes.gwet_notes(fit), *notes.component_notes(fit))
-    source = source_of(kind, fit, sample, said, Scrutiny(fit, ratings=ratings, is_study=True))
+    source = source_of(kind, fit, sample, said, Diagnostics(fit, ratings=ratings, is_study=True))
     found = coefficients_of(
         GWET_FORMS, {kind: source}, {kind: rater_models.harmonic_mean(factor.counts)}
     )
@@ -348,7 +348,7 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
             "Leave interaction= out."
         )
     crossed = ratings.replicated and interaction is not False
-    fits = (random_raters if model == "2" else fixed_raters)(ratings, interaction=crossed)
+    fits = (fit_gwet_model_2 if model == "2" else fit_gwet_model_3)(ratings, interaction=crossed)
     fit, sample = fits.counted, sample_of(ratings)
     gaps = notes.gap_notes(ratings, raters_fixed=model == "3")
     said = (*ratings.notes, _RATER_BIAS[model], *gaps, *notes.component_notes(fits.printed))
@@ -356,7 +356,7 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     ratios = {"agreement" if model == "2" else "consistency": fits.inter}
     if ratings.replicated or interaction is not None:
         ratios["intra-rater"] = fits.intra
-    scrutiny = Scrutiny(fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True)
+    scrutiny = Diagnostics(fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True)
     method = None if fit.evidence.balanced else "mls"
     sources = {
         kind: replace(source_of(kind, fit, sample, said, scrutiny, ratio), preferred_method=method)

@@ -13,11 +13,11 @@ from .._fit.fit import Fit, limits_from_reml
 from .._fit.ratios import form_ratio
 from .._fit.strata import clipped
 from .._formula.syntax import columns_in, parse_formula, quoted
-from .._inference.boundary import MATERIAL, chance_of_so_little, contradicted
+from .._inference.boundary import MATERIAL, is_clearly_negative, lower_tail_pvalue
 from .._inference.mls import mls_limits
 from .._util.errors import Doubt
-from .model_checks import growing_error, omitted_interactions, shape_doubts
-from .rater_checks import backwards_rater, copied_rater, rater_in_other_units
+from .model_checks import growing_error_doubt, omitted_interactions, shape_doubts
+from .rater_checks import copied_rater_doubt, other_units_doubt, reversed_rater_doubt
 
 # Below this chance the whole 95% interval is negative, and would be printed as 0 to 0.
 _ALL_NEGATIVE = 0.025
@@ -73,7 +73,7 @@ def _negative_doubt(fit: Fit, term: int, formula: str, outer: Sequence[Sequence[
 def _formula_doubts(fit: Fit, formula: str) -> list[Doubt]:
     """A variance that is clearly negative, and interactions that are clearly there."""
     doubts, design = [], fit.design
-    if design is not None and len(negative := np.flatnonzero(contradicted(fit.strata))):
+    if design is not None and len(negative := np.flatnonzero(is_clearly_negative(fit.strata))):
         last = int(negative[-1])
         holding = [k for k in np.flatnonzero(design.nesting[last, :-1]) if k != last]
         outer = [design.terms[k].factors for k in holding]
@@ -94,7 +94,7 @@ def _formula_doubts(fit: Fit, formula: str) -> list[Doubt]:
 def _repeats_doubts(fit: Fit) -> list[Doubt]:
     """A clearly negative subject by rater variance."""
     cells = len(fit.names) - 2
-    if fit.names[cells] != "subject:rater" or not contradicted(fit.strata)[cells]:
+    if fit.names[cells] != "subject:rater" or not is_clearly_negative(fit.strata)[cells]:
         return []
     mains = ("subject",), ("rater",)
     formula = f"score ~ {_random_terms([*mains, ('subject', 'rater')])}"
@@ -121,7 +121,7 @@ def _moment_doubts(fit: Fit) -> list[Doubt]:
 
 def _opposed_doubts(fit: Fit) -> list[Doubt]:
     strata = fit.strata
-    if strata.components[0] >= 0 or chance_of_so_little(strata, 0) >= _ALL_NEGATIVE:
+    if strata.components[0] >= 0 or lower_tail_pvalue(strata, 0) >= _ALL_NEGATIVE:
         return []
     size, factor = len(fit.names), fit.names[0]
     ratio = form_ratio("consistency" if "rater" in fit.names[1:] else "one-way", size)
@@ -146,14 +146,14 @@ def _opposed_doubts(fit: Fit) -> list[Doubt]:
 def _scale_doubts(ratings: Ratings, fit: Fit) -> list[Doubt]:
     """A rater who is a copy, or who uses other units; else an error that grows with the score."""
     # With no error at all, the fit's own doubt already speaks of copies.
-    copied = copied_rater(ratings) if fit.components[-1] else None
+    copied = copied_rater_doubt(ratings) if fit.components[-1] else None
     # Other units look like a growing error, for which logarithms would be the wrong remedy.
-    scale = rater_in_other_units(ratings) or growing_error(ratings)
+    scale = other_units_doubt(ratings) or growing_error_doubt(ratings)
     return [doubt for doubt in (copied, scale) if doubt is not None]
 
 
 @dataclass(frozen=True, eq=False)
-class Scrutiny:
+class Diagnostics:
     """Looks for doubts when they are first asked for, since that costs more than the estimate."""
 
     fit: Fit
@@ -167,7 +167,7 @@ class Scrutiny:
         fit, ratings = self.fit, self.ratings
         found = [*(() if ratings is None else ratings.doubts), *self.given, *fit_doubts(fit)]
         if self.is_study:
-            backwards = None if ratings is None else backwards_rater(ratings)
+            backwards = None if ratings is None else reversed_rater_doubt(ratings)
             found += [backwards] if backwards else _opposed_doubts(fit)
             found += _repeats_doubts(fit) or _moment_doubts(fit)
         if self.formula is not None:

@@ -13,16 +13,16 @@ from .._data.cells import correlation, means_and_squares
 from .._data.design import Design, Term, crossing
 from .._data.ratings import Ratings
 from .._fit.evidence import BalancedEvidence, UnbalancedEvidence
-from .._fit.fit import Estimator, Fit, estimate_of, fit_evidence, gather_evidence, with_units
+from .._fit.fit import Estimator, Fit, estimate_of, evidence_of, fit_evidence, with_units
 from .._fit.leave_one_out import LeftOut, Units
 from .._fit.rater_models import TWO_WAY, design_of, units_index
 from .._fit.reml.equations import choose_partition
 from .._fit.strata import Ratio, clipped
 from .._inference.boundary import MATERIAL, RARE
-from .._inference.distributions import chance_below
+from .._inference.distributions import correlation_cdf
 from .._inference.mls import mls_limits
 from .._inference.robust import disagreements_of, jackknife_of, left_out_of, skewness
-from .._screening.scale import is_short
+from .._screening.scale import is_short_scale
 from .._util.arrays import Floats
 from .._util.errors import Doubt, IccError
 
@@ -96,7 +96,7 @@ def _refitted(fit: Fit, unit: int | None) -> Fit:
     keep = design.terms[index].codes != unit
     design, scores = design.rows(keep), scores[keep]
     estimator: Estimator = "anova" if fit.estimator == "anova" else "reml"
-    refit = fit_evidence(design, scores, gather_evidence(design, scores, quiet=True), estimator)
+    refit = fit_evidence(design, scores, evidence_of(design, scores, quiet=True), estimator)
     return with_units(refit, design.terms[index])
 
 
@@ -181,7 +181,7 @@ def _levels_and_spreads(ratings: Ratings) -> tuple[Floats, Floats]:
     return means[several], np.where(spreads > 1e-13, spreads, 0)
 
 
-def growing_error(
+def growing_error_doubt(
     ratings: Ratings, false_alarms: float = 0.001, logs: str = "Analyse the scores' logarithms"
 ) -> Doubt | None:
     """The doubt, if subjects' spreads rise with their means by Spearman's one-sided test.
@@ -191,14 +191,14 @@ def growing_error(
     if (ratings.subject.counts > 1).sum() < _LEAST_SUBJECTS:
         return None
     scores = ratings.scores
-    if is_short(scores):
+    if is_short_scale(scores):
         return None  # Near the floor of a short scale there is no room to err; logs cannot help.
     levels, spreads = _levels_and_spreads(ratings)
     ordered, third = spreads[levels.argsort(kind="stable")], len(levels) // 3
     low, high = ordered[:third].mean(), ordered[-third:].mean()
     if high <= _WORTH_SAYING * low:
         return None
-    if chance_below(-correlation(_ranks(levels), _ranks(spreads)), len(levels)) > false_alarms:
+    if correlation_cdf(-correlation(_ranks(levels), _ranks(spreads)), len(levels)) > false_alarms:
         return None
     if low > 0:
         size = f"{high / low:.1f} times as large in the highest third of subjects as in the lowest"
@@ -249,7 +249,7 @@ def omitted_interactions(fit: Fit) -> list[tuple[Term, float]]:
         with suppress(IccError):  # It may be too large, or among the fixed effects already.
             if choose_partition(wider).operations > _MOST_OPERATIONS:
                 continue
-            added = gather_evidence(wider, scores, quiet=True)
+            added = evidence_of(wider, scores, quiet=True)
             share = float(added.components[-2] / added.components.sum())
             # A variance of zero is on the boundary, which halves the chance.
             chance = special.chdtrc(1, evidence.criterion - added.criterion) / 2

@@ -6,16 +6,16 @@ from scipy import special
 
 from .._data.cells import (
     Cells,
-    beside_the_others,
+    cell_matrix,
     cells_of,
     correlations,
     cross_product,
-    labelled,
+    label_index,
     means_and_squares,
-    part_of,
     raters_of,
-    spread_out,
+    scores_and_others_means,
     standardised,
+    subset_ratings,
 )
 from .._data.design import Term
 from .._data.ratings import Ratings
@@ -23,11 +23,11 @@ from .._fit.fit import Estimator, estimate_of
 from .._fit.rater_models import fit_ratings
 from .._fit.ratios import form_ratio
 from .._fit.strata import clipped
-from .._inference.distributions import chance_below, t_upper
-from .._screening.scale import is_short
+from .._inference.distributions import correlation_cdf, t_upper
+from .._screening.scale import is_short_scale
 from .._util.arrays import Flags, Floats, Ints, quotient
 from .._util.errors import Doubt, IccError
-from .._util.options import counted, listing
+from .._util.options import count_of, listing
 
 # Raters who run backwards: they score high where the others score low.
 
@@ -42,7 +42,7 @@ _NEARLY_ONE = 1 - 1e-12
 def _with_the_others(cells: Cells, scores: Floats, among: Flags) -> tuple[Floats, Floats]:
     """Each rater's correlation with the mean of the others `among` them, and over how many."""
     used = among[cells.rater]
-    own, rest, rater = beside_the_others(cells.subject[used], cells.rater[used], scores[used])
+    own, rest, rater = scores_and_others_means(cells.subject[used], cells.rater[used], scores[used])
     return correlations(own, rest, rater, len(among))
 
 
@@ -58,7 +58,7 @@ def _chance_apart(chance: float, n: float, rest: tuple[Floats, Floats]) -> float
     return float(special.ndtr((special.ndtri(chance) - np.sqrt(n - 3) * typical) / spread))
 
 
-def find_backwards(ratings: Ratings) -> dict[int, float]:
+def find_reversed(ratings: Ratings) -> dict[int, float]:
     """The raters who run backwards, the clearest first, with their correlations.
 
     A rater is found whose correlation with the others is negative beyond doubt, or is negative
@@ -71,7 +71,7 @@ def find_backwards(ratings: Ratings) -> dict[int, float]:
     found: dict[int, float] = {}
     r, n = _with_the_others(cells, scores, among)
     while d - len(found) > 2:
-        chances = chance_below(r, n)
+        chances = correlation_cdf(r, n)
         worst = int(chances.argmin())
         if chances[worst] > _NEGATIVE:
             break
@@ -86,7 +86,7 @@ def find_backwards(ratings: Ratings) -> dict[int, float]:
 
 def _agreement_without(ratings: Ratings, raters: list[int], estimator: Estimator | None) -> str:
     try:
-        rest = part_of(ratings, ~np.isin(raters_of(ratings).codes, raters))
+        rest = subset_ratings(ratings, ~np.isin(raters_of(ratings).codes, raters))
         fit = fit_ratings(rest, estimator)[1]
     except IccError:
         return ""
@@ -96,15 +96,15 @@ def _agreement_without(ratings: Ratings, raters: list[int], estimator: Estimator
     return f" Without {'them' if raters[1:] else 'that rater'}, ICC(A,1) is {icc:.3f}."
 
 
-def backwards_rater(ratings: Ratings, estimator: Estimator | None = None) -> Doubt | None:
+def reversed_rater_doubt(ratings: Ratings, estimator: Estimator | None = None) -> Doubt | None:
     """The doubt, if a rater runs backwards. Of two raters neither can be blamed."""
     if ratings.rater is None or ratings.rater.levels < 3:
         return None
-    found = find_backwards(ratings)
+    found = find_reversed(ratings)
     if not found:
         return None
     raters = sorted(found)
-    names = listing(labelled(ratings.rater_labels, "rater")[raters].tolist(), 5)
+    names = listing(label_index(ratings.rater_labels, "rater")[raters].tolist(), 5)
     if len(raters) == 1:
         cause = (
             f"Rater {names} runs backwards, scoring high where the others score low "
@@ -132,7 +132,7 @@ _MOST_RATERS = 2000
 def _together(groups: Ints, cells: Cells) -> Floats:
     """For each pair of raters, in the upper triangle, how many groups hold a cell of both."""
     ones = np.ones(len(groups))
-    table = spread_out(Cells(groups, cells.rater, ones, ones, ones), ones)
+    table = cell_matrix(Cells(groups, cells.rater, ones, ones, ones), ones)
     return np.triu(cross_product(table, table), 1)
 
 
@@ -151,7 +151,7 @@ def find_copies(ratings: Ratings) -> list[tuple[int, int, int]]:
     identical = (ties == shared) & (shared >= _COPY_LEAST_SHARED)
     if not identical.any():
         return []
-    short, tied, compared = is_short(ratings.scores), ties[~identical], shared[~identical]
+    short, tied, compared = is_short_scale(ratings.scores), ties[~identical], shared[~identical]
     if compared.any():
         odds = (tied.sum() + 1) / (compared.sum() - tied.sum() + 1)
     elif short:
@@ -165,14 +165,14 @@ def find_copies(ratings: Ratings) -> list[tuple[int, int, int]]:
     return [(first, second, int(shared[first, second])) for first, second in found]
 
 
-def copied_rater(ratings: Ratings) -> Doubt | None:
+def copied_rater_doubt(ratings: Ratings) -> Doubt | None:
     copies = find_copies(ratings)
     if not copies:
         return None
     (first, second, count), *more = copies
-    labels = labelled(ratings.rater_labels, "rater")
+    labels = label_index(ratings.rater_labels, "rater")
     one, other = (listing(labels[[rater]].tolist()) for rater in (first, second))
-    also = f", and likewise for {counted(len(more), 'other pair')}" if more else ""
+    also = f", and likewise for {count_of(len(more), 'other pair')}" if more else ""
     return Doubt(
         "copied_rater",
         f"Raters {one} and {other} gave exactly the same score to all {count:,} subjects that "
@@ -223,7 +223,7 @@ def find_other_units(ratings: Ratings) -> dict[int, str]:
         return {}
     unit, d = np.abs(ratings.scores).max(), ratings.rater.levels
     cells = cells_of(ratings, ratings.scores / unit)
-    own, rest, rater = beside_the_others(cells.subject, cells.rater, cells.means)
+    own, rest, rater = scores_and_others_means(cells.subject, cells.rater, cells.means)
     r, n = correlations(own, rest, rater, d)
     (mean, sd), (their_mean, their_sd) = (_means_and_sds(x, rater, n) for x in (own, rest))
     usable = (n >= _UNITS_LEAST_SHARED) & (r != 0)
@@ -248,11 +248,11 @@ def find_other_units(ratings: Ratings) -> dict[int, str]:
     }
 
 
-def rater_in_other_units(ratings: Ratings) -> Doubt | None:
+def other_units_doubt(ratings: Ratings) -> Doubt | None:
     found = find_other_units(ratings)
     if not found:
         return None
-    labels, (first, *more) = labelled(ratings.rater_labels, "rater"), found
+    labels, (first, *more) = label_index(ratings.rater_labels, "rater"), found
     if len(labels) == 2:
         cause = "The two raters seem to use different units."
     elif more:
@@ -275,7 +275,7 @@ _NARROW_FALSE_ALARMS, _LEAST_SUBJECTS = 0.001, 5
 _SQUARED_ROUNDING = 1e-20
 
 
-def narrow_raters(ratings: Ratings, subject_effects: Floats) -> Flags:
+def near_constant_raters(ratings: Ratings, subject_effects: Floats) -> Flags:
     """Whose scores vary less than their subjects' predicted effects, which error cannot cause."""
     cells = cells_of(ratings, ratings.scores - ratings.scores[0])
     rater = Term(("rater",), cells.rater)

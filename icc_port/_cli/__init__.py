@@ -11,7 +11,7 @@ from .analysis import analyse, read
 from .by_group import FORMATS, analyse_each
 from .flags import parse
 from .image_command import asks_for_images, run
-from .output import as_csv, as_json, as_text, complain, show
+from .output import as_csv, as_json, as_text, print_problem, show
 from .pictures import blank_figure, check_page, draw, draw_forest, plain_warning, write_page
 from .wording import with_flags
 
@@ -25,10 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _run(argv)
     except IccError as error:
-        complain("error", with_flags(str(error)))
+        print_problem("error", with_flags(str(error)))
         return _MISTAKE
     except MemoryError:
-        complain("error", "There is not enough memory. Use fewer ratings or terms.")
+        print_problem("error", "There is not enough memory. Use fewer ratings or terms.")
         return _MISTAKE
     except KeyboardInterrupt:
         return _INTERRUPTED
@@ -54,7 +54,7 @@ def _run(argv: Sequence[str] | None) -> None:
         output = _output(options, caught)
     show(output)
     for message in dict.fromkeys(plain_warning(str(w.message)) for w in caught):
-        complain("warning", with_flags(message))
+        print_problem("warning", with_flags(message))
 
 
 def _output(options: Namespace, caught: list[warnings.WarningMessage]) -> str:

@@ -16,7 +16,7 @@ from .._io.statement import Statement
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.model import Model
 from .._results.notes import trained_note
-from .._results.row import Answer, Row, psi_if_used, rows_of, takes_psi
+from .._results.row import ResultSet, Row, psi_if_used, rows_of, takes_psi
 from .._results.study import Study
 from .._results.tables import rater_tables
 from .._results.values import Measure
@@ -197,7 +197,7 @@ FORMAT_VERSION = 1
 class Analysis:
     reading: Reading
     result: Study | Model
-    answer: Answer  # For people.
+    answer: ResultSet  # For people.
     rows: Sequence[Row]  # For programs: by --method or else the default, and clipped to [0, 1].
     options: Namespace
     psi: PsiRange | None  # None unless an interval that assumes it is given.
@@ -238,7 +238,7 @@ def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analys
         result, average_over = fit(options.formula, frame), dict(options.average_over or ())
         c = result.icc(options.numerator, options.denominator, average_over, units=options.units)
         rows = rows_of([c], *asked)
-        answer = Answer(rows, options.method)
+        answer = ResultSet(rows, options.method)
         reading = replace(reading, notes=reading.notes + _slope_notes(result, frame))
     given = [each for row in rows for each in (row, *by_every_method(row, options))]
     trained = [row for row in given if takes_psi(row.method)]

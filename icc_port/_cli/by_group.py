@@ -22,10 +22,10 @@ from .._results import text
 from .._results.row import TWO_RATERS
 from .._util.errors import Doubt, IccError
 from .._util.messages import quote
-from .._util.options import counted, flag, listing
+from .._util.options import count_of, flag, listing
 from .._version import __version__
 from .analysis import FORMAT_VERSION, Reading, worded
-from .output import csv_of, doubt_fields, finite, fitted, understood
+from .output import csv_of, doubt_fields, finite, fit_to_width, reading_lines
 from .wording import with_flags
 
 _ONE_ANALYSIS_ONLY = (
@@ -80,7 +80,7 @@ def _names(analyses: Analyses) -> list[str]:
 
 def _span(fields: dict[str, Any], prefix: str = "") -> str:
     low, high = fields.get(f"{prefix}low"), fields.get(f"{prefix}high")
-    return "" if low is None or high is None else text.span((low, high))
+    return "" if low is None or high is None else text.interval_text((low, high))
 
 
 def _status(row: Record) -> str:
@@ -99,7 +99,7 @@ def _table(analyses: Analyses, names: list[str]) -> str:
     columns = [
         ("", "<", names),
         ("Subjects", ">", numbers("{:,}".format, "n_subjects", fields)),
-        ("ICC", ">", numbers(text.fixed, "estimate", leading)),
+        ("ICC", ">", numbers(text.icc_text, "estimate", leading)),
         (f"{text.percent(analyses.request.level)} interval", "<", list(map(_span, leading))),
     ]
     if any(row.leading != row.recommended for row in rows):
@@ -107,7 +107,7 @@ def _table(analyses: Analyses, names: list[str]) -> str:
     elif any(general := [_span(row.recommended, "general_") for row in rows]):
         columns.append(("Raters in general", "<", general))
     if analyses.sem:
-        columns.append(("SEM", ">", numbers(text.figure, "sem", fields)))
+        columns.append(("SEM", ">", numbers(text.number_text, "sem", fields)))
     header, align, cells = zip(*columns, ("", "<", list(map(_status, rows))), strict=True)
     return text.table(header, zip(*cells, strict=True), "".join(align))
 
@@ -139,16 +139,18 @@ def _remarks(names: list[str], remarks: list[Sequence[str]]) -> Iterator[str]:
 def _as_text(analyses: Analyses) -> str:
     reading, request, rows = analyses.reading, analyses.request, analyses.rows
     names = _names(analyses)
-    head = f"{', '.join(request.forms)} for {counted(len(rows) // len(request.forms), 'set')}"
+    head = f"{', '.join(request.forms)} for {count_of(len(rows) // len(request.forms), 'set')}"
     opening = [text.wrapped(f"{head} of ratings")]
     if reading.by:
         opening.append(text.wrapped(listing(reading.by, show=quote), "By: "))
-    opening += understood(reading)
+    opening += reading_lines(reading)
     scopes = _remarks(names, [_scope(row) for row in rows])
     legend = "\n".join(map(text.wrapped, scopes))
     sections = ["\n".join(opening), f"{_table(analyses, names)}\n{legend}"]
     doubts = [*analyses.doubts, *_remarks(names, [row.doubts for row in rows])]
-    return fitted(text.page(sections, [*_remarks(names, [row.notes for row in rows])], doubts))
+    return fit_to_width(
+        text.page(sections, [*_remarks(names, [row.notes for row in rows])], doubts)
+    )
 
 
 def _as_csv(analyses: Analyses) -> str:

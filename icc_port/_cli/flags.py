@@ -12,7 +12,7 @@ from typing import NoReturn, get_args
 
 from .._api.studies import MODELS
 from .._data.ratings import Missing
-from .._inference.methods import METHODS, canonical
+from .._inference.methods import METHODS, canonical_name
 from .._io.statement import NAME_PARTS
 from .._results.row import takes_psi
 from .._results.text import WIDTH, printable
@@ -113,7 +113,7 @@ def _check_values(options: Namespace) -> None:
     if options.threshold is not None:
         check_number("--threshold", options.threshold, 0, 1)
     if options.method is not None:
-        options.method = canonical(options.method)
+        options.method = canonical_name(options.method)
     for mark in options.missing_values or ():
         # 99,999 would be read as one number, and both codes would stay among the scores.
         if re.search(r"\d,|,-?\d", mark):

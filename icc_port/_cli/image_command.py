@@ -11,7 +11,7 @@ from .._inference.methods import METHODS
 from .._results.text import WIDTH
 from .._util.errors import IccError, IccWarning
 from .._util.options import alpha_of, check_null
-from .output import complain, show
+from .output import print_problem, show
 
 _DESCRIPTION = """\
 Maps of an intraclass correlation, its limits, its test and the variance
@@ -96,6 +96,6 @@ def run(argv: Sequence[str]) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("always", IccWarning)
         # At once, as the work that follows a doubt can be long.
-        warnings.showwarning = lambda message, *_, **__: complain("warning", str(message))
+        warnings.showwarning = lambda message, *_, **__: print_problem("warning", str(message))
         maps = icc_images(**options, confidence_level=level)
     show(f"{maps.summary()}\n\nWrote {len(maps)} maps to {options['output']}")

@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 from .._results import text
 from .._results.model import Model
-from .._results.row import Row, opening, takes_psi, tests_table
+from .._results.row import Row, headline, takes_psi, tests_table
 from .._results.study import Study
 from .._results.text import printable
 from .._util.errors import Doubt, IccError
@@ -57,7 +57,7 @@ def _discard_output() -> None:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
-def complain(severity: str, message: str) -> None:
+def print_problem(severity: str, message: str) -> None:
     line = "\n".join(map(printable, message.split("\n")))
     if sys.stderr is not None:
         with contextlib.suppress(OSError):
@@ -78,15 +78,15 @@ def as_text(analysis: Analysis) -> str:
         head, *tables = result._sections(analysis.options.level)
         tables.insert(0, tests_table(answer))
     sections = [
-        opening(answer, with_conventional=not isinstance(result, Study)),
-        "\n".join([head, *understood(analysis.reading)]),
+        headline(answer, with_conventional=not isinstance(result, Study)),
+        "\n".join([head, *reading_lines(analysis.reading)]),
         *tables,
         *_extras(analysis),
     ]
-    return fitted(text.page(sections, analysis.notes, analysis.doubts))
+    return fit_to_width(text.page(sections, analysis.notes, analysis.doubts))
 
 
-def fitted(page: str) -> str:
+def fit_to_width(page: str) -> str:
     """Escapes lengthen a line, so they come before the last check of its width."""
     lines = (encodable(printable(line), sys.stdout) for line in page.split("\n"))
     return "\n".join(
@@ -105,7 +105,7 @@ def columns_read(reading: Reading) -> str:
     return "; ".join(roles)
 
 
-def understood(reading: Reading) -> Iterator[str]:
+def reading_lines(reading: Reading) -> Iterator[str]:
     if columns := columns_read(reading):
         yield text.wrapped(columns, "Columns: ")
     for note in reading.notes:
@@ -126,8 +126,8 @@ def _extras(analysis: Analysis) -> Iterator[str]:
         errors = [
             (
                 row.coefficient.name,
-                text.figure(row.sem),
-                f"{text.figure(row.sem.low)} to {text.figure(row.sem.high)}",
+                text.number_text(row.sem),
+                f"{text.number_text(row.sem.low)} to {text.number_text(row.sem.high)}",
             )
             for row in rows
         ]
@@ -140,7 +140,7 @@ def _extras(analysis: Analysis) -> Iterator[str]:
 def _span_and_width(row: Row) -> tuple[str, str]:
     """Each method's own limits, so they are negative only if the method itself gives them so."""
     own = row.reported.interval if row.reported.interval.method == row.method else row.interval
-    return text.span(own), f"{own.high - own.low:.3f}"
+    return text.interval_text(own), f"{own.high - own.low:.3f}"
 
 
 # An analysis as CSV: a row per interval. docs/command-line.md describes the columns.

@@ -19,7 +19,7 @@ from .._results.study import Study
 from .._util.errors import IccError
 from .._util.options import as_list, flag
 from .analysis import Analysis
-from .output import columns_read, complain
+from .output import columns_read, print_problem
 from .wording import with_flags
 
 if TYPE_CHECKING:
@@ -186,4 +186,4 @@ def write_page(analysis: Analysis, options: Namespace) -> None:
     )
     save(render(report), Path(options.html))
     if report.why_no_pictures:
-        complain("warning", report.why_no_pictures)
+        print_problem("warning", report.why_no_pictures)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.arrays import Flags, Floats, Ints, held, quotient
+from .._util.arrays import Flags, Floats, Ints, clip_between, quotient
 from .._util.errors import IccError
 from .columns import check_variation
 from .design import Term
@@ -30,7 +30,7 @@ class Cells:
     squares: Floats  # About the cell's own mean, so zero without replicates.
 
 
-def sums(codes: Ints, values: Floats | Flags) -> Floats:
+def group_sums(codes: Ints, values: Floats | Flags) -> Floats:
     return np.asarray(np.bincount(codes, values), dtype=float)
 
 
@@ -57,15 +57,17 @@ def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
     return Cells(*levels, cell.counts, *means_and_squares(cell, scores))
 
 
-def beside_the_others(subject: Ints, rater: Ints, scores: Floats) -> tuple[Floats, Floats, Ints]:
+def scores_and_others_means(
+    subject: Ints, rater: Ints, scores: Floats
+) -> tuple[Floats, Floats, Ints]:
     """For each cell that shares its subject: its score, the other raters' mean, and its rater."""
     others = np.bincount(subject)[subject] - 1
-    rest = (sums(subject, scores)[subject] - scores) / np.maximum(others, 1)
+    rest = (group_sums(subject, scores)[subject] - scores) / np.maximum(others, 1)
     shared = others > 0
     return scores[shared], rest[shared], rater[shared]
 
 
-def spread_out(cells: Cells, values: Floats) -> Any:
+def cell_matrix(cells: Cells, values: Floats) -> Any:
     """A value for each cell as a subject by rater matrix: sparse, if most cells are empty."""
     shape = cells.subject.max() + 1, cells.rater.max() + 1
     if len(values) < _SPARSE_BELOW * shape[0] * shape[1]:
@@ -111,12 +113,12 @@ def rater_sets(ratings: Ratings) -> Ints:
     return np.asarray(csgraph.connected_components(links, directed=False)[1], dtype=np.intp)
 
 
-def linked_sets(ratings: Ratings) -> int:
+def count_rater_sets(ratings: Ratings) -> int:
     """The number of sets of raters that share no subject with one another."""
     return 1 if ratings.rater is None else int(rater_sets(ratings).max()) + 1
 
 
-def labelled(labels: Any, role: str) -> "pd.Index[Any]":
+def label_index(labels: Any, role: str) -> "pd.Index[Any]":
     """Labels as the index of a table. Labels made of several columns keep their levels."""
     return labels if isinstance(labels, pd.MultiIndex) else pd.Index(labels).rename(role)
 
@@ -128,7 +130,7 @@ def _kept(term: Term, labels: Any, keep: Flags) -> tuple[Term, Any]:
     return term.rows(keep), labels[used]
 
 
-def part_of(ratings: Ratings, keep: Flags) -> Ratings:
+def subset_ratings(ratings: Ratings, keep: Flags) -> Ratings:
     """Some of the ratings as a study of their own; an IccError if they cannot make one."""
     subject, subject_labels = _kept(ratings.subject, ratings.subject_labels, keep)
     part = replace(
@@ -167,7 +169,7 @@ def correlations(x: Floats, y: Floats, groups: Ints, size: int) -> tuple[Floats,
     """Pearson's correlation in each group, 0 where it is undefined, and the groups' sizes."""
     counts = np.bincount(groups, minlength=size).astype(float)
     products = standardised(x, groups, size) * standardised(y, groups, size)
-    return held(quotient(np.bincount(groups, products, size), counts), -1, 1, 0.0), counts
+    return clip_between(quotient(np.bincount(groups, products, size), counts), -1, 1, 0.0), counts
 
 
 def correlation(x: Floats, y: Floats) -> float:

@@ -29,7 +29,7 @@ def column_of(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
     return column
 
 
-def without(frame: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+def drop_columns(frame: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
     """The frame less these columns. Under a header of several levels, the top one names them."""
     top = frame.columns.get_level_values(0)
     return frame.loc[:, ~(top.isin(names) | frame.columns.to_flat_index().isin(names))]
@@ -187,7 +187,7 @@ def _own_levels(frame: pd.DataFrame) -> list[Any] | None:
     return orders[0] if orders else None
 
 
-def ranked(
+def levels_as_numbers(
     frame: pd.DataFrame, levels: Sequence[Hashable] | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Columns of scores with their levels as 1, 2, 3 and so on, and a note if they have any."""

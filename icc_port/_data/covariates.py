@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Floats, Ints
-from .._util.errors import Doubt, IccError, input_doubt, voice
-from .._util.options import counted, listing
+from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
+from .._util.options import count_of, listing
 from .columns import codes_of, holds_numbers, labels_of, row_label, scores_of
 from .containers import as_frame, is_table
 from .design import INTERCEPT, fixed_part
@@ -50,7 +50,7 @@ def by_subject(table: pd.DataFrame, subject_of_row: Ints, subjects: Any) -> pd.D
     return table.groupby(codes).first().set_axis(pd.Index(subjects))
 
 
-def matched(table: pd.DataFrame, names: list[Hashable], subjects: Any) -> pd.DataFrame:
+def match_subjects(table: pd.DataFrame, names: list[Hashable], subjects: Any) -> pd.DataFrame:
     """Rows found by label: in the subject's columns if the table has them, else its index."""
     if all(name in table.columns for name in names):
         keys, table = table[names], table.drop(columns=names)
@@ -87,7 +87,7 @@ def _columns(column: "pd.Series[Any]") -> Floats:
         values = scores_of(column, " For a factor, convert the column to text or a category.")
         return np.asarray(values - values[0])[:, None]
     codes, labels = codes_of(column)
-    voice(_text_doubts(column, labels), strict=False)
+    warn_or_raise(_text_doubts(column, labels), strict=False)
     return np.asarray(codes[:, None] == np.arange(1, len(labels)), dtype=float)
 
 
@@ -95,7 +95,7 @@ def covariate_basis(table: pd.DataFrame, subjects: int) -> Floats | None:
     """None if the covariates add nothing to the intercept."""
     if len(table) != subjects:
         raise IccError(
-            f"covariates has {counted(len(table), 'row')} for {counted(subjects, 'subject')}. "
+            f"covariates has {count_of(len(table), 'row')} for {count_of(subjects, 'subject')}. "
             "Give it a row for each subject, in the order of the data."
         )
     matrix = np.hstack([np.ones((subjects, 1)), *(_columns(column) for _, column in table.items())])

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Floats, Ints
-from .._util.errors import Doubt, IccError, input_doubt, voice
-from .._util.options import as_list, counted, listing
+from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
+from .._util.options import as_list, count_of, listing
 from .columns import column_of, holds_numbers, labels_of, names_in, rounded_labels, row_label
 from .containers import as_frame, axes_in_order, is_table, is_xarray
-from .covariates import by_subject, covariate_basis, covariate_table, matched
+from .covariates import by_subject, covariate_basis, covariate_table, match_subjects
 from .design import INTERCEPT, FixedPart, Term, fixed_part, intercept_only, renumbered
 from .ratings import Ratings
 
@@ -27,7 +27,7 @@ _ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class FeatureLayout:
     """Without raters, the second axis of `shape` only counts each subject's ratings."""
 
     shape: tuple[int, int, int]  # Subjects, raters, replicates.
@@ -88,7 +88,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class FeatureStack:
-    layout: Layout
+    layout: FeatureLayout
     labels: "pd.Index[Any]"
     read: Callable[[int, int], Floats]  # The scores of a range of features.
     chunk: int = 1  # Features that are best read together.
@@ -180,7 +180,7 @@ def _subjects_first(stack: FeatureStack) -> bool:
     return n >= _MANY_SUBJECTS or _features_are_alike(stack)
 
 
-def axis_doubts(stack: FeatureStack) -> list[Doubt]:
+def feature_axis_doubts(stack: FeatureStack) -> list[Doubt]:
     count, (n, d, m) = len(stack.labels), stack.layout.shape
     if count < 2:  # An axis of one was put there on purpose.
         return []
@@ -191,9 +191,9 @@ def axis_doubts(stack: FeatureStack) -> list[Doubt]:
         move = "np.swapaxes(data, 0, 1) exchanges the first two"
     else:
         return []
-    sizes = f"{counted(count, 'feature')}, {counted(n, 'subject')} and {counted(d, 'rater')}"
+    sizes = f"{count_of(count, 'feature')}, {count_of(n, 'subject')} and {count_of(d, 'rater')}"
     cause = f"The axes look misplaced: they were read as {sizes}"
-    cause += f", with {counted(m, 'replicate')}." if m > 1 else "."
+    cause += f", with {count_of(m, 'replicate')}." if m > 1 else "."
     remedy = (
         f"The order is (features, subjects, raters); {move}. If the order is right, ignore this."
     )
@@ -255,7 +255,7 @@ def _covariates(
         named = table.columns.intersection(frame.columns).tolist()
         if table.index.equals(frame.index) and not set(keys) <= set(table.columns):
             return by_subject(table, rows, subjects), named
-        return matched(table, keys, subjects), named
+        return match_subjects(table, keys, subjects), named
     named = as_list(covariates)
     if not all(isinstance(name, Hashable) and name in frame.columns for name in named):
         raise IccError(
@@ -291,24 +291,24 @@ def frame_stack(
         )
     facts, named = _covariates(frame, covariates, keys, rows, subjects)
     positions = _feature_positions(frame, roles + named, scores)
-    voice([*rounded_labels(frame, roles), *_repeat_doubts(frame, turns)], strict=False)
+    warn_or_raise([*rounded_labels(frame, roles), *_repeat_doubts(frame, turns)], strict=False)
 
     def read(start: int, stop: int) -> Floats:
         return np.asarray(frame.iloc[:, positions[start:stop]].to_numpy(float, na_value=np.nan).T)
 
-    layout = Layout((n, d, m), cells * m + turns, rated)
+    layout = FeatureLayout((n, d, m), cells * m + turns, rated)
     stack = FeatureStack(layout, frame.columns[positions].rename("feature"), read)
     return stack if facts is None else stack.adjusted_for(facts)
 
 
-def _layout(shape: tuple[int, ...]) -> Layout:
+def _layout(shape: tuple[int, ...]) -> FeatureLayout:
     _, n, d, m = (*shape, 1)[:4]
     if min(n, d) < 2 or m < 1:
         raise IccError(
             f"An ICC needs at least two subjects and two raters, but (features, subjects, raters) "
             f"is {shape}. Check the order of the axes."
         )
-    return Layout((n, d, m))
+    return FeatureLayout((n, d, m))
 
 
 def _check_array(dtype: Any, shape: tuple[int, ...]) -> None:
@@ -383,12 +383,12 @@ def _labelled_stack(
     chunk = features_per_chunk(table, layout.scores, math.prod(table.shape[1:depth]))
     stack = FeatureStack(layout, labels, partial(labelled_range, array, order, depth), chunk)
     if subject is None and rater is None:
-        voice(axis_doubts(stack), strict=False)
+        warn_or_raise(feature_axis_doubts(stack), strict=False)
     if covariates is None:
         return stack
     facts, name = covariate_table(covariates), order[depth]
     if name in array.indexes and (name in facts or not isinstance(facts.index, pd.RangeIndex)):
-        facts = matched(facts, [name], array.indexes[name])
+        facts = match_subjects(facts, [name], array.indexes[name])
     return stack.adjusted_for(facts)
 
 
@@ -418,5 +418,5 @@ def feature_stack(
     if isinstance(data, FeatureStack):  # From a caller that knows its axes.
         stack = data
     else:
-        voice(axis_doubts(stack := array_stack(data)), strict=False)
+        warn_or_raise(feature_axis_doubts(stack := array_stack(data)), strict=False)
     return stack if covariates is None else stack.adjusted_for(covariate_table(covariates))

@@ -14,12 +14,12 @@ from .._util.options import listing
 from .columns import (
     LARGEST_SCORE,
     column_of,
+    drop_columns,
     holds_numbers,
     labels_of,
+    levels_as_numbers,
     names_in,
-    ranked,
     scores_of,
-    without,
 )
 from .containers import as_frame, check_replicates, is_xarray, score_variables
 from .ratings import Entries, Levels, check_roles_differ, entries_of, file_facts, file_roles
@@ -70,7 +70,7 @@ class Grouped:
         keys = [column_of(self.frame, name).tolist() for name in self.by]
         columns = {name: self._numbers(name) for name in self.scores}
         # Other columns stay, since they may tell apart what would be taken as repeats.
-        rest = without(self.frame, [*self.by, *self.scores])
+        rest = drop_columns(self.frame, [*self.by, *self.scores])
         if self.facts and self.scores:
             rest = rest[[name for name in self.labels if name in rest]]
         for rows in self.groups:
@@ -92,7 +92,7 @@ class Grouped:
         if holds_numbers(column.dtype) and (self.levels is None or len(self.scores) > 1):
             return column.to_numpy(float, na_value=np.nan), notes
         try:
-            numbered, notes = ranked(column.to_frame(), self.levels)
+            numbered, notes = levels_as_numbers(column.to_frame(), self.levels)
             return scores_of(numbered.iloc[:, 0], " Ordered words take levels=."), notes
         except IccError as error:
             if len(self.scores) == 1:

@@ -17,7 +17,7 @@ from .._io.formats.grid import EMPTY, MISSING, NUMBER
 from .._screening.summaries import PLAIN_CODES
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt
-from .._util.options import counted, listing
+from .._util.options import count_of, listing
 from .columns import column_of, labels_of
 from .containers import as_frame
 from .covariates import by_subject
@@ -159,7 +159,7 @@ def common_grid(scans: Sequence[Volume], mask: Volume | None) -> Volume:
         others = f" Also off that grid: {names}." if names else ""
         raise IccError(
             f"{_mismatch(odd[0], usual)}{others} Resample to the grid of the other "
-            f"{counted(len(largest), 'scan')}."
+            f"{count_of(len(largest), 'scan')}."
         )
     if mask is not None and not mask.on_grid_of(usual):
         raise IccError(f"The mask {_mismatch(mask, usual)} Resample it to the scans' grid.")
@@ -182,7 +182,7 @@ _IF_ABSENT = "Correct the path, or leave the cell blank for a missing scan."
 
 
 @dataclass(frozen=True)
-class Roles:
+class ScanColumns:
     subject: Hashable
     rater: Hashable
     image: Hashable
@@ -202,7 +202,7 @@ class Scans:
         return np.isin(np.arange(np.prod(self.shape)), self.cells).reshape(self.shape)
 
 
-def _read_table(path: Path, roles: Roles, notes: list[str]) -> pd.DataFrame:
+def _read_table(path: Path, roles: ScanColumns, notes: list[str]) -> pd.DataFrame:
     """Labels stay text, so that subjects 01 and 1 are two. Rows keep the file's numbers."""
     grid = read_grid(path, delimiter=None, encoding=None, sheet=None, marks=[], notes=notes)
     if len(grid.codes) < 2:
@@ -240,16 +240,16 @@ def _check_each_file_once(volumes: list[Volume], rows: list[Any]) -> None:
         seen[key] = row
 
 
-def _gap_notes(listed: pd.DataFrame, used: pd.DataFrame, roles: Roles) -> list[str]:
+def _gap_notes(listed: pd.DataFrame, used: pd.DataFrame, roles: ScanColumns) -> list[str]:
     notes = []
     for name, noun in ((roles.subject, "subject"), (roles.rater, "session")):
         labels = column_of(listed, name).dropna()
         if empty := labels[~labels.isin(column_of(used, name))].drop_duplicates().tolist():
-            notes.append(f"Left out {counted(len(empty), noun)} with no scan: {listing(empty)}.")
+            notes.append(f"Left out {count_of(len(empty), noun)} with no scan: {listing(empty)}.")
     return notes
 
 
-def list_scans(table: Any, roles: Roles) -> Scans:
+def list_scans(table: Any, roles: ScanColumns) -> Scans:
     """Check the table and open each header. No voxel is read."""
     named = [roles.subject, roles.rater, roles.image, *roles.covariates]
     if any(named.count(name) > 1 for name in named):
@@ -267,7 +267,7 @@ def list_scans(table: Any, roles: Roles) -> Scans:
     if min(shape) < 2:
         raise IccError(
             f"An ICC needs two subjects and two sessions, but the scans are of "
-            f"{counted(shape[0], 'subject')} and {counted(shape[1], 'session')}. Check columns "
+            f"{count_of(shape[0], 'subject')} and {count_of(shape[1], 'session')}. Check columns "
             f"{roles.subject!r} and {roles.rater!r}."
         )
     cells = subject * len(sessions) + session
@@ -401,7 +401,7 @@ class _Inspection:
         if partly := int((self._zero & self._measured).sum()):
             yield input_doubt(
                 "zeros_as_scores",
-                f"At {counted(partly, 'voxel')} some scans are 0 and others are not, and "
+                f"At {count_of(partly, 'voxel')} some scans are 0 and others are not, and "
                 "those zeros were taken as scores.",
                 "If 0 means outside a scan's field of view, pass missing_values=[0] "
                 "(--missing-values 0) or use a tighter mask.",

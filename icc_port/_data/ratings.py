@@ -9,23 +9,23 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from .._screening.factors import Trials, find_trials, joined
-from .._screening.input_doubts import ID_REMEDY, of_long, of_wide
+from .._screening.factors import Trials, find_trials, interaction_codes
+from .._screening.input_doubts import ID_REMEDY, long_table_doubts, wide_table_doubts
 from .._util.arrays import Flags, Floats, Ints
-from .._util.errors import Doubt, IccError, voice
-from .._util.options import check_choice, counted, listing
+from .._util.errors import Doubt, IccError, warn_or_raise
+from .._util.options import check_choice, count_of, listing
 from .columns import (
     LARGEST_SCORE,
     check_variation,
     column_of,
+    drop_columns,
     holds_numbers,
     labels_of,
+    levels_as_numbers,
     names_in,
-    ranked,
     rounded_labels,
     scores_of,
     used_labels,
-    without,
 )
 from .containers import (
     as_frame,
@@ -79,7 +79,7 @@ def _unnamed_frame(data: Any) -> pd.DataFrame:
 
 def score_table(frame: pd.DataFrame, levels: Levels, remedy: str) -> tuple[Floats, list[str]]:
     """Columns of scores as floats, with NaN for a missing score, and notes."""
-    frame, notes = ranked(frame, levels)
+    frame, notes = levels_as_numbers(frame, levels)
     if all(isinstance(dtype, np.dtype) and holds_numbers(dtype) for dtype in frame.dtypes):
         table = frame.to_numpy(dtype=float)
         if not (np.abs(table) > LARGEST_SCORE).any():
@@ -108,7 +108,7 @@ def _flattened(
 def _unnamed_entries(data: Any, levels: Levels, checked: bool) -> Entries:
     table, findings = _unnamed_table(data, levels)
     if not checked:
-        findings += of_wide(table, None, None)
+        findings += wide_table_doubts(table, None, None)
     rows, columns = map(np.arange, table.shape)
     return _flattened(table, rows, rows, columns, columns, findings)
 
@@ -125,7 +125,7 @@ def _wide_entries(
     else:
         names = names_in(frame, subject)
         findings = [*rounded_labels(frame, names)]
-        scored = without(frame, names)
+        scored = drop_columns(frame, names)
         table, notes = score_table(
             scored, levels, " For long data, name rater= and score= as well."
         )
@@ -139,7 +139,7 @@ def _wide_entries(
     if not checked:
         row_labels = frame.index if subject is None else np.append(subjects, np.array([None]))[rows]
         repeated = len(subjects) < len(rows)
-        findings += of_wide(table, scored.columns, row_labels, repeated)
+        findings += wide_table_doubts(table, scored.columns, row_labels, repeated)
         findings += axis_doubts(frame) if subject is None else []
     return _flattened(table, rows, subjects, columns, raters, findings)
 
@@ -157,7 +157,7 @@ def _long_entries(
         raise IccError("score= takes one column. For several, use icc_each() with scores=.")
     column, findings = column_of(frame, score), list[str]()
     if levels is not None or isinstance(column.dtype, pd.CategoricalDtype):
-        numbered, findings = ranked(column.to_frame(), levels)
+        numbered, findings = levels_as_numbers(column.to_frame(), levels)
         column = numbered.iloc[:, 0]
     scores = scores_of(column, _LEVELS_REMEDY)
     scored = ~np.isnan(scores)
@@ -169,12 +169,12 @@ def _long_entries(
     roles, trials = [*labels, score], None
     if raters is not None and frame.shape[1] > len(roles) and scored.any():
         others = ((name, column[scored]) for name, column in frame.items() if name not in roles)
-        if trials := find_trials(joined(subjects[scored], raters[scored]), others):
+        if trials := find_trials(interaction_codes(subjects[scored], raters[scored]), others):
             codes = np.zeros(len(scores), dtype=np.intp)
             codes[scored] = trials.codes
             trials = Trials(trials.column, codes)
     if not checked:
-        findings += of_long(frame, roles, scores, subjects, raters, rater_labels)
+        findings += long_table_doubts(frame, roles, scores, subjects, raters, rater_labels)
     return Entries(scores, subjects, subject_labels, raters, rater_labels, "long", findings, trials)
 
 
@@ -210,7 +210,7 @@ def wide_table(data: Any) -> Floats:
     if ranked_words:
         raise IccError("The scores are ordered words. Convert them to numbers, or use icc().")
     if "icc_port" not in frame.attrs:
-        voice(of_wide(table, frame.columns, frame.index), strict=False)
+        warn_or_raise(wide_table_doubts(table, frame.columns, frame.index), strict=False)
     return table
 
 
@@ -286,15 +286,15 @@ def _apply_missing_rule(entries: Entries, missing: Missing) -> tuple[Flags, int,
     incomplete = entries.subject_labels[gaps > 0].tolist()
     if missing == "raise":
         raise IccError(
-            f"{counted(n_missing, 'rating')} missing, for subject {listing(incomplete, 5)}. "
+            f"{count_of(n_missing, 'rating')} missing, for subject {listing(incomplete, 5)}. "
             'Pass missing="keep" to use all the others, or missing="drop_subjects".'
         )
     if len(gaps) - len(incomplete) < 2:
         raise IccError(
-            f'missing="drop_subjects" leaves {counted(len(gaps) - len(incomplete), "subject")}, '
+            f'missing="drop_subjects" leaves {count_of(len(gaps) - len(incomplete), "subject")}, '
             'and an ICC needs two. Pass missing="keep" to use every rating.'
         )
-    note = f"Dropped {counted(len(incomplete), 'incomplete subject')}: {listing(incomplete, 5)}."
+    note = f"Dropped {count_of(len(incomplete), 'incomplete subject')}: {listing(incomplete, 5)}."
     return keep & (gaps[entries.subject] == 0), n_missing, [note]
 
 
@@ -308,7 +308,7 @@ def _factor(role: str, codes: Ints, labels: Any, notes: list[str] | None) -> tup
         )
         raise IccError(f"An ICC needs at least two {role}s with a score, not {len(used)}. {remedy}")
     if notes is not None and len(used) < len(labels):
-        notes.append(f"Left out {counted(len(labels) - len(used), role)} with no rating used.")
+        notes.append(f"Left out {count_of(len(labels) - len(used), role)} with no rating used.")
     return Term((role,), codes), used
 
 
@@ -348,7 +348,7 @@ def as_ratings(
             )
     entries = entries_of(data, subject, rater, score, levels, checked=checked or bool(facts))
     ratings, voiced = validated(entries, missing), facts.get("doubts", ())
-    voice((*voiced, *entries.doubts) if strict else entries.doubts, strict=strict)
+    warn_or_raise((*voiced, *entries.doubts) if strict else entries.doubts, strict=strict)
     if not facts:
         return ratings
     notes = (*facts.get("notes", ()), *ratings.notes)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._data.design import Term, crossing
-from .._util.arrays import Floats, Ints, summed
+from .._util.arrays import Floats, Ints, sum_last
 from .._util.errors import IccError
 from .strata import Strata
 
@@ -20,7 +20,7 @@ _ROUNDING = (16 * np.finfo(float).eps) ** 2
 _SCORES_PER_PASS = 60_000
 
 
-def passes(tables: Floats) -> Iterator[slice]:
+def cache_sized_slices(tables: Floats) -> Iterator[slice]:
     """Slices of a stack of tables, each small enough to work on at a time."""
     step = max(_SCORES_PER_PASS // math.prod(tables.shape[1:]), 1)
     return (slice(start, start + step) for start in range(0, len(tables), step))
@@ -28,7 +28,7 @@ def passes(tables: Floats) -> Iterator[slice]:
 
 def without_rounding(sums_of_squares: Floats) -> Floats:
     """Zero the sums that are rounding error, so that a degenerate table is seen as one."""
-    total = summed(sums_of_squares)[..., None]
+    total = sum_last(sums_of_squares)[..., None]
     return np.where(sums_of_squares < _ROUNDING * total, 0.0, sums_of_squares)
 
 
@@ -67,9 +67,9 @@ def two_way_effects(tables: Floats) -> tuple[Floats, Floats, Floats]:
     subjects = deviations.sum(axis=0)
     subjects /= d
     deviations -= subjects
-    raters = summed(deviations) / n
+    raters = sum_last(deviations) / n
     deviations -= raters[..., None]
-    subjects -= summed(subjects)[..., None] / n
+    subjects -= sum_last(subjects)[..., None] / n
     return subjects, raters, deviations
 
 
@@ -95,7 +95,7 @@ def two_way_anova(tables: Floats) -> Strata:
     return _from_sums(_two_way_sums(tables), n, d, 1)
 
 
-def cells_of(table: Floats) -> tuple[Floats, Floats]:
+def cell_means(table: Floats) -> tuple[Floats, Floats]:
     """The cell means, up to a constant, and each subject's sum of squares within its cells."""
     centred = np.subtract(table, table[..., :1, :1, :1], dtype=float)
     cells = centred.mean(axis=-1)
@@ -107,7 +107,7 @@ def replicated_anova(table: Floats) -> Strata:
     n, d, m = table.shape[-3:]
     if m == 1:
         return two_way_anova(table[..., 0])
-    cells, within = cells_of(table)
+    cells, within = cell_means(table)
     sums = m * _two_way_sums(cells), within.sum(axis=-1, keepdims=True)
     return _from_sums(np.concatenate(sums, axis=-1), n, d, m)
 
@@ -128,7 +128,7 @@ def sequential_anova(table: Floats) -> tuple[Floats, Floats]:
     return sums / df, df
 
 
-def ignoring_raters(two_way: Strata) -> Strata:
+def pool_to_one_way(two_way: Strata) -> Strata:
     """The one-way strata of a two-way table: all but the subject stratum are pooled."""
     df = two_way.df
     mean_squares = two_way.mean_squares[..., :2].copy()

@@ -7,22 +7,22 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._data.design import Design
-from .._data.features import Layout
-from .._util.arrays import Flags, Floats, Ints, applied, dot, summed
+from .._data.features import FeatureLayout
+from .._util.arrays import Flags, Floats, Ints, dot, matvec, sum_last
 from .._util.errors import IccError
 from . import rater_models
-from .anova import Groups, passes, replicated_anova, without_rounding
+from .anova import Groups, cache_sized_slices, replicated_anova, without_rounding
 from .batch_likelihood import (
     StackedPoint,
     Sums,
     cell_sums,
-    minimise,
+    minimise_stack,
     rater_contrasts,
     subject_gradients,
     subject_sums,
 )
 from .evidence import Information
-from .fit import ONE_WAY, Estimator, Fit, fit_evidence, fit_strata, gather_evidence
+from .fit import ONE_WAY, Estimator, Fit, evidence_of, fit_evidence, fit_strata
 from .leave_one_out import (
     LeftOut,
     Units,
@@ -60,7 +60,7 @@ def in_range(variances: Floats) -> Flags:
     return (_USABLE_VARIANCE[0] < variances) & (variances < _USABLE_VARIANCE[1])
 
 
-def holds_covariates(basis: Floats, present: Flags) -> Flags:
+def has_full_rank(basis: Floats, present: Flags) -> Flags:
     """Whether the subjects present in each table can tell all the fixed effects apart."""
     held = (basis.T * present[:, None]) @ basis
     return np.asarray(np.linalg.eigvalsh(held)[:, 0] > _ALIASED)
@@ -218,7 +218,7 @@ def _estimable(tables: Tables, free: _Freedom, names: tuple[str, ...], basis: Fl
     needed = [free.subject, free.interaction, free.rater, free.within_cells][: len(names)]
     estimable: Flags = (np.min(needed, axis=0) >= 1) & in_range(tables.unit)
     if basis.shape[1] > 1:
-        estimable &= holds_covariates(basis, tables.sizes > 0)
+        estimable &= has_full_rank(basis, tables.sizes > 0)
     return estimable
 
 
@@ -259,7 +259,7 @@ def fit_stack(
         start = sums.moment_estimates(free.rater[settled])
         small = free.may_have_several_minima(names)[settled]
         try:
-            shares = minimise(sums, start[:, ::2] if one_way else start, small)
+            shares = minimise_stack(sums, start[:, ::2] if one_way else start, small)
         except np.linalg.LinAlgError:
             return np.zeros(count, dtype=bool), None
     found = ~np.isnan(shares[:, 0])
@@ -289,7 +289,7 @@ def _adjusted(tables: Floats, basis: Floats | None) -> Floats:
     flat = scores.reshape(len(scores), -1)
     before = dot(flat, flat)
     means = np.einsum("tsdr->ts", scores) / scores[0, 0].size
-    scores -= applied(basis, applied(basis.swapaxes(-1, -2), means))[..., None, None]
+    scores -= matvec(basis, matvec(basis.swapaxes(-1, -2), means))[..., None, None]
     scores[dot(flat, flat) < _EXPLAINED * before] = np.nan
     return np.asarray(scores)
 
@@ -323,10 +323,11 @@ def fit_complete(
     """
     with np.errstate(all="ignore"):  # A bad table gives NaN or infinity, and is set aside.
         parts = [
-            replicated_anova(_adjusted(tables[at], _basis_of(basis, at))) for at in passes(tables)
+            replicated_anova(_adjusted(tables[at], _basis_of(basis, at)))
+            for at in cache_sized_slices(tables)
         ]
         mean_squares = np.concatenate([part.mean_squares for part in parts])
-        usable = in_range(summed(mean_squares))
+        usable = in_range(sum_last(mean_squares))
     if not usable.any():
         return usable, None
     strata = parts[0].with_mean_squares(mean_squares if usable.all() else mean_squares[usable])
@@ -348,7 +349,7 @@ _LARGEST_EXPONENT = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class FeatureFit:
     """What became of some features. The fit has a leading axis, unless it is of one alone."""
 
     features: Ints
@@ -359,37 +360,41 @@ class Outcome:
 
 
 # Yields outcomes, and returns the features that it leaves to a slower route.
-Route = Generator[Outcome, None, Ints]
+Route = Generator[FeatureFit, None, Ints]
 
 
-def _alone(scores: Floats, layout: Layout, one_way: bool, feature: Ints) -> Outcome:
+def _alone(scores: Floats, layout: FeatureLayout, one_way: bool, feature: Ints) -> FeatureFit:
     complete = layout.full and not np.isnan(scores).any()
     try:
         ratings, fixed = layout.ratings_of(scores)
         terms = (ratings.subject,) if one_way else rater_models.two_way_design(ratings).terms
         design = Design(terms, fixed)
-        evidence = gather_evidence(design, ratings.scores, quiet=True)
+        evidence = evidence_of(design, ratings.scores, quiet=True)
         if not evidence.record.converged:
-            return Outcome(feature, "not_converged")
+            return FeatureFit(feature, "not_converged")
         fit = fit_evidence(design, ratings.scores, evidence)
         if evidence.balanced and not (layout.rated and ratings.complete_table() is None):
             fit = replace(fit, estimator="anova", components=fit.strata.components)
     except (IccError, np.linalg.LinAlgError):
-        return Outcome(feature, "not_estimable")
+        return FeatureFit(feature, "not_estimable")
     per_subject = rater_models.harmonic_mean(ratings.subject.counts)
     k = per_subject if one_way else rater_models.raters_per_subject(ratings)
-    return Outcome(feature, "ok" if complete else "incomplete", fit, k)
+    return FeatureFit(feature, "ok" if complete else "incomplete", fit, k)
 
 
 def _packed(
-    tables: Floats, shape: tuple[int, ...], layout: Layout, one_way: bool, estimator: Estimator
+    tables: Floats,
+    shape: tuple[int, ...],
+    layout: FeatureLayout,
+    one_way: bool,
+    estimator: Estimator,
 ) -> tuple[Flags, Fit | None]:
     """Fit tables whose ratings fill a smaller `shape`, as when some subjects have none."""
     seen, basis = ~np.isnan(tables), layout.basis
     packed, usable = tables[seen].reshape(-1, *shape), np.ones(len(tables), dtype=bool)
     if basis is not None:
         present = np.asarray(seen.any(axis=(2, 3)))
-        usable = holds_covariates(basis, present) & (shape[0] > basis.shape[1])
+        usable = has_full_rank(basis, present) & (shape[0] > basis.shape[1])
         basis = np.linalg.qr(basis[present[usable].nonzero()[1].reshape(-1, shape[0])])[0]
     if not usable.any():
         return usable, None
@@ -398,7 +403,7 @@ def _packed(
     return usable, fit
 
 
-def _with_gaps(tables: Floats, features: Ints, layout: Layout, one_way: bool) -> Route:
+def _with_gaps(tables: Floats, features: Ints, layout: FeatureLayout, one_way: bool) -> Route:
     cells = np.einsum("tsdr->dts", ~np.isnan(tables), dtype=np.int32, order="C")
     sizes, filled = cells.sum(axis=0), cells > 0
     k = rater_models.harmonic_means(1.0 * (sizes if one_way else filled.sum(axis=0)))
@@ -415,32 +420,32 @@ def _with_gaps(tables: Floats, features: Ints, layout: Layout, one_way: bool) ->
         estimator: Estimator = "anova" if by_anova else "reml"
         usable, fit = _packed(tables[alike], tuple(shape), layout, one_way, estimator)
         left[done := alike[usable]] = False
-        yield Outcome(features[done], "incomplete", fit, k[done])
+        yield FeatureFit(features[done], "incomplete", fit, k[done])
     if len(rest := np.flatnonzero(~balanced)) and (one_way or layout.shape[1] <= MOST_RATERS):
         settled, fit = fit_stack(tables[rest], one_way=one_way, basis=layout.basis)
         left[done := rest[settled]] = False
-        yield Outcome(features[done], "incomplete", fit, k[done])
+        yield FeatureFit(features[done], "incomplete", fit, k[done])
     return features[left]
 
 
-def _varying(block: Floats, features: Ints) -> Generator[Outcome, None, tuple[Ints, Ints]]:
+def _varying(block: Floats, features: Ints) -> Generator[FeatureFit, None, tuple[Ints, Ints]]:
     """The features with finite scores that vary, and the binary exponent of each one's largest."""
     scores = block[features].reshape(len(features), -1)
     low, high = (end.reduce(scores, axis=-1).astype(float) for end in (np.fmin, np.fmax))
     empty, infinite = np.isnan(low), np.isinf(low) | np.isinf(high)
-    yield Outcome(features[empty], "empty")
-    yield Outcome(features[infinite], "infinite")
-    yield Outcome(features[(low == high) & ~infinite], "constant")
+    yield FeatureFit(features[empty], "empty")
+    yield FeatureFit(features[infinite], "infinite")
+    yield FeatureFit(features[(low == high) & ~infinite], "constant")
     varying = (low < high) & ~infinite
     return features[varying], np.frexp(np.maximum(high, -low)[varying])[1]
 
 
-def outcomes(block: Floats, layout: Layout, one_way: bool) -> Iterator[Outcome]:
+def fit_features(block: Floats, layout: FeatureLayout, one_way: bool) -> Iterator[FeatureFit]:
     """For each feature of the block, exactly one outcome that lists it."""
     features, (_, d, m) = np.arange(len(block)), layout.shape
     if layout.full:
         usable, fit = fit_complete(layout.tables_of(block), one_way=one_way, basis=layout.basis)
-        yield Outcome(features[usable], "ok", fit, d * m if one_way else d)
+        yield FeatureFit(features[usable], "ok", fit, d * m if one_way else d)
         features = features[~usable]
     step = tables_per_stack(layout.shape, layout.fixed_effects, one_way)
     for start in range(0, len(features), step):

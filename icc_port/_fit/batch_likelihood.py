@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from .._util.arrays import Flags, Floats, Ints, applied, diagonal, dot, outer
+from .._util.arrays import Flags, Floats, Ints, diagonal, dot, matvec, outer
 from .rater_models import REPLICATED
 from .reml.likelihood import NO_VARIANCE
 from .reml.newton import bounded_step, newton_curvature, other_starts, step_size
@@ -82,7 +82,7 @@ class SubjectSums:
         rater = (explained - rater_df * error) / (diagonal(normal).sum(axis=-1) + _RIDGE)
 
         between = np.einsum("tsij->tij", self.products[:, 1:])
-        adjusted = between[..., -1] - applied(between[..., :levels], effects)
+        adjusted = between[..., -1] - matvec(between[..., :levels], effects)
         fixed, pull = between[:, levels:-1, levels:-1], adjusted[:, levels:-1]
         left = adjusted[:, -1] - dot(adjusted[:, :levels], effects)
         left -= dot(pull, np.linalg.solve(fixed, pull[..., None])[..., 0])
@@ -274,11 +274,11 @@ class StackedPoint:
         self.kernel = np.zeros_like(absorbed.gram)
         self.kernel[:, :-1, :-1] = np.linalg.inv(system)
         by_scores = absorbed.gram[:, -1]
-        self.combination = -applied(self.kernel, by_scores)
+        self.combination = -matvec(self.kernel, by_scores)
         self.combination[:, -1] = 1
         self._released = self.kernel[:, : sums.levels] / rater[:, None, None]  # E'
-        self._rater_pull = applied(self._released, by_scores)  # Z'Py
-        self._pulls = applied(absorbed.first, self.combination[:, None])  # F'W Vi Py
+        self._rater_pull = matvec(self._released, by_scores)  # Z'Py
+        self._pulls = matvec(absorbed.first, self.combination[:, None])  # F'W Vi Py
 
     def _vector(self, others: Floats, rater: Floats) -> Floats:
         """The raters' entry put second, if there are raters."""
@@ -330,8 +330,8 @@ class StackedPoint:
         pulls, pull, combination = self._pulls, self._rater_pull, self.combination
         others = _inner(self._absorbed.second, combination[:, :, None] * combination[:, None])
         others -= cross_products(pulls @ self.kernel, pulls)
-        across = applied(pulls, applied(self._released.swapaxes(1, 2), pull))
-        products = self._matrix(others, across, dot(pull, applied(self.rater_block, pull)))
+        across = matvec(pulls, matvec(self._released.swapaxes(1, 2), pull))
+        products = self._matrix(others, across, dot(pull, matvec(self.rater_block, pull)))
         return np.asarray(products - self.expected_information)
 
 
@@ -444,7 +444,7 @@ def _descend(sums: Sums, start: Floats) -> Floats:
     return found
 
 
-def minimise(sums: Sums, start: Floats, small: Flags) -> Floats:
+def minimise_stack(sums: Sums, start: Floats, small: Flags) -> Floats:
     """The components. A `small` table must reach the same ones from every start."""
     found = _descend(sums, start)
     for other in other_starts(start.shape[-1] - 1):

@@ -98,7 +98,7 @@ def sweep(design: Design, residuals: Floats) -> Floats:
     return parts
 
 
-def balanced_layout(design: Design) -> tuple[Floats, Floats] | None:
+def balanced_expectations(design: Design) -> tuple[Floats, Floats] | None:
     """Degrees of freedom and expectation matrix, if an ANOVA table carries the whole likelihood.
 
     It does when each swept part is free of the fixed effects and is an eigenvector of every
@@ -131,5 +131,5 @@ def swept_strata(design: Design, layout: tuple[Floats, Floats], residuals: Float
 
 
 def balanced_strata(design: Design, residuals: Floats) -> Strata | None:
-    layout = balanced_layout(design)
+    layout = balanced_expectations(design)
     return None if layout is None else swept_strata(design, layout, residuals)

@@ -14,7 +14,7 @@ from .reml.equations import Equations
 from .reml.equivalent_strata import MOST_FIXED_RATERS, equivalent_strata, with_fixed_raters
 from .reml.likelihood import Likelihood, Point
 from .reml.linalg import threads_for
-from .reml.newton import OptimizerRecord, Optimum, covariance_from, definite, minimise
+from .reml.newton import OptimizerRecord, Optimum, covariance_from, is_positive_definite, minimise
 from .reml.two_way import minimise_two_way
 from .strata import Strata
 
@@ -131,7 +131,9 @@ class UnbalancedEvidence:
     def _point(self) -> Point:
         with threads_for(self.design):
             point = self._at(self._optimum.interior)
-            if not definite(point.expected_information):  # Rounding, beside a residual of zero.
+            if not is_positive_definite(
+                point.expected_information
+            ):  # Rounding, beside a residual of zero.
                 terms = point.components[:-1]
                 point = self._at(np.append(terms, terms.max() / LARGEST_RATIO))
         return point
@@ -178,7 +180,7 @@ class UnbalancedEvidence:
             with threads_for(self.design):
                 observed = point.observed_information
             # With no df left for error and extreme ratios, the observed need not be definite.
-            information = observed if definite(observed[free][:, free]) else information
+            information = observed if is_positive_definite(observed[free][:, free]) else information
         return covariance_from(information * components.sum() ** 2, components)
 
     def _strata_at(self, point: Point) -> Strata:

@@ -71,7 +71,7 @@ def fit_strata(
     return Fit(names, estimator, components, evidence, equal_groups(strata) if one_way else None)
 
 
-def gather_evidence(
+def evidence_of(
     design: Design, scores: Floats, information: Information = "observed", *, quiet: bool = False
 ) -> BalancedEvidence | UnbalancedEvidence:
     with threads_for(design):
@@ -131,7 +131,7 @@ def units_term(design: Design, ratio: Ratio, name: Any = None) -> Term:
 
 
 def fit_design(design: Design, scores: Floats, estimator: Estimator) -> Fit:
-    return fit_evidence(design, scores, gather_evidence(design, scores), estimator)
+    return fit_evidence(design, scores, evidence_of(design, scores), estimator)
 
 
 # From a fit's components to the estimate of a ratio.
@@ -140,7 +140,7 @@ def fit_design(design: Design, scores: Floats, estimator: Estimator) -> Fit:
 _WITH_REPLICATES = 4
 
 
-def holds_at_zero(fit: Fit) -> bool:
+def truncates_at_zero(fit: Fit) -> bool:
     """Whether negative moment estimates count as zero, as irrICC has it with replicates.
 
     Left in, they would put inter-rater above intra-rater reliability, which the model forbids.
@@ -153,10 +153,10 @@ def limits_from_reml(fit: Fit) -> bool:
     return fit.estimator != "reml" and not fit.evidence.balanced and fit.groups is None
 
 
-def counted_components(fit: Fit) -> Floats:
-    return np.maximum(fit.components, 0) if holds_at_zero(fit) else fit.components
+def components_for_icc(fit: Fit) -> Floats:
+    return np.maximum(fit.components, 0) if truncates_at_zero(fit) else fit.components
 
 
 def estimate_of(fit: Fit, ratio: Ratio) -> Floats:
     """For a single rating, before it is held to [0, 1]."""
-    return ratio.of(counted_components(fit))
+    return ratio.of(components_for_icc(fit))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._data.design import Design, Term, crossing
-from .._util.arrays import Flags, Floats, diagonal, outer, quotient, summed
-from .anova import cells_of, passes, two_way_effects, two_way_strata
+from .._util.arrays import Flags, Floats, diagonal, outer, quotient, sum_last
+from .anova import cache_sized_slices, cell_means, two_way_effects, two_way_strata
 from .estimability import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 from .strata import Strata
@@ -98,7 +98,7 @@ def left_out_of_parts(
     left = df * (df / dimensions - 1 / count)
     # Where one unit takes a stratum's last degree of freedom, nothing of it is left.
     scale = np.where(left > 1e-9, 1 / np.maximum(left, 1e-9), np.nan)
-    changes = np.subtract(summed(parts)[..., None] / count, parts, out=parts)
+    changes = np.subtract(sum_last(parts)[..., None] / count, parts, out=parts)
     changes *= scale[:, None] * _per_mean_square(strata, free)
     return LeftOut(strata, free, changes, effects)
 
@@ -108,10 +108,10 @@ def _subject_parts(table: Floats, *, one_way: bool) -> tuple[Floats, Floats]:
     *studies, n, d, m = table.shape
     stack = table.reshape(-1, n, d, m)
     parts, effects = np.empty((len(stack), 2 + (m > 1), n)), np.empty((len(stack), n))
-    for some in passes(stack):
+    for some in cache_sized_slices(stack):
         cells = stack[some, ..., 0]
         if m > 1:
-            cells, parts[some, 2] = cells_of(stack[some])
+            cells, parts[some, 2] = cell_means(stack[some])
         effects[some], raters, within = two_way_effects(cells)
         if one_way:
             within += raters[..., None]
@@ -139,7 +139,7 @@ def left_out_of_rows(strata: Strata, table: Floats) -> LeftOut:
 def table_without_each(strata: Strata, table: Floats) -> Strata:
     """The whole ANOVA table of one (subjects, raters, replicates) table without each subject."""
     n, d, m = table.shape
-    _, raters, residuals = two_way_effects(cells_of(table)[0])
+    _, raters, residuals = two_way_effects(cell_means(table)[0])
     shifted = raters[:, None] - residuals / (n - 1)
     by_rater = (n - 1) * m * (shifted**2).sum(axis=0) / (d - 1)
     left_out = left_out_of_table(strata, table)
@@ -254,7 +254,7 @@ def rater_variance_with_gaps(
     values: Floats, filled: Floats, on_subject: Floats, on_error: Floats
 ) -> Floats:
     """From (raters, ..., subjects) cell means less all effects but the subjects'; 0 in a gap."""
-    return _Cells.of(values, filled, _column_totals, summed).variance(on_subject, on_error)
+    return _Cells.of(values, filled, _column_totals, sum_last).variance(on_subject, on_error)
 
 
 def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats) -> Floats:
@@ -263,11 +263,11 @@ def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats)
     stack, weights = table.reshape(-1, n, d, m), np.reshape([on_subject, on_error], (2, -1))
     found = np.empty(len(stack))
     shares = np.full((d, 1, n), 1 / d)
-    for some in passes(stack):
+    for some in cache_sized_slices(stack):
         means, _, residuals = two_way_effects(
-            cells_of(stack[some])[0] if m > 1 else stack[some, ..., 0]
+            cell_means(stack[some])[0] if m > 1 else stack[some, ..., 0]
         )
-        cells = _Cells(means, residuals, shares, d, _column_totals, summed)
+        cells = _Cells(means, residuals, shares, d, _column_totals, sum_last)
         found[some] = cells.variance(*weights[:, some])
     return found.reshape(studies)
 

@@ -14,11 +14,11 @@ from .anova import (
     fitting_constants,
     gwet_components,
     henderson_components,
-    ignoring_raters,
+    pool_to_one_way,
     replicated_anova,
     summarise_groups,
 )
-from .fit import ONE_WAY, Estimator, Fit, fit_design, fit_strata, gather_evidence, with_units
+from .fit import ONE_WAY, Estimator, Fit, evidence_of, fit_design, fit_strata, with_units
 from .leave_one_out import Units, left_out_of_rows, left_out_of_table, rater_variance_of_table
 from .ratios import form_ratio
 from .strata import Ratio, Strata
@@ -38,7 +38,7 @@ def fit_table(
     Without the `table` itself, no subject can be left out.
     """
     names = TWO_WAY if len(two_way.df) == len(TWO_WAY) else REPLICATED
-    one_way = fit_strata(ONE_WAY, ignoring_raters(two_way), estimator, one_way=True)
+    one_way = fit_strata(ONE_WAY, pool_to_one_way(two_way), estimator, one_way=True)
     crossed = fit_strata(names, two_way, estimator)
     if table is None:
         return one_way, crossed
@@ -131,7 +131,7 @@ def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:
     if factor is None:
         raise IccError("Model 1B groups the ratings by rater. Name that column with rater=.")
     design = random_design(factor)
-    evidence = gather_evidence(design, ratings.scores)
+    evidence = evidence_of(design, ratings.scores)
     groups = summarise_groups(factor.codes, ratings.scores)
     components = gwet_components(groups, factor, other)
     fit = Fit(design.names, "gwet", components, evidence, groups, design, ratings.scores)
@@ -176,7 +176,7 @@ def _raters(ratings: Ratings, model: str) -> Term:
 
 def _fit(design: Design, ratings: Ratings) -> Fit:
     """With the REML evidence behind its intervals, and components still to be filled in."""
-    evidence, blank = gather_evidence(design, ratings.scores), np.zeros(len(design.names))
+    evidence, blank = evidence_of(design, ratings.scores), np.zeros(len(design.names))
     fit = Fit(design.names, "gwet", blank, evidence, design=design, scores=ratings.scores)
     return with_units(fit, ratings.subject, ratings.subject_labels)
 
@@ -186,7 +186,7 @@ def _without_rounding(components: Floats) -> Floats:
     return np.where(np.abs(components) > 1e-10 * np.abs(components).sum(), components, 0.0)
 
 
-def random_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
+def fit_gwet_model_2(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     """Model 2, by Henderson's method I."""
     raters = _raters(ratings, "2")
     design = two_way_design(ratings) if interaction else random_design(ratings.subject, raters)
@@ -197,7 +197,7 @@ def random_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     return TwoFactorFit(fit, replace(fit, components=np.maximum(fit.components, 0)), inter, intra)
 
 
-def fixed_raters(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
+def fit_gwet_model_3(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     """Model 3, by Henderson's method III.
 
     Gwet's subject variance takes in 1/d of the interaction, and his inter-rater signal gives up

@@ -13,15 +13,15 @@ import numpy as np
 
 from .._data.cells import (
     Cells,
+    cell_matrix,
     cells_of,
+    count_rater_sets,
     cross_product,
-    linked_sets,
+    group_sums,
     means_and_squares,
-    part_of,
     product_at_cells,
     raters_of,
-    spread_out,
-    sums,
+    subset_ratings,
 )
 from .._data.ratings import Ratings
 from .._util.arrays import Flags, Floats
@@ -50,10 +50,10 @@ class _Criterion:
         order = np.lexsort((cells.rater, cells.subject))  # Sorted once, for every evaluation.
         self.cells = cells = Cells(*(values[order] for values in vars(cells).values()))
         self.sizes = np.bincount(cells.rater).astype(float)
-        squares = sums(cells.rater, cells.squares)
+        squares = group_sums(cells.rater, cells.squares)
         self.repeaters = np.flatnonzero(squares > _NO_ERROR * self.sizes)
         self.squares = squares[self.repeaters]
-        self.df = sums(cells.rater, cells.counts - 1)[self.repeaters]
+        self.df = group_sums(cells.rater, cells.counts - 1)[self.repeaters]
 
     def parts(self, variances: Floats) -> Floats:
         """(2, raters): the variances for a cell and for a repeat."""
@@ -64,24 +64,24 @@ class _Criterion:
     def _of_means(self, w: Floats, tau: float) -> tuple[float, Floats, float]:
         """The cell means' part of the criterion, and its slopes in their variances and in τ."""
         subject, rater, means = self.cells.subject, self.cells.rater, self.cells.means
-        table, precision = spread_out(self.cells, w), sums(subject, w)
+        table, precision = cell_matrix(self.cells, w), group_sums(subject, w)
         left = 1 / (1 + tau * precision)
         h = tau * left
         shared = cross_product(table, table * h[:, None])
-        normal = np.diag(sums(rater, w)) - shared
+        normal = np.diag(group_sums(rater, w)) - shared
         kernel = np.linalg.inv(normal)
 
         def without_subjects(values: Floats) -> tuple[Floats, Floats]:
-            totals = sums(subject, w * values)
+            totals = group_sums(subject, w * values)
             return values - (h * totals)[subject], left * totals
 
-        levels = kernel @ sums(rater, w * without_subjects(means)[0])
+        levels = kernel @ group_sums(rater, w * without_subjects(means)[0])
         errors, pulls = without_subjects(means - levels[rater])
         value = np.linalg.slogdet(normal)[1] - np.log(w).sum() - np.log(left).sum()
         value += w @ errors**2 + tau * (pulls @ pulls)
 
         product = product_at_cells(self.cells, table, kernel)
-        carried = sums(subject, w * product)
+        carried = group_sums(subject, w * product)
         # The variance of each cell's fitted value.
         fitted = (h + h**2 * carried)[subject] + kernel.diagonal()[rater] - 2 * h[subject] * product
         by_tau = precision @ left - carried @ left**2 - pulls @ pulls
@@ -95,9 +95,9 @@ class _Criterion:
         value, by_mean, by_tau = self._of_means(w, variances[-1])
         repeat = of_repeat[self.repeaters]
         value += self.df @ np.log(repeat) + (self.squares / repeat).sum()
-        by_repeat = sums(rater, by_mean / counts)[self.repeaters]
+        by_repeat = group_sums(rater, by_mean / counts)[self.repeaters]
         by_repeat += (self.df - self.squares / repeat) / repeat
-        return float(value), np.concatenate([sums(rater, by_mean), by_repeat, [by_tau]])
+        return float(value), np.concatenate([group_sums(rater, by_mean), by_repeat, [by_tau]])
 
 
 def _levelled(ratings: Ratings) -> Floats:
@@ -121,11 +121,11 @@ def _of_cell_means(cells: Cells) -> tuple[Floats, float]:
     tau = float(levelled.var()) + 1
     for _ in range(_SWEEPS):
         weights = 1 / variances[rater]
-        h = tau / (1 + tau * sums(subject, weights))
-        effects = h * sums(subject, weights * levelled)
-        levelled -= (sums(rater, levelled - effects[subject]) / sizes)[rater]
-        squares = sums(rater, (levelled - effects[subject]) ** 2)
-        df = (sizes - sums(rater, weights * h[subject])) * (1 - 1 / sizes)
+        h = tau / (1 + tau * group_sums(subject, weights))
+        effects = h * group_sums(subject, weights * levelled)
+        levelled -= (group_sums(rater, levelled - effects[subject]) / sizes)[rater]
+        squares = group_sums(rater, (levelled - effects[subject]) ** 2)
+        df = (sizes - group_sums(rater, weights * h[subject])) * (1 - 1 / sizes)
         variances = (squares + _ADDED_DF) / (df + _ADDED_DF)
         tau = float(np.mean(effects**2 + h))
     return variances, tau
@@ -135,7 +135,7 @@ def _approximation(criterion: _Criterion) -> Floats:
     cells, repeaters = criterion.cells, criterion.repeaters
     variances, tau = _of_cell_means(cells)
     repeat = criterion.squares / criterion.df
-    in_mean = repeat * (sums(cells.rater, 1 / cells.counts) / criterion.sizes)[repeaters]
+    in_mean = repeat * (group_sums(cells.rater, 1 / cells.counts) / criterion.sizes)[repeaters]
     variances[repeaters] -= np.minimum(in_mean, (1 - _LEAST_SHARE) * variances[repeaters])
     return np.concatenate([variances, repeat, [tau]])
 
@@ -189,8 +189,8 @@ class RaterErrors:
 def rater_errors(ratings: Ratings) -> RaterErrors:
     # Of a rater whom nobody checks, REML would take any extra spread of their subjects for error.
     cells = cells_of(ratings)
-    known = sums(cells.rater, np.bincount(cells.subject)[cells.subject] > 1) > 1
-    if len(cells.means) <= ratings.subject.levels + len(known) - linked_sets(ratings):
+    known = group_sums(cells.rater, np.bincount(cells.subject)[cells.subject] > 1) > 1
+    if len(cells.means) <= ratings.subject.levels + len(known) - count_rater_sets(ratings):
         return RaterErrors(np.full(len(known), np.nan))  # Subjects and biases explain every cell.
     centred = _levelled(ratings)
     squares = means_and_squares(ratings.subject, centred)[1].sum()
@@ -210,7 +210,7 @@ def errors_without(ratings: Ratings, narrow: Flags) -> RaterErrors:
         return rater_errors(ratings)
     variances = np.full(len(narrow), np.nan)
     try:
-        found = rater_errors(part_of(ratings, ~narrow[raters_of(ratings).codes]))
+        found = rater_errors(subset_ratings(ratings, ~narrow[raters_of(ratings).codes]))
     except IccError:  # Too little is left.
         return RaterErrors(variances)
     variances[~narrow] = found.variances

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._util.arrays import Floats, applied, as_floats, quotient, summed
+from .._util.arrays import Floats, as_floats, matvec, quotient, sum_last
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,12 @@ class Strata:
     @cached_property
     def components(self) -> Floats:
         """The moment estimates, which may be negative."""
-        return applied(self._inverse, self.mean_squares)
+        return matvec(self._inverse, self.mean_squares)
 
     @cached_property
     def relative(self) -> Floats:
         """The mean squares over their sum: safe to square at any scale of the scores."""
-        total = summed(self.mean_squares)
+        total = sum_last(self.mean_squares)
         return np.asarray(self.mean_squares / (total + (total == 0))[..., None])
 
     def weights(self, on_components: Floats) -> Floats:

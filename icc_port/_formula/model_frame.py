@@ -19,8 +19,8 @@ from .._data.containers import as_frame
 from .._data.design import RESIDUAL, Design, FixedPart, Term, crossing, fixed_part
 from .._data.ratings import file_facts
 from .._util.arrays import Flags, Floats
-from .._util.errors import Doubt, IccError, voice
-from .._util.options import counted, listing
+from .._util.errors import Doubt, IccError, warn_or_raise
+from .._util.options import count_of, listing
 from .model_matrix import model_matrix, response
 from .syntax import Factors, Formula, columns_in
 from .variables import Variable, variable_of
@@ -58,7 +58,7 @@ class Groupings:
         }
 
 
-class Layout(NamedTuple):
+class ModelFrame(NamedTuple):
     """A design on the complete rows of a table, and what was found on the way."""
 
     design: Design
@@ -74,13 +74,13 @@ def _complete_rows(present: Mapping[str, Flags]) -> tuple[Flags, list[str]]:
     rows = int(keep.sum())
     if rows < 3:
         raise IccError(
-            f"Only {counted(rows, 'row')} of {len(keep):,} can be used, and a model needs three. "
+            f"Only {count_of(rows, 'row')} of {len(keep):,} can be used, and a model needs three. "
             f"Check {listing(present)} for missing values."
         )
     if keep.all():
         return keep, []
     gaps = listing(name for name, flags in present.items() if not flags.all())
-    return keep, [f"Left out {counted(len(keep) - rows, 'row')} with a missing value in {gaps}."]
+    return keep, [f"Left out {count_of(len(keep) - rows, 'row')} with a missing value in {gaps}."]
 
 
 def _mean_doubts(part: FixedPart) -> list[Doubt]:
@@ -98,7 +98,7 @@ def _mean_doubts(part: FixedPart) -> list[Doubt]:
 
 def build_design(
     frame: pd.DataFrame, formula: Formula, present: Iterable[tuple[str, Flags]] = ()
-) -> Layout:
+) -> ModelFrame:
     """`present` says where the response's columns have a value."""
     coded = {name: codes_of(column_of(frame, name)) for name in formula.grouping_columns}
     predictors = {name: variable_of(column_of(frame, name)) for name in columns_in(formula.fixed)}
@@ -120,10 +120,10 @@ def build_design(
     )
     design = Design(groupings.terms(formula.random), part)
     doubts = (*built.doubts, *_mean_doubts(part))
-    return Layout(design, keep, groupings, built.offset, (*notes, *built.notes), doubts)
+    return ModelFrame(design, keep, groupings, built.offset, (*notes, *built.notes), doubts)
 
 
-def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[Layout, Floats]:
+def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[ModelFrame, Floats]:
     """The layout, with the reader's notes and doubts first, and the scores less any offset."""
     frame = as_frame(data)
     columns = {
@@ -136,5 +136,7 @@ def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[La
     notes = (*facts.get("notes", ()), *layout.notes)
     floats = [name for name, labels in layout.groupings.labels.items() if labels.dtype.kind == "f"]
     read, found = facts.get("doubts", ()), rounded_labels(frame, floats)
-    voice([*read, *found] if strict else found, strict=strict)  # The reader has warned of its own.
+    warn_or_raise(
+        [*read, *found] if strict else found, strict=strict
+    )  # The reader has warned of its own.
     return layout._replace(notes=notes, doubts=(*read, *found, *layout.doubts)), scores

@@ -19,10 +19,10 @@ from .syntax import (
     Tokens,
     TooWideError,
     check_width,
+    deparse,
     parse_expression,
-    spelled,
 )
-from .variables import Variable, called, evaluate, numbers
+from .variables import Variable, evaluate, function_name, numbers
 
 # The fixed part's terms, by R's algebra, and how the factors in each are coded.
 #
@@ -91,7 +91,7 @@ class Expansion:
                 return self._power(self._operand(left, added), power)
             case ast.BinOp(left, operator, right):
                 return _combined(self._operand(left, added), operator, self._operand(right, added))
-            case ast.Call(args=[amount]) if outermost and called(tree) == "offset":
+            case ast.Call(args=[amount]) if outermost and function_name(tree) == "offset":
                 if ast.dump(amount) not in map(ast.dump, self.offsets):
                     self.offsets.append(amount)
                 return []
@@ -196,7 +196,7 @@ class ModelMatrix:
 @contextmanager
 def _building(tokens: Tokens, rows: int) -> Iterator[None]:
     """Say which part of the formula an error is about."""
-    written = spelled(tokens).removeprefix("+")
+    written = deparse(tokens).removeprefix("+")
     try:
         with np.errstate(all="ignore"):  # What is undefined is refused, if its row is used.
             yield

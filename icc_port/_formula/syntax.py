@@ -80,7 +80,7 @@ def quoted(name: str) -> str:
     return name if re.fullmatch(_NAME, name) else f"`{name}`"
 
 
-def spelled(tokens: Tokens) -> str:
+def deparse(tokens: Tokens) -> str:
     """The tokens as a formula again, for messages that the reader may copy from."""
     text, after_word = "", False
     for token in tokens:
@@ -123,7 +123,7 @@ def _depths(tokens: Tokens) -> Iterator[tuple[int, Token]]:
         yield depth, token
         depth += token.among("(")
     if depth:
-        raise IccError(f"The brackets in {spelled(tokens)!r} do not match. Close each one.")
+        raise IccError(f"The brackets in {deparse(tokens)!r} do not match. Close each one.")
 
 
 def _split(tokens: Tokens, *symbols: str) -> list[list[Token]]:
@@ -174,14 +174,14 @@ def _grouping_terms(tokens: Tokens, written: str) -> list[Factors]:
 
 
 def _random_terms(tokens: Tokens) -> list[Factors]:
-    written = spelled(tokens)
+    written = deparse(tokens)
     sides = _operands(tokens[1:-1], "|", "||") if _bracketed(tokens) else []
     if len(sides) != 2:
         raise IccError(f"{written} is no random term. Add each in its own brackets: {_EXAMPLE}.")
-    if spelled(sides[0]) != "1":
+    if deparse(sides[0]) != "1":
         raise IccError(
             f"{written} has a random slope, and with one the ICC is no single number. "
-            f"Use (1|{spelled(sides[1])}), or (1|a:b) for an interaction with a factor."
+            f"Use (1|{deparse(sides[1])}), or (1|a:b) for an interaction with a factor."
         )
     return _grouping_terms(sides[1], written)
 

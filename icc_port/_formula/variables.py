@@ -110,7 +110,7 @@ def _as_factor(variable: Variable) -> Variable:
     return Variable(codes, tuple(str(level).removesuffix(".0") for level in levels.tolist()))
 
 
-def called(tree: ast.expr) -> str | None:
+def function_name(tree: ast.expr) -> str | None:
     """The function's name, if this is a call."""
     return ast.unparse(tree.func) if isinstance(tree, ast.Call) else None
 
@@ -139,7 +139,7 @@ def _option(tree: ast.expr, columns: Mapping[str, Variable]) -> float:
 
 
 def _call(tree: ast.Call, columns: Mapping[str, Variable]) -> Variable:
-    name = str(called(tree))
+    name = str(function_name(tree))
     function = FUNCTIONS[name]
     given = [
         *zip(function.options[: function.by_position], tree.args[1:], strict=False),

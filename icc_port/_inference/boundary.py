@@ -6,7 +6,7 @@ only widens them, so coverage cannot fall.
 
 import numpy as np
 
-from .._fit.fit import Fit, counted_components, estimate_of, holds_at_zero
+from .._fit.fit import Fit, components_for_icc, estimate_of, truncates_at_zero
 from .._fit.strata import Ratio, Strata, clipped
 from .._util.arrays import Flags, Floats, Limits
 from .classical import contrast_test
@@ -20,25 +20,25 @@ RARE, MATERIAL = 0.005, 0.05
 _FEWEST_DF = 2.5
 
 
-def chance_of_so_little(strata: Strata, component: int) -> Floats:
+def lower_tail_pvalue(strata: Strata, component: int) -> Floats:
     """The chance of so low a mean square if this component were zero."""
     alone = np.eye(strata.df.shape[-1])[component]
     return 1 - contrast_test(strata, strata.weights(alone)).pvalue
 
 
-def contradicted(strata: Strata) -> Flags:
+def is_clearly_negative(strata: Strata) -> Flags:
     """By study and component: whether it is clearly negative, which no variance can be."""
     components = strata.components
     total = np.maximum(components, 0).sum(axis=-1, keepdims=True)
     found: Flags = (components < -MATERIAL * total) & (strata.df > _FEWEST_DF)
     for component in np.flatnonzero(found.reshape(-1, found.shape[-1]).any(axis=0)):
-        found[..., component] &= chance_of_so_little(strata, int(component)) < RARE
+        found[..., component] &= lower_tail_pvalue(strata, int(component)) < RARE
     return found
 
 
-def as_fitted(fit: Fit) -> Strata:
+def fitted_strata(fit: Fit) -> Strata:
     """The strata with the mean squares that the estimated components lead one to expect."""
-    expected = fit.strata.expectation @ counted_components(fit)[..., None]
+    expected = fit.strata.expectation @ components_for_icc(fit)[..., None]
     return fit.strata.with_mean_squares(np.maximum(expected[..., 0], 0))
 
 
@@ -46,31 +46,31 @@ def strata_disagree(fit: Fit, ratio: Ratio) -> Flags:
     """By study: whether a positive estimate rests on a model that the data contradict."""
     if fit.groups is not None or not fit.has_strata or _as_in_r(fit):
         return np.zeros(fit.components.shape[:-1], dtype=bool)
-    return np.asarray(contradicted(fit.strata).any(axis=-1) & (estimate_of(fit, ratio) > 0))
+    return np.asarray(is_clearly_negative(fit.strata).any(axis=-1) & (estimate_of(fit, ratio) > 0))
 
 
 def tested_strata(fit: Fit, ratio: Ratio) -> Strata:
     """A mean square that is far too small would make F far too large, so the fitted ones serve."""
     if not (disagree := strata_disagree(fit, ratio)).any():
         return fit.strata
-    fitted, observed = as_fitted(fit).mean_squares, fit.strata.mean_squares
+    fitted, observed = fitted_strata(fit).mean_squares, fit.strata.mean_squares
     return fit.strata.with_mean_squares(np.where(disagree[..., None], fitted, observed))
 
 
 def _as_in_r(fit: Fit) -> bool:
     """Whether estimate and limits are left as they come: Henderson's, or a plain ANOVA's."""
-    plain = fit.estimator == "anova" and fit.evidence.balanced and not holds_at_zero(fit)
+    plain = fit.estimator == "anova" and fit.evidence.balanced and not truncates_at_zero(fit)
     return plain or fit.henderson
 
 
-def holding_estimate(limits: Limits, method: str, fit: Fit, ratio: Ratio, alpha: float) -> Limits:
+def widen_to_estimate(limits: Limits, method: str, fit: Fit, ratio: Ratio, alpha: float) -> Limits:
     """Single-rating limits, widened so that the estimate lies between them."""
     held = method in _HOLD_THEIR_ESTIMATE or (method == "beta" and not fit.has_strata)
     if not held or _as_in_r(fit):
         return limits
     least = most = clipped(estimate_of(fit, ratio))
     if (disagree := strata_disagree(fit, ratio)).any():
-        fitted_low, fitted_high = mls_limits(as_fitted(fit), ratio, alpha)
+        fitted_low, fitted_high = mls_limits(fitted_strata(fit), ratio, alpha)
         least = np.where(disagree, np.fmin(fitted_low, least), least)
         most = np.where(disagree, np.fmax(fitted_high, most), most)
     low, high = limits

@@ -9,8 +9,8 @@ from .._fit.anova import Groups
 from .._fit.fit import Fit
 from .._fit.ratios import form_ratio
 from .._fit.strata import Ratio, Strata, from_odds, share
-from .._util.arrays import Flags, Floats, Limits, dot, held, quotient
-from .distributions import f_lower, f_survival, f_upper, falling_root, normal_upper
+from .._util.arrays import Flags, Floats, Limits, clip_between, dot, quotient
+from .distributions import decreasing_root, f_lower, f_survival, f_upper, normal_upper
 
 # Intervals that divide the signal's mean squares by an F quantile.
 #
@@ -44,7 +44,7 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
         above, below = cumulant(2) ** 3, cumulant(3) ** 2
     else:
         above, below = cumulant(2) ** 2, cumulant(4)
-    return held(above / np.maximum(below, 1e-300), _FEWEST_DF, _MOST_DF)
+    return clip_between(above / np.maximum(below, 1e-300), _FEWEST_DF, _MOST_DF)
 
 
 class Pivot:
@@ -115,7 +115,7 @@ class FTest(NamedTuple):
 
 def f_ratio_test(above: Floats, below: Floats, df1: Floats, df2: Floats) -> FTest:
     """Nothing over nothing is no evidence, so F is 0 there."""
-    statistic = held(quotient(above, below), 0.0, undefined=0.0)
+    statistic = clip_between(quotient(above, below), 0.0, undefined=0.0)
     return FTest(statistic, df1, df2, f_survival(statistic, df1, df2))
 
 
@@ -197,6 +197,6 @@ def wald_limits(groups: Groups, alpha: float) -> Limits:
     quantiles = np.stack([f_upper(alpha / 2, df1, df2), f_lower(alpha / 2, df1, df2)])
     # No weight exceeds 1 / odds, which bounds the root.
     beyond = (scaled**2).sum(axis=-1)[study] / quantiles
-    odds = falling_root(excess, 2 * beyond + 1, quantiles, study)
+    odds = decreasing_root(excess, 2 * beyond + 1, quantiles, study)
     low, high = np.where(errorless, 1.0, from_odds(odds))
     return low, high

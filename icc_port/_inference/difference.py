@@ -11,16 +11,16 @@ import numpy as np
 
 from .._fit.fit import Fit, estimate_of
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
-from .._util.arrays import Floats, Ints, Limits, dot, held, quotient
+from .._util.arrays import Floats, Ints, Limits, clip_between, dot, quotient
 from . import methods
 from .distributions import SMALLEST_PVALUE
-from .few_raters import for_raters
+from .few_raters import fixed_rater_bounds
 from .mls import AS_IF_KNOWN, mls_lower, mls_upper
 from .robust import jackknife_of, left_out_of
 
 
 @dataclass(frozen=True, eq=False)
-class Compared:
+class ComparedIcc:
     """One of the two ICCs."""
 
     fit: Fit
@@ -33,12 +33,12 @@ class Compared:
         return spearman_brown(clipped(estimate_of(self.fit, self.ratio)), self.k)
 
     def _distances(self, single: Limits) -> Floats:
-        low, high = methods.averaged_limits(methods.defined(single), self.k)
+        low, high = methods.averaged_limits(methods.ordered_limits(single), self.k)
         return np.maximum([self.estimate - low, high - self.estimate], 0)
 
     def margins(self, alpha: float) -> Floats:
         """From the estimate down to the lower limit, and up to the upper one."""
-        return self._distances(methods.limits(self.method, self.fit, self.ratio, alpha))
+        return self._distances(methods.method_limits(self.method, self.fit, self.ratio, alpha))
 
     def _mls_margins(self, strata: Sequence[Strata], alpha: float) -> Floats:
         below, above = strata
@@ -48,19 +48,19 @@ class Compared:
     def owed_to_units(self, alpha: float) -> Floats:
         """The share of each margin that would be left if the raters' variance were known."""
         fixed, free = methods.METHODS[self.method].raters == "fixed", left_out_of(self.fit).free
-        sides = for_raters(
+        sides = fixed_rater_bounds(
             self.fit.strata_for(self.ratio, fixed_raters=fixed), self.ratio, fixed=fixed
         )
         known = [replace(side, df=np.where(free, side.df, AS_IF_KNOWN)) for side in sides]
         part, whole = (self._mls_margins(strata, alpha) for strata in (known, sides))
-        return held(quotient(part, whole), 0.0, 1.0, undefined=1.0)
+        return clip_between(quotient(part, whole), 0.0, 1.0, undefined=1.0)
 
 
-def correlation_of(first: Compared, second: Compared, order: Ints) -> Floats:
+def correlation_of(first: ComparedIcc, second: ComparedIcc, order: Ints) -> Floats:
     """Of the two jackknives, the second's units taken in this order; 0 if either is undefined."""
     one, other = (jackknife_of(each.fit, each.ratio).deviations for each in (first, second))
     sizes = np.sqrt(dot(one, one) * dot(other, other))
-    return held(quotient(dot(one, other[..., order]), sizes), -1.0, 1.0, undefined=0.0)
+    return clip_between(quotient(dot(one, other[..., order]), sizes), -1.0, 1.0, undefined=0.0)
 
 
 def _credited(correlation: Floats, count: Floats) -> Floats:
@@ -73,7 +73,7 @@ def _credited(correlation: Floats, count: Floats) -> Floats:
 
 
 def difference_limits(
-    first: Compared, second: Compared, alpha: float, correlation: Floats | None = None
+    first: ComparedIcc, second: ComparedIcc, alpha: float, correlation: Floats | None = None
 ) -> Limits:
     """The first less the second. Without a `correlation` their units are separate."""
     a, b = first.margins(alpha), second.margins(alpha)[::-1]

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._util.arrays import Floats, as_floats, held
+from .._util.arrays import Floats, as_floats, clip_between
 
 # Quantiles from scipy.special: scipy.stats is slow to import and slow per call.
 #
@@ -24,7 +24,7 @@ SMALLEST_PVALUE = 1e-15
 
 
 def _bounded(quantile: Floats) -> Floats:
-    return held(quantile, _SMALLEST, _LARGEST)
+    return clip_between(quantile, _SMALLEST, _LARGEST)
 
 
 def f_lower(tail: ArrayLike, df1: ArrayLike, df2: ArrayLike) -> Floats:
@@ -71,7 +71,7 @@ def normal_upper(tail: float) -> float:
 # Root finding over arrays.
 
 
-def falling_root(
+def decreasing_root(
     function: Callable[..., Floats], beyond: ArrayLike, *args: ArrayLike, negligible: float = 0.0
 ) -> Floats:
     """Where a falling `function(x, *args)` crosses zero, held to [0, beyond], elementwise.
@@ -193,13 +193,13 @@ def noncentrality_limit(
 
     # On the square-root scale the numerator has unit spread, so this bracket holds.
     beyond = np.sqrt(df1 * statistic * mean_square_upper(tail / 2, df2)) + 12
-    root = falling_root(
+    root = decreasing_root(
         shortfall, np.where(huge, 0, beyond), np.where(huge, 0, statistic), df1, df2
     )
     return np.where(huge, limit, root**2)
 
 
-def chance_below(r: Floats | float, n: Floats | float) -> Floats:
+def correlation_cdf(r: Floats | float, n: Floats | float) -> Floats:
     """The probability of a correlation this low or lower among n independent normal pairs."""
     shape = np.maximum(n - 2, 1) / 2
     return np.where(n > 3, special.betainc(shape, shape, (1 + r) / 2), 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._fit.strata import Ratio, Strata, from_odds, share, spearman_brown
-from .._util.arrays import Floats, Limits, dot, held, quotient
+from .._util.arrays import Floats, Limits, clip_between, dot, quotient
 from .classical import Pivot, matched_df
 from .distributions import (
     f_lower,
@@ -70,13 +70,13 @@ def consistency_of(agreement: Ratio) -> Ratio:
     return Ratio(agreement.signal, agreement.noise * others)
 
 
-def at_psi(consistency: ArrayLike, psi: ArrayLike) -> Floats:
+def agreement_at_psi(consistency: ArrayLike, psi: ArrayLike) -> Floats:
     """The agreement that goes with a consistency: its odds are those over 1 + ψ."""
     agreement = spearman_brown(consistency, 1 / (1 + np.minimum(psi, _LARGEST_PSI)))
     return np.where(np.isinf(psi), 0.0, agreement)
 
 
-def without_psi(agreement: ArrayLike, psi: ArrayLike) -> Floats:
+def consistency_at_psi(agreement: ArrayLike, psi: ArrayLike) -> Floats:
     """The inverse of `at_psi`."""
     return spearman_brown(agreement, 1 + np.minimum(psi, _LARGEST_PSI))
 
@@ -139,7 +139,7 @@ def _chance_weights(strata: Strata, rater: int | None) -> Floats:
     return strata.weights(strata.expectation[..., rater, :] * others)
 
 
-def for_raters(strata: Strata, ratio: Ratio, *, fixed: bool) -> tuple[Strata, Strata]:
+def fixed_rater_bounds(strata: Strata, ratio: Ratio, *, fixed: bool) -> tuple[Strata, Strata]:
     """The strata for the limit that supposes the most error, and those for the other limit.
 
     For random raters they stay as they are. The mean square of `fixed` ones varies only through
@@ -151,7 +151,7 @@ def for_raters(strata: Strata, ratio: Ratio, *, fixed: bool) -> tuple[Strata, St
     by_chance = dot(_chance_weights(strata, ratio.rater), strata.mean_squares)[..., None]
     own = np.arange(strata.df.shape[-1]) == ratio.rater
     raised = np.maximum(strata.mean_squares, own * by_chance)
-    chance = held(quotient(by_chance, raised[..., own]), _LEAST_CHANCE, undefined=1.0)
+    chance = clip_between(quotient(by_chance, raised[..., own]), _LEAST_CHANCE, undefined=1.0)
     root = np.sqrt(strata.df[..., own] / (chance * (2 - chance)))
     return (
         replace(strata, mean_squares=raised, df=np.where(own, (root + 1) ** 2, strata.df)),

@@ -12,11 +12,11 @@ from .._fit.evidence import Evidence
 from .._fit.fit import Fit
 from .._fit.rater_models import rater_count, units_index
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
-from .._util.arrays import Floats, Limits, held
+from .._util.arrays import Floats, Limits, clip_between
 from .._util.errors import IccError
 from .._util.options import check_psi_range, listing
 from . import few_raters
-from .boundary import holding_estimate, tested_strata
+from .boundary import tested_strata, widen_to_estimate
 from .classical import (
     FTest,
     Pivot,
@@ -49,7 +49,7 @@ Raters = Literal["random", "fixed", "trained"]
 
 
 @dataclass(frozen=True)
-class Scope:
+class Requirement:
     holds: Callable[[Fit, Ratio], bool]
     description: str
 
@@ -57,7 +57,7 @@ class Scope:
 @dataclass(frozen=True)
 class Method:
     limits: Formula
-    scope: Scope
+    scope: Requirement
     title: str
     raters: Raters = "random"  # Whom its limits for agreement speak for.
     interval: RobustFormula | None = None  # Of a robust method, which also gives the p-value.
@@ -101,7 +101,7 @@ def _fixed(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
     return few_raters.fixed_limits(fit.strata_for(ratio, fixed_raters=True), ratio, alpha)
 
 
-def _robust(scope: Scope, title: str, raters: Raters) -> Method:
+def _robust(scope: Requirement, title: str, raters: Raters) -> Method:
     def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval:
         if raters == "trained":
             return trained_interval(fit, ratio, psi)
@@ -139,20 +139,20 @@ def _is_complete_agreement(fit: Fit, ratio: Ratio) -> bool:
     )
 
 
-_ANY = Scope(lambda fit, ratio: True, "variance components")
-_STRATA = Scope(lambda fit, ratio: fit.has_strata, "the data or their mean squares")
-RATINGS = Scope(
+_ANY = Requirement(lambda fit, ratio: True, "variance components")
+_STRATA = Requirement(lambda fit, ratio: fit.has_strata, "the data or their mean squares")
+RATINGS = Requirement(
     lambda fit, ratio: fit.units is not None,
     "the ratings themselves, since mean squares and components do not show their shape",
 )
-_PIVOT = Scope(_has_pivot, "a one-way model, or a ratio of two balanced mean squares")
-_ONE_WAY = Scope(_is_one_way, "a one-way model")
-AGREEMENT = Scope(_is_agreement, "agreement in a subject by rater design")
-_RATED_AGREEMENT = Scope(
+_PIVOT = Requirement(_has_pivot, "a one-way model, or a ratio of two balanced mean squares")
+_ONE_WAY = Requirement(_is_one_way, "a one-way model")
+AGREEMENT = Requirement(_is_agreement, "agreement in a subject by rater design")
+_RATED_AGREEMENT = Requirement(
     _is_rated_agreement,
     "agreement in a subject by rater design, with the ratings themselves and the subjects as units",
 )
-COMPLETE = Scope(_is_complete_agreement, "agreement in a complete table without replicates")
+COMPLETE = Requirement(_is_complete_agreement, "agreement in a complete table without replicates")
 
 METHODS = {
     "exact": Method(_exact, _PIVOT, "exact F"),
@@ -177,18 +177,18 @@ METHODS = {
 ALIASES = {"fleiss_shrout": "satterthwaite", "gui": "mls"}
 
 
-def applicable(fit: Fit, ratio: Ratio) -> list[str]:
+def applicable_methods(fit: Fit, ratio: Ratio) -> list[str]:
     return [name for name, method in METHODS.items() if method.scope.holds(fit, ratio)]
 
 
-def conventional(fit: Fit, ratio: Ratio) -> str:
+def conventional_method(fit: Fit, ratio: Ratio) -> str:
     """The method that agrees with R."""
     if fit.estimator == "gwet" and fit.groups is not None and not fit.evidence.balanced:
         return "gwet"
     return "exact" if _has_pivot(fit, ratio) else "satterthwaite"
 
 
-def recommended(fit: Fit, ratio: Ratio) -> tuple[str, ...]:
+def recommended_methods(fit: Fit, ratio: Ratio) -> tuple[str, ...]:
     """The method to report, and with few raters the one for raters in general to give beside it."""
     if not fit.has_strata:
         return ("beta",)
@@ -198,7 +198,7 @@ def recommended(fit: Fit, ratio: Ratio) -> tuple[str, ...]:
     return (general,)
 
 
-def canonical(method: Any, known: list[str] | None = None) -> str:
+def canonical_name(method: Any, known: list[str] | None = None) -> str:
     name = ALIASES.get(method, method) if isinstance(method, str) else None
     if name not in (*METHODS, RECOMMENDED):
         choices = listing([RECOMMENDED, *(known or METHODS)], most=len(METHODS) + 1)
@@ -206,12 +206,12 @@ def canonical(method: Any, known: list[str] | None = None) -> str:
     return str(name)
 
 
-def resolve(method: Any, fit: Fit, ratio: Ratio) -> str:
+def resolve_method(method: Any, fit: Fit, ratio: Ratio) -> str:
     """The method's own name, once it is known to apply."""
-    usable = applicable(fit, ratio)
-    name = canonical(method, usable)
+    usable = applicable_methods(fit, ratio)
+    name = canonical_name(method, usable)
     if name == RECOMMENDED:
-        return recommended(fit, ratio)[0]
+        return recommended_methods(fit, ratio)[0]
     if name not in usable:
         raise IccError(
             f"Method {method!r} does not apply here: it needs {METHODS[name].scope.description}. "
@@ -232,18 +232,18 @@ def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
     return check_psi_range(psi)
 
 
-def defined(limits: Limits) -> Limits:
+def ordered_limits(limits: Limits) -> Limits:
     """Ordered limits. Where a formula is 0/0 the data say nothing, and all of [0, 1] is left."""
-    low, high = held(limits[0], undefined=0.0), held(limits[1], undefined=1.0)
+    low, high = clip_between(limits[0], undefined=0.0), clip_between(limits[1], undefined=1.0)
     return np.minimum(low, high), np.maximum(low, high)
 
 
-def limits(
+def method_limits(
     method: str, fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange = DEFAULT_PSI
 ) -> Limits:
     """A method's limits for a single rating."""
-    found = defined(METHODS[method].limits(fit, ratio, alpha, psi))
-    return holding_estimate(found, method, fit, ratio, alpha)
+    found = ordered_limits(METHODS[method].limits(fit, ratio, alpha, psi))
+    return widen_to_estimate(found, method, fit, ratio, alpha)
 
 
 def counts_disagreements(method: str, fit: Fit, ratio: Ratio) -> bool:
@@ -282,7 +282,7 @@ def icc_test(
 ) -> FTest:
     """The F test. With a robust method, its p-value is the one that the limits imply."""
     test = _f_test(fit, ratio, null)
-    interval = None if method is None else METHODS[resolve(method, fit, ratio)].interval
+    interval = None if method is None else METHODS[resolve_method(method, fit, ratio)].interval
     return (
         test if interval is None else test._replace(pvalue=interval(fit, ratio, psi).pvalue(null))
     )

@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 
 from .._fit.strata import Ratio, Strata, from_odds
-from .._util.arrays import Flags, Floats, Limits, applied, dot
+from .._util.arrays import Flags, Floats, Limits, dot, matvec
 from .distributions import (
     SMALLEST_PVALUE,
     Quantile,
+    decreasing_root,
     f_survival,
     f_upper,
-    falling_root,
     mean_square_lower,
     mean_square_upper,
     tabulated,
@@ -72,7 +72,7 @@ class _Margins:
 
 def _margin(terms: Floats, positive: Flags, df: Floats, tail: float | Floats) -> Floats:
     """From the sum of these terms down to its lower bound."""
-    return np.sqrt(np.maximum(dot(terms, applied(_Margins(df, tail).form(positive), terms)), 0))
+    return np.sqrt(np.maximum(dot(terms, matvec(_Margins(df, tail).form(positive), terms)), 0))
 
 
 def mls_bounds(strata: Strata, on_components: Floats, alpha: float) -> Limits:
@@ -100,7 +100,7 @@ def _zero_tail(terms: Floats, df: Floats, least: Floats) -> Floats:
         return np.reshape(np.log(2 * total[at] / (total[at] + margin)), z.shape)
 
     if len(rest := np.flatnonzero(~two & (total > 0))):
-        z = falling_root(excess, -special.ndtri(least[rest]), rest, negligible=1e-11)
+        z = decreasing_root(excess, -special.ndtri(least[rest]), rest, negligible=1e-11)
         tail[rest] = special.ndtr(-z)
     return np.asarray(np.clip(tail, least, 0.5))
 
@@ -137,9 +137,9 @@ def _crossings(
     Also the leading and constant coefficients of sum² - margin².
     """
     excess = 1 - form
-    by_noise = applied(excess, noise)
+    by_noise = matvec(excess, noise)
     a, b = dot(noise, by_noise), dot(terms, by_noise)
-    c = dot(terms, applied(excess, terms))
+    c = dot(terms, matvec(excess, terms))
     discriminant = b * b - a * c
     root = np.sqrt(np.where(discriminant > -1e-14 * b * b, np.maximum(discriminant, 0), np.nan))
     far = b + np.copysign(root, b)

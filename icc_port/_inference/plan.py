@@ -90,7 +90,7 @@ class Plan:
         return float(f_survival(f_upper(self.alpha / 2, *df) * null / true, *df))
 
 
-def fewest(enough: Callable[[int], bool], least: float = 2) -> int | None:
+def fewest_subjects(enough: Callable[[int], bool], least: float = 2) -> int | None:
     """The first number of subjects from `least` on that is enough; None if none is."""
     if least > MAX_SUBJECTS:
         return None

@@ -13,10 +13,10 @@ from .._fit.fit import Fit, estimate_of
 from .._fit.leave_one_out import LeftOut
 from .._fit.rater_models import design_of, rater_count, units_index
 from .._fit.strata import Ratio, Strata, clipped
-from .._util.arrays import Flags, Floats, Limits, dot, held, quotient, summed
+from .._util.arrays import Flags, Floats, Limits, clip_between, dot, quotient, sum_last
 from .boundary import tested_strata
 from .distributions import normal_upper, t_upper
-from .few_raters import at_psi, consistency_of, for_raters, without_psi
+from .few_raters import agreement_at_psi, consistency_at_psi, consistency_of, fixed_rater_bounds
 from .mls import AS_IF_KNOWN, mls_bounds, mls_lower, mls_tail, mls_upper
 
 # How much a weighted sum of mean squares varies over the units, against normal theory.
@@ -42,7 +42,9 @@ class Jackknife:
         """Each free stratum's share of each side."""
         terms = self.weights * self.left_out.strata.relative
         sides = [terms] if self.whole else [np.maximum(terms, 0), np.maximum(-terms, 0)]
-        return [quotient(side, summed(side)[..., None])[..., self.left_out.free] for side in sides]
+        return [
+            quotient(side, sum_last(side)[..., None])[..., self.left_out.free] for side in sides
+        ]
 
     def _kept(self, shares: Floats) -> Floats:
         kept = np.einsum("...k,...ki->...i", shares, self.left_out.changes)
@@ -56,7 +58,7 @@ class Jackknife:
         if not self.whole:
             logs /= self._kept(self._shares[1])
         np.log(logs, out=logs)
-        logs -= (summed(logs) / self.left_out.count)[..., None]
+        logs -= (sum_last(logs) / self.left_out.count)[..., None]
         return logs if self.left_out.present is None else logs * self.left_out.present
 
     @property
@@ -64,7 +66,7 @@ class Jackknife:
         """The log's derivatives by the components, through the free strata."""
         strata, free = self.left_out.strata, self.left_out.free
         shares = self._shares[0] if self.whole else self._shares[0] - self._shares[1]
-        by_stratum = held(quotient(shares, strata.mean_squares[..., free]), undefined=0.0)
+        by_stratum = clip_between(quotient(shares, strata.mean_squares[..., free]), undefined=0.0)
         return np.asarray(
             np.einsum("...k,...kc->...c", by_stratum, strata.expectation[..., free, :])
         )
@@ -290,13 +292,13 @@ def _discounted(
 
     errors = jackknife.weights if jackknife.whole else -jackknife.weights
     strata = fit.strata_for(ratio, fixed_raters=fixed_raters)
-    most, least = for_raters(strata, ratio, fixed=fixed_raters)
+    most, least = fixed_rater_bounds(strata, ratio, fixed=fixed_raters)
     most, least = side(most, errors > 0, allowances[0]), side(least, errors < 0, allowances[1])
     known = np.isfinite(jackknife.design_effect)
     if (disagreements := disagreements_of(fit, ratio)) is None:
         return _Sides(most, least, known, np.zeros_like(known))
 
-    counted = for_raters(disagreements.added_to(strata), ratio, fixed=fixed_raters)[0]
+    counted = fixed_rater_bounds(disagreements.added_to(strata), ratio, fixed=fixed_raters)[0]
     df = np.where(left_out.free, np.minimum(counted.df, free_df(1)), counted.df)
     few = disagreements.few[..., None]
     mean_squares = np.where(few, counted.mean_squares, most.mean_squares)
@@ -330,11 +332,11 @@ class RobustInterval:
             low = np.fmin(low, mls_lower(below, self.ratio, alpha))
             high = np.fmax(high, mls_upper(above, self.ratio, alpha))
         low, high = np.where(self.known, low, 0.0), np.where(self.known, high, 1.0)
-        return at_psi(low, self.psi[1]), at_psi(high, self.psi[0])
+        return agreement_at_psi(low, self.psi[1]), agreement_at_psi(high, self.psi[0])
 
     def pvalue(self, null: ArrayLike) -> Floats:
         """α/2 for the α at which the lower limit is `null`, or 1 - α/2 if the upper one is."""
-        least, most = (without_psi(null, psi) for psi in self.psi)
+        least, most = (consistency_at_psi(null, psi) for psi in self.psi)
         exceeds, falls_short = self.estimate > most, self.estimate <= least
         # With few raters a bound can rise a little before it falls. The limit is its first zero,
         # so no null is rejected unless 0 is.
@@ -360,7 +362,9 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     normal = [fit.strata_for(ratio, fixed_raters=fixed_raters)]
     if (fitted := tested_strata(fit, ratio)) is not fit.strata:
         normal.append(fitted)
-    most, least = zip(*(for_raters(s, ratio, fixed=fixed_raters) for s in normal), strict=True)
+    most, least = zip(
+        *(fixed_rater_bounds(s, ratio, fixed=fixed_raters) for s in normal), strict=True
+    )
     below, above = (found.most_error, *most), (found.least_error, *least)
     estimate = np.nan_to_num(estimate_of(fit, ratio))
     return RobustInterval(ratio, estimate, below, above, found.known, found.counted)

@@ -8,8 +8,8 @@ from .._util.arrays import Limits
 from .._util.options import check_choice
 from .classical import groups_of
 from .distributions import mean_square_lower, mean_square_upper
-from .few_raters import consistency_of, for_raters
-from .methods import DEFAULT_PSI, METHODS, RECOMMENDED, PsiRange, resolve
+from .few_raters import consistency_of, fixed_rater_bounds
+from .methods import DEFAULT_PSI, METHODS, RECOMMENDED, PsiRange, resolve_method
 from .mls import mls_bounds
 from .reml_intervals import satterthwaite_df
 from .robust import robust_bounds
@@ -35,7 +35,7 @@ def _normal_limits(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool) 
         if groups is None
         else groups.textbook_strata
     )
-    most, least = for_raters(strata, ratio, fixed=fixed_raters)
+    most, least = fixed_rater_bounds(strata, ratio, fixed=fixed_raters)
     low, high = mls_bounds(least, ratio.noise, alpha)[0], mls_bounds(most, ratio.noise, alpha)[1]
     return np.maximum(low, 0), np.maximum(high, 0)
 
@@ -46,7 +46,7 @@ def noise_limits(
     """For the raters that the method speaks for. Robust limits contain those for normal scores."""
     if method is not None:
         check_choice("method", method, SEM_METHODS)
-    chosen = METHODS["mls" if method is None else resolve(method, fit, ratio)]
+    chosen = METHODS["mls" if method is None else resolve_method(method, fit, ratio)]
     fixed, trained = chosen.raters == "fixed", chosen.raters == "trained"
     ratio = consistency_of(ratio) if trained else ratio
     low, high = _normal_limits(fit, ratio, alpha, fixed_raters=fixed)

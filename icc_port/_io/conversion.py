@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from .._screening.factors import joined
+from .._screening.factors import interaction_codes
 from .._screening.vocabulary import spelling_key
 from .._util.errors import Doubt, IccError, input_doubt
 from .._util.messages import listing, option, quote
@@ -27,8 +27,8 @@ from .formats.grid import (
     Integers,
     Mask,
     evident_mark,
-    is_usual,
-    missing_codes,
+    is_known_unit,
+    numeric_missing_codes,
     with_measures,
 )
 from .statement import Column, Table
@@ -123,7 +123,7 @@ class _Scale:
         at, example = int(bare.argmax()), int(marked.argmax())
         without, within = (np.median(np.abs(self.values[part])) for part in (bare, marked))
         alike = within / _ALIKE <= without <= within * _ALIKE
-        known = unit not in (TRUTH, LEVEL) and (is_usual(unit) or marked.sum() > bare.sum())
+        known = unit not in (TRUTH, LEVEL) and (is_known_unit(unit) or marked.sum() > bare.sum())
         if not (alike and known):
             raise self._mixture(*((at, example) if bare.sum() < marked.sum() else (example, at)))
         yield input_doubt(
@@ -274,7 +274,7 @@ def to_numbers(
     typed = (point != comma) | (table.delimiter is not None)
     if grouped := next(filter(separator.search, text[large & typed]), None):
         table.notes.append(f"Numbers like {quote(grouped)} were read with a thousands separator.")
-    coded = np.isin(values, (*cells.missing_codes, *missing_codes(missing_values)))
+    coded = np.isin(values, (*cells.missing_codes, *numeric_missing_codes(missing_values)))
     # The code 999 is not the time 16:39, though that is 999 seconds.
     coded[coded] = ~np.isin(cells.unit[codes[coded]], (TIME, LEVEL))
     values[coded] = np.nan
@@ -388,7 +388,7 @@ def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
 _MOST_SLIPS = 20
 
 
-def labelled(column: Column) -> Mask:
+def has_label(column: Column) -> Mask:
     """Where the column has a label. Among other initials, NA is somebody's too."""
     absent = np.flatnonzero(~column.present)
     initials = absent[column.text[absent] == "NA"]
@@ -433,7 +433,7 @@ def to_labels(
 
 
 def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
-    present = labelled(column)
+    present = has_label(column)
     if (present & ~column.present).any():
         notes.append(f"'NA' in {quote(column.name)} was read as initials, not as missing.")
     cells = np.zeros(column.ids.max() + 1, dtype=np.intp)
@@ -447,7 +447,7 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
 
 
 def _has_duplicates(columns: list[Integers]) -> bool:
-    return pd.Index(joined(*(codes + 1 for codes in columns))).has_duplicates
+    return pd.Index(interaction_codes(*(codes + 1 for codes in columns))).has_duplicates
 
 
 def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str]) -> None:
@@ -465,7 +465,7 @@ def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str])
 
 
 def require_labels(column: Column, scored: Mask, role: str) -> None:
-    lacking = scored & ~labelled(column)
+    lacking = scored & ~has_label(column)
     if lacking.any():
         index = lacking.argmax()
         found = quote(column.text[index]) if column.text[index] else "an empty cell"

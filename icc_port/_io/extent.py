@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .._screening import vocabulary
-from .._screening.factors import counts_rows
-from .._screening.summaries import _ODD, DOUBTFUL, SURE, TIES, Rows, footer, label_priors
+from .._screening.factors import is_row_counter
+from .._screening.summaries import _ODD, DOUBTFUL, SURE, TIES, Rows, find_footer, label_priors
 from .._screening.vocabulary import JOINT, spelling_key
 from .._util.arrays import Floats
 from .._util.errors import IccError
@@ -26,13 +26,13 @@ from .statement import Column, Proposal, Statement, Table, in_spans, spans
 _SAMPLE_ROWS = 1000
 
 
-def carried(names: Iterable[str]) -> list[str]:
+def fill_merged_names(names: Iterable[str]) -> list[str]:
     """A merged cell has its name in its first column only."""
     spread: Iterable[str] = accumulate(names, lambda left, name: name or left)
     return list(spread)
 
 
-class Top:
+class TopRows:
     """The first rows of a file, none of them empty."""
 
     def __init__(self, cells: Cells, codes: Integers, rows: Integers) -> None:
@@ -71,7 +71,7 @@ class Top:
             spans = len(set(filter(None, upper))) < width and self.filled[index] > 1
             repeats = len(set(lower)) < width and len(set(lower)) > 1
             corner = kinds[0, 0] == TEXT and self.text[index + 1, 0] in ("", self.text[index, 0])
-            pairs = set(zip(carried(upper), lower, strict=True))
+            pairs = set(zip(fill_merged_names(upper), lower, strict=True))
             if spans and (repeats or corner) and len(pairs) == width:
                 return index
         return None
@@ -147,7 +147,7 @@ class Top:
         is_number = self.kind[index] == NUMBER
         numbers, below = self.values[index, is_number], self.values[index + 1 :, is_number]
         below = below[np.isfinite(below)]
-        if not below.size or (counts_rows(self.values[index:, 0]) and numbers[0] == 1):
+        if not below.size or (is_row_counter(self.values[index:, 0]) and numbers[0] == 1):
             return False
         corner, next_label = self.text[index : index + 2, 0]
         labelled_alike = re.sub(r"\d", "", corner) == re.sub(r"\d", "", next_label)
@@ -162,13 +162,13 @@ class Top:
         return None if far_off.all() and np.all(np.diff(numbers) > 0) else False
 
     def _labels_rows(self, start: int) -> bool:
-        return counts_rows(self.values[start:, 0]) or bool(np.all(self.kind[start:, 0] == TEXT))
+        return is_row_counter(self.values[start:, 0]) or bool(np.all(self.kind[start:, 0] == TEXT))
 
 
 # Cut the table out of a grid, as a statement says.
 
 
-def texts(grid: Grid, index: int | np.integer) -> list[str]:
+def row_texts(grid: Grid, index: int | np.integer) -> list[str]:
     return list(grid.cells.text[grid.codes[index]])
 
 
@@ -187,7 +187,7 @@ def filled_rows(grid: Grid, statement: Statement) -> Integers:
     return np.flatnonzero(filled)
 
 
-def cut(grid: Grid, statement: Statement, notes: list[str]) -> Table:
+def cut_table(grid: Grid, statement: Statement, notes: list[str]) -> Table:
     filled = filled_rows(grid, statement)
     height = 0 if statement.header is False else statement.header_rows or 1
     head, body = filled[:height], filled[height:]
@@ -238,10 +238,13 @@ def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Mask]:
 def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> list[Column]:
     codes, rows = grid.codes.T.take(body, axis=1), grid.rows[body]
     used = (grid.cells.kind != EMPTY)[codes].any(axis=1)
-    lowest = texts(grid, head[-1]) if head.size else [""] * len(used)
+    lowest = row_texts(grid, head[-1]) if head.size else [""] * len(used)
     uppers = [
-        [spread if low else own for own, spread, low in zip(row, carried(row), lowest, strict=True)]
-        for row in (texts(grid, index) for index in head[:-1])
+        [
+            spread if low else own
+            for own, spread, low in zip(row, fill_merged_names(row), lowest, strict=True)
+        ]
+        for row in (row_texts(grid, index) for index in head[:-1])
     ]
     titles = [JOINT.join(dict.fromkeys(filter(None, p))) for p in zip(*uppers, lowest, strict=True)]
     if grid.delimiter is not None:
@@ -271,8 +274,8 @@ def _has_bare_row_names(grid: Grid, heading: int, body: Integers) -> bool:
     if np.any(grid.lengths[body] != width + 1) or not grid.codes[body, width].any():
         return False
     first, second = grid.codes[body, 0], grid.codes[body, 1]
-    counted = counts_rows(cells.with_point[first])
-    if vocabulary.is_subject(texts(grid, heading)[0]):
+    counted = is_row_counter(cells.with_point[first])
+    if vocabulary.is_subject(row_texts(grid, heading)[0]):
         return counted and bool(cells.kind[second[0]] == TEXT or cells.with_point[second[0]] == 1)
     return counted or (len(set(first)) == len(first) and bool(np.all(cells.kind[first] == TEXT)))
 
@@ -303,7 +306,7 @@ _MOST_LABEL_COLUMNS, _MOST_COMPARED = 4, 30
 def propose_rows(grid: Grid, proposal: Proposal) -> None:
     def skip(indices: Integers, reason: str) -> None:
         if indices.size:
-            shown = listing(filter(None, texts(grid, indices[0])))
+            shown = listing(filter(None, row_texts(grid, indices[0])))
             proposal.notes.append(f"Skipped {row_listing(grid.rows[indices])} {reason}: {shown}.")
             proposal.take(skip_rows=proposal.statement.skip_rows + spans(grid.rows[indices]))
 
@@ -328,7 +331,7 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
         if sure:
             skipped = np.union1d(skipped, body[rows])
         else:
-            doubts.append((grid.rows[body[rows]], " ".join(texts(grid, body[rows[0]])), what))
+            doubts.append((grid.rows[body[rows]], " ".join(row_texts(grid, body[rows[0]])), what))
     skip(skipped, "as a summary" + " or footnote" * (end < len(filled) - start - height))
     if len(body) > 3 and not doubts and body[-1] not in skipped:
         *above, last = grid.cells.text[grid.codes[body[-_MOST_COMPARED:], 0]]
@@ -344,7 +347,7 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
 
 def _header(grid: Grid, filled: Integers, proposal: Proposal) -> tuple[int, int]:
     """The place of the table's first row, and the number of rows that name the columns."""
-    stated, top = proposal.stated, Top(grid.cells, grid.codes[filled], grid.rows[filled])
+    stated, top = proposal.stated, TopRows(grid.cells, grid.codes[filled], grid.rows[filled])
     if grid.named and stated.header is None:
         return 0, 1
     upper = top.two_rows_of_names() if stated.header is not False else None
@@ -364,7 +367,7 @@ def _header(grid: Grid, filled: Integers, proposal: Proposal) -> tuple[int, int]
 def _further_headers(grid: Grid, body: Integers) -> int:
     """Rows of units or of longer names, as Qualtrics writes, between the header and the data."""
     for place, index in enumerate(body[:2]):
-        if any(text.startswith('{"ImportId"') for text in texts(grid, index)):
+        if any(text.startswith('{"ImportId"') for text in row_texts(grid, index)):
             return place + 1
     if len(body) < 2:
         return 0
@@ -410,15 +413,14 @@ def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: P
     if again.any():
         between = spans(rows[~numbers & (np.arange(len(rows)) > 0)])
         readings["If they are parts of one"] = {"skip_rows": proposal.statement.skip_rows + between}
-    columns = cut(
+    columns = cut_table(
         grid,
         proposal.statement.but({"skip_rows": (*proposal.statement.skip_rows, f"{ends[0] + 1}-")}),
         [],
     )
     first = int(naming[wordy == heads[0]].argmax())
-    cause = (
-        f"Row {rows[heads[0]]}, column {quote(texts(grid, heading)[first])} starts another table."
-    )
+    name = quote(row_texts(grid, heading)[first])
+    cause = f"Row {rows[heads[0]]}, column {name} starts another table."
     raise proposal.refusal(cause, columns.columns, readings)
 
 
@@ -449,7 +451,7 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
         # A name that runs through the table, among numbered ones, starts no footer.
         throughout = (chances == _ODD) & (np.bincount(ids) > max(3, len(ids) / 12))
         priors = np.minimum(priors, np.where(throughout, 1, chances)[ids])
-    end, shown, odds = footer(values, priors)
+    end, shown, odds = find_footer(values, priors)
     last = np.arange(end, len(body))
     # The last rater's rows, in a long table, are of subjects who have rows above.
     if labels and last.size and priors[last].min() == 1 and codes[end, 0] in codes[:end, 0]:
@@ -458,7 +460,7 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
         yield last, shown, True
         codes, values, priors, odds = codes[:end], values[:end], priors[:end], 1
     # Under a frozen header the summary comes first. That is rare, so it takes more to show it.
-    below, opening, odds_on_top = footer(values[::-1], priors[::-1])
+    below, opening, odds_on_top = find_footer(values[::-1], priors[::-1])
     if odds_on_top < SURE and below > len(values) / 2:
         first = np.arange(len(values) - below)
         yield first, opening, opening != "summary" and bool(priors[first].max() < 1)

@@ -7,15 +7,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._screening.factors import find_trials, joined
+from .._screening.factors import find_trials, interaction_codes
 from .._screening.panel import name_parts
 from .._screening.vocabulary import JOINT
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
 from .._util.messages import option, quote, row_listing
-from .conversion import labelled, note_rare_labels, require_labels, to_labels, to_numbers, unit_of
+from .conversion import has_label, note_rare_labels, require_labels, to_labels, to_numbers, unit_of
 from .formats.grid import LEVEL, TRUTH
-from .statement import ROLES, Column, Statement, Table, names
+from .statement import ROLES, Column, Statement, Table, column_listing
 
 _LABELS = ("subject", "rater", "by")
 _Labels: TypeAlias = "dict[str, list[pd.Series[Any]]]"
@@ -34,7 +34,7 @@ def columns_by_role(table: Table, statement: Statement) -> dict[str, list[Column
     return found
 
 
-def apply(table: Table, statement: Statement) -> pd.DataFrame:
+def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
     """The ratings, with the roles of the frame's columns in ``attrs["icc_port"]``."""
     roles = columns_by_role(table, statement)
     paired = len(roles["rater"]) > 1
@@ -46,7 +46,7 @@ def apply(table: Table, statement: Statement) -> pd.DataFrame:
     keys = {kept[column]: role for column, role in keys.items()}
     scored = roles["raters"] or roles["trials"] or roles["score"]
 
-    groups = joined(*(c.ids for c in roles["by"])) if roles["by"] else None
+    groups = interaction_codes(*(c.ids for c in roles["by"])) if roles["by"] else None
     scales = [[column] for column in scored] if statement.several else [scored]
     values = np.hstack([_numbers(table, columns, statement, groups) for columns in scales])
     for column, role in keys.items():
@@ -88,7 +88,7 @@ def _in_trial_order(table: Table, labels: Iterable[Any], left_out: list[Column])
     codes = [pd.factorize(pd.Series(label))[0] + 1 for label in labels]
     if not (codes and left_out):
         return None
-    cells = joined(*codes)
+    cells = interaction_codes(*codes)
     columns = ((c.name, pd.Series(c.rough_values if c.numeric else c.text)) for c in left_out)
     trials = find_trials(cells, columns)
     if trials is None:
@@ -120,8 +120,8 @@ def _melted(
     parts = name_parts([column.name for column in scored], len(meanings)) if meanings else []
     if parts is None:
         raise IccError(
-            f"The names {names(scored)} do not fall into {len(meanings)} parts that recur, as "
-            f"R1_T1, R1_T2 and R2_T1 fall into 2. Check {option('column_names')}."
+            f"The names {column_listing(scored)} do not fall into {len(meanings)} parts that "
+            f"recur, as R1_T1, R1_T2 and R2_T1 fall into 2. Check {option('column_names')}."
         )
     for meaning, part in zip(meanings, parts, strict=True):
         labels.get(meaning, []).append(pd.Series(part * n, dtype="category"))
@@ -149,8 +149,8 @@ def _rating_rows(
     """Each column without the rows that have no score and lack a label too."""
     scored = np.any([column.present for column in scores], axis=0)
     if not scored.any():
-        raise IccError(f"There are no scores in {names(scores)}. Check the export.")
-    keep = scored | np.all([labelled(column) for column in labels], axis=0)
+        raise IccError(f"There are no scores in {column_listing(scores)}. Check the export.")
+    keep = scored | np.all([has_label(column) for column in labels], axis=0)
     if keep.all():
         return {column: column for column in table.columns}
     table.notes.append(
@@ -231,7 +231,7 @@ def _plain_numbers(column: Column) -> bool:
     return column.numeric and unit_of(column) in ("", LEVEL)
 
 
-def for_model(
+def model_table(
     table: Table,
     statement: Statement,
     labels: Sequence[str],

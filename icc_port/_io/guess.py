@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._screening import vocabulary as words
-from .._screening.factors import Effect, counts_rows, crossed, effect, identify, joined, levels
+from .._screening.factors import (
+    RankFTest,
+    crossed,
+    identifies_rows,
+    interaction_codes,
+    is_row_counter,
+    levels,
+    rank_f_test,
+)
 from .._screening.summaries import missing_codes
 from .._util.arrays import Ints
 from .._util.errors import IccError
@@ -19,14 +27,14 @@ from .guess_columns import (
     find_measures,
     find_subject,
     is_index,
-    keys,
-    panel_of,
+    key_columns,
     propose_raters,
     propose_transposed,
+    score_columns,
     values_of,
 )
-from .guess_facets import Facets
-from .statement import Column, Proposal, Table, names
+from .guess_facets import FacetGuesser
+from .statement import Column, Proposal, Table, column_listing
 
 _MOST_LEVELS, _MOST_TESTED = 11, 20
 
@@ -68,7 +76,8 @@ def propose_codes(proposal: Proposal, scored: list[Column], subject: Ints) -> No
         groups = np.indices(values.shape)[1] if statement.transpose else subject[:, None]
         codes = [f"{c:g}" for c in missing_codes(values, np.broadcast_to(groups, values.shape))]
         if codes and "none" not in marks:
-            cause = f"In {names(columns)}, a score of {' or '.join(codes)} is far from the others"
+            score = " or ".join(codes)
+            cause = f"In {column_listing(columns)}, a score of {score} is far from the others"
             changes, condition = {"missing_values": (*marks, *codes)}, "it means missing"
             if one_scale and "0" not in codes:
                 proposal.take(**changes)
@@ -88,10 +97,10 @@ def propose_roles(table: Table, proposal: Proposal) -> None:
             # Text beside scores in a wide table, or an unnamed first column, can only be a label.
             plain = not column.numeric or (scored[0].named and not column.named)
             if not (says(column.name) or (plain and (statement.raters or role == "rater"))):
-                why = ", as it counts the rows" * counts_rows(column.rough_values)
+                why = ", as it counts the rows" * is_row_counter(column.rough_values)
                 proposal.notes.append(f"Took {quote(column.name)} as the {role}{why}.")
     units = [column.ids for column in table.find(statement.subject + statement.by)]
-    propose_codes(proposal, scored, joined(*units or [np.arange(len(scored[0].codes))]))
+    propose_codes(proposal, scored, interaction_codes(*units or [np.arange(len(scored[0].codes))]))
 
 
 def _foreground(columns: list[Column]) -> list[Column]:
@@ -120,7 +129,9 @@ class _Guess:
         self.measures = self.scored or measures or self._last_resort()
         others = {*measures, *self.measures}
         self.labels = [column for column in inside if column not in others]
-        self.groups = joined(np.zeros_like(table.columns[0].codes), *(c.ids for c in given["by"]))
+        self.groups = interaction_codes(
+            np.zeros_like(table.columns[0].codes), *(c.ids for c in given["by"])
+        )
 
     def propose(self) -> None:
         stated = self.stated
@@ -128,12 +139,14 @@ class _Guess:
             return propose_transposed(self.proposal, self.table, self.labels, self.measures)
         named = [c for c in self.labels if words.is_rater(c.name) and levels(c.ids) > 1]
         subject = self.given["subject"] or self._subject(self.given["rater"] or named)
-        units = joined(self.groups, *(column.ids for column in subject))
+        units = interaction_codes(self.groups, *(column.ids for column in subject))
         if not subject or (levels(units) == len(units) and not self.given["subject"]):
             if stated.long or (self._one_score() if named else not _foreground(self.measures)[1:]):
                 raise self._no_subject()
             return self._wide(subject)
-        within = [c for c in self.labels if levels(joined(units, c.ids)) > 1.05 * levels(units)]
+        within = [
+            c for c in self.labels if levels(interaction_codes(units, c.ids)) > 1.05 * levels(units)
+        ]
         named = self.given["rater"] or sorted(named, key=lambda c: c not in within)[:1]
         if not self.scored and levels(units) < len(units):
             self._drop_traits(units)
@@ -158,7 +171,10 @@ class _Guess:
             return
         scores = values_of(self.table.find(statement.score))[:, 0]
         turn = pd.Series(ids).groupby(ids).cumcount().to_numpy()
-        own, by_turn = effect(scores, ids, 0 * ids, 0 * ids), effect(scores, turn, ids, 0 * ids)
+        own, by_turn = (
+            rank_f_test(scores, ids, 0 * ids, 0 * ids),
+            rank_f_test(scores, turn, ids, 0 * ids),
+        )
         in_turn = not rater and rows > subject.levels and by_turn.strong
         few = subject.levels < 5 and rows > 3 * max([1, *(c.levels for c in rater)])
         if (in_turn and by_turn.of_total > own.of_total) or (few and not own.strong):
@@ -171,7 +187,7 @@ class _Guess:
     def _subject(self, raters: list[Column]) -> list[Column]:
         wide = self.stated.wide
         if not (wide or self.stated.long or self._one_score()):
-            panel, keyed = panel_of(self.measures), keys([*raters, *self.labels], 1e-4)
+            panel, keyed = score_columns(self.measures), key_columns([*raters, *self.labels], 1e-4)
             alike = bool(panel.series) or panel.agree(*panel.seed())
             wide = not keyed or (alike and not keyed.intersection(raters))
         found = find_subject(self.labels, self.given["rater"], wide=wide)
@@ -188,11 +204,11 @@ class _Guess:
     def _drop_traits(self, units: Ints) -> None:
         """A number that is the same in all of a subject's rows describes the subject."""
         self.measures = _foreground(self.measures)
-        panel = panel_of(self.measures)
+        panel = score_columns(self.measures)
         varying = [
             c
             for c in self.measures
-            if len(self.measures) == 1 or levels(joined(units, c.ids)) > levels(units)
+            if len(self.measures) == 1 or levels(interaction_codes(units, c.ids)) > levels(units)
         ]
         if varying:
             # Among several raters, one may never waver.
@@ -205,15 +221,15 @@ class _Guess:
                 or (len(varying) > 1 and panel.follows(i) and c.levels < _MOST_LEVELS)
             ]
 
-    def _effect(self, score: Column, factor: Ints, removed: list[Column]) -> Effect:
-        others = joined(self.groups, *(column.ids for column in removed))
-        return effect(values_of([score])[:, 0], factor, others, self.groups)
+    def _effect(self, score: Column, factor: Ints, removed: list[Column]) -> RankFTest:
+        others = interaction_codes(self.groups, *(column.ids for column in removed))
+        return rank_f_test(values_of([score])[:, 0], factor, others, self.groups)
 
     def _separate(self, units: Ints, within: list[Column]) -> bool:
         """Whether, where subjects have several rows, the columns are measures and not raters."""
         if self._one_score():
             return True
-        panel = panel_of(self.measures)
+        panel = score_columns(self.measures)
         if panel.series or levels(units) == len(units):
             return False
         effects = [self._effect(column, units, []) for column in self.measures[:_MOST_TESTED]]
@@ -234,7 +250,7 @@ class _Guess:
             others = [column for column in self.table.columns if column not in used]
             propose_raters(self.proposal, self.table, self.measures, others)
         if not self.proposal.statement.transpose:
-            Facets(self.proposal, self.table, self.free, self.labels).judge()
+            FacetGuesser(self.proposal, self.table, self.free, self.labels).judge()
 
     def _long(self, subject: list[Column], rater: list[Column]) -> None:
         roles: dict[str, Any] = {"subject": subject, "rater": rater}
@@ -244,7 +260,7 @@ class _Guess:
         else:
             roles["score"] = self.scored or [self._score(subject, rater)]
         self.proposal.take(layout=None, **roles)
-        Facets(self.proposal, self.table, self.free, self.labels).judge()
+        FacetGuesser(self.proposal, self.table, self.free, self.labels).judge()
         used = {
             c
             for found in columns_by_role(self.table, self.proposal.statement).values()
@@ -255,7 +271,7 @@ class _Guess:
             self.proposal.notes.append(f"Column {unused[0].position} was left out as row names.")
             self.proposal.take(ignore=[*self.given["ignore"], unused.pop(0)])
         if unused:
-            self.proposal.notes.append(f"The ICC takes no account of {names(unused)}.")
+            self.proposal.notes.append(f"The ICC takes no account of {column_listing(unused)}.")
 
     def _rater(self, units: Ints, within: list[Column]) -> list[Column]:
         """A column with no rater's name that pairs with the subjects as raters would."""
@@ -272,18 +288,18 @@ class _Guess:
             c
             for c in possible
             if crossed(units, c.ids)
-            or (self.stated.layout and identify(units, c.ids, *trials))
-            or (not c.numeric and identify(units, c.ids, *trials, *finer))
+            or (self.stated.layout and identifies_rows(units, c.ids, *trials))
+            or (not c.numeric and identifies_rows(units, c.ids, *trials, *finer))
         ]
         fitting.sort(
             key=lambda c: (
                 words.is_design(c.name),
                 words.is_trial(c.name),
-                not identify(units, c.ids),
+                not identifies_rows(units, c.ids),
             )
         )
         if not fitting and (worded := [column for column in possible if not column.numeric][:1]):
-            cause = f"{names(worded)} differs within subjects, and was left out."
+            cause = f"{column_listing(worded)} differs within subjects, and was left out."
             self.proposal.find(False, "unused_label", cause, "it names raters", {"rater": worded})
         return fitting[:1]
 
@@ -328,7 +344,7 @@ class _Guess:
         measures = [c for c in measures if words.is_score(c.name)] or measures
         if len(measures) == 1:
             return measures[0]
-        units = joined(*(column.ids for column in subject))
+        units = interaction_codes(*(column.ids for column in subject))
         telling = [c for c in measures if self._effect(c, units, rater).pvalue < 0.01]
         worded = [column for column in measures if words.may_be_score(column.name)]
 
@@ -338,8 +354,8 @@ class _Guess:
         best = worded if len(worded) == 1 else telling
         if len(best) == 1 and not words.series([column.name for column in measures]):
             if not (best == worded and telling in ([], worded)):
-                others = names(column for column in measures if column not in best)
-                cause = f"Took {names(best)} as the score, and left out {others}."
+                others = column_listing(column for column in measures if column not in best)
+                cause = f"Took {column_listing(best)} as the score, and left out {others}."
                 self.proposal.find(
                     False, "several_scores", cause, "they are scores too", reading(score=measures)
                 )
@@ -347,15 +363,15 @@ class _Guess:
         readings = {"For an ICC of each": reading(score=measures)}
         for column in (telling or measures)[:3]:
             readings[f"For {quote(column.name)} alone"] = reading(score=[column])
-        if not panel_of(measures).shifted.any():
+        if not score_columns(measures).shifted.any():
             readings["If they are trials"] = reading(trials=measures)
             readings["If they are raters"] = reading(rater=[], raters=measures, ignore=rater)
-        cause = f"Each of {names(measures)} could be the score, with an ICC of its own."
+        cause = f"Each of {column_listing(measures)} could be the score, with an ICC of its own."
         raise self.proposal.refusal(cause, self.table.columns, readings)
 
     def _no_subject(self) -> IccError:
         groups = [c for c in self.labels if c.recurs and not words.is_design(c.name)]
-        groups = [c for c in groups if levels(joined(self.groups, c.ids)) < len(c.ids)]
+        groups = [c for c in groups if levels(interaction_codes(self.groups, c.ids)) < len(c.ids)]
         readings = {
             f"For how alike the rows of one {quote(column.name)} are": self.proposal.roles(
                 subject=[column], rater=self.given["rater"], score=self.measures
@@ -385,7 +401,7 @@ class _Guess:
         scored = shared or [c for c in free if c.numeric or (c in few and c.recurs)][-1:]
         if not scored:
             raise IccError(
-                f"There are no scores among {names(self.table.columns)}. Check "
+                f"There are no scores among {column_listing(self.table.columns)}. Check "
                 f"{option('delimiter')}, or name them with {option('raters')} or {option('score')}."
             )
         if scored[0].numeric:
@@ -394,5 +410,5 @@ class _Guess:
         subject = next(iter(self.given["subject"]), find_subject(labels, [], wide=bool(shared)))
         order = tuple(proposed_levels(scored, subject.ids if subject else None))
         readings = {"If this is their order, in equal steps": {"levels": order}}
-        cause = f"The scores in {names(scored)} are words, not numbers."
+        cause = f"The scores in {column_listing(scored)} are words, not numbers."
         raise self.proposal.refusal(cause, self.table.columns, readings)

@@ -9,13 +9,20 @@ from math import comb
 import numpy as np
 
 from .._screening import vocabulary as words
-from .._screening.factors import counts_rows, counts_within, crossed, effect, identify, in_blocks
-from .._screening.panel import SAMPLE_ROWS, Panel, name_parts
+from .._screening.factors import (
+    counts_within,
+    crossed,
+    identifies_rows,
+    in_blocks,
+    is_row_counter,
+    rank_f_test,
+)
+from .._screening.panel import SAMPLE_ROWS, ScoreColumns, name_parts
 from .._util.errors import IccError
 from .._util.messages import option, quote
 from .conversion import unit_of
 from .formats.grid import TIME, TRUTH, Floats
-from .statement import Column, Proposal, Table, names
+from .statement import Column, Proposal, Table, column_listing
 
 # Tell the columns that label from those that measure, and find the subject among the labels.
 
@@ -29,8 +36,8 @@ def values_of(columns: Sequence[Column], *, sample: bool = False) -> Floats:
     return np.where(np.isin(values, columns[0].cells.missing_codes), np.nan, values)
 
 
-def panel_of(columns: Sequence[Column]) -> Panel:
-    return Panel([column.name for column in columns], values_of(columns, sample=True))
+def score_columns(columns: Sequence[Column]) -> ScoreColumns:
+    return ScoreColumns([column.name for column in columns], values_of(columns, sample=True))
 
 
 def is_index(column: Column) -> bool:
@@ -49,13 +56,13 @@ def _counts_past_blanks(column: Column) -> bool:
     return len(rows) > 7 and bool(np.all((steps == 1) | (steps == np.diff(rows))))
 
 
-def keys(columns: Sequence[Column], chance: float = 0.01) -> set[Column]:
+def key_columns(columns: Sequence[Column], chance: float = 0.01) -> set[Column]:
     """The columns that, crossed with another, tell the rows apart."""
     pairs = combinations([column for column in columns if column.recurs][:_MOST_PAIRED], 2)
     return {
         column
         for one, two in pairs
-        if identify(one.ids, two.ids)
+        if identifies_rows(one.ids, two.ids)
         and (
             words.is_rater(one.name)
             or words.is_rater(two.name)
@@ -71,7 +78,7 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
     numeric = [column for column in free if column.numeric]
     if not numeric:
         return []
-    panel, everything = panel_of(numeric), [*stated, *free]
+    panel, everything = score_columns(numeric), [*stated, *free]
     series = {numeric[place] for place in panel.numbered}
     following = {column for place, column in enumerate(numeric) if panel.follows(place)}
     scores = scored or [c for c in numeric if words.is_score(c.name) and c not in series]
@@ -91,21 +98,24 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
         if column in scored:
             return False
         if column in series:
-            return first and rows > 7 and independent and (counts_rows(values) or ranks)
+            return first and rows > 7 and independent and (is_row_counter(values) or ranks)
         if words.is_subject(name) or words.is_row_number(name):
             # After an ID, Patient or Child may be a rater, as Doctor and Mother are.
             earlier = [c for c in everything if c.position < column.position]
             rival = any(words.is_subject(c.name) and c.unique for c in earlier)
             plain = scores or off_scale or " " in words.words(name) or (independent and not rival)
-            ordered = first or _even(column) or in_blocks(values) or counts_rows(values)
+            ordered = first or _even(column) or in_blocks(values) or is_row_counter(values)
             return ordered or (column.whole and bool(plain))
         if column in scores or not column.whole:
             return False
         if words.is_design(name) and column.recurs:
             subjects = [c for c in everything[:3] if words.is_subject(c.name) and c.recurs]
-            keyed = any(identify(c.ids, column.ids) for c in subjects) and column.levels < rows / 3
+            keyed = (
+                any(identifies_rows(c.ids, column.ids) for c in subjects)
+                and column.levels < rows / 3
+            )
             return bool(scores) or (independent and (keyed or not words.is_rater(name)))
-        if counts_rows(values) and (rows > 5 or (first and len(numeric) > 2)):
+        if is_row_counter(values) and (rows > 5 or (first and len(numeric) > 2)):
             return True
         if first and _counts_past_blanks(column):
             return True
@@ -132,7 +142,9 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
         if unknown & (series | following if everything[3:] and not named else series):
             chance = 1e-8
         # Consistent scores, too, are spread evenly over the trials.
-        if any(words.is_trial(c.name) for c in pair) and not identify(pair[0].ids, pair[1].ids):
+        if any(words.is_trial(c.name) for c in pair) and not identifies_rows(
+            pair[0].ids, pair[1].ids
+        ):
             continue
         if 0 < len(unknown) < len(measures) and crossed(pair[0].ids, pair[1].ids, chance):
             measures = [column for column in measures if column not in unknown]
@@ -152,13 +164,13 @@ def find_subject(labels: list[Column], raters: list[Column], *, wide: bool) -> C
         and (words.is_subject(column.name) or column.present.mean() > 0.9 or column is labels[0])
         and not (wide and words.is_background(column.name))
     ]
-    keyed = keys([*raters, *labels]) if len(usable) > 1 else set()
+    keyed = key_columns([*raters, *labels]) if len(usable) > 1 else set()
 
     def order(column: Column) -> tuple[int, ...]:
         rank = words.subject_rank(column.name)
         rank += is_index(column) + 2 * words.is_background(column.name)
         if wide:
-            counter = bool(keyed) and counts_rows(column.rough_values)
+            counter = bool(keyed) and is_row_counter(column.rough_values)
             return rank, counter or not column.unique, column not in keyed, -column.levels
         # In a long table, a name like user_id is as often the rater's.
         rank = words.UNNAMED if rank == words.OTHER_ID else rank
@@ -176,19 +188,21 @@ def propose_raters(
     subject = table.find(proposal.statement.subject)
     if not proposal.stated.wide and _transposed(proposal, table, subject, measures, others):
         return
-    panel = panel_of(measures)
+    panel = score_columns(measures)
     plain = [column for column in measures if not unit_of(column)]
     if len(plain) > 1 and any(measures[place] in plain for place in panel.seed()):
         # Beside plain scores, a price or a dose is something else unless it follows them.
         kept = [c for place, c in enumerate(measures) if c in plain or panel.follows(place)]
         if kept != measures:
             others = others + [column for column in measures if column not in kept]
-            measures, panel = kept, panel_of(kept)
+            measures, panel = kept, score_columns(kept)
     series = [measures[place] for place in (panel.series or [[]])[0]]
     worded = [c for c in others if c.present.any() and words.one_rater(c.name) and not c.numeric]
     if len(worded) == len(series) > 1 and not words.one_rater(series[0].name):
         proposal.take(raters=[], rater=worded, score=series)
-        proposal.notes.append(f"The raters of {names(series)} were taken from {names(worded)}.")
+        proposal.notes.append(
+            f"The raters of {column_listing(series)} were taken from {column_listing(worded)}."
+        )
         return
     # A rater whose scores are all words is a mistake to point out, not a column to pass over.
     worded = [c for c in worded if series and words.series([c.name, series[0].name])]
@@ -201,7 +215,7 @@ def propose_raters(
     if len(raters) < 2:
         raise IccError(
             f"A wide table needs two or more columns of scores, and there is only "
-            f"{names(raters or measures)}. Name them with {option('raters')}."
+            f"{column_listing(raters or measures)}. Name them with {option('raters')}."
         )
     proposal.take(raters=sorted([*raters, *worded], key=lambda column: column.position))
     left_out = defaultdict(list)
@@ -218,7 +232,9 @@ def propose_raters(
             changed, other = raters, "a rater all the same"
         cause = f"{done} {quote(column.name)}, which is {stranger.reason}."
         proposal.find(False, "odd_column", cause, f"it is {other}", {"raters": changed})
-    proposal.notes += [f"Left out {names(found)} as {why}." for why, found in left_out.items()]
+    proposal.notes += [
+        f"Left out {column_listing(found)} as {why}." for why, found in left_out.items()
+    ]
     seen: dict[str, Column] = {}
     for column in (column for column in raters if column.named):
         if (twin := seen.setdefault(column.title.casefold().replace(" ", ""), column)) != column:
@@ -241,7 +257,7 @@ def _refuse_second_panel(
 ) -> None:
     panels, pairs = [raters], comb(len(raters + rest), 2)
     while len(rest) > 1 and len(panels) < 6:
-        panel = panel_of(rest)
+        panel = score_columns(rest)
         one, two, *more = panel.seed()
         # Of many pairs in a short table, one agrees by chance.
         by_chance = np.tanh((1 + 0.7 * np.log(pairs)) / max(panel.shared[one, two] - 3, 1) ** 0.5)
@@ -252,7 +268,7 @@ def _refuse_second_panel(
         panels[-1] += [rest[two]] * (rest[two] not in panels[-1])
         rest = [column for column in rest if column not in panels[-1]]
     if len(panels) > 1:
-        readings = {f"For {names(found)}": {"raters": found} for found in panels}
+        readings = {f"For {column_listing(found)}": {"raters": found} for found in panels}
         cause = "The columns fall into sets that measure different things."
         raise proposal.refusal(cause, table.columns, readings)
 
@@ -263,7 +279,7 @@ def _check_for_counts(proposal: Proposal, table: Table, pair: list[Column]) -> N
     low, high = sorted(values[np.isfinite(values).all(axis=1)].T, key=np.sum)
     within = len(low) > 7 and np.all((low >= 0) & (low <= high)) and all(c.whole for c in pair)
     if within and high.mean() > max(10, 2 * low.mean()):
-        cause = f"{names(pair)} look like counts, one out of the other, not like ratings."
+        cause = f"{column_listing(pair)} look like counts, one out of the other, not like ratings."
         if any(words.may_be_summary(c.name) or words.is_summary(c.name) for c in pair):
             cause += " For the ICC of a yes or no outcome, give each person a row, with 1 or 0."
             raise proposal.refusal(cause, table.columns, {"If they are two raters": {}})
@@ -291,7 +307,7 @@ def propose_transposed(
     proposal.take(**proposal.roles(transpose=True, rater=rater, score=scored))
     used = {*rater, *scored, *table.find(stated.by + stated.ignore)}
     if unused := [column for column in table.columns if column not in used]:
-        proposal.notes.append(f"The ICC takes no account of {names(unused)}.")
+        proposal.notes.append(f"The ICC takes no account of {column_listing(unused)}.")
 
 
 def _transposed(
@@ -317,13 +333,15 @@ def _transposed(
         return False
     values = values_of(across, sample=True)
     rows, columns = np.indices(values.shape).reshape(2, -1)
-    by_row = effect(values.ravel(), rows, columns, 0 * rows).share
-    by_column = effect(values.ravel(), columns, rows, 0 * rows)
+    by_row = rank_f_test(values.ravel(), rows, columns, 0 * rows).share
+    by_column = rank_f_test(values.ravel(), columns, rows, 0 * rows)
     seen = values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(0.25, by_row)
     clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 2 * len(values))
     # Raters are seldom so many and so far apart, and covariates lie further apart still.
     stark = by_column.share > max(0.7, by_row + 0.45) and len(across) > 5
-    stark = stark and clear and (bool(words.series(titles)) or panel_of(across).apart.mean() < 0.3)
+    stark = (
+        stark and clear and (bool(words.series(titles)) or score_columns(across).apart.mean() < 0.3)
+    )
     clear = clear and len(across) > len(values)
 
     said = said or all(map(words.one_subject, titles))

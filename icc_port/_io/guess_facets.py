@@ -8,12 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._screening import vocabulary as words
-from .._screening.factors import Effect, effect, joined, levels, parts_repeats
+from .._screening.factors import (
+    RankFTest,
+    interaction_codes,
+    levels,
+    rank_f_test,
+    separates_repeats,
+)
 from .._screening.panel import name_parts
 from .._util.messages import listing, quote
 from .formats.grid import Integers
 from .guess_columns import is_index, values_of
-from .statement import Column, Proposal, Table, names
+from .statement import Column, Proposal, Table, column_listing
 
 _MOST_LEVELS, _MOST_COLUMNS, _MOST_SCORES = 30, 40, 200_000
 # Raters who agree on anything differ by less than this share of all the variance.
@@ -31,7 +37,7 @@ def _numbers_trials(column: Column) -> bool:
 
 class _Facet:
     def __init__(self, ids: Integers, labels: list[str], column: Column | None = None) -> None:
-        self.ids, self.column, self.effect = ids, column, Effect()
+        self.ids, self.column, self.effect = ids, column, RankFTest()
         name = column.name if column else ""
         self.title = quote(name) if column else f"of {listing(labels)}"
         self.is_rater = words.is_rater(name) or all(map(words.one_rater, labels))
@@ -65,7 +71,7 @@ class _Facet:
         return rater_is_known and self.is_occasion and not self.effect.suspect
 
 
-class Facets:
+class FacetGuesser:
     def __init__(
         self, proposal: Proposal, table: Table, free: list[Column], labels: list[Column]
     ) -> None:
@@ -77,7 +83,9 @@ class Facets:
         )
         self.scored = table.find(statement.scored)
         rows = np.arange(len(self.scored[0].ids))
-        self.units = joined(*(c.ids for c in (*self.subject, *self.by))) if self.subject else rows
+        self.units = (
+            interaction_codes(*(c.ids for c in (*self.subject, *self.by))) if self.subject else rows
+        )
 
     def judge(self) -> None:
         if len(self.rater) > 1 or not (self.rater or self.statement.raters):
@@ -94,7 +102,8 @@ class Facets:
         for facet in facets:
             if self._is_finer_subject(facet):
                 self.proposal.take(subject=[facet.column])
-                note = f"Took {facet.title} as the subject: one {names(self.subject)} has several."
+                outer = column_listing(self.subject)
+                note = f"Took {facet.title} as the subject: one {outer} has several."
                 self.proposal.notes.append(note)
                 self._again()
                 return
@@ -103,11 +112,11 @@ class Facets:
         self._decide(facets, [f for f in facets if f.column not in barred])
 
     def _again(self) -> None:
-        Facets(self.proposal, self.table, self.free, self.labels).judge()
+        FacetGuesser(self.proposal, self.table, self.free, self.labels).judge()
 
     def _tellers(self) -> list[Column]:
         """The columns that tell apart the rows of one subject and rater."""
-        cells, found = joined(self.units, *(c.ids for c in self.rater)), []
+        cells, found = interaction_codes(self.units, *(c.ids for c in self.rater)), []
         if levels(cells) == len(cells):
             return []
         candidates = [
@@ -121,9 +130,9 @@ class Facets:
             candidates,
             key=lambda c: (not words.is_trial(c.name), c.unique, words.is_occasion(c.name)),
         ):
-            if parts_repeats(cells, column.ids, is_label=column in self.labels):
+            if separates_repeats(cells, column.ids, is_label=column in self.labels):
                 found.append(column)
-                cells = joined(cells, column.ids)
+                cells = interaction_codes(cells, column.ids)
         if self.rater and not found:
             again = np.setdiff1d(np.arange(len(cells)), np.unique(cells, return_index=True)[1])
             self.proposal.notes.append(
@@ -146,8 +155,10 @@ class Facets:
             shown = list(set(column.text[:100]) - {""})
             facets.append(_Facet(column.ids[rows].repeat(len(scored)), shown, column))
         for facet in facets:
-            others = joined(units, *(other.ids for other in facets if other is not facet))
-            facet.effect = effect(scores, facet.ids, others, units)
+            others = interaction_codes(
+                units, *(other.ids for other in facets if other is not facet)
+            )
+            facet.effect = rank_f_test(scores, facet.ids, others, units)
         return facets
 
     def _mere_groups(self, tellers: list[Column]) -> bool:
@@ -158,18 +169,20 @@ class Facets:
         (label,) = self.subject
         values = values_of(self.scored[:10])
         row, column = np.indices(values.shape).reshape(2, -1)
-        within = effect(values.ravel(), row, column, self.units[row])
+        within = rank_f_test(values.ravel(), row, column, self.units[row])
         differ, ignored = within.strong, self.table.find(self.statement.ignore)
         if words.is_subject(label.name):
             if differ and within.of_total > 0.6:
-                cause = f"Rows that share a label in {names([label])} differ as subjects do."
+                cause = (
+                    f"Rows that share a label in {column_listing([label])} differ as subjects do."
+                )
                 changes = {"subject": tellers[:1], "ignore": [*ignored, label]}
                 self.proposal.find(False, "repeats", cause, "each is a subject", changes)
             return False
         few = (groups < 5 or label.numeric) and rows > 4 * groups
         if few or differ:
             self.proposal.take(subject=tellers[:1], ignore=[*ignored, label])
-            cause = f"Each row was read as a subject, though labels repeat in {names([label])}."
+            cause = f"Each row was read as a subject, though labels repeat in {quote(label.name)}."
             changes = {"subject": [label], "ignore": ignored + tellers}
             self.proposal.find(
                 few and differ, "repeats", cause, "such rows are one subject", changes
@@ -181,7 +194,7 @@ class Facets:
         column = facet.column
         if column is None or self.stated.subject or words.is_design(column.name):
             return False
-        nested = levels(joined(column.ids, self.subject[0].ids)) == levels(column.ids)
+        nested = levels(interaction_codes(column.ids, self.subject[0].ids)) == levels(column.ids)
         rank, own = map(words.subject_rank, (self.subject[0].name, column.name))
         needed = 0.001 if own == words.BARE_ID else 0.1 if rank < words.OTHER_ID else 2
         return nested and column not in self.rater and facet.effect.pvalue < needed

@@ -13,13 +13,13 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from .._screening.factors import joined
-from .._util.errors import Doubt, voice
+from .._screening.factors import interaction_codes
+from .._util.errors import Doubt, warn_or_raise
 from .._util.options import as_list
-from .extent import cut, propose_rows
+from .extent import cut_table, propose_rows
 from .formats import read_grid
 from .formats.loading import Source
-from .frames import apply, for_model
+from .frames import apply_statement, model_table
 from .guess import propose_codes, propose_fill, propose_named_rows, propose_roles
 from .statement import Layout, Proposal, Statement, Table
 
@@ -129,9 +129,9 @@ def read_ratings(
     """
     options = {name: value for name, value in locals().items() if name not in ("source", "strict")}
     table, proposal = _open(source, options)
-    proposal.rehearse = partial(apply, table)
+    proposal.rehearse = partial(apply_statement, table)
     propose_roles(table, proposal)
-    return _described(apply(table, proposal.statement), table, proposal, strict)
+    return _described(apply_statement(table, proposal.statement), table, proposal, strict)
 
 
 def read_table(
@@ -152,8 +152,8 @@ def read_table(
     """
     table, proposal = _open(source, options, model_flags)
     if labels and len(numeric) == 1:
-        propose_codes(proposal, table.find(numeric), joined(table.find(labels)[0].ids))
-    frame = for_model(table, proposal.statement, labels, numeric, predictors)
+        propose_codes(proposal, table.find(numeric), interaction_codes(table.find(labels)[0].ids))
+    frame = model_table(table, proposal.statement, labels, numeric, predictors)
     return _described(frame, table, proposal, strict)
 
 
@@ -178,9 +178,9 @@ def _open(
         notes=proposal.notes,
     )
     propose_rows(grid, proposal)
-    table = cut(grid, proposal.statement, proposal.notes)
+    table = cut_table(grid, proposal.statement, proposal.notes)
     if propose_named_rows(table, proposal) or propose_fill(table, proposal):
-        table = cut(grid, proposal.statement, proposal.notes)
+        table = cut_table(grid, proposal.statement, proposal.notes)
     return table, proposal
 
 
@@ -188,6 +188,6 @@ def _described(frame: pd.DataFrame, table: Table, proposal: Proposal, strict: bo
     found = dict.fromkeys([*proposal.notes, *table.doubts, *proposal.doubts()])
     doubts = tuple(finding for finding in found if isinstance(finding, Doubt))
     notes = tuple(finding for finding in found if not isinstance(finding, Doubt))
-    voice(doubts, strict=strict)
+    warn_or_raise(doubts, strict=strict)
     frame.attrs["icc_port"].update(notes=notes, doubts=doubts, command=proposal.command())
     return frame

@@ -112,11 +112,11 @@ class Table:
         if option_name and "," in name:
             remedy = "each column on its own, not joined by commas"
         else:
-            remedy = f"one of {names(self.columns)}"
+            remedy = f"one of {column_listing(self.columns)}"
         raise IccError(f"There is no column {quote(name)}. {give} {remedy}.")
 
 
-def names(columns: Iterable[Column]) -> str:
+def column_listing(columns: Iterable[Column]) -> str:
     return listing(column.name for column in columns)
 
 

@@ -18,10 +18,10 @@ from .._plots.canvas import height_for, require_matplotlib
 from .._results import text
 from .._results.coefficient import Coefficient
 from .._results.limits_of_agreement import LimitsOfAgreement
-from .._results.row import Answer, Row, form_names
+from .._results.row import ResultSet, Row, form_names
 from .._results.study import Study
 from .._results.tables import rater_tables
-from .._results.text import Captioned, Figures, icc_cell, label_text, measures_table, percent
+from .._results.text import NumberFormat, TextTable, icc_cell, label_text, measures_table, percent
 from .._util.errors import Doubt, IccError
 from .._version import __version__
 
@@ -139,7 +139,7 @@ def _agreement(limits: LimitsOfAgreement) -> str:
     )
 
 
-def paragraph(study: Study, result: Row, limits: LimitsOfAgreement | None) -> str:
+def methods_paragraph(study: Study, result: Row, limits: LimitsOfAgreement | None) -> str:
     sentences = [_model(result)]
     if study.n_missing:
         sentences.append(_absent(study))
@@ -163,7 +163,7 @@ class Picture:
 
 
 def _limits_cell(row: Row) -> str:
-    return f"{text.span(row.interval)}\n{row.interval_method.title}"
+    return f"{text.interval_text(row.interval)}\n{row.interval_method.title}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,7 +172,7 @@ class Report:
 
     study: Study
     title: str
-    answer: Answer
+    answer: ResultSet
     named_limits: LimitsOfAgreement | None
     reading: Sequence[str]
     given_doubts: Sequence[Doubt]
@@ -191,8 +191,8 @@ class Report:
     def headline(self) -> tuple[str, str]:
         result = self.answer.result
         return (
-            f"{self.coefficient.name} = {text.fixed(result.estimate)}",
-            f"{text.percent(self.level)} interval {text.span(result.interval)} "
+            f"{self.coefficient.name} = {text.icc_text(result.estimate)}",
+            f"{text.percent(self.level)} interval {text.interval_text(result.interval)} "
             f"({result.interval_method.title}); {self.answer.form_and_scope}",
         )
 
@@ -204,13 +204,13 @@ class Report:
         return [*self.given_doubts, *(self.worded(d) for d in more if d.kind not in kinds)]
 
     @property
-    def estimates(self) -> Captioned:
+    def estimates(self) -> TextTable:
         answer = self.answer
         header = ["Form", "ICC", f"{text.percent(self.level)} interval"]
         rows = [
             [
                 f"{form_names(r)}\n{r.coefficient.description}",
-                text.fixed(r.estimate),
+                text.icc_text(r.estimate),
                 _limits_cell(r),
             ]
             for r in answer.rows
@@ -220,7 +220,7 @@ class Report:
             for cells, compared in zip(rows, answer.compared, strict=True):
                 cells.append(_limits_cell(compared))
         caption = f"Estimated by {text.estimator_title(self.study._fit)}"
-        return Captioned(caption, header, rows, "<><<")
+        return TextTable(caption, header, rows, "<><<")
 
     @property
     def test(self) -> str:
@@ -228,11 +228,11 @@ class Report:
         how = "as its interval implies" if result.interval_method.robust else "by the F test"
         return (
             f"The one-sided p-value for {self.coefficient.name} > {result.null:g} is "
-            f"{text.pvalue(result.test.pvalue)}, {how}."
+            f"{text.pvalue_text(result.test.pvalue)}, {how}."
         )
 
     @property
-    def errors(self) -> Captioned:
+    def errors(self) -> TextTable:
         result = self.answer.result
         measures = {
             "Standard error of measurement": result.sem,
@@ -241,12 +241,14 @@ class Report:
         caption = f"The error of {self.coefficient.name} in the scores' own units"
         if result.scope is not None:
             caption += f", for {result.scope}"
-        return measures_table(caption, measures, Figures(min(measures.values())))
+        return measures_table(caption, measures, NumberFormat(min(measures.values())))
 
     @property
-    def components(self) -> Captioned:
-        rows = [(str(name), text.figure(value)) for name, value in self.study.components.items()]
-        return Captioned("Variance components", ("Component", "Variance"), rows, "<>")
+    def components(self) -> TextTable:
+        rows = [
+            (str(name), text.number_text(value)) for name, value in self.study.components.items()
+        ]
+        return TextTable("Variance components", ("Component", "Variance"), rows, "<>")
 
     @cached_property
     def _raters(self) -> pd.DataFrame | str:
@@ -257,7 +259,7 @@ class Report:
             return self.worded(f"There is no rater table. {error}")
 
     @property
-    def rater_tables(self) -> list[Captioned]:
+    def rater_tables(self) -> list[TextTable]:
         raters = self._raters
         if isinstance(raters, str):
             return []
@@ -266,7 +268,7 @@ class Report:
             raters = raters.iloc[(-change).argsort(kind="stable")[:_MOST_RATERS_LISTED]]
         return [*rater_tables(raters, self.level), *self._pair_tables()]
 
-    def _pair_tables(self) -> list[Captioned]:
+    def _pair_tables(self) -> list[TextTable]:
         count = self.study.n_raters or 0
         if not 1 < count * (count - 1) / 2 <= _MOST_PAIRS_LISTED:
             return []
@@ -275,7 +277,7 @@ class Report:
         except IccError:  # No two raters share a subject, as the notes say.
             return []
         pairs: list[Any] = list(table.itertuples())
-        cell = Figures(table["sd"].mean())
+        cell = NumberFormat(table["sd"].mean())
         rows = [
             (
                 " − ".join(map(label_text, p.Index)),
@@ -287,7 +289,7 @@ class Report:
             for p in pairs
         ]
         header = "Pair", "Subjects", "Mean difference", "SD of differences", "ICC(A,1)"
-        return [Captioned("Each pair, on the subjects that both scored", header, rows, "<>>>>")]
+        return [TextTable("Each pair, on the subjects that both scored", header, rows, "<>>>>")]
 
     @property
     def rater_notes(self) -> list[str]:
@@ -348,7 +350,7 @@ class Report:
 
     @property
     def paragraph(self) -> str:
-        return paragraph(self.study, self.answer.result, self.limits)
+        return methods_paragraph(self.study, self.answer.result, self.limits)
 
     @property
     def notes(self) -> list[str]:

@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from .._data.cells import labelled
+from .._data.cells import label_index
 from .._results.coefficient import Psi
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.study import Study
@@ -80,7 +80,7 @@ def _reading(study: Study) -> list[str]:
     ]
     lines += [f"Columns: {'; '.join(columns)}."] * bool(columns)
     if ratings.rater is not None:
-        labels = labelled(ratings.rater_labels, "rater")
+        labels = label_index(ratings.rater_labels, "rater")
         lines.append(f"Raters: {listing(labels, _MOST_RATERS_NAMED, label_in_prose)}.")
     return [*lines, *ratings.notes]
 

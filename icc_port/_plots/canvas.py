@@ -7,7 +7,7 @@ import numpy as np
 
 from .._results.coefficient import Coefficient
 from .._results.study import Study
-from .._results.text import LITERAL, figure, folded, shortened
+from .._results.text import LITERAL, folded, number_text, shortened
 from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.options import check_number
@@ -92,7 +92,7 @@ def points(ax: "Axes", x: Floats, y: Floats, **style: Any) -> None:
 
 def rounded(value: float) -> str:
     """Three significant digits, and a minus sign as on the axes."""
-    return (figure(value) if abs(value) >= 1e3 else f"{value:.3g}").replace("-", "−")
+    return (number_text(value) if abs(value) >= 1e3 else f"{value:.3g}").replace("-", "−")
 
 
 def log_scales(ax: "Axes") -> None:
@@ -174,7 +174,9 @@ def positions(estimates: Floats) -> Floats:
     return np.argsort(-estimates, kind="stable").argsort() + 1.0
 
 
-def spans(ax: "Axes", at: Floats, low: Floats, high: Floats, width: float, **style: Any) -> Any:
+def draw_intervals(
+    ax: "Axes", at: Floats, low: Floats, high: Floats, width: float, **style: Any
+) -> Any:
     width = width if len(at) <= MOST_NAMED else 0.4 * width
     crowded = len(at) > MOST_VECTOR_POINTS
     return ax.hlines(at, low, high, linewidth=width, rasterized=crowded, **style)

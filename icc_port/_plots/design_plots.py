@@ -9,7 +9,7 @@ import pandas as pd
 from .._inference.methods import COMPLETE, METHODS
 from .._results.coefficient import Coefficient, Psi
 from .._results.derived import point_psi
-from .._results.row import Answer
+from .._results.row import ResultSet
 from .._results.tables import RESULTS
 from .._results.text import LITERAL, folded, percent, shortened
 from .._util.errors import IccError
@@ -72,7 +72,7 @@ def raters(
     threshold = canvas.checked_threshold(threshold)
     counts = range(1, check_count("max_raters", max_raters, 2) + 1)
     means = [coefficient.averaged(count) for count in counts]
-    answer = Answer([mean._row(confidence_level, method, psi) for mean in means], method)
+    answer = ResultSet([mean._row(confidence_level, method, psi) for mean in means], method)
     signed = answer.result.signed
     rows = answer.asked if signed is None else answer.rows
     limits = [row.interval for row in rows]

@@ -10,11 +10,11 @@ from .._results.coefficient import Coefficient, Psi
 from .._results.model import VarianceComponents
 from .._results.row import Row, takes_psi
 from .._results.study import Study
-from .._results.text import LITERAL, figure, folded, label_text, percent
+from .._results.text import LITERAL, folded, label_text, number_text, percent
 from .._results.values import Interval
 from .._util.errors import IccError
 from . import canvas
-from .canvas import BLUE, FAINT, INK, RED, height_for, name_rows, positions, spans
+from .canvas import BLUE, FAINT, INK, RED, draw_intervals, height_for, name_rows, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -178,13 +178,15 @@ def forest(
     values = list(map(_value, numbers[0], table["status"], table["doubts"]))
 
     ax = canvas.axes(ax, height_for(len(table)))
-    spans(ax, at, low, high, 6, color=BLUE, alpha=0.35, gid="intervals")
-    spans(ax, at, line_low, line_high, 1.2, color=INK, gid="recommended", alpha=0.8)
+    draw_intervals(ax, at, low, high, 6, color=BLUE, alpha=0.35, gid="intervals")
+    draw_intervals(ax, at, line_low, line_high, 1.2, color=INK, gid="recommended", alpha=0.8)
     canvas.points(ax, estimates, at, color=INK, gid="estimate")
     key = "line: recommended" if has_recommended else "line: robust"
     if has_recommended and table[_GENERAL[0]].notna().any():
         general_low, general_high = table[_GENERAL].to_numpy(dtype=float).T
-        spans(ax, at, general_low, general_high, 1, color=INK, linestyle=":", gid="general")
+        draw_intervals(
+            ax, at, general_low, general_high, 1, color=INK, linestyle=":", gid="general"
+        )
         key += ", for these raters; dots: raters in general"
     methods = table["method"].dropna().unique() if "method" in table else ()
     key += f";\nbar: {', '.join(methods) or 'the method asked for'}"
@@ -242,7 +244,7 @@ def components(result: Study | VarianceComponents, *, ax: "Axes | None" = None) 
     ax.spines["left"].set_visible(False)
     ax.set(xlabel="Variance", ylim=(len(variances) - 0.5, -0.5))
     canvas.column_of_values(
-        ax, [figure(v) + ("" if any_negative else f" ({v / total:.1%})") for v in variances]
+        ax, [number_text(v) + ("" if any_negative else f" ({v / total:.1%})") for v in variances]
     )
     canvas.title(ax, "Variance components")
     return ax

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .._agreement.raters import offset_table
-from .._data.cells import linked_sets
+from .._data.cells import count_rater_sets
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.study import Study
-from .._results.text import LITERAL, Figures, clipped_icc, fixed, percent, shortened
+from .._results.text import LITERAL, NumberFormat, clipped_icc, icc_text, percent, shortened
 from .._util.errors import IccError
 from .._util.options import alpha_of, check_choice
 from . import canvas
-from .canvas import BLUE, COLOURS, INK, RED, height_for, name_rows, positions, spans
+from .canvas import BLUE, COLOURS, INK, RED, draw_intervals, height_for, name_rows, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,12 +141,12 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
 
     ax = canvas.axes(ax, height_for(len(found)))
     ax.axvline(0, color=INK, linewidth=0.8)
-    spans(ax, at, low, high, 2, color=BLUE, alpha=0.6, gid="intervals")
+    draw_intervals(ax, at, low, high, 2, color=BLUE, alpha=0.6, gid="intervals")
     canvas.points(ax, estimates, at, color=BLUE, gid="bias")
     ax.set_xlabel(f"Offset from these raters' mean, with {percent(confidence_level)} interval")
     name_rows(ax, list(found.index), list(map(canvas.rounded, estimates)), "raters")
     title = "Raters' offsets"
-    if (sets := linked_sets(study._data)) > 1:
+    if (sets := count_rater_sets(study._data)) > 1:
         title += f"; comparable only within {sets:,} sets who share subjects"
     canvas.title(ax, title)
     return ax
@@ -204,7 +204,7 @@ def bland_altman(
     )
 
     # Ratios lie close to 1, where three digits may not tell them apart.
-    written = Figures(result.sd) if result.log else canvas.rounded
+    written = NumberFormat(result.sd) if result.log else canvas.rounded
 
     ax = canvas.axes(ax)
     ax.axhline(1 if result.log else 0, color=INK, linewidth=0.6)
@@ -282,7 +282,9 @@ def influence(
     entries = [(f"With all: {clipped_icc(estimate)}", line)]
     for row, marker in zip(largest[moves[largest] > 0], "sD^", strict=False):
         (point,) = ax.plot(means[row], without[row], marker, color=RED, markersize=7)
-        entries.append((f"Without {shortened(found.index[row], 14)}: {fixed(without[row])}", point))
+        entries.append(
+            (f"Without {shortened(found.index[row], 14)}: {icc_text(without[row])}", point)
+        )
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel(f"The {role}'s mean score")
     clipped = ", clipped at 0" if estimate == 0 or (without == 0).any() else ""

@@ -18,16 +18,16 @@ from .._util.errors import Doubt, IccError
 from .._util.options import alpha_of, check_null, check_number
 from . import text
 from .derived import (
-    curve,
     detectable_change,
     estimate_psi,
     largest_psi,
     raters_needed,
     relative_to_mean,
     sem,
+    sensitivity_curve,
 )
-from .row import Answer, Row, opening, psi_if_used, rows_of
-from .source import Source
+from .row import ResultSet, Row, headline, psi_if_used, rows_of
+from .source import FittedRatio
 from .values import FTest, Interval, Measure
 
 Psi = float | tuple[float, float] | None
@@ -56,7 +56,7 @@ class Coefficient(text.ShownAsSummary):
 
     name: str
     k: float
-    _source: Source
+    _source: FittedRatio
 
     @property
     def estimate(self) -> float:
@@ -402,7 +402,7 @@ class Coefficient(text.ShownAsSummary):
         Rousson, Gasser & Seifert (2003), Figure 1.
         """
         source, name = self._source, self._given_psi(method)
-        return curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
+        return sensitivity_curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
 
     def _given_psi(self, method: str | None) -> str:
         """The method for limits at an assumed ψ."""
@@ -512,5 +512,5 @@ class Coefficient(text.ShownAsSummary):
         -------
         str
         """
-        answer = Answer([self._row(confidence_level, method, psi)], method)
-        return text.page([opening(answer, with_conventional=True)], answer.notes, self.doubts)
+        answer = ResultSet([self._row(confidence_level, method, psi)], method)
+        return text.page([headline(answer, with_conventional=True)], answer.notes, self.doubts)

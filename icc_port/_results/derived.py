@@ -9,25 +9,27 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._agreement.bland_altman import coefficient_of_variation
-from .._fit.fit import Fit, counted_components, limits_from_reml
+from .._fit.fit import Fit, components_for_icc, limits_from_reml
 from .._fit.strata import Ratio
 from .._inference import methods
-from .._inference.distributions import falling_root, normal_upper
+from .._inference.distributions import decreasing_root, normal_upper
 from .._inference.few_raters import consistency_of, psi_limits
 from .._inference.methods import METHODS, psi_for
 from .._inference.variance_limits import noise_limits
 from .._util.arrays import Floats, Limits
 from .._util.errors import IccError
 from .._util.options import alpha_of, check_choice
-from .source import Source
+from .source import FittedRatio
 from .values import Interval, Measure
 
 # A coefficient in other terms: the units of the score, and the raters needed.
 
 
-def sem(source: Source, k: float, confidence_level: float, method: str | None, psi: Any) -> Measure:
+def sem(
+    source: FittedRatio, k: float, confidence_level: float, method: str | None, psi: Any
+) -> Measure:
     fit, ratio = source.fit, source.error_ratio or source.ratio
-    components = fit.evidence.components if limits_from_reml(fit) else counted_components(fit)
+    components = fit.evidence.components if limits_from_reml(fit) else components_for_icc(fit)
     noise = components @ ratio.noise
     psi_range = psi_for([method or "the default method"], psi)
     least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method, psi_range)
@@ -42,7 +44,7 @@ def detectable_change(error: Measure, confidence_level: float) -> Measure:
     return Measure(factor * error, factor * error.low, factor * error.high, error.confidence_level)
 
 
-def relative_to_mean(error: Measure, source: Source, method: str | None) -> Measure:
+def relative_to_mean(error: Measure, source: FittedRatio, method: str | None) -> Measure:
     level, values = error.confidence_level, (error, error.low, error.high)
     # Fixed raters add nothing to the uncertainty of the mean, as for consistency.
     fixed = METHODS[source.method_of(method)].raters == "fixed"
@@ -65,7 +67,7 @@ def raters_needed(target: float, estimate: float, interval: Interval) -> Measure
 # How agreement depends on ψ, the rater variance over the error variance.
 
 
-def _require(scope: methods.Scope, fit: Fit, ratio: Ratio, what: str) -> None:
+def _require(scope: methods.Requirement, fit: Fit, ratio: Ratio, what: str) -> None:
     if not scope.holds(fit, ratio):
         raise IccError(f"{what} needs {scope.description}. Ask it of ICC(A,1) in such a study.")
 
@@ -94,11 +96,11 @@ def _limits_by_psi(
     check_choice(
         "method", method, [name for name, m in methods.METHODS.items() if m.raters == "trained"]
     )
-    alpha, name = alpha_of(confidence_level), methods.resolve(method, fit, ratio)
-    return lambda psi: methods.limits(name, fit, ratio, alpha, (psi, psi))
+    alpha, name = alpha_of(confidence_level), methods.resolve_method(method, fit, ratio)
+    return lambda psi: methods.method_limits(name, fit, ratio, alpha, (psi, psi))
 
 
-def curve(
+def sensitivity_curve(
     fit: Fit,
     ratio: Ratio,
     k: float,
@@ -137,4 +139,4 @@ def largest_psi(
     if best == 1:
         return math.inf
     # The limit's odds fall at least as fast as 1 / (1 + ψ), which bounds the root.
-    return float(falling_root(margin, 2 * best / ((1 - best) * threshold)))
+    return float(decreasing_root(margin, 2 * best / ((1 - best) * threshold)))

@@ -6,21 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._agreement import bland_altman
 from .._agreement.bland_altman import (
     Limited,
     Pair,
-    concordance,
+    agreement_limit,
+    bias_limits,
+    concordance_limits,
     differences,
-    doubts_of,
-    limit,
-    notes_of,
+    pair_doubts,
+    pair_notes,
+    sd_limits,
 )
 from .._inference.distributions import normal_upper
 from .._util.errors import Doubt
-from .._util.options import alpha_of, counted
+from .._util.options import alpha_of, count_of
 from . import text
-from .text import Captioned, Figures, label_in_prose, measures_table
+from .text import NumberFormat, TextTable, label_in_prose, measures_table
 from .values import Measure
 
 
@@ -69,11 +70,11 @@ class LimitsOfAgreement(text.ShownAsSummary):
     notes: tuple[str, ...]
 
     @property
-    def _table(self) -> Captioned:
+    def _table(self) -> TextTable:
         first, second = map(label_in_prose, self.raters)
         caption = (
             f"{text.percent(self.proportion)} limits of agreement: {first} "
-            f"{'over' if self.log else 'less'} {second}, {counted(self.n_subjects, 'subject')}"
+            f"{'over' if self.log else 'less'} {second}, {count_of(self.n_subjects, 'subject')}"
         )
         measures = {
             "Mean ratio" if self.log else "Bias": self.bias,
@@ -81,7 +82,7 @@ class LimitsOfAgreement(text.ShownAsSummary):
             "Upper limit": self.upper,
             "SD of log ratios" if self.log else "SD of differences": self.sd,
         }
-        return measures_table(caption, measures, Figures(self.sd))
+        return measures_table(caption, measures, NumberFormat(self.sd))
 
     def summary(self) -> str:
         """The bias and the limits as text, after any doubts.
@@ -115,19 +116,19 @@ def limits_of(pair: Pair, proportion: float, confidence_level: float) -> LimitsO
     first, second = pair.ratings.rater_labels.tolist()
     return LimitsOfAgreement(
         raters=(first, second),
-        bias=measure(bland_altman.bias(moments, alpha)),
-        lower=measure(limit(moments, -multiple, alpha)),
-        upper=measure(limit(moments, multiple, alpha)),
-        sd=Measure(*bland_altman.sd(moments, alpha), confidence_level),
+        bias=measure(bias_limits(moments, alpha)),
+        lower=measure(agreement_limit(moments, -multiple, alpha)),
+        upper=measure(agreement_limit(moments, multiple, alpha)),
+        sd=Measure(*sd_limits(moments, alpha), confidence_level),
         proportion=proportion,
         log=pair.log,
         n_subjects=pair.ratings.subject.levels,
         points=differences(pair),
-        doubts=doubts_of(pair),
-        notes=notes_of(pair),
+        doubts=pair_doubts(pair),
+        notes=pair_notes(pair),
     )
 
 
 def concordance_of(pair: Pair, confidence_level: float) -> Measure:
-    found = concordance(pair.moments, alpha_of(confidence_level))
+    found = concordance_limits(pair.moments, alpha_of(confidence_level))
     return Measure(*found, confidence_level)

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._checks.doubts import Scrutiny
+from .._checks.doubts import Diagnostics
 from .._data.design import INTERCEPT, RESIDUAL, Design
 from .._fit import effects
 from .._fit.evidence import BalancedEvidence, UnbalancedEvidence
@@ -21,11 +21,11 @@ from .._formula.syntax import columns_in, parse_formula, term_factors
 from .._inference.variance_limits import component_limits
 from .._util.arrays import Floats
 from .._util.errors import Doubt, IccError
-from .._util.options import alpha_of, as_list, counted
+from .._util.options import alpha_of, as_list, count_of
 from . import text
 from .coefficient import Coefficient, Psi
 from .row import Row, rows_of
-from .source import Source
+from .source import FittedRatio
 from .tables import (
     anova_table,
     as_agreement,
@@ -118,12 +118,14 @@ class VarianceComponents(text.ShownAsSummary):
             )
         return self._fit
 
-    def _scrutiny(self, fit: Fit) -> Scrutiny | None:
+    def _scrutiny(self, fit: Fit) -> Diagnostics | None:
         return None
 
     def _coefficient(self, fit: Fit, ratio: Ratio, k: float = 1) -> Coefficient:
-        kind, method = spelled(fit.names, ratio), "mls" if fit.has_strata else "beta"
-        source = Source(fit, ratio, kind, self._sample(), self.notes, method, self._scrutiny(fit))
+        kind, method = ratio_in_words(fit.names, ratio), "mls" if fit.has_strata else "beta"
+        source = FittedRatio(
+            fit, ratio, kind, self._sample(), self.notes, method, self._scrutiny(fit)
+        )
         return Coefficient("ICC", k, source)
 
     def icc(
@@ -269,7 +271,9 @@ class VarianceComponents(text.ShownAsSummary):
         return text.page(self._sections(confidence_level), self.notes, self.doubts)
 
     def _sections(self, confidence_level: float) -> list[str]:
-        return [components(self.component_intervals(confidence_level), confidence_level)]
+        return [
+            component_intervals_text(self.component_intervals(confidence_level), confidence_level)
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -414,8 +418,8 @@ class Model(VarianceComponents):
         """Whether the search reached the optimum. If not, `doubts` says so."""
         return self.optimizer.converged
 
-    def _scrutiny(self, fit: Fit) -> Scrutiny:
-        return Scrutiny(fit, self._input_doubts, formula=self.formula)
+    def _scrutiny(self, fit: Fit) -> Diagnostics:
+        return Diagnostics(fit, self._input_doubts, formula=self.formula)
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
@@ -431,7 +435,7 @@ class Model(VarianceComponents):
         return anova_table(self._fit)
 
     def _sample(self) -> str:
-        return counted(self.n_ratings, "rating")
+        return count_of(self.n_ratings, "rating")
 
     def _fit_with_units(self, units: str | None, ratio: Ratio | None = None) -> Fit:
         if ratio is None:
@@ -453,18 +457,18 @@ class Model(VarianceComponents):
         )
         sections = ["\n".join(map(text.wrapped, head)), *super()._sections(confidence_level)]
         if self._design.fixed.names:
-            sections.append(fixed(self.fixed_effects, self.fixed_standard_errors))
+            sections.append(fixed_effects_text(self.fixed_effects, self.fixed_standard_errors))
         if self.fixed_variance:
             terms = self._fit.names[:-1]
             both = self.icc(terms).estimate, self.unadjusted_icc()
-            sections.append(adjustment(terms, *both, self.fixed_variance))
+            sections.append(adjustment_text(terms, *both, self.fixed_variance))
         return sections
 
 
 # The parts of a model's summary.
 
 
-def spelled(names: Sequence[str], ratio: Ratio) -> str:
+def ratio_in_words(names: Sequence[str], ratio: Ratio) -> str:
     """The ratio in words, such as "subject over subject + residual/3"."""
 
     def summed(weights: Floats) -> str:
@@ -475,14 +479,14 @@ def spelled(names: Sequence[str], ratio: Ratio) -> str:
     return f"{summed(ratio.signal)} over {'all terms' if (total == 1).all() else summed(total)}"
 
 
-def components(intervals: pd.DataFrame, confidence_level: float) -> str:
+def component_intervals_text(intervals: pd.DataFrame, confidence_level: float) -> str:
     total = intervals["variance"].sum()
     rows = (
         (
             str(term),
-            text.figure(variance),
+            text.number_text(variance),
             f"{variance / total:.1%}",
-            "" if pd.isna(high) else f"{text.figure(low)} to {text.figure(high)}",
+            "" if pd.isna(high) else f"{text.number_text(low)} to {text.number_text(high)}",
         )
         for term, variance, low, high in intervals.itertuples()
     )
@@ -490,18 +494,20 @@ def components(intervals: pd.DataFrame, confidence_level: float) -> str:
     return text.table(header, rows, "<>><")
 
 
-def fixed(estimates: "pd.Series[float]", errors: "pd.Series[float]") -> str:
+def fixed_effects_text(estimates: "pd.Series[float]", errors: "pd.Series[float]") -> str:
     rows = (
-        (str(name), text.figure(estimate), text.figure(error))
+        (str(name), text.number_text(estimate), text.number_text(error))
         for (name, estimate), error in zip(estimates.items(), errors, strict=True)
     )
     return text.table(("Fixed effect", "Estimate", "Standard error"), rows, "<>>")
 
 
-def adjustment(terms: Sequence[str], adjusted: float, unadjusted: float, variance: float) -> str:
+def adjustment_text(
+    terms: Sequence[str], adjusted: float, unadjusted: float, variance: float
+) -> str:
     which = terms[0] if len(terms) == 1 else "all random terms together"
     return text.wrapped(
-        f"The ICC of {which} is {text.fixed(adjusted, 4)} adjusted for the fixed effects, "
-        f"and {text.fixed(unadjusted, 4)} unadjusted, with their variance of "
-        f"{text.figure(variance)} in the total."
+        f"The ICC of {which} is {text.icc_text(adjusted, 4)} adjusted for the fixed effects, "
+        f"and {text.icc_text(unadjusted, 4)} unadjusted, with their variance of "
+        f"{text.number_text(variance)} in the total."
     )

@@ -1,18 +1,18 @@
 """What a careful statistician would point out about a fit."""
 
 from .._checks.doubts import fit_doubts
-from .._data.cells import linked_sets
+from .._data.cells import count_rater_sets
 from .._data.ratings import Ratings
 from .._fit.anova import Groups
-from .._fit.fit import Fit, counted_components, estimate_of, holds_at_zero, limits_from_reml
+from .._fit.fit import Fit, components_for_icc, estimate_of, limits_from_reml, truncates_at_zero
 from .._fit.rater_models import has_rater_effect
 from .._fit.ratios import is_crossed
 from .._fit.strata import Ratio
-from .._inference.methods import METHODS, PsiRange, counts_disagreements, recommended
+from .._inference.methods import METHODS, PsiRange, counts_disagreements, recommended_methods
 from .._inference.reml_intervals import ZERO_ICC
 from .._util.arrays import quotient
-from .._util.options import counted
-from .text import fixed, without_rounding
+from .._util.options import count_of
+from .text import icc_text, zero_rounding_error
 
 FIXED_BUT_FOR_THE_TEST = "fixed_raters takes the raters as fixed. The F tests do not."
 NEGATIVE = (
@@ -33,7 +33,7 @@ def design_notes(ratings: Ratings) -> list[str]:
         return ["No rater gave more than one rating, so only the one-way forms can be estimated."]
     notes = []
     if ratings.replicated:
-        repeated = counted(int((ratings.cell.counts > 1).sum()), "subject and rater pair")
+        repeated = count_of(int((ratings.cell.counts > 1).sum()), "subject and rater pair")
         notes.append(
             f"Repeated scores in {repeated} are modelled as replicates. The one-way forms treat "
             "them as independent ratings."
@@ -48,7 +48,7 @@ def gap_notes(ratings: Ratings, *, raters_fixed: bool = False) -> list[str]:
         "Not every rater scored every subject. All ratings are used, which assumes that "
         "they are missing at random. k is the harmonic mean of raters per subject."
     ]
-    if (sets := linked_sets(ratings)) > 1:
+    if (sets := count_rater_sets(ratings)) > 1:
         fate = "all put down to the raters" if raters_fixed else "shared out by the model"
         notes.append(
             f"The raters form {sets} sets with no subject in common. Differences between the "
@@ -62,10 +62,10 @@ def component_notes(fit: Fit) -> list[str]:
     two_factor = fit.estimator == "gwet" and fit.groups is None
     fate = (
         "The ICCs count it as zero, as R's irrICC does."
-        if holds_at_zero(fit) or two_factor
+        if truncates_at_zero(fit) or two_factor
         else "It is kept, as in R, but an ICC is held to [0, 1] unless it is clearly negative."
     )
-    for name, value in zip(fit.names, without_rounding(fit.components).tolist(), strict=True):
+    for name, value in zip(fit.names, zero_rounding_error(fit.components).tolist(), strict=True):
         if value < 0:
             notes.append(f"{the} {name} variance is estimated as negative ({value:.3g}). {fate}")
         elif value == 0 and name != fit.names[-1] and fit.estimator == "reml":
@@ -81,7 +81,7 @@ def component_notes(fit: Fit) -> list[str]:
 
 def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
     """`name` is that of the single-rating form."""
-    components = without_rounding(counted_components(fit))
+    components = zero_rounding_error(components_for_icc(fit))
     signal, noise = components @ ratio.signal, components @ ratio.noise
     if signal == noise == 0:
         return [f"{name} is 0/0: none of its components varies. It is reported as 0."]
@@ -96,13 +96,15 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
         "An ICC of 0 can then go with scores that agree closely; look at sem() too."
     ]
     if signal < 0:
-        notes.append(f"{name} is {fixed(float(estimate_of(fit, ratio)))} before it is held at 0.")
+        notes.append(
+            f"{name} is {icc_text(float(estimate_of(fit, ratio)))} before it is held at 0."
+        )
     return notes
 
 
 def different_raters_note(estimate: float | None, q: float) -> str:
     """A model with raters fixed has no estimate of their variance, and so none of ICC(Q,k)."""
-    value = ", which icc() gives" if estimate is None else f" = {fixed(estimate)}"
+    value = ", which icc() gives" if estimate is None else f" = {icc_text(estimate)}"
     return (
         "ICC(C,k) assumes that the same raters score every subject, so that their severity "
         "cancels. Here they differ, and the subjects' means have reliability "
@@ -113,7 +115,7 @@ def different_raters_note(estimate: float | None, q: float) -> str:
 def rater_bias_note(fixed_estimate: float) -> str:
     return (
         "intra-rater counts differences between raters as signal, so rater bias raises it. With "
-        f"raters fixed it is {fixed(fixed_estimate)}. raters() gives each rater's own."
+        f"raters fixed it is {icc_text(fixed_estimate)}. raters() gives each rater's own."
     )
 
 
@@ -127,7 +129,7 @@ def one_way_advice(groups: Groups) -> str:
 
 
 def _advice(fit: Fit, ratio: Ratio) -> str:
-    return f"Report the recommended interval, {recommended(fit, ratio)[0]}."
+    return f"Report the recommended interval, {recommended_methods(fit, ratio)[0]}."
 
 
 def outside_note(fit: Fit, ratio: Ratio, name: str, method: str) -> str:

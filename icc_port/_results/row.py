@@ -17,14 +17,14 @@ from .._inference.methods import (
     RECOMMENDED,
     Method,
     PsiRange,
-    canonical,
+    canonical_name,
     psi_for,
 )
 from .._inference.variance_limits import SEM_METHODS
 from .._util.options import alpha_of, listing
 from . import notes, text
 from .derived import detectable_change
-from .source import Signed, averaged, signed_result
+from .source import NegativeIcc, negative_icc, signed_spearman_brown
 from .values import FTest, Interval, Measure
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Row:
     method: str  # A key of METHODS that applies to the coefficient.
     null: float = 0.0
     psi: PsiRange = DEFAULT_PSI
-    signed: Signed | None = None  # Set by `reported`, for a clearly negative ICC.
+    signed: NegativeIcc | None = None  # Set by `reported`, for a clearly negative ICC.
 
     def by(self, method: str | None) -> "Row":
         """The same coefficient by another method; None is the default one."""
@@ -85,7 +85,7 @@ class Row:
     def reported(self) -> "Row":
         """The row as people read it: clipped to [0, 1], unless the ICC is clearly negative."""
         source, alpha = self.coefficient._source, alpha_of(self.confidence_level)
-        signed = signed_result(source, self.method, alpha, self.psi)
+        signed = negative_icc(source, self.method, alpha, self.psi)
         return self if signed is None else replace(self, signed=signed)
 
     @cached_property
@@ -106,14 +106,14 @@ class Row:
     def estimate(self) -> float:
         if self.signed is None:
             return self.coefficient.estimate
-        return averaged(self.signed.estimate, self.coefficient.k)
+        return signed_spearman_brown(self.signed.estimate, self.coefficient.k)
 
     @cached_property
     def interval(self) -> Interval:
         c, level, signed = self.coefficient, self.confidence_level, self.signed
         if signed is None:
             return c.confidence_interval(level, self.method, psi=psi_if_used(self.method, self.psi))
-        low, high = (averaged(limit, c.k) for limit in (signed.low, signed.high))
+        low, high = (signed_spearman_brown(limit, c.k) for limit in (signed.low, signed.high))
         return Interval(low, high, signed.method, level)
 
     @property
@@ -164,7 +164,8 @@ class Row:
             how += f" {_assumption(self.psi)}"
         if limits_from_reml(self.coefficient._source.fit):
             how += " from the REML fit"
-        return f"{text.percent(self.confidence_level)} CI {text.span(self.interval, digits)}, {how}"
+        limits = text.interval_text(self.interval, digits)
+        return f"{text.percent(self.confidence_level)} CI {limits}, {how}"
 
     @property
     def sentence(self) -> str:
@@ -173,7 +174,7 @@ class Row:
         digits = text.decimals(self.estimate, 2)
         limits, estimator = self._limits_in_words(digits), text.estimator_title(source.fit)
         if self.signed is None and source.estimate < -text.ROUNDING and c.k == 1:
-            limits += f"; {text.fixed(source.estimate, 2)} before it was held at 0"
+            limits += f"; {text.icc_text(source.estimate, 2)} before it was held at 0"
         if self.signed is not None and not math.isclose(self.signed.estimate, source.estimate):
             estimator = "the method of moments"
         label = f"{c.name}; " if c.name.startswith("ICC(") else ""
@@ -186,7 +187,7 @@ class Row:
             why = "; two raters cannot show how others differ" if self.rater_count == 2 else ""
             sentence += (
                 f" For {general.scope} the {general.interval_method.title} interval was "
-                f"{text.span(general.interval, digits)}{why}."
+                f"{text.interval_text(general.interval, digits)}{why}."
             )
         return sentence
 
@@ -211,7 +212,7 @@ class Row:
 
 def method_for(coefficient: "Coefficient", method: str) -> str | None:
     """The method if it applies. Else a robust one gives way to `robust`, and any other to None."""
-    name = canonical(method)
+    name = canonical_name(method)
     if name == RECOMMENDED or name in coefficient.methods:
         return name
     return "robust" if METHODS[name].robust and "robust" in coefficient.methods else None
@@ -226,7 +227,7 @@ def rows_of(
 ) -> list[Row]:
     """A row for each coefficient. The method must apply to at least one of them."""
     asked = [None if method is None else method_for(c, method) for c in coefficients]
-    if method is not None and canonical(method) not in asked:
+    if method is not None and canonical_name(method) not in asked:
         asked = [method] * len(asked)  # The first coefficient's error says what would apply.
     methods = [c._source.method_of(name) for c, name in zip(coefficients, asked, strict=True)]
     psi_range = psi_for(list(dict.fromkeys(methods)), psi)
@@ -244,7 +245,7 @@ _SHORTER = {"different raters": "own raters", "raters fixed": "no bias", "Gwet's
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class ResultSet:
     """The rows that were asked for, and which of them is the result to open with."""
 
     asked: Sequence[Row]
@@ -324,7 +325,7 @@ class Answer:
 
 
 def _limits(row: Row) -> str:
-    return f"{text.span(row.interval)} ({row.interval.method})"
+    return f"{text.interval_text(row.interval)} ({row.interval.method})"
 
 
 def form_names(row: Row) -> str:
@@ -334,11 +335,11 @@ def form_names(row: Row) -> str:
     return f"{name} = {form.other_name}" if form is not None and form.other_name else name
 
 
-def opening(answer: Answer, *, with_conventional: bool = False) -> str:
+def headline(answer: ResultSet, *, with_conventional: bool = False) -> str:
     """`with_conventional` is for an output that has no table of forms."""
     result, compared = answer.result, answer.compared[answer.first]
     lines = [
-        f"{result.coefficient.name} = {text.fixed(result.estimate)}, "
+        f"{result.coefficient.name} = {text.icc_text(result.estimate)}, "
         f"{text.percent(result.confidence_level)} interval {_limits(result)}",
         f"Form: {answer.form_and_scope}",
         *answer.beside,
@@ -349,32 +350,34 @@ def opening(answer: Answer, *, with_conventional: bool = False) -> str:
     return "\n".join(map(text.wrapped, lines))
 
 
-def estimates_table(answer: Answer) -> str:
+def estimates_table(answer: ResultSet) -> str:
     level = text.percent(answer.result.confidence_level)
     header = ["Form", "Meaning", "k", "ICC", f"{level} interval"]
     lines = []
     for row in answer.rows:
         kind, k = row.coefficient._source.kind, row.coefficient.k
-        numbers = f"{k:.3g}", text.fixed(row.estimate), text.span(row.interval)
+        numbers = f"{k:.3g}", text.icc_text(row.estimate), text.interval_text(row.interval)
         lines.append([form_names(row), _SHORTER.get(kind, kind), *numbers])
     if answer.compared_title is not None:
         header.append(answer.compared_title)
         for line, row in zip(lines, answer.compared, strict=True):
-            line.append(text.span(row.interval))
+            line.append(text.interval_text(row.interval))
     table = text.table(header, lines, "<<>><<"[: len(header)])
     return f"{table}\n{text.wrapped(answer.legend)}".rstrip()
 
 
-def tests_table(answer: Answer) -> str:
+def tests_table(answer: ResultSet) -> str:
     """A robust p-value comes from its interval and not from F, so it has no F beside it."""
     with_f = not all(row.interval_method.robust for row in answer.rows)
     statistics = ["F", "df1", "df2"] if with_f else []
     lines = []
     for row in answer.rows:
         test = row.test
-        cells = [text.figure(value) for value in (test.statistic, test.df1, test.df2)]
+        cells = [text.number_text(value) for value in (test.statistic, test.df1, test.df2)]
         if row.interval_method.robust:
             cells = [""] * len(statistics)
-        lines.append([row.coefficient.name, row.interval.method, *cells, text.pvalue(test.pvalue)])
+        lines.append(
+            [row.coefficient.name, row.interval.method, *cells, text.pvalue_text(test.pvalue)]
+        )
     header = ["Form", "Interval method", *statistics, f"p (ICC > {answer.result.null:g})"]
     return text.table(header, lines, "<<" + ">" * (len(header) - 2))

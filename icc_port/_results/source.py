@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-from .._checks.doubts import Scrutiny
+from .._checks.doubts import Diagnostics
 from .._fit.fit import Fit, estimate_of
 from .._fit.strata import Ratio
 from .._inference import methods
@@ -17,7 +17,7 @@ from .._util.arrays import Limits
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class FittedRatio:
     """A fit and a ratio, the words that go with them, and the limits already worked out."""
 
     fit: Fit
@@ -26,7 +26,7 @@ class Source:
     sample: str  # For example "6 subjects and 4 raters".
     notes: tuple[str, ...] = ()
     preferred_method: str | None = None
-    scrutiny: Scrutiny | None = None
+    scrutiny: Diagnostics | None = None
     notes_on_mean: tuple[str, ...] = ()
     error_ratio: Ratio | None = None  # For the SEM, if the noise of `ratio` is not the error.
     _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(
@@ -42,15 +42,15 @@ class Source:
 
     @cached_property
     def default_method(self) -> str:
-        return self.preferred_method or methods.conventional(self.fit, self.ratio)
+        return self.preferred_method or methods.conventional_method(self.fit, self.ratio)
 
     @cached_property
     def recommended(self) -> tuple[str, ...]:
-        return methods.recommended(self.fit, self.ratio)
+        return methods.recommended_methods(self.fit, self.ratio)
 
     @cached_property
     def methods(self) -> tuple[str, ...]:
-        return tuple(methods.applicable(self.fit, self.ratio))
+        return tuple(methods.applicable_methods(self.fit, self.ratio))
 
     def method_of(self, method: str | None) -> str:
         """The key of METHODS that a user's `method` stands for here, or an error."""
@@ -58,12 +58,12 @@ class Source:
             return self.default_method
         if isinstance(method, str) and (method == self.default_method or method in self.methods):
             return method
-        return methods.resolve(method, self.fit, self.ratio)
+        return methods.resolve_method(method, self.fit, self.ratio)
 
     def limits(self, method: str, alpha: float, psi: tuple[float, float]) -> Limits:
         key = method, alpha, psi
         if key not in self._limits:
-            self._limits[key] = methods.limits(method, self.fit, self.ratio, alpha, psi)
+            self._limits[key] = methods.method_limits(method, self.fit, self.ratio, alpha, psi)
         return self._limits[key]
 
     def test(self, null: float, method: str, psi: tuple[float, float]) -> tuple[float, ...]:
@@ -86,7 +86,7 @@ _SMALL_ICC = 0.1
 _AT_THE_POLE = 1e-9
 
 
-class Signed(NamedTuple):
+class NegativeIcc(NamedTuple):
     """The unclipped result for a single rating."""
 
     estimate: float
@@ -95,7 +95,7 @@ class Signed(NamedTuple):
     method: str
 
 
-def _f_result(fit: Fit, ratio: Ratio, alpha: float) -> Signed:
+def _f_result(fit: Fit, ratio: Ratio, alpha: float) -> NegativeIcc:
     """The moment estimate and its F limits, which unlike REML's estimate do not stop at 0."""
     groups = groups_of(fit, ratio)
     strata = fit.strata if groups is None else groups.textbook_strata
@@ -107,15 +107,15 @@ def _f_result(fit: Fit, ratio: Ratio, alpha: float) -> Signed:
         df = pivot.degrees_of_freedom(pivot.contrast(0.0, 1.0))
     low, high = pivot.limits(pivot.quantiles(alpha, df))
     if fit.evidence.balanced:
-        method = methods.conventional(fit, ratio)
+        method = methods.conventional_method(fit, ratio)
     else:
         method = "satterthwaite" if groups is None else "searle"
-    return Signed(float(ratio.of(strata.components)), float(low), float(high), method)
+    return NegativeIcc(float(ratio.of(strata.components)), float(low), float(high), method)
 
 
-def signed_result(
-    source: Source, method: str, alpha: float, psi: methods.PsiRange
-) -> Signed | None:
+def negative_icc(
+    source: FittedRatio, method: str, alpha: float, psi: methods.PsiRange
+) -> NegativeIcc | None:
     """None unless the ICC is clearly negative.
 
     Most methods stop at 0 by construction. The F limits then stand in for theirs.
@@ -125,7 +125,7 @@ def signed_result(
         return None
     low, high = map(float, source.limits(method, alpha, psi))
     if low < source.estimate < high < 0:
-        return Signed(source.estimate, low, high, method)
+        return NegativeIcc(source.estimate, low, high, method)
     by_f = _f_result(fit, ratio, alpha)
     if not by_f.estimate < 0:
         return None
@@ -135,7 +135,7 @@ def signed_result(
     return by_f if high <= 0 or (clearly_negative and low >= 0) else None
 
 
-def averaged(icc: float, k: float) -> float:
+def signed_spearman_brown(icc: float, k: float) -> float:
     """The Spearman-Brown formula, which is minus infinity at and below its pole, -1/(k - 1)."""
     if k == 1:
         return icc

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from .._agreement.bland_altman import pair_of
-from .._agreement.influence import Target
+from .._agreement.influence import InfluenceTarget
 from .._agreement.raters import pair_table, rater_table, subject_table
 from .._data.ratings import Ratings
 from .._fit.fit import Fit
 from .._fit.ratios import FORMS, Form, find_form
 from .._inference.methods import RECOMMENDED
 from .._util.errors import Doubt, IccError
-from .._util.options import alpha_of, as_list, counted, listing
+from .._util.options import alpha_of, as_list, count_of, listing
 from . import text
 from .coefficient import Coefficient, Psi
 from .limits_of_agreement import LimitsOfAgreement, concordance_of, limits_of
 from .notes import one_way_advice
-from .row import Answer, estimates_table, opening, rows_of, tests_table
+from .row import ResultSet, estimates_table, headline, rows_of, tests_table
 from .tables import anova_table, components_series, forms_frame
 from .values import Measure
 
@@ -50,12 +50,12 @@ class Explained(Mapping[str, Coefficient]):
             return self[form]
         return self["ICC(A,1)" if "ICC(A,1)" in self else next(iter(self))]
 
-    def _target(self, form: str | None) -> Target:
+    def _target(self, form: str | None) -> InfluenceTarget:
         c, again = self._chosen(form), self._again
         if again is None:
             raise IccError(_NO_RATINGS)
         fit, ratio = c._source.fit, c._source.ratio
-        return Target(
+        return InfluenceTarget(
             c.name, c.estimate, fit, ratio, c.k, lambda part: again(part)[c.name].estimate
         )
 
@@ -316,16 +316,15 @@ class Sample:
     n_missing: int
 
     def __str__(self) -> str:
-        raters = "" if self.n_raters is None else f" by {counted(self.n_raters, 'rater')}"
-        return (
-            f"{counted(self.n_ratings, 'rating')} of {counted(self.n_subjects, 'subject')}{raters}"
-        )
+        raters = "" if self.n_raters is None else f" by {count_of(self.n_raters, 'rater')}"
+        subjects = count_of(self.n_subjects, "subject")
+        return f"{count_of(self.n_ratings, 'rating')} of {subjects}{raters}"
 
     def understood(self) -> str:
-        raters = "no rater column" if self.n_raters is None else counted(self.n_raters, "rater")
+        raters = "no rater column" if self.n_raters is None else count_of(self.n_raters, "rater")
         return (
-            f"Layout: {self.layout}; {counted(self.n_subjects, 'subject')}, {raters}, "
-            f"{counted(self.n_ratings, 'rating')} used, {self.n_missing:,} missing"
+            f"Layout: {self.layout}; {count_of(self.n_subjects, 'subject')}, {raters}, "
+            f"{count_of(self.n_ratings, 'rating')} used, {self.n_missing:,} missing"
         )
 
 
@@ -434,12 +433,12 @@ class Study(text.ShownAsSummary, Explained):
 
     def _answer(
         self, confidence_level: float, method: str | None, null: float, psi: Psi, forms: Forms
-    ) -> Answer:
+    ) -> ResultSet:
         """The result is the first form named, or else the study's main one."""
         named = self._named(forms)
         shown = named or [self._all[form] for form in (*self._coefficients, *self._also_shown)]
         first = 0 if named else shown.index(self._chosen(None))
-        return Answer(rows_of(shown, confidence_level, method, null, psi), method, first)
+        return ResultSet(rows_of(shown, confidence_level, method, null, psi), method, first)
 
     def to_frame(
         self,
@@ -509,10 +508,10 @@ class Study(text.ShownAsSummary, Explained):
         str
         """
         answer = self._answer(confidence_level, method, null, psi, forms)
-        sections = [opening(answer), *self._sections(answer)]
+        sections = [headline(answer), *self._sections(answer)]
         return text.page(sections, answer.notes, self.doubts)
 
-    def _sections(self, answer: Answer) -> list[str]:
+    def _sections(self, answer: ResultSet) -> list[str]:
         estimator = text.estimator_title(self._fit)
         return [
             f"{text.wrapped(self._sample.understood())}\nEstimator: {estimator}",

@@ -13,13 +13,13 @@ from .._fit.fit import Fit
 from .._fit.ratios import Facets, rater_of
 from .._fit.strata import Ratio
 from .._inference.classical import contrast_test
-from .._inference.methods import METHODS, RECOMMENDED, canonical
+from .._inference.methods import METHODS, RECOMMENDED, canonical_name
 from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.options import as_list, check_number, listing
 from . import text
 from .row import Row
-from .text import Captioned, Figures, icc_cell, label_text, without_rounding
+from .text import NumberFormat, TextTable, icc_cell, label_text, zero_rounding_error
 
 # A fit's strata as an analysis of variance table.
 
@@ -41,7 +41,7 @@ def anova_table(fit: Fit) -> pd.DataFrame:
 
 
 def components_series(fit: Fit) -> "pd.Series[float]":
-    components = without_rounding(fit.components)
+    components = zero_rounding_error(fit.components)
     return pd.Series(components, index=pd.Index(fit.names, name="term"), name="variance")
 
 
@@ -68,10 +68,10 @@ _CLIPPED = " The ICCs here are clipped at 0."
 _SCOPES = {True: "for these trials", False: "for trials in general"}
 
 
-def _own_scores(rows: list[Any], figures: Figures, level: float) -> Captioned:
+def _own_scores(rows: list[Any], figures: NumberFormat, level: float) -> TextTable:
     def span(row: Any) -> str:
         limits = row.intra_recommended_low, row.intra_recommended_high
-        return "-" if math.isnan(row.intra_icc) else text.span(limits)
+        return "-" if math.isnan(row.intra_icc) else text.interval_text(limits)
 
     header = "Rater", "SD of repeats", "Intra-rater ICC", f"{text.percent(level)} interval"
     cells = [
@@ -82,13 +82,13 @@ def _own_scores(rows: list[Any], figures: Figures, level: float) -> Captioned:
     if scopes:
         caption += f" The intervals are the recommended ones, {' or '.join(sorted(scopes))}."
     caption += _CLIPPED if any(row.intra_icc == 0 for row in rows) else ""
-    return Captioned(caption, header, cells, "<>><")
+    return TextTable(caption, header, cells, "<>><")
 
 
-def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captioned]:
+def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[TextTable]:
     """The raters against each other, and with replicates each against their own scores."""
     rows: list[Any] = list(raters.itertuples())
-    figures = Figures(raters["error_sd"].mean())
+    figures = NumberFormat(raters["error_sd"].mean())
     form, estimate = raters.attrs["form"], raters.attrs["estimate"]
     caption = f"Each rater. With all of them, {form} is {text.clipped_icc(estimate)}."
     caption += _CLIPPED if (raters["icc_without"] == 0).any() else ""
@@ -107,7 +107,7 @@ def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[Captione
         for row in rows
     ]
     own = [_own_scores(rows, figures, confidence_level)] if "intra_icc" in raters else []
-    return [Captioned(caption, header, cells, "<>>><>>"), *own]
+    return [TextTable(caption, header, cells, "<>>><>>"), *own]
 
 
 # A decision study as a table.
@@ -148,7 +148,7 @@ def check_repeats(grid: Mapping[str, list[float]], design: Design | None) -> Non
 
 def as_agreement(fit: Fit, ratio: Ratio, method: str | None) -> tuple[Ratio, float]:
     """The ratio as ICC(A,k), with its k, if it is that and the method asks who the raters are."""
-    name = None if method is None else canonical(method)
+    name = None if method is None else canonical_name(method)
     if name is None or (name != RECOMMENDED and METHODS[name].raters == "random"):
         return ratio, 1.0
     single, share = Ratio(ratio.signal, 1 - ratio.signal), ratio.noise[-1]

@@ -39,16 +39,16 @@ def decimals(icc: float, least: int) -> int:
     return next(telling, least)
 
 
-def fixed(icc: float, digits: int = 3) -> str:
+def icc_text(icc: float, digits: int = 3) -> str:
     return f"{icc:.{decimals(icc, digits)}f}"
 
 
 def clipped_icc(icc: float) -> str:
     """For an ICC that was clipped, and may be shown with its sign elsewhere."""
-    return "0 or below" if icc == 0 else fixed(icc)
+    return "0 or below" if icc == 0 else icc_text(icc)
 
 
-def span(interval: Interval | tuple[float, float], digits: int = 3) -> str:
+def interval_text(interval: Interval | tuple[float, float], digits: int = 3) -> str:
     """A lower limit may be rounded to 0 and an upper one to 1, which claims no more than is so."""
     low, high = interval
     claims = [low] * (low > 0.5) + [high] * (high < 0.5)
@@ -56,12 +56,12 @@ def span(interval: Interval | tuple[float, float], digits: int = 3) -> str:
     return f"{low:.{digits}f} to {high:.{digits}f}"
 
 
-def figure(value: float) -> str:
+def number_text(value: float) -> str:
     """Four significant digits, without an exponent for everyday sizes."""
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def pvalue(value: float) -> str:
+def pvalue_text(value: float) -> str:
     return "<0.0001" if value < 1e-4 else f"{value:.4f}"
 
 
@@ -90,16 +90,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> s
     return "\n".join(out)
 
 
-def without_rounding(components: Floats) -> Floats:
+def zero_rounding_error(components: Floats) -> Floats:
     """Equal mean squares leave a component that is zero but for rounding, and not negative."""
     return np.where(np.abs(components) < ROUNDING * components[-1], 0.0, components)
 
 
 def components_table(fit: Fit) -> str:
-    components = without_rounding(fit.components)
+    components = zero_rounding_error(fit.components)
     total = components.sum()
     rows = (
-        (name, figure(value), f"{value / total:.1%}" if components.min() >= 0 else "")
+        (name, number_text(value), f"{value / total:.1%}" if components.min() >= 0 else "")
         for name, value in zip(fit.names, components, strict=True)
     )
     return table(("Component", "Variance", "Share"), rows, "<>>")
@@ -136,7 +136,7 @@ class ShownAsSummary:
 
 
 @dataclass(frozen=True)
-class Captioned:
+class TextTable:
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -147,7 +147,7 @@ class Captioned:
 
 
 @dataclass(frozen=True)
-class Figures:
+class NumberFormat:
     """Writes numbers in one unit alike: to the decimals that give `scale` three digits."""
 
     scale: float
@@ -156,7 +156,7 @@ class Figures:
         if math.isnan(value):
             return "-"
         if not (1e-4 <= self.scale < 1e9 and abs(value) < 1e9):
-            return figure(value)
+            return number_text(value)
         digits = max(2 - math.floor(math.log10(self.scale)), 0)
         return f"{round(value, digits) + 0.0:.{digits}f}"  # Adding 0 turns -0 into 0.
 
@@ -164,14 +164,16 @@ class Figures:
         return f"{self(low)} to {self(high)}"
 
 
-def measures_table(caption: str, measures: Mapping[str, Measure], figures: Figures) -> Captioned:
+def measures_table(
+    caption: str, measures: Mapping[str, Measure], figures: NumberFormat
+) -> TextTable:
     level = percent(next(iter(measures.values())).confidence_level)
     rows = [(name, figures(m), figures.span(m.low, m.high)) for name, m in measures.items()]
-    return Captioned(caption, ("Measure", "Estimate", f"{level} interval"), rows, "<><")
+    return TextTable(caption, ("Measure", "Estimate", f"{level} interval"), rows, "<><")
 
 
 def icc_cell(value: float) -> str:
-    return "-" if math.isnan(value) else fixed(value)
+    return "-" if math.isnan(value) else icc_text(value)
 
 
 def label_text(label: object) -> str:

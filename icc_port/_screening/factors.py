@@ -13,7 +13,7 @@ from .._util.arrays import Flags, Floats, Ints
 from . import vocabulary as words
 
 
-def joined(*factors: Ints) -> Ints:
+def interaction_codes(*factors: Ints) -> Ints:
     return reduce(lambda one, two: _renumbered(one * levels(two) + two), factors)
 
 
@@ -27,12 +27,12 @@ def levels(factor: Ints) -> int:
     return int(factor.max()) + 1
 
 
-def identify(*factors: Ints) -> bool:
+def identifies_rows(*factors: Ints) -> bool:
     """Whether the factors together tell nearly all rows apart."""
-    return levels(joined(*factors)) >= 0.95 * len(factors[0])
+    return levels(interaction_codes(*factors)) >= 0.95 * len(factors[0])
 
 
-def counts_rows(values: Floats) -> bool:
+def is_row_counter(values: Floats) -> bool:
     """Whether the values count up, for longer than scores do by chance."""
     enough = len(values) > 7 or (len(values) > 2 and values[0] in (0, 1))
     return enough and bool(np.all(np.diff(values) == 1))
@@ -63,8 +63,8 @@ def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
     sizes, rows = (levels(first), levels(second)), len(first)
     if min(sizes) < 2 or max(sizes) > 0.8 * rows:
         return False
-    cells, freedom = joined(first, second), (sizes[0] - 1) * (sizes[1] - 1)
-    once = identify(cells)
+    cells, freedom = interaction_codes(first, second), (sizes[0] - 1) * (sizes[1] - 1)
+    once = identifies_rows(cells)
     if once and chance >= 0.01 and rows > 0.7 * sizes[0] * sizes[1]:
         return True
     counts = np.bincount(cells)
@@ -81,7 +81,7 @@ def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
 
 
 @dataclass(frozen=True)
-class Effect:
+class RankFTest:
     pvalue: float = 1
     share: float = 0  # of the variance that is left once the other factors are removed
     of_total: float = 0
@@ -95,29 +95,32 @@ class Effect:
         return self.share > (0.25 if self.pvalue < 1e-3 else 0.6) and self.pvalue < 0.02
 
 
-def effect(scores: Floats, factor: Ints, removed: Ints, within: Ints) -> Effect:
+def rank_f_test(scores: Floats, factor: Ints, removed: Ints, within: Ints) -> RankFTest:
     """An F test, on ranks, of the levels of `factor` within those of `within`."""
     scored = np.isfinite(scores)
     if not scored.any():
-        return Effect()
+        return RankFTest()
     ranks = pd.Series(scores[scored]).rank().to_numpy()
-    factors = (joined(within, factor), within, joined(within, removed))
+    factors = (interaction_codes(within, factor), within, interaction_codes(within, removed))
     inner, outer, removed = (_renumbered(f[scored]) for f in factors)
     rest = ranks - (np.bincount(removed, ranks) / np.bincount(removed))[removed]
     between = np.sum(np.bincount(inner, rest) ** 2 / np.bincount(inner))
     df1 = levels(inner) - levels(outer)
     df2 = len(ranks) - levels(removed) - df1
     if min(df1, df2) < 1 or between < 1e-9:
-        return Effect()
+        return RankFTest()
     error = max(float(rest @ rest - between), 1e-9) / df2
     variance = max(between / df1 - error, 0) * levels(inner) / len(ranks)
     pvalue = fdtrc(df1, df2, between / df1 / error)
-    return Effect(float(pvalue), variance / (variance + error), variance / ranks.var())
+    return RankFTest(float(pvalue), variance / (variance + error), variance / ranks.var())
 
 
-def parts_repeats(cells: Ints, factor: Ints, *, is_label: bool) -> bool:
+def separates_repeats(cells: Ints, factor: Ints, *, is_label: bool) -> bool:
     """Whether a factor tells the rows of a cell apart. One that may be a score must tell all."""
-    repeats, parted = len(cells) - levels(cells), levels(joined(cells, factor)) - levels(cells)
+    repeats, parted = (
+        len(cells) - levels(cells),
+        levels(interaction_codes(cells, factor)) - levels(cells),
+    )
     return parted >= 0.2 * repeats > 0 if is_label else parted == repeats > 5
 
 
@@ -152,6 +155,8 @@ def find_trials(cells: Ints, columns: Iterable[tuple[Hashable, "pd.Series[Any]"]
         ordered = column.dtype.kind in "iufmM"
         codes, labels = pd.factorize(column if ordered else column.astype(str), sort=True)
         named = words.is_trial(name) or (ordered and words.is_occasion(name))
-        if (named or len(labels) == repeats) and levels(joined(cells, codes)) == len(cells):
+        if (named or len(labels) == repeats) and levels(interaction_codes(cells, codes)) == len(
+            cells
+        ):
             return Trials(name, codes)
     return None

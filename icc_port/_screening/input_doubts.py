@@ -14,9 +14,16 @@ from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, input_doubt
 from .._util.options import listing
 from . import vocabulary as words
-from .factors import counts_rows, crossed, effect, joined, levels, parts_repeats
-from .panel import Panel
-from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, footer, label_priors, missing_codes
+from .factors import (
+    crossed,
+    interaction_codes,
+    is_row_counter,
+    levels,
+    rank_f_test,
+    separates_repeats,
+)
+from .panel import ScoreColumns
+from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, find_footer, label_priors, missing_codes
 from .vocabulary import spelling_key
 
 ID_REMEDY = (
@@ -27,7 +34,7 @@ _AS_GIVEN = "If it is a rater, pass data.to_numpy()."
 _MOST_LEVELS, _MOST_COLUMNS = 30, 40
 
 
-def of_wide(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
+def wide_table_doubts(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
     """`names` and `rows` are the labels, None for an array; `repeated` says if subjects recur."""
     if min(table.shape) < 2:
         return []
@@ -37,7 +44,7 @@ def of_wide(table: Floats, names: Any, rows: Any, repeated: bool = False) -> lis
     return found
 
 
-def of_long(
+def long_table_doubts(
     frame: pd.DataFrame,
     roles: list[Any],
     scores: Floats,
@@ -65,7 +72,7 @@ def _footer(table: Floats, rows: Any) -> Iterator[Doubt]:
     if rows is not None and rows.dtype.kind in "OUT":
         last = [str(label) for label in rows[-3 * MOST_FOOTER_ROWS :]]
         priors[-len(last) :] = label_priors(last)
-    start, what, chance = footer(table, priors)
+    start, what, chance = find_footer(table, priors)
     if chance < (SURE if rows is None else DOUBTFUL):
         row = start if rows is None else rows[start : start + 1].tolist()[0]
         cause = f"Row {row!r} looks like the {what} of the rows above but is scored as a subject."
@@ -81,7 +88,7 @@ def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
     elif table.shape[1] > 2 and not np.any(table[:, :2] % 1) and not words.is_subject(names[0]):
         first, second = (np.unique(column, return_inverse=True)[1] for column in table.T[:2])
         even = crossed(first, second, 1e-8 if table.shape[1] > 3 else 1e-4)
-        if even and levels(joined(first, second)) >= len(table) / 4:
+        if even and levels(interaction_codes(first, second)) >= len(table) / 4:
             cause = f"Columns {listing(names[:2])} look like the labels of a long table"
             yield input_doubt("long_table", f"{cause} but are scored as raters.", remedy)
 
@@ -89,7 +96,7 @@ def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
 def _plainly_raters(table: Floats, names: list[Any]) -> bool:
     """A quick pass for columns that are numbered alike, or that all go together in one way."""
     if any(len(places) == len(names) for places in words.series(names)):
-        return not counts_rows(table[:, 0])
+        return not is_row_counter(table[:, 0])
     tests = (words.is_subject, words.is_background, words.is_summary, words.is_row_number)
     if any(test(name) for name in names for test in tests) or len(names) >= len(table):
         return False
@@ -98,17 +105,17 @@ def _plainly_raters(table: Floats, names: list[Any]) -> bool:
         return False
     # A column computed from others leaves one direction with hardly any variance.
     variances = np.linalg.eigvalsh(covariance)
-    return bool(variances[0] > variances[-2] / 4) and not counts_rows(table[:, 0])
+    return bool(variances[0] > variances[-2] / 4) and not is_row_counter(table[:, 0])
 
 
 def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
     if _plainly_raters(table, names):
         return []
-    panel, found = Panel(names, table), []
+    panel, found = ScoreColumns(names, table), []
     odd = {stranger.place: stranger.reason for stranger in panel.misfits() + panel.outsiders()}
     for place, name in enumerate(names):
         named = words.is_subject(name) or (words.is_row_number(name) and words.words(name))
-        counts = (place == 0 or len(table) > 4) and counts_rows(table[:, place])
+        counts = (place == 0 or len(table) > 4) and is_row_counter(table[:, place])
         if (named and (place == 0 or not panel.follows(place))) or (
             counts and (len(table) > 7 or place not in panel.numbered)
         ):
@@ -140,7 +147,7 @@ def _twin_labels(column: object, labels: Any) -> Iterator[Doubt]:
 def _repeats(
     frame: pd.DataFrame, roles: list[Any], scores: Floats, subject: Ints, rater: Ints
 ) -> Iterator[Doubt]:
-    cells = joined(subject, rater)
+    cells = interaction_codes(subject, rater)
     others = list(frame.items())[:_MOST_COLUMNS] if levels(cells) < len(cells) else []
     for name, column in others:
         if name in roles or words.is_trial(name):
@@ -148,8 +155,8 @@ def _repeats(
         worded = column.dtype.kind == "O"
         ids = pd.factorize(column.astype(str) if column.dtype == object else column)[0] + 1
         few = levels(ids) <= (len(ids) / 2 + 1 if worded else _MOST_LEVELS)
-        parts = few and parts_repeats(cells, ids, is_label=worded)
-        if parts and effect(scores, ids, rater, subject).strong:
+        parts = few and separates_repeats(cells, ids, is_label=worded)
+        if parts and rank_f_test(scores, ids, rater, subject).strong:
             yield input_doubt(
                 "repeats",
                 "A rater's repeated scores of a subject count as replicates, but they differ "

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from . import vocabulary as words
-from .summaries import DOUBTFUL, PLAIN_CODES, SURE, derivation
+from .summaries import DOUBTFUL, PLAIN_CODES, SURE, derived_statistic
 from .vocabulary import JOINT
 
 SAMPLE_ROWS = 2000
@@ -22,7 +22,7 @@ _SUMMARY = "a summary of the scores"
 
 
 @dataclass(frozen=True)
-class Stranger:
+class OddColumn:
     """A column that is, or may be, no rater."""
 
     place: int
@@ -31,7 +31,7 @@ class Stranger:
     sure: bool = True
 
 
-class Panel:
+class ScoreColumns:
     """Columns of numbers, compared in scale and correlation with their extremes drawn in."""
 
     def __init__(self, names: Sequence[object], values: Floats) -> None:
@@ -82,7 +82,7 @@ class Panel:
         suspect = {i: 0.3 * bool(self._suspect_name(i)) for i in live if len(series) < 2}
 
         def merit(pair: tuple[int, int]) -> float:
-            akin = int(words.akin(self.names[pair[0]], self.names[pair[1]]))
+            akin = int(words.share_a_word(self.names[pair[0]], self.names[pair[1]]))
             akin -= bool(np.ptp(self.fractions[list(pair)]) > 0.6)
             return float(
                 self.r[pair] + akin / 2 - 3 * self.apart[pair] - suspect[pair[0]] - suspect[pair[1]]
@@ -90,7 +90,7 @@ class Panel:
 
         return series if len(series) > 1 else list(max(combinations(live, 2), key=merit))
 
-    def misfits(self) -> list[Stranger]:
+    def misfits(self) -> list[OddColumn]:
         """Background, constant and computed columns. Those left out leave `live`."""
         found = []
         judges = self._constant, self._two_valued, self._computed, self._combined
@@ -101,7 +101,7 @@ class Panel:
                     found += self._leaving(judge(i))
         return found
 
-    def outsiders(self) -> list[Stranger]:
+    def outsiders(self) -> list[OddColumn]:
         """Columns that do not go with the raters in scale or correlation."""
         if not 1 < len(self.live) <= len(self.names) == len(self.r):
             return []
@@ -120,17 +120,19 @@ class Panel:
         found = [self._outsider(i, seed, core, unsigned) for i in self.live]
         return [stranger for one in found for stranger in self._leaving(one)]
 
-    def _leaving(self, stranger: Stranger | None) -> list[Stranger]:
+    def _leaving(self, stranger: OddColumn | None) -> list[OddColumn]:
         if stranger and stranger.left_out:
             self.live.remove(stranger.place)
         return [stranger] if stranger else []
 
-    def _background(self, i: int) -> Stranger | None:
+    def _background(self, i: int) -> OddColumn | None:
         if words.is_summary(self.names[i]) and (i >= len(self.r) or not self.shared[i, i]):
-            return Stranger(i, _SUMMARY)
-        return Stranger(i, "background, not scores") if words.is_background(self.names[i]) else None
+            return OddColumn(i, _SUMMARY)
+        return (
+            OddColumn(i, "background, not scores") if words.is_background(self.names[i]) else None
+        )
 
-    def _constant(self, i: int) -> Stranger | None:
+    def _constant(self, i: int) -> OddColumn | None:
         others = [j for j in self.live if i != j < len(self.r) and self.distinct[j] > 1]
         if self.distinct[i] > 1 or self.shared[i, i] < 3 or not others:
             return None
@@ -141,9 +143,9 @@ class Panel:
         if usual or (chance := rate ** self.shared[i, i]) > 3e-4:
             return None
         spare = len(self.live) > 2
-        return Stranger(i, "the same in every row", spare, spare and chance < SURE and rate < 0.4)
+        return OddColumn(i, "the same in every row", spare, spare and chance < SURE and rate < 0.4)
 
-    def _two_valued(self, i: int) -> Stranger | None:
+    def _two_valued(self, i: int) -> OddColumn | None:
         """A sex, a filter or a pass mark, beside raters who use more of a scale."""
         if self.distinct[i] != 2 or self.shared[i, i] < 8:
             return None
@@ -153,9 +155,9 @@ class Panel:
             return None
         rate = np.max(np.sum(self.values[:, others] <= pair[1], axis=0) / self.shared[i, others])
         odd = rate < 0.55 and rate ** self.shared[i, i] < 1e-3
-        return Stranger(i, f"only ever {pair[0]:g} or {pair[1]:g}", sure=False) if odd else None
+        return OddColumn(i, f"only ever {pair[0]:g} or {pair[1]:g}", sure=False) if odd else None
 
-    def _computed(self, i: int) -> Stranger | None:
+    def _computed(self, i: int) -> OddColumn | None:
         before = [j for j in self.live if j < i]
         after = [j for j in self.live if i < j < len(self.r)]
         # The scores may follow a few other columns, or the summary may come first or among them.
@@ -168,14 +170,14 @@ class Panel:
         name = self.names[i]
         worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
         if what and (chance < SURE or worded):
-            return Stranger(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
+            return OddColumn(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
         if chance < (DOUBTFUL if after else 0.01) and what.endswith(("mean", "median", "maximum")):
-            return Stranger(i, f"the {what} of the others in every row", False, False)
+            return OddColumn(i, f"the {what} of the others in every row", False, False)
         return None
 
     def _derivation(self, i: int, base: list[int]) -> tuple[str, float]:
         own, others = self.values[:, i], self.values[:, base]
-        what, chance = derivation(own, others)
+        what, chance = derived_statistic(own, others)
         among = what.endswith(("mean", "median", "minimum", "maximum"))
         if len(base) == 2 and not among and self.distinct[i] > 2:
             # Of two scores and their difference, any two give the third. The scores lie closest.
@@ -184,7 +186,7 @@ class Panel:
                 return "", 1
         return what, chance
 
-    def _combined(self, i: int) -> Stranger | None:
+    def _combined(self, i: int) -> OddColumn | None:
         """A weighted mark, or a column in other units: no rater follows the others so exactly."""
         before = [j for j in self.live if j < i]
         rows = self.values[:, [*before, i]]
@@ -195,18 +197,18 @@ class Panel:
         others, own = centred[:, :-1], centred[:, -1]
         error = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
         exact = error.std() < 0.04 * np.std(others - own[:, None], axis=0).min()
-        return Stranger(i, "computed from other columns", sure=False) if exact else None
+        return OddColumn(i, "computed from other columns", sure=False) if exact else None
 
     def _outsider(
         self, i: int, seed: list[int], core: list[int], unsigned: list[int]
-    ) -> Stranger | None:
+    ) -> OddColumn | None:
         others, signs = [j for j in core if j != i] or seed, self._signs(i, seed)
         r = self.r[i, others].mean()
         if self.apart[i, [j for j in unsigned if j != i]].all():
             sure = i not in seed and r < 0.7
-            return Stranger(i, "on another scale than the other columns", i not in seed, sure)
+            return OddColumn(i, "on another scale than the other columns", i not in seed, sure)
         if self._rises(i) and i not in self.numbered and len(self.live) > 2 and (r < 0.7 or not i):
-            return Stranger(i, "rising in every row like an ID", r < 0.7, False)
+            return OddColumn(i, "rising in every row like an ID", r < 0.7, False)
         if i in seed:
             return None
         if words.is_summary(self.names[i]) and signs:
@@ -214,7 +216,7 @@ class Panel:
             own, scores = self.values[:, i], self.values[:, others]
             outside = (own > np.fmax.reduce(scores, 1)) | (own < np.fmin.reduce(scores, 1))
             fits = not 0.15 < outside.mean() < 0.85
-            return Stranger(i, _SUMMARY if fits else "named like a summary", fits, fits)
+            return OddColumn(i, _SUMMARY if fits else "named like a summary", fits, fits)
         shifted = self.shifted[i, others].all()
         weight = len(signs) + (shifted or i < min(others)) / 2
         # Correlations of yes and no scores swing far more than Fisher's z allows.
@@ -225,10 +227,10 @@ class Panel:
         unrelated = r < (0.6 if signs or shifted else min(0.35, 3 / self.shared[i, i] ** 0.5))
         if unrelated and self._shortfall(i, others) > needed - self.beyond[i, others].all():
             reason = " and ".join(["unrelated to the other columns", *signs[:1]])
-            return Stranger(i, reason, bool(weight), False)
+            return OddColumn(i, reason, bool(weight), False)
         lags = r < 0.4 and (weight > 1 or self._shortfall(i, others) > 0.5)
         if signs and (lags or signs[0] == self._suspect_name(i)):
-            return Stranger(i, " and ".join(signs), weight > 1 and r < 0.4, False)
+            return OddColumn(i, " and ".join(signs), weight > 1 and r < 0.4, False)
         return None
 
     def _rises(self, i: int) -> bool:
@@ -254,9 +256,9 @@ class Panel:
             return []
         first, last = self.names[seed[0]], self.names[seed[-1]]
         unlike = [j for j in self.live if j not in self.numbered and j not in seed]
-        unlike = [j for j in unlike if not words.akin(self.names[j], first)]
+        unlike = [j for j in unlike if not words.share_a_word(self.names[j], first)]
         # If one such column follows the raters, their names are of more than one kind.
-        family = seed[0] in self.numbered or words.akin(first, last)
+        family = seed[0] in self.numbered or words.share_a_word(first, last)
         family = family and not any(self.agree(j, seed[0]) for j in unlike if j != i)
         own, theirs = self.fractions[i], self.fractions[seed]
         signs: dict[str, object] = {

@@ -10,7 +10,7 @@ _ROUNDING = 1e-6
 _SHORT, _SHORT_WITH_FLOOR = 10, 20
 
 
-def step_of(scores: Floats) -> float:
+def scale_step(scores: Floats) -> float:
     """The largest step of which all differences between scores are multiples: 1 for grades.
 
     It is found by Euclid's algorithm, and is negligible for scores that were not rounded.
@@ -24,13 +24,13 @@ def step_of(scores: Floats) -> float:
     return step
 
 
-def is_short(scores: Floats) -> bool:
+def is_short_scale(scores: Floats) -> bool:
     """Whether the scores are grades on a short scale, such as 1 to 5, or 0 to 100 in tens.
 
     A somewhat longer scale counts too if its floor is the commonest score, unless the scores could
     be counts.
     """
-    step, lowest = step_of(scores), scores.min()
+    step, lowest = scale_step(scores), scores.min()
     steps = round(np.ptp(scores) / step) if step else 0
     if steps <= _SHORT:
         return True

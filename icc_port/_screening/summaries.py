@@ -110,7 +110,7 @@ def _openings(values: Floats, priors: Floats) -> Iterator[int]:
             yield int(cut)
 
 
-def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
+def find_footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
     """Where the likeliest footer starts, what its first row is, and its chance as subjects.
 
     `priors` is the chance that each row's label is a subject's, 1 if it is like the others.
@@ -140,7 +140,7 @@ def footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
     return best
 
 
-def derivation(shown: Floats, others: Floats) -> tuple[str, float]:
+def derived_statistic(shown: Floats, others: Floats) -> tuple[str, float]:
     """The statistic of `others` that a column is in every row, and the chance that a rater is."""
     found = {name: v for name, v in statistics(others.T).items() if "quartile" not in name}
     if others.shape[1] == 2:

@@ -101,7 +101,7 @@ def series(names: Sequence[object]) -> list[list[int]]:
     return sorted((places for places in found.values() if len(places) > 1), key=len, reverse=True)
 
 
-def akin(first: object, second: object) -> bool:
+def share_a_word(first: object, second: object) -> bool:
     """Whether two names share a word or an end, as ``test`` and ``retest`` do."""
     one, two = words(first), words(second)
     length = 4 if one.isascii() else 2
@@ -110,7 +110,7 @@ def akin(first: object, second: object) -> bool:
     return bool(shared) or (ends and len(one) >= length)
 
 
-def narrowed(text: str) -> str:
+def fold_full_width(text: str) -> str:
     """Fold full-width forms only: full compatibility folding would turn 10² into 102."""
     return re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
 
@@ -123,7 +123,7 @@ _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0+)?")
 def spelling_key(label: str) -> str:
     if label.isalnum() and label.isascii() and label[0] != "0":
         return label.lower()
-    label = (label if label.isascii() else narrowed(label)).rstrip(".,;:")
+    label = (label if label.isascii() else fold_full_width(label)).rstrip(".,;:")
     if number := _WHOLE_NUMBER.fullmatch(label):
         return number[1]
     return _SPARE_SPACE.sub("", label.casefold()) if " " in label else label.casefold()

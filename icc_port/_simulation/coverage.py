@@ -13,27 +13,33 @@ import pandas as pd
 from .._data.design import Design
 from .._fit.anova import Groups, equal_groups, summarise_groups
 from .._fit.batch import fit_stack, tables_per_stack
-from .._fit.estimability import balanced_layout, swept_strata
+from .._fit.estimability import balanced_expectations, swept_strata
 from .._fit.evidence import BalancedEvidence, Information, StoredEvidence
-from .._fit.fit import Fit, fit_evidence, gather_evidence, with_units
+from .._fit.fit import Fit, evidence_of, fit_evidence, with_units
 from .._fit.rater_models import design_of, units_index
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
-from .._inference.methods import METHODS, applicable, averaged_limits, psi_for, resolve
-from .._inference.methods import limits as method_limits
+from .._inference.methods import (
+    METHODS,
+    applicable_methods,
+    averaged_limits,
+    method_limits,
+    psi_for,
+    resolve_method,
+)
 from .._util.arrays import Flags, Floats
 from .._util.errors import IccError
 from .._util.options import alpha_of, as_list, check_count
 from .._util.parallel import check_jobs, progress_bar
 from .populations import (
     Draw,
-    Layout,
     ModelScores,
     Population,
     Studies,
+    TableCells,
     draws_of,
     normal,
-    own_units,
-    table_layout,
+    resampled_units,
+    table_cells,
 )
 
 # Fit many simulated studies, as few fits with a leading axis. Failed studies are left out.
@@ -112,7 +118,7 @@ class Fitter:
         fit = replace(fit, design=design, scores=scores[varied][kept])
         return with_units(fit, design.terms[self.units])
 
-    def tables(self, design: Design, layout: Layout, scores: Floats) -> Iterator[Fit]:
+    def tables(self, design: Design, layout: TableCells, scores: Floats) -> Iterator[Fit]:
         tables = layout.tables(scores)
         settled, fit = fit_stack(tables, one_way=self.one_way, information=self.information)
         if fit is not None:
@@ -134,7 +140,7 @@ class Fitter:
     def _alone(self, design: Design, scores: Floats) -> Fit | _Summary | None:
         """The whole fit if the methods need its ratings, and None if it fails."""
         try:
-            evidence = gather_evidence(design, scores, self.information, quiet=True)
+            evidence = evidence_of(design, scores, self.information, quiet=True)
             if not evidence.record.converged:
                 return None
             fit = fit_evidence(design, scores, evidence)
@@ -190,12 +196,12 @@ class ScoreSampler:
 
     @cached_property
     def _balanced(self) -> tuple[Floats, Floats] | None:
-        return balanced_layout(self.population.design) if self.population.balanced else None
+        return balanced_expectations(self.population.design) if self.population.balanced else None
 
     @cached_property
-    def _table(self) -> Layout | None:
+    def _table(self) -> TableCells | None:
         stacks = self.population.same_design and self.fitter.units == 0
-        return table_layout(self.population.design) if stacks else None
+        return table_cells(self.population.design) if stacks else None
 
     @property
     def batches_per_job(self) -> int:
@@ -309,7 +315,7 @@ def design_sampler(
     draws = draws or draws_of(design.names, "normal")
     fitter = Fitter(design.names, design.one_way, information, units)
     by_scores = ScoreSampler(ModelScores(design, components, draws, missing_rate), fitter)
-    layout = None if missing_rate or set(draws) != {normal} else balanced_layout(design)
+    layout = None if missing_rate or set(draws) != {normal} else balanced_expectations(design)
     if layout is None:
         return by_scores
     df, expectation = layout
@@ -338,7 +344,7 @@ def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scen
         return Scenario(MeanSquareSampler(expected, fitter, None), components, ratio, k)
     (design, scores), units = design_of(fit), units_index(fit)
     if named == OBSERVED:
-        population = own_units(design, scores, units, variances)
+        population = resampled_units(design, scores, units, variances)
         own = ScoreSampler(population, replace(fitter, units=units))
         return Scenario(own, population.components, ratio, k)
     sampler = design_sampler(
@@ -451,12 +457,12 @@ def coverage_table(
 ) -> pd.DataFrame:
     template = scenario.sampler.template()
     if methods is None:
-        names = applicable(template, scenario.ratio)
+        names = applicable_methods(template, scenario.ratio)
         # Normal mean squares cost the same at any size. Scores do not.
         names = [name for name in names if not (METHODS[name].robust and scenario.normal)]
     else:
         wanted = as_list(methods)
-        names = list(dict.fromkeys(resolve(m, template, scenario.ratio) for m in wanted))
+        names = list(dict.fromkeys(resolve_method(m, template, scenario.ratio) for m in wanted))
     if not names:
         raise IccError("methods is empty. Name some, or leave it out for all that apply.")
     task = _Task(scenario, names, alpha_of(confidence_level), psi_for(names, psi))

@@ -52,7 +52,7 @@ def planned_method(method: Any, kind: str, raters: int) -> str:
         )
     any_table = np.eye(3, raters)[..., None]
     fit = _fit(kind, replicated_anova(any_table), any_table)
-    return methods.resolve(method, fit, _ratio(kind, fit))
+    return methods.resolve_method(method, fit, _ratio(kind, fit))
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +124,7 @@ class SimulatedPlan:
             plan = self.plan
             fit = self._extrapolated(n) if n > self._most_drawn else self._fit_of(*self._draw(n))
             ratio, psi = _ratio(plan.kind, fit), plan.psi_range or methods.DEFAULT_PSI
-            self._found[n] = methods.limits(self.method, fit, ratio, plan.alpha, psi)
+            self._found[n] = methods.method_limits(self.method, fit, ratio, plan.alpha, psi)
         return self._found[n]
 
     def _interpolated(self, n: int, summary: Callable[[Limits], float]) -> float:

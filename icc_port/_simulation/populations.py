@@ -11,8 +11,8 @@ import numpy as np
 from .._data.design import INTERCEPT, Design, Term, crossing
 from .._fit.batch import MOST_RATERS
 from .._fit.effects import random_effects
-from .._fit.estimability import balanced_layout
-from .._fit.fit import gather_evidence
+from .._fit.estimability import balanced_expectations
+from .._fit.fit import evidence_of
 from .._fit.rater_models import full_design
 from .._formula.syntax import term_factors
 from .._util.arrays import Floats, Ints
@@ -95,7 +95,7 @@ _CELLS_PER_RATING, _SMALL_TABLE = 4, 5_000
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableCells:
     shape: tuple[int, int, int]
     cells: Ints  # Each rating's place in the flattened table.
 
@@ -114,7 +114,7 @@ def _occurrence(term: Term) -> Ints:
     return found
 
 
-def table_layout(design: Design) -> Layout | None:
+def table_cells(design: Design) -> TableCells | None:
     """For the models of `icc`: subject; subject and rater; or those and their interaction."""
     subject, *others = design.terms
     if design.fixed.names != (INTERCEPT,) or len(others) > 2:
@@ -132,7 +132,7 @@ def table_layout(design: Design) -> Layout | None:
     shape = subject.levels, int(columns.max()) + 1, int(layers.max()) + 1
     if math.prod(shape) > max(_CELLS_PER_RATING * design.size, _SMALL_TABLE):
         return None
-    return Layout(shape, np.ravel_multi_index((subject.codes, columns, layers), shape))
+    return TableCells(shape, np.ravel_multi_index((subject.codes, columns, layers), shape))
 
 
 # Where the scores of simulated studies come from: a model, or a study's own subjects.
@@ -165,7 +165,7 @@ class ModelScores:
 
     @property
     def balanced(self) -> bool:
-        return not self.missing_rate and balanced_layout(self.design) is not None
+        return not self.missing_rate and balanced_expectations(self.design) is not None
 
     def studies(self, rng: np.random.Generator, count: int, held_fixed: int | None) -> Studies:
         design, deviations = self.design, np.sqrt(self.components)
@@ -179,7 +179,7 @@ class ModelScores:
 
 
 @dataclass(frozen=True, eq=False)
-class OwnUnits:
+class ResampledUnits:
     """A study's units, drawn with replacement, each with its own ratings and gaps.
 
     `scores` are free of the terms that units share, such as the raters'. Those get new normal
@@ -225,22 +225,22 @@ def _of_units(design: Design, units: int, drawn: Ints) -> tuple[Design, Ints]:
     return Design(terms, taken.fixed), rows
 
 
-def own_units(design: Design, scores: Floats, units: int, fitted: Floats) -> OwnUnits:
+def resampled_units(design: Design, scores: Floats, units: int, fitted: Floats) -> ResampledUnits:
     """The study as a population. Shared terms keep their `fitted` variances."""
     levels, free = design.terms[units].levels, design.nesting[:, units]
     copies = math.ceil(min(_POPULATION_UNITS / levels, _POPULATION_RATINGS / design.size))
     scores = design.fixed.remove_from(scores) / math.sqrt(fitted.sum())
     many, rows = _of_units(design, units, np.tile(np.arange(levels), copies))
-    components = gather_evidence(many, scores[rows], quiet=True).components
+    components = evidence_of(many, scores[rows], quiet=True).components
     if not free.all():
         predicted = random_effects(many, scores[rows], components)
         for k in np.flatnonzero(~free):
             scores = scores - predicted[k].effects[design.terms[k].codes]
     components = np.where(free, components, fitted / fitted.sum())
-    if units == 0 and (layout := table_layout(design)) is not None:
+    if units == 0 and (layout := table_cells(design)) is not None:
         whole = full_design(design.names, layout.shape)
-        return OwnUnits(whole, layout.tables(scores[None]).ravel(), 0, components, True)
-    return OwnUnits(design, scores, units, components, False)
+        return ResampledUnits(whole, layout.tables(scores[None]).ravel(), 0, components, True)
+    return ResampledUnits(design, scores, units, components, False)
 
 
-Population = ModelScores | OwnUnits
+Population = ModelScores | ResampledUnits

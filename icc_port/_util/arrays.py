@@ -23,7 +23,7 @@ def as_floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=float)[()]
 
 
-def held(
+def clip_between(
     values: ArrayLike, low: float = -math.inf, high: float = math.inf, undefined: float = math.nan
 ) -> Floats:
     """The values held between `low` and `high`, with `undefined` in place of NaN."""
@@ -41,7 +41,7 @@ def diagonal(matrices: Floats) -> Floats:
     return matrices.diagonal(axis1=-2, axis2=-1)
 
 
-def summed(values: Floats) -> Floats:
+def sum_last(values: Floats) -> Floats:
     """Along the last axis. If that is short, this is faster than `sum`."""
     return as_floats(np.einsum("...i->...", values))
 
@@ -53,7 +53,7 @@ def dot(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.einsum("...i,...i->...", left, right))
 
 
-def applied(matrices: Floats, vectors: Floats) -> Floats:
+def matvec(matrices: Floats, vectors: Floats) -> Floats:
     return np.asarray(np.einsum("...ij,...j->...i", matrices, vectors))
 
 

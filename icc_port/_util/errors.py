@@ -57,7 +57,7 @@ def input_doubt(kind: str, cause: str, remedy: str) -> Doubt:
     return Doubt(kind, cause, remedy, about_input=True)
 
 
-def voice(doubts: Iterable[Doubt], *, strict: bool) -> None:
+def warn_or_raise(doubts: Iterable[Doubt], *, strict: bool) -> None:
     """Warn of each doubt about the input, or with `strict` stop at them."""
     found = list(dict.fromkeys(doubt for doubt in doubts if doubt.about_input))
     if strict and found:

@@ -26,7 +26,7 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def counted(count: int, noun: str) -> str:
+def count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 

@@ -29,7 +29,7 @@ def progress_bar(total: int, unit: str, progress: bool | None) -> Any:
     return tqdm(total=total, unit=unit, delay=delay, disable=progress is False)
 
 
-def in_waves(
+def parallel_map(
     work: Callable[[Floats], Result], blocks: Iterable[Floats], n_jobs: int | None
 ) -> Iterator[Result]:
     """Results in order, with only a few blocks in memory for each worker.

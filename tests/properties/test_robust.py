@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import icc_port
-from icc_port._fit.anova import ignoring_raters, replicated_anova
+from icc_port._fit.anova import pool_to_one_way, replicated_anova
 from icc_port._fit.leave_one_out import left_out_of_rows, table_without_each
 from icc_port._inference.distributions import (
     f_upper,
@@ -45,9 +45,9 @@ def test_strata_without_each_subject_are_those_of_the_smaller_table(table):
     rounding = ROUNDING * strata.mean_squares.sum()
     found = table_without_each(strata, table)
     assert_allclose(found.components, [each.components for each in refits], atol=rounding)
-    one_way = ignoring_raters(strata)
+    one_way = pool_to_one_way(strata)
     found = (1 + left_out_of_rows(one_way, table).changes.T) * one_way.mean_squares
-    assert_allclose(found, [ignoring_raters(each).mean_squares for each in refits], atol=rounding)
+    assert_allclose(found, [pool_to_one_way(each).mean_squares for each in refits], atol=rounding)
 
 
 def error_of_one_step(rng, n):

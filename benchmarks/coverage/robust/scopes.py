@@ -16,7 +16,7 @@ import icc_port
 from icc_port._fit.leave_one_out import Units
 from icc_port._fit.ratios import form_ratio
 from icc_port._inference import methods as table
-from icc_port._inference.difference import Compared, correlation_of, difference_limits
+from icc_port._inference.difference import ComparedIcc, correlation_of, difference_limits
 from icc_port._inference.variance_limits import noise_limits
 from icc_port._util.arrays import Floats
 
@@ -85,7 +85,7 @@ def trained_raters(studies: int, rng: Rng) -> pd.DataFrame:
         tables, components = kind.tables(rng, shares, studies, n, d), kind.components(shares)
         fit, psi = fitted(tables[np.ptp(tables, axis=(1, 2)) > 0]), components[1] / components[2]
         for method in "trained_raters", "robust_trained":
-            limits = table.limits(method, fit, AGREEMENT, 0.05, (psi, psi))
+            limits = table.method_limits(method, fit, AGREEMENT, 0.05, (psi, psi))
             found = judged(table.averaged_limits(limits, 1), float(AGREEMENT.of(components)))
             rows.append({"scores": name, "setting": f"{n}×{d}, {icc}", "method": method, **found})
     return pd.DataFrame(rows)
@@ -115,7 +115,7 @@ def fixed_differences(studies: int, rng: Rng) -> pd.DataFrame:
             shares = shares_of(icc, psi)
             fit = fitted(_fixed_tables(kind, shares, subjects, 2, rng))
             truth = float(AGREEMENT.of(kind.fixed_components(shares, _levels(2))))
-            both.append((Compared(fit, AGREEMENT, 1, "robust_fixed"), truth))
+            both.append((ComparedIcc(fit, AGREEMENT, 1, "robust_fixed"), truth))
         (first, larger), (second, smaller) = both
         limits = difference_limits(
             first, second, 0.05, correlation_of(first, second, np.arange(50))
@@ -131,7 +131,7 @@ def _with_and_without(tables: Floats, truth: float) -> Row:
     assert plain.units is not None
     plain = replace(plain, units=Units(plain.units.leave_out, lambda *weights: np.zeros(())))
     found, before = (
-        judged(table.limits("robust", f, AGREEMENT, 0.05), truth) for f in (fit, plain)
+        judged(table.method_limits("robust", f, AGREEMENT, 0.05), truth) for f in (fit, plain)
     )
     ratios = {f"{key}_ratio": found[key] / before[key] for key in ("width", "mean_width")}
     return found | ratios | {"without": before["coverage"]}
@@ -171,7 +171,9 @@ def panels(paths: Sequence[Path], studies: int, rng: Rng) -> Iterator[Row]:
             raters = rng.random((studies, panel.shape[1])).argsort(axis=1)[:, :d]
             tables = panel[rng.integers(len(panel), size=(studies, n, 1)), raters[:, None]]
             these = _agreement_in(panel[:, raters].swapaxes(0, 1))
-            fixed = judged(table.limits("robust_fixed", fitted(tables), AGREEMENT, 0.05), these)
+            fixed = judged(
+                table.method_limits("robust_fixed", fitted(tables), AGREEMENT, 0.05), these
+            )
             yield (
                 {"scores": path.stem, "setting": f"{n}×{d}"}
                 | _with_and_without(tables, float(_agreement_in(panel)))

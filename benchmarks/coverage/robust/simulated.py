@@ -16,7 +16,7 @@ from icc_port._fit.anova import replicated_anova
 from icc_port._fit.fit import Fit
 from icc_port._fit.rater_models import fit_table
 from icc_port._fit.ratios import form_ratio
-from icc_port._inference.difference import Compared, correlation_of, difference_limits
+from icc_port._inference.difference import ComparedIcc, correlation_of, difference_limits
 from icc_port._inference.variance_limits import noise_limits
 from icc_port._util.arrays import Floats, Limits
 
@@ -154,7 +154,7 @@ def differences(studies: int, rng: Rng) -> pd.DataFrame:
         form, paired, *_ = PAIRINGS[pairing]
         pair = list(_two_studies(KINDS[name], pairing, iccs, (studies, n, d), rng))
         for method in METHODS:
-            one, other = (Compared(fit, form_ratio(form, 3), 1, method) for fit, _ in pair)
+            one, other = (ComparedIcc(fit, form_ratio(form, 3), 1, method) for fit, _ in pair)
             correlation = correlation_of(one, other, np.arange(n)) if paired else None
             found = judged(
                 difference_limits(one, other, 0.05, correlation), pair[0][1] - pair[1][1]

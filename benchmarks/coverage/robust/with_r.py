@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from icc_port._fit.ratios import form_ratio
-from icc_port._inference.difference import Compared, difference_limits
+from icc_port._inference.difference import ComparedIcc, difference_limits
 from icc_port._util.arrays import Floats
 
 from .scores import KINDS, NORMAL, Rng, shares_of
@@ -108,7 +108,7 @@ def false_differences(studies: int, rng: Rng) -> pd.DataFrame:
         pair = [fitted(KINDS[NORMAL].tables(rng, shares, studies, n, d)) for _ in range(2)]
         found = {}
         for method in "exact", "robust":
-            one, other = (Compared(fit, form_ratio("consistency", 3), d, method) for fit in pair)
+            one, other = (ComparedIcc(fit, form_ratio("consistency", 3), d, method) for fit in pair)
             low, high = difference_limits(one, other, 0.05)
             found[f"`compare`, `{method}`"] = np.mean((low > 0) | (high < 0))
         alphas = pd.DataFrame([one.estimate, other.estimate]).T.to_csv(header=False, index=False)

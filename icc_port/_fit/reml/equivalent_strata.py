@@ -7,7 +7,7 @@ margins. A main effect's form is left as it is, so it is never negative.
 
 import numpy as np
 
-from ..._util.arrays import Flags, Floats, applied, diagonal, dot, outer
+from ..._util.arrays import Flags, Floats, diagonal, dot, matvec, outer
 from ..strata import Strata
 
 
@@ -30,9 +30,9 @@ def equivalent_strata(
     variance = diagonal(expectation).copy()
     expectation *= scale[..., None, :]
     # A form that is a sum of squares has at least one degree of freedom.
-    df = np.maximum(2 * applied(expectation, components) ** 2 / variance, 1.0)
+    df = np.maximum(2 * matvec(expectation, components) ** 2 / variance, 1.0)
     own_coefficient = diagonal(expectation)
-    mean_squares = np.maximum(applied(contrasts, forms / scale), 0) / own_coefficient
+    mean_squares = np.maximum(matvec(contrasts, forms / scale), 0) / own_coefficient
     return Strata(mean_squares, df, expectation / own_coefficient[..., None])
 
 
@@ -64,7 +64,7 @@ def with_fixed_raters(
     information, axes = np.linalg.eigh(normal[..., :-1, :-1])
     estimable = information > _NO_INFORMATION * information[..., -1:]
     variances = estimable / np.where(estimable, information, 1)
-    squares = (variances * applied(axes.swapaxes(-1, -2), normal[..., :-1, -1])) ** 2
+    squares = (variances * matvec(axes.swapaxes(-1, -2), normal[..., :-1, -1])) ** 2
 
     # The degrees of freedom that equally well known effects would need, for their sum of squares
     # to vary as much as this one does.

@@ -37,7 +37,7 @@ class OptimizerRecord:
     converged: bool
 
 
-def definite(matrix: Floats, margin: float = 0.0) -> bool:
+def is_positive_definite(matrix: Floats, margin: float = 0.0) -> bool:
     variances = matrix.diagonal()
     if not variances.min() > 0:
         return False
@@ -177,13 +177,15 @@ class _Search:
 
     def _curvature(self, point: Point, near: bool) -> Floats | None:
         """A positive definite stand-in for the Hessian; None if rounding has spoilt them all."""
-        if not self._exact and definite(average := _rescaled_average_information(point), 1e-8):
+        if not self._exact and is_positive_definite(
+            average := _rescaled_average_information(point), 1e-8
+        ):
             return average
         self._exact = True
         expected = point.expected_information
-        if not definite(expected):
+        if not is_positive_definite(expected):
             average = _rescaled_average_information(point)
-            return average if definite(average) else None
+            return average if is_positive_definite(average) else None
         if not near:
             return expected
         held = (self._lowest(point) >= 0) & (point.score <= 0)

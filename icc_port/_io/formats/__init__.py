@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ..._util.errors import IccError
 from ..._util.messages import option
 from .binary_formats import is_parquet, is_statistical, read_parquet, read_statistical
-from .grid import Grid, Meanings
+from .grid import DeclaredCodes, Grid
 from .loading import Source, decode, load, unpack
 from .text_formats import is_json, read_delimited, read_json
 from .workbooks import is_workbook, read_workbook
@@ -26,7 +26,7 @@ def read_grid(
     notes: list[str],
     levels: Sequence[str] = (),
 ) -> Grid:
-    content, meanings = load(source), Meanings(marks, levels)
+    content, meanings = load(source), DeclaredCodes(marks, levels)
     if isinstance(content, bytes) and is_workbook(content := unpack(content)):
         return read_workbook(content, sheet, meanings, notes)
     if sheet is not None:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ..._util.messages import listing
-from .grid import LABELLED, Grid, Integers, Meanings, Valued, clock, grid_of_columns
-from .loading import MAX_BYTES, MAX_CELLS, check_bytes, check_shape, library, reading
+from .grid import LABELLED, DeclaredCodes, Grid, Integers, TypedCell, grid_of_columns, time_cell
+from .loading import MAX_BYTES, MAX_CELLS, check_bytes, check_shape, reading_errors, require_library
 
 # Parquet files.
 
@@ -25,9 +25,9 @@ def is_parquet(content: bytes) -> bool:
     return content.startswith((b"PAR1\x15", b"PAR1\x19"))
 
 
-def read_parquet(content: bytes, meanings: Meanings, notes: list[str]) -> Grid:
-    parquet, arrow = (library(name, "Parquet") for name in ("pyarrow.parquet", "pyarrow"))
-    with reading("Parquet file"):
+def read_parquet(content: bytes, meanings: DeclaredCodes, notes: list[str]) -> Grid:
+    parquet, arrow = (require_library(name, "Parquet") for name in ("pyarrow.parquet", "pyarrow"))
+    with reading_errors("Parquet file"):
         about = parquet.read_metadata(arrow.BufferReader(content))
         _check_parquet_size(about)
         # As a dictionary, a long text that many rows share is unpacked only once.
@@ -86,11 +86,11 @@ def is_statistical(content: bytes) -> bool:
 
 
 def read_statistical(
-    content: bytes, encoding: str | None, meanings: Meanings, notes: list[str]
+    content: bytes, encoding: str | None, meanings: DeclaredCodes, notes: list[str]
 ) -> Grid:
     reader, name, _ = next(entry for entry in _FORMATS if re.match(entry[2], content))
-    read = getattr(library("pyreadstat", f"{name} files"), reader)
-    with reading(f"{name} file"), tempfile.TemporaryDirectory() as folder:
+    read = getattr(require_library("pyreadstat", f"{name} files"), reader)
+    with reading_errors(f"{name} file"), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "ratings")
         path.write_bytes(content)
         read = partial(read, str(path), encoding=encoding)
@@ -106,7 +106,7 @@ def read_statistical(
             seconds = read(usecols=times, disable_datetime_conversion=True)[0]
             for column in times:
                 if name != "Stata":
-                    frame[column] = seconds[column].map(clock, na_action="ignore")
+                    frame[column] = seconds[column].map(time_cell, na_action="ignore")
     if about.missing_ranges:
         notes.append(
             f"The values that the file declares missing in {listing(about.missing_ranges)} were "
@@ -147,5 +147,5 @@ def _labelled(column: "pd.Series[Any]", labels: dict[Any, str]) -> tuple[Integer
     for at, value in enumerate(values if labels else ()):
         if labels.get(value) and not isinstance(value, str):
             text = labels[value] if unique else f"{value:.15g} = {labels[value]}"
-            values[at] = Valued(text, value, LABELLED)
+            values[at] = TypedCell(text, value, LABELLED)
     return codes, values

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._screening.vocabulary import narrowed
+from ..._screening.vocabulary import fold_full_width
 from ..._util.errors import IccError
 from ..._util.messages import option, quote
 from .loading import check_shape
@@ -92,7 +92,7 @@ _USUAL_UNIT = re.compile(
 )
 
 
-class Valued(NamedTuple):
+class TypedCell(NamedTuple):
     """A cell whose file gives its value apart from its text."""
 
     text: str
@@ -100,7 +100,7 @@ class Valued(NamedTuple):
     unit: str
 
 
-def split(text: str) -> tuple[str | float, str] | None:
+def split_unit(text: str) -> tuple[str | float, str] | None:
     """The number in a cell, still as text if its decimal mark is open, and its unit."""
     if text.startswith(("{", "[")):
         numbers = [v for v in parsed_leaves(text).values() if isinstance(v, int | float)]
@@ -130,16 +130,16 @@ def _one_spelling(unit: str) -> str:
     return _SAME_UNIT.get(singular, singular)
 
 
-def is_usual(unit: str) -> bool:
+def is_known_unit(unit: str) -> bool:
     """Whether this is surely a unit, and not the end of a label such as 12b."""
     return _USUAL_UNIT.fullmatch(unit) is not None
 
 
-def clock(seconds: float) -> Valued:
+def time_cell(seconds: float) -> TypedCell:
     """A duration or a time of day, as a cell."""
     minutes, rest = divmod(round(abs(seconds), 6), 60)
     text = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:09.6f}".rstrip("0").rstrip(".")
-    return Valued("-" * (seconds < 0) + text, seconds, TIME)
+    return TypedCell("-" * (seconds < 0) + text, seconds, TIME)
 
 
 # What each cell holds. Every distinct cell is examined once, however often it occurs.
@@ -148,7 +148,7 @@ def clock(seconds: float) -> Valued:
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
-Cell: TypeAlias = str | float | Valued
+Cell: TypeAlias = str | float | TypedCell
 
 EMPTY, MISSING, NUMBER, TEXT = range(4)
 UNSAVED_FORMULA = "=(no saved value)"
@@ -208,7 +208,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Meanings:
+class DeclaredCodes:
     """What the user says that words in cells mean."""
 
     missing: Sequence[str] = ()
@@ -221,7 +221,10 @@ def new_index() -> defaultdict[Cell, int]:
 
 
 def build_grid(
-    records: Iterable[Sequence[Cell]], delimiter: str | None, meanings: Meanings, notes: list[str]
+    records: Iterable[Sequence[Cell]],
+    delimiter: str | None,
+    meanings: DeclaredCodes,
+    notes: list[str],
 ) -> Grid:
     index, remaining = new_index(), iter(records)
     flat, sizes = array("i"), array("i")
@@ -237,7 +240,9 @@ def build_grid(
     codes[np.arange(width) < lengths[:, None]] = flat
     if np.all(lengths == width) and (fields := _json_fields(index, codes)):
         codes, lengths = np.column_stack([codes, *fields]), lengths + len(fields)
-    return Grid(examine(list(index), codes, meanings, notes), codes, rows + 1, lengths, delimiter)
+    return Grid(
+        classify_cells(list(index), codes, meanings, notes), codes, rows + 1, lengths, delimiter
+    )
 
 
 def _sample(codes: Integers) -> Integers:
@@ -262,13 +267,15 @@ def _json_fields(index: defaultdict[Cell, int], codes: Integers) -> list[Integer
         width = codes.shape[1] + len(fields) + len(keys)
         check_shape(len(codes) * width, width)
         for key in keys:
-            cells = (Valued(str(o[key]), o[key], JSON) if key in o else "" for o in objects)
+            cells = (TypedCell(str(o[key]), o[key], JSON) if key in o else "" for o in objects)
             fields.append(np.array([index[cell] for cell in cells])[places])
             fields[-1][0] = index[f"{raw[column[0]]}.{key}"]
     return fields
 
 
-def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[str]) -> Cells:
+def classify_cells(
+    raw: list[Cell], codes: Integers, meanings: DeclaredCodes, notes: list[str]
+) -> Cells:
     given = [tidy(mark).casefold() for mark in meanings.missing]
     marks = _MISSING_MARKS.union(given)
     texts: list[str] = []
@@ -278,7 +285,7 @@ def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[st
     for cell in raw:
         kind = NUMBER
         if not isinstance(cell, str):
-            if isinstance(cell, Valued):
+            if isinstance(cell, TypedCell):
                 text, point, units[len(texts)] = tidy(cell.text), _float(cell.value), cell.unit
                 kind = MISSING if text.casefold() in given else NUMBER
             else:
@@ -305,7 +312,7 @@ def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[st
         commas.append(comma)
     if trimmed:
         notes.append("Stray spaces or invisible characters were trimmed from some cells.")
-    missing = missing_codes(given)
+    missing = numeric_missing_codes(given)
     values = np.array([points, commas])
     cells = Cells(
         np.array(texts, dtype=object), np.array(kinds), values[0], values[1], missing, units
@@ -319,7 +326,7 @@ def examine(raw: list[Cell], codes: Integers, meanings: Meanings, notes: list[st
     return cells
 
 
-def missing_codes(marks: Iterable[str]) -> tuple[float, ...]:
+def numeric_missing_codes(marks: Iterable[str]) -> tuple[float, ...]:
     """The marks that are numbers, also as Stata and Parquet may hold them: in single precision."""
     readings = (_number(mark.replace(",", ".")) for mark in marks)
     codes = [value for value in readings if not math.isnan(value)]
@@ -351,9 +358,9 @@ def _number_levels(cells: Cells, levels: Sequence[str]) -> None:
             _set_number(cells, code, found, found, LEVEL)
 
 
-def measure(text: str) -> tuple[float, float, str] | None:
+def parse_measure(text: str) -> tuple[float, float, str] | None:
     """The value with a decimal point, that with a decimal comma, and the unit."""
-    if (found := split(_plain_signs(text))) is None:
+    if (found := split_unit(_plain_signs(text))) is None:
         return None
     number, unit = found
     point, comma = _both_readings(number) if isinstance(number, str) else [_float(number)] * 2
@@ -364,12 +371,12 @@ def _holds_measures(cells: Cells, sample: Integers) -> bool:
     """Whether a column is one of measures. One cell proves nothing: it may be a heading."""
     kind = cells.kind[sample]
     words = cells.text[sample[kind == TEXT]]
-    units = [found[2] for found in map(measure, words) if found] if len(words) > 1 else []
+    units = [found[2] for found in map(parse_measure, words) if found] if len(words) > 1 else []
     if len(units) < 2 or 2 * len(units) < len(words):
         return False
     # A lone letter, as in 1a and 2a, is more often part of a label.
     one_word = len(set(units)) == 1 and (len(units[0]) > 1 or units[0] in "gms")
-    return one_word or 2 * sum(map(is_usual, units)) >= len(units)
+    return one_word or 2 * sum(map(is_known_unit, units)) >= len(units)
 
 
 def with_measures(cells: Cells, words: Integers) -> Cells:
@@ -383,7 +390,7 @@ def with_measures(cells: Cells, words: Integers) -> Cells:
 
 def _read_measures(cells: Cells, distinct: Integers) -> None:
     for code in distinct[cells.kind[distinct] == TEXT]:
-        if found := measure(cells.text[code]):
+        if found := parse_measure(cells.text[code]):
             _set_number(cells, code, *found)
 
 
@@ -401,7 +408,7 @@ def _both_readings(text: str) -> tuple[float, float]:
 
 
 def _plain_signs(text: str) -> str:
-    return text if text.isascii() else narrowed(text).replace("−", "-")
+    return text if text.isascii() else fold_full_width(text).replace("−", "-")
 
 
 def _number(text: str) -> float:
@@ -416,10 +423,10 @@ def _number(text: str) -> float:
 
 
 def as_cell(value: Any) -> Cell:
-    if isinstance(value, str | Valued):
+    if isinstance(value, str | TypedCell):
         return value
     if isinstance(value, bool):
-        return Valued(str(value), value, TRUTH)
+        return TypedCell(str(value), value, TRUTH)
     if value is None or value != value:
         return ""
     if isinstance(value, int | float):
@@ -427,9 +434,11 @@ def as_cell(value: Any) -> Cell:
     if isinstance(value, Decimal):
         return int(value) if value == value.to_integral_value() else float(value)
     if isinstance(value, datetime.time):
-        return clock(3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6)
+        return time_cell(
+            3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
+        )
     if isinstance(value, datetime.timedelta):
-        return clock(value.total_seconds())
+        return time_cell(value.total_seconds())
     if isinstance(value, list | dict):
         return json.dumps(value, default=str)
     if isinstance(value, bytes):
@@ -440,7 +449,7 @@ def as_cell(value: Any) -> Cell:
 def grid_of_columns(
     names: Sequence[str],
     columns: Iterable[tuple[Integers, Iterable[Any]]],
-    meanings: Meanings,
+    meanings: DeclaredCodes,
     notes: list[str],
 ) -> Grid:
     """Each column is a code for each row, with -1 for missing, and the values so coded."""
@@ -451,6 +460,6 @@ def grid_of_columns(
     ]
     heading = np.array([index[name] for name in names], dtype=np.intp)
     codes = np.vstack([heading, np.column_stack(recoded)]) if recoded else heading[None]
-    cells = examine(list(index), codes, meanings, notes)
+    cells = classify_cells(list(index), codes, meanings, notes)
     rows = np.arange(len(codes))  # The names are in no row, so that records count from 1.
     return Grid(cells, codes, rows, np.full(len(codes), len(names)), None, named=True)

@@ -45,7 +45,7 @@ def check_shape(cells: int, columns: int = 0) -> None:
 # The optional libraries that read formats other than text.
 
 
-def library(module: str, format_name: str) -> Any:
+def require_library(module: str, format_name: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
@@ -57,7 +57,7 @@ def library(module: str, format_name: str) -> Any:
 
 
 @contextmanager
-def reading(format_name: str) -> Iterator[None]:
+def reading_errors(format_name: str) -> Iterator[None]:
     """Turn a library's failure on a file into an IccError."""
     try:
         # They warn of styles and extensions that they drop; only the values matter here.
@@ -86,10 +86,16 @@ def unpack(content: bytes) -> bytes:
     """The content itself if it is not packed, or is a workbook."""
     for module, signature in _SIGNATURES.items():
         if re.match(signature, content):
-            with reading(f"{module} file"), import_module(module).open(io.BytesIO(content)) as file:
+            with (
+                reading_errors(f"{module} file"),
+                import_module(module).open(io.BytesIO(content)) as file,
+            ):
                 return _within_limit(file)
     if content.startswith(ZIP_SIGNATURE):
-        with reading("workbook or zip file"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        with (
+            reading_errors("workbook or zip file"),
+            zipfile.ZipFile(io.BytesIO(content)) as archive,
+        ):
             names = archive.namelist()
             if not {"[Content_Types].xml", "content.xml"}.intersection(names):
                 member = archive.getinfo(_only_file(names))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._util.errors import IccError
 from ..._util.messages import option, quote
-from .grid import Cell, Grid, Meanings, as_cell, build_grid, leaves
+from .grid import Cell, DeclaredCodes, Grid, as_cell, build_grid, leaves
 from .loading import MAX_CELLS, check_shape
 
 # Split delimited text into rows of cells.
@@ -24,7 +24,9 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _SAMPLE_SIZE = 1 << 18
 
 
-def read_delimited(text: str, delimiter: str | None, meanings: Meanings, notes: list[str]) -> Grid:
+def read_delimited(
+    text: str, delimiter: str | None, meanings: DeclaredCodes, notes: list[str]
+) -> Grid:
     if re.match(r"\s*(?:<[?!a-zA-Z][^,;\t\n]*[ >][^,;\t\n]*<|<[?!]|<html)", text):
         raise IccError("The input is HTML or XML, not a table. Save it as CSV or xlsx.")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE):
@@ -118,7 +120,7 @@ def is_json(text: str) -> bool:
     return _START.match(text, _next_record(text, 0)) is not None
 
 
-def read_json(text: str, meanings: Meanings, notes: list[str]) -> Grid:
+def read_json(text: str, meanings: DeclaredCodes, notes: list[str]) -> Grid:
     check_shape(text.count('":') - text.count('\\":'))
     try:
         records = _table_in(list(_documents(text)))

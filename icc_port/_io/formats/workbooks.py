@@ -19,13 +19,13 @@ from .grid import (
     NUMBER,
     UNSAVED_FORMULA,
     Cell,
+    DeclaredCodes,
     Grid,
-    Meanings,
-    Valued,
+    TypedCell,
     as_cell,
     build_grid,
 )
-from .loading import ZIP_SIGNATURE, check_archive, check_shape, library, reading
+from .loading import ZIP_SIGNATURE, check_archive, check_shape, reading_errors, require_library
 
 # Point out what a worksheet holds but does not show.
 #
@@ -134,7 +134,7 @@ def choose_sheet(
     titles: list[str],
     records_of: Callable[[str], Iterable[Sequence[Cell]]],
     wanted: str | int | None,
-    meanings: Meanings,
+    meanings: DeclaredCodes,
     notes: list[str],
 ) -> str:
     if wanted is not None:
@@ -239,14 +239,14 @@ def _ods_outlines(content: bytes) -> dict[str, _Outline]:
 
 
 def read_other_workbook(
-    content: bytes, sheet: str | int | None, meanings: Meanings, notes: list[str]
+    content: bytes, sheet: str | int | None, meanings: DeclaredCodes, notes: list[str]
 ) -> Grid:
     is_xls = content.startswith(OLD_OFFICE_SIGNATURE)
     if is_xls and "EncryptedPackage".encode("utf-16-le") in content:
         raise IccError("The workbook has a password. Save it with none, or as CSV.")
     name = "xls" if is_xls else "ods"
-    calamine = library("python_calamine", name)
-    with reading(f"{name} workbook"):
+    calamine = require_library("python_calamine", name)
+    with reading_errors(f"{name} workbook"):
         outlines = {} if is_xls else _ods_outlines(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
         title = choose_sheet(
@@ -285,9 +285,9 @@ def is_workbook(content: bytes) -> bool:
 
 
 def read_workbook(
-    content: bytes, sheet: str | int | None, meanings: Meanings, notes: list[str]
+    content: bytes, sheet: str | int | None, meanings: DeclaredCodes, notes: list[str]
 ) -> Grid:
-    with reading("xlsx workbook"):
+    with reading_errors("xlsx workbook"):
         if not _is_xlsx(content):
             return read_other_workbook(content, sheet, meanings, notes)
         has_formulas = _inspect_archive(content)
@@ -327,7 +327,7 @@ def _inspect_archive(content: bytes) -> bool:
 
 
 def _open(content: bytes, *, data_only: bool) -> Any:
-    book = library("openpyxl", "xlsx").load_workbook(
+    book = require_library("openpyxl", "xlsx").load_workbook(
         io.BytesIO(content), read_only=True, data_only=data_only, keep_links=False
     )
     for sheet in book.worksheets:
@@ -353,5 +353,5 @@ def _xlsx_records(sheet: Any, formulas: Any = None) -> Iterator[list[Cell]]:
 def _plain(cell: Any) -> Cell:
     value = as_cell(cell.value)
     if isinstance(value, int | float) and cell.number_format.endswith("%"):
-        return Valued(f"{100 * value:.12g}%", value, FRACTION)
+        return TypedCell(f"{100 * value:.12g}%", value, FRACTION)
     return value

@@ -11,7 +11,7 @@ import icc_port
 from icc_port._agreement.raters import offsets_of
 from icc_port._cli import main
 from icc_port._data.ratings import as_ratings
-from icc_port._screening.scale import step_of
+from icc_port._screening.scale import scale_step
 from tests.support.data import COLUMNS, SHROUT_FLEISS, long_form
 from tests.support.studies import panel
 
@@ -86,7 +86,7 @@ def test_scores_that_tie_leave_an_interval_of_z_squared_steps(unit, shift):
     [([1, 4, 9], 1), ([10, 25, 35], 5), ([0.1 + 0.2, 0.3, 0.7, 1.3], 0.2), ([2, 2, 7], 5)],
 )
 def test_the_step_divides_every_difference(scores, step):
-    assert step_of(np.array(scores, dtype=float)) == pytest.approx(step)
+    assert scale_step(np.array(scores, dtype=float)) == pytest.approx(step)
 
 
 def test_each_linked_set_has_its_own_mean():

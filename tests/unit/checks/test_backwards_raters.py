@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import icc_port
-from icc_port._checks.rater_checks import find_backwards
+from icc_port._checks.rater_checks import find_reversed
 from icc_port._data.ratings import as_ratings
 from tests.support.studies import normal_table
 
@@ -40,4 +40,4 @@ def test_several_backwards_raters_are_named_and_a_tie_is_admitted():
 @pytest.mark.parametrize(("d", "subject_sd", "missing"), [(3, 0, 0), (8, 0.2, 0.3)])
 def test_clean_tables_rarely_have_a_backwards_rater(d, subject_sd, missing):
     tables = (normal_table(15, d, seed, subject_sd, missing) for seed in range(4000))
-    assert np.mean([bool(find_backwards(as_ratings(table))) for table in tables]) <= 0.005
+    assert np.mean([bool(find_reversed(as_ratings(table))) for table in tables]) <= 0.005

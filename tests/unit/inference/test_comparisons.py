@@ -10,7 +10,7 @@ from icc_port import IccError, compare
 from icc_port._fit.anova import replicated_anova
 from icc_port._fit.rater_models import fit_table
 from icc_port._fit.ratios import form_ratio
-from icc_port._inference.difference import Compared, correlation_of, difference_limits
+from icc_port._inference.difference import ComparedIcc, correlation_of, difference_limits
 from tests.support.case_files import RETEST, study_of
 from tests.support.data import COLUMNS, long_form, simulate
 from tests.support.shrout_fleiss import MEAN_SQUARES
@@ -50,7 +50,7 @@ def test_a_comparison_holds_its_level_when_the_studies_share_most_errors():
     for icc, error in zip(iccs, (errors, mostly_the_same), strict=True):
         tables = icc**0.5 * subjects + (1 - icc) ** 0.5 * error
         fit = fit_table(replicated_anova(tables), "anova", tables)[1]
-        pair.append(Compared(fit, form_ratio("consistency", 3), 1, "robust"))
+        pair.append(ComparedIcc(fit, form_ratio("consistency", 3), 1, "robust"))
     low, high = difference_limits(*pair, 0.05, correlation_of(*pair, np.arange(30)))
     covered = (low <= iccs[0] - iccs[1]) & (iccs[0] - iccs[1] <= high)
     assert covered.sum() >= stats.binom.ppf(0.001, count, 0.95)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from icc_port import IccError, IccWarning, read_ratings
 from icc_port._io.conversion import proposed_levels
-from icc_port._io.extent import cut
+from icc_port._io.extent import cut_table
 from icc_port._io.formats import read_grid
 from icc_port._io.formats.grid import TEXT
 from icc_port._io.statement import Statement
@@ -34,7 +34,7 @@ def spelt(pattern, last=None):
 
 def columns_of(stream):
     grid = read_grid(stream, delimiter=None, encoding=None, sheet=None, marks=[], notes=[])
-    return cut(grid, Statement(), []).columns
+    return cut_table(grid, Statement(), []).columns
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import icc_port
 from icc_port import Interval
 from icc_port._results import model, text
-from icc_port._results.text import Figures
+from icc_port._results.text import NumberFormat
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_shares_are_given_unless_a_component_is_negative(rater, shares):
 
 def test_a_models_components_have_shares_and_limits_where_there_are_any():
     found = pd.DataFrame({"variance": [3, 1], "low": [2, None], "high": [4.5, None]}, ["a", "b"])
-    assert model.components(found, 0.9).splitlines() == [
+    assert model.component_intervals_text(found, 0.9).splitlines() == [
         "Component  Variance  Share  90% interval",
         "a                 3  75.0%  2 to 4.5",
         "b                 1  25.0%",
@@ -95,11 +95,11 @@ def test_a_models_components_have_shares_and_limits_where_there_are_any():
     ("terms", "who"), [(["a"], "a"), (["a", "b"], "all random terms together")]
 )
 def test_the_adjusted_and_unadjusted_icc_have_four_decimals(terms, who):
-    assert " ".join(model.adjustment(terms, 1 / 3, 1 / 7, 2.5).split()) == (
+    assert " ".join(model.adjustment_text(terms, 1 / 3, 1 / 7, 2.5).split()) == (
         f"The ICC of {who} is 0.3333 adjusted for the fixed effects, and 0.1429 unadjusted, "
         "with their variance of 2.5 in the total."
     )
 
 
 def test_a_figure_that_rounds_to_zero_has_no_sign():
-    assert Figures(5)(-0.001) == "0.00"
+    assert NumberFormat(5)(-0.001) == "0.00"
