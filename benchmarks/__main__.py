@@ -1,4 +1,4 @@
-"""Print the speed and memory table of docs/performance.md."""
+"""Print the speed and memory table of docs/validation/performance.md."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""Print the table of docs/planning.md: plans against studies that are simulated afresh."""
+"""Print the table of docs/guide/planning.md: plans against studies that are simulated afresh."""
 
 import time
 import warnings

@@ -43,7 +43,7 @@ def _r_or_reason() -> Any:
 def _r() -> Any:
     r = _r_or_reason()
     if isinstance(r, str):
-        raise RError(f"{r}. See docs/fixtures.md.")
+        raise RError(f"{r}. See docs/development/fixtures.md.")
     return r
 
 

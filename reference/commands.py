@@ -10,7 +10,7 @@ from . import bridge, catalogue, data, recording, report, store
 from .errors import ParityError
 from .oracles import Oracle
 
-_REPORT = Path(__file__).parent.parent / "docs" / "parity.md"
+_REPORT = Path(__file__).parent.parent / "docs" / "validation" / "parity.md"
 _MOST_LINES = 10
 
 
@@ -112,7 +112,7 @@ def _parser() -> argparse.ArgumentParser:
                 type=Path,
                 default=_REPORT,
                 metavar="FILE",
-                help="default: docs/parity.md",
+                help="default: docs/validation/parity.md",
             )
             command.add_argument("--recorded", action="store_true", help="do not start R")
         else:

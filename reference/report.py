@@ -1,4 +1,4 @@
-"""The parity report, docs/parity.md."""
+"""The parity report, docs/validation/parity.md."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -99,7 +99,8 @@ def build(directory: Path, *, use_r: bool) -> tuple[str, list[str]]:
     tolerances = dict.fromkeys(tolerance for _, _, tolerance in rows)
     sections = [
         "# Parity with R",
-        "`python -m reference report` writes this page; [fixtures.md](fixtures.md) says how.",
+        "`python -m reference report` writes this page; "
+        "[fixtures.md](../development/fixtures.md) says how.",
         f"{total - len(failures):,} of {total:,} cases are within their tolerance. "
         f"{total - own:,} compare with R packages and {own:,} with our own R code.\n"
         "A case is one Python call against one R call on one data set, and its difference is the "

@@ -13,7 +13,7 @@ jobs:
       matrix:
         include:
           - {python: "3.10", tox: "py310,oldest"}
-          - {python: "3.11", tox: "py311,ruff,mypy,doctests"}
+          - {python: "3.11", tox: "py311,ruff,mypy,doctests,docs"}
           - {python: "3.12", tox: "py312,slow"}
           - {python: "3.13", tox: "py313,package"}
     steps:

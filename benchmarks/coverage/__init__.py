@@ -1,1 +1,1 @@
-"""The simulation behind docs/coverage.md."""
+"""The simulation behind docs/validation/coverage.md."""

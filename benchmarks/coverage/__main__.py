@@ -1,4 +1,4 @@
-"""Simulate every setting, and rewrite the figure and the tables of docs/coverage.md."""
+"""Simulate every setting, and rewrite the figure and the tables of docs/validation/coverage.md."""
 
 import argparse
 from pathlib import Path
@@ -31,7 +31,7 @@ def main() -> None:
     results = pd.concat(
         [_simulate(group, setting, share) for group, setting in tqdm(work, unit="setting")]
     )
-    page.rewrite(DOCS / "coverage.md", results)
+    page.rewrite(DOCS / "validation" / "coverage.md", results)
     figure.draw(results).savefig(DOCS / "images" / "coverage.png", dpi=130)
 
 

@@ -1,4 +1,4 @@
-"""The tables of docs/coverage.md, which follow its prose."""
+"""The tables of docs/validation/coverage.md, which follow its prose."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -10,7 +10,7 @@ from .cells import Run
 from .differences import CAUSES, known, unexpected
 from .tables import TABLES, Outcome, reproduce
 
-PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
+PAGE = Path(__file__).parents[2] / "docs" / "validation" / "papers.md"
 
 
 def _at_least(least: int) -> Callable[[str], int]:
@@ -32,7 +32,11 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     add("--replicates", type=_at_least(100), help="per setting (default: as in each paper)")
     add("--seed", type=_at_least(0), default=0)
     add("--jobs", type=_at_least(1), default=os.cpu_count() or 1, help="default: every core")
-    add("--output", type=Path, help="default: docs/papers.md for the full run, otherwise no file")
+    add(
+        "--output",
+        type=Path,
+        help="default: docs/validation/papers.md for the full run, otherwise no file",
+    )
     options = parser.parse_args(argv)
     if options.output is None and not (options.tables or options.replicates or options.seed):
         options.output = PAGE

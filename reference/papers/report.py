@@ -1,4 +1,4 @@
-"""The page docs/papers.md."""
+"""The page docs/validation/papers.md."""
 
 import os
 import platform

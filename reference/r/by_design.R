@@ -3,7 +3,7 @@
 # The library's strata: the ANOVA table's if it is complete, and otherwise those of the REML fit.
 table_strata <- function(long, x, fit) if (anyNA(x)) dense_strata(fit) else anova_strata(long)
 
-# The same with the raters' stratum from their generalised least-squares effects (docs/robust.md).
+# The same with the raters' stratum from their generalised least-squares effects (docs/methods/robust.md).
 fixed_table_strata <- function(long, x, fit) if (anyNA(x)) dense_fixed_strata(fit) else anova_strata(long)
 
 dense_fixed_strata <- function(fit) {

@@ -1,4 +1,4 @@
-# The difference of two ICCs (docs/robust.md): our own version, and calls to two packages.
+# The difference of two ICCs (docs/methods/robust.md): our own version, and calls to two packages.
 
 # Agreement among the first half of the raters, less that among the second, of the same subjects.
 paired_halves <- function(long, alpha, fixed = FALSE) {

@@ -1,4 +1,4 @@
-# Our own version of the rule for near-perfect scores (docs/robust.md), on a `study` of robust.R.
+# Our own version of the rule for near-perfect scores (docs/methods/robust.md), on a `study` of robust.R.
 
 # The strata that count disagreements, or `otherwise` where the rule does not apply.
 counted_strata <- function(study, signal, fixed, otherwise) {

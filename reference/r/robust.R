@@ -1,4 +1,4 @@
-# Our own version of the robust intervals (docs/robust.md).
+# Our own version of the robust intervals (docs/methods/robust.md).
 # A `study` has its ratings in `long`, its `strata`, which of them are `free`, the mean squares
 # `without` each subject in columns, the subjects' `effects`, and the scores `levelled`: less their
 # mean and their rater's effect.

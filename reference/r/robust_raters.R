@@ -1,4 +1,4 @@
-# Our own version of the three scopes for agreement (docs/robust.md), on a `study` of robust.R.
+# Our own version of the three scopes for agreement (docs/methods/robust.md), on a `study` of robust.R.
 
 # Raters in general: r, from each subject's pairs of values with each rater left out in turn.
 rater_effect <- function(study, spread) {

@@ -72,7 +72,9 @@ def test_the_fixtures_hold_just_what_the_catalogue_asks(oracle, datasets, record
 
 
 def test_the_parity_page_shows_every_case_and_known_difference(datasets):
-    page = (Path(__file__).parents[2] / "docs" / "parity.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "validation" / "parity.md").read_text(
+        encoding="utf-8"
+    )
     cases = sum(len(cases_of(comparison, datasets)) for comparison in COMPARISONS)
     wanted = [
         f"of {cases:,} cases",

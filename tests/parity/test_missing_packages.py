@@ -23,7 +23,9 @@ def words(path):
 
 def test_the_instructions_install_every_package_that_is_needed():
     oracles = all_oracles()
-    assert {name for each in oracles.values() for name in each.needs} <= words("docs/fixtures.md")
+    assert {name for each in oracles.values() for name in each.needs} <= words(
+        "docs/development/fixtures.md"
+    )
     assert set(DEBIAN_PACKAGES) <= words(".ci/run")
     workflow = Path(".github/workflows/tests.yml")
     for required in re.findall(r"ICC_PORT_REQUIRE_R: 1,(\S+)", workflow.read_text("utf-8")):

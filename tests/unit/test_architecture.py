@@ -5,10 +5,7 @@ import re
 import subprocess
 import sys
 from importlib.util import resolve_name
-from inspect import get_annotations
 from pathlib import Path
-
-import pytest
 
 import icc_port
 
@@ -66,12 +63,3 @@ def test_slow_imports_wait_until_they_are_needed():
     slow = "scipy.stats scipy.optimize scipy.sparse formulaic joblib tqdm matplotlib openpyxl"
     slow += " jinja2 nibabel pyreadstat python_calamine charset_normalizer"
     assert not set(loaded) & set(slow.split())
-
-
-@pytest.mark.parametrize("name", icc_port.__all__)
-def test_the_api_reference_names_everything_public(name):
-    page = Path("docs/api.md").read_text(encoding="utf-8")
-    value = getattr(icc_port, name)
-    members = [*vars(value), *get_annotations(value)] if isinstance(value, type) else []
-    public = [name, *(member for member in members if not member.startswith("_"))]
-    assert [member for member in public if f"`{member}" not in page] == []

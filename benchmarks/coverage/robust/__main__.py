@@ -1,4 +1,4 @@
-"""Simulate scores that are not normal, and rewrite those tables of docs/coverage.md."""
+"""Simulate scores that are not normal, and rewrite those tables of docs/validation/coverage.md."""
 
 import argparse
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +12,7 @@ from ..page import replace_part
 from . import designs, scopes, simulated, with_r
 from .scores import KINDS, UNSEEN, Rng
 
-PAGE = Path(__file__).parents[3] / "docs" / "coverage.md"
+PAGE = Path(__file__).parents[3] / "docs" / "validation" / "coverage.md"
 
 
 def _table(head: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

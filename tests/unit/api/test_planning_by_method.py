@@ -8,7 +8,7 @@ import icc_port
 from icc_port import IccError, expected_width, power, sample_size
 from icc_port._inference.methods import METHODS
 
-# What docs/planning.md promises. The Monte Carlo error of plan and check together is about 2% of
+# What the manual promises. The Monte Carlo error of plan and check together is about 2% of
 # a width and 0.015 of a power.
 WIDTH_ERROR, POWER_ERROR = 0.1, 0.05
 AGREEMENT = {"form": "ICC(A,1)"}

@@ -289,7 +289,7 @@ def test_version(run):
 
 
 def test_every_flag_is_in_the_manual():
-    manual = Path("docs/command-line.md").read_text(encoding="utf-8")
+    manual = Path("docs/reference/command-line.md").read_text(encoding="utf-8")
     flags = [flag for action in build_parser()._actions for flag in action.option_strings]
     assert [flag for flag in flags if f"`{flag}`" not in manual and f"`{flag} " not in manual] == []
 

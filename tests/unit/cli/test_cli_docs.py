@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[3]
 
 
 def sessions():
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
         text = page.read_text(encoding="utf-8")
         for block in re.findall(r"^```console\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
             for session in re.split(r"^\$ ", block.replace("\\\n", ""), flags=re.MULTILINE):
