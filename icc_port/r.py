@@ -19,7 +19,8 @@ from ._inference.distributions import f_survival
 from ._inference.methods import strata_test
 from ._util.arrays import Floats
 from ._util.errors import IccError, warn
-from ._util.options import alpha_of, check_null, check_number, count_of, listing
+from ._util.messages import count_of, listing
+from ._util.options import alpha_of, check_null, check_number
 
 __all__ = ["RList", "irr_icc", "psych_icc"]
 

@@ -30,7 +30,7 @@ from .._inference.distributions import correlation_cdf, normal_upper
 from .._inference.mls import mls_bounds
 from .._util.arrays import Floats, Ints, clip_between, quotient
 from .._util.errors import Doubt, IccError
-from .._util.options import count_of, listing
+from .._util.messages import count_of, listing, option, wording
 
 # The moments of pairs of raters on the subjects that both scored.
 #
@@ -280,12 +280,17 @@ def _trend(pair: Pair) -> Doubt | None:
         f"score (correlation {r:.2f}), so one bias does not hold across the range. A difference in "
         "scale does this, and so does one rater's being much the noisier.",
         "Look at the Bland-Altman plot"
-        + ("." if pair.log or pair.ratings.scores.min() <= 0 else ", and try log=True."),
+        + (
+            "."
+            if pair.log or pair.ratings.scores.min() <= 0
+            else f", and try {option('log', True)}."
+        ),
     )
 
 
 def pair_doubts(pair: Pair) -> tuple[Doubt, ...]:
-    growth = growing_error_doubt(pair.ratings, _FALSE_ALARMS, "Pass log=True")
+    use_logs = wording(python="Pass log=True", command="Add --log")
+    growth = growing_error_doubt(pair.ratings, _FALSE_ALARMS, use_logs)
     if growth is not None and pair.log:
         remedy = "That is so even on the log scale. Report limits for low and high scores apart."
         growth = Doubt(growth.kind, growth.cause, remedy)

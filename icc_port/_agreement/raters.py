@@ -36,7 +36,7 @@ from .._screening.factors import Trials
 from .._screening.scale import scale_step
 from .._util.arrays import Flags, Floats, Ints, Limits, quotient
 from .._util.errors import IccError
-from .._util.options import count_of, listing
+from .._util.messages import count_of, listing
 from .bland_altman import all_pairs
 from .influence import Influence, InfluenceTarget, leave_one_out_iccs
 

@@ -14,7 +14,8 @@ from .._results.comparison import Comparison
 from .._results.row import Row
 from .._util.arrays import Ints
 from .._util.errors import IccError
-from .._util.options import alpha_of, count_of, listing
+from .._util.messages import count_of, listing
+from .._util.options import alpha_of
 
 
 def _labels(fit: Fit) -> list[Any]:

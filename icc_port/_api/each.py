@@ -16,7 +16,8 @@ from .._results.coefficient import Coefficient, Psi
 from .._results.row import FIELDS, Row, method_for
 from .._results.study import Study
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
-from .._util.options import alpha_of, as_list, check_choice, check_null, count_of, listing
+from .._util.messages import count_of, listing, option
+from .._util.options import alpha_of, as_list, check_choice, check_null
 from .._util.parallel import progress_bar
 from .studies import study_of_ratings
 
@@ -81,7 +82,8 @@ class Request:
         where = listing(name for name in (*part.group, part.score) if name is not None)
         raise IccError(
             f"{count_of(ratings.n_missing, 'rating')} missing in {where or 'the table'}. Pass "
-            'missing="keep" to use all the others, or missing="drop_subjects".'
+            f"{option('missing', 'keep')} to use all the others, or "
+            f"{option('missing', 'drop_subjects')}."
         )
 
     def _record(self, study: Study, form: str) -> Record:
@@ -143,7 +145,9 @@ def request_of(
         if (found := find_form(name)) is None:
             raise IccError(f"There is no form {name!r}. Use one of {listing(FORMS)}.")
         if found.kind != "one-way" and not parts.has_raters:
-            raise IccError(f"{found.name} needs raters. Name them with rater=, or use ICC(1,1).")
+            raise IccError(
+                f"{found.name} needs raters. Name them with {option('rater')}, or use ICC(1,1)."
+            )
         forms.append(found.name)
     chosen = None if estimator == "auto" else estimator
     return Request(tuple(forms), level, method, check_null(null), psi_range, chosen, missing)

@@ -14,7 +14,8 @@ from .._results.model import Model, VarianceComponents
 from .._results.notes import component_notes
 from .._util.arrays import Floats
 from .._util.errors import IccError
-from .._util.options import check_choice, check_number, listing
+from .._util.messages import listing
+from .._util.options import check_choice, check_number
 
 
 def fit(

@@ -27,7 +27,8 @@ from .._results.maps import ImageMaps, destinations
 from .._results.row import scope_of
 from .._results.text import percent
 from .._util.errors import IccError, warn_or_raise
-from .._util.options import as_list, check_number, count_of
+from .._util.messages import count_of
+from .._util.options import as_list, check_number
 from .._util.parallel import check_jobs, progress_bar
 from .many import icc_many
 

@@ -29,6 +29,7 @@ from .._results.coefficient import Coefficient
 from .._results.source import FittedRatio
 from .._results.study import Sample, Study
 from .._util.errors import Doubt, IccError
+from .._util.messages import option, wording
 from .._util.options import check_choice, check_count, check_number
 
 # From fits to a `Study`: which forms it has, and what is said about each.
@@ -345,7 +346,7 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     if interaction and not ratings.replicated:
         raise IccError(
             "The interaction cannot be told from error unless a rater scored some subject twice. "
-            "Leave interaction= out."
+            f"Leave {option('interaction')} out."
         )
     crossed = ratings.replicated and interaction is not False
     fits = (fit_gwet_model_2 if model == "2" else fit_gwet_model_3)(ratings, interaction=crossed)
@@ -427,7 +428,8 @@ def gwet(
     name = str(model).upper()
     check_choice("model", name if name in MODELS else model, MODELS)
     if interaction is not None and (name[0] == "1" or not isinstance(interaction, bool | np.bool_)):
-        raise IccError("interaction= is True or False, and for models 2 and 3. Leave it out.")
+        usage = wording(python="interaction= is True or False, and", command="--interaction is")
+        raise IccError(f"{usage} for models 2 and 3. Leave it out.")
     ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
     interaction = None if interaction is None else bool(interaction)
     if name[0] == "1":

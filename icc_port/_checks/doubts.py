@@ -16,6 +16,7 @@ from .._formula.syntax import columns_in, parse_formula, quoted
 from .._inference.boundary import MATERIAL, is_clearly_negative, lower_tail_pvalue
 from .._inference.mls import mls_limits
 from .._util.errors import Doubt
+from .._util.messages import fit_call
 from .model_checks import growing_error_doubt, omitted_interactions, shape_doubts
 from .rater_checks import copied_rater_doubt, other_units_doubt, reversed_rater_doubt
 
@@ -32,8 +33,7 @@ def fit_doubts(fit: Fit) -> list[Doubt]:
         doubts.append(Doubt("no_error", cause, "Check for copied or coarsely rounded scores."))
     record = getattr(fit.evidence, "record", None) if fit.estimator == "reml" else None
     if record is not None and not record.converged:
-        cause, _, remedy = not_converged(record).rpartition(". ")
-        doubts.append(Doubt("not_converged", f"{cause}.", remedy))
+        doubts.append(not_converged(record))
     return doubts
 
 
@@ -46,7 +46,7 @@ def _with_occasion(formula: str, sharing: Iterable[Sequence[str]]) -> str:
     names = (f"occasion{number or ''}" for number in count())
     new = next(name for name in names if name not in formula)
     added = _random_terms([(new,), *((*factors, new) for factors in sharing)])
-    call = f'fit("{formula} + {added}", data)'
+    call = fit_call(f"{formula} + {added}")
     return f"give long data a column, say {new}, that names it, and use {call}."
 
 
@@ -87,7 +87,8 @@ def _formula_doubts(fit: Fit, formula: str) -> list[Doubt]:
             "zero, so intervals are too narrow, and a mean score can look far too reliable."
         )
         added = _random_terms(term.factors for term, _ in omitted)
-        doubts.append(Doubt("omitted_interaction", cause, f'Use fit("{formula} + {added}", data).'))
+        remedy = f"Use {fit_call(f'{formula} + {added}')}."
+        doubts.append(Doubt("omitted_interaction", cause, remedy))
     return doubts
 
 
@@ -132,7 +133,7 @@ def _opposed_doubts(fit: Fit) -> list[Doubt]:
         name = "the ICC"
         remedy = (
             "If the scores come from raters or occasions that differ in level, name those in a "
-            f'column and use fit("score ~ (1|{factor}) + (1|occasion)", data).'
+            f"column and use {fit_call(f'score ~ (1|{factor}) + (1|occasion)')}."
         )
     cause = (
         f"The data contradict the model: scores of the same {factor} run against each other, and "

@@ -27,7 +27,7 @@ from .._inference.distributions import correlation_cdf, t_upper
 from .._screening.scale import is_short_scale
 from .._util.arrays import Flags, Floats, Ints, quotient
 from .._util.errors import Doubt, IccError
-from .._util.options import count_of, listing
+from .._util.messages import count_of, listing
 
 # Raters who run backwards: they score high where the others score low.
 

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .._util.errors import IccError, IccWarning
+from .._util.messages import command_line_wording
 from .analysis import analyse, read
 from .by_group import FORMATS, analyse_each
 from .flags import parse
 from .image_command import asks_for_images, run
 from .output import as_csv, as_json, as_text, print_problem, show
 from .pictures import blank_figure, check_page, draw, draw_forest, plain_warning, write_page
-from .wording import with_flags
 
 _FORMATS = {"text": as_text, "csv": as_csv, "json": as_json}
 # The last two are what a shell reports for a program ended by SIGINT and by SIGPIPE.
@@ -23,9 +23,10 @@ _MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     try:
-        _run(argv)
+        with command_line_wording():
+            _run(argv)
     except IccError as error:
-        print_problem("error", with_flags(str(error)))
+        print_problem("error", str(error))
         return _MISTAKE
     except MemoryError:
         print_problem("error", "There is not enough memory. Use fewer ratings or terms.")
@@ -54,7 +55,7 @@ def _run(argv: Sequence[str] | None) -> None:
         output = _output(options, caught)
     show(output)
     for message in dict.fromkeys(plain_warning(str(w.message)) for w in caught):
-        print_problem("warning", with_flags(message))
+        print_problem("warning", message)
 
 
 def _output(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
@@ -68,7 +69,7 @@ def _output(options: Namespace, caught: list[warnings.WarningMessage]) -> str:
             draw_forest(figure, analyses.frame, options)
         return FORMATS[options.format](analyses)
     analysis = analyse(options, frame, reading)
-    warned = [with_flags(str(w.message)) for w in caught if w.category is IccWarning]
+    warned = [str(w.message) for w in caught if w.category is IccWarning]
     others = [message for message in warned if message not in analysis.doubts]
     analysis = replace(analysis, notes=tuple(dict.fromkeys([*analysis.notes, *others])))
     if figure is not None:

@@ -21,8 +21,7 @@ from .._results.study import Study
 from .._results.tables import rater_tables
 from .._results.values import Measure
 from .._util.errors import Doubt, IccError
-from .._util.options import flag, listing
-from .wording import with_flags
+from .._util.messages import flag, listing
 
 # Read the file as the flags say.
 
@@ -53,7 +52,7 @@ def _picked(options: Namespace) -> dict[str, Any]:
 def _reading(frame: pd.DataFrame) -> Reading:
     facts = frame.attrs["icc_port"]
     # The reader's notes open the output, so the results need not repeat them.
-    notes = tuple(map(with_flags, facts.pop("notes")))
+    notes = tuple(facts.pop("notes"))
     return Reading(**{**facts, "layout": facts["layout"] or "long"}, notes=notes)
 
 
@@ -246,15 +245,11 @@ def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analys
         raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
     explanation = explain(result, options)
     notes = [*answer.notes, *(trained_note(r.method, r.psi) for r in trained), *explanation.notes]
-    said = tuple(map(with_flags, dict.fromkeys(notes)))
+    said = tuple(dict.fromkeys(notes))
     found = (*reading.doubts, *explanation.merged_with(answer.result.coefficient.doubts))
-    doubts = tuple(dict.fromkeys(map(worded, found)))
+    doubts = tuple(dict.fromkeys(found))
     psi = trained[0].psi if trained else None
     return Analysis(reading, result, answer, rows, options, psi, said, doubts, explanation)
-
-
-def worded(doubt: Doubt) -> Doubt:
-    return Doubt(doubt.kind, with_flags(doubt.cause), with_flags(doubt.remedy), doubt.about_input)
 
 
 def _study(options: Namespace, frame: pd.DataFrame) -> Study:

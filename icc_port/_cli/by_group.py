@@ -3,7 +3,7 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -20,13 +20,11 @@ from .._api.each import (
 from .._data.groups import grouped
 from .._results import text
 from .._results.row import TWO_RATERS
-from .._util.errors import Doubt, IccError
-from .._util.messages import quote
-from .._util.options import count_of, flag, listing
+from .._util.errors import IccError
+from .._util.messages import count_of, flag, listing, quote
 from .._version import __version__
-from .analysis import FORMAT_VERSION, Reading, worded
+from .analysis import FORMAT_VERSION, Reading
 from .output import csv_of, doubt_fields, finite, fit_to_width, reading_lines
-from .wording import with_flags
 
 _ONE_ANALYSIS_ONLY = (
     *("gwet", "all_methods", "report", "plot_kind", "html"),
@@ -44,11 +42,6 @@ class Analyses:
     sem: bool
     psi: tuple[float, float] | None  # as it was given
 
-    @property
-    def doubts(self) -> list[Doubt]:
-        """Those about the file. Each row has its own besides."""
-        return [worded(doubt) for doubt in self.reading.doubts]
-
 
 def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analyses:
     for name in _ONE_ANALYSIS_ONLY:
@@ -60,10 +53,7 @@ def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> A
     parts = grouped(frame, None, None, None, None, None)
     asked = options.form, options.level, options.method, options.null, options.psi
     request = request_of(parts, *asked, options.estimator or "auto", options.missing or "keep")
-    rows = [
-        replace(r, doubts=tuple(map(worded, r.doubts)), notes=tuple(map(with_flags, r.notes)))
-        for r in records_of(parts, request, progress=False)
-    ]
+    rows = records_of(parts, request, progress=False)
     if not any("estimate" in row.fields for row in rows):
         reason = " ".join((*rows[0].notes, *rows[0].doubts))
         raise IccError(f"None of the {len(rows):,} ICCs can be estimated. The first: {reason}")
@@ -147,7 +137,7 @@ def _as_text(analyses: Analyses) -> str:
     scopes = _remarks(names, [_scope(row) for row in rows])
     legend = "\n".join(map(text.wrapped, scopes))
     sections = ["\n".join(opening), f"{_table(analyses, names)}\n{legend}"]
-    doubts = [*analyses.doubts, *_remarks(names, [row.doubts for row in rows])]
+    doubts = [*analyses.reading.doubts, *_remarks(names, [row.doubts for row in rows])]
     return fit_to_width(
         text.page(sections, [*_remarks(names, [row.notes for row in rows])], doubts)
     )
@@ -158,7 +148,7 @@ def _as_csv(analyses: Analyses) -> str:
     shared = {"confidence_level": request.level, "null": request.null}
     records: list[Any] = frame.astype(object).where(frame.notna(), None).to_dict("records")
     for record, row in zip(records, analyses.rows, strict=True):
-        record["doubts"] = " ".join((*analyses.doubts, *row.doubts))
+        record["doubts"] = " ".join((*analyses.reading.doubts, *row.doubts))
         record["notes"] = " ".join((*analyses.reading.notes, *row.notes))
         # Moved last, so that the columns of format 1 keep their places.
         recommended = {column: record.pop(column) for column in RECOMMENDED_COLUMNS}
@@ -181,7 +171,7 @@ def _as_json(analyses: Analyses) -> str:
     document = {
         "format_version": FORMAT_VERSION,
         "icc_port_version": __version__,
-        "doubts": [doubt_fields(doubt) for doubt in analyses.doubts],
+        "doubts": [doubt_fields(doubt) for doubt in analyses.reading.doubts],
         "input": {
             "layout": reading.layout,
             "columns": {r: getattr(reading, r) for r in ("subject", "rater", "scores", "by")},

@@ -17,7 +17,8 @@ from .._io.statement import NAME_PARTS
 from .._results.row import takes_psi
 from .._results.text import WIDTH, printable
 from .._util.errors import IccError
-from .._util.options import alpha_of, check_null, check_number, check_psi_range, flag
+from .._util.messages import flag
+from .._util.options import alpha_of, check_null, check_number, check_psi_range
 from .._version import __version__
 from .analysis import add_explaining_flags, check_explaining_flags
 from .pictures import KINDS, OF_RATINGS

@@ -17,10 +17,10 @@ from .._plots.canvas import SIZE, height_for, require_matplotlib
 from .._results.row import psi_if_used, takes_psi
 from .._results.study import Study
 from .._util.errors import IccError
-from .._util.options import as_list, flag
+from .._util.messages import flag
+from .._util.options import as_list
 from .analysis import Analysis
 from .output import columns_read, print_problem
-from .wording import with_flags
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -179,10 +179,9 @@ def write_page(analysis: Analysis, options: Namespace) -> None:
         f"Reliability report{source}",
         analysis.answer,
         analysis.explanation.limits,
-        [*lines, *reading.notes, *map(with_flags, study._data.notes)],
+        [*lines, *reading.notes, *study._data.notes],
         analysis.doubts,
         [("Run this command, which spells out how the file is read:", _command(analysis, options))],
-        with_flags,
     )
     save(render(report), Path(options.html))
     if report.why_no_pictures:

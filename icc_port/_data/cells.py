@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._util.arrays import Flags, Floats, Ints, clip_between, quotient
 from .._util.errors import IccError
+from .._util.messages import option
 from .columns import check_variation
 from .design import Term
 from .ratings import Ratings
@@ -36,7 +37,9 @@ def group_sums(codes: Ints, values: Floats | Flags) -> Floats:
 
 def raters_of(ratings: Ratings) -> Term:
     if ratings.rater is None:
-        raise IccError("These data do not say who gave each score. Name that column with rater=.")
+        raise IccError(
+            f"These data do not say who gave each score. Name that column with {option('rater')}."
+        )
     return ratings.rater
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt
-from .._util.options import as_list, listing
+from .._util.messages import listing
+from .._util.options import as_list
 from .design import renumbered
 
 # Beyond these, variances leave the range of double precision.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._util.arrays import Ints
 from .._util.errors import Doubt, IccError, input_doubt
-from .._util.options import listing
+from .._util.messages import listing
 
 # Any library's table as a pandas DataFrame, with its names, labels and gaps intact.
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
-from .._util.options import count_of, listing
+from .._util.messages import count_of, listing
 from .columns import codes_of, holds_numbers, labels_of, row_label, scores_of
 from .containers import as_frame, is_table
 from .design import INTERCEPT, fixed_part

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
-from .._util.options import as_list, count_of, listing
+from .._util.messages import count_of, listing
+from .._util.options import as_list
 from .columns import column_of, holds_numbers, labels_of, names_in, rounded_labels, row_label
 from .containers import as_frame, axes_in_order, is_table, is_xarray
 from .covariates import by_subject, covariate_basis, covariate_table, match_subjects

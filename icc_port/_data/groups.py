@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._util.arrays import Ints
 from .._util.errors import IccError
-from .._util.options import listing
+from .._util.messages import listing, option
 from .columns import (
     LARGEST_SCORE,
     column_of,
@@ -127,7 +127,7 @@ def grouped(data: Any, by: Any, subject: Any, rater: Any, scores: Any, levels: L
     if rater is not None and not scores:
         scores = [name for name in frame.columns if name not in labels]
     if (scores or rater is not None) and not subject:
-        raise IccError("Long data need subject=, but it is not given. Name it.")
+        raise IccError(f"Long data need {option('subject')}, but it is not given. Name it.")
     if not frame.size or all(name in labels for name in frame.columns):
         raise IccError(
             f"The table has no scores beside {listing(labels) or 'its names'}. Add some."

@@ -17,7 +17,7 @@ from .._io.formats.grid import EMPTY, MISSING, NUMBER
 from .._screening.summaries import PLAIN_CODES
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt
-from .._util.options import count_of, listing
+from .._util.messages import count_of, listing
 from .columns import column_of, labels_of
 from .containers import as_frame
 from .covariates import by_subject

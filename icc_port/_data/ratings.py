@@ -13,7 +13,8 @@ from .._screening.factors import Trials, find_trials, interaction_codes
 from .._screening.input_doubts import ID_REMEDY, long_table_doubts, wide_table_doubts
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import Doubt, IccError, warn_or_raise
-from .._util.options import check_choice, count_of, listing
+from .._util.messages import count_of, listing, option, wording
+from .._util.options import check_choice
 from .columns import (
     LARGEST_SCORE,
     check_variation,
@@ -284,15 +285,16 @@ def _apply_missing_rule(entries: Entries, missing: Missing) -> tuple[Flags, int,
     if not n_missing or missing == "keep":
         return keep, n_missing, []
     incomplete = entries.subject_labels[gaps > 0].tolist()
+    to_keep, to_drop = option("missing", "keep"), option("missing", "drop_subjects")
     if missing == "raise":
         raise IccError(
             f"{count_of(n_missing, 'rating')} missing, for subject {listing(incomplete, 5)}. "
-            'Pass missing="keep" to use all the others, or missing="drop_subjects".'
+            f"Pass {to_keep} to use all the others, or {to_drop}."
         )
     if len(gaps) - len(incomplete) < 2:
         raise IccError(
-            f'missing="drop_subjects" leaves {count_of(len(gaps) - len(incomplete), "subject")}, '
-            'and an ICC needs two. Pass missing="keep" to use every rating.'
+            f"{to_drop} leaves {count_of(len(gaps) - len(incomplete), 'subject')}, "
+            f"and an ICC needs two. Pass {to_keep} to use every rating."
         )
     note = f"Dropped {count_of(len(incomplete), 'incomplete subject')}: {listing(incomplete, 5)}."
     return keep & (gaps[entries.subject] == 0), n_missing, [note]
@@ -304,7 +306,8 @@ def _factor(role: str, codes: Ints, labels: Any, notes: list[str] | None) -> tup
         remedy = (
             "Rows are subjects; add more."
             if role == "subject"
-            else "For one rater's repeated scores, give each occasion a column, or omit rater=."
+            else "For one rater's repeated scores, give each occasion a column, or "
+            + wording(python="omit rater=.", command="use --ignore on the rater column.")
         )
         raise IccError(f"An ICC needs at least two {role}s with a score, not {len(used)}. {remedy}")
     if notes is not None and len(used) < len(labels):

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.design import Term, crossing
 from .._util.arrays import Floats, Ints, sum_last
 from .._util.errors import IccError
+from .._util.messages import option, wording
 from .strata import Strata
 
 # Analysis of variance for complete tables and for one-way groups.
@@ -216,9 +217,11 @@ def gwet_components(groups: Groups, factor: Term, other: Term | None) -> Floats:
         factor.counts @ factor.counts / ratings if other is None else _squared_counts(other, factor)
     )
     if other is not None and ratings - k0 < 1e-9 * ratings:
+        use_icc = wording(python="Use icc()", command="Drop --gwet, and run")
         raise IccError(
             f"Gwet's estimator divides by zero when each {other.name} goes with one "
-            f"{factor.name} only. Use icc() with that factor as subject= and no rater=."
+            f"{factor.name} only. {use_icc} with that factor as {option('subject')} and no "
+            f"{option('rater')}."
         )
     return groups.strata((ratings - k0) / (count - 1)).components
 
@@ -252,9 +255,8 @@ def fitting_constants(subject: Term, rater: Term, scores: Floats, *, interaction
     )
     left, rank = (after_cells, cell.levels) if interaction else (after_both, constants)
     if size == rank or (interaction and rank == constants):
-        raise IccError(
-            "Too few raters share subjects to estimate Gwet's model 3. Use icc() instead."
-        )
+        remedy = wording(python="Use icc() instead", command="Drop --gwet")
+        raise IccError(f"Too few raters share subjects to estimate Gwet's model 3. {remedy}.")
     error = left / (size - rank)
     coefficient = size - _squared_counts(rater, subject)
     beyond_raters = (after_raters - left - (rank - rater.levels) * error) / coefficient

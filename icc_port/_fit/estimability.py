@@ -9,7 +9,7 @@ import numpy as np
 from .._data.design import INTERCEPT, Design, Term
 from .._util.arrays import Floats
 from .._util.errors import IccError
-from .._util.options import listing
+from .._util.messages import listing
 from .anova import without_rounding
 from .strata import Strata
 

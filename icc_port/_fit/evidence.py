@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.design import Design
 from .._util.arrays import Flags, Floats
-from .._util.errors import warn
+from .._util.errors import Doubt, warn
 from .reml import balanced as balanced_model
 from .reml.equations import Equations
 from .reml.equivalent_strata import MOST_FIXED_RATERS, equivalent_strata, with_fixed_raters
@@ -43,10 +43,12 @@ class Evidence(Protocol):
         """The strata of a design with two crossed terms, if the levels of the second are fixed."""
 
 
-def not_converged(record: OptimizerRecord) -> str:
-    return (
+def not_converged(record: OptimizerRecord) -> Doubt:
+    return Doubt(
+        "not_converged",
         f"REML did not converge in {record.iterations} steps (last step {record.last_step:.2g}), "
-        "so the results may be wrong. Remove a term that the data can barely estimate."
+        "so the results may be wrong.",
+        "Remove a term that the data can barely estimate.",
     )
 
 

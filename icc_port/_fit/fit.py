@@ -10,7 +10,7 @@ from .._data.design import RESIDUAL, Design, Term
 from .._formula.syntax import term_factors
 from .._util.arrays import Floats
 from .._util.errors import IccError
-from .._util.options import listing
+from .._util.messages import listing
 from .anova import Groups, equal_groups, henderson_components, summarise_groups
 from .estimability import balanced_strata, check_identified
 from .evidence import BalancedEvidence, Evidence, Information, StoredEvidence, UnbalancedEvidence

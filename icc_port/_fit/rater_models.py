@@ -10,6 +10,7 @@ from .._data.design import INTERCEPT, RESIDUAL, Design, Term, crossing, fixed_pa
 from .._data.ratings import Ratings
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
+from .._util.messages import fit_call, option, wording
 from .anova import (
     fitting_constants,
     gwet_components,
@@ -62,10 +63,11 @@ def two_way_design(ratings: Ratings) -> Design:
         return random_design(*terms)
     for term, other in (terms, terms[::-1]):
         if ratings.cell.levels == term.levels:
+            omit = wording(python="Omit rater=", command="Use --ignore on the rater column")
             raise IccError(
                 f"Each {term.name} goes with one {other.name} only, so term 'subject:rater' is "
-                f"confounded with term {term.name!r}. Omit rater= for the one-way forms, or use "
-                f'fit("score ~ (1|{other.name}/{term.name})", data).'
+                f"confounded with term {term.name!r}. {omit} for the one-way forms, or use "
+                f"{fit_call(f'score ~ (1|{other.name}/{term.name})')}."
             )
     return random_design(*terms, ratings.cell)
 
@@ -129,7 +131,9 @@ def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:
         (ratings.rater, ratings.subject) if by_rater else (ratings.subject, ratings.rater)
     )
     if factor is None:
-        raise IccError("Model 1B groups the ratings by rater. Name that column with rater=.")
+        raise IccError(
+            f"Model 1B groups the ratings by rater. Name that column with {option('rater')}."
+        )
     design = random_design(factor)
     evidence = evidence_of(design, ratings.scores)
     groups = summarise_groups(factor.codes, ratings.scores)
@@ -169,7 +173,7 @@ def _raters(ratings: Ratings, model: str) -> Term:
     if ratings.rater is None or not has_rater_effect(ratings):
         raise IccError(
             f"Model {model} needs raters who each score several subjects. Name their column with "
-            "rater=, or use model 1A."
+            f"{option('rater')}, or use model 1A."
         )
     return ratings.rater
 

@@ -12,7 +12,8 @@ from .._data.ratings import Ratings
 from .._formula.syntax import term_factors
 from .._util.arrays import Floats
 from .._util.errors import IccError
-from .._util.options import as_list, check_number, listing
+from .._util.messages import listing, wording
+from .._util.options import as_list, check_number
 from .strata import Ratio
 
 # The ratios of components that users ask for: the named forms, and any sum over any sum.
@@ -113,9 +114,8 @@ def _divisors(factors: Sequence[frozenset[str]], average_over: Mapping[str, floa
     divisors = np.ones(len(factors))
     for factor, count in average_over.items():
         if factor not in known:
-            raise IccError(
-                f"average_over names {factor!r}, which is in no term. Use {listing(known)}."
-            )
+            name = wording(python="average_over", command="--average-over")
+            raise IccError(f"{name} names {factor!r}, which is in no term. Use {listing(known)}.")
         affected = [factor in term or [*map(str.lower, term)] == [RESIDUAL] for term in factors]
         divisors[affected] *= check_number(f"average_over[{factor!r}]", count, 1, ends="[)")
     return divisors

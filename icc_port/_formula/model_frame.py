@@ -20,7 +20,7 @@ from .._data.design import RESIDUAL, Design, FixedPart, Term, crossing, fixed_pa
 from .._data.ratings import file_facts
 from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, IccError, warn_or_raise
-from .._util.options import count_of, listing
+from .._util.messages import count_of, listing
 from .model_matrix import model_matrix, response
 from .syntax import Factors, Formula, columns_in
 from .variables import Variable, variable_of

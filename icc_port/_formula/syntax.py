@@ -10,7 +10,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from .._util.errors import IccError
-from .._util.options import listing
+from .._util.messages import listing
 
 # lme4's formula syntax for random intercepts.
 #

@@ -14,7 +14,8 @@ from .._fit.rater_models import rater_count, units_index
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
 from .._util.arrays import Floats, Limits, clip_between
 from .._util.errors import IccError
-from .._util.options import check_psi_range, listing
+from .._util.messages import listing, option
+from .._util.options import check_psi_range
 from . import few_raters
 from .boundary import tested_strata, widen_to_estimate
 from .classical import (
@@ -226,8 +227,8 @@ def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
     if not any(name in METHODS and METHODS[name].raters == "trained" for name in methods):
         raise IccError(
             f"psi has no effect on {listing(methods)}. "
-            'Pass method="robust_trained" or "trained_raters" for an agreement form, or leave psi '
-            "out."
+            f'Pass {option("method", "robust_trained")} or "trained_raters" for an agreement form, '
+            "or leave psi out."
         )
     return check_psi_range(psi)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from .._screening.factors import interaction_codes
 from .._screening.vocabulary import spelling_key
 from .._util.errors import Doubt, IccError, input_doubt
-from .._util.messages import listing, option, quote
+from .._util.messages import cell_listing, file_option, quote
 from .formats.grid import (
     FRACTION,
     JSON,
@@ -104,10 +104,10 @@ class _Scale:
             odd, other = other, odd
         remedy = (
             "Write every score in one unit, analyse each measure on its own, or list the cell in "
-            f"{option('missing_values')}."
+            f"{file_option('missing_values')}."
         )
         if self.unit[other] == LEVEL:
-            remedy = f"Add it to {option('levels')} or to {option('missing_values')}."
+            remedy = f"Add it to {file_option('levels')} or to {file_option('missing_values')}."
         return IccError(
             f"{self._place(odd)} is not in the unit of {quote(self.text[other])}. {remedy}"
         )
@@ -140,7 +140,7 @@ class _Scale:
         if unit == LEVEL:
             ranks = dict(zip(self.values[marked], self.text[marked], strict=True))
             scored = (f"{quote(text)} {rank:g}" for rank, text in sorted(ranks.items()))
-            return f"Levels were scored in equal steps: {listing(scored, quoted=False)}."
+            return f"Levels were scored in equal steps: {cell_listing(scored, quoted=False)}."
         text, value = self.text[marked[0]], self.values[marked[0]]
         if unit == TIME:
             hours = " (or minutes, if that is hours and minutes)" * (text.count(":") == 1)
@@ -192,7 +192,7 @@ class _Scale:
                 yield input_doubt(
                     "missing_code",
                     f"{self._place(at)} is scored as {side[0]:g}, apart from the other scores.",
-                    f"If it means no answer, use {option('missing_values', f'{side[0]:g}')}.",
+                    f"If it means no answer, use {file_option('missing_values', f'{side[0]:g}')}.",
                 )
                 return
 
@@ -234,7 +234,8 @@ def proposed_levels(columns: Sequence[Column], subjects: Integers | None = None)
 # Turn columns into numbers, with one decimal mark for all of them.
 
 
-_CHOOSE_MARK = f"{option('decimal', '.')} or {option('decimal', ',')}"
+def _decimal_options() -> str:
+    return f"{file_option('decimal', '.')} or {file_option('decimal', ',')}"
 
 
 def to_numbers(
@@ -295,7 +296,7 @@ def _doubt_lost_level(table: Table, columns: Sequence[Column], levels: Iterable[
         if (marked := marks_like_levels(column, levels)).any():
             at = marked.argmax()
             cause = f"{column.place(at)}: {quote(column.text[at])} was read as a missing score."
-            remedy = f"If it is a level, add it to {option('levels')}."
+            remedy = f"If it is a level, add it to {file_option('levels')}."
             table.doubts.append(input_doubt("missing_level", cause, remedy))
             return
 
@@ -330,7 +331,7 @@ def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
         if mixed or not usual or (in_hundreds and table.delimiter != ","):
             raise IccError(
                 f"{quote(example)} could have a decimal mark or a thousands separator. Name the "
-                f"decimal mark with {_CHOOSE_MARK}."
+                f"decimal mark with {_decimal_options()}."
             )
         if mark == "." and table.delimiter not in (",", " "):
             _point_out_thousands(table, cells, example)
@@ -346,7 +347,7 @@ def _point_out_thousands(table: Table, cells: Cells, example: str) -> None:
         f"The point in numbers like {quote(example)} was read as decimal. If it marks thousands, "
         "the scores and their errors are 1,000 times too small."
     )
-    remedy = f"Name the decimal mark with {_CHOOSE_MARK}."
+    remedy = f"Name the decimal mark with {_decimal_options()}."
     if elsewhere == ",":
         table.doubts.append(input_doubt("thousands_mark", cause, remedy))
     elif elsewhere is None:
@@ -368,17 +369,17 @@ def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
     if np.isfinite(column.rough_values[index]):
         return IccError(
             f"{found} does not fit the decimal mark {decimal!r}. Use one mark throughout, or "
-            f"name it with {_CHOOSE_MARK}."
+            f"name it with {_decimal_options()}."
         )
     if LEVEL in column.cells.unit:
         return IccError(
-            f"{found} is none of the levels. Add it to {option('levels')} or to "
-            f"{option('missing_values')}."
+            f"{found} is none of the levels. Add it to {file_option('levels')} or to "
+            f"{file_option('missing_values')}."
         )
     more = f" ({total} such cells in all)" if total > 1 else ""
     return IccError(
         f"{found} is not a usable number{more}. Correct it, list it in "
-        f"{option('missing_values')}, or leave the column out with {option('ignore')}."
+        f"{file_option('missing_values')}, or leave the column out with {file_option('ignore')}."
     )
 
 
@@ -421,7 +422,7 @@ def to_labels(
             new_code[group] = number
         merged = new_code[codes]
         trial = [merged if i == position else other for i, (other, _) in enumerate(coded)]
-        twins = listing(levels[code] for g in spellings.values() if len(g) > 1 for code in g)
+        twins = cell_listing(levels[code] for g in spellings.values() if len(g) > 1 for code in g)
         found = f"Labels in {quote(column.name)} that differ only in case, spaces, zeros or stops"
         if is_key and _has_duplicates(trial) and not _has_duplicates(as_spelled):
             notes.append(f"{found} were kept apart, as each has its own ratings: {twins}.")
@@ -460,7 +461,7 @@ def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str])
     if even and 0 < rows[rare].sum() <= rows.sum() / 10 and rare.sum() <= _MOST_SLIPS:
         notes.append(
             f"Labels in {quote(name)} with far fewer rows than the others: "
-            f"{listing(labels.categories[rare])}. Check their spelling."
+            f"{cell_listing(labels.categories[rare])}. Check their spelling."
         )
 
 
@@ -471,6 +472,6 @@ def require_labels(column: Column, scored: Mask, role: str) -> None:
         found = quote(column.text[index]) if column.text[index] else "an empty cell"
         raise IccError(
             f"{column.place(index)}: a score needs a {role} label, not {found}. Fill it in, "
-            f"leave the row out with {option('skip_rows', str(column.rows[index]))}, or if the "
-            f"label above holds for it use {option('fill_down')}."
+            f"leave the row out with {file_option('skip_rows', str(column.rows[index]))}, or if "
+            f"the label above holds for it use {file_option('fill_down')}."
         )

@@ -16,7 +16,12 @@ from .._screening.summaries import _ODD, DOUBTFUL, SURE, TIES, Rows, find_footer
 from .._screening.vocabulary import JOINT, spelling_key
 from .._util.arrays import Floats
 from .._util.errors import IccError
-from .._util.messages import WITH_HEADER, WITHOUT_HEADER, listing, option, quote, row_listing
+from .._util.messages import (
+    cell_listing,
+    file_option,
+    quote,
+    row_listing,
+)
 from .formats.grid import EMPTY, MISSING, NUMBER, TEXT, Cells, Grid, Integers, Mask, tidy
 from .statement import Column, Proposal, Statement, Table, in_spans, spans
 
@@ -124,18 +129,21 @@ class TopRows:
             verdict = True if numbered or (kind[0] == TEXT and words > 1) else None
         else:
             verdict = self._judge_numbers(index)
-        shown = listing(self._cells(index))
+        shown = cell_listing(self._cells(index))
         if verdict is None:
             raise IccError(
                 f"Row {row} ({shown}) could be column names or data. Say which with "
-                f"{WITH_HEADER} or {WITHOUT_HEADER}."
+                f"{file_option('header', True)} or {file_option('header', False)}."
             )
         if not verdict:
-            notes.append(f"Row {row} was read as data. If it names the columns, use {WITH_HEADER}.")
+            notes.append(
+                f"Row {row} was read as data. If it names the columns, use "
+                f"{file_option('header', True)}."
+            )
         elif NUMBER in kind:
             notes.append(
                 f"Row {row} ({shown}) was read as column names. If it is data, use "
-                f"{WITHOUT_HEADER}."
+                f"{file_option('header', False)}."
             )
         return verdict
 
@@ -183,7 +191,7 @@ def filled_rows(grid: Grid, statement: Statement) -> Integers:
         raise IccError("The input is empty. Check that the ratings were saved or exported to it.")
     filled &= ~in_spans(grid.rows, statement.skip_rows, otherwise=False)
     if not filled.any():
-        raise IccError(f"Every row is left out. Name fewer in {option('skip_rows')}.")
+        raise IccError(f"Every row is left out. Name fewer in {file_option('skip_rows')}.")
     return np.flatnonzero(filled)
 
 
@@ -198,7 +206,7 @@ def cut_table(grid: Grid, statement: Statement, notes: list[str]) -> Table:
     if blank.all():
         raise IccError(
             f"There are no data below row {grid.rows[filled[0]]}. Check the export and the rows "
-            f"left out, or use {WITHOUT_HEADER} if that row is data."
+            f"left out, or use {file_option('header', False)} if that row is data."
         )
     table = Table(_columns(grid, head, body[~blank], notes), grid.delimiter, notes)
     for column in table.find(statement.fill_down, "fill_down"):
@@ -211,7 +219,9 @@ def cut_table(grid: Grid, statement: Statement, notes: list[str]) -> Table:
     for found in _conditions(table, statement.keep_rows, "keep_rows"):
         keep &= found
     if not keep.any():
-        raise IccError(f"Every row is left out. Check {option('keep_rows')} and the rows skipped.")
+        raise IccError(
+            f"Every row is left out. Check {file_option('keep_rows')} and the rows skipped."
+        )
     if not keep.all():
         table.columns[:] = [
             replace(c, codes=c.codes[keep], rows=c.rows[keep]) for c in table.columns
@@ -228,8 +238,8 @@ def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Mask]:
         codes = [code for code in distinct if spelling_key(column.cells.text[code]) == labels]
         if not codes:
             raise IccError(
-                f"No row has {quote(value)} in {quote(column.name)}. Give {option(name)} one of "
-                f"{listing(column.cells.text[distinct])}."
+                f"No row has {quote(value)} in {quote(column.name)}. Give {file_option(name)} one "
+                f"of {cell_listing(column.cells.text[distinct])}."
             )
         found[column] = found.get(column, False) | np.isin(column.codes, codes)
     return list(found.values())
@@ -258,7 +268,7 @@ def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> li
         _check_lengths(grid, body, width, needed, notes)
     kept = [i for i, title in enumerate(titles) if title or used[i]]
     if gaps := sorted(set(range(kept[0], kept[-1])).difference(kept)):
-        notes.append(f"Skipped empty column {listing((i + 1 for i in gaps), quoted=False)}.")
+        notes.append(f"Skipped empty column {cell_listing((i + 1 for i in gaps), quoted=False)}.")
     uses, columns = Counter(titles), []
     for i in kept:
         title, place = titles[i], f"column {i + 1}"
@@ -290,7 +300,7 @@ def _check_lengths(grid: Grid, body: Integers, width: int, needed: int, notes: l
         raise IccError(
             f"Row {grid.rows[index]} has {grid.lengths[index]} cells where {width} are expected. "
             f"Look for a lost cell or an unquoted {quote(grid.delimiter)} in a label or number, "
-            f"or name the separator with {option('delimiter')}."
+            f"or name the separator with {file_option('delimiter')}."
         )
     if short.any():
         notes.append(
@@ -306,7 +316,7 @@ _MOST_LABEL_COLUMNS, _MOST_COMPARED = 4, 30
 def propose_rows(grid: Grid, proposal: Proposal) -> None:
     def skip(indices: Integers, reason: str) -> None:
         if indices.size:
-            shown = listing(filter(None, row_texts(grid, indices[0])))
+            shown = cell_listing(filter(None, row_texts(grid, indices[0])))
             proposal.notes.append(f"Skipped {row_listing(grid.rows[indices])} {reason}: {shown}.")
             proposal.take(skip_rows=proposal.statement.skip_rows + spans(grid.rows[indices]))
 

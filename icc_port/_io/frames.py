@@ -12,7 +12,7 @@ from .._screening.panel import name_parts
 from .._screening.vocabulary import JOINT
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
-from .._util.messages import option, quote, row_listing
+from .._util.messages import file_option, quote, row_listing
 from .conversion import has_label, note_rare_labels, require_labels, to_labels, to_numbers, unit_of
 from .formats.grid import LEVEL, TRUTH
 from .statement import ROLES, Column, Statement, Table, column_listing
@@ -30,7 +30,7 @@ def columns_by_role(table: Table, statement: Statement) -> dict[str, list[Column
             raise IccError(f"The options name {quote(column.name)} twice. Give it one role.")
         seen.add(column)
     if len(found["ignore"]) == len(table.columns):
-        raise IccError(f"Every column is left out. Name fewer in {option('ignore')}.")
+        raise IccError(f"Every column is left out. Name fewer in {file_option('ignore')}.")
     return found
 
 
@@ -39,7 +39,9 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
     roles = columns_by_role(table, statement)
     paired = len(roles["rater"]) > 1
     if paired and len(roles["rater"]) != len(roles["score"]):
-        raise IccError(f"Several {option('rater')} columns each need one in {option('score')}.")
+        raise IccError(
+            f"Several {file_option('rater')} columns each need one in {file_option('score')}."
+        )
     keys = {c: role for role in _LABELS for c in roles[role] if not (paired and role == "rater")}
     kept = _rating_rows(table, list(keys), roles["raters"] or roles["trials"] or roles["score"])
     roles = {role: [kept[c] for c in columns] for role, columns in roles.items()}
@@ -121,7 +123,7 @@ def _melted(
     if parts is None:
         raise IccError(
             f"The names {column_listing(scored)} do not fall into {len(meanings)} parts that "
-            f"recur, as R1_T1, R1_T2 and R2_T1 fall into 2. Check {option('column_names')}."
+            f"recur, as R1_T1, R1_T2 and R2_T1 fall into 2. Check {file_option('column_names')}."
         )
     for meaning, part in zip(meanings, parts, strict=True):
         labels.get(meaning, []).append(pd.Series(part * n, dtype="category"))

@@ -19,7 +19,7 @@ from .._screening.factors import (
 from .._screening.summaries import missing_codes
 from .._util.arrays import Ints
 from .._util.errors import IccError
-from .._util.messages import option, quote
+from .._util.messages import file_option, quote
 from .conversion import proposed_levels
 from .formats.grid import EMPTY
 from .frames import columns_by_role
@@ -385,7 +385,7 @@ class _Guess:
         cause = "An ICC needs two or more scores of a subject, and no column labels such subjects."
         if readings:
             return self.proposal.refusal(cause, self.table.columns, readings)
-        return IccError(f"{cause} Check {option('delimiter')} and {option('subject')}.")
+        return IccError(f"{cause} Check {file_option('delimiter')} and {file_option('subject')}.")
 
     def _last_resort(self) -> list[Column]:
         """Every column looks like a label: the scores are few whole numbers, or words."""
@@ -402,7 +402,8 @@ class _Guess:
         if not scored:
             raise IccError(
                 f"There are no scores among {column_listing(self.table.columns)}. Check "
-                f"{option('delimiter')}, or name them with {option('raters')} or {option('score')}."
+                f"{file_option('delimiter')}, or name them with {file_option('raters')} or "
+                f"{file_option('score')}."
             )
         if scored[0].numeric:
             return scored

@@ -19,7 +19,7 @@ from .._screening.factors import (
 )
 from .._screening.panel import SAMPLE_ROWS, ScoreColumns, name_parts
 from .._util.errors import IccError
-from .._util.messages import option, quote
+from .._util.messages import file_option, quote
 from .conversion import unit_of
 from .formats.grid import TIME, TRUTH, Floats
 from .statement import Column, Proposal, Table, column_listing
@@ -215,7 +215,7 @@ def propose_raters(
     if len(raters) < 2:
         raise IccError(
             f"A wide table needs two or more columns of scores, and there is only "
-            f"{column_listing(raters or measures)}. Name them with {option('raters')}."
+            f"{column_listing(raters or measures)}. Name them with {file_option('raters')}."
         )
     proposal.take(raters=sorted([*raters, *worded], key=lambda column: column.position))
     left_out = defaultdict(list)

@@ -16,7 +16,7 @@ from .._screening.factors import (
     separates_repeats,
 )
 from .._screening.panel import name_parts
-from .._util.messages import listing, quote
+from .._util.messages import cell_listing, quote
 from .formats.grid import Integers
 from .guess_columns import is_index, values_of
 from .statement import Column, Proposal, Table, column_listing
@@ -39,7 +39,7 @@ class _Facet:
     def __init__(self, ids: Integers, labels: list[str], column: Column | None = None) -> None:
         self.ids, self.column, self.effect = ids, column, RankFTest()
         name = column.name if column else ""
-        self.title = quote(name) if column else f"of {listing(labels)}"
+        self.title = quote(name) if column else f"of {cell_listing(labels)}"
         self.is_rater = words.is_rater(name) or all(map(words.one_rater, labels))
         self.is_trial = bool(column and _numbers_trials(column)) or all(
             map(words.one_trial, labels)

@@ -14,8 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._util.errors import Doubt, IccError, input_doubt
-from .._util.messages import WITH_HEADER, WITHOUT_HEADER, listing, option, quote
-from .._util.options import flag
+from .._util.messages import cell_listing, file_option, flag, quote, wording
 from .formats.grid import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
 
 # The table found in a file: named columns of cells that still know their place.
@@ -101,14 +100,14 @@ class Table:
         matches = [c for c in self.columns if c.name == name]
         matches = matches or [c for c in self.columns if c.title.casefold() == name.casefold()]
         if len(matches) > 1:
-            places = listing((column.position for column in matches), quoted=False)
+            places = cell_listing((column.position for column in matches), quoted=False)
             raise IccError(f"Columns {places} have the same name, {quote(name)}. Give a position.")
         if not matches and (span := re.fullmatch(r"(?:column )?(\d+)(?:-(\d+))?", name)):
             first, last = float(span[1]), float(span[2] or span[1])
             matches = [c for c in self.columns if first <= c.position <= last]
         if matches:
             return matches
-        give = f"Give {option(option_name)}" if option_name else "Use"
+        give = f"Give {file_option(option_name)}" if option_name else "Use"
         if option_name and "," in name:
             remedy = "each column on its own, not joined by commas"
         else:
@@ -117,7 +116,7 @@ class Table:
 
 
 def column_listing(columns: Iterable[Column]) -> str:
-    return listing(column.name for column in columns)
+    return cell_listing(column.name for column in columns)
 
 
 # A statement of how to read a file. The options make one, and guessing fills in the rest.
@@ -163,7 +162,8 @@ class Statement:
         # pandas' header=0 means the opposite of False, so a number is refused.
         if not (self.header is None or isinstance(self.header, bool | np.bool_)):
             raise IccError(
-                f"header cannot be {self.header!r}. Use {WITH_HEADER} or {WITHOUT_HEADER}."
+                f"header cannot be {self.header!r}. Use {file_option('header', True)} or "
+                f"{file_option('header', False)}."
             )
         for name, choices in {
             "layout": ("wide", "long"),
@@ -176,12 +176,13 @@ class Statement:
                 if value is not None and value not in choices:
                     raise IccError(
                         f"There is no {name.replace('decimal', 'decimal mark')} {quote(value)}. "
-                        f"Give {option(name)} one of {listing(choices)}."
+                        f"Give {file_option(name)} one of {cell_listing(choices)}."
                     )
         if self.wide + self.long + bool(self.score and self.trials) > 1 and not self.transpose:
             raise IccError(
-                f"The options mix two layouts. Use {option('raters')} for a wide table, and "
-                f"{option('rater')} with {option('score')} or {option('trials')} for a long one."
+                f"The options mix two layouts. Use {file_option('raters')} for a wide table, and "
+                f"{file_option('rater')} with {file_option('score')} or {file_option('trials')} "
+                "for a long one."
             )
 
     @property
@@ -290,7 +291,7 @@ class Proposal:
     ) -> IccError:
         lines = [f"{cause} The columns begin:"]
         for column in columns[:_MOST_DESCRIBED]:
-            sample = listing(list(dict.fromkeys(column.text[:50]))[:3])
+            sample = cell_listing(list(dict.fromkeys(column.text[:50]))[:3])
             lines.append(f"{column.position:5} {quote(column.name)}: {sample}")
         if len(columns) > _MOST_DESCRIBED:
             lines.append(f"      and {len(columns) - _MOST_DESCRIBED:,} more")
@@ -302,4 +303,5 @@ class Proposal:
         if first.scored:
             self.rehearse(first)
         keywords = (f"{k}={v!r}" for k, v in vars(first).items() if v != getattr(Statement, k))
-        return IccError("\n".join([*lines, f"In Python the first is {', '.join(keywords)}."]))
+        in_python = wording(python=f"\nIn Python the first is {', '.join(keywords)}.", command="")
+        return IccError("\n".join(lines) + in_python)

@@ -168,7 +168,7 @@ def _limits_cell(row: Row) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The library and the command each give the last four fields in their own words."""
+    """The library and the command each give the last three fields in their own words."""
 
     study: Study
     title: str
@@ -177,7 +177,6 @@ class Report:
     reading: Sequence[str]
     given_doubts: Sequence[Doubt]
     commands: Sequence[tuple[str, str]]  # A sentence, and the code that it introduces.
-    worded: Callable[[str], str] = str
 
     @property
     def level(self) -> float:
@@ -201,7 +200,7 @@ class Report:
         """The study's own, then any other kind that the limits of agreement raise."""
         kinds = {doubt.kind for doubt in self.given_doubts}
         more = () if self.limits is None else self.limits.doubts
-        return [*self.given_doubts, *(self.worded(d) for d in more if d.kind not in kinds)]
+        return [*self.given_doubts, *(d for d in more if d.kind not in kinds)]
 
     @property
     def estimates(self) -> TextTable:
@@ -256,7 +255,7 @@ class Report:
         try:
             return self.study.raters(self.coefficient.name, self.level)
         except IccError as error:
-            return self.worded(f"There is no rater table. {error}")
+            return f"There is no rater table. {error}"
 
     @property
     def rater_tables(self) -> list[TextTable]:
@@ -356,4 +355,4 @@ class Report:
     def notes(self) -> list[str]:
         found = [*self.answer.notes, *(() if self.limits is None else self.limits.notes)]
         said = {*self.reading, *self.doubts}
-        return [note for note in dict.fromkeys(map(self.worded, found)) if note not in said]
+        return [note for note in dict.fromkeys(found) if note not in said]

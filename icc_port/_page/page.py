@@ -11,7 +11,8 @@ from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.study import Study
 from .._results.text import label_in_prose, printable
 from .._util.errors import IccError
-from .._util.options import as_list, listing
+from .._util.messages import listing
+from .._util.options import as_list
 from .._version import __version__
 from .contents import Report
 

@@ -13,7 +13,8 @@ from .._results.row import ResultSet
 from .._results.tables import RESULTS
 from .._results.text import LITERAL, folded, percent, shortened
 from .._util.errors import IccError
-from .._util.options import check_choice, check_count, check_number, listing
+from .._util.messages import listing
+from .._util.options import check_choice, check_count, check_number
 from . import canvas
 from .canvas import BLUE, COLOURS, INK, RED
 from .estimate_plots import method_title

@@ -18,6 +18,7 @@ from .._inference.methods import METHODS, psi_for
 from .._inference.variance_limits import noise_limits
 from .._util.arrays import Floats, Limits
 from .._util.errors import IccError
+from .._util.messages import wording
 from .._util.options import alpha_of, check_choice
 from .source import FittedRatio
 from .values import Interval, Measure
@@ -69,7 +70,8 @@ def raters_needed(target: float, estimate: float, interval: Interval) -> Measure
 
 def _require(scope: methods.Requirement, fit: Fit, ratio: Ratio, what: str) -> None:
     if not scope.holds(fit, ratio):
-        raise IccError(f"{what} needs {scope.description}. Ask it of ICC(A,1) in such a study.")
+        remedy = wording(python="Ask it of ICC(A,1)", command="Use --form ICC2")
+        raise IccError(f"{what} needs {scope.description}. {remedy} in such a study.")
 
 
 def point_psi(fit: Fit, ratio: Ratio) -> float:

@@ -19,7 +19,8 @@ from .._agreement.bland_altman import (
 )
 from .._inference.distributions import normal_upper
 from .._util.errors import Doubt
-from .._util.options import alpha_of, count_of
+from .._util.messages import count_of
+from .._util.options import alpha_of
 from . import text
 from .text import NumberFormat, TextTable, label_in_prose, measures_table
 from .values import Measure

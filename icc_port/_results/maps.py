@@ -15,7 +15,7 @@ from .._fit.rater_models import TWO_WAY
 from .._fit.ratios import find_form
 from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, IccError
-from .._util.options import listing
+from .._util.messages import file_option, listing
 from . import text
 
 # Where maps are written: never over an input.
@@ -56,8 +56,8 @@ def destinations(
             raise _cannot_write(path, "it is a folder")
         if os.path.lexists(path) and not overwrite:
             raise IccError(
-                f"{str(path)!r} exists. Choose another folder, or pass overwrite=True "
-                "(--overwrite)."
+                f"{str(path)!r} exists. Choose another folder, or pass "
+                f"{file_option('overwrite', True)}."
             )
     return paths
 

@@ -21,7 +21,8 @@ from .._formula.syntax import columns_in, parse_formula, term_factors
 from .._inference.variance_limits import component_limits
 from .._util.arrays import Floats
 from .._util.errors import Doubt, IccError
-from .._util.options import alpha_of, as_list, count_of
+from .._util.messages import count_of
+from .._util.options import alpha_of, as_list
 from . import text
 from .coefficient import Coefficient, Psi
 from .row import Row, rows_of

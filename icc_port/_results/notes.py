@@ -11,7 +11,7 @@ from .._fit.strata import Ratio
 from .._inference.methods import METHODS, PsiRange, counts_disagreements, recommended_methods
 from .._inference.reml_intervals import ZERO_ICC
 from .._util.arrays import quotient
-from .._util.options import count_of
+from .._util.messages import count_of, option, wording
 from .text import icc_text, zero_rounding_error
 
 FIXED_BUT_FOR_THE_TEST = "fixed_raters takes the raters as fixed. The F tests do not."
@@ -91,9 +91,10 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
     if limits_from_reml(fit) and fit.evidence.components @ ratio.signal > 0:
         return [f"{name} is 0 by Henderson's method, but above 0 by REML."]
     who = f"{terms[0]}s" if terms in (["subject"], ["rater"]) else f"levels of {', '.join(terms)}"
+    sem = wording(python="sem()", command="--sem")
     notes = [
         f"The {who} barely differ: their means vary no more than error alone would make them. "
-        "An ICC of 0 can then go with scores that agree closely; look at sem() too."
+        f"An ICC of 0 can then go with scores that agree closely; look at {sem} too."
     ]
     if signal < 0:
         notes.append(
@@ -113,9 +114,10 @@ def different_raters_note(estimate: float | None, q: float) -> str:
 
 
 def rater_bias_note(fixed_estimate: float) -> str:
+    table = wording(python="raters()", command="--rater-table")
     return (
         "intra-rater counts differences between raters as signal, so rater bias raises it. With "
-        f"raters fixed it is {icc_text(fixed_estimate)}. raters() gives each rater's own."
+        f"raters fixed it is {icc_text(fixed_estimate)}. {table} gives each rater's own."
     )
 
 
@@ -138,7 +140,8 @@ def outside_note(fit: Fit, ratio: Ratio, name: str, method: str) -> str:
         return f"{name} lies outside its {method} interval, which is as R gives it. {advice}"
     return (
         f"Henderson's estimate of {name} lies outside its interval, which comes from REML. "
-        'Henderson\'s method is much the noisier with these gaps: prefer estimator="reml".'
+        "Henderson's method is much the noisier with these gaps: prefer "
+        f"{option('estimator', 'reml')}."
     )
 
 
@@ -198,7 +201,8 @@ def gwet_notes(fit: Fit) -> list[str]:
     factor = float(fit.components[0] / groups.textbook_strata.components[0])
     if abs(factor - 1) <= 0.05:
         return []
+    usual = wording(python="of icc()", command="without --gwet")
     return [
         f"With this pattern of missing ratings, Gwet's {fit.names[0]} variance is {factor:.2f} "
-        "times the unbiased ANOVA estimate. Compare with the one-way forms of icc()."
+        f"times the unbiased ANOVA estimate. Compare with the one-way forms {usual}."
     ]

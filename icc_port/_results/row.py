@@ -21,7 +21,8 @@ from .._inference.methods import (
     psi_for,
 )
 from .._inference.variance_limits import SEM_METHODS
-from .._util.options import alpha_of, listing
+from .._util.messages import listing
+from .._util.options import alpha_of
 from . import notes, text
 from .derived import detectable_change
 from .source import NegativeIcc, negative_icc, signed_spearman_brown

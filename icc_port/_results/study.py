@@ -16,7 +16,8 @@ from .._fit.fit import Fit
 from .._fit.ratios import FORMS, Form, find_form
 from .._inference.methods import RECOMMENDED
 from .._util.errors import Doubt, IccError
-from .._util.options import alpha_of, as_list, count_of, listing
+from .._util.messages import count_of, listing
+from .._util.options import alpha_of, as_list
 from . import text
 from .coefficient import Coefficient, Psi
 from .limits_of_agreement import LimitsOfAgreement, concordance_of, limits_of

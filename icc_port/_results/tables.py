@@ -16,7 +16,8 @@ from .._inference.classical import contrast_test
 from .._inference.methods import METHODS, RECOMMENDED, canonical_name
 from .._util.arrays import Floats
 from .._util.errors import IccError
-from .._util.options import as_list, check_number, listing
+from .._util.messages import listing
+from .._util.options import as_list, check_number
 from . import text
 from .row import Row
 from .text import NumberFormat, TextTable, icc_cell, label_text, zero_rounding_error

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, input_doubt
-from .._util.options import listing
+from .._util.messages import listing
 from . import vocabulary as words
 from .factors import (
     crossed,

@@ -17,7 +17,7 @@ from .._fit.rater_models import full_design
 from .._formula.syntax import term_factors
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
-from .._util.options import listing
+from .._util.messages import listing
 
 # The distributions that effects can be drawn from, each with mean 0 and variance 1.
 

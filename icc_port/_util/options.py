@@ -1,11 +1,12 @@
 """Checks on the arguments that public functions share."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
 from .errors import IccError
+from .messages import listing
 
 
 def as_list(one_or_several: Any) -> list[Any]:
@@ -13,21 +14,6 @@ def as_list(one_or_several: Any) -> list[Any]:
     if isinstance(one_or_several, str) or not isinstance(one_or_several, Iterable):
         return [one_or_several]
     return list(one_or_several)
-
-
-def listing(names: Iterable[object], most: int = 16, show: Callable[[object], str] = repr) -> str:
-    items = list(names)
-    shown = ", ".join(map(show, items[:most]))
-    return f"{shown} and {len(items) - most} more" if len(items) > most else shown
-
-
-def flag(name: str) -> str:
-    """An option as the command line spells it."""
-    return "--" + name.replace("_", "-")
-
-
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:

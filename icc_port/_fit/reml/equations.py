@@ -8,7 +8,7 @@ import numpy as np
 from ..._data.design import Design, Term
 from ..._util.arrays import Floats, Ints
 from ..._util.errors import IccError
-from ..._util.options import listing
+from ..._util.messages import listing
 from .linalg import Blocks, DenseCoupling, SparseCoupling
 
 # Choose the terms to absorb: one term and those nested in it, which form independent blocks.

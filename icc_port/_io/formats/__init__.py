@@ -6,7 +6,7 @@ A format is known by its content, never by the file's name.
 from collections.abc import Sequence
 
 from ..._util.errors import IccError
-from ..._util.messages import option
+from ..._util.messages import file_option
 from .binary_formats import is_parquet, is_statistical, read_parquet, read_statistical
 from .grid import DeclaredCodes, Grid
 from .loading import Source, decode, load, unpack
@@ -30,7 +30,9 @@ def read_grid(
     if isinstance(content, bytes) and is_workbook(content := unpack(content)):
         return read_workbook(content, sheet, meanings, notes)
     if sheet is not None:
-        raise IccError(f"The input is no workbook, so it has no sheets. Drop {option('sheet')}.")
+        raise IccError(
+            f"The input is no workbook, so it has no sheets. Drop {file_option('sheet')}."
+        )
     if isinstance(content, bytes) and is_parquet(content):
         return read_parquet(content, meanings, notes)
     if isinstance(content, bytes) and is_statistical(content):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._util.messages import listing
+from ..._util.messages import cell_listing
 from .grid import LABELLED, DeclaredCodes, Grid, Integers, TypedCell, grid_of_columns, time_cell
 from .loading import MAX_BYTES, MAX_CELLS, check_bytes, check_shape, reading_errors, require_library
 
@@ -109,8 +109,8 @@ def read_statistical(
                     frame[column] = seconds[column].map(time_cell, na_action="ignore")
     if about.missing_ranges:
         notes.append(
-            f"The values that the file declares missing in {listing(about.missing_ranges)} were "
-            "read as missing."
+            f"The values that the file declares missing in {cell_listing(about.missing_ranges)} "
+            "were read as missing."
         )
     labels = about.variable_value_labels
     columns = (_labelled(frame[column], labels.get(column, {})) for column in frame)

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from ..._screening.vocabulary import fold_full_width
 from ..._util.errors import IccError
-from ..._util.messages import option, quote
+from ..._util.messages import file_option, quote
 from .loading import check_shape
 
 # JSON values as flat cells.
@@ -348,8 +348,8 @@ def _number_levels(cells: Cells, levels: Sequence[str]) -> None:
     for rank, level in enumerate(levels, 1):
         if ranks.setdefault(tidy(level).casefold(), rank) != rank or not tidy(level):
             raise IccError(
-                f"The level {quote(level)} is empty or is given twice. Give {option('levels')} "
-                "each word once, lowest first."
+                f"The level {quote(level)} is empty or is given twice. Give "
+                f"{file_option('levels')} each word once, lowest first."
             )
     for code, text in enumerate(cells.text):
         if len(inner := parsed_leaves(text)) == 1:

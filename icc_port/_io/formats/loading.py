@@ -14,7 +14,7 @@ from typing import IO, Any, TypeAlias
 from zipfile import ZipFile
 
 from ..._util.errors import IccError, input_doubt
-from ..._util.messages import listing, option, quote
+from ..._util.messages import cell_listing, file_option, quote
 
 # How much input the reader takes.
 
@@ -109,8 +109,8 @@ def _only_file(names: list[str]) -> str:
     files = [name for name in names if not re.search(r"(^|/)(\.|__MACOSX/)|/$", name)]
     if len(files) != 1:
         raise IccError(
-            f"The zip file holds {listing(files) or 'nothing'}, not one table. Unpack it, and name "
-            "the file of ratings."
+            f"The zip file holds {cell_listing(files) or 'nothing'}, not one table. Unpack it, and "
+            "name the file of ratings."
         )
     return files[0]
 
@@ -141,7 +141,7 @@ def decode_legacy(content: bytes, first_bad_byte: int, notes: list[str]) -> str:
         sample = sample[: max(sample.rfind(b"\n"), sample.rfind(b"\r"))]
     encoding, text = _other_script(content, sample) or ("cp1252", _western(content))
     assumed = f"The file is not UTF-8, so code page {encoding} was assumed."
-    remedy = f"name the right one with {option('encoding')}."
+    remedy = f"name the right one with {file_option('encoding')}."
     if twins := _twins(text):
         cause = f"{assumed} In it {quote(twins[0])} and {quote(twins[1])} count as one label."
         notes.append(input_doubt("encoding", cause, f"If they differ, {remedy}"))
@@ -276,7 +276,7 @@ def decode(content: bytes | str, encoding: str | None, notes: list[str]) -> str:
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", sample)) > 1 + len(sample) / 25:
         raise IccError(
             "The input is binary data, not a table. Save it as CSV or xlsx, or name its "
-            f"encoding with {option('encoding')}."
+            f"encoding with {file_option('encoding')}."
         )
     # NUL pads fixed-width exports, and Ctrl-Z ends files from DOS programs.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", " ")
@@ -301,7 +301,9 @@ def _decode_as(content: bytes, encoding: str) -> str:
         problem = f"There is no text encoding {quote(encoding)}"
     except ValueError as error:
         problem = f"The input is not valid {encoding} ({error})"
-    raise IccError(f"{problem}. Name the right one, for example {option('encoding', 'cp1252')}.")
+    raise IccError(
+        f"{problem}. Name the right one, for example {file_option('encoding', 'cp1252')}."
+    )
 
 
 def _decode_unmarked(content: bytes, notes: list[str]) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._util.errors import IccError
-from ..._util.messages import option, quote
+from ..._util.messages import file_option, quote
 from .grid import Cell, DeclaredCodes, Grid, as_cell, build_grid, leaves
 from .loading import MAX_CELLS, check_shape
 
@@ -35,7 +35,7 @@ def read_delimited(
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise IccError(
             f"{quote(delimiter)} cannot separate cells. Give one character, as in "
-            f"{option('delimiter', ';')}, or the word tab or space."
+            f"{file_option('delimiter', ';')}, or the word tab or space."
         )
     if delimiter == " ":
         text = "\n".join(" ".join(line.split()) for line in text.splitlines())
@@ -99,7 +99,7 @@ def _records(text: str, delimiter: str, notes: list[str]) -> Iterator[list[str]]
     except csv.Error as error:
         raise IccError(
             f"Row {row + 1} cannot be split into cells ({quote(error)}). Look there for a "
-            f"stray quotation mark, or name the separator with {option('delimiter')}."
+            f"stray quotation mark, or name the separator with {file_option('delimiter')}."
         ) from None
 
 

@@ -12,7 +12,7 @@ from xml.parsers import expat
 import numpy as np
 
 from ..._util.errors import IccError
-from ..._util.messages import listing, option, quote, row_listing
+from ..._util.messages import cell_listing, file_option, quote, row_listing
 from .grid import (
     EMPTY,
     FRACTION,
@@ -67,8 +67,9 @@ def note_hidden(spans: list[Span], grid: Grid, notes: list[str]) -> None:
     ]
     if columns:
         notes.append(
-            f"The sheet hides column{'s' * (len(columns) > 1)} {listing(columns, quoted=False)}, "
-            f"read here like any other. To leave a column out, use {option('ignore')}."
+            f"The sheet hides column{'s' * (len(columns) > 1)} "
+            f"{cell_listing(columns, quoted=False)}, read here like any other. To leave a column "
+            f"out, use {file_option('ignore')}."
         )
 
 
@@ -118,8 +119,8 @@ def fill_down(grid: Grid, merges: Iterable[Merge], notes: list[str]) -> Grid:
             copied.setdefault(column, []).extend(grid.rows[top + 1 : end].tolist())
     if copied:
         notes.append(
-            f"Merged cells in column {listing(sorted(copied), quoted=False)} were read in each "
-            "row that they span."
+            f"Merged cells in column {cell_listing(sorted(copied), quoted=False)} were read in "
+            "each row that they span."
         )
     return replace(grid, cells=replace(grid.cells, copied=copied))
 
@@ -143,8 +144,8 @@ def choose_sheet(
             by_key.update({title.strip().casefold(): title for title in titles})
         if (key := str(wanted).strip().casefold()) not in by_key:
             raise IccError(
-                f"There is no sheet {quote(wanted)}. Give {option('sheet')} a number from 1 or "
-                f"one of {listing(titles)}."
+                f"There is no sheet {quote(wanted)}. Give {file_option('sheet')} a number from 1 "
+                f"or one of {cell_listing(titles)}."
             )
         return by_key[key]
     if len(titles) == 1:
@@ -157,12 +158,12 @@ def choose_sheet(
     tables = [title for title in filled if _holds_numbers(previews[title])] or filled or titles[:1]
     if len(tables) > 1:
         raise IccError(
-            f"Several sheets hold data: {listing(tables)}. Choose one, as in "
-            f"{option('sheet', tables[0])}."
+            f"Several sheets hold data: {cell_listing(tables)}. Choose one, as in "
+            f"{file_option('sheet', tables[0])}."
         )
     if others := [title for title in filled if title != tables[0]]:
         notes.append(
-            f"Sheet {quote(tables[0])} was read; no table of numbers is in {listing(others)}."
+            f"Sheet {quote(tables[0])} was read; no table of numbers is in {cell_listing(others)}."
         )
     return tables[0]
 

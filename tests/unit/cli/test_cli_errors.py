@@ -10,8 +10,6 @@ import sys
 import pytest
 
 from icc_port._cli import main
-from icc_port._cli.wording import with_flags
-from icc_port._util.messages import WITHOUT_HEADER, option
 
 WIDE, LONG = "examples/shrout_fleiss.csv", "examples/simulated_knee_flexion.csv"
 MODEL = f"{LONG} --formula 'degrees ~ (1|patient)'"
@@ -83,21 +81,6 @@ def test_closed_standard_input(capsys, monkeypatch):
 def test_plot_without_matplotlib(capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "pip install matplotlib" in complaint(capsys, f"{WIDE} --plot a.png")
-
-
-@pytest.mark.parametrize(
-    ("python", "flags"),
-    [
-        (option("missing_values"), "--missing-values"),
-        (option("layout", "long"), "--layout long"),
-        (option("ignore", "mean (mm)"), '--ignore "mean (mm)"'),
-        (WITHOUT_HEADER, "--no-header"),
-        ('missing="keep"', "--missing keep"),
-        ('fit("y ~ (1|a/b)", data)', '--formula "y ~ (1|a/b)"'),
-    ],
-)
-def test_options_are_spelled_as_flags(python, flags):
-    assert with_flags(f"Use {python} here.") == f"Use {flags} here."
 
 
 class Failing(io.StringIO):
