@@ -1,4 +1,4 @@
-"""Print the figures of docs/guide/explaining.md: ``python -m benchmarks.explaining [PART ...]``."""
+"""Print the manual's figures on raters: ``python -m benchmarks.explaining [PART ...]``."""
 
 import argparse
 import time

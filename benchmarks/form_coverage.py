@@ -1,6 +1,6 @@
 """Coverage of the default 95% intervals of ICC(Q,k) and of Gwet's models 2 and 3.
 
-Run as ``python -m benchmarks.form_coverage``. It prints the table of docs/methods/intervals.md.
+Run as ``python -m benchmarks.form_coverage``. Its table is in docs/validation/simulations.md.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""Print the table of docs/guide/planning.md: plans against studies that are simulated afresh."""
+"""Check plans against fresh simulated studies, for docs/validation/simulations.md."""
 
 import time
 import warnings

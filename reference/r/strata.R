@@ -14,7 +14,7 @@ anova_strata <- function(long) {
   list(ms = table[["Mean Sq"]], df = table$Df, A = `colnames<-`(A, terms))
 }
 
-# The library's strata for unbalanced data (docs/methods/intervals.md), from N by N matrices.
+# The library's strata for unbalanced data (docs/methods/estimates.md), from N by N matrices.
 dense_strata <- function(fit) {
   V <- c(lapply(fit$Zt, function(Zt) crossprod(as.matrix(Zt))), list(residual = diag(length(fit$y))))
   K <- qr.Q(qr(fit$X), complete = TRUE)[, -seq_len(ncol(fit$X))]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from icc_port import datasets
 from icc_port._cli import main
 
 ROOT = Path(__file__).parents[3]
@@ -32,8 +33,9 @@ def test_the_examples_are_found():
 
 @pytest.mark.parametrize(("command", "shown"), SESSIONS)
 def test_example(command, shown, capsys, monkeypatch, tmp_path):
-    # An example may write a plot, which must not land in the repository.
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    # The folder has only what the guide tells a reader to copy into it.
+    shutil.copy(datasets.path("grip_retest"), tmp_path / "grip.csv")
+    shutil.copy(datasets.path("knee_flexion"), tmp_path / "knees.csv")
     monkeypatch.chdir(tmp_path)
     status = main(shlex.split(command, comments=True)[1:])
     output = "".join(capsys.readouterr())
