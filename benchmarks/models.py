@@ -1,8 +1,7 @@
 """Coverage of a model's intervals: components, decision studies and the design effect.
 
 Run as `python -m benchmarks.models`. It prints figures for docs/validation/simulations.md, in
-about six
-CPU-minutes.
+about six CPU-minutes.
 """
 
 import argparse
