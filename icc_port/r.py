@@ -1,6 +1,6 @@
 """R's ICC functions, with R's arguments, field names and numbers, for porting scripts.
 
-They keep R's quirks, which docs/parity.md lists. For new work use `icc_port.icc`.
+They keep R's quirks, which docs/validation/parity.md lists. For new work use `icc_port.icc`.
 """
 
 from typing import Any

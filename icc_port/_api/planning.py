@@ -115,7 +115,7 @@ def _plan(
         for_agreement = "mls" if psi_range is None else "trained_raters"
         method = for_agreement if kind == "agreement" else "exact"
     name = planned_method(method, kind, check_count("raters", raters, 2))
-    # By default psi is at the end of its range that needs more subjects (docs/planning.md).
+    # By default psi is the value that needs most subjects (docs/methods/sample-size.md).
     if METHODS[name].raters == "trained":
         psi_range = DEFAULT_PSI if psi_range is None else check_psi_range(psi_range, "psi_range")
         cautious_psi = psi_range[0]

@@ -1,4 +1,4 @@
-"""The output for --by and several --score. docs/command-line.md describes it."""
+"""The output for --by and several --score. docs/reference/command-line.md describes it."""
 
 import json
 from argparse import Namespace

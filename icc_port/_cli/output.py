@@ -143,7 +143,7 @@ def _span_and_width(row: Row) -> tuple[str, str]:
     return text.interval_text(own), f"{own.high - own.low:.3f}"
 
 
-# An analysis as CSV: a row per interval. docs/command-line.md describes the columns.
+# An analysis as CSV: a row per interval. docs/reference/command-line.md describes the columns.
 
 
 # Where commas are decimal marks, a spreadsheet also starts a cell after each semicolon.
@@ -215,7 +215,7 @@ def _cell(value: Any) -> Any:
     return value
 
 
-# An analysis as JSON. docs/command-line.md describes the fields.
+# An analysis as JSON. docs/reference/command-line.md describes the fields.
 
 
 def as_json(analysis: Analysis) -> str:

@@ -14,7 +14,7 @@ from .estimability import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 from .strata import Strata
 
-# Strata without each subject, or other independent unit, with no refit (docs/robust.md).
+# Strata without each subject, or other independent unit, with no refit (docs/methods/robust.md).
 #
 # A stratum is *free* if its term lies within the units, as the residual does. The others, such as
 # the raters', are shared by the units and stay as they are.
@@ -188,7 +188,7 @@ def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units
     return left_out_of_parts(evidence.strata, free, parts, dimensions, effects)
 
 
-# How much the subject and error variances depend on which raters were drawn (docs/robust.md).
+# How the subject and error variances depend on which raters were drawn (docs/methods/robust.md).
 #
 # The model lets raters differ in their mean alone. Real raters also differ in their error and in
 # how much of the scale they use, and more subjects do not average that out.

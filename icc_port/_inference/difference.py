@@ -1,4 +1,4 @@
-"""Limits for the difference of two ICCs, from each one's own limits (docs/robust.md).
+"""Limits for the difference of two ICCs, from each one's own limits (docs/methods/robust.md).
 
 Ramasundarahettige, Donner & Zou (2009). The correlation for the same subjects is ours.
 """

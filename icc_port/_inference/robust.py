@@ -1,4 +1,4 @@
-"""The robust intervals: `mls` on degrees of freedom that a jackknife finds (docs/robust.md)."""
+"""The robust intervals: `mls` on jackknife degrees of freedom (docs/methods/robust.md)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -113,7 +113,7 @@ def skewness(left_out: LeftOut) -> Floats:
 #
 # The jackknife then has nothing to measure: without the one subject who differs there is no error
 # at all. The disagreements are counted instead, as a weighted Poisson sum with one made-up
-# disagreement added, in the manner of Fay and Feuer's gamma interval (docs/robust.md).
+# disagreement added, in the manner of Fay and Feuer's gamma interval (docs/methods/robust.md).
 
 
 # A scale is coarse if its range is at most this many of its smallest steps.
@@ -220,7 +220,7 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
     return Disagreements(few, one_step * unit, made_up * unit, df, effect, signal, errors)
 
 
-# The robust intervals: `mls` on degrees of freedom that a jackknife finds (docs/robust.md).
+# The robust intervals: `mls` on degrees of freedom that a jackknife finds (docs/methods/robust.md).
 #
 # A sample that lacks its population's tail has too small a mean square, and looks too normal as
 # well. So the strata that a limit supposes to have come out too small get an allowance on top of

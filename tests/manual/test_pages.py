@@ -65,3 +65,12 @@ def test_links_into_the_manual_resolve(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(target).lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_pages_that_the_code_cites_exist():
+    folders = "icc_port", "reference", "benchmarks"
+    files = [path for folder in folders for path in ROOT.glob(f"{folder}/**/*.py")]
+    files += [*ROOT.glob("reference/r/*.R"), ROOT / "pyproject.toml"]
+    cited = {page for path in files for page in re.findall(r"docs/[\w/-]+\.md", read(path))}
+    assert "docs/validation/parity.md" in cited
+    assert [page for page in cited if not (ROOT / page).is_file()] == []

@@ -1,4 +1,4 @@
-"""Strata for unbalanced data: this library's own construction (docs/methods.md).
+"""Strata for unbalanced data: this library's own construction (docs/methods/estimates.md).
 
 The quadratic forms q = y'PVPy / 2 have mean I @ components and covariance I, the expected
 information. Each is freed of the terms that its own is nested in, as an ANOVA sweeps out
@@ -36,7 +36,7 @@ def equivalent_strata(
     return Strata(mean_squares, df, expectation / own_coefficient[..., None])
 
 
-# The raters' stratum for unbalanced data, with the raters as fixed effects (docs/robust.md).
+# The raters' stratum for unbalanced data, with raters as fixed effects (docs/methods/robust.md).
 #
 # REML's own stratum weights each rater's effect by how well it is known. That suits a sample of
 # raters, but it would all but leave out one of these raters who has few ratings, or a difference
