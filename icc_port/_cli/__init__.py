@@ -11,9 +11,9 @@ from .._util.messages import command_line_wording
 from .analysis import analyse, read
 from .by_group import FORMATS, analyse_each
 from .flags import parse
-from .image_command import asks_for_images, run
+from .image_command import asks_for_images, run_images
 from .output import as_csv, as_json, as_text, print_problem, show
-from .pictures import blank_figure, check_page, draw, draw_forest, plain_warning, write_page
+from .plot_and_page import blank_figure, check_page, draw, draw_forest, plain_warning, write_page
 
 _FORMATS = {"text": as_text, "csv": as_csv, "json": as_json}
 # The last two are what a shell reports for a program ended by SIGINT and by SIGPIPE.
@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(argv: Sequence[str] | None) -> None:
     words = sys.argv[1:] if argv is None else argv
     if asks_for_images(words):
-        run(words)
+        run_images(words)
         return
     options = parse(words)
     if isinstance(options, str):

@@ -1,7 +1,7 @@
 """Read the file and compute all that the flags ask for, in no particular format."""
 
-from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
+from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -18,15 +18,10 @@ from .._results.model import Model
 from .._results.notes import trained_note
 from .._results.row import ResultSet, Row, psi_if_used, rows_of, takes_psi
 from .._results.study import Study
-from .._results.tables import rater_tables
-from .._results.values import Measure
 from .._util.errors import Doubt, IccError
 from .._util.messages import flag, listing
 
-# Read the file as the flags say.
-
-
-_OPTIONS = ("strict", *(field.name for field in fields(Statement)))
+_READER_OPTIONS = ("strict", *(field.name for field in fields(Statement)))
 
 
 @dataclass(frozen=True)
@@ -45,8 +40,8 @@ class Reading:
     scores: tuple[str, ...] = ()  # empty unless the file holds several analyses
 
 
-def _picked(options: Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in _OPTIONS}
+def _reader_options(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in _READER_OPTIONS}
 
 
 def _reading(frame: pd.DataFrame) -> Reading:
@@ -56,8 +51,8 @@ def _reading(frame: pd.DataFrame) -> Reading:
     return Reading(**{**facts, "layout": facts["layout"] or "long"}, notes=notes)
 
 
-def read_study(options: Namespace) -> tuple[pd.DataFrame, Reading]:
-    frame = read_ratings(options.file, **_picked(options))
+def _read_study(options: Namespace) -> tuple[pd.DataFrame, Reading]:
+    frame = read_ratings(options.file, **_reader_options(options))
     reading = _reading(frame)
     if reading.layout == "wide":
         subject: Any = reading.subject or frame.index.name
@@ -66,7 +61,7 @@ def read_study(options: Namespace) -> tuple[pd.DataFrame, Reading]:
     return frame, reading
 
 
-def read_for_model(options: Namespace, formula: Formula) -> tuple[pd.DataFrame, Reading]:
+def _read_for_model(options: Namespace, formula: Formula) -> tuple[pd.DataFrame, Reading]:
     if options.transpose:
         raise IccError("--transpose does not go with --formula, which needs a long table.")
     flags = ["--formula", options.formula]
@@ -80,17 +75,14 @@ def read_for_model(options: Namespace, formula: Formula) -> tuple[pd.DataFrame, 
         numeric=columns_in(formula.response),
         predictors=columns_in(formula.fixed),
         model_flags=flags,
-        **_picked(options),
+        **_reader_options(options),
     )
     return frame, _reading(frame)
 
 
-# --rater-table and --limits-of-agreement: their flags, text and JSON.
-
-
 @dataclass(frozen=True)
-class Explanation:
-    """Each part is None unless its flag is given."""
+class RaterDetails:
+    """The results of --rater-table and --limits-of-agreement; None without the flag."""
 
     level: float = 0.95
     raters: pd.DataFrame | None = None
@@ -107,47 +99,9 @@ class Explanation:
         return *on_raters, *(() if self.limits is None else self.limits.notes)
 
 
-def add_explaining_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("explaining a result").add_argument
-    add(
-        "--rater-table",
-        action="store_true",
-        default=None,
-        help="add each rater's offset and error, and the first --form, or ICC(A,1), without them",
-    )
-    add(
-        "--limits-of-agreement",
-        nargs="*",
-        metavar="RATER",
-        help="add Bland and Altman's limits for two raters; of more than two, name the pair",
-    )
-    add("--log", action="store_true", default=None, help="give those limits as ratios")
-    add("--html", metavar="PAGE", help="also write a report, with plots, as one HTML page")
-
-
-def check_explaining_flags(options: Namespace) -> None:
-    pair = options.limits_of_agreement
-    if pair is not None and len(pair) not in (0, 2):
-        raise IccError(f"--limits-of-agreement takes two raters, not {len(pair)}. Name two.")
-    if options.log and pair is None:
-        raise IccError("--log needs --limits-of-agreement. Add that, or leave it out.")
-    for name in ("rater_table", "limits_of_agreement"):
-        if getattr(options, name) is None:
-            continue
-        if options.formula is not None:
-            raise IccError(
-                f"{flag(name)} is of subjects by raters, which --formula does not name. Use "
-                "--subject, --rater and --score."
-            )
-        if options.format == "csv":
-            raise IccError(
-                f"The CSV has a row per ICC, and none for {flag(name)}. Use --format json."
-            )
-
-
-def explain(result: Study | Model, options: Namespace) -> Explanation:
+def _rater_details(result: Study | Model, options: Namespace) -> RaterDetails:
     if not isinstance(result, Study):
-        return Explanation()
+        return RaterDetails()
     level, pair = options.level, options.limits_of_agreement
     raters = limits = None
     if options.rater_table:
@@ -155,45 +109,13 @@ def explain(result: Study | Model, options: Namespace) -> Explanation:
     if pair is not None:
         first, second = pair or (None, None)
         limits = result.limits_of_agreement(first, second, level, log=bool(options.log))
-    return Explanation(level, raters, limits)
-
-
-def explanation_text(explanation: Explanation) -> Iterator[str]:
-    if explanation.raters is not None:
-        yield from map(str, rater_tables(explanation.raters, explanation.level))
-    if explanation.limits is not None:
-        yield str(explanation.limits._table)
-
-
-def measure_fields(value: Measure) -> dict[str, float]:
-    return {"estimate": value.estimate, "low": value.low, "high": value.high}
-
-
-def explanation_fields(explanation: Explanation) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    if (raters := explanation.raters) is not None:
-        rows = zip(raters.index, raters.to_dict("records"), strict=True)
-        fields["rater_table"] = {
-            "form": raters.attrs["form"],
-            "raters": [{"rater": str(label), **row} for label, row in rows],
-        }
-    if (limits := explanation.limits) is not None:
-        fields["limits_of_agreement"] = {
-            "raters": list(map(str, limits.raters)),
-            **{name: getattr(limits, name) for name in ("n_subjects", "proportion", "log")},
-            **{
-                name: measure_fields(getattr(limits, name))
-                for name in ("bias", "lower", "upper", "sd")
-            },
-        }
-    return fields
-
-
-FORMAT_VERSION = 1
+    return RaterDetails(level, raters, limits)
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """All that the command computed for one study or model, ready for any output format."""
+
     reading: Reading
     result: Study | Model
     answer: ResultSet  # For people.
@@ -202,7 +124,7 @@ class Analysis:
     psi: PsiRange | None  # None unless an interval that assumes it is given.
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...]
-    explanation: Explanation
+    details: RaterDetails
 
     @property
     def estimator(self) -> str:
@@ -210,7 +132,7 @@ class Analysis:
 
     @property
     def counts(self) -> dict[str, int | None]:
-        """A model formula does not say which factors are subjects and raters."""
+        """The sample sizes. A model formula does not say which factors are subjects and raters."""
         result = self.result
         return {
             "n_subjects": result.n_subjects if isinstance(result, Study) else None,
@@ -221,12 +143,13 @@ class Analysis:
 
 
 def by_every_method(row: Row, options: Namespace) -> list[Row]:
-    """Empty without --all-methods."""
+    """The row's coefficient by each interval method that applies, if --all-methods is given."""
     with_psi = replace(row, psi=options.psi or DEFAULT_PSI)
     return [with_psi.by(m) for m in row.coefficient.methods] if options.all_methods else []
 
 
 def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analysis:
+    """Fit the study or the --formula to the table, and collect its rows, notes and doubts."""
     asked = options.level, options.method, options.null, psi_if_used(options.method, options.psi)
     result: Study | Model
     if options.formula is None:
@@ -243,13 +166,13 @@ def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analys
     trained = [row for row in given if takes_psi(row.method)]
     if options.psi is not None and not trained:
         raise IccError("--psi has no effect: no form here measures agreement. Leave it out.")
-    explanation = explain(result, options)
-    notes = [*answer.notes, *(trained_note(r.method, r.psi) for r in trained), *explanation.notes]
-    said = tuple(dict.fromkeys(notes))
-    found = (*reading.doubts, *explanation.merged_with(answer.result.coefficient.doubts))
+    details = _rater_details(result, options)
+    notes = [*answer.notes, *(trained_note(r.method, r.psi) for r in trained), *details.notes]
+    notes = list(dict.fromkeys(notes))
+    found = (*reading.doubts, *details.merged_with(answer.result.coefficient.doubts))
     doubts = tuple(dict.fromkeys(found))
     psi = trained[0].psi if trained else None
-    return Analysis(reading, result, answer, rows, options, psi, said, doubts, explanation)
+    return Analysis(reading, result, answer, rows, options, psi, tuple(notes), doubts, details)
 
 
 def _study(options: Namespace, frame: pd.DataFrame) -> Study:
@@ -261,6 +184,7 @@ def _study(options: Namespace, frame: pd.DataFrame) -> Study:
 
 
 def _slope_notes(model: Model, frame: pd.DataFrame) -> tuple[str, ...]:
+    """Notes on covariates of a few whole numbers, which may have been meant as factors."""
     return tuple(
         f"{name!r} holds numbers, so it has one slope. Write factor({name}) if they are labels."
         for name in model.fixed_effects.index
@@ -272,10 +196,11 @@ def _slope_notes(model: Model, frame: pd.DataFrame) -> tuple[str, ...]:
 
 
 def read(options: Namespace) -> tuple[pd.DataFrame, Reading]:
+    """The file as a table, and how it was read."""
     if options.formula is None:
-        return read_study(options)
+        return _read_study(options)
     formula = parse_formula(options.formula)
     if options.numerator is None:
         terms = listing(":".join(factors) for factors in formula.random)
         raise IccError(f"--formula needs the ICC's terms. Give --numerator some of {terms}.")
-    return read_for_model(options, formula)
+    return _read_for_model(options, formula)

@@ -23,8 +23,15 @@ from .._results.row import TWO_RATERS
 from .._util.errors import IccError
 from .._util.messages import count_of, flag, listing, quote
 from .._version import __version__
-from .analysis import FORMAT_VERSION, Reading
-from .output import csv_of, doubt_fields, finite, fit_to_width, reading_lines
+from .analysis import Reading
+from .output import (
+    FORMAT_VERSION,
+    csv_of,
+    doubt_fields,
+    fit_to_width,
+    null_if_not_finite,
+    reading_lines,
+)
 
 _ONE_ANALYSIS_ONLY = (
     *("gwet", "all_methods", "report", "plot_kind", "html"),
@@ -183,7 +190,7 @@ def _as_json(analyses: Analyses) -> str:
         "psi": analyses.psi,
         "analyses": [fields(row) for row in analyses.rows],
     }
-    return json.dumps(finite(document), indent=2, allow_nan=False)
+    return json.dumps(null_if_not_finite(document), indent=2, allow_nan=False)
 
 
 FORMATS: dict[str, Callable[[Analyses], str]] = {

@@ -7,8 +7,9 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from itertools import chain
-from typing import NoReturn, get_args
+from typing import Any, NoReturn, get_args
 
 from .._api.studies import MODELS
 from .._data.ratings import Missing
@@ -20,11 +21,7 @@ from .._util.errors import IccError
 from .._util.messages import flag
 from .._util.options import alpha_of, check_null, check_number, check_psi_range
 from .._version import __version__
-from .analysis import add_explaining_flags, check_explaining_flags
-from .pictures import KINDS, OF_RATINGS
-
-# The flags that say how to read the file.
-
+from .plot_and_page import PLOT_KINDS, RATING_PLOTS
 
 _COLUMN_FLAGS = {
     "--subject": "the subjects' labels; several columns name a subject together",
@@ -38,9 +35,61 @@ _COLUMN_FLAGS = {
 }
 # In released command lines these take one value, may precede the file, and the last one counts.
 _LAST_COUNTS = ("--subject", "--rater", "--score")
+_STUDY_ONLY = (
+    *("layout", "subject", "rater", "score", "raters", "ignore", "by", "trials", "column_names"),
+    *("form", "estimator", "missing", "gwet"),
+)
+_NEEDS = {
+    "numerator": "formula",
+    "denominator": "formula",
+    "average_over": "formula",
+    "units": "formula",
+    "interaction": "gwet",
+    "plot_kind": "plot",
+    "threshold": "plot",
+}
+_DESCRIPTION = """\
+Intraclass correlations, with intervals and tests, from a file of ratings.
+
+FILE is CSV, a workbook, an SPSS, Stata, SAS, Parquet or JSON file, or - for
+standard input. It is wide (a row per subject, a column per rater) or long (a
+row per rating). The output opens with any doubts, the result to report, and how
+the file was understood. Check the doubts and the counts before you use it."""
+_EXAMPLES = """\
+examples:
+  icc-port ratings.csv
+  icc-port ratings.xlsx --sheet Pain --raters Ann Bob --missing-values -999
+  icc-port long.csv --subject patient --rater doctor --score mm
+  icc-port long.csv --subject item --rater judge --score score --by criterion
+  icc-port ratings.csv --form ICC2 --all-methods --report
+  icc-port ratings.csv --form ICC2 --method robust_trained --psi 0 1
+  icc-port ratings.csv --level 0.9 --null 0.75 --format json
+  icc-port ratings.csv --plot psi.png --plot-kind sensitivity
+  icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
+      --numerator patient --average-over doctor=3
+  icc-port --images scans.csv --mask mask.nii.gz --output maps
+
+The exit status is 0 for a result and 2 for a mistake in the command or file."""
 
 
-def add_file_flags(parser: argparse.ArgumentParser) -> None:
+class Parser(argparse.ArgumentParser):
+    """A parser whose mistakes are `IccError`. `command` is how to call it, before --help."""
+
+    def __init__(self, command: str, **options: Any) -> None:
+        formatter: Any = partial(argparse.RawDescriptionHelpFormatter, width=WIDTH)
+        super().__init__(
+            "icc-port", formatter_class=formatter, add_help=False, allow_abbrev=False, **options
+        )
+        self._command = command
+
+    def error(self, message: str) -> NoReturn:
+        message = message.removeprefix("argument ")
+        if message.startswith("--missing: invalid"):
+            raise IccError(f"{message}. Marks for a missing score go after --missing-values.")
+        raise IccError(f"{message}. See {self._command} --help.")
+
+
+def _add_file_flags(parser: Parser) -> None:
     def several(name: str, metavar: str, meaning: str) -> None:
         action = "append" if name in _LAST_COUNTS else "extend"
         add(name, nargs="+", action=action, metavar=metavar, help=meaning)
@@ -67,7 +116,7 @@ def add_file_flags(parser: argparse.ArgumentParser) -> None:
     add("--strict", action="store_true", help="stop at a doubt about the input")
 
 
-def settle_file_flags(options: argparse.Namespace) -> None:
+def _resolve_repeated_flags(options: Namespace) -> None:
     """Keep the last of a repeated flag, and take the file back from ``--subject id FILE``."""
     uses = {flag[2:]: vars(options)[flag[2:]] or [None] for flag in _LAST_COUNTS}
     vars(options).update({name: found[-1] for name, found in uses.items()})
@@ -77,25 +126,8 @@ def settle_file_flags(options: argparse.Namespace) -> None:
         options.file = (files or several)[-1].pop()
 
 
-# Refuse flags that are out of range, contradict each other, or would have no effect.
-
-
-_STUDY_ONLY = (
-    *("layout", "subject", "rater", "score", "raters", "ignore", "by", "trials", "column_names"),
-    *("form", "estimator", "missing", "gwet"),
-)
-_NEEDS = {
-    "numerator": "formula",
-    "denominator": "formula",
-    "average_over": "formula",
-    "units": "formula",
-    "interaction": "gwet",
-    "plot_kind": "plot",
-    "threshold": "plot",
-}
-
-
-def check_options(options: Namespace) -> None:
+def _check_options(options: Namespace) -> None:
+    """Refuse flags that are out of range, contradict each other, or would have no effect."""
     if options.file is None:
         raise IccError(
             "No file is named. Put it before the flags, as in icc-port ratings.csv, or see "
@@ -103,7 +135,7 @@ def check_options(options: Namespace) -> None:
         )
     _check_values(options)
     _check_combinations(options)
-    check_explaining_flags(options)
+    _check_rater_flags(options)
 
 
 def _check_values(options: Namespace) -> None:
@@ -140,9 +172,9 @@ def _check_combinations(options: Namespace) -> None:
             )
     if {"gwet", "estimator"} <= given:
         raise IccError("--gwet has its own estimator. Leave --estimator out.")
-    if "threshold" in given and options.plot_kind in ("components", *OF_RATINGS):
+    if "threshold" in given and options.plot_kind in ("components", *RATING_PLOTS):
         raise IccError(f"The {options.plot_kind} plot shows no ICC scale. Leave --threshold out.")
-    if "formula" in given and options.plot_kind in OF_RATINGS:
+    if "formula" in given and options.plot_kind in RATING_PLOTS:
         raise IccError(
             f"The {options.plot_kind} plot is of subjects by raters. Draw it without --formula."
         )
@@ -152,43 +184,28 @@ def _check_combinations(options: Namespace) -> None:
         )
 
 
-# The flags and their help.
+def _check_rater_flags(options: Namespace) -> None:
+    pair = options.limits_of_agreement
+    if pair is not None and len(pair) not in (0, 2):
+        raise IccError(f"--limits-of-agreement takes two raters, not {len(pair)}. Name two.")
+    if options.log and pair is None:
+        raise IccError("--log needs --limits-of-agreement. Add that, or leave it out.")
+    for name in ("rater_table", "limits_of_agreement"):
+        if getattr(options, name) is None:
+            continue
+        if options.formula is not None:
+            raise IccError(
+                f"{flag(name)} is of subjects by raters, which --formula does not name. Use "
+                "--subject, --rater and --score."
+            )
+        if options.format == "csv":
+            raise IccError(
+                f"The CSV has a row per ICC, and none for {flag(name)}. Use --format json."
+            )
 
 
-_DESCRIPTION = """\
-Intraclass correlations, with intervals and tests, from a file of ratings.
-
-FILE is CSV, a workbook, an SPSS, Stata, SAS, Parquet or JSON file, or - for
-standard input. It is wide (a row per subject, a column per rater) or long (a
-row per rating). The output opens with any doubts, the result to report, and how
-the file was understood. Check the doubts and the counts before you use it."""
-
-_EXAMPLES = """\
-examples:
-  icc-port ratings.csv
-  icc-port ratings.xlsx --sheet Pain --raters Ann Bob --missing-values -999
-  icc-port long.csv --subject patient --rater doctor --score mm
-  icc-port long.csv --subject item --rater judge --score score --by criterion
-  icc-port ratings.csv --form ICC2 --all-methods --report
-  icc-port ratings.csv --form ICC2 --method robust_trained --psi 0 1
-  icc-port ratings.csv --level 0.9 --null 0.75 --format json
-  icc-port ratings.csv --plot psi.png --plot-kind sensitivity
-  icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
-      --numerator patient --average-over doctor=3
-  icc-port --images scans.csv --mask mask.nii.gz --output maps
-
-The exit status is 0 for a result and 2 for a mistake in the command or file."""
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        message = message.removeprefix("argument ")
-        if message.startswith("--missing: invalid"):
-            raise IccError(f"{message}. Marks for a missing score go after --missing-values.")
-        raise IccError(f"{message}. See icc-port --help.")
-
-
-def _name(text: str) -> str:
+def option_value(text: str) -> str:
+    """A word such as Robust-Fixed as the library spells it: robust_fixed."""
     return text.lower().replace("-", "_") if text[:1].isalpha() else text
 
 
@@ -206,7 +223,7 @@ def _factor_count(text: str) -> tuple[str, float]:
     return factor, float(count)
 
 
-def _add_analysis_flags(parser: _Parser) -> None:
+def _add_analysis_flags(parser: Parser) -> None:
     add = parser.add_argument_group("analysis").add_argument
     add(
         "--form",
@@ -217,7 +234,7 @@ def _add_analysis_flags(parser: _Parser) -> None:
     )
     add(
         "--method",
-        type=_name,
+        type=option_value,
         help=f"the interval, for the forms it applies to: recommended, {', '.join(METHODS)} "
         "(default: recommended; CSV and JSON give R's, with the recommended one in added fields)",
     )
@@ -239,13 +256,13 @@ def _add_analysis_flags(parser: _Parser) -> None:
     )
     add(
         "--estimator",
-        type=_name,
+        type=option_value,
         choices=("auto", "anova", "reml"),
         help="auto, the default, is ANOVA for complete balanced data and REML otherwise",
     )
     add(
         "--missing",
-        type=_name,
+        type=option_value,
         choices=get_args(Missing),
         help="use every rating (the default), drop incomplete subjects, or refuse incomplete data",
     )
@@ -281,11 +298,29 @@ def _add_analysis_flags(parser: _Parser) -> None:
     )
 
 
-def _add_output_flags(parser: _Parser) -> None:
+def _add_rater_flags(parser: Parser) -> None:
+    add = parser.add_argument_group("explaining a result").add_argument
+    add(
+        "--rater-table",
+        action="store_true",
+        default=None,
+        help="add each rater's offset and error, and the first --form, or ICC(A,1), without them",
+    )
+    add(
+        "--limits-of-agreement",
+        nargs="*",
+        metavar="RATER",
+        help="add Bland and Altman's limits for two raters; of more than two, name the pair",
+    )
+    add("--log", action="store_true", default=None, help="give those limits as ratios")
+    add("--html", metavar="PAGE", help="also write a report, with plots, as one HTML page")
+
+
+def _add_output_flags(parser: Parser) -> None:
     add = parser.add_argument_group("output").add_argument
     add(
         "--format",
-        type=_name,
+        type=option_value,
         choices=("text", "csv", "json"),
         default="text",
         help="default: text",
@@ -296,10 +331,10 @@ def _add_output_flags(parser: _Parser) -> None:
     add("--plot", metavar="IMAGE", help="draw the first --form, or ICC(A,1), to a png, pdf or svg")
     add(
         "--plot-kind",
-        type=_name,
-        choices=KINDS,
+        type=option_value,
+        choices=PLOT_KINDS,
         metavar="KIND",
-        help=f"{', '.join(KINDS)} (default: {KINDS[0]})",
+        help=f"{', '.join(PLOT_KINDS)} (default: {PLOT_KINDS[0]})",
     )
     add("--threshold", type=_number, metavar="ICC", help="mark this ICC in the plot")
     add("-h", "--help", action="store_true", help="show this help")
@@ -307,19 +342,13 @@ def _add_output_flags(parser: _Parser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="icc-port",
-        usage="icc-port FILE [options]",
-        description=_DESCRIPTION,
-        epilog=_EXAMPLES,
-        formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=WIDTH),
-        add_help=False,
-        allow_abbrev=False,
+    parser = Parser(
+        "icc-port", usage="icc-port FILE [options]", description=_DESCRIPTION, epilog=_EXAMPLES
     )
     parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
-    add_file_flags(parser)
+    _add_file_flags(parser)
     _add_analysis_flags(parser)
-    add_explaining_flags(parser)
+    _add_rater_flags(parser)
     _add_output_flags(parser)
     return parser
 
@@ -333,8 +362,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace | str:
     if options.version:
         return f"icc-port {__version__}"
     if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
-        known = [f"--{name.replace('_', '-')}" for name in vars(options) if name != "file"]
-        alike = [flag for flag in known if flag[2:] in flags[0].split("-")]
+        known = [flag(name) for name in vars(options) if name != "file"]
+        alike = [each for each in known if each[2:] in flags[0].split("-")]
         alike = difflib.get_close_matches(flags[0], known, 1, 0.7) or alike
         remedy = f"Did you mean {alike[0]}?" if alike else "See icc-port --help."
         raise IccError(f"There is no flag {printable(flags[0])}. {remedy}")
@@ -343,6 +372,6 @@ def parse(argv: Sequence[str]) -> argparse.Namespace | str:
             f"{unknown[0]!r} follows the file {options.file!r}, and belongs to no flag. Give one "
             "file, and put quotes round a name with spaces."
         )
-    settle_file_flags(options)
-    check_options(options)
+    _resolve_repeated_flags(options)
+    _check_options(options)
     return options

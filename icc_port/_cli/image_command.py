@@ -4,13 +4,13 @@ import argparse
 import warnings
 from collections.abc import Sequence
 from itertools import takewhile
-from typing import Any, NoReturn
+from typing import Any
 
 from .._api.images import icc_images
 from .._inference.methods import METHODS
-from .._results.text import WIDTH
-from .._util.errors import IccError, IccWarning
+from .._util.errors import IccWarning
 from .._util.options import alpha_of, check_null
+from .flags import Parser, option_value
 from .output import print_problem, show
 
 _DESCRIPTION = """\
@@ -28,26 +28,18 @@ examples:
       --form ICC3 --covariates age --missing-values 0 --output maps"""
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise IccError(f"{message.removeprefix('argument ')}. See icc-port --images --help.")
-
-
 def asks_for_images(argv: Sequence[str]) -> bool:
-    """A flag and not a word, as any word can be the name of a file of ratings."""
+    """Whether --images is given. It is a flag, as any word can be the name of a ratings file."""
     return "--images" in takewhile(lambda word: word != "--", argv)
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="icc-port",
+    parser = Parser(
+        "icc-port --images",
         usage="icc-port --images TABLE --output FOLDER [options]",
         description=_DESCRIPTION,
         epilog=_EXAMPLES,
-        formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=WIDTH),
-        add_help=False,
-        allow_abbrev=False,
-        argument_default=argparse.SUPPRESS,  # The library's defaults hold.
+        argument_default=argparse.SUPPRESS,  # The library's defaults apply.
     )
     parser.add_argument("table", nargs="?", default=None, help=argparse.SUPPRESS)
     parser.add_argument("--images", action="store_true", help=argparse.SUPPRESS)
@@ -66,7 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--covariates", **several, metavar="COLUMN", help="adjust for these, one value a subject")
     add(
         "--method",
-        type=lambda name: name.lower().replace("-", "_"),
+        type=option_value,
         help=f"the interval: recommended, {', '.join(METHODS)} (default: as in R)",
     )
     add("--psi", nargs=2, type=float, metavar=("LOW", "HIGH"), help="for the trained methods")
@@ -81,7 +73,8 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def run(argv: Sequence[str]) -> None:
+def run_images(argv: Sequence[str]) -> None:
+    """Parse the flags, write the maps and print their summary."""
     parser = build_parser()
     options = vars(parser.parse_args(argv))
     if "help" in options:

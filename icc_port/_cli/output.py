@@ -1,4 +1,4 @@
-"""An analysis as text, CSV or JSON, and writing to the terminal."""
+"""An analysis as text, CSV or JSON. docs/reference/command-line.md describes the fields."""
 
 import contextlib
 import csv
@@ -16,32 +16,30 @@ from .._results import text
 from .._results.model import Model
 from .._results.row import Row, headline, takes_psi, tests_table
 from .._results.study import Study
+from .._results.tables import rater_tables
 from .._results.text import printable
+from .._results.values import Measure
 from .._util.errors import Doubt, IccError
-from .._util.messages import quote
+from .._util.messages import listing, quote
 from .._version import __version__
-from .analysis import (
-    FORMAT_VERSION,
-    Analysis,
-    Reading,
-    by_every_method,
-    explanation_fields,
-    explanation_text,
-    measure_fields,
-)
+from .analysis import Analysis, RaterDetails, Reading, by_every_method
 
-# Write to standard output and standard error, whatever they are connected to.
+FORMAT_VERSION = 1
+_MOST_COLUMNS_LISTED = 30
+# Where commas are decimal marks, a spreadsheet also starts a cell after each semicolon.
+_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
 
 
-def encodable(text: str, stream: TextIO | None) -> str:
-    """With escapes for the characters that the stream's encoding lacks."""
+def _encodable(text: str, stream: TextIO | None) -> str:
+    """The text, with escapes for the characters that the stream's encoding lacks."""
     encoding = getattr(stream, "encoding", None) or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def show(output: str) -> None:
+    """Print to standard output. A failure to write is an `IccError`."""
     try:
-        print(encodable(output, sys.stdout), flush=True)
+        print(_encodable(output, sys.stdout), flush=True)
     except OSError as error:
         _discard_output()
         if isinstance(error, BrokenPipeError):
@@ -52,25 +50,21 @@ def show(output: str) -> None:
 
 
 def _discard_output() -> None:
-    """Otherwise Python flushes again at exit, and prints that failure."""
+    """Redirect standard output, or Python would flush it at exit and print that failure."""
     with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
         os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def print_problem(severity: str, message: str) -> None:
+    """Print an error or a warning to standard error, if that is open."""
     line = "\n".join(map(printable, message.split("\n")))
     if sys.stderr is not None:
         with contextlib.suppress(OSError):
-            print(encodable(f"icc-port: {severity}: {line}", sys.stderr), file=sys.stderr)
-
-
-# An analysis as text that fits in 80 columns.
-
-
-_MOST_COLUMNS_LISTED = 30
+            print(_encodable(f"icc-port: {severity}: {line}", sys.stderr), file=sys.stderr)
 
 
 def as_text(analysis: Analysis) -> str:
+    """The analysis as text that fits in 80 columns."""
     result, answer = analysis.result, analysis.answer
     if isinstance(result, Study):
         head, *tables = result._sections(answer)
@@ -81,14 +75,14 @@ def as_text(analysis: Analysis) -> str:
         headline(answer, with_conventional=not isinstance(result, Study)),
         "\n".join([head, *reading_lines(analysis.reading)]),
         *tables,
-        *_extras(analysis),
+        *_optional_sections(analysis),
     ]
     return fit_to_width(text.page(sections, analysis.notes, analysis.doubts))
 
 
 def fit_to_width(page: str) -> str:
-    """Escapes lengthen a line, so they come before the last check of its width."""
-    lines = (encodable(printable(line), sys.stdout) for line in page.split("\n"))
+    """Escape what the terminal cannot show, and wrap any line that this makes too long."""
+    lines = (_encodable(printable(line), sys.stdout) for line in page.split("\n"))
     return "\n".join(
         line if len(line) <= text.WIDTH or text.COMMAND.search(line) else text.wrapped(line)
         for line in lines
@@ -96,28 +90,28 @@ def fit_to_width(page: str) -> str:
 
 
 def columns_read(reading: Reading) -> str:
+    """The columns that were taken as subject, rater and score, in words."""
     columns = {"subject": reading.subject, "rater": reading.rater, "score": reading.score}
     roles = [f"{role} {quote(name)}" for role, name in columns.items() if name is not None]
     if reading.raters is not None:
-        listed = ", ".join(map(quote, reading.raters[:_MOST_COLUMNS_LISTED]))
-        more = len(reading.raters) - _MOST_COLUMNS_LISTED
-        roles.append(f"raters {listed}" + (f" and {more:,} more" if more > 0 else ""))
+        roles.append(f"raters {listing(reading.raters, _MOST_COLUMNS_LISTED, quote)}")
     return "; ".join(roles)
 
 
 def reading_lines(reading: Reading) -> Iterator[str]:
+    """The lines on how the file was read: its columns, then the reader's notes."""
     if columns := columns_read(reading):
         yield text.wrapped(columns, "Columns: ")
     for note in reading.notes:
         yield text.wrapped(note, "- ")
 
 
-def _extras(analysis: Analysis) -> Iterator[str]:
+def _optional_sections(analysis: Analysis) -> Iterator[str]:
     options, answer = analysis.options, analysis.answer
     heading, rows = f"{text.percent(options.level)} interval", answer.rows[: len(analysis.rows)]
     if options.all_methods:
         methods = [
-            ("" if at else row.coefficient.name, each.method, *_span_and_width(each))
+            ("" if at else row.coefficient.name, each.method, *_limits_and_width(each))
             for row in rows
             for at, each in enumerate(by_every_method(row, options))
         ]
@@ -132,25 +126,26 @@ def _extras(analysis: Analysis) -> Iterator[str]:
             for row in rows
         ]
         yield text.table(("Form", "Standard error of measurement", heading), errors, "<><")
-    yield from explanation_text(analysis.explanation)
+    yield from _rater_details_text(analysis.details)
     if options.report:
         yield from (text.wrapped(row.sentence) for row in dict.fromkeys([answer.result, *rows]))
 
 
-def _span_and_width(row: Row) -> tuple[str, str]:
-    """Each method's own limits, so they are negative only if the method itself gives them so."""
+def _rater_details_text(details: RaterDetails) -> Iterator[str]:
+    if details.raters is not None:
+        yield from map(str, rater_tables(details.raters, details.level))
+    if details.limits is not None:
+        yield str(details.limits._table)
+
+
+def _limits_and_width(row: Row) -> tuple[str, str]:
+    """A method's limits and their width, negative only if that method itself gives them so."""
     own = row.reported.interval if row.reported.interval.method == row.method else row.interval
     return text.interval_text(own), f"{own.high - own.low:.3f}"
 
 
-# An analysis as CSV: a row per interval. docs/reference/command-line.md describes the columns.
-
-
-# Where commas are decimal marks, a spreadsheet also starts a cell after each semicolon.
-_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[-=+@])')
-
-
 def as_csv(analysis: Analysis) -> str:
+    """The analysis as CSV, with a row per interval."""
     rows = [
         _record(analysis, asked, row)
         for asked in analysis.rows
@@ -160,6 +155,7 @@ def as_csv(analysis: Analysis) -> str:
 
 
 def csv_of(rows: list[dict[str, Any]]) -> str:
+    """Records with the same keys as CSV, in which no cell can run as a spreadsheet formula."""
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")
     writer.writerow(rows[0])
@@ -168,7 +164,7 @@ def csv_of(rows: list[dict[str, Any]]) -> str:
 
 
 def _record(analysis: Analysis, asked: Row, row: Row) -> dict[str, Any]:
-    """`row` is `asked`, or with --all-methods the same form by one of the methods."""
+    """A CSV row. `row` is `asked`, or with --all-methods the same form by another method."""
     options, robust = analysis.options, row.by("robust").interval
     psi_low, psi_high = row.psi if takes_psi(row.method) else (None, None)
     record = {
@@ -215,10 +211,8 @@ def _cell(value: Any) -> Any:
     return value
 
 
-# An analysis as JSON. docs/reference/command-line.md describes the fields.
-
-
 def as_json(analysis: Analysis) -> str:
+    """The analysis as a JSON document."""
     reading, result, options = analysis.reading, analysis.result, analysis.options
     document = {
         "format_version": FORMAT_VERSION,
@@ -238,10 +232,10 @@ def as_json(analysis: Analysis) -> str:
         "coefficients": [_coefficient(row, options) for row in analysis.rows],
         "components": result.components.to_dict(),
         "model": _model(result, options) if isinstance(result, Model) else None,
-        **explanation_fields(analysis.explanation),
+        **_rater_details_fields(analysis.details),
         "notes": analysis.notes,
     }
-    return json.dumps(finite(document), indent=2, allow_nan=False)
+    return json.dumps(null_if_not_finite(document), indent=2, allow_nan=False)
 
 
 def doubt_fields(doubt: Doubt) -> dict[str, Any]:
@@ -266,16 +260,40 @@ def _coefficient(row: Row, options: Namespace) -> dict[str, Any]:
     }
     if options.all_methods:
         fields["intervals"] = list(map(_limits, by_every_method(row, options)))
-    recommended = row.recommended.fields | _on_request(row.recommended, options)
-    return fields | _on_request(row, options) | {"recommended": recommended}
+    recommended = row.recommended.fields | _optional_fields(row.recommended, options)
+    return fields | _optional_fields(row, options) | {"recommended": recommended}
 
 
-def _on_request(row: Row, options: Namespace) -> dict[str, Any]:
+def _optional_fields(row: Row, options: Namespace) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if options.sem:
-        fields["sem"] = measure_fields(row.sem)
+        fields["sem"] = _measure_fields(row.sem)
     if options.report:
         fields["report"] = row.reported.sentence
+    return fields
+
+
+def _measure_fields(value: Measure) -> dict[str, float]:
+    return {"estimate": value.estimate, "low": value.low, "high": value.high}
+
+
+def _rater_details_fields(details: RaterDetails) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    if (raters := details.raters) is not None:
+        rows = zip(raters.index, raters.to_dict("records"), strict=True)
+        fields["rater_table"] = {
+            "form": raters.attrs["form"],
+            "raters": [{"rater": str(label), **row} for label, row in rows],
+        }
+    if (limits := details.limits) is not None:
+        fields["limits_of_agreement"] = {
+            "raters": list(map(str, limits.raters)),
+            **{name: getattr(limits, name) for name in ("n_subjects", "proportion", "log")},
+            **{
+                name: _measure_fields(getattr(limits, name))
+                for name in ("bias", "lower", "upper", "sd")
+            },
+        }
     return fields
 
 
@@ -295,10 +313,10 @@ def _model(model: Model, options: Namespace) -> dict[str, Any]:
     }
 
 
-def finite(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
+def null_if_not_finite(value: Any) -> Any:
+    """The nested value with None for each NaN and infinity, which JSON lacks."""
     if isinstance(value, dict):
-        return {key: finite(item) for key, item in value.items()}
+        return {key: null_if_not_finite(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [finite(item) for item in value]
+        return [null_if_not_finite(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

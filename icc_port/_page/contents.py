@@ -29,25 +29,31 @@ if TYPE_CHECKING:
     from markupsafe import Markup
 
 
-# Plots as inline SVG, in which labels are text.
-
-
 # Inches. Narrow enough that the text can still be read when a phone shrinks the picture.
 _WIDTH = 5.6
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "icc_port", "font.family": "sans-serif"}
+_ROBUST = (
+    "Robust limits are modified large-sample limits with degrees of freedom from a jackknife over "
+    "subjects, which allows for scores that are not normal."
+)
+_FEWEST_RATERS_TO_JACKKNIFE = 3
+_MOST_RATERS_LISTED, _MOST_PAIRS_LISTED = 60, 15
+_HEIGHT = 3.3  # inches
 
 
-def _local(name: str) -> str:
+def _without_namespace(name: str) -> str:
     return name.rpartition("}")[2]
 
 
 def _inline(svg: bytes, prefix: str, description: str) -> str:
-    """Without namespaces, metadata or styles, and with IDs that no other picture has."""
+    """The SVG without namespaces, metadata or styles, and with IDs unique to this picture."""
     root = ElementTree.fromstring(svg)
     for element in root.iter():
-        element.tag = _local(element.tag)
-        element[:] = [child for child in element if _local(child.tag) not in ("metadata", "style")]
-        attributes = {_local(name): value for name, value in element.attrib.items()}
+        element.tag = _without_namespace(element.tag)
+        element[:] = [
+            child for child in element if _without_namespace(child.tag) not in ("metadata", "style")
+        ]
+        attributes = {_without_namespace(name): value for name, value in element.attrib.items()}
         for name in attributes.keys() & {"href", "clip-path"}:
             attributes[name] = attributes[name].replace("#", f"#{prefix}-")
         if "id" in attributes:
@@ -57,8 +63,8 @@ def _inline(svg: bytes, prefix: str, description: str) -> str:
     return ElementTree.tostring(root, encoding="unicode")
 
 
-def picture(name: str, description: str, height: float, draw: Callable[..., Any]) -> "Markup":
-    """`draw` takes `ax`. The user's matplotlib style is set aside, so that pages look alike."""
+def _svg(name: str, description: str, height: float, draw: Callable[..., Any]) -> "Markup":
+    """Inline SVG of what `draw(ax=...)` draws, in the default style so that pages look alike."""
     from markupsafe import Markup
     from matplotlib import style
     from matplotlib.figure import Figure
@@ -76,24 +82,14 @@ def picture(name: str, description: str, height: float, draw: Callable[..., Any]
     return Markup(_inline(svg.getvalue(), name, description))
 
 
-# A paragraph for the methods section of a paper.
-
-
-_ROBUST = (
-    "Robust limits are modified large-sample limits with degrees of freedom from a jackknife over "
-    "subjects, which allows for scores that are not normal."
-)
-_FEWEST_RATERS_TO_JACKKNIFE = 3
-
-
-def _absent(study: Study) -> str:
+def _missing_sentence(study: Study) -> str:
     count = f"{study.n_missing:,} of those possible"
     if study._call[1].get("missing") == "drop_subjects":
         return f"Some ratings were absent ({count}), and every subject who lacked one was left out."
     return f"Absent ratings ({count}) were taken as missing at random, and not imputed."
 
 
-def _model(result: Row) -> str:
+def _model_sentence(result: Row) -> str:
     fit = result.coefficient._source.fit
     if fit.groups is not None:
         return f"A one-way model was fitted, with a random effect for each {fit.names[0]}."
@@ -110,7 +106,7 @@ def _model(result: Row) -> str:
     return sentence
 
 
-def _limits(result: Row) -> Iterator[str]:
+def _interval_sentences(result: Row) -> Iterator[str]:
     """How the intervals in the result's sentence were found."""
     method = result.interval_method
     if method.robust:
@@ -132,28 +128,23 @@ def _limits(result: Row) -> Iterator[str]:
         yield "For raters in general, the limits also rest on a jackknife over raters."
 
 
-def _agreement(limits: LimitsOfAgreement) -> str:
+def _agreement_sentence(limits: LimitsOfAgreement) -> str:
+    scale = ", on a log scale" if limits.log else ""
     return (
         f"The {percent(limits.proportion)} limits of agreement follow Bland and Altman (1999)"
-        f"{', on a log scale' * limits.log}, with confidence intervals as in Zou (2013)."
+        f"{scale}, with confidence intervals as in Zou (2013)."
     )
 
 
-def methods_paragraph(study: Study, result: Row, limits: LimitsOfAgreement | None) -> str:
-    sentences = [_model(result)]
+def _methods_paragraph(study: Study, result: Row, limits: LimitsOfAgreement | None) -> str:
+    """A paragraph for the methods section of a paper."""
+    sentences = [_model_sentence(result)]
     if study.n_missing:
-        sentences.append(_absent(study))
-    sentences += [result.sentence, *_limits(result)]
+        sentences.append(_missing_sentence(study))
+    sentences += [result.sentence, *_interval_sentences(result)]
     if limits is not None:
-        sentences.append(_agreement(limits))
+        sentences.append(_agreement_sentence(limits))
     return " ".join([*sentences, f"The software was icc_port {__version__} for Python."])
-
-
-# What the page says, as plain text, tables and pictures.
-
-
-_MOST_RATERS_LISTED, _MOST_PAIRS_LISTED = 60, 15
-_HEIGHT = 3.3  # inches
 
 
 @dataclass(frozen=True)
@@ -168,13 +159,13 @@ def _limits_cell(row: Row) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """The library and the command each give the last three fields in their own words."""
+    """The page's contents. The template reads each part from a property."""
 
     study: Study
     title: str
     answer: ResultSet
-    named_limits: LimitsOfAgreement | None
-    reading: Sequence[str]
+    named_limits: LimitsOfAgreement | None  # Of the pair that was asked for, if one was.
+    reading: Sequence[str]  # Sentences on how the data were read.
     given_doubts: Sequence[Doubt]
     commands: Sequence[tuple[str, str]]  # A sentence, and the code that it introduces.
 
@@ -197,7 +188,7 @@ class Report:
 
     @property
     def doubts(self) -> list[str]:
-        """The study's own, then any other kind that the limits of agreement raise."""
+        """The study's doubts, then any other kind that the limits of agreement raise."""
         kinds = {doubt.kind for doubt in self.given_doubts}
         more = () if self.limits is None else self.limits.doubts
         return [*self.given_doubts, *(d for d in more if d.kind not in kinds)]
@@ -251,7 +242,7 @@ class Report:
 
     @cached_property
     def _raters(self) -> pd.DataFrame | str:
-        """The table, or why there is none."""
+        """The rater table, or a sentence on why there is none."""
         try:
             return self.study.raters(self.coefficient.name, self.level)
         except IccError as error:
@@ -295,11 +286,14 @@ class Report:
         raters = self._raters
         if isinstance(raters, str):
             return [raters]
-        cut = f"The {_MOST_RATERS_LISTED} raters who move the ICC most are listed."
-        return [*[cut] * (len(raters) > _MOST_RATERS_LISTED), *raters.attrs["notes"]]
+        notes = list(raters.attrs["notes"])
+        if len(raters) > _MOST_RATERS_LISTED:
+            notes.insert(0, f"The {_MOST_RATERS_LISTED} raters who move the ICC most are listed.")
+        return notes
 
     @cached_property
     def limits(self) -> LimitsOfAgreement | None:
+        """The limits of agreement of the named pair, or of the only two raters."""
         if self.named_limits is not None or self.study.n_raters != 2:
             return self.named_limits
         try:
@@ -317,7 +311,7 @@ class Report:
 
     @cached_property
     def pictures(self) -> dict[str, Picture]:
-        """By name. One that the design does not allow is left out."""
+        """The plots by name, without those that the design does not allow."""
         if self.why_no_pictures:
             return {}
         study = self.study
@@ -344,15 +338,15 @@ class Report:
         found = {}
         for name, (draw, height, caption) in drawings.items():
             with suppress(IccError):
-                found[name] = Picture(picture(name, caption, height, draw), caption)
+                found[name] = Picture(_svg(name, caption, height, draw), caption)
         return found
 
     @property
     def paragraph(self) -> str:
-        return methods_paragraph(self.study, self.answer.result, self.limits)
+        return _methods_paragraph(self.study, self.answer.result, self.limits)
 
     @property
     def notes(self) -> list[str]:
         found = [*self.answer.notes, *(() if self.limits is None else self.limits.notes)]
-        said = {*self.reading, *self.doubts}
-        return [note for note in dict.fromkeys(found) if note not in said]
+        shown = {*self.reading, *self.doubts}
+        return [note for note in dict.fromkeys(found) if note not in shown]

@@ -16,13 +16,17 @@ from .._util.options import as_list
 from .._version import __version__
 from .contents import Report
 
+_SUFFIXES = (".html", ".htm")
+_MOST_RATERS_NAMED = 30
+
 
 def _visible(value: object) -> object:
-    """Control characters become escapes, as in a terminal. Pictures are markup already."""
+    """Text with escapes for its control characters. Pictures are markup already."""
     return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
 def render(report: Report) -> str:
+    """The report as HTML."""
     from jinja2 import Environment, StrictUndefined
 
     environment = Environment(
@@ -37,13 +41,8 @@ def render(report: Report) -> str:
     return environment.from_string(source).render(report=report, version=__version__)
 
 
-# Write a page, without ever writing over data.
-
-
-_SUFFIXES = (".html", ".htm")
-
-
 def checked_path(name: object) -> Path:
+    """The path for a page, refused if writing there would replace anything but a page."""
     if not isinstance(name, str | os.PathLike):
         raise IccError(f"The page needs a file name such as 'report.html', not {name!r}.")
     path = Path(name)
@@ -66,20 +65,15 @@ def save(page: str, path: Path) -> None:
         ) from None
 
 
-# The page as `Study.to_html` asks for it.
-
-
-_MOST_RATERS_NAMED = 30
-
-
-def _reading(study: Study) -> list[str]:
+def _reading_lines(study: Study) -> list[str]:
     ratings, lines = study._data, [f"{study._sample.understood()}."]
     columns = [
         f"{role} {name!r}"
         for role in ("subject", "rater", "score")
         if (name := ratings.facts.get(role))
     ]
-    lines += [f"Columns: {'; '.join(columns)}."] * bool(columns)
+    if columns:
+        lines.append(f"Columns: {'; '.join(columns)}.")
     if ratings.rater is not None:
         labels = label_index(ratings.rater_labels, "rater")
         lines.append(f"Raters: {listing(labels, _MOST_RATERS_NAMED, label_in_prose)}.")
@@ -91,6 +85,7 @@ def _keywords(options: dict[str, Any]) -> list[str]:
 
 
 def _commands(study: Study, arguments: dict[str, Any]) -> list[tuple[str, str]]:
+    """The Python that makes this page again, each line after a sentence that introduces it."""
     function, options = study._call
     analysis, page = ", ".join(["data", *_keywords(options)]), ", ".join(_keywords(arguments))
     commands = [
@@ -124,7 +119,8 @@ def page_of(
     log: bool,
     title: str,
 ) -> str:
-    target, reading = None if path is None else checked_path(path), _reading(study)
+    """The page of `Study.to_html`, saved if there is a `path`."""
+    target, reading = None if path is None else checked_path(path), _reading_lines(study)
     answer, limits = study._answer(level, method, null, psi, form), _limits(study, pair, level, log)
     arguments = {"confidence_level": level, "form": form, "method": method, "null": null or None}
     commands = _commands(study, {**arguments, "psi": psi, "pair": pair, "log": log or None})

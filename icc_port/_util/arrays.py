@@ -6,27 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# Array type names.
-
-
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 Limits = tuple[Floats, Floats]
 
 
-# Arithmetic that broadcasts over many studies.
-
-
 def as_floats(values: ArrayLike) -> Floats:
-    """An array, or for one number a numpy scalar."""
+    """The values as a float array, or one number as a numpy scalar."""
     return np.asarray(values, dtype=float)[()]
 
 
 def clip_between(
     values: ArrayLike, low: float = -math.inf, high: float = math.inf, undefined: float = math.nan
 ) -> Floats:
-    """The values held between `low` and `high`, with `undefined` in place of NaN."""
+    """The values clipped to [low, high], with `undefined` in place of NaN."""
     bounded = np.minimum(np.maximum(values, low), high)
     return bounded if math.isnan(undefined) else np.where(np.isnan(bounded), undefined, bounded)[()]
 
@@ -42,12 +36,12 @@ def diagonal(matrices: Floats) -> Floats:
 
 
 def sum_last(values: Floats) -> Floats:
-    """Along the last axis. If that is short, this is faster than `sum`."""
+    """The sum over the last axis. If that is short, this is faster than `sum`."""
     return as_floats(np.einsum("...i->...", values))
 
 
 def dot(left: Floats, right: Floats) -> Floats:
-    """Along the last axis."""
+    """The inner product over the last axis."""
     if left.ndim == 1:  # Shared by all studies, for which this is several times as fast.
         return right @ left
     return np.asarray(np.einsum("...i,...i->...", left, right))

@@ -4,8 +4,6 @@ import sys
 import warnings
 from collections.abc import Iterable
 
-# The error and warning roots.
-
 
 class IccError(ValueError):
     """Input that gives no ICC. The message names the cause and the remedy."""
@@ -21,9 +19,6 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("icc_port."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, IccWarning, stacklevel=level)
-
-
-# Doubts: findings that can change the conclusion. Notes only record what was done.
 
 
 class Doubt(str):

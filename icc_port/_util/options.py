@@ -10,7 +10,7 @@ from .messages import listing
 
 
 def as_list(one_or_several: Any) -> list[Any]:
-    """An argument that takes one item or several. A string is one item."""
+    """An argument that takes one item or several, as a list. A string is one item."""
     if isinstance(one_or_several, str) or not isinstance(one_or_several, Iterable):
         return [one_or_several]
     return list(one_or_several)
@@ -48,6 +48,7 @@ def check_count(name: str, value: Any, least: int) -> int:
 
 
 def alpha_of(confidence_level: float, name: str = "confidence_level") -> float:
+    """One minus the confidence level, which must lie between 0 and 1."""
     return 1 - check_number(name, confidence_level, 0, 1, hint=" For 95%, write 0.95.")
 
 

@@ -306,7 +306,7 @@ def test_memory_does_not_grow_with_the_scans(tmp_path):
 @pytest.fixture
 def run(capsys):
     def shown(*words):
-        image_command.run([str(word) for word in words])
+        image_command.run_images([str(word) for word in words])
         return capsys.readouterr()
 
     return shown

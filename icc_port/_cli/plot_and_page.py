@@ -26,16 +26,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-# Draw the picture that --plot asks for.
-
-
-OF_RATINGS = ("ratings", "bland_altman", "bias", "influence")
-KINDS = ("intervals", "sensitivity", "components", "raters", *OF_RATINGS)
+RATING_PLOTS = ("ratings", "bland_altman", "bias", "influence")
+PLOT_KINDS = ("intervals", "sensitivity", "components", "raters", *RATING_PLOTS)
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff")
 _DOTS_PER_INCH = 300  # what journals ask for
+# The flags, besides those that read the file, on which the page depends.
+_ANALYSIS_FLAGS = (
+    *("form", "method", "psi", "level", "null", "estimator", "missing", "gwet", "interaction"),
+    *("limits_of_agreement", "log"),
+)
+# The page is sent on, and the folder that it was saved in is nobody else's business.
+_PAGE_NAME = "report.html"
 
 
 def blank_figure(options: Namespace) -> "Figure":
+    """An empty figure for --plot, once its file name and matplotlib are checked."""
     path = Path(options.plot)
     if path.suffix.lower() not in _SUFFIXES:
         raise IccError(
@@ -50,6 +55,7 @@ def blank_figure(options: Namespace) -> "Figure":
 
 
 def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
+    """Draw the --plot-kind of one analysis, and save it."""
     ax, result, row = figure.add_subplot(), analysis.result, analysis.answer.result
     coefficient = row.coefficient
     shared: dict[str, Any] = {"confidence_level": options.level, "ax": ax}
@@ -67,7 +73,7 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
         case "ratings" if isinstance(result, Study):
             plot.ratings(result, ax=ax)
         case "bland_altman" if isinstance(result, Study):
-            limits = analysis.explanation.limits
+            limits = analysis.details.limits
             if limits is None and (result.n_raters or 0) > 2:
                 raise IccError("This plot is of two raters. Name them with --limits-of-agreement.")
             plot.bland_altman(
@@ -85,6 +91,7 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
 
 
 def draw_forest(figure: "Figure", table: pd.DataFrame, options: Namespace) -> None:
+    """Draw the forest plot of several analyses, and save it."""
     figure.set_figheight(height_for(len(table)))
     plot.forest(table, threshold=options.threshold, ax=figure.add_subplot())
     _save(figure, options.plot)
@@ -106,7 +113,7 @@ def _save(figure: "Figure", name: str) -> None:
 
 
 def plain_warning(message: str) -> str:
-    """matplotlib warns of each character that its font lacks; once is enough."""
+    """The message, with matplotlib's warning for each missing character made one sentence."""
     if message.startswith("Glyph "):
         return (
             "The plot's font lacks some characters of the labels. Set font.family in a "
@@ -115,20 +122,8 @@ def plain_warning(message: str) -> str:
     return message
 
 
-# Write the page that --html asks for.
-
-
-# The flags, besides those that read the file, on which the page depends.
-_ANALYSIS_FLAGS = (
-    *("form", "method", "psi", "level", "null", "estimator", "missing", "gwet", "interaction"),
-    *("limits_of_agreement", "log"),
-)
-# The page is sent on, and the folder that it was saved in is nobody else's business.
-_PAGE_NAME = "report.html"
-
-
 def _is_the_input(path: Path, file: str) -> bool:
-    """Also through a link, and when the file is redirected to standard input."""
+    """Whether the path is the input file, also by a link or as redirected standard input."""
     try:
         source = os.fstat(sys.stdin.fileno()) if file == "-" else os.stat(file)
         return os.path.samestat(path.stat(), source)
@@ -137,7 +132,7 @@ def _is_the_input(path: Path, file: str) -> bool:
 
 
 def check_page(options: Namespace) -> None:
-    """Before any work, so that a mistake is not found after a long fit."""
+    """Refuse an --html that could not be written, before a long fit and not after it."""
     if options.html is None:
         return
     if options.formula is not None:
@@ -155,6 +150,7 @@ def check_page(options: Namespace) -> None:
 
 
 def _command(analysis: Analysis, options: Namespace) -> str:
+    """The command that makes this page again."""
     given = vars(options) | {"psi": psi_if_used(options.method, options.psi)}
     words = []
     for name in _ANALYSIS_FLAGS:
@@ -168,6 +164,7 @@ def _command(analysis: Analysis, options: Namespace) -> str:
 
 
 def write_page(analysis: Analysis, options: Namespace) -> None:
+    """Write the HTML report, if --html asks for it."""
     study, reading = analysis.result, analysis.reading
     if options.html is None or not isinstance(study, Study):
         return
@@ -178,7 +175,7 @@ def write_page(analysis: Analysis, options: Namespace) -> None:
         study,
         f"Reliability report{source}",
         analysis.answer,
-        analysis.explanation.limits,
+        analysis.details.limits,
         [*lines, *reading.notes, *study._data.notes],
         analysis.doubts,
         [("Run this command, which spells out how the file is read:", _command(analysis, options))],
