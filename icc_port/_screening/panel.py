@@ -224,7 +224,8 @@ class ScoreColumns:
         needed = np.interp(weight, [0, 0.5, 1, 2], [needed, needed - 0.8, 1.5, 0.5])
         # Among many raters one lags by chance, and in a long table a poor one still follows.
         needed += 0 if signs else 0.08 * min(len(self.live) - 3, 10)
-        unrelated = r < (0.6 if signs or shifted else min(0.35, 3 / self.shared[i, i] ** 0.5))
+        by_chance = 3 / max(1, self.shared[i, i]) ** 0.5
+        unrelated = r < (0.6 if signs or shifted else min(0.35, by_chance))
         if unrelated and self._shortfall(i, others) > needed - self.beyond[i, others].all():
             reason = " and ".join(["unrelated to the other columns", *signs[:1]])
             return OddColumn(i, reason, bool(weight), False)

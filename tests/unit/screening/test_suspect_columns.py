@@ -93,3 +93,10 @@ def test_a_missing_code_makes_no_rater_look_odd():
     scores[scores[:, 1].argmax(), 1] = -999
     frame = pd.DataFrame(scores, columns=["Ann", "Bob", "Cy"])
     assert not [note for note in notes_on_reading(frame, missing_values=[-999]) if "Bob" in note]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_column_is_left_out_without_a_warning_from_numpy():
+    study = icc_port.icc(WIDE.assign(Ed=np.nan))
+    assert study.n_raters == 4
+    assert "Left out 1 rater with no rating used." in study.notes
