@@ -13,7 +13,7 @@ from .._util.errors import IccError
 from . import rater_models
 from .anova import Groups, cache_sized_slices, replicated_anova, without_rounding
 from .batch_likelihood import (
-    StackedPoint,
+    StackedLikelihoodAt,
     Sums,
     cell_sums,
     minimise_stack,
@@ -118,8 +118,8 @@ class StackedEvidence:
     balanced = False
 
     @cached_property
-    def point(self) -> StackedPoint:
-        return StackedPoint(self.sums, self.shares)
+    def point(self) -> StackedLikelihoodAt:
+        return StackedLikelihoodAt(self.sums, self.shares)
 
     @property
     def components(self) -> Floats:

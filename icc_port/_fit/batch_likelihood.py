@@ -1,4 +1,15 @@
-"""The REML criterion, its derivatives and its minimum for a stack of tables with gaps."""
+"""The REML criterion, its derivatives and its minimum for a stack of tables with gaps.
+
+F and W are as in reml/two_way.py, but the raters' columns Z of F are contrasts between them. With
+σ² the raters' variance, and Vi the covariance pattern of each other component:
+
+    kernel        K = (F'WF + I/σ² on Z)⁻¹    over all columns but the scores
+                  P = W - W F K F' W          REML's projection, never formed
+    combination   b = (-K F'Wy, 1)            so that Py = W F b
+    e             E = K/σ² on Z               so that PZ = W F E
+
+In einsum, t is the table, s the subject, d the rater, r the replicate and c a column of F.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -8,21 +19,25 @@ import numpy as np
 from .._util.arrays import Flags, Floats, Ints, diagonal, dot, matvec, outer
 from .rater_models import REPLICATED
 from .reml.likelihood import NO_VARIANCE
-from .reml.newton import bounded_step, newton_curvature, other_starts, step_size
+from .reml.newton import NEAR_OPTIMUM, bounded_step, newton_curvature, other_starts, step_size
 from .reml.two_way import absorb_raters, absorb_subjects
-
-# Tables with gaps, reduced to the few sums that their likelihood needs.
-#
-# F and W are as in `reml.absorption`. The raters' columns are contrasts between them.
-
 
 # Keeps the raters' equations solvable when some rater shares no subject with the rest.
 _RIDGE = 1e-9
 
+# A last Newton step of this size leaves about its square to go.
+_LAST_NEWTON_STEP, _LAST_SCORING_STEP = 1e-5, 1e-9
+_MOST_EVALUATIONS = 60
+# In standard errors: components or minima that are closer than this count as tied.
+_TIED = 1e-6
+# Rounding in the strata grows as the square of a variance ratio. Past the first of these, two
+# ways to compute them can differ in the seventh digit. A search may stray as far as the second.
+_LARGEST_RATIO, _LARGEST_ON_THE_WAY = 2e3, 1e5
+
 
 @dataclass(frozen=True, eq=False)
 class Absorbed:
-    """All components but the raters', with W their inverse covariance and Vi their patterns."""
+    """The sums in W and Vi that the likelihood needs, before the raters' variance is added."""
 
     log_determinant: Floats  # -log |W|
     gram: Floats  # F'WF
@@ -34,7 +49,7 @@ class Absorbed:
 
 @cache
 def rater_contrasts(raters: int) -> Floats:
-    """Orthonormal rows. The intercept takes the raters' mean, so the likelihood is the same."""
+    """Orthonormal contrasts as rows. The intercept takes the raters' mean, so REML is unchanged."""
     return np.asarray(np.linalg.svd(np.ones((1, raters)))[2][1:])
 
 
@@ -55,6 +70,7 @@ class SubjectSums:
         return replace(self, products=self.products[tables], dimensions=self.dimensions[tables])
 
     def absorbed(self, components: Floats) -> Absorbed:
+        """The sums at these subject and error variances."""
         count, spaces, columns, _ = self.products.shape
         loadings = np.stack([self.sizes, np.ones(spaces)])
         pairs = (loadings[:, None] * loadings).reshape(-1, spaces)
@@ -83,9 +99,9 @@ class SubjectSums:
 
         between = np.einsum("tsij->tij", self.products[:, 1:])
         adjusted = between[..., -1] - matvec(between[..., :levels], effects)
-        fixed, pull = between[:, levels:-1, levels:-1], adjusted[:, levels:-1]
+        fixed, by_fixed = between[:, levels:-1, levels:-1], adjusted[:, levels:-1]
         left = adjusted[:, -1] - dot(adjusted[:, :levels], effects)
-        left -= dot(pull, np.linalg.solve(fixed, pull[..., None])[..., 0])
+        left -= dot(by_fixed, np.linalg.solve(fixed, by_fixed[..., None])[..., 0])
         subjects = self.dimensions[:, 1:].sum(axis=-1)
         excess = left / (subjects - fixed.shape[-1]) - error
         subject = excess * subjects / (self.dimensions @ self.sizes)
@@ -103,7 +119,7 @@ def subject_means(scores: Floats, seen: Floats, contrasts: Floats, basis: Floats
 
 
 def subject_sums(scores: Floats, seen: Floats, contrasts: Floats, basis: Floats) -> SubjectSums:
-    """From (tables, raters, subjects) scores, which are 0 where `seen` is."""
+    """The sums of (tables, raters, subjects) scores, which are 0 where `seen` is."""
     levels, counts = len(contrasts), seen.sum(axis=1)
     means = subject_means(scores, seen, contrasts, basis)
     sizes = np.flatnonzero(np.bincount(counts.astype(np.intp).ravel())[1:]) + 1.0
@@ -122,12 +138,6 @@ def subject_sums(scores: Floats, seen: Floats, contrasts: Floats, basis: Floats)
     overall = np.tensordot(np.einsum("tds->td", seen), outer(contrasts.T), axes=1)
     within[:, :levels, :levels] = overall - products[:, 1:, :levels, :levels].sum(axis=1)
     return SubjectSums(products, dimensions, np.append(0.0, sizes), levels)
-
-
-# Tables with replicates and gaps, reduced to their cells' means and sizes.
-#
-# Unequal cells leave no fixed eigenvectors to sum over, so each evaluation visits every subject.
-# Its cell means have a diagonal covariance, plus the subject variance everywhere.
 
 
 class CellWeights:
@@ -151,17 +161,22 @@ class CellWeights:
         return np.asarray(self.weights / self.inflation)
 
     def times(self, columns: Floats) -> Floats:
-        pull = np.einsum("tds,tcds->tcs", self.weights, columns)[:, :, None]
-        return np.asarray(self.weights[:, None] * columns - self.shrunk[:, None] * pull)
+        totals = np.einsum("tds,tcds->tcs", self.weights, columns)[:, :, None]
+        return np.asarray(self.weights[:, None] * columns - self.shrunk[:, None] * totals)
 
 
 @dataclass(frozen=True, eq=False)
 class CellSums:
+    """Tables with replicates and gaps, as their cells' means and sizes.
+
+    Unequal cells leave no fixed eigenvectors to sum over, so each evaluation visits every subject.
+    """
+
     means: Floats  # (tables, raters, subjects), and 0 in an empty cell.
-    sizes: Floats
+    sizes: Floats  # The ratings in each cell, in the same shape.
     within: Floats  # The sum of squares within cells, as (tables, subjects).
-    contrasts: Floats
-    basis: Floats
+    contrasts: Floats  # From `rater_contrasts`.
+    basis: Floats  # (subjects, fixed effects)
 
     @property
     def levels(self) -> int:
@@ -186,7 +201,7 @@ class CellSums:
         return columns
 
     def absorbed(self, components: Floats) -> Absorbed:
-        """For the subject, cell and error variances, in that order."""
+        """The sums at these subject, cell and error variances."""
         count, w = len(components), CellWeights(self.sizes, components)
 
         def products(left: Floats, right: Floats) -> Floats:
@@ -194,11 +209,11 @@ class CellSums:
             return cross_products(left.reshape(count, -1, cells), right.reshape(count, -1, cells))
 
         columns = self.columns()
-        width, pulled = columns.shape[1], w.times(columns)
-        by_subject = np.broadcast_to(pulled.sum(axis=2, keepdims=True), pulled.shape)
-        patterned = np.concatenate([by_subject, pulled, pulled * w.per_rating[:, None]], axis=1)
-        gram = products(columns, pulled)
-        first = products(patterned, pulled).reshape(count, 3, width, width)
+        width, weighted = columns.shape[1], w.times(columns)
+        by_subject = np.broadcast_to(weighted.sum(axis=2, keepdims=True), weighted.shape)
+        patterned = np.concatenate([by_subject, weighted, weighted * w.per_rating[:, None]], axis=1)
+        gram = products(columns, weighted)
+        first = products(patterned, weighted).reshape(count, 3, width, width)
         second = products(patterned, w.times(patterned)).reshape(count, 3, width, 3, width)
 
         diagonals = np.stack([w.filled, w.per_rating], axis=1)  # V of cells and error.
@@ -224,7 +239,7 @@ class CellSums:
         return Absorbed(log_determinant, gram, first, second.swapaxes(2, 3), traces, trace_products)
 
     def moment_estimates(self, rater_df: Floats) -> Floats:
-        """Those of the table of cell means, with its error split by what cells show within."""
+        """Moment estimates from the cell means, whose error is split by the spread within cells."""
         filled = (self.sizes > 0).astype(float)
         sums = subject_sums(self.means, filled, self.contrasts, self.basis)
         subject, rater, rest = sums.moment_estimates(rater_df).T
@@ -234,21 +249,12 @@ class CellSums:
 
 
 def cell_sums(scores: Floats, seen: Floats, contrasts: Floats, basis: Floats) -> CellSums:
-    """From (tables, replicates, raters, subjects) scores, which are 0 where `seen` is."""
+    """The cells of (tables, replicates, raters, subjects) scores, which are 0 where `seen` is."""
     sizes = seen.sum(axis=1)
     means = scores.sum(axis=1) / np.maximum(sizes, 1)
     deviations = (scores - means[:, None]) * seen
     within = np.einsum("trds,trds->ts", deviations, deviations)
     return CellSums(means, sizes, within, contrasts, basis)
-
-
-# The REML criterion and its derivatives for each table of a stack.
-#
-# With W and F as in `reml.absorption`, Z the raters' columns of F, and σ² their variance:
-#
-#     K = (F'WF + I/σ² on Z)⁻¹      over all columns but the scores
-#     P = W - W F K F' W            REML's projection, never formed
-#     Py = W F b,  PZ = W F E       with b = (-K F'Wy, 1) and E the raters' columns of K/σ²
 
 
 Sums = SubjectSums | CellSums
@@ -259,7 +265,7 @@ def _inner(matrices: Floats, other: Floats) -> Floats:
     return np.asarray(np.einsum("t...ij,tij->t...", matrices, other))
 
 
-class StackedPoint:
+class StackedLikelihoodAt:
     """Each table's likelihood at its own components. Derivatives are of its logarithm."""
 
     def __init__(self, sums: Sums, components: Floats) -> None:
@@ -276,9 +282,9 @@ class StackedPoint:
         by_scores = absorbed.gram[:, -1]
         self.combination = -matvec(self.kernel, by_scores)
         self.combination[:, -1] = 1
-        self._released = self.kernel[:, : sums.levels] / rater[:, None, None]  # E'
-        self._rater_pull = matvec(self._released, by_scores)  # Z'Py
-        self._pulls = matvec(absorbed.first, self.combination[:, None])  # F'W Vi Py
+        self._e_transposed = self.kernel[:, : sums.levels] / rater[:, None, None]
+        self._zpy = matvec(self._e_transposed, by_scores)
+        self._fw_vpy = matvec(absorbed.first, self.combination[:, None])  # F'W Vi Py
 
     def _vector(self, others: Floats, rater: Floats) -> Floats:
         """The raters' entry put second, if there are raters."""
@@ -298,12 +304,12 @@ class StackedPoint:
     @cached_property
     def rater_block(self) -> Floats:
         """Z'PZ."""
-        return np.asarray(self._released @ self._absorbed.gram[..., : self._levels])
+        return np.asarray(self._e_transposed @ self._absorbed.gram[..., : self._levels])
 
     @cached_property
     def quadratic_forms(self) -> Floats:
-        others = dot(self._pulls, self.combination[:, None])
-        return self._vector(others, dot(self._rater_pull, self._rater_pull)) / 2
+        others = dot(self._fw_vpy, self.combination[:, None])
+        return self._vector(others, dot(self._zpy, self._zpy)) / 2
 
     @cached_property
     def expected_forms(self) -> Floats:
@@ -317,25 +323,22 @@ class StackedPoint:
     @cached_property
     def expected_information(self) -> Floats:
         """Half of tr(P Vi P Vj)."""
-        absorbed, released = self._absorbed, self._released
+        absorbed, e_transposed = self._absorbed, self._e_transposed
         taken = absorbed.first @ self.kernel[:, None]
         others = absorbed.trace_products - 2 * _inner(absorbed.second, self.kernel)
         others += np.einsum("taij,tbji->tab", taken, taken)
-        across = _inner(absorbed.first, released.swapaxes(1, 2) @ released)
+        across = _inner(absorbed.first, e_transposed.swapaxes(1, 2) @ e_transposed)
         return self._matrix(others, across, _inner(self.rater_block, self.rater_block)) / 2
 
     @cached_property
     def observed_information(self) -> Floats:
         """y'P Vi P Vj Py, less the expected information."""
-        pulls, pull, combination = self._pulls, self._rater_pull, self.combination
+        fw_vpy, zpy, combination = self._fw_vpy, self._zpy, self.combination
         others = _inner(self._absorbed.second, combination[:, :, None] * combination[:, None])
-        others -= cross_products(pulls @ self.kernel, pulls)
-        across = matvec(pulls, matvec(self._released.swapaxes(1, 2), pull))
-        products = self._matrix(others, across, dot(pull, matvec(self.rater_block, pull)))
+        others -= cross_products(fw_vpy @ self.kernel, fw_vpy)
+        across = matvec(fw_vpy, matvec(self._e_transposed.swapaxes(1, 2), zpy))
+        products = self._matrix(others, across, dot(zpy, matvec(self.rater_block, zpy)))
         return np.asarray(products - self.expected_information)
-
-
-# Each subject's part of the REML score, from which `units` leaves that subject out.
 
 
 def _squared_lengths(columns: Floats, metric: Floats) -> Floats:
@@ -345,7 +348,7 @@ def _squared_lengths(columns: Floats, metric: Floats) -> Floats:
     return np.asarray(lengths.reshape(len(columns), *columns.shape[2:]))
 
 
-def _unexplained(cells: CellSums, point: StackedPoint) -> Floats:
+def _unexplained(cells: CellSums, point: StackedLikelihoodAt) -> Floats:
     """Each subject's ratings, less their leverage and their share of the raters' effects."""
     sizes = cells.sizes.sum(axis=1)
     fixed = np.broadcast_to(cells.basis.T, (len(sizes), *cells.basis.T.shape))
@@ -355,52 +358,36 @@ def _unexplained(cells: CellSums, point: StackedPoint) -> Floats:
     return np.asarray(sizes * (1 - leverage) - np.einsum("td,tds->ts", by_rating, cells.sizes))
 
 
-def subject_gradients(cells: CellSums, point: StackedPoint) -> tuple[Floats, Floats]:
-    """Half of y'PVPy less its expectation, as (tables, components but the raters', subjects).
+def subject_gradients(cells: CellSums, point: StackedLikelihoodAt) -> tuple[Floats, Floats]:
+    """Each subject's part of the REML score, and its total of Py.
 
-    Also each subject's total of Py.
+    The parts are halves of y'PVPy less its expectation: (tables, all but the raters', subjects).
     """
     subject, error = point.components[:, :1], point.components[:, -1:]
     replicated = point.components.shape[-1] == len(REPLICATED)
     cell = point.components[:, 2:3] if replicated else np.zeros_like(error)
     weights = CellWeights(cells.sizes, np.hstack([subject, cell, error]))
-    pulled = weights.times(cells.columns())
-    pulls = np.einsum("tc,tcds->tds", point.combination, pulled)  # Py, summed over each cell.
+    weighted = weights.times(cells.columns())
+    py = np.einsum("tc,tcds->tds", point.combination, weighted)  # Py, summed over each cell.
 
-    expected = weights.row_sums.sum(axis=1) - _squared_lengths(pulled.sum(axis=2), point.kernel)
-    effects = pulls.sum(axis=1)
+    expected = weights.row_sums.sum(axis=1) - _squared_lengths(weighted.sum(axis=2), point.kernel)
+    effects = py.sum(axis=1)
     parts = [effects**2 - expected]
     left = _unexplained(cells, point) - subject * expected
     if replicated:
-        expected = (weights.diagonal - _squared_lengths(pulled, point.kernel)).sum(axis=1)
-        parts.append((pulls**2).sum(axis=1) - expected)
+        expected = (weights.diagonal - _squared_lengths(weighted, point.kernel)).sum(axis=1)
+        parts.append((py**2).sum(axis=1) - expected)
         left -= cell * expected
-    squares = (pulls**2 * weights.per_rating).sum(axis=1) + cells.within / error**2
+    squares = (py**2 * weights.per_rating).sum(axis=1) + cells.within / error**2
     return np.stack([*parts, squares - left / error], axis=1) / 2, effects
 
 
-# Bounded Newton steps for all tables together, each until its own end.
-#
-# A table that needs the care of a single fit is given up, and gets NaN: one with almost no error,
-# with several minima, or with a component or mean square that may be zero but for rounding.
-
-
-# A last Newton step of this size leaves about its square to go.
-_LAST_NEWTON_STEP, _LAST_SCORING_STEP = 1e-5, 1e-9
-_MOST_EVALUATIONS = 60
-# In standard errors: components or minima that are closer than this count as tied.
-_TIED = 1e-6
-# Rounding in the strata grows as the square of a variance ratio. Past the first of these, two
-# ways to compute them can differ in the seventh digit. A search may stray as far as the second.
-_LARGEST_RATIO, _LARGEST_ON_THE_WAY = 2e3, 1e5
-
-
 def _well_scaled(components: Floats, ratio: float = _LARGEST_ON_THE_WAY) -> Flags:
-    """For scores of unit variance."""
+    """Whether no variance, nor the scores' own of 1, is past `ratio` times the error's."""
     return np.asarray(components.max(axis=-1, initial=1.0) < ratio * components[:, -1])
 
 
-def _step(point: StackedPoint, usable: Flags, near: Flags) -> tuple[Floats, Floats, Flags]:
+def _step(point: StackedLikelihoodAt, usable: Flags, near: Flags) -> tuple[Floats, Floats, Flags]:
     """For the usable tables: the step, its size, and whether it is the last."""
     components, score = point.components[usable], point.score[usable]
     expected = curvature = point.expected_information[usable]
@@ -421,6 +408,7 @@ def _step(point: StackedPoint, usable: Flags, near: Flags) -> tuple[Floats, Floa
 
 
 def _descend(sums: Sums, start: Floats) -> Floats:
+    """Bounded Newton steps for all tables together, each until it has converged."""
     found = np.full_like(start, np.nan)
     components, step = start.copy(), np.zeros_like(start)
     allowed, size = np.full((2, len(start)), np.inf)
@@ -429,7 +417,7 @@ def _descend(sums: Sums, start: Floats) -> Floats:
         active = active[_well_scaled(components[active] + step[active])]
         if not len(active):
             break
-        point = StackedPoint(sums.take(active), components[active] + step[active])
+        point = StackedLikelihoodAt(sums.take(active), components[active] + step[active])
         better = point.criterion <= allowed[active]
         better &= (diagonal(point.expected_information) > 0).all(axis=-1)
         step[active[~better]] /= 2
@@ -437,7 +425,7 @@ def _descend(sums: Sums, start: Floats) -> Floats:
         components[moved] = point.components[better]
         # The criterion's rounding error grows as the error variance shrinks.
         allowed[moved] = criterion + 1e-12 * (np.abs(criterion) + 100 / components[moved, -1])
-        step[moved], size[moved], last = _step(point, better, near=size[moved] < 0.3)
+        step[moved], size[moved], last = _step(point, better, near=size[moved] < NEAR_OPTIMUM)
         found[moved[last]] = (components + step)[moved[last]]
         active = np.delete(active, np.flatnonzero(better)[last])
     found[~_well_scaled(found, _LARGEST_RATIO)] = np.nan
@@ -445,11 +433,15 @@ def _descend(sums: Sums, start: Floats) -> Floats:
 
 
 def minimise_stack(sums: Sums, start: Floats, small: Flags) -> Floats:
-    """The components. A `small` table must reach the same ones from every start."""
+    """Each table's REML components. A `small` one must reach the same from every start.
+
+    NaN marks a table that needs the care of a single fit: one with almost no error, with several
+    minima, or with a component or mean square that may be zero but for rounding.
+    """
     found = _descend(sums, start)
     for other in other_starts(start.shape[-1] - 1):
         if not len(tables := np.flatnonzero(small & ~np.isnan(found[:, 0]))):
             break
-        again = _descend(sums.take(tables), other * np.ones((len(tables), 1)))
-        found[tables[~(np.abs(again - found[tables]).max(axis=-1) < _TIED)]] = np.nan
+        restarted = _descend(sums.take(tables), other * np.ones((len(tables), 1)))
+        found[tables[~(np.abs(restarted - found[tables]).max(axis=-1) < _TIED)]] = np.nan
     return found

@@ -12,7 +12,7 @@ import numpy as np
 from .._data.design import Design
 from .._util.arrays import Floats
 from .reml.equations import Equations
-from .reml.likelihood import Likelihood, Point
+from .reml.likelihood import Likelihood, LikelihoodAt
 from .reml.linalg import invert, threads_for
 
 
@@ -25,7 +25,7 @@ class TermEffects:
     prediction_sd: Floats  # Of prediction less true effect, the fixed effects being estimated.
 
 
-class _Solution(Point):
+class _Solution(LikelihoodAt):
     """The mixed-model equations at these components, read for their effects."""
 
     def _by_term(self, by_slot: Floats, by_level: Floats) -> list[Floats]:
@@ -41,14 +41,14 @@ class _Solution(Point):
         return parts
 
     def effects(self) -> list[Floats]:
-        pulls = self._by_term(self._slot_pull, self._level_pull)
-        return [ratio * pull for ratio, pull in zip(self._ratios, pulls, strict=True)]
+        zpy = self._by_term(self._slot_zpy, self._level_zpy)
+        return [ratio * part for ratio, part in zip(self._ratios, zpy, strict=True)]
 
     def fixed_covariance(self) -> Floats:
         levels = self._equations.levels
         return np.asarray(self._residual * self._kernel[levels:, levels:])
 
-    def _deviations(self, kernel: Floats) -> list[Floats]:
+    def _standard_deviations(self, kernel: Floats) -> list[Floats]:
         equations = self._equations
         # The likelihood's own ΘT may be cut to the range of D, which would lose variance here.
         ratios = self._ratios[equations.term_of_slot]
@@ -59,7 +59,7 @@ class _Solution(Point):
         return [np.sqrt(self._residual * np.maximum(part, 0)) for part in variances]
 
     def prediction_sd(self) -> list[Floats]:
-        return self._deviations(self._kernel)
+        return self._standard_deviations(self._kernel)
 
     def conditional_sd(self) -> list[Floats]:
         levels, kernel = self._equations.levels, np.zeros_like(self._kernel)
@@ -67,7 +67,7 @@ class _Solution(Point):
             kernel[:levels, :levels] = self._schur[:levels, :levels]
             kernel[np.diag_indices(levels)] += 1 / self._level_ratios
             invert(kernel[:levels, :levels])
-        return self._deviations(kernel)
+        return self._standard_deviations(kernel)
 
 
 def _solve(design: Design, scores: Floats, components: Floats) -> tuple[_Solution, float]:
@@ -83,7 +83,7 @@ def _solve(design: Design, scores: Floats, components: Floats) -> tuple[_Solutio
 
 
 def random_effects(design: Design, scores: Floats, components: Floats) -> list[TermEffects]:
-    """For each term in turn. A component at or below zero has effects of exactly zero."""
+    """Each term's predicted effects. Those of a component at or below zero are exactly zero."""
     with threads_for(design):
         solution, unit = _solve(design, scores, components)
         parts = zip(

@@ -12,7 +12,7 @@ from .._util.errors import Doubt, warn
 from .reml import balanced as balanced_model
 from .reml.equations import Equations
 from .reml.equivalent_strata import MOST_FIXED_RATERS, equivalent_strata, with_fixed_raters
-from .reml.likelihood import Likelihood, Point
+from .reml.likelihood import Likelihood, LikelihoodAt
 from .reml.linalg import threads_for
 from .reml.newton import OptimizerRecord, Optimum, covariance_from, is_positive_definite, minimise
 from .reml.two_way import minimise_two_way
@@ -126,11 +126,11 @@ class UnbalancedEvidence:
             warn(not_converged(optimum.record))
         return optimum
 
-    def _at(self, components: Floats) -> Point:
-        return Point(self._likelihood, components)
+    def _at(self, components: Floats) -> LikelihoodAt:
+        return LikelihoodAt(self._likelihood, components)
 
     @cached_property
-    def _point(self) -> Point:
+    def _point(self) -> LikelihoodAt:
         with threads_for(self.design):
             point = self._at(self._optimum.interior)
             if not is_positive_definite(
@@ -185,7 +185,7 @@ class UnbalancedEvidence:
             information = observed if is_positive_definite(observed[free][:, free]) else information
         return covariance_from(information * components.sum() ** 2, components)
 
-    def _strata_at(self, point: Point) -> Strata:
+    def _strata_at(self, point: LikelihoodAt) -> Strata:
         return equivalent_strata(
             point.quadratic_forms, point.expected_information, point.components, self.design.nesting
         )
@@ -212,7 +212,8 @@ class UnbalancedEvidence:
             return self.strata
         components = self._point.components
         with threads_for(self.design):
-            point = Point(Likelihood(Equations(self.design, subject), self._scores), components)
+            likelihood = Likelihood(Equations(self.design, subject), self._scores)
+            point = LikelihoodAt(likelihood, components)
         return with_fixed_raters(
             self.strata, rater, components, point.dense_gram, levels, self._unit
         )

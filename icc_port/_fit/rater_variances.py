@@ -4,7 +4,7 @@ Unlike Grubbs's moment estimator it allows gaps, and one wild rater does not spo
 A rater's repeats share their view of the subject, so the error has two parts: one for the cell, and
 one for each score in it. With W the subject by rater precisions of the cells' means and τ the
 subject variance, a subject's effect has variance h = τ / (1 + τW1) given its scores, and the
-raters' levels have covariance K.
+raters' levels have covariance K (`kernel`). The *repeaters* are the raters whose repeats vary.
 """
 
 from dataclasses import dataclass
@@ -32,19 +32,19 @@ from .._util.errors import IccError
 _BUDGET, _LEAST_EVALUATIONS, _MOST_EVALUATIONS = 10**10, 20, 500
 # The approximation's sweeps, and the degrees of freedom that it adds at the pooled variance.
 _SWEEPS, _ADDED_DF = 20, 2
-# A variance is held above this share of its start, so that precisions stay finite.
+# A variance stays above this share of its start, so that precisions stay finite.
 _FLOOR = 1e-7
 # Below this share of its start, a variance has gone to its boundary.
 _ZERO = 1e-5
 # A search that ends with a larger gradient is still a visible part of a standard error away.
 _NEAR_ENOUGH = 0.05
-_NO_ERROR = 1e-20
+_NO_ERROR = 1e-20  # Squares under this share of the total variance are rounding.
 # The search could not leave a variance of zero, so a cell's starts at this share of its mean's.
 _LEAST_SHARE = 0.1
 
 
 class _Criterion:
-    """Its variances are each rater's for a cell, each of the `repeaters`' for a repeat, and τ."""
+    """The REML criterion, of each rater's variance for a cell, each repeater's, and τ."""
 
     def __init__(self, cells: Cells) -> None:
         order = np.lexsort((cells.rater, cells.subject))  # Sorted once, for every evaluation.
@@ -65,26 +65,26 @@ class _Criterion:
         """The cell means' part of the criterion, and its slopes in their variances and in τ."""
         subject, rater, means = self.cells.subject, self.cells.rater, self.cells.means
         table, precision = cell_matrix(self.cells, w), group_sums(subject, w)
-        left = 1 / (1 + tau * precision)
-        h = tau * left
+        unexplained = 1 / (1 + tau * precision)  # h / τ
+        h = tau * unexplained
         shared = cross_product(table, table * h[:, None])
         normal = np.diag(group_sums(rater, w)) - shared
         kernel = np.linalg.inv(normal)
 
         def without_subjects(values: Floats) -> tuple[Floats, Floats]:
             totals = group_sums(subject, w * values)
-            return values - (h * totals)[subject], left * totals
+            return values - (h * totals)[subject], unexplained * totals
 
         levels = kernel @ group_sums(rater, w * without_subjects(means)[0])
-        errors, pulls = without_subjects(means - levels[rater])
-        value = np.linalg.slogdet(normal)[1] - np.log(w).sum() - np.log(left).sum()
-        value += w @ errors**2 + tau * (pulls @ pulls)
+        errors, zpy = without_subjects(means - levels[rater])  # zpy: the subjects' effects / τ.
+        value = np.linalg.slogdet(normal)[1] - np.log(w).sum() - np.log(unexplained).sum()
+        value += w @ errors**2 + tau * (zpy @ zpy)
 
         product = product_at_cells(self.cells, table, kernel)
         carried = group_sums(subject, w * product)
         # The variance of each cell's fitted value.
         fitted = (h + h**2 * carried)[subject] + kernel.diagonal()[rater] - 2 * h[subject] * product
-        by_tau = precision @ left - carried @ left**2 - pulls @ pulls
+        by_tau = precision @ unexplained - carried @ unexplained**2 - zpy @ zpy
         return float(value), w * (1 - w * (fitted + errors**2)), float(by_tau)
 
     def __call__(self, variances: Floats) -> tuple[float, Floats]:
@@ -100,7 +100,7 @@ class _Criterion:
         return float(value), np.concatenate([group_sums(rater, by_mean), by_repeat, [by_tau]])
 
 
-def _levelled(ratings: Ratings) -> Floats:
+def _without_rater_levels(ratings: Ratings) -> Floats:
     """The scores less their raters' levels, by least squares. Raw means would not do with gaps."""
     rater, subject = raters_of(ratings), ratings.subject
     scores = ratings.scores - ratings.scores.mean()
@@ -110,11 +110,11 @@ def _levelled(ratings: Ratings) -> Floats:
     return np.asarray(scores - scores.mean())
 
 
-def _of_cell_means(cells: Cells) -> tuple[Floats, float]:
+def _cell_mean_variances(cells: Cells) -> tuple[Floats, float]:
     """Each rater's variance, and τ, by sweeps that need no matrix, for scores of pooled error 1.
 
     Each rater's squared residuals are divided by the degrees of freedom that the subjects and the
-    rater's own level leave. The pull towards 1 steadies raters with few scores.
+    rater's own level leave. Shrinkage towards 1 steadies raters with few scores.
     """
     subject, rater, sizes = cells.subject, cells.rater, np.bincount(cells.rater)
     levelled, variances = cells.means.copy(), np.ones(len(sizes))
@@ -133,7 +133,7 @@ def _of_cell_means(cells: Cells) -> tuple[Floats, float]:
 
 def _approximation(criterion: _Criterion) -> Floats:
     cells, repeaters = criterion.cells, criterion.repeaters
-    variances, tau = _of_cell_means(cells)
+    variances, tau = _cell_mean_variances(cells)
     repeat = criterion.squares / criterion.df
     in_mean = repeat * (group_sums(cells.rater, 1 / cells.counts) / criterion.sizes)[repeaters]
     variances[repeaters] -= np.minimum(in_mean, (1 - _LEAST_SHARE) * variances[repeaters])
@@ -141,7 +141,7 @@ def _approximation(criterion: _Criterion) -> Floats:
 
 
 def _search(criterion: _Criterion, start: Floats, evaluations: int) -> tuple[float, Floats | None]:
-    """The criterion and the variances. It moves SDs, in units of about their standard errors."""
+    """The criterion and variances at a minimum. It moves SDs, scaled by their standard errors."""
     from scipy.optimize import minimize
 
     subjects = criterion.cells.subject.max() + 1
@@ -166,6 +166,7 @@ def _search(criterion: _Criterion, start: Floats, evaluations: int) -> tuple[flo
 
 
 def _reml(criterion: _Criterion, start: Floats) -> Floats | None:
+    """The REML variances; None if the raters are too many or the search fails."""
     evaluations = min(_BUDGET // len(criterion.sizes) ** 3, _MOST_EVALUATIONS)
     if evaluations < _LEAST_EVALUATIONS:
         return None
@@ -183,16 +184,17 @@ def _reml(criterion: _Criterion, start: Floats) -> Floats | None:
 @dataclass(frozen=True, eq=False)
 class RaterErrors:
     variances: Floats  # NaN for a rater who shares under two subjects with others.
-    approximate: bool = False
+    approximate: bool = False  # Whether sweeps stood in for REML.
 
 
 def rater_errors(ratings: Ratings) -> RaterErrors:
+    """The error variance of a single score by each rater."""
     # Of a rater whom nobody checks, REML would take any extra spread of their subjects for error.
     cells = cells_of(ratings)
     known = group_sums(cells.rater, np.bincount(cells.subject)[cells.subject] > 1) > 1
     if len(cells.means) <= ratings.subject.levels + len(known) - count_rater_sets(ratings):
         return RaterErrors(np.full(len(known), np.nan))  # Subjects and biases explain every cell.
-    centred = _levelled(ratings)
+    centred = _without_rater_levels(ratings)
     squares = means_and_squares(ratings.subject, centred)[1].sum()
     if squares <= _NO_ERROR * len(centred) * ratings.scores.var():
         return RaterErrors(np.where(known, 0.0, np.nan))
@@ -205,7 +207,7 @@ def rater_errors(ratings: Ratings) -> RaterErrors:
 
 
 def errors_without(ratings: Ratings, narrow: Flags) -> RaterErrors:
-    """The fit would take a `narrow` rater's scores for the truth, and blame all the others."""
+    """`rater_errors` without the `narrow` raters, whose scores it would take for the truth."""
     if not narrow.any():
         return rater_errors(ratings)
     variances = np.full(len(narrow), np.nan)

@@ -12,7 +12,7 @@ from .newton import MAX_HALVINGS, MAX_ITERATIONS, bounded_step, newton_curvature
 TOLERANCE = 1e-9
 # A zero mean square has no logarithm. This share of the total stands in for it.
 _NEARLY_ZERO = 1e-40
-_TIED = 1e-10
+_TIED = 1e-10  # A component under this share of its expected mean square is zero.
 
 
 def _deviance(expected: Floats, mean_squares: Floats, df: Floats) -> Floats:
@@ -30,12 +30,12 @@ def criterion(strata: Strata, components: Floats) -> float:
 
 
 def _derivatives(
-    layout: Strata, mean_squares: Floats, components: Floats
+    strata: Strata, mean_squares: Floats, components: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Score, observed information and expected information."""
-    matrix = layout.expectation
+    matrix = strata.expectation
     expected = np.maximum(components @ matrix.T, _NEARLY_ZERO)
-    precision = layout.df / (2 * expected**2)
+    precision = strata.df / (2 * expected**2)
     score = (precision * (mean_squares - expected)) @ matrix
     observed = precision * (2 * mean_squares / expected - 1)
     return (
@@ -47,14 +47,13 @@ def _derivatives(
 
 def information(strata: Strata, shares: Floats, total: Floats, *, observed: bool) -> Floats:
     """The information about `shares`, the components in units of their `total`."""
-    return _derivatives(strata, strata.mean_squares / total[..., None], shares)[
-        1 if observed else 2
-    ]
+    _, at_data, expected = _derivatives(strata, strata.mean_squares / total[..., None], shares)
+    return at_data if observed else expected
 
 
-def _descend(layout: Strata, mean_squares: Floats, start: Floats, step: Floats) -> Floats:
+def _descend(strata: Strata, mean_squares: Floats, start: Floats, step: Floats) -> Floats:
     """Halve each study's step until its deviance does not rise."""
-    matrix, df = layout.expectation, layout.df
+    matrix, df = strata.expectation, strata.df
     before = _deviance(start @ matrix.T, mean_squares, df)
     before += 1e-14 * (np.abs(before) + df.sum())
     for _ in range(MAX_HALVINGS):

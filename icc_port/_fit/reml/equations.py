@@ -1,4 +1,9 @@
-"""The mixed-model equations: which terms are absorbed, and the cross-products."""
+"""The mixed-model equations: which terms are absorbed, and the cross-products.
+
+One term, the *cluster*, and those nested in it are *absorbed*: their indicators Z give independent
+blocks. Their levels are laid out in *slots*, cluster by cluster; unused slots pad a block to its
+stack's size. The other terms' levels and then the fixed effects are the *dense* columns F.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +16,6 @@ from ..._util.errors import IccError
 from ..._util.messages import listing
 from .linalg import Blocks, DenseCoupling, SparseCoupling
 
-# Choose the terms to absorb: one term and those nested in it, which form independent blocks.
-
-
 MAX_DENSE_LEVELS = 6_000
 MAX_WORKING_BYTES = 8e9
 # Time of a sparse multiply-add, and of one in a small block, in dense multiply-adds.
@@ -22,18 +24,20 @@ _SPARSE_COST, _BLOCK_COST = 150, 30
 
 @dataclass(frozen=True, eq=False)
 class Partition:
+    """The terms, by index, split into absorbed and dense; and what an evaluation then costs."""
+
     cluster: Term
     absorbed: list[int]
     dense: list[int]
-    block_sizes: Ints
-    sparse_coupling: bool
+    block_sizes: Ints  # Each cluster's slots, with padding.
+    sparse_coupling: bool  # Whether Z'F is stored as a sparse matrix.
     dense_levels: int
-    operations: float
-    memory: float
+    operations: float  # In dense multiply-adds.
+    memory: float  # In bytes.
 
 
 def _padded(sizes: Ints) -> Ints:
-    """Block sizes rounded up, so that few stacks hold them all."""
+    """Block sizes rounded up, so that they fall into few stacks."""
     largest = sizes.max()
     if len(sizes) * float(largest) ** 3 <= 4 * (sizes.astype(float) ** 3).sum() + 1e5:
         return np.full_like(sizes, largest)
@@ -87,12 +91,6 @@ def choose_partition(design: Design, absorb: int | None = None) -> Partition:
     )
 
 
-# The cross-products of the mixed-model equations, which no parameter changes.
-#
-# Absorbed levels are laid out in *slots*, cluster by cluster; unused slots pad a block to its
-# stack's size. The other terms' levels and then the fixed effects are the *dense* columns F.
-
-
 def _tally(rows: list[Ints], columns: list[Ints], shape: tuple[int, int]) -> Floats:
     """The number of ratings in each (row, column)."""
     table = np.zeros(shape[0] * shape[1])
@@ -111,6 +109,11 @@ def _sparse_tally(rows: list[Ints], columns: list[Ints], shape: tuple[int, int])
 
 
 class Equations:
+    """A design's cross-products: `absorbed_gram` Z'Z, `coupling` Z'F and `dense_gram` F'F.
+
+    `slots` and `columns` give each rating's place in Z or F by term. F has `levels` random columns.
+    """
+
     def __init__(self, design: Design, absorb: int | None = None) -> None:
         self.design = design
         self.partition = partition = choose_partition(design, absorb)
@@ -189,7 +192,7 @@ class Equations:
                 by_column[: self.levels, index] += np.bincount(columns, vector, self.levels)
         return by_slot, by_column
 
-    def spread(self, by_slot: Floats, by_column: Floats) -> Floats:
+    def at_ratings(self, by_slot: Floats, by_column: Floats) -> Floats:
         """Each term's effects at each rating, a row per term, with a last row to spare."""
         rows = np.empty((len(self.design.names), self.design.size))
         for k, slots in self.slots.items():

@@ -10,11 +10,16 @@ import numpy as np
 from ..._util.arrays import Flags, Floats, diagonal, dot, matvec, outer
 from ..strata import Strata
 
+# With more raters, the unequal weights of REML's stratum average out.
+MOST_FIXED_RATERS = 200
+# A contrast between raters with less than this share of the most information is not estimable.
+_NO_INFORMATION = 1e-11
+
 
 def equivalent_strata(
     forms: Floats, information: Floats, components: Floats, nesting: Flags
 ) -> Strata:
-    """Leading axes index studies, which share their `nesting`."""
+    """The strata of these quadratic forms. Leading axes index studies of the same `nesting`."""
     scale = np.sqrt(diagonal(information))
     correlation = information / outer(scale)
     identity = np.eye(len(nesting))
@@ -36,23 +41,13 @@ def equivalent_strata(
     return Strata(mean_squares, df, expectation / own_coefficient[..., None])
 
 
-# The raters' stratum for unbalanced data, with raters as fixed effects (docs/methods/robust.md).
-#
-# REML's own stratum weights each rater's effect by how well it is known. That suits a sample of
-# raters, but it would all but leave out one of these raters who has few ratings, or a difference
-# between two sets of them who share few subjects.
-
-
-# With more raters, the unequal weights of REML's stratum average out.
-MOST_FIXED_RATERS = 200
-# A contrast between raters with less than this share of the most information is not estimable.
-_NO_INFORMATION = 1e-11
-
-
 def with_fixed_raters(
     strata: Strata, rater: int, components: Floats, gram: Floats, levels: int, unit: Floats | float
 ) -> Strata:
     """The strata with the raters' one replaced by the variance of their estimated effects.
+
+    REML's own weights each effect by its precision, which all but ignores a rater with few ratings
+    or a contrast that rests on few shared subjects (docs/methods/robust.md).
 
     `gram` is F'WF. F has `levels` columns for the raters, then the fixed effects, then the scores,
     and W is the inverse covariance from the other `components`. Those are variances over `unit`.

@@ -1,13 +1,16 @@
 """The REML criterion and its derivatives at one value of the components.
 
 In units of the residual variance, with Θ the variance ratios, Z the absorbed indicators, F the
-dense columns, D = Z'Z and N = Z'F:
+dense columns, D = Z'Z and N = Z'F (see `Equations`):
 
-    T = (I + DΘ)⁻¹             block diagonal
-    W = I - Z Θ T Z'           the inverse covariance from the absorbed terms
-    G = F'WF                   the Schur complement
-    K = (G + Θ⁻¹)⁻¹            with no penalty on the fixed effects
-    P = W - W F K F' W         REML's projection, never formed
+    t          T = (I + DΘ)⁻¹        block diagonal
+    shrinkage  ΘT
+               W = I - Z Θ T Z'      the inverse covariance from the absorbed terms
+    schur      G = F'WF              the Schur complement
+    kernel     K = (G + Θ⁻¹)⁻¹       with no penalty on the fixed effects
+               P = W - W F K F' W    REML's projection, never formed
+    zpy        Z'Py                  each level's predicted effect over its ratio
+    variates   Vi Py                 for each component's covariance pattern Vi
 """
 
 from functools import cached_property
@@ -40,15 +43,18 @@ def _absorption(equations: Equations, ratios: Floats) -> tuple[Blocks, Blocks, f
 
 
 class Likelihood:
-    """Holds what every evaluation shares: the equations, and the scores' totals."""
+    """The equations, the scores y and their totals Z'y and F'y, which no component changes."""
 
     def __init__(self, equations: Equations, scores: Floats) -> None:
         self.equations, self.scores = equations, scores
         self.by_slot, self.by_column = (part[:, 0] for part in equations.totals(scores[None]))
 
 
-class Point:
-    """The likelihood at one value of the components. Derivatives are of its logarithm."""
+class LikelihoodAt:
+    """The restricted likelihood at `components`. Derivatives are of its logarithm.
+
+    `criterion` is -2 times that logarithm, and `quadratic_forms` are y'P Vi Py / 2.
+    """
 
     def __init__(self, likelihood: Likelihood, components: Floats) -> None:
         self.components = components
@@ -66,19 +72,19 @@ class Point:
         self._kernel[np.diag_indices(levels)] += 1 / self._level_ratios
         dense_log_determinant = invert(self._kernel)
 
-        slot_pull, dense = self._solve(likelihood.by_slot, likelihood.by_column)
-        self._working = self._spread(likelihood.scores, slot_pull, dense)
+        slot_zpy, dense = self._solve(likelihood.by_slot, likelihood.by_column)
+        self._variates = self._working_variates(likelihood.scores, slot_zpy, dense)
         if ratios.max() > _LARGE_RATIO:  # One step of iterative refinement.
-            by_slot, by_column = (part[:, 0] for part in equations.totals(self._working[-1:]))
+            by_slot, by_column = (part[:, 0] for part in equations.totals(self._variates[-1:]))
             by_column[:levels] -= dense[:levels] / self._level_ratios
-            slot_change, dense_change = self._solve(by_slot - slot_pull, by_column)
-            slot_pull, dense = slot_pull + slot_change, dense + dense_change
-            self._working = self._spread(likelihood.scores, slot_pull, dense)
-        self._dense, self.fixed_effects = dense, dense[levels:]
-        level_pull, errors = dense[:levels] / self._level_ratios, self._working[-1]
-        self._slot_pull, self._level_pull = slot_pull, level_pull
+            slot_change, dense_change = self._solve(by_slot - slot_zpy, by_column)
+            slot_zpy, dense = slot_zpy + slot_change, dense + dense_change
+            self._variates = self._working_variates(likelihood.scores, slot_zpy, dense)
+        self._dense_effects, self.fixed_effects = dense, dense[levels:]
+        level_zpy, errors = dense[:levels] / self._level_ratios, self._variates[-1]
+        self._slot_zpy, self._level_zpy = slot_zpy, level_zpy
         squares = np.append(
-            slot_pull**2 @ equations.slot_terms + level_pull**2 @ equations.level_terms,
+            slot_zpy**2 @ equations.slot_terms + level_zpy**2 @ equations.level_terms,
             errors @ errors,
         )
         self.quadratic_forms = squares / (2 * residual**2)
@@ -100,10 +106,10 @@ class Point:
         dense = self._kernel @ absorbed
         return self._t.apply(by_slot - coupling.times(dense)), dense
 
-    def _spread(self, scores: Floats, slot_pull: Floats, dense: Floats) -> Floats:
-        """V Py for each component's covariance pattern V. The last row is the errors."""
+    def _working_variates(self, scores: Floats, slot_zpy: Floats, dense: Floats) -> Floats:
+        """Vi Py, a row per component. The last row is the errors."""
         equations, levels = self._equations, self._equations.levels
-        rows = equations.spread(slot_pull, dense[:levels] / self._level_ratios)
+        rows = equations.at_ratings(slot_zpy, dense[:levels] / self._level_ratios)
         fixed = equations.design.fixed.basis.dot(dense[levels:])
         rows[-1] = scores - self._ratios @ rows[:-1] - fixed
         return rows
@@ -111,21 +117,19 @@ class Point:
     @cached_property
     def _absorbed_blocks(self) -> tuple[Blocks, Blocks]:
         """Z'WZ, and the diagonal blocks of what P takes from it."""
-        equations, t = self._equations, self._t
-        return t @ equations.absorbed_gram, t @ equations.coupling.blocks(
-            self._kernel
-        ) @ t.transposed()
+        gram, coupling, t = self._equations.absorbed_gram, self._equations.coupling, self._t
+        return t @ gram, t @ coupling.blocks(self._kernel) @ t.transposed()
 
     @cached_property
     def _diagonals(self) -> tuple[Floats, Floats]:
         """The diagonal of Z'PZ, for the slots and for the dense levels."""
-        whole, taken = self._absorbed_blocks
+        whole, removed = self._absorbed_blocks
         by_level = np.einsum("ij,ij->i", self._schur, self._kernel)[: self._equations.levels]
-        return whole.diagonal() - taken.diagonal(), by_level / self._level_ratios
+        return whole.diagonal() - removed.diagonal(), by_level / self._level_ratios
 
     @cached_property
     def _traces(self) -> Floats:
-        """tr(P V) for each component's covariance pattern V."""
+        """tr(P Vi) for each component."""
         equations, (by_slot, by_level) = self._equations, self._diagonals
         traces = by_slot @ equations.slot_terms + by_level @ equations.level_terms
         return np.append(traces, equations.design.df - traces @ self._ratios)
@@ -133,18 +137,18 @@ class Point:
     @property
     def errors(self) -> Floats:
         """The scores less all fitted effects, which is Py."""
-        return np.asarray(self._working[-1])
+        return np.asarray(self._variates[-1])
 
     @property
     def predicted_effects(self) -> Floats:
         """Each term's predicted effect on each rating, and last the errors."""
-        return np.asarray(np.append(self._ratios, 1)[:, None] * self._working)
+        return np.asarray(np.append(self._ratios, 1)[:, None] * self._variates)
 
     @property
     def dense_gram(self) -> Floats:
         """G on the scale of the components, bordered by F'Wy. The corner y'Wy is left at zero."""
-        by_scores = self._schur @ self._dense
-        by_scores[: self._equations.levels] += self._level_pull
+        by_scores = self._schur @ self._dense_effects
+        by_scores[: self._equations.levels] += self._level_zpy
         gram = np.pad(self._schur, (0, 1))
         gram[-1, :-1] = gram[:-1, -1] = by_scores
         return np.asarray(gram / self._residual)
@@ -156,6 +160,7 @@ class Point:
 
     @property
     def expected_forms(self) -> Floats:
+        """The expectations of the quadratic forms, tr(P Vi) / 2."""
         return np.asarray(self._traces / (2 * self._residual))
 
     @property
@@ -169,23 +174,23 @@ class Point:
         leaves of one less the rating's leverage in least squares.
         """
         design = self._equations.design
-        expected = self._equations.spread(*self._diagonals)
+        expected = self._equations.at_ratings(*self._diagonals)
         expected[:-1] /= np.array([term.counts[term.codes] for term in design.terms])
         leverage = np.einsum("ij,ij->i", design.fixed.basis, design.fixed.basis)
         expected[-1] = 1 - leverage - self._ratios @ expected[:-1]
-        observed = self._working[-1] * self._working / self._residual
+        observed = self._variates[-1] * self._variates / self._residual
         return np.asarray((observed - expected) / (2 * self._residual))
 
     @cached_property
     def average_information(self) -> Floats:
         """Half of y'P Vi P Vj Py, each read through the term with the larger variance."""
-        equations, errors = self._equations, self._working[-1]
-        by_slot, by_column = equations.totals(self._working)
-        slot_pulls, dense = self._solve(by_slot, by_column)
-        level_pulls = dense[: equations.levels] / self._level_ratios[:, None]
-        products = np.empty((len(self._working),) * 2)
-        products[:-1] = (equations.slot_terms.T * self._slot_pull) @ slot_pulls
-        products[:-1] += (equations.level_terms.T * self._level_pull) @ level_pulls
+        equations, errors = self._equations, self._variates[-1]
+        by_slot, by_column = equations.totals(self._variates)
+        slot_zpv, dense = self._solve(by_slot, by_column)
+        level_zpv = dense[: equations.levels] / self._level_ratios[:, None]
+        products = np.empty((len(self._variates),) * 2)
+        products[:-1] = (equations.slot_terms.T * self._slot_zpy) @ slot_zpv
+        products[:-1] += (equations.level_terms.T * self._level_zpy) @ level_zpv
         products[-1] = 0
         products[-1, -1] = errors @ errors - self._ratios @ products[:-1, -1]
         rank = np.append(self._ratios.argsort().argsort(), -1)
@@ -197,11 +202,11 @@ class Point:
         """Half of tr(P Vi P Vj), the squared norm of Zi'PZj."""
         equations, kernel, t = self._equations, self._kernel, self._t
         levels, level_terms = equations.levels, equations.level_terms
-        released = kernel[:, :levels] / self._level_ratios  # Columns of I - KG.
-        norms = level_terms.T @ (self._schur[:levels] @ released) ** 2 @ level_terms
-        whole, taken = self._absorbed_blocks
+        complement = kernel[:, :levels] / self._level_ratios  # Columns of I - KG.
+        norms = level_terms.T @ (self._schur[:levels] @ complement) ** 2 @ level_terms
+        whole, removed = self._absorbed_blocks
         members = split_rows(whole.shapes, equations.slot_terms)
-        for m, y, member in zip(whole.stacks, taken.stacks, members, strict=True):
+        for m, y, member in zip(whole.stacks, removed.stacks, members, strict=True):
             by_term = (m * (m - 2 * y)) @ member
             norms += member.reshape(-1, len(norms)).T @ by_term.reshape(-1, len(norms))
         products: dict[int, Floats] = {}

@@ -1,4 +1,8 @@
-"""Linear algebra for REML: BLAS threads, inverses and block-diagonal matrices."""
+"""Linear algebra for REML: BLAS threads, inverses and block-diagonal matrices.
+
+A *coupling* is N = Z'F, the cross-products between absorbed levels and dense columns. The
+likelihood needs only Nv, N'v, N'BN for a block-diagonal B, and the diagonal blocks of NKN'.
+"""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -11,16 +15,16 @@ import numpy as np
 from ..._data.design import Design
 from ..._util.arrays import Floats, Ints
 
-# One BLAS thread for all but the largest fits.
-#
-# BLAS threads spin while they wait for each other. A fit makes many short calls, so beside any
-# other work on the same cores its threads cost more than they give.
-
-
 # From this many dense columns, the calls are long enough for threads to pay.
 _MANY_COLUMNS = 2_000
 # Up to this many ratings BLAS starts hardly any threads, and a limit would only take time.
 _FEW_RATINGS = 500
+
+# Up to this size numpy does as well as LAPACK's own routine, which takes a while to import.
+_SMALL = 64
+_STRIP = 64  # Rows.
+
+Shapes = Sequence[tuple[int, int]]  # For each stack, the number of blocks and their size.
 
 
 @cache
@@ -32,7 +36,7 @@ def _libraries() -> Any:
 
 
 class _OneThread:
-    """The setting is the whole process's, so the first fit in sets it and the last restores it."""
+    """A limit of one BLAS thread for the process. The first fit sets it; the last restores it."""
 
     def __init__(self) -> None:
         self._lock, self._fits = threading.Lock(), 0
@@ -55,12 +59,15 @@ _ONE_THREAD = _OneThread()
 
 
 def blas_threads(columns: int) -> AbstractContextManager[None]:
-    """For work on dense matrices of this size."""
+    """A context with one BLAS thread, unless the dense matrices have very many `columns`.
+
+    Threads spin while they wait. A fit makes many short calls, so on busy cores they slow it.
+    """
     return _ONE_THREAD if columns < _MANY_COLUMNS else nullcontext()
 
 
 def threads_for(design: Design) -> AbstractContextManager[None]:
-    """For any work on this design. The terms outside its largest are a guide to its columns."""
+    """`blas_threads` for a design, whose dense columns are about those outside its largest term."""
     if design.size <= _FEW_RATINGS:
         return nullcontext()
     largest = max(range(len(design.terms)), key=lambda k: design.terms[k].levels)
@@ -68,16 +75,8 @@ def threads_for(design: Design) -> AbstractContextManager[None]:
     return blas_threads(len(design.fixed.names) + sum(crossed))
 
 
-# The inverse of a positive definite matrix, through its Cholesky factor.
-
-
-# Up to this size numpy does as well as LAPACK's own routine, which takes a while to import.
-_SMALL = 64
-_STRIP = 64
-
-
 def strips(size: int) -> list[slice]:
-    """A few rows at a time, so that a transpose stays in the processor's cache."""
+    """Slices of a few rows each, so that a transpose stays in the processor's cache."""
     return [slice(start, min(start + _STRIP, size)) for start in range(0, size, _STRIP)]
 
 
@@ -108,12 +107,6 @@ def invert(matrix: Floats) -> float:
     return log_determinant
 
 
-# Block-diagonal matrices, held as stacks of equally sized blocks.
-
-
-Shapes = Sequence[tuple[int, int]]
-
-
 def stacked_product(left: Floats, right: Floats) -> Floats:
     # matmul pays per block, which dominates when the blocks are numbers.
     return left * right if left.shape[-1] == 1 else left @ right
@@ -132,6 +125,8 @@ def _joined(parts: list[Floats]) -> Floats:
 
 
 class Blocks:
+    """A block-diagonal matrix, as `stacks`: (blocks, size, size) arrays, one for each size."""
+
     def __init__(self, stacks: list[Floats]) -> None:
         self.stacks = stacks
         self.shapes = [(len(stack), stack.shape[1]) for stack in stacks]
@@ -160,18 +155,16 @@ class Blocks:
         return Blocks([a + b for a, b in zip(self.stacks, other.stacks, strict=True)])
 
     def __matmul__(self, other: "Blocks") -> "Blocks":
-        return Blocks(
-            [stacked_product(*pair) for pair in zip(self.stacks, other.stacks, strict=True)]
-        )
+        pairs = zip(self.stacks, other.stacks, strict=True)
+        return Blocks([stacked_product(*pair) for pair in pairs])
 
     def _with_rows(self, rows: Floats) -> Iterator[tuple[Floats, Floats]]:
         return zip(self.stacks, split_rows(self.shapes, rows), strict=True)
 
     def apply(self, rows: Floats) -> Floats:
         """The product with a vector or matrix."""
-        return _joined([stacked_product(*pair) for pair in self._with_rows(rows)]).reshape(
-            rows.shape
-        )
+        products = [stacked_product(*pair) for pair in self._with_rows(rows)]
+        return _joined(products).reshape(rows.shape)
 
     def scale_rows(self, factors: Floats) -> "Blocks":
         return Blocks([stack * part for stack, part in self._with_rows(factors)])
@@ -181,9 +174,9 @@ class Blocks:
         inverses, log_determinant = [], 0.0
         for stack in self.stacks:
             shifted = stack + np.eye(stack.shape[1])
-            numbers = stack.shape[1] == 1
-            inverses.append(1 / shifted if numbers else np.linalg.inv(shifted))
-            log_determinant += (np.log(shifted) if numbers else np.linalg.slogdet(shifted)[1]).sum()
+            scalar = stack.shape[1] == 1
+            inverses.append(1 / shifted if scalar else np.linalg.inv(shifted))
+            log_determinant += (np.log(shifted) if scalar else np.linalg.slogdet(shifted)[1]).sum()
         return Blocks(inverses), log_determinant
 
     @cached_property
@@ -199,13 +192,9 @@ class Blocks:
         return Blocks(roots), Blocks(inverses).transposed()
 
 
-# The cross-products N between absorbed levels and the dense columns.
-#
-# The likelihood needs N only through N' B N for block-diagonal B, and the diagonal blocks of N K
-# N'.
-
-
 class DenseCoupling:
+    """N as one array. `gram` gives N'BN, and `blocks` the diagonal blocks of NKN'."""
+
     def __init__(self, shapes: Shapes, counts: Floats, fixed: Floats) -> None:
         self._shapes = shapes
         self._matrix = np.hstack([counts, fixed])
@@ -224,10 +213,10 @@ class DenseCoupling:
 
 
 class SparseCoupling:
-    """For clusters that each meet few of the dense levels.
+    """N as a sparse array, for clusters that each meet few of the dense levels.
 
-    Both products are linear maps between the entries of the blocks and those of a dense matrix.
-    That map is listed once, a pair of links in one cluster at a time.
+    `gram` and `blocks` are one linear map between the blocks' entries and a dense matrix's. It is
+    listed once, with an entry for each pair of links (non-zeros of N) in one cluster.
     """
 
     def __init__(

@@ -1,4 +1,13 @@
-"""REML for the commonest design: two terms, one with few levels, and an intercept."""
+"""REML for the commonest design: two terms, one with few levels, and an intercept.
+
+F has the raters' columns, then the fixed effects, and last the scores. Subjects and error alone
+give the ratings a covariance whose eigenvalue is the error variance within subjects, and that plus
+m times the subject variance on the means of m ratings. W is its inverse. So all that is needed of
+F is its cross-products in each of these *spaces*. Leading axes index tables, or trial variances.
+
+On a small table the general search spends its time calling numpy. Here one call gives the criterion
+on a grid of variance ratios, and differences on the grid give the step.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,48 +18,6 @@ from ..._data.design import INTERCEPT, Design, Term
 from ..._util.arrays import Floats, diagonal, dot
 from .likelihood import NO_VARIANCE
 from .newton import OptimizerRecord, Optimum, may_have_several_minima, rough_components
-
-# The REML criterion of a two-way design, from a few small matrices.
-#
-# F has the raters' columns, then the fixed effects, and last the scores. Subjects and error alone
-# give the ratings a covariance whose eigenvalue is the error variance within subjects, and that
-# plus m times the subject variance on the means of m ratings. W is its inverse. So all that is
-# needed of F is its cross-products in each of these spaces.
-#
-# Leading axes broadcast: they index the tables of a stack, or the trial variances of one table.
-
-
-class Criterion(NamedTuple):
-    """The criterion is the sum of the first two, and a constant."""
-
-    log_determinant: Floats  # log |V| + log |X'V⁻¹X|
-    squares: Floats  # y'Py
-    system: Floats  # The mixed model equations of the raters and fixed effects.
-
-
-def absorb_subjects(
-    products: Floats, dimensions: Floats, variances: Floats
-) -> tuple[Floats, Floats]:
-    """-log |W| and F'WF, from each space's cross-products, dimension and eigenvalue."""
-    gram = (1 / variances)[..., None, :] @ products.reshape(*products.shape[:-2], -1)
-    return dot(dimensions, np.log(variances)), gram.reshape(*gram.shape[:-2], *products.shape[-2:])
-
-
-def absorb_raters(log_determinant: Floats, gram: Floats, rater: Floats, levels: int) -> Criterion:
-    """Add the variance `rater` along the first `levels` columns of F."""
-    on_raters = np.diag(np.arange(gram.shape[-1]) < levels)
-    bordered = gram + on_raters / rater[..., None, None]
-    pivots = diagonal(np.linalg.cholesky(bordered)) ** 2
-    added = np.log(pivots[..., :-1]).sum(axis=-1) + levels * np.log(rater)
-    return Criterion(log_determinant + added, pivots[..., -1], bordered[..., :-1, :-1])
-
-
-# A short search for the commonest design: two terms, one with few levels, and an intercept.
-#
-# On a small table the general search spends its time calling numpy. Here the ratings are reduced to
-# a few small matrices, from which one call gives the criterion on a whole grid of variance ratios,
-# and differences on the grid give the step. Any fit that needs care is left to that search.
-
 
 # Past these the general search is the faster.
 _MOST_RATERS, _MOST_OPERATIONS = 64, 5e7
@@ -68,6 +35,31 @@ _TAYLOR = (
     np.array([[0, 0, 24, 0, 0], [2, -16, 0, 16, -2], [-1, 16, -30, 16, -1], [-2, 4, 0, -4, 2]])
     / (24 * _OFFSETS[3] ** _ORDERS)[:, None]
 )
+
+
+class Criterion(NamedTuple):
+    """The REML criterion in parts: it is the sum of the first two, and a constant."""
+
+    log_determinant: Floats  # log |V| + log |X'V⁻¹X|
+    squares: Floats  # y'Py
+    system: Floats  # The mixed model equations of the raters and fixed effects.
+
+
+def absorb_subjects(
+    products: Floats, dimensions: Floats, variances: Floats
+) -> tuple[Floats, Floats]:
+    """-log |W| and F'WF, from each space's cross-products, dimension and eigenvalue."""
+    gram = (1 / variances)[..., None, :] @ products.reshape(*products.shape[:-2], -1)
+    return dot(dimensions, np.log(variances)), gram.reshape(*gram.shape[:-2], *products.shape[-2:])
+
+
+def absorb_raters(log_determinant: Floats, gram: Floats, rater: Floats, levels: int) -> Criterion:
+    """The criterion, once the first `levels` columns of F have effects of variance `rater`."""
+    on_raters = np.diag(np.arange(gram.shape[-1]) < levels)
+    bordered = gram + on_raters / rater[..., None, None]
+    pivots = diagonal(np.linalg.cholesky(bordered)) ** 2
+    added = np.log(pivots[..., :-1]).sum(axis=-1) + levels * np.log(rater)
+    return Criterion(log_determinant + added, pivots[..., -1], bordered[..., :-1, :-1])
 
 
 class _Profile:
@@ -104,7 +96,7 @@ class _Profile:
 
 
 def _step(taylor: Floats) -> tuple[Floats, float] | None:
-    """Newton's step with Chebyshev's correction, and the size of that; None unless plainly convex.
+    """Newton's step with Chebyshev's correction, and that one's size; None unless plainly convex.
 
     taylor[i, j] is the coefficient of xⁱyʲ.
     """
@@ -113,23 +105,23 @@ def _step(taylor: Floats) -> tuple[Floats, float] | None:
     if not (xx > 0 and determinant > 2 * _LEAST_CURVATURE * (xx + yy)):
         return None
 
-    def against(slope_x: float, slope_y: float) -> tuple[float, float]:
+    def newton_step(slope_x: float, slope_y: float) -> tuple[float, float]:
         return (
             (xy * slope_y - 2 * yy * slope_x) / determinant,
             (xy * slope_x - 2 * xx * slope_y) / determinant,
         )
 
-    a, b = against(x, y)
+    a, b = newton_step(x, y)
     if (size := math.hypot(a, b)) > _LONGEST_CORRECTED:
         return np.array([a, b]) / max(size, 1), size
-    da, db = against(
+    da, db = newton_step(
         3 * xxx * a * a + 2 * xxy * a * b + xyy * b * b,
         3 * yyy * b * b + 2 * xyy * a * b + xxy * a * a,
     )
     return np.array([a + da, b + db]), math.hypot(da, db)
 
 
-def _suits(design: Design, subject: Term, rater: Term) -> bool:
+def _is_suitable(design: Design, subject: Term, rater: Term) -> bool:
     residual_df = design.size - subject.levels - rater.levels + 1
     operations = subject.counts.max() * subject.levels * rater.levels**2
     return (
@@ -141,12 +133,12 @@ def _suits(design: Design, subject: Term, rater: Term) -> bool:
 
 
 def minimise_two_way(design: Design, scores: Floats) -> Optimum | None:
-    """For scores of mean 0 and variance 1. None leaves the fit to the general search."""
+    """The optimum, for scores of mean 0 and variance 1. None leaves it to the general search."""
     if len(design.terms) != 2:
         return None
     order = [0, 1] if design.terms[0].levels >= design.terms[1].levels else [1, 0]
     subject, rater = (design.terms[k] for k in order)
-    if not _suits(design, subject, rater):
+    if not _is_suitable(design, subject, rater):
         return None
     profile, start = _Profile(subject, rater, scores), rough_components(design, scores)
     # A term's deviation over that of its mean error is sinh(position). So the criterion is smooth
