@@ -68,7 +68,9 @@ def _for_any_raters(method: str) -> bool:
 
 def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
     """For agreement: whom the limits speak for, and any better choice."""
-    scopes = dict.fromkeys(filter(None, (Row(c, 0.95, method).scope for c in (c1, c2))))
+    scopes = dict.fromkeys(
+        filter(None, (Row(c.name, c.k, c._source, 0.95, method).scope for c in (c1, c2)))
+    )
     if not scopes:
         return ""
     advised = _method_for_both(c1, c2, methods.RECOMMENDED)

@@ -12,8 +12,9 @@ from .._data.ratings import Missing, validated
 from .._fit.fit import Estimator
 from .._fit.ratios import FORMS, find_form
 from .._inference import methods
-from .._results.coefficient import Coefficient, Psi
-from .._results.row import FIELDS, Row, method_for
+from .._results.coefficient import Coefficient, method_for
+from .._results.row import FIELDS, Row
+from .._results.source import Psi
 from .._results.study import Study
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
 from .._util.messages import count_of, listing, option
@@ -98,8 +99,15 @@ class Request:
 
     def _formatted(self, coefficient: Coefficient, *, incomplete: bool) -> Record:
         method = None if self.method is None else method_for(coefficient, self.method)
+        source = coefficient._source
         row = Row(
-            coefficient, self.level, coefficient._source.method_of(method), self.null, self.psi
+            coefficient.name,
+            coefficient.k,
+            source,
+            self.level,
+            source.method_of(method),
+            self.null,
+            self.psi,
         )
         robust, doubts = row.by("robust").interval, coefficient.doubts
         fields = {

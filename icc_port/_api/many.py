@@ -15,7 +15,7 @@ from .._fit.ratios import FORMS, Form, classic_form, find_form, form_ratio
 from .._fit.strata import clipped, spearman_brown
 from .._inference import methods
 from .._inference.methods import icc_test
-from .._results.coefficient import Psi
+from .._results.source import Psi
 from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.options import alpha_of, check_null

@@ -14,7 +14,7 @@ from .._fit.fit import units_term
 from .._fit.ratios import custom_ratio
 from .._formula.model_frame import build_design
 from .._formula.syntax import parse_formula
-from .._results.coefficient import Psi
+from .._results.source import Psi
 from .._simulation.coverage import Run, Scenario, coverage_table, design_sampler
 from .._simulation.populations import draws_of
 from .._util.errors import IccError

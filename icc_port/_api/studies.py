@@ -34,6 +34,8 @@ from .._util.options import check_choice, check_count, check_number
 
 # From fits to a `Study`: which forms it has, and what is said about each.
 
+_SINGLE_FORMS = {form.kind: form for form in (*FORMS.values(), FIXED_INTRA) if not form.averaged}
+
 
 def sample_of(ratings: Ratings) -> Sample:
     n_raters = None if ratings.rater is None else ratings.rater.levels
@@ -43,15 +45,15 @@ def sample_of(ratings: Ratings) -> Sample:
 
 
 def source_of(
-    kind: str,
+    form: Form,
     fit: Fit,
     sample: Sample,
     said: tuple[str, ...],
     scrutiny: Diagnostics,
     ratio: Ratio | None = None,
 ) -> FittedRatio:
-    ratio = ratio or form_ratio(kind, len(fit.names))
-    return FittedRatio(fit, ratio, kind, str(sample), said, scrutiny=scrutiny)
+    ratio = ratio or form_ratio(form.kind, len(fit.names))
+    return FittedRatio(fit, ratio, form.kind, str(sample), said, scrutiny=scrutiny, form=form)
 
 
 def coefficients_of(
@@ -69,7 +71,8 @@ def different_raters(two_way: FittedRatio, q: float, k: float) -> FittedRatio:
     """R has no interval for ICC(Q,k) to match, so it gets the one that holds its coverage."""
     ratio = different_raters_ratio(len(two_way.fit.names), q, k)
     method = "mls" if q else two_way.preferred_method
-    return replace(two_way, ratio=ratio, kind=DIFFERENT_RATERS.kind, preferred_method=method)
+    form = DIFFERENT_RATERS
+    return replace(two_way, ratio=ratio, kind=form.kind, preferred_method=method, form=form)
 
 
 def _estimate(source: FittedRatio, k: float = 1) -> float:
@@ -89,7 +92,7 @@ def study_of(
     scrutiny = Diagnostics(main, ratings=ratings, is_study=True)
     on_data = () if ratings is None else (*ratings.notes, *notes.design_notes(ratings))
     said = (*on_data, *notes.component_notes(one_way))
-    sources = {"one-way": source_of("one-way", one_way, sample, said, scrutiny)}
+    sources = {"one-way": source_of(FORMS["ICC(1,1)"], one_way, sample, said, scrutiny)}
     shown = []
     if two_way is not None:
         said = (*on_data, *notes.component_notes(two_way))
@@ -97,7 +100,9 @@ def study_of(
         kinds += (
             ["intra-rater", FIXED_INTRA.kind] if two_way.names == rater_models.REPLICATED else []
         )
-        sources |= {kind: source_of(kind, two_way, sample, said, scrutiny) for kind in kinds}
+        sources |= {
+            kind: source_of(_SINGLE_FORMS[kind], two_way, sample, said, scrutiny) for kind in kinds
+        }
         q = 0.0 if ratings is None else non_overlap(ratings)
         mean = different_raters(sources["consistency"], q, raters_per_subject)
         sources[mean.kind] = mean
@@ -333,11 +338,11 @@ def _definition_doubts(fits: TwoFactorFit) -> tuple[Doubt, ...]:
 def _one_factor(ratings: Ratings, model: str) -> Study:
     fit, sample = rater_models.fit_gwet(ratings, by_rater=model == "1B"), sample_of(ratings)
     factor = ratings.subject if model == "1A" or ratings.rater is None else ratings.rater
-    kind = GWET_FORMS[f"ICC({model},1)"].kind
+    form = GWET_FORMS[f"ICC({model},1)"]
     said = (*ratings.notes, _RATER_BIAS[model], *notes.gwet_notes(fit), *notes.component_notes(fit))
-    source = source_of(kind, fit, sample, said, Diagnostics(fit, ratings=ratings, is_study=True))
+    source = source_of(form, fit, sample, said, Diagnostics(fit, ratings=ratings, is_study=True))
     found = coefficients_of(
-        GWET_FORMS, {kind: source}, {kind: rater_models.harmonic_mean(factor.counts)}
+        GWET_FORMS, {form.kind: source}, {form.kind: rater_models.harmonic_mean(factor.counts)}
     )
     return Study(found, fit, sample, ratings, partial(_one_factor, model=model))
 
@@ -360,7 +365,10 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     scrutiny = Diagnostics(fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True)
     method = None if fit.evidence.balanced else "mls"
     sources = {
-        kind: replace(source_of(kind, fit, sample, said, scrutiny, ratio), preferred_method=method)
+        kind: replace(
+            source_of(_SINGLE_FORMS[kind], fit, sample, said, scrutiny, ratio),
+            preferred_method=method,
+        )
         for kind, ratio in ratios.items()
     }
     if fits.consistency is not None:

@@ -13,10 +13,11 @@ from .._formula.syntax import Formula, columns_in, parse_formula
 from .._inference.methods import DEFAULT_PSI, PsiRange
 from .._io.reader import read_ratings, read_table
 from .._io.statement import Statement
+from .._results.coefficient import rows_of
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.model import Model
 from .._results.notes import trained_note
-from .._results.row import ResultSet, Row, psi_if_used, rows_of, takes_psi
+from .._results.row import ResultSet, Row, psi_if_used, takes_psi
 from .._results.study import Study
 from .._util.errors import Doubt, IccError
 from .._util.messages import flag, listing
@@ -145,7 +146,7 @@ class Analysis:
 def by_every_method(row: Row, options: Namespace) -> list[Row]:
     """The row's coefficient by each interval method that applies, if --all-methods is given."""
     with_psi = replace(row, psi=options.psi or DEFAULT_PSI)
-    return [with_psi.by(m) for m in row.coefficient.methods] if options.all_methods else []
+    return [with_psi.by(m) for m in row.source.methods] if options.all_methods else []
 
 
 def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analysis:
@@ -169,7 +170,7 @@ def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analys
     details = _rater_details(result, options)
     notes = [*answer.notes, *(trained_note(r.method, r.psi) for r in trained), *details.notes]
     notes = list(dict.fromkeys(notes))
-    found = (*reading.doubts, *details.merged_with(answer.result.coefficient.doubts))
+    found = (*reading.doubts, *details.merged_with(answer.result.doubts))
     doubts = tuple(dict.fromkeys(found))
     psi = trained[0].psi if trained else None
     return Analysis(reading, result, answer, rows, options, psi, tuple(notes), doubts, details)

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from .._results import text
+from .._results.coefficient import coefficient_of
 from .._results.model import Model
 from .._results.row import Row, headline, takes_psi, tests_table
 from .._results.study import Study
@@ -111,7 +112,7 @@ def _optional_sections(analysis: Analysis) -> Iterator[str]:
     heading, rows = f"{text.percent(options.level)} interval", answer.rows[: len(analysis.rows)]
     if options.all_methods:
         methods = [
-            ("" if at else row.coefficient.name, each.method, *_limits_and_width(each))
+            ("" if at else row.name, each.method, *_limits_and_width(each))
             for row in rows
             for at, each in enumerate(by_every_method(row, options))
         ]
@@ -119,7 +120,7 @@ def _optional_sections(analysis: Analysis) -> Iterator[str]:
     if options.sem:
         errors = [
             (
-                row.coefficient.name,
+                row.name,
                 text.number_text(row.sem),
                 f"{text.number_text(row.sem.low)} to {text.number_text(row.sem.high)}",
             )
@@ -168,14 +169,14 @@ def _record(analysis: Analysis, asked: Row, row: Row) -> dict[str, Any]:
     options, robust = analysis.options, row.by("robust").interval
     psi_low, psi_high = row.psi if takes_psi(row.method) else (None, None)
     record = {
-        "form": row.coefficient.name,
+        "form": row.name,
         "estimate": row.estimate,
         "low": row.interval.low,
         "high": row.interval.high,
         "method": row.method,
         **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
-        "description": row.coefficient.description,
-        "k": row.coefficient.k,
+        "description": row.description,
+        "k": row.k,
         "confidence_level": options.level,
         "null": options.null,
         "psi_low": psi_low,
@@ -247,7 +248,7 @@ def _limits(row: Row) -> dict[str, Any]:
 
 
 def _coefficient(row: Row, options: Namespace) -> dict[str, Any]:
-    coefficient, robust = row.coefficient, row.by("robust").interval
+    coefficient, robust = coefficient_of(row), row.by("robust").interval
     fields = {
         "form": coefficient.name,
         "description": coefficient.description,

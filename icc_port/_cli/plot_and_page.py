@@ -14,6 +14,7 @@ from .. import plot
 from .._page.contents import Report
 from .._page.page import checked_path, render, save
 from .._plots.canvas import SIZE, height_for, require_matplotlib
+from .._results.coefficient import coefficient_of
 from .._results.row import psi_if_used, takes_psi
 from .._results.study import Study
 from .._util.errors import IccError
@@ -57,7 +58,7 @@ def blank_figure(options: Namespace) -> "Figure":
 def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
     """Draw the --plot-kind of one analysis, and save it."""
     ax, result, row = figure.add_subplot(), analysis.result, analysis.answer.result
-    coefficient = row.coefficient
+    coefficient = coefficient_of(row)
     shared: dict[str, Any] = {"confidence_level": options.level, "ax": ax}
     if options.threshold is not None:
         shared["threshold"] = options.threshold

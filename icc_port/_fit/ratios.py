@@ -25,6 +25,7 @@ class Form:
     kind: str
     averaged: bool
     other_name: str = ""  # In the other notation: Shrout and Fleiss's, or McGraw and Wong's.
+    model: str = ""  # The "A" of ICC(A,1). The intra-rater forms have none.
 
     def __reduce__(self) -> tuple[Any, tuple[str]]:
         """Forms are compared by identity, so a pickle must give back the same object."""
@@ -34,20 +35,20 @@ class Form:
 FORMS = {
     form.name: form
     for form in (
-        Form("ICC(1,1)", "one-way", False, "ICC(1)"),
-        Form("ICC(A,1)", "agreement", False, "ICC(2,1)"),
-        Form("ICC(C,1)", "consistency", False, "ICC(3,1)"),
-        Form("ICC(1,k)", "one-way", True, "ICC(k)"),
-        Form("ICC(A,k)", "agreement", True, "ICC(2,k)"),
-        Form("ICC(C,k)", "consistency", True, "ICC(3,k)"),
+        Form("ICC(1,1)", "one-way", False, "ICC(1)", "1"),
+        Form("ICC(A,1)", "agreement", False, "ICC(2,1)", "A"),
+        Form("ICC(C,1)", "consistency", False, "ICC(3,1)", "C"),
+        Form("ICC(1,k)", "one-way", True, "ICC(k)", "1"),
+        Form("ICC(A,k)", "agreement", True, "ICC(2,k)", "A"),
+        Form("ICC(C,k)", "consistency", True, "ICC(3,k)", "C"),
         Form("intra-rater", "intra-rater", False),
     )
 }
 # Found by name, and shown where they matter, but never among a study's keys.
-DIFFERENT_RATERS = Form("ICC(Q,k)", "different raters", True)
+DIFFERENT_RATERS = Form("ICC(Q,k)", "different raters", True, model="Q")
 FIXED_INTRA = Form("intra-rater, fixed", "raters fixed", False)
 GWET_FORMS = {
-    name: Form(name, kind, size == "k")
+    name: Form(name, kind, size == "k", model=model)
     for model, kind in (("1A", "one-way"), ("1B", "intra-rater"))
     for size in "1k"
     for name in [f"ICC({model},{size})"]

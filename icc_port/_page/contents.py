@@ -16,7 +16,7 @@ from .._fit.rater_models import REPLICATED
 from .._inference.methods import counts_disagreements
 from .._plots.canvas import height_for, require_matplotlib
 from .._results import text
-from .._results.coefficient import Coefficient
+from .._results.coefficient import Coefficient, coefficient_of
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.row import ResultSet, Row, form_names
 from .._results.study import Study
@@ -90,7 +90,7 @@ def _missing_sentence(study: Study) -> str:
 
 
 def _model_sentence(result: Row) -> str:
-    fit = result.coefficient._source.fit
+    fit = result.source.fit
     if fit.groups is not None:
         return f"A one-way model was fitted, with a random effect for each {fit.names[0]}."
     taken_as_fixed = result.interval_method.raters == "fixed"
@@ -111,7 +111,7 @@ def _interval_sentences(result: Row) -> Iterator[str]:
     method = result.interval_method
     if method.robust:
         yield _ROBUST
-    source = result.coefficient._source
+    source = result.source
     if counts_disagreements(result.interval.method, source.fit, source.ratio):
         yield "As disagreements were few, the lower limit rests on a Poisson bound for their sum."
     if method.raters == "fixed":
@@ -175,7 +175,7 @@ class Report:
 
     @property
     def coefficient(self) -> Coefficient:
-        return self.answer.result.coefficient
+        return coefficient_of(self.answer.result)
 
     @property
     def headline(self) -> tuple[str, str]:
@@ -199,7 +199,7 @@ class Report:
         header = ["Form", "ICC", f"{text.percent(self.level)} interval"]
         rows = [
             [
-                f"{form_names(r)}\n{r.coefficient.description}",
+                f"{form_names(r)}\n{r.description}",
                 text.icc_text(r.estimate),
                 _limits_cell(r),
             ]

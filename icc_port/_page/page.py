@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .._data.cells import label_index
-from .._results.coefficient import Psi
 from .._results.limits_of_agreement import LimitsOfAgreement
+from .._results.source import Psi
 from .._results.study import Study
 from .._results.text import label_in_prose, printable
 from .._util.errors import IccError

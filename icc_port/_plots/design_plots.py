@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._inference.methods import COMPLETE, METHODS
-from .._results.coefficient import Coefficient, Psi
+from .._results.coefficient import Coefficient
 from .._results.derived import point_psi
 from .._results.row import ResultSet
+from .._results.source import Psi
 from .._results.tables import RESULTS
 from .._results.text import LITERAL, folded, percent, shortened
 from .._util.errors import IccError

@@ -1,14 +1,16 @@
 """Plots of estimates: interval methods, several analyses and variance components."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._inference.methods import METHODS, psi_for
-from .._results.coefficient import Coefficient, Psi
+from .._results.coefficient import Coefficient
 from .._results.model import VarianceComponents
 from .._results.row import Row, takes_psi
+from .._results.source import Psi
 from .._results.study import Study
 from .._results.text import LITERAL, folded, label_text, number_text, percent
 from .._results.values import Interval
@@ -61,7 +63,7 @@ def intervals(
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)
     psi_range = psi_for(list(coefficient.methods), psi)
-    row = Row(coefficient, confidence_level, coefficient._source.default_method, psi=psi_range)
+    row = replace(coefficient._row(confidence_level, None, None), psi=psi_range)
     best, found = row.recommended, _by_method(row)
     limits, rows = np.array([[*interval] for interval in found.values()]), range(len(found))
     # Past its pole the ICC of a mean is minus infinity, which is drawn at the axis's end.
@@ -96,7 +98,7 @@ def intervals(
 
 
 def _by_method(row: Row) -> dict[str, Interval]:
-    rows = [row.by(method) for method in row.coefficient.methods]
+    rows = [row.by(method) for method in row.source.methods]
     if row.recommended.signed is not None:
         # The recommended row comes last, to replace that of the method which stands in for it.
         rows = [*(each.reported for each in rows if each.reported.signed), row.recommended]

@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._fit.ratios import DIFFERENT_RATERS
-from .._fit.strata import Ratio, clipped, spearman_brown
-from .._inference.methods import METHODS, RECOMMENDED, averaged_limits, psi_for
+from .._fit.strata import Ratio, spearman_brown
+from .._inference.methods import METHODS, RECOMMENDED, canonical_name, psi_for
 from .._inference.reml_intervals import delta_variance
 from .._simulation.coverage import Run, coverage_table, scenario_of
 from .._util.errors import Doubt, IccError
-from .._util.options import alpha_of, check_null, check_number
+from .._util.options import check_number
 from . import text
 from .derived import (
     detectable_change,
@@ -26,11 +26,9 @@ from .derived import (
     sem,
     sensitivity_curve,
 )
-from .row import ResultSet, Row, headline, psi_if_used, rows_of
-from .source import FittedRatio
+from .row import ResultSet, Row, headline, psi_if_used
+from .source import FittedRatio, Psi
 from .values import FTest, Interval, Measure
-
-Psi = float | tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +59,7 @@ class Coefficient(text.ShownAsSummary):
     @property
     def estimate(self) -> float:
         """The ICC, held to [0, 1]."""
-        return float(spearman_brown(clipped(self._source.estimate), self.k))
+        return self._source.clipped_estimate(self.k)
 
     @property
     def raw_estimate(self) -> float:
@@ -82,16 +80,9 @@ class Coefficient(text.ShownAsSummary):
         return math.sqrt(max(float(variance), 0))
 
     @property
-    def _is_named_form(self) -> bool:
-        return self.name != "ICC"
-
-    @property
     def description(self) -> str:
         """The form in words."""
-        if self._source.ratio.partly_averaged and not self._is_named_form:
-            return self._source.kind  # It spells out a mean over some terms only.
-        unit = "single rating" if self.k == 1 else f"mean of {self.k:.3g}"
-        return f"{self._source.kind}, {unit}"
+        return self._source.description(self.k)
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -132,13 +123,11 @@ class Coefficient(text.ShownAsSummary):
         Interval
             It unpacks as ``low, high``. Its `method` is the one that was used.
         """
-        alpha, source = alpha_of(confidence_level), self._source
-        name = source.method_of(method)
         if method == RECOMMENDED and not clip:
-            return self._row(confidence_level, name, psi).reported.interval
-        single = source.limits(name, alpha, psi_for([name], psi))
-        low, high = averaged_limits(single, self.k, clip=clip)
-        return Interval(float(low), float(high), name, confidence_level)
+            return self._row(
+                confidence_level, self._source.method_of(method), psi
+            ).reported.interval
+        return self._source.interval(self.k, confidence_level, method, psi, clip=clip)
 
     def intervals(self, confidence_level: float = 0.95, *, psi: Psi = None) -> pd.DataFrame:
         """Each method that applies, side by side.
@@ -187,24 +176,12 @@ class Coefficient(text.ShownAsSummary):
         ----------
         McGraw & Wong (1996).
         """
-        single = 0.0 if check_null(null) == 0 else float(spearman_brown(null, 1 / self.k))
-        self._require_data("A test")
-        name = self._source.method_of(method)
-        statistic, df1, df2, pvalue = self._source.test(single, name, psi_for([name], psi))
-        return FTest(statistic, df1, df2, pvalue, null)
-
-    def _require_data(self, what: str) -> None:
-        if not self._source.fit.has_strata:
-            raise IccError(
-                f"{what} needs the design, which components and their covariance do not give. "
-                "Use fit() on the data, or confidence_interval()."
-            )
+        return self._source.test(self.k, null, method, psi)
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         """Findings about the study or model that can change the conclusion."""
-        scrutiny = self._source.scrutiny
-        return () if scrutiny is None else scrutiny.doubts
+        return self._source.doubts
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
@@ -227,19 +204,17 @@ class Coefficient(text.ShownAsSummary):
         Coefficient
         """
         k = check_number("raters", raters, 1, ends="[)")
-        if self.name == DIFFERENT_RATERS.name:
+        if self._source.form is DIFFERENT_RATERS:
             raise IccError(
                 "ICC(Q,k) holds for the raters as they were assigned here. For other numbers of "
                 "raters, use ICC(C,1) if all will score every subject, and ICC(A,1) if none will."
             )
-        if self._source.ratio.partly_averaged and not self._is_named_form:
+        if self._source.averages_some_terms:
             raise IccError(
                 "This ICC already averages its terms over different counts, so one number of "
                 "raters does not describe it. Call icc() again with another average_over."
             )
-        stem = self.name.rpartition(",")[0]
-        name = f"{stem},{k:g})" if self.name.startswith("ICC(") else self.name
-        return replace(self, name=name, k=k)
+        return replace(self, name=self._source.name(k), k=k)
 
     def raters_needed(
         self,
@@ -467,7 +442,7 @@ class Coefficient(text.ShownAsSummary):
         DataFrame
             A row per method, as from `simulate_coverage`.
         """
-        self._require_data("Simulating coverage")
+        self._source.require_design("Simulating coverage")
         source = self._source
         scenario = scenario_of(source.fit, source.ratio, self.k, shape)
         if methods is None:
@@ -514,3 +489,35 @@ class Coefficient(text.ShownAsSummary):
         """
         answer = ResultSet([self._row(confidence_level, method, psi)], method)
         return text.page([headline(answer, with_conventional=True)], answer.notes, self.doubts)
+
+
+def coefficient_of(row: Row) -> Coefficient:
+    """The coefficient that a row reports."""
+    return Coefficient(row.name, row.k, row.source)
+
+
+def method_for(coefficient: Coefficient, method: str) -> str | None:
+    """The method if it applies. Else a robust one gives way to `robust`, and any other to None."""
+    name = canonical_name(method)
+    if name == RECOMMENDED or name in coefficient.methods:
+        return name
+    return "robust" if METHODS[name].robust and "robust" in coefficient.methods else None
+
+
+def rows_of(
+    coefficients: Sequence[Coefficient],
+    confidence_level: float,
+    method: str | None,
+    null: float = 0.0,
+    psi: Psi = None,
+) -> list[Row]:
+    """A row for each coefficient. The method must apply to at least one of them."""
+    asked = [None if method is None else method_for(c, method) for c in coefficients]
+    if method is not None and canonical_name(method) not in asked:
+        asked = [method] * len(asked)  # The first coefficient's error says what would apply.
+    methods = [c._source.method_of(name) for c, name in zip(coefficients, asked, strict=True)]
+    psi_range = psi_for(list(dict.fromkeys(methods)), psi)
+    return [
+        Row(c.name, c.k, c._source, confidence_level, name, null, psi_range)
+        for c, name in zip(coefficients, methods, strict=True)
+    ]

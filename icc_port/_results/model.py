@@ -24,9 +24,9 @@ from .._util.errors import Doubt, IccError
 from .._util.messages import count_of
 from .._util.options import alpha_of, as_list
 from . import text
-from .coefficient import Coefficient, Psi
-from .row import Row, rows_of
-from .source import FittedRatio
+from .coefficient import Coefficient, rows_of
+from .row import Row
+from .source import FittedRatio, Psi
 from .tables import (
     anova_table,
     as_agreement,

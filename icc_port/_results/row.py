@@ -1,11 +1,10 @@
 """Rows of results, each one coefficient by one interval method, and those that an output shows."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._fit.fit import limits_from_reml
 from .._fit.rater_models import rater_count
@@ -17,20 +16,15 @@ from .._inference.methods import (
     RECOMMENDED,
     Method,
     PsiRange,
-    canonical_name,
-    psi_for,
 )
 from .._inference.variance_limits import SEM_METHODS
+from .._util.errors import Doubt
 from .._util.messages import listing
 from .._util.options import alpha_of
 from . import notes, text
-from .derived import detectable_change
-from .source import NegativeIcc, negative_icc, signed_spearman_brown
+from .derived import detectable_change, sem
+from .source import FittedRatio, NegativeIcc, Psi, negative_icc, signed_spearman_brown
 from .values import FTest, Interval, Measure
-
-if TYPE_CHECKING:
-    from .coefficient import Coefficient, Psi
-
 
 # A row of results: one coefficient by one interval method.
 #
@@ -50,7 +44,7 @@ def takes_psi(method: str | None) -> bool:
     return method in METHODS and METHODS[method].raters == "trained"
 
 
-def psi_if_used(method: str | None, psi: "Psi") -> "Psi":
+def psi_if_used(method: str | None, psi: Psi) -> Psi:
     return psi if takes_psi(method) else None
 
 
@@ -69,9 +63,15 @@ def scope_of(method: str, raters: int, psi: PsiRange) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """A coefficient with the interval, test, SEM and words that go with one method."""
+    """An ICC with the interval, test, SEM and words that go with one method.
 
-    coefficient: "Coefficient"
+    Any coefficient has a `name`, `description`, `estimate`, `interval`, `scope`, `pvalue`,
+    `sentence`, `notes` and `doubts`. The rest, such as `source`, `test` and `sem`, is about ICCs.
+    """
+
+    name: str
+    k: float  # The number of ratings that are averaged.
+    source: FittedRatio
     confidence_level: float
     method: str  # A key of METHODS that applies to the coefficient.
     null: float = 0.0
@@ -80,12 +80,12 @@ class Row:
 
     def by(self, method: str | None) -> "Row":
         """The same coefficient by another method; None is the default one."""
-        return replace(self, method=self.coefficient._source.method_of(method), signed=None)
+        return replace(self, method=self.source.method_of(method), signed=None)
 
     @cached_property
     def reported(self) -> "Row":
         """The row as people read it: clipped to [0, 1], unless the ICC is clearly negative."""
-        source, alpha = self.coefficient._source, alpha_of(self.confidence_level)
+        source, alpha = self.source, alpha_of(self.confidence_level)
         signed = negative_icc(source, self.method, alpha, self.psi)
         return self if signed is None else replace(self, signed=signed)
 
@@ -95,26 +95,40 @@ class Row:
 
     @property
     def is_recommended(self) -> bool:
-        return self.method == self.coefficient._source.recommended[0]
+        return self.method == self.source.recommended[0]
 
     @cached_property
     def general(self) -> "Row | None":
         """The row for raters in general, where the recommended one is for these raters only."""
-        _, *others = self.coefficient._source.recommended
+        _, *others = self.source.recommended
         return self.by(others[0]).reported if others and not self.recommended.signed else None
+
+    @property
+    def description(self) -> str:
+        return self.source.description(self.k)
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return self.source.doubts
+
+    @property
+    def pvalue(self) -> float:
+        return self.test.pvalue
 
     @property
     def estimate(self) -> float:
         if self.signed is None:
-            return self.coefficient.estimate
-        return signed_spearman_brown(self.signed.estimate, self.coefficient.k)
+            return self.source.clipped_estimate(self.k)
+        return signed_spearman_brown(self.signed.estimate, self.k)
 
     @cached_property
     def interval(self) -> Interval:
-        c, level, signed = self.coefficient, self.confidence_level, self.signed
+        level, signed = self.confidence_level, self.signed
         if signed is None:
-            return c.confidence_interval(level, self.method, psi=psi_if_used(self.method, self.psi))
-        low, high = (signed_spearman_brown(limit, c.k) for limit in (signed.low, signed.high))
+            return self.source.interval(
+                self.k, level, self.method, psi_if_used(self.method, self.psi)
+            )
+        low, high = (signed_spearman_brown(limit, self.k) for limit in (signed.low, signed.high))
         return Interval(low, high, signed.method, level)
 
     @property
@@ -124,13 +138,13 @@ class Row:
     @cached_property
     def test(self) -> FTest:
         method = self.interval.method
-        return self.coefficient.test(self.null, method=method, psi=psi_if_used(method, self.psi))
+        return self.source.test(self.k, self.null, method, psi_if_used(method, self.psi))
 
     @cached_property
     def sem(self) -> Measure:
         method = self.interval.method if self.interval.method in SEM_METHODS else None
         psi = psi_if_used(method, self.psi)
-        return self.coefficient.sem(self.confidence_level, method=method, psi=psi)
+        return sem(self.source, self.k, self.confidence_level, method, psi)
 
     @property
     def detectable_change(self) -> Measure:
@@ -139,7 +153,7 @@ class Row:
     @property
     def rater_count(self) -> int | None:
         """None unless this is agreement among raters."""
-        fit, ratio = self.coefficient._source.fit, self.coefficient._source.ratio
+        fit, ratio = self.source.fit, self.source.ratio
         return int(rater_count(fit, ratio)) if AGREEMENT.holds(fit, ratio) else None
 
     @property
@@ -153,7 +167,7 @@ class Row:
     def fields(self) -> dict[str, Any]:
         """FIELDS as plain values, for tables and JSON. None where one does not apply."""
         general = (None, None) if self.general is None else self.general.interval
-        values = self.estimate, *self.interval, self.interval.method, self.scope, self.test.pvalue
+        values = self.estimate, *self.interval, self.interval.method, self.scope, self.pvalue
         return dict(zip(FIELDS, (*values, *general), strict=True))
 
     def _limits_in_words(self, digits: int) -> str:
@@ -163,7 +177,7 @@ class Row:
             how += f" for {self.scope}"
         elif method.raters == "trained":
             how += f" {_assumption(self.psi)}"
-        if limits_from_reml(self.coefficient._source.fit):
+        if limits_from_reml(self.source.fit):
             how += " from the REML fit"
         limits = text.interval_text(self.interval, digits)
         return f"{text.percent(self.confidence_level)} CI {limits}, {how}"
@@ -171,18 +185,18 @@ class Row:
     @property
     def sentence(self) -> str:
         """For a paper. A second sentence gives raters in general, if the first does not."""
-        c, source = self.coefficient, self.coefficient._source
+        source = self.source
         digits = text.decimals(self.estimate, 2)
         limits, estimator = self._limits_in_words(digits), text.estimator_title(source.fit)
-        if self.signed is None and source.estimate < -text.ROUNDING and c.k == 1:
+        if self.signed is None and source.estimate < -text.ROUNDING and self.k == 1:
             limits += f"; {text.icc_text(source.estimate, 2)} before it was held at 0"
         if self.signed is not None and not math.isclose(self.signed.estimate, source.estimate):
             estimator = "the method of moments"
-        label = f"{c.name}; " if c.name.startswith("ICC(") else ""
+        label = f"{self.name}; " if source.form is not None and source.form.model else ""
         sample = f" from {source.sample}" if source.sample else ""
         sentence = (
-            f"The intraclass correlation ({label}{c.description}) was {self.estimate:.{digits}f} "
-            f"({limits}), estimated by {estimator}{sample}."
+            f"The intraclass correlation ({label}{self.description}) was "
+            f"{self.estimate:.{digits}f} ({limits}), estimated by {estimator}{sample}."
         )
         if self.is_recommended and (general := self.general) is not None:
             why = "; two raters cannot show how others differ" if self.rater_count == 2 else ""
@@ -195,47 +209,21 @@ class Row:
     @property
     def notes(self) -> tuple[str, ...]:
         """An averaged form speaks of its single-rating form, so that a study says a note once."""
-        c, source = self.coefficient, self.coefficient._source
-        single = re.sub(r"(?<=[^Q]),[^,]+\)$", ",1)", c.name)
+        source, single = self.source, self.source.name(1)
         fit, method, (low, high) = source.fit, self.interval.method, self.interval
-        found = [*source.notes, *(source.notes_on_mean if c.k > 1 else ())]
+        found = [*source.notes, *(source.notes_on_mean if self.k > 1 else ())]
         if self.signed is not None:
             return (*found, notes.NEGATIVE)
         found += notes.ratio_notes(fit, source.ratio, single)
-        if low < high and 0 < c.estimate < 1 and c.estimate in (low, high):
+        if low < high and 0 < self.estimate < 1 and self.estimate in (low, high):
             found.append(notes.widened_note(single, method))
-        elif not low <= c.estimate <= high and (fit.henderson or method == source.default_method):
+        elif not low <= self.estimate <= high and (
+            fit.henderson or method == source.default_method
+        ):
             found.append(notes.outside_note(fit, source.ratio, single, method))
         if self.null > 0 and method == "fixed_raters":
             found.append(notes.FIXED_BUT_FOR_THE_TEST)
         return (*found, *notes.method_notes(fit, source.ratio, method, self.psi))
-
-
-def method_for(coefficient: "Coefficient", method: str) -> str | None:
-    """The method if it applies. Else a robust one gives way to `robust`, and any other to None."""
-    name = canonical_name(method)
-    if name == RECOMMENDED or name in coefficient.methods:
-        return name
-    return "robust" if METHODS[name].robust and "robust" in coefficient.methods else None
-
-
-def rows_of(
-    coefficients: Sequence["Coefficient"],
-    confidence_level: float,
-    method: str | None,
-    null: float = 0.0,
-    psi: "Psi" = None,
-) -> list[Row]:
-    """A row for each coefficient. The method must apply to at least one of them."""
-    asked = [None if method is None else method_for(c, method) for c in coefficients]
-    if method is not None and canonical_name(method) not in asked:
-        asked = [method] * len(asked)  # The first coefficient's error says what would apply.
-    methods = [c._source.method_of(name) for c, name in zip(coefficients, asked, strict=True)]
-    psi_range = psi_for(list(dict.fromkeys(methods)), psi)
-    return [
-        Row(c, confidence_level, name, null, psi_range)
-        for c, name in zip(coefficients, methods, strict=True)
-    ]
 
 
 # What a summary, the command's text and the page say: one result first, then every form.
@@ -286,7 +274,7 @@ class ResultSet:
 
     @property
     def form_and_scope(self) -> str:
-        description, scope = self.result.coefficient.description, self.result.scope
+        description, scope = self.result.description, self.result.scope
         return description if scope is None else f"{description}, for {scope}"
 
     @property
@@ -331,7 +319,7 @@ def _limits(row: Row) -> str:
 
 def form_names(row: Row) -> str:
     """In both notations, as in ICC(A,1) = ICC(2,1)."""
-    name = row.coefficient.name
+    name = row.name
     form = find_form(name)
     return f"{name} = {form.other_name}" if form is not None and form.other_name else name
 
@@ -340,7 +328,7 @@ def headline(answer: ResultSet, *, with_conventional: bool = False) -> str:
     """`with_conventional` is for an output that has no table of forms."""
     result, compared = answer.result, answer.compared[answer.first]
     lines = [
-        f"{result.coefficient.name} = {text.icc_text(result.estimate)}, "
+        f"{result.name} = {text.icc_text(result.estimate)}, "
         f"{text.percent(result.confidence_level)} interval {_limits(result)}",
         f"Form: {answer.form_and_scope}",
         *answer.beside,
@@ -356,7 +344,7 @@ def estimates_table(answer: ResultSet) -> str:
     header = ["Form", "Meaning", "k", "ICC", f"{level} interval"]
     lines = []
     for row in answer.rows:
-        kind, k = row.coefficient._source.kind, row.coefficient.k
+        kind, k = row.source.kind, row.k
         numbers = f"{k:.3g}", text.icc_text(row.estimate), text.interval_text(row.interval)
         lines.append([form_names(row), _SHORTER.get(kind, kind), *numbers])
     if answer.compared_title is not None:
@@ -377,8 +365,6 @@ def tests_table(answer: ResultSet) -> str:
         cells = [text.number_text(value) for value in (test.statistic, test.df1, test.df2)]
         if row.interval_method.robust:
             cells = [""] * len(statistics)
-        lines.append(
-            [row.coefficient.name, row.interval.method, *cells, text.pvalue_text(test.pvalue)]
-        )
+        lines.append([row.name, row.interval.method, *cells, text.pvalue_text(test.pvalue)])
     header = ["Form", "Interval method", *statistics, f"p (ICC > {answer.result.null:g})"]
     return text.table(header, lines, "<<" + ">" * (len(header) - 2))

@@ -7,13 +7,17 @@ from typing import NamedTuple
 
 from .._checks.doubts import Diagnostics
 from .._fit.fit import Fit, estimate_of
-from .._fit.strata import Ratio
+from .._fit.ratios import DIFFERENT_RATERS, Form
+from .._fit.strata import Ratio, clipped, spearman_brown
 from .._inference import methods
 from .._inference.classical import Pivot, groups_of
-from .._inference.methods import icc_test
+from .._inference.methods import averaged_limits, icc_test, psi_for
 from .._util.arrays import Limits
+from .._util.errors import Doubt, IccError
+from .._util.options import alpha_of, check_null
+from .values import FTest, Interval
 
-# What the single-rating and the averaged coefficient of one ratio share.
+Psi = float | tuple[float, float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class FittedRatio:
     scrutiny: Diagnostics | None = None
     notes_on_mean: tuple[str, ...] = ()
     error_ratio: Ratio | None = None  # For the SEM, if the noise of `ratio` is not the error.
+    form: Form | None = None  # The first form that has this ratio; None for the ICC of a model.
     _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(
         default_factory=dict, init=False
     )
@@ -66,12 +71,55 @@ class FittedRatio:
             self._limits[key] = methods.method_limits(method, self.fit, self.ratio, alpha, psi)
         return self._limits[key]
 
-    def test(self, null: float, method: str, psi: tuple[float, float]) -> tuple[float, ...]:
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return () if self.scrutiny is None else self.scrutiny.doubts
+
+    @property
+    def averages_some_terms(self) -> bool:
+        """Whether this is a model's ICC whose terms are divided by different counts."""
+        return self.form is None and self.ratio.partly_averaged
+
+    def name(self, k: float) -> str:
+        """The name of the ICC of a mean of k ratings, such as ICC(A,3)."""
+        if self.form is None:
+            return "ICC"
+        if self.form is DIFFERENT_RATERS or not self.form.model:
+            return self.form.name
+        return f"ICC({self.form.model},{k:g})"
+
+    def description(self, k: float) -> str:
+        if self.averages_some_terms:
+            return self.kind
+        return f"{self.kind}, {'single rating' if k == 1 else f'mean of {k:.3g}'}"
+
+    def clipped_estimate(self, k: float) -> float:
+        return float(spearman_brown(clipped(self.estimate), k))
+
+    def interval(
+        self, k: float, confidence_level: float, method: str | None, psi: Psi, *, clip: bool = True
+    ) -> Interval:
+        alpha, name = alpha_of(confidence_level), self.method_of(method)
+        low, high = averaged_limits(self.limits(name, alpha, psi_for([name], psi)), k, clip=clip)
+        return Interval(float(low), float(high), name, confidence_level)
+
+    def test(self, k: float, null: float, method: str | None, psi: Psi) -> FTest:
+        single = 0.0 if check_null(null) == 0 else float(spearman_brown(null, 1 / k))
+        self.require_design("A test")
+        name = self.method_of(method)
         # All the methods for normal scores share one F test.
-        key = null, method if methods.METHODS[method].robust else None, psi
+        key = single, name if methods.METHODS[name].robust else None, psi_for([name], psi)
         if key not in self._tests:
             self._tests[key] = tuple(map(float, icc_test(self.fit, self.ratio, *key)))
-        return self._tests[key]
+        statistic, df1, df2, pvalue = self._tests[key]
+        return FTest(statistic, df1, df2, pvalue, null)
+
+    def require_design(self, what: str) -> None:
+        if not self.fit.has_strata:
+            raise IccError(
+                f"{what} needs the design, which components and their covariance do not give. "
+                "Use fit() on the data, or confidence_interval()."
+            )
 
 
 # A clearly negative ICC, as when the members of a pair share out a task between them.

@@ -19,10 +19,11 @@ from .._util.errors import Doubt, IccError
 from .._util.messages import count_of, listing
 from .._util.options import alpha_of, as_list
 from . import text
-from .coefficient import Coefficient, Psi
+from .coefficient import Coefficient, rows_of
 from .limits_of_agreement import LimitsOfAgreement, concordance_of, limits_of
 from .notes import one_way_advice
-from .row import ResultSet, estimates_table, headline, rows_of, tests_table
+from .row import ResultSet, estimates_table, headline, tests_table
+from .source import Psi
 from .tables import anova_table, components_series, forms_frame
 from .values import Measure
 
