@@ -1,4 +1,9 @@
-"""The fixed part of a formula: its terms by R's algebra, its model matrix and its response."""
+"""The fixed part of a formula: its terms by R's algebra, its model matrix and its response.
+
+A factor's indicators are its contrasts plus a constant. So a term's columns fall into *pieces*,
+each the product of its covariates and of the contrasts of some of its factors. Two codings give
+the same model when they contain the same pieces. A factor coded *by level* has all its indicators.
+"""
 
 import ast
 import math
@@ -24,13 +29,6 @@ from .syntax import (
 )
 from .variables import Variable, evaluate, function_name, numbers
 
-# The fixed part's terms, by R's algebra, and how the factors in each are coded.
-#
-# A factor's indicators are its contrasts plus a constant. So a term's columns fall into *pieces*,
-# each the product of its covariates and of the contrasts of some of its factors. Two codings give
-# the same model when they hold the same pieces.
-
-
 # Variables go by number, in order of appearance. The intercept is the empty term.
 FixedTerm = tuple[int, ...]
 Piece = frozenset[int]
@@ -51,7 +49,7 @@ def _interactions(left: Sequence[FixedTerm], right: Sequence[FixedTerm]) -> list
 
 
 class Expansion:
-    """`terms`, lowest order first; their `variables`; and the `offsets`."""
+    """An expression multiplied out: `terms`, lowest order first; `variables`; and `offsets`."""
 
     def __init__(self, tree: ast.expr) -> None:
         self.variables: list[ast.expr] = []
@@ -63,6 +61,7 @@ class Expansion:
         self.terms: list[FixedTerm] = [(), *terms] if self._intercept else terms
 
     def _sum(self, tree: ast.expr, *, added: bool, outermost: bool = False) -> list[FixedTerm]:
+        """The terms of a sum, which is `added` or subtracted. Only the `outermost` has offsets."""
         parts: list[tuple[bool, ast.expr]] = []
         while isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub):
             parts.append((isinstance(tree.op, ast.Add), tree.right))
@@ -118,6 +117,7 @@ class Expansion:
 def _combined(
     left: list[FixedTerm], operator: ast.operator, right: list[FixedTerm]
 ) -> list[FixedTerm]:
+    """The terms of left/right, left*right or left:right."""
     if isinstance(operator, ast.Div):
         return left + _interactions([sum(left, ())], right)
     mains = left + right if isinstance(operator, ast.Mult) else []
@@ -131,9 +131,10 @@ def _pieces(term: FixedTerm, by_level: Collection[int]) -> list[Piece]:
 
 
 def _by_level_in_r(terms: Sequence[FixedTerm], factors: Collection[int]) -> list[set[int]]:
-    """R gives a factor contrasts if the rest of its term lies within an earlier term.
+    """For each term, the factors that R codes by level.
 
-    With no intercept, the first factor that would have had contrasts has all its levels.
+    A factor has contrasts if the rest of its term lies within an earlier term. With no intercept,
+    the first factor that would have had contrasts has all its levels.
     """
     coded, constant = [], () in terms
     for position, term in enumerate(terms):
@@ -166,29 +167,26 @@ def _merged(pieces: Iterable[Piece], factors: Collection[int]) -> list[Block]:
 def coding(
     terms: Sequence[FixedTerm], factors: Collection[int], logicals: Collection[int]
 ) -> list[list[Block]]:
-    """Each term's blocks. Together they hold each piece of R's model, and hold it once.
+    """Each term's blocks. Together they contain each piece of R's model once.
 
     Where it gives the same model, a logical stays the one column that is 1 where it is true.
     """
     in_r = [_pieces(*pair) for pair in zip(terms, _by_level_in_r(terms, factors), strict=True)]
     plain = [_pieces(t, [v for v in t if v in factors and v not in logicals]) for t in terms]
     same_model = set().union(*plain) == set().union(*in_r)
-    held: set[Piece] = set()
+    covered: set[Piece] = set()
     blocks = []
     for pieces in plain if same_model else in_r:
-        blocks.append(_merged((piece for piece in pieces if piece not in held), factors))
-        held.update(pieces)
+        blocks.append(_merged((piece for piece in pieces if piece not in covered), factors))
+        covered.update(pieces)
     return blocks
-
-
-# The fixed part of a formula as a model matrix, and its left side as scores.
 
 
 @dataclass(frozen=True, eq=False)
 class ModelMatrix:
-    matrix: Floats
-    names: list[str]
-    offset: Floats
+    matrix: Floats  # (rows used, columns), before aliased columns are dropped.
+    names: list[str]  # Of the columns.
+    offset: Floats  # The sum of the offset() terms in each row.
     notes: list[str]
     doubts: list[Doubt]
 
@@ -230,7 +228,7 @@ def _used_rows(variable: Variable, name: str, keep: Flags) -> Variable:
     return used
 
 
-def _amounts(tree: ast.expr, columns: Mapping[str, Variable], keep: Flags) -> Floats:
+def _used_numbers(tree: ast.expr, columns: Mapping[str, Variable], keep: Flags) -> Floats:
     return _used_rows(Variable(numbers(tree, columns)), ast.unparse(tree), keep).values
 
 
@@ -283,7 +281,7 @@ def _notes(names: Sequence[str], variables: Sequence[Variable]) -> Iterator[str]
             yield f"{name!r} has one level in the rows used, so it explains nothing."
 
 
-def _idle_power(written: str) -> Doubt:
+def _idle_power_doubt(written: str) -> Doubt:
     return Doubt(
         "idle_power",
         f"In a formula ^ crosses terms, so {written} is no power: it is the column itself.",
@@ -292,7 +290,7 @@ def _idle_power(written: str) -> Doubt:
 
 
 def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -> ModelMatrix:
-    """On the rows to `keep`. It spans what R's does."""
+    """The fixed effects' columns on the rows to `keep`. They span what R's model.matrix does."""
     rows = int(keep.sum())
     if not tokens:
         return ModelMatrix(np.ones((rows, 1)), [INTERCEPT], np.zeros(rows), [], [])
@@ -312,17 +310,20 @@ def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -
         ]
         check_width(sum(math.prod(len(coded.labels) for coded in block) for block in blocks), rows)
         parts = [_product(block, rows) for block in blocks]
-        offset = sum((_amounts(tree, columns, keep) for tree in expansion.offsets), np.zeros(rows))
+        offset = sum(
+            (_used_numbers(tree, columns, keep) for tree in expansion.offsets), np.zeros(rows)
+        )
     matrix = np.hstack([np.empty((rows, 0)), *(part for part, _ in parts)])
     labels = [label for _, own in parts for label in own]
     if labels[:1] == [INTERCEPT] and (matrix[:, 0] != 1).any():
         raise IccError(f"A column cannot be named {INTERCEPT!r}, as the constant is. Rename it.")
-    doubts = list(map(_idle_power, expansion.idle_powers))
+    doubts = list(map(_idle_power_doubt, expansion.idle_powers))
     return ModelMatrix(matrix, labels, offset, list(_notes(names, variables)), doubts)
 
 
 def response(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -> Floats:
+    """The left side's value on the rows to `keep`."""
     if len(tokens) == 1 and tokens[0].kind == "column":
         return columns[tokens[0].text].values[keep]
     with _building(tokens, int(keep.sum())):
-        return _amounts(parse_expression(tokens), columns, keep)
+        return _used_numbers(parse_expression(tokens), columns, keep)

@@ -1,4 +1,9 @@
-"""lme4's formula syntax for random intercepts: tokens, functions and expressions."""
+"""lme4's formula syntax for random intercepts: tokens, functions and expressions.
+
+A formula is cut into tokens, and split into its response, fixed part and random terms. The first
+two are parsed with R's precedence into Python's `ast` nodes, which can spell themselves but are
+never compiled or passed to eval. A formula may call only what `FUNCTIONS` lists.
+"""
 
 import ast
 import re
@@ -11,11 +16,6 @@ import numpy as np
 from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.messages import listing
-
-# lme4's formula syntax for random intercepts.
-#
-# A formula is cut into tokens here, and column names never leave as text to be evaluated.
-
 
 _TOKEN = re.compile(
     r"""\s*(?:
@@ -43,28 +43,29 @@ class TooWideError(FormulaError):
 
 
 def check_width(columns: int, rows: int = 1) -> None:
+    """Raise TooWideError if a model matrix of this size would pass the limits."""
     if columns > MAX_FIXED_COLUMNS or rows * columns > MAX_FIXED_ENTRIES:
         raise TooWideError(columns)
 
 
 @dataclass(frozen=True)
 class Token:
-    kind: str
+    kind: str  # number, function, column, symbol, keyword (an argument's name) or truth.
     text: str
 
-    def among(self, *symbols: str) -> bool:
+    def is_symbol(self, *symbols: str) -> bool:
         return self.kind == "symbol" and self.text in symbols
 
 
 Tokens = Sequence[Token]
-Factors = tuple[str, ...]
+Factors = tuple[str, ...]  # The columns whose crossing groups one random term.
 
 
 @dataclass(frozen=True)
 class Formula:
     response: Tokens
     fixed: Tokens
-    random: tuple[Factors, ...]
+    random: tuple[Factors, ...]  # With a/b expanded to a and a:b.
 
     @property
     def grouping_columns(self) -> list[str]:
@@ -72,6 +73,7 @@ class Formula:
 
 
 def columns_in(tokens: Tokens) -> list[str]:
+    """The names of the columns that the tokens mention, each once."""
     return list(dict.fromkeys(token.text for token in tokens if token.kind == "column"))
 
 
@@ -85,7 +87,7 @@ def deparse(tokens: Tokens) -> str:
     text, after_word = "", False
     for token in tokens:
         word = token.kind != "symbol"
-        text += " " * (word and after_word)
+        text += " " if word and after_word else ""
         text += quoted(token.text) if token.kind == "column" else token.text
         after_word = word
     return text
@@ -106,7 +108,7 @@ def tokenise(text: str) -> list[Token]:
         word = match[kind]
         if kind == "column" and text[match.end() :].lstrip().startswith("="):
             kind = "keyword"
-        elif kind == "column" and word in TRUTH and tokens and tokens[-1].among("="):
+        elif kind == "column" and word in TRUTH and tokens and tokens[-1].is_symbol("="):
             kind = "truth"
         tokens.append(Token(kind.replace("quoted", "column"), word))
         position = match.end()
@@ -117,11 +119,11 @@ def _depths(tokens: Tokens) -> Iterator[tuple[int, Token]]:
     """Each token with the number of brackets round it."""
     depth = 0
     for token in tokens:
-        depth -= token.among(")")
+        depth -= token.is_symbol(")")
         if depth < 0:
             break
         yield depth, token
-        depth += token.among("(")
+        depth += token.is_symbol("(")
     if depth:
         raise IccError(f"The brackets in {deparse(tokens)!r} do not match. Close each one.")
 
@@ -130,7 +132,7 @@ def _split(tokens: Tokens, *symbols: str) -> list[list[Token]]:
     """Cut at these symbols outside brackets. Each later part starts with its symbol."""
     parts: list[list[Token]] = [[]]
     for depth, token in _depths(tokens):
-        if depth == 0 and token.among(*symbols):
+        if depth == 0 and token.is_symbol(*symbols):
             parts.append([])
         parts[-1].append(token)
     return parts
@@ -146,12 +148,12 @@ def _operands(tokens: Tokens, *symbols: str) -> list[list[Token]]:
     return [first, *(part[1:] for part in others)]
 
 
-def _joined(left: Factors, right: Factors) -> Factors:
+def _crossed(left: Factors, right: Factors) -> Factors:
     return tuple(dict.fromkeys(left + right))
 
 
 def _grouping_terms(tokens: Tokens, written: str) -> list[Factors]:
-    """`a/b` is a and a:b; `a:b` is their interaction."""
+    """The terms that a grouping stands for: `a/b` is a and a:b; `a:b` is their interaction."""
     if len(tokens) == 1 and tokens[0].kind == "column":
         return [(tokens[0].text,)]
     if _bracketed(tokens):
@@ -160,12 +162,12 @@ def _grouping_terms(tokens: Tokens, written: str) -> list[Factors]:
         terms = _grouping_terms(nested[0], written)
         for part in nested[1:]:
             outer = terms[-1]
-            terms += [_joined(outer, inner) for inner in _grouping_terms(part, written)]
+            terms += [_crossed(outer, inner) for inner in _grouping_terms(part, written)]
         return terms
     if len(crossed := _operands(tokens, ":")) > 1:
         terms = [()]
         for part in crossed:
-            terms = [_joined(a, b) for a in terms for b in _grouping_terms(part, written)]
+            terms = [_crossed(a, b) for a in terms for b in _grouping_terms(part, written)]
         return terms
     raise IccError(
         f"The grouping of {written} cannot be read. Write a column name, a:b for an interaction "
@@ -187,6 +189,7 @@ def _random_terms(tokens: Tokens) -> list[Factors]:
 
 
 def parse_formula(text: str) -> Formula:
+    """Split `y ~ fixed + (1|group)` into its parts, or raise IccError with the cause."""
     if not isinstance(text, str):
         raise IccError(
             f"The formula must be text, not {type(text).__name__}. It comes before the data: "
@@ -203,8 +206,8 @@ def _parsed(text: str) -> Formula:
     fixed: list[Token] = []
     random: list[Factors] = []
     for part in _split(sides[1], "+", "-"):
-        if any(token.among("|", "||") for token in part):
-            random += _random_terms(part[1:] if part[0].among("+") else part)
+        if any(token.is_symbol("|", "||") for token in part):
+            random += _random_terms(part[1:] if part[0].is_symbol("+") else part)
         else:
             fixed += part
     if not random:
@@ -217,22 +220,18 @@ def term_factors(name: str) -> frozenset[str]:
     return frozenset(part.strip().strip("`") for part in re.findall(r"(?:`[^`]*`|[^:])+", name))
 
 
-# All that a formula may call.
-#
-# As in R, a function sees every row of its column, also those that the model later leaves out for
-# a gap elsewhere. Rows without a finite value stay NaN.
-
-
 @dataclass(frozen=True)
 class Function:
-    """`of_numbers` is None for those that do not work on numbers, but say how to use a column."""
+    """A function that a formula may call, and the names of its `options` after the column."""
 
-    of_numbers: Callable[..., Floats] | None
+    of_numbers: Callable[..., Floats] | None  # None if it only says how to use a column.
     options: tuple[str, ...] = ()
     by_position: int = 0  # How many of the options may go unnamed.
 
 
 def _on_finite(transform: Callable[..., Floats]) -> Callable[..., Floats]:
+    """`transform` on a column's finite rows, even those that the model leaves out, as in R."""
+
     def on_all_rows(x: Floats, **options: float) -> Floats:
         finite = np.isfinite(x)
         if not np.ndim(x) or finite.sum() < 2:
@@ -257,7 +256,7 @@ def _log(x: Floats, base: float | None = None) -> Floats:
 
 
 def _scale(x: Floats, center: float = True, scale: float = True) -> Floats:
-    """True takes the mean or the spread from the data, False leaves it, and a number is used."""
+    """R's scale(). For each option, True estimates it, False omits it, and a number is used."""
     x = x - (x.mean() if center is True else center)
     spread = np.sqrt(x @ x / (len(x) - 1)) if scale is True else scale
     return x if scale is False else np.asarray(x / spread)
@@ -283,7 +282,7 @@ def _spline(x: Floats, df: float | None = None, degree: float = 3) -> Floats:
     return np.column_stack(list(basis_spline(x, df=df, degree=degree, _state={}).values()))
 
 
-_PLAIN = ("log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")
+_ELEMENTWISE = ("log2", "log10", "log1p", "exp", "sqrt", "abs", "sin", "cos")
 FUNCTIONS = {
     "I": Function(None),
     "C": Function(None),
@@ -293,7 +292,7 @@ FUNCTIONS = {
     "scale": Function(_on_finite(_scale), ("center", "scale"), 2),
     "center": Function(_on_finite(lambda x: _scale(x, scale=False))),
     "np.log": Function(_log, ("base",), 1),
-    **{f"np.{name}": Function(getattr(np, name)) for name in _PLAIN},
+    **{f"np.{name}": Function(getattr(np, name)) for name in _ELEMENTWISE},
 }
 # R's spellings and formulaic's, each with the name that labels the fixed effect.
 SPELLINGS = {
@@ -304,14 +303,8 @@ SPELLINGS = {
 }
 
 
-# A formula's tokens as a tree, with R's precedence.
-#
-# The tree is made of Python's `ast` nodes, which can spell themselves, but it is never compiled.
-# `a:b` is held as `a @ b`, and a function under its usual name, such as `np.log` for `log`.
-
-
-_SIGN = 4  # A leading + or - binds more tightly than all but a power.
-_BINARY: dict[str, tuple[int, type[ast.operator]]] = {
+_SIGN_PRECEDENCE = 4  # A leading + or - binds more tightly than all but a power.
+_BINARY: dict[str, tuple[int, type[ast.operator]]] = {  # Each operator's precedence and node.
     "+": (1, ast.Add),
     "-": (1, ast.Sub),
     "*": (2, ast.Mult),
@@ -324,29 +317,31 @@ _END = Token("end", "")
 
 
 class _Parser:
+    """Precedence climbing. The next token is the last of `_unread`."""
+
     def __init__(self, tokens: Tokens) -> None:
-        self._left = [_END, *reversed(tokens)]
+        self._unread = [_END, *reversed(tokens)]
 
     def _take(self, symbol: str) -> bool:
-        return self._left[-1].among(symbol) and bool(self._left.pop())
+        return self._unread[-1].is_symbol(symbol) and bool(self._unread.pop())
 
     def _unexpected(self) -> FormulaError:
-        token = self._left[-1]
-        if token.among("%in%"):
+        token = self._unread[-1]
+        if token.is_symbol("%in%"):
             return FormulaError("%in% is not supported: write a:b for a %in% b")
         return FormulaError("it ends early" if token is _END else f"{token.text!r} is out of place")
 
-    def whole(self) -> ast.expr:
+    def parse(self) -> ast.expr:
         tree = self._expression()
-        if self._left[-1] is not _END:
+        if self._unread[-1] is not _END:
             raise self._unexpected()
         return tree
 
     def _expression(self, above: int = 0) -> ast.expr:
         tree = self._operand()
-        while self._left[-1].among(*_BINARY) and _BINARY[self._left[-1].text][0] > above:
-            precedence, operator = _BINARY[self._left.pop().text]
-            right = self._expression(_SIGN if operator is ast.Pow else precedence)
+        while self._unread[-1].is_symbol(*_BINARY) and _BINARY[self._unread[-1].text][0] > above:
+            precedence, operator = _BINARY[self._unread.pop().text]
+            right = self._expression(_SIGN_PRECEDENCE if operator is ast.Pow else precedence)
             tree = ast.BinOp(tree, operator(), right)
         return tree
 
@@ -360,10 +355,10 @@ class _Parser:
             return self._closed(self._expression())
         for sign, operator in ("+", ast.UAdd), ("-", ast.USub):
             if self._take(sign):
-                return ast.UnaryOp(operator(), self._expression(_SIGN))
-        if self._left[-1].kind not in ("column", "number", "truth", "function"):
+                return ast.UnaryOp(operator(), self._expression(_SIGN_PRECEDENCE))
+        if self._unread[-1].kind not in ("column", "number", "truth", "function"):
             raise self._unexpected()
-        token = self._left.pop()
+        token = self._unread.pop()
         if token.kind == "column":
             return ast.Name(token.text)
         if token.kind == "function":
@@ -382,8 +377,8 @@ class _Parser:
         call = ast.Call(ast.Name(SPELLINGS[written]), [], [])
         self._take("(")
         while not (call.args or call.keywords) or self._take(","):
-            if self._left[-1].kind == "keyword":
-                name = _known_option(self._left.pop().text, SPELLINGS[written])
+            if self._unread[-1].kind == "keyword":
+                name = _known_option(self._unread.pop().text, SPELLINGS[written])
                 self._take("=")
                 call.keywords.append(ast.keyword(name, self._expression()))
             else:
@@ -403,4 +398,5 @@ def _known_option(name: str, function: str) -> str:
 
 
 def parse_expression(tokens: Tokens) -> ast.expr:
-    return _Parser(tokens).whole()
+    """The tokens as a tree, with `a:b` as `a @ b`, and each function under its `SPELLINGS`."""
+    return _Parser(tokens).parse()

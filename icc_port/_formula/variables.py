@@ -32,10 +32,10 @@ class Variable:
     """Numbers, a basis with a column each, or a factor's level numbers. NaN is missing."""
 
     values: Floats
-    levels: tuple[str, ...] | None = None
+    levels: tuple[str, ...] | None = None  # A factor's labels.
     logical: bool = False  # A factor in a term, and 0 or 1 in arithmetic.
-    time_unit: str | None = None
-    given: "pd.Series[Any] | None" = None  # For factor(), where the numbers are no fit labels.
+    time_unit: str | None = None  # "day" or "second", if the numbers count time.
+    given: "pd.Series[Any] | None" = None  # For factor(), if the numbers would mislabel it.
 
     @property
     def present(self) -> Flags:
@@ -51,7 +51,7 @@ class Variable:
 
 
 def _factor(column: "pd.Series[Any]") -> Variable:
-    """The levels are in a categorical's own order, and otherwise sorted."""
+    """The column as a factor, with levels in a categorical's own order, or else sorted."""
     codes, labels = codes_of(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = np.argsort(labels.codes)
@@ -62,7 +62,7 @@ def _factor(column: "pd.Series[Any]") -> Variable:
 
 
 def _since_1970(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Midnights are dates, whatever their time zone."""
+    """The time elapsed since 1970. Midnights are dates, whatever their time zone."""
     moments = pd.to_datetime(column, utc=column.dtype == object).dt
     clock = moments.tz_localize(None)
     if moments.tz is not None and (clock.dt.normalize() < clock).any():
@@ -71,7 +71,7 @@ def _since_1970(column: "pd.Series[Any]") -> "pd.Series[Any]":
 
 
 def _time(column: "pd.Series[Any]", *, elapsed: bool) -> Variable:
-    """As R counts them: dates in days, and times of day in seconds."""
+    """Times as numbers, as R counts them: dates in days, and times of day in seconds."""
     try:
         spans = pd.to_timedelta(column) if elapsed else _since_1970(column)
     except (ValueError, OverflowError) as error:
@@ -85,17 +85,17 @@ def _time(column: "pd.Series[Any]", *, elapsed: bool) -> Variable:
 
 
 def variable_of(column: "pd.Series[Any]") -> Variable:
-    """Numbers and times are covariates. Truth values and all else are factors, as in R."""
+    """A column as R takes it: numbers and times are covariates, and all else is a factor."""
     dtype = column.dtype
-    held = pd.api.types.infer_dtype(column.dropna()) if column.dtype == object else ""
-    if dtype.kind == "b" or (held == "boolean" and not column.hasnans):
+    inferred = pd.api.types.infer_dtype(column.dropna()) if column.dtype == object else ""
+    if dtype.kind == "b" or (inferred == "boolean" and not column.hasnans):
         return Variable(scores_of(column), ("False", "True"), logical=True)
-    if holds_numbers(dtype) or held in _NUMBER_KINDS:
+    if holds_numbers(dtype) or inferred in _NUMBER_KINDS:
         values = scores_of(column)
         rounded = dtype.kind != "f" and (np.abs(values) >= _EXACT_INTEGERS).any()
         return Variable(values, given=column if rounded else None)
-    if dtype.kind in "mM" or held.startswith(("date", "timedelta")):
-        return _time(column, elapsed=dtype.kind == "m" or held.startswith("timedelta"))
+    if dtype.kind in "mM" or inferred.startswith(("date", "timedelta")):
+        return _time(column, elapsed=dtype.kind == "m" or inferred.startswith("timedelta"))
     return _factor(column)
 
 
@@ -123,6 +123,7 @@ def _single(tree: ast.expr, columns: Mapping[str, Variable]) -> Variable:
 
 
 def numbers(tree: ast.expr, columns: Mapping[str, Variable]) -> Floats:
+    """The value of an expression that must be one column of numbers, or one number."""
     variable = _single(tree, columns)
     if variable.levels is not None and not variable.logical:
         raise FormulaError(f"{ast.unparse(tree)} holds labels where numbers are needed")
@@ -159,7 +160,7 @@ def _call(tree: ast.Call, columns: Mapping[str, Variable]) -> Variable:
 
 
 def evaluate(tree: ast.expr, columns: Mapping[str, Variable]) -> Variable:
-    """On all rows. Where a function is undefined the result is NaN or infinite."""
+    """An expression's value on all rows; NaN or infinite where a function is undefined."""
     match tree:
         case ast.Name(name):
             return columns[name]
