@@ -1,5 +1,6 @@
 """Long jobs: their workers, and their progress bar."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, TypeVar
@@ -16,17 +17,25 @@ _BLOCKS_PER_WORKER = 4
 
 
 def check_jobs(n_jobs: int | None) -> int | None:
+    """The number of workers as joblib takes it, or an error."""
     if n_jobs is None:
         return None
     return -1 if n_jobs == -1 else check_count("n_jobs (or -1 for every core)", n_jobs, 1)
 
 
+def _is_watched() -> bool:
+    """Whether standard error is a terminal, or the code runs in a notebook's kernel."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+
+
 def progress_bar(total: int, unit: str, progress: bool | None) -> Any:
-    """None shows it only once the job has proved slow."""
+    """A tqdm bar. By default it appears once the job has proved slow, and never in a log file."""
     from tqdm import tqdm
 
     delay = 0 if progress else _SECONDS_BEFORE_PROGRESS
-    return tqdm(total=total, unit=unit, delay=delay, disable=progress is False)
+    shown = _is_watched() if progress is None else progress
+    return tqdm(total=total, unit=unit, delay=delay, disable=not shown)
 
 
 def parallel_map(
