@@ -150,6 +150,8 @@ def tabulated(quantile: Quantile, tail: float | Floats, *df: Floats) -> Floats:
 
 _NODES = np.arange(72)
 _STIRLING_FROM = 1e3
+# scipy's is the quicker below this non-centrality. One minus it keeps 12 digits above this tail.
+_QUICK_BELOW, _QUICK_TAIL = 1e5, 1e-4
 # From here the numerator is constant to 1e-10 beside the denominator, and needs no mixture.
 _CONSTANT_NUMERATOR = 1e14
 
@@ -180,22 +182,33 @@ def noncentral_f_survival(
     return np.asarray((weights * tails).sum(axis=-1))
 
 
+def _quick_survival(f: Floats, df1: Floats, df2: Floats, centre: Floats, tail: float) -> Floats:
+    """`noncentral_f_survival`, by scipy's series where that is quicker and exact near `tail`."""
+    f, df1, df2, centre = np.broadcast_arrays(f, df1, df2, centre)
+    found, quick = np.full(f.shape, np.nan), (centre < _QUICK_BELOW) & (tail > _QUICK_TAIL)
+    found[quick] = 1 - special.ncfdtr(df1[quick], df2[quick], centre[quick], f[quick])
+    if (rest := np.isnan(found)).any():
+        found[rest] = noncentral_f_survival(f[rest], df1[rest], df2[rest], centre[rest])
+    return found
+
+
 def noncentrality_limit(
     statistic: Floats, df1: Floats, df2: Floats, tail: float, *, upper: bool
 ) -> Floats:
     """The exact one-sided confidence limit for the non-centrality; 0 where there is no root."""
-    wanted = 1 - tail if upper else tail
+    wanted = special.ndtri(1 - tail if upper else tail)
     limit = df1 * statistic * (mean_square_upper if upper else mean_square_lower)(tail, df2)
     huge = limit > _CONSTANT_NUMERATOR
 
     def shortfall(root: Floats, f: Floats, df1: Floats, df2: Floats) -> Floats:
-        return wanted - noncentral_f_survival(f, df1, df2, root**2)
+        # As a normal score the probability is nearly linear in the root, so few steps are needed.
+        found = _quick_survival(f, df1, df2, root**2, tail)
+        return np.asarray(wanted - special.ndtri(np.clip(found, _SMALLEST, 1 - 1e-16)))
 
     # On the square-root scale the numerator has unit spread, so this bracket holds.
     beyond = np.sqrt(df1 * statistic * mean_square_upper(tail / 2, df2)) + 12
-    root = decreasing_root(
-        shortfall, np.where(huge, 0, beyond), np.where(huge, 0, statistic), df1, df2
-    )
+    beyond, statistic = np.where(huge, 0, beyond), np.where(huge, 0, statistic)
+    root = decreasing_root(shortfall, beyond, statistic, df1, df2, negligible=_NEGLIGIBLE)
     return np.where(huge, limit, root**2)
 
 
