@@ -22,7 +22,7 @@ from icc_port._results.text import NumberFormat
     ],
 )
 def test_an_icc_gets_up_to_six_decimals_to_tell_it_from_0_and_1(icc, shown):
-    assert text.fixed(icc) == shown
+    assert text.icc_text(icc) == shown
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def test_an_icc_gets_up_to_six_decimals_to_tell_it_from_0_and_1(icc, shown):
     ],
 )
 def test_a_limit_is_rounded_to_0_or_1_only_outward(low, high, shown):
-    assert text.span(Interval(low, high, "mls", 0.95)) == shown
+    assert text.interval_text(Interval(low, high, "mls", 0.95)) == shown
 
 
 @pytest.mark.parametrize(
@@ -48,12 +48,12 @@ def test_a_limit_is_rounded_to_0_or_1_only_outward(low, high, shown):
     ],
 )
 def test_a_figure_has_four_digits_and_no_exponent_below_a_billion(value, shown):
-    assert text.figure(value) == shown
+    assert text.number_text(value) == shown
 
 
 @pytest.mark.parametrize(("pvalue", "shown"), [(0.000099, "<0.0001"), (0.0001, "0.0001")])
 def test_a_small_pvalue_is_given_as_a_bound(pvalue, shown):
-    assert text.pvalue(pvalue) == shown
+    assert text.pvalue_text(pvalue) == shown
 
 
 @pytest.mark.parametrize("length", [70, 71])
