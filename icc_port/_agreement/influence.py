@@ -10,9 +10,9 @@ from .._data.design import Term
 from .._data.ratings import Ratings
 from .._fit.anova import replicated_anova, two_way_strata
 from .._fit.effects import TermEffects, random_effects
-from .._fit.fit import ONE_WAY, Fit, estimate_of
+from .._fit.fit import ONE_WAY, REPLICATED, TWO_WAY, Estimator, Fit, estimate_of
 from .._fit.leave_one_out import table_without_each
-from .._fit.rater_models import REPLICATED, TWO_WAY, fit_table, two_way_design
+from .._fit.rater_models import fit_table, two_way_design
 from .._fit.strata import Ratio, clipped, from_odds
 from .._util.arrays import Flags, Floats, quotient
 from .._util.errors import IccError
@@ -134,7 +134,7 @@ class InfluenceTarget:
 
     @property
     def one_way(self) -> bool:
-        return self.fit.groups is not None
+        return self.fit.kind.one_way
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,14 +144,14 @@ class Influence:
 
 
 def _table_components(target: InfluenceTarget, table: Floats, *, by_rater: bool) -> Floats:
-    from_anova = target.fit.estimator == "anova"
+    estimator: Estimator = "anova" if target.fit.estimator == "anova" else "reml"
     turned = table.swapaxes(0, 1) if by_rater else table
     strata = table_without_each(replicated_anova(turned), turned)
     if by_rater:
         n, d, m = table.shape
         order = [1, 0, *range(2, len(strata.df))]
         strata = two_way_strata(strata.mean_squares[:, order], n, d - 1, m)
-    return fit_table(strata, "anova" if from_anova else "reml")[not target.one_way].components
+    return fit_table(strata, estimator).model(target.one_way).components
 
 
 def _relative_k(ratings: Ratings, term: Term, target: InfluenceTarget) -> Floats:

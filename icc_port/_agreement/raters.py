@@ -30,7 +30,7 @@ from .._fit.rater_models import fit_ratings, fit_table, two_way_design
 from .._fit.rater_variances import RaterErrors, errors_without
 from .._fit.ratios import form_ratio
 from .._fit.strata import Ratio, clipped
-from .._inference import methods
+from .._inference import advice, methods
 from .._inference.distributions import normal_upper, t_upper
 from .._screening.factors import Trials
 from .._screening.scale import scale_step
@@ -231,7 +231,7 @@ def _own_fit(subject: Term, scores: Floats) -> tuple[Fit, Ratio]:
     if not subject.uniform:
         return fit_design(random_design(subject), scores, "reml"), form_ratio("one-way", 2)
     by_trial = scores[subject.codes.argsort(kind="stable")].reshape(subject.levels, -1)
-    _, fit = fit_table(two_way_anova(by_trial), "anova", by_trial[..., None])
+    fit = fit_table(two_way_anova(by_trial), "anova", by_trial[..., None]).two_way
     return fit, form_ratio("agreement", 3)
 
 
@@ -250,11 +250,11 @@ def _own_study(subject: Term, scores: Floats, alpha: float) -> _Own:
 
     icc, method = (
         float(clipped(ratio.of(fit.components))),
-        methods.recommended_methods(fit, ratio)[0],
+        advice.recommended_methods(fit.kind, ratio)[0],
     )
     fixed = methods.METHODS[method].raters == "fixed"
     return _Own(
-        spread, icc, *limits(methods.conventional_method(fit, ratio)), *limits(method), fixed
+        spread, icc, *limits(advice.conventional_method(fit.kind, ratio)), *limits(method), fixed
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._fit.fit import Fit
-from .._inference import methods
+from .._inference import advice, methods
 from .._inference.difference import ComparedIcc, correlation_of, difference_limits, pvalue_of
 from .._results.coefficient import Coefficient
 from .._results.comparison import Comparison
@@ -81,7 +81,7 @@ def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
 
 def _compared(coefficient: Coefficient, method: str) -> ComparedIcc:
     fit, ratio = coefficient._source.fit, coefficient._source.ratio
-    return ComparedIcc(fit, ratio, coefficient.k, methods.resolve_method(method, fit, ratio))
+    return ComparedIcc(fit, ratio, coefficient.k, advice.resolve_method(method, fit.kind, ratio))
 
 
 def compare(

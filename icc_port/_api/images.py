@@ -21,9 +21,9 @@ from .._data.nifti import (
     write_voxels,
 )
 from .._fit.ratios import classic_form
+from .._inference.advice import scope_of
 from .._inference.methods import psi_for
 from .._results.maps import ImageMaps, destinations
-from .._results.row import scope_of
 from .._results.source import Psi
 from .._results.text import percent
 from .._util.errors import IccError, warn_or_raise

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._data.features import FeatureLayout, FeatureStack, feature_stack
-from .._fit.batch import MOST_RATERS, FeatureFit, fit_complete, fit_features
+from .._fit.batch import MOST_RATERS, FeatureFit, fit_features
 from .._fit.fit import Fit, estimate_of
-from .._fit.rater_models import REPLICATED
+from .._fit.rater_models import table_kind
 from .._fit.ratios import FORMS, Form, classic_form, find_form, form_ratio
 from .._fit.strata import clipped, spearman_brown
-from .._inference import methods
+from .._inference import advice, methods
 from .._inference.methods import icc_test
 from .._results.source import Psi
 from .._util.arrays import Floats
@@ -71,8 +71,8 @@ class FeatureAnalysis:
         k, estimate = outcome.k if self.form.averaged else 1.0, estimate_of(fit, ratio)
         values: dict[str, Any] = {"estimate": spearman_brown(clipped(estimate), k)}
         if "low" in self.columns:
-            method = self.method or methods.conventional_method(fit, ratio)
-            if applies := methods.METHODS[method].scope.holds(fit, ratio):
+            method = self.method or advice.conventional_method(fit.kind, ratio)
+            if applies := methods.applies(method, fit.kind, ratio):
                 single = methods.method_limits(method, fit, ratio, self.alpha, self.psi)
                 values["low"], values["high"] = methods.averaged_limits(single, k)
             null = spearman_brown(self.null, 1 / k)
@@ -89,7 +89,7 @@ class FeatureAnalysis:
         """Write the outcome's values in their places, and give its status."""
         if (fit := outcome.fit) is None:
             return outcome.status
-        if self.form.kind == "intra-rater" and fit.names != REPLICATED:
+        if self.form.kind == "intra-rater" and not fit.kind.replicates:
             return "not_estimable"
         try:
             values = self._values(fit, outcome)
@@ -123,18 +123,6 @@ def _form_for(layout: FeatureLayout, name: str) -> Form:
     return form
 
 
-def _example(layout: FeatureLayout, form: Form) -> Fit:
-    """The fit of a small complete table of this kind, to ask which methods apply."""
-    _, raters, replicates = layout.shape
-    shape = 1, 4, np.clip(raters, 2, methods.ENOUGH_RATERS), min(replicates, 2)
-    tables = np.random.default_rng(0).random(shape)
-    basis = None if layout.basis is None else np.linalg.qr(np.vander(np.arange(4.0), 2))[0]
-    _, fit = fit_complete(tables, one_way=form.kind == "one-way", basis=basis)
-    if fit is None:
-        raise LookupError("a table of random scores has a fit")
-    return fit
-
-
 def feature_analysis(
     layout: FeatureLayout,
     form_name: str,
@@ -146,13 +134,15 @@ def feature_analysis(
     components: bool,
 ) -> FeatureAnalysis:
     form = _form_for(layout, form_name)
-    example = _example(layout, form)
-    ratio = form_ratio(form.kind, len(example.names))
-    name = None if method is None else methods.resolve_method(method, example, ratio)
-    psi_range = methods.psi_for([name or methods.conventional_method(example, ratio)], psi)
+    _, raters, replicates = layout.shape
+    one_way, adjusted = form.kind == "one-way", layout.basis is not None
+    kind = table_kind(max(raters, 2), replicates, one_way=one_way, covariates=adjusted)
+    ratio = form_ratio(form.kind, len(kind.names))
+    name = None if method is None else advice.resolve_method(method, kind, ratio)
+    psi_range = methods.psi_for([name or advice.conventional_method(kind, ratio)], psi)
     columns = ["estimate"]
     columns += [] if estimates_only else ["low", "high", "statistic", "df1", "df2", "pvalue"]
-    columns += ["raw_estimate", "moment_estimate", *example.names] if components else []
+    columns += ["raw_estimate", "moment_estimate", *kind.names] if components else []
     alpha = alpha_of(confidence_level)
     return FeatureAnalysis(layout, form, name, alpha, check_null(null), psi_range, tuple(columns))
 

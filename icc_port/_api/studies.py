@@ -97,9 +97,8 @@ def study_of(
     if two_way is not None:
         said = (*on_data, *notes.component_notes(two_way))
         kinds = ["agreement", "consistency"]
-        kinds += (
-            ["intra-rater", FIXED_INTRA.kind] if two_way.names == rater_models.REPLICATED else []
-        )
+        if two_way.kind.replicates:
+            kinds += ["intra-rater", FIXED_INTRA.kind]
         sources |= {
             kind: source_of(_SINGLE_FORMS[kind], two_way, sample, said, scrutiny) for kind in kinds
         }
@@ -363,7 +362,7 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     if ratings.replicated or interaction is not None:
         ratios["intra-rater"] = fits.intra
     scrutiny = Diagnostics(fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True)
-    method = None if fit.evidence.balanced else "mls"
+    method = None if fit.kind.balanced else "mls"
     sources = {
         kind: replace(
             source_of(_SINGLE_FORMS[kind], fit, sample, said, scrutiny, ratio),

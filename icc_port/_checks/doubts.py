@@ -9,7 +9,7 @@ import numpy as np
 
 from .._data.ratings import Ratings
 from .._fit.evidence import not_converged
-from .._fit.fit import Fit, limits_from_reml
+from .._fit.fit import Fit
 from .._fit.ratios import form_ratio
 from .._fit.strata import clipped
 from .._formula.syntax import columns_in, parse_formula, quoted
@@ -31,7 +31,7 @@ def fit_doubts(fit: Fit) -> list[Doubt]:
     if fit.components[-1] == 0:
         cause = "No error was observed: the residual variance is zero, or below 1e-10 of the total."
         doubts.append(Doubt("no_error", cause, "Check for copied or coarsely rounded scores."))
-    record = getattr(fit.evidence, "record", None) if fit.estimator == "reml" else None
+    record = fit.evidence.record if fit.estimator == "reml" else None
     if record is not None and not record.converged:
         doubts.append(not_converged(record))
     return doubts
@@ -95,7 +95,7 @@ def _formula_doubts(fit: Fit, formula: str) -> list[Doubt]:
 def _repeats_doubts(fit: Fit) -> list[Doubt]:
     """A clearly negative subject by rater variance."""
     cells = len(fit.names) - 2
-    if fit.names[cells] != "subject:rater" or not is_clearly_negative(fit.strata)[cells]:
+    if not fit.kind.replicates or not is_clearly_negative(fit.strata)[cells]:
         return []
     mains = ("subject",), ("rater",)
     formula = f"score ~ {_random_terms([*mains, ('subject', 'rater')])}"
@@ -104,7 +104,7 @@ def _repeats_doubts(fit: Fit) -> list[Doubt]:
 
 def _moment_doubts(fit: Fit) -> list[Doubt]:
     """Gwet's model 2 with gaps, where rater and subject effects leak into each other's sums."""
-    if fit.estimator != "gwet" or not limits_from_reml(fit) or "rater" not in fit.names:
+    if fit.estimator != "gwet" or not fit.kind.limits_from_reml or not fit.kind.raters:
         return []
     for kind in "agreement", "consistency":
         ratio = form_ratio(kind, len(fit.names))
@@ -125,8 +125,8 @@ def _opposed_doubts(fit: Fit) -> list[Doubt]:
     if strata.components[0] >= 0 or lower_tail_pvalue(strata, 0) >= _ALL_NEGATIVE:
         return []
     size, factor = len(fit.names), fit.names[0]
-    ratio = form_ratio("consistency" if "rater" in fit.names[1:] else "one-way", size)
-    if fit.groups is None:
+    ratio = form_ratio("consistency" if fit.kind.raters else "one-way", size)
+    if not fit.kind.one_way:
         name = "ICC(C,1)"
         remedy = "If the scores come from raters, check whether one's scale is reversed."
     else:

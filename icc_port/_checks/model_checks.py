@@ -13,9 +13,9 @@ from .._data.cells import correlation, means_and_squares
 from .._data.design import Design, Term, crossing
 from .._data.ratings import Ratings
 from .._fit.evidence import BalancedEvidence, UnbalancedEvidence
-from .._fit.fit import Estimator, Fit, estimate_of, evidence_of, fit_evidence, with_units
+from .._fit.fit import TWO_WAY, Estimator, Fit, estimate_of, evidence_of, fit_evidence, with_units
 from .._fit.leave_one_out import LeftOut, Units
-from .._fit.rater_models import TWO_WAY, design_of, units_index
+from .._fit.rater_models import design_of, units_index
 from .._fit.reml.equations import choose_partition
 from .._fit.strata import Ratio, clipped
 from .._inference.boundary import MATERIAL, RARE
@@ -50,7 +50,7 @@ def _ratios(fit: Fit) -> tuple[Ratio, Ratio]:
 def _unit_skewness(fit: Fit) -> float:
     """With the effects on one scale: else the few units with many ratings would decide it."""
     left_out = left_out_of(fit)
-    if fit.design is None or fit.evidence.balanced:
+    if fit.design is None or fit.kind.balanced:
         return float(skewness(left_out))
     ratio, counts = _ratios(fit)[1], fit.design.terms[units_index(fit)].counts
     share = clipped(ratio.of(fit.evidence.components))
@@ -134,7 +134,7 @@ def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | Non
 
 def shape_doubts(fit: Fit) -> list[Doubt]:
     """Where one unit carries the result, the others' shape is judged without it."""
-    if fit.units is None or fit.scores is None or fit.units.left_out.count < _FEWEST_UNITS:
+    if fit.units is None or fit.units.left_out.count < _FEWEST_UNITS:
         return []
     units, carried = fit.units, None
     judged: Fit | None = fit

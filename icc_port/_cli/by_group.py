@@ -18,8 +18,8 @@ from .._api.each import (
     request_of,
 )
 from .._data.groups import grouped
+from .._inference.advice import TWO_RATERS
 from .._results import text
-from .._results.row import TWO_RATERS
 from .._util.errors import IccError
 from .._util.messages import count_of, flag, listing, quote
 from .._version import __version__

@@ -22,7 +22,7 @@ from .batch_likelihood import (
     subject_sums,
 )
 from .evidence import Information
-from .fit import ONE_WAY, Estimator, Fit, evidence_of, fit_evidence, fit_strata
+from .fit import ONE_WAY, REPLICATED, TWO_WAY, Estimator, Fit, evidence_of, fit_evidence, fit_strata
 from .leave_one_out import (
     LeftOut,
     Units,
@@ -32,7 +32,7 @@ from .leave_one_out import (
     rater_variance_of_table,
     rater_variance_with_gaps,
 )
-from .rater_models import REPLICATED, TWO_WAY, fit_table
+from .rater_models import fit_table
 from .reml.equivalent_strata import equivalent_strata, with_fixed_raters
 from .reml.newton import (
     FEW_DF_PER_COMPONENT,
@@ -115,7 +115,7 @@ class StackedEvidence:
     sums: Sums
     shares: Floats  # The components, in the tables' units.
     information: Information
-    balanced = False
+    balanced, has_strata, record = False, True, None
 
     @cached_property
     def point(self) -> StackedLikelihoodAt:
@@ -306,7 +306,7 @@ def _charged(strata: Strata, covariates: int) -> Strata:
 
 
 def _left_out(fit: Fit, tables: Floats, basis: Floats | None) -> LeftOut:
-    leave_out = left_out_of_table if "rater" in fit.names else left_out_of_rows
+    leave_out = left_out_of_table if fit.kind.raters else left_out_of_rows
     return leave_out(fit.strata, _adjusted(tables, basis))
 
 
@@ -332,9 +332,9 @@ def fit_complete(
         return usable, None
     strata = parts[0].with_mean_squares(mean_squares if usable.all() else mean_squares[usable])
     if basis is None:
-        fit = fit_table(strata, estimator)[not one_way]
+        fit = fit_table(strata, estimator).model(one_way)
     else:
-        plain = fit_table(strata, "anova")[not one_way]
+        plain = fit_table(strata, "anova").model(one_way)
         fit = fit_strata(plain.names, _charged(plain.strata, basis.shape[-1] - 1), estimator)
     tables, basis = tables if usable.all() else tables[usable], _basis_of(basis, usable)
     units = Units(partial(_left_out, fit, tables, basis), partial(_rater_variance, tables, basis))

@@ -17,7 +17,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from .._util.arrays import Flags, Floats, Ints, diagonal, dot, matvec, outer
-from .rater_models import REPLICATED
+from .fit import REPLICATED
 from .reml.likelihood import NO_VARIANCE
 from .reml.newton import NEAR_OPTIMUM, bounded_step, newton_curvature, other_starts, step_size
 from .reml.two_way import absorb_raters, absorb_subjects

@@ -29,6 +29,16 @@ class Evidence(Protocol):
         """Whether the strata are independent chi-square variables, exactly."""
 
     @property
+    def has_strata(self) -> bool: ...
+
+    @property
+    def information(self) -> Information: ...
+
+    @property
+    def record(self) -> OptimizerRecord | None:
+        """How the search for the REML estimates ended, if that was kept."""
+
+    @property
     def strata(self) -> Strata: ...
 
     @property
@@ -57,7 +67,7 @@ class BalancedEvidence:
     strata: Strata
     information: Information = "observed"
     quiet: bool = False
-    balanced = True
+    balanced, has_strata = True, True
 
     @cached_property
     def _solution(self) -> tuple[Floats, Floats, OptimizerRecord]:
@@ -104,7 +114,7 @@ class UnbalancedEvidence:
     residuals: Floats
     information: Information = "observed"
     quiet: bool = False
-    balanced = False
+    balanced, has_strata = False, True
 
     @cached_property
     def _unit(self) -> float:
@@ -226,7 +236,12 @@ class StoredEvidence:
     components: Floats
     relative_covariance: Floats
     stored_strata: Strata | None = None
-    balanced = False
+    information: Information = "observed"
+    balanced, record = False, None
+
+    @property
+    def has_strata(self) -> bool:
+        return self.stored_strata is not None
 
     @property
     def strata(self) -> Strata:

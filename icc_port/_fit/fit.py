@@ -1,7 +1,7 @@
-"""A fit: estimated components, and the evidence behind them."""
+"""A fit of variance components, and what kind of fit it is."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -13,40 +13,97 @@ from .._util.errors import IccError
 from .._util.messages import listing
 from .anova import Groups, equal_groups, henderson_components, summarise_groups
 from .estimability import balanced_strata, check_identified
-from .evidence import BalancedEvidence, Evidence, Information, StoredEvidence, UnbalancedEvidence
+from .evidence import BalancedEvidence, Evidence, Information, UnbalancedEvidence
 from .leave_one_out import Units, left_out_of_design, rater_variance_of_design
 from .reml.linalg import threads_for
 from .strata import Ratio, Strata
 
 Estimator = Literal["anova", "reml"]
 ONE_WAY = ("subject", RESIDUAL)
+TWO_WAY = ("subject", "rater", RESIDUAL)
+REPLICATED = ("subject", "rater", "subject:rater", RESIDUAL)
+
+
+@dataclass(frozen=True, eq=False)
+class FitKind:
+    """What decides which methods apply to a fit. It can be stated before any score is seen."""
+
+    names: tuple[str, ...]  # Of the components, with the residual last.
+    estimator: str  # "anova", "reml" or "gwet".
+    one_way: bool  # One random term, and no fixed effect but the mean.
+    raters: int  # The levels of the random term for raters; 0 if there is none.
+    layout: Strata | None  # The df and expected mean squares, if the design is balanced.
+    has_strata: bool  # False if only the components and their covariance are known.
+    units: int | None  # The term whose levels are independent; None without the ratings.
+
+    @property
+    def balanced(self) -> bool:
+        return self.layout is not None
+
+    @property
+    def has_ratings(self) -> bool:
+        return self.units is not None
+
+    @property
+    def replicates(self) -> bool:
+        """Whether repeated scores give the subject by rater interaction a component."""
+        return "subject:rater" in self.names
+
+    @property
+    def limits_from_reml(self) -> bool:
+        """Whether the components are moment estimates, but the strata those of a REML fit."""
+        return self.estimator in ("anova", "gwet") and not (self.balanced or self.one_way)
+
+    @property
+    def henderson(self) -> bool:
+        """Whether the components are by Henderson's method I."""
+        return self.estimator == "anova" and self.limits_from_reml
+
+    @property
+    def truncates_at_zero(self) -> bool:
+        """Whether negative moment estimates count as zero, as in irrICC with replicates.
+
+        Left in, they would put inter-rater above intra-rater reliability, which the model forbids.
+        """
+        return self.estimator == "anova" and len(self.names) == len(REPLICATED)
+
+
+def design_kind(design: Design, estimator: str, layout: Strata | None, units: int) -> FitKind:
+    """The kind of a fit to ratings. Its raters are the coarsest term that leaves out the units."""
+    own = set(design.terms[units].factors)
+    raters = min((term.levels for term in design.terms if not own <= set(term.factors)), default=0)
+    return FitKind(design.names, estimator, design.one_way, raters, layout, True, units)
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Components by name, and whatever an interval may need. Leading axes index studies."""
+    """Estimated variance components, and what intervals need. Leading axes index studies."""
 
     names: tuple[str, ...]
     estimator: str
-    components: Floats
+    components: Floats  # (..., names). Moment estimates may be negative.
     evidence: Evidence
     groups: Groups | None = None  # One-way designs only.
     design: Design | None = None
     # One for each rating of `design`; without one, (..., subjects, raters, replicates) tables.
     scores: Floats | None = None
-    units: Units | None = None
+    units: Units | None = None  # Known only from the ratings.
     # What has been worked out for one interval, and is of use to its test or to another level.
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
-    @property
-    def has_strata(self) -> bool:
-        evidence = self.evidence
-        return not isinstance(evidence, StoredEvidence) or evidence.stored_strata is not None
-
-    @property
-    def henderson(self) -> bool:
-        """Whether the components are Henderson's, and so not those behind the strata."""
-        return self.estimator == "anova" and not self.evidence.balanced and self.groups is None
+    @cached_property
+    def kind(self) -> FitKind:
+        layout, units = self.strata if self.evidence.balanced else None, self.units
+        if self.design is not None and units is not None and units.term is not None:
+            index = self.design.terms.index(units.term)
+            return design_kind(self.design, self.estimator, layout, index)
+        raters, one_way = 0, self.groups is not None
+        if "rater" in self.names[1:] and layout is not None:
+            raters = int(layout.df[1]) + 1
+        elif "rater" in self.names[1:] and self.scores is not None:
+            raters = self.scores.shape[-2]
+        has_strata, rows = self.evidence.has_strata, None if units is None else 0
+        return FitKind(self.names, self.estimator, one_way, raters, layout, has_strata, rows)
 
     @property
     def strata(self) -> Strata:
@@ -134,27 +191,8 @@ def fit_design(design: Design, scores: Floats, estimator: Estimator) -> Fit:
     return fit_evidence(design, scores, evidence_of(design, scores), estimator)
 
 
-# From a fit's components to the estimate of a ratio.
-
-
-_WITH_REPLICATES = 4
-
-
-def truncates_at_zero(fit: Fit) -> bool:
-    """Whether negative moment estimates count as zero, as irrICC has it with replicates.
-
-    Left in, they would put inter-rater above intra-rater reliability, which the model forbids.
-    """
-    return fit.estimator == "anova" and len(fit.names) == _WITH_REPLICATES
-
-
-def limits_from_reml(fit: Fit) -> bool:
-    """Whether the components are moment estimates, and the strata those of a REML fit."""
-    return fit.estimator != "reml" and not fit.evidence.balanced and fit.groups is None
-
-
 def components_for_icc(fit: Fit) -> Floats:
-    return np.maximum(fit.components, 0) if truncates_at_zero(fit) else fit.components
+    return np.maximum(fit.components, 0) if fit.kind.truncates_at_zero else fit.components
 
 
 def estimate_of(fit: Fit, ratio: Ratio) -> Floats:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.design import INTERCEPT, RESIDUAL, Design, Term, crossing, fixed_part, random_design
+from .._data.design import INTERCEPT, Design, Term, crossing, fixed_part, random_design
 from .._data.ratings import Ratings
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
@@ -18,22 +18,49 @@ from .anova import (
     pool_to_one_way,
     replicated_anova,
     summarise_groups,
+    two_way_strata,
 )
-from .fit import ONE_WAY, Estimator, Fit, evidence_of, fit_design, fit_strata, with_units
+from .fit import (
+    ONE_WAY,
+    REPLICATED,
+    TWO_WAY,
+    Estimator,
+    Fit,
+    FitKind,
+    evidence_of,
+    fit_design,
+    fit_strata,
+    with_units,
+)
 from .leave_one_out import Units, left_out_of_rows, left_out_of_table, rater_variance_of_table
 from .ratios import form_ratio
 from .strata import Ratio, Strata
 
-# The one-way and two-way fits of subject by rater data.
+
+class TableFits(NamedTuple):
+    """The two models of a complete table."""
+
+    one_way: Fit
+    two_way: Fit
+
+    def model(self, one_way: bool) -> Fit:
+        return self.one_way if one_way else self.two_way
 
 
-TWO_WAY = ("subject", "rater", RESIDUAL)
-REPLICATED = ("subject", "rater", "subject:rater", RESIDUAL)
+def table_kind(raters: int, replicates: int, *, one_way: bool, covariates: bool = False) -> FitKind:
+    """The kind of an ANOVA fit to a complete table, on which the subjects' number has no effect."""
+    names: tuple[str, ...] = TWO_WAY if replicates == 1 else REPLICATED
+    layout = two_way_strata(np.zeros(len(names)), 3, raters, replicates)
+    if one_way:
+        names, layout, raters = ONE_WAY, pool_to_one_way(layout), 0
+    if covariates:
+        layout.df[0] -= 1
+    return FitKind(names, "anova", one_way and not covariates, raters, layout, True, 0)
 
 
 def fit_table(
     two_way: Strata, estimator: Estimator, table: Floats | None = None, labels: Any = None
-) -> tuple[Fit, Fit]:
+) -> TableFits:
     """The one-way and two-way fits of complete (..., subjects, raters, replicates) tables.
 
     Without the `table` itself, no subject can be left out.
@@ -42,11 +69,11 @@ def fit_table(
     one_way = fit_strata(ONE_WAY, pool_to_one_way(two_way), estimator, one_way=True)
     crossed = fit_strata(names, two_way, estimator)
     if table is None:
-        return one_way, crossed
+        return TableFits(one_way, crossed)
     over_raters = partial(rater_variance_of_table, table)
     by_row = Units(partial(left_out_of_rows, one_way.strata, table), over_raters, labels=labels)
     by_cell = Units(partial(left_out_of_table, two_way, table), over_raters, labels=labels)
-    return (
+    return TableFits(
         replace(one_way, scores=table, units=by_row),
         replace(crossed, scores=table, units=by_cell),
     )
@@ -96,15 +123,14 @@ def rater_count(fit: Fit, agreement: Ratio) -> Ints:
         raise LookupError("the raters of a ratio that has none were asked for")
     if fit.design is not None:
         return np.asarray(fit.design.terms[agreement.rater].levels)
-    if fit.scores is None or fit.evidence.balanced:
+    if fit.scores is None or fit.kind.balanced:
         return np.asarray(fit.strata.df[..., agreement.rater] + 1, dtype=int)
     return np.asarray((~np.isnan(fit.scores)).any(axis=-3).any(axis=-1).sum(axis=-1))
 
 
 def units_index(fit: Fit) -> int:
-    """Which term's levels are the independent units."""
-    term = None if fit.units is None else fit.units.term
-    return 0 if fit.design is None or term is None else fit.design.terms.index(term)
+    """The term whose levels are the independent units: the first, unless another was named."""
+    return fit.kind.units or 0
 
 
 def fit_ratings(ratings: Ratings, estimator: Estimator | None) -> tuple[Fit, Fit | None]:

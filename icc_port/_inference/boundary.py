@@ -6,14 +6,12 @@ only widens them, so coverage cannot fall.
 
 import numpy as np
 
-from .._fit.fit import Fit, components_for_icc, estimate_of, truncates_at_zero
+from .._fit.fit import Fit, FitKind, components_for_icc, estimate_of
 from .._fit.strata import Ratio, Strata, clipped
 from .._util.arrays import Flags, Floats, Limits
 from .classical import contrast_test
 from .mls import mls_limits
 
-# The defaults. Robust limits contain it already, and the others are as their authors define them.
-_HOLD_THEIR_ESTIMATE = ("exact", "satterthwaite", "gwet", "mls")
 # A negative variance contradicts the model if it is this rare, and this share of the total.
 RARE, MATERIAL = 0.005, 0.05
 # The raters' variance, when their means happen to tie, is "significantly" negative on 1 df.
@@ -44,7 +42,7 @@ def fitted_strata(fit: Fit) -> Strata:
 
 def strata_disagree(fit: Fit, ratio: Ratio) -> Flags:
     """By study: whether a positive estimate rests on a model that the data contradict."""
-    if fit.groups is not None or not fit.has_strata or _as_in_r(fit):
+    if fit.kind.one_way or not fit.kind.has_strata or _as_in_r(fit.kind):
         return np.zeros(fit.components.shape[:-1], dtype=bool)
     return np.asarray(is_clearly_negative(fit.strata).any(axis=-1) & (estimate_of(fit, ratio) > 0))
 
@@ -57,16 +55,15 @@ def tested_strata(fit: Fit, ratio: Ratio) -> Strata:
     return fit.strata.with_mean_squares(np.where(disagree[..., None], fitted, observed))
 
 
-def _as_in_r(fit: Fit) -> bool:
+def _as_in_r(kind: FitKind) -> bool:
     """Whether estimate and limits are left as they come: Henderson's, or a plain ANOVA's."""
-    plain = fit.estimator == "anova" and fit.evidence.balanced and not truncates_at_zero(fit)
-    return plain or fit.henderson
+    plain = kind.estimator == "anova" and kind.balanced and not kind.truncates_at_zero
+    return plain or kind.henderson
 
 
-def widen_to_estimate(limits: Limits, method: str, fit: Fit, ratio: Ratio, alpha: float) -> Limits:
+def widen_to_estimate(limits: Limits, fit: Fit, ratio: Ratio, alpha: float) -> Limits:
     """Single-rating limits, widened so that the estimate lies between them."""
-    held = method in _HOLD_THEIR_ESTIMATE or (method == "beta" and not fit.has_strata)
-    if not held or _as_in_r(fit):
+    if _as_in_r(fit.kind):
         return limits
     least = most = clipped(estimate_of(fit, ratio))
     if (disagree := strata_disagree(fit, ratio)).any():

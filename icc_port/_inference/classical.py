@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._fit.anova import Groups
-from .._fit.fit import Fit
+from .._fit.fit import Fit, FitKind
 from .._fit.ratios import form_ratio
 from .._fit.strata import Ratio, Strata, from_odds, share
 from .._util.arrays import Flags, Floats, Limits, clip_between, dot, quotient
@@ -137,9 +137,13 @@ def contrast_test(strata: Strata, weights: Floats) -> FTest:
 ONE_WAY_RATIO = form_ratio("one-way", 2)
 
 
+def is_one_way(kind: FitKind, ratio: Ratio) -> bool:
+    """Whether this is the plain ICC of a one-way model."""
+    return bool(kind.one_way and ratio.signal[0] == ratio.noise[-1] == 1)
+
+
 def groups_of(fit: Fit, ratio: Ratio) -> Groups | None:
-    """The groups, if this is the plain ICC of a one-way fit."""
-    return fit.groups if ratio.signal[0] == ratio.noise[-1] == 1 else None
+    return fit.groups if is_one_way(fit.kind, ratio) else None
 
 
 def searle_limits(groups: Groups, alpha: float) -> Limits:

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._fit.anova import Groups
 from .._fit.evidence import Evidence
-from .._fit.fit import Fit
-from .._fit.rater_models import rater_count, units_index
+from .._fit.fit import TWO_WAY, Fit, FitKind
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
 from .._util.arrays import Floats, Limits, clip_between
 from .._util.errors import IccError
@@ -28,6 +27,7 @@ from .classical import (
     groups_of,
     gwet_limits,
     gwet_strata,
+    is_one_way,
     searle_limits,
     smith_limits,
     wald_limits,
@@ -40,8 +40,6 @@ from .robust import RobustInterval, robust_interval, trained_interval
 # Rousson et al. suggest that trained raters differ by no more than the error.
 DEFAULT_PSI = (0.0, 1.0)
 RECOMMENDED = "recommended"
-# With fewer raters than this, an interval for raters in general says little.
-ENOUGH_RATERS = 5
 
 PsiRange = tuple[float, float]
 Formula = Callable[[Fit, Ratio, float, PsiRange], Limits]
@@ -51,16 +49,25 @@ Raters = Literal["random", "fixed", "trained"]
 
 @dataclass(frozen=True)
 class Requirement:
-    holds: Callable[[Fit, Ratio], bool]
+    """What a method needs of the kind of fit and of the ratio, and the words for it in an error."""
+
+    is_met: Callable[[FitKind, Ratio], bool]
     description: str
 
 
 @dataclass(frozen=True)
 class Method:
-    limits: Formula
-    scope: Requirement
-    title: str
+    """An interval method. Its entry in METHODS is all that the rest of the library knows of it."""
+
+    limits: Formula  # For a single rating, from the fit, the ratio, α and the range of ψ.
+    requirement: Requirement
+    title: str  # Its name in a sentence.
     raters: Raters = "random"  # Whom its limits for agreement speak for.
+    # What a simulation must work out for it. "groups" are the sizes and means of one-way groups.
+    reads: Literal["groups", "strata", "reml", "ratings"] = "strata"
+    # When its limits are widened to contain the estimate. Never leaves them as published.
+    widened: Literal["never", "always", "without strata"] = "never"
+    sem: bool = False  # Whether it also gives limits for a variance, and so for the SEM.
     interval: RobustFormula | None = None  # Of a robust method, which also gives the p-value.
 
     @property
@@ -90,7 +97,7 @@ def _on_groups(limits: Callable[[Groups, float], Limits]) -> Formula:
 
 
 def _exact(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
-    limits = _on_strata(f_limits) if fit.evidence.balanced else _on_groups(wald_limits)
+    limits = _on_strata(f_limits) if fit.kind.balanced else _on_groups(wald_limits)
     return limits(fit, ratio, alpha, psi)
 
 
@@ -102,7 +109,7 @@ def _fixed(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
     return few_raters.fixed_limits(fit.strata_for(ratio, fixed_raters=True), ratio, alpha)
 
 
-def _robust(scope: Requirement, title: str, raters: Raters) -> Method:
+def _robust(requirement: Requirement, title: str, raters: Raters) -> Method:
     def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval:
         if raters == "trained":
             return trained_interval(fit, ratio, psi)
@@ -111,43 +118,36 @@ def _robust(scope: Requirement, title: str, raters: Raters) -> Method:
     def limits(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
         return interval(fit, ratio, psi).limits(alpha)
 
-    return Method(limits, scope, title, raters, interval)
+    return Method(limits, requirement, title, raters, "ratings", sem=True, interval=interval)
 
 
-def _is_one_way(fit: Fit, ratio: Ratio) -> bool:
-    return groups_of(fit, ratio) is not None
+def _has_pivot(kind: FitKind, ratio: Ratio) -> bool:
+    return is_one_way(kind, ratio) or (kind.layout is not None and Pivot(kind.layout, ratio).exact)
 
 
-def _has_pivot(fit: Fit, ratio: Ratio) -> bool:
-    return _is_one_way(fit, ratio) or (fit.evidence.balanced and Pivot(fit.strata, ratio).exact)
+def _is_agreement(kind: FitKind, ratio: Ratio) -> bool:
+    return kind.has_strata and ratio.rater is not None
 
 
-def _is_agreement(fit: Fit, ratio: Ratio) -> bool:
-    return fit.has_strata and ratio.rater is not None
+def _is_rated_agreement(kind: FitKind, ratio: Ratio) -> bool:
+    return kind.units is not None and ratio.signal[kind.units] > 0 and _is_agreement(kind, ratio)
 
 
-def _is_rated_agreement(fit: Fit, ratio: Ratio) -> bool:
-    by_subject = fit.units is not None and ratio.signal[units_index(fit)] > 0
-    return bool(by_subject and _is_agreement(fit, ratio))
-
-
-def _is_complete_agreement(fit: Fit, ratio: Ratio) -> bool:
-    if not (_is_agreement(fit, ratio) and fit.evidence.balanced and len(fit.names) == 3):
+def _is_complete_agreement(kind: FitKind, ratio: Ratio) -> bool:
+    if kind.layout is None or len(kind.names) != len(TWO_WAY) or not _is_agreement(kind, ratio):
         return False
-    df = fit.strata.df
-    return bool(
-        (df[:2] + 1 == fit.strata.expectation.diagonal()[1::-1]).all() and df[2] == df[0] * df[1]
-    )
+    d, n, _ = kind.layout.expectation.diagonal().tolist()
+    return bool(kind.layout.df.tolist() == [n - 1, d - 1, (n - 1) * (d - 1)])
 
 
-_ANY = Requirement(lambda fit, ratio: True, "variance components")
-_STRATA = Requirement(lambda fit, ratio: fit.has_strata, "the data or their mean squares")
-RATINGS = Requirement(
-    lambda fit, ratio: fit.units is not None,
+_ANY = Requirement(lambda kind, ratio: True, "variance components")
+_STRATA = Requirement(lambda kind, ratio: kind.has_strata, "the data or their mean squares")
+_RATINGS = Requirement(
+    lambda kind, ratio: kind.has_ratings,
     "the ratings themselves, since mean squares and components do not show their shape",
 )
 _PIVOT = Requirement(_has_pivot, "a one-way model, or a ratio of two balanced mean squares")
-_ONE_WAY = Requirement(_is_one_way, "a one-way model")
+_ONE_WAY = Requirement(is_one_way, "a one-way model")
 AGREEMENT = Requirement(_is_agreement, "agreement in a subject by rater design")
 _RATED_AGREEMENT = Requirement(
     _is_rated_agreement,
@@ -156,47 +156,38 @@ _RATED_AGREEMENT = Requirement(
 COMPLETE = Requirement(_is_complete_agreement, "agreement in a complete table without replicates")
 
 METHODS = {
-    "exact": Method(_exact, _PIVOT, "exact F"),
-    "satterthwaite": Method(_matching(2), _STRATA, "Satterthwaite"),
+    "exact": Method(_exact, _PIVOT, "exact F", reads="groups", widened="always"),
+    "satterthwaite": Method(_matching(2), _STRATA, "Satterthwaite", widened="always"),
     "zou_mcdermott_3": Method(_matching(3), COMPLETE, "Zou-McDermott three-moment"),
     "zou_mcdermott_4": Method(_matching(4), COMPLETE, "Zou-McDermott four-moment"),
     "arteaga": Method(_on_strata(few_raters.arteaga_limits), COMPLETE, "Arteaga"),
-    "mls": Method(_on_strata(mls_limits), _STRATA, "modified large-sample"),
+    "mls": Method(
+        _on_strata(mls_limits), _STRATA, "modified large-sample", widened="always", sem=True
+    ),
     "asymptotic": Method(_on_strata(few_raters.asymptotic_limits), COMPLETE, "asymptotic"),
-    "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters", "trained"),
-    "fixed_raters": Method(_fixed, AGREEMENT, "Rousson fixed-raters", "fixed"),
-    "searle": Method(_on_groups(searle_limits), _ONE_WAY, "Searle"),
-    "gwet": Method(_on_groups(gwet_limits), _ONE_WAY, "Gwet"),
-    "fisher": Method(_on_groups(fisher_limits), _ONE_WAY, "Fisher z"),
-    "smith": Method(_on_groups(smith_limits), _ONE_WAY, "Smith"),
-    "reml_f": Method(_on_evidence(reml_f_limits), _ANY, "REML F"),
-    "beta": Method(_on_evidence(beta_limits), _ANY, "REML Beta"),
-    "robust": _robust(RATINGS, "robust", "random"),
+    "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters", "trained", sem=True),
+    "fixed_raters": Method(_fixed, AGREEMENT, "Rousson fixed-raters", "fixed", sem=True),
+    "searle": Method(_on_groups(searle_limits), _ONE_WAY, "Searle", reads="groups"),
+    "gwet": Method(_on_groups(gwet_limits), _ONE_WAY, "Gwet", reads="groups", widened="always"),
+    "fisher": Method(_on_groups(fisher_limits), _ONE_WAY, "Fisher z", reads="groups"),
+    "smith": Method(_on_groups(smith_limits), _ONE_WAY, "Smith", reads="groups"),
+    "reml_f": Method(_on_evidence(reml_f_limits), _ANY, "REML F", reads="reml"),
+    "beta": Method(
+        _on_evidence(beta_limits), _ANY, "REML Beta", reads="reml", widened="without strata"
+    ),
+    "robust": _robust(_RATINGS, "robust", "random"),
     "robust_fixed": _robust(_RATED_AGREEMENT, "robust fixed-raters", "fixed"),
     "robust_trained": _robust(_RATED_AGREEMENT, "robust trained-raters", "trained"),
 }
 ALIASES = {"fleiss_shrout": "satterthwaite", "gui": "mls"}
 
 
-def applicable_methods(fit: Fit, ratio: Ratio) -> list[str]:
-    return [name for name, method in METHODS.items() if method.scope.holds(fit, ratio)]
+def applies(method: str, kind: FitKind, ratio: Ratio) -> bool:
+    return METHODS[method].requirement.is_met(kind, ratio)
 
 
-def conventional_method(fit: Fit, ratio: Ratio) -> str:
-    """The method that agrees with R."""
-    if fit.estimator == "gwet" and fit.groups is not None and not fit.evidence.balanced:
-        return "gwet"
-    return "exact" if _has_pivot(fit, ratio) else "satterthwaite"
-
-
-def recommended_methods(fit: Fit, ratio: Ratio) -> tuple[str, ...]:
-    """The method to report, and with few raters the one for raters in general to give beside it."""
-    if not fit.has_strata:
-        return ("beta",)
-    general, fixed = ("mls", "fixed_raters") if fit.units is None else ("robust", "robust_fixed")
-    if METHODS[fixed].scope.holds(fit, ratio) and rater_count(fit, ratio).max() < ENOUGH_RATERS:
-        return fixed, general
-    return (general,)
+def applicable_methods(kind: FitKind, ratio: Ratio) -> list[str]:
+    return [name for name in METHODS if applies(name, kind, ratio)]
 
 
 def canonical_name(method: Any, known: list[str] | None = None) -> str:
@@ -205,20 +196,6 @@ def canonical_name(method: Any, known: list[str] | None = None) -> str:
         choices = listing([RECOMMENDED, *(known or METHODS)], most=len(METHODS) + 1)
         raise IccError(f"Unknown method {method!r}. Use one of {choices}.")
     return str(name)
-
-
-def resolve_method(method: Any, fit: Fit, ratio: Ratio) -> str:
-    """The method's own name, once it is known to apply."""
-    usable = applicable_methods(fit, ratio)
-    name = canonical_name(method, usable)
-    if name == RECOMMENDED:
-        return recommended_methods(fit, ratio)[0]
-    if name not in usable:
-        raise IccError(
-            f"Method {method!r} does not apply here: it needs {METHODS[name].scope.description}. "
-            f"Use one of {listing(usable)}."
-        )
-    return name
 
 
 def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
@@ -244,7 +221,10 @@ def method_limits(
 ) -> Limits:
     """A method's limits for a single rating."""
     found = ordered_limits(METHODS[method].limits(fit, ratio, alpha, psi))
-    return widen_to_estimate(found, method, fit, ratio, alpha)
+    when = METHODS[method].widened
+    if when == "always" or (when == "without strata" and not fit.kind.has_strata):
+        return widen_to_estimate(found, fit, ratio, alpha)
+    return found
 
 
 def counts_disagreements(method: str, fit: Fit, ratio: Ratio) -> bool:
@@ -269,9 +249,9 @@ def strata_test(strata: Strata, ratio: Ratio, null: ArrayLike) -> FTest:
 
 def _f_test(fit: Fit, ratio: Ratio, null: ArrayLike) -> FTest:
     groups = groups_of(fit, ratio)
-    if groups is None or fit.evidence.balanced:
+    if groups is None or fit.kind.balanced:
         return strata_test(tested_strata(fit, ratio), ratio, null)
-    if fit.estimator == "gwet":
+    if fit.kind.estimator == "gwet":
         return strata_test(gwet_strata(groups), ratio, null)
     between = weighted_between(groups.sizes, groups.means, np.divide(null, np.subtract(1, null)))
     df1 = groups.count - 1
@@ -283,7 +263,7 @@ def icc_test(
 ) -> FTest:
     """The F test. With a robust method, its p-value is the one that the limits imply."""
     test = _f_test(fit, ratio, null)
-    interval = None if method is None else METHODS[resolve_method(method, fit, ratio)].interval
+    interval = None if method is None else METHODS[method].interval
     return (
         test if interval is None else test._replace(pvalue=interval(fit, ratio, psi).pvalue(null))
     )

@@ -6,27 +6,25 @@ from .._fit.fit import Fit
 from .._fit.strata import Ratio
 from .._util.arrays import Limits
 from .._util.options import check_choice
+from .advice import resolve_method
 from .classical import groups_of
 from .distributions import mean_square_lower, mean_square_upper
 from .few_raters import consistency_of, fixed_rater_bounds
-from .methods import DEFAULT_PSI, METHODS, RECOMMENDED, PsiRange, resolve_method
+from .methods import DEFAULT_PSI, METHODS, RECOMMENDED, PsiRange
 from .mls import mls_bounds
 from .reml_intervals import satterthwaite_df
 from .robust import robust_bounds
 
-# Limits for the noise variance, whose root is the standard error of measurement.
 
-
-# The other methods are for ratios alone.
-SEM_METHODS = (
-    *("mls", "robust", "robust_fixed", "robust_trained"),
-    *("fixed_raters", "trained_raters", RECOMMENDED),
-)
+def _variance_methods() -> list[str]:
+    """The methods that have limits for a variance, with Rousson's normal-theory ones last."""
+    names = sorted(name for name, method in METHODS.items() if method.sem)
+    return sorted(names, key=lambda n: METHODS[n].raters != "random" and not METHODS[n].robust)
 
 
 def _normal_limits(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool) -> Limits:
     """Exact for one mean square, else modified large-sample; Satterthwaite without strata."""
-    if not fit.has_strata:
+    if not fit.kind.has_strata:
         noise, df = fit.components @ ratio.noise, satterthwaite_df(fit.evidence, ratio.noise)
         return noise / mean_square_upper(alpha / 2, df), noise / mean_square_lower(alpha / 2, df)
     groups = groups_of(fit, ratio)
@@ -45,8 +43,8 @@ def noise_limits(
 ) -> Limits:
     """For the raters that the method speaks for. Robust limits contain those for normal scores."""
     if method is not None:
-        check_choice("method", method, SEM_METHODS)
-    chosen = METHODS["mls" if method is None else resolve_method(method, fit, ratio)]
+        check_choice("method", method, [*_variance_methods(), RECOMMENDED])
+    chosen = METHODS["mls" if method is None else resolve_method(method, fit.kind, ratio)]
     fixed, trained = chosen.raters == "fixed", chosen.raters == "trained"
     ratio = consistency_of(ratio) if trained else ratio
     low, high = _normal_limits(fit, ratio, alpha, fixed_raters=fixed)
@@ -56,9 +54,6 @@ def noise_limits(
     return (low * (1 + psi[0]), high * (1 + psi[1])) if trained else (low, high)
 
 
-# Limits for each variance component.
-
-
 def component_limits(fit: Fit, alpha: float, method: str | None = None) -> Limits:
     """Each component is taken as the noise of a ratio. The last axis indexes components."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -66,7 +61,7 @@ def component_limits(fit: Fit, alpha: float, method: str | None = None) -> Limit
             noise_limits(fit, Ratio(1 - own, own), alpha, method) for own in np.eye(len(fit.names))
         ]
     low, high = (np.stack(side, axis=-1) for side in zip(*each, strict=True))
-    if not fit.has_strata:  # Satterthwaite's limits are multiples of the estimate.
+    if not fit.kind.has_strata:  # Satterthwaite's limits are multiples of the estimate.
         low, high = (np.where(fit.components > 0, side, np.nan) for side in (low, high))
     # With another component held at zero, REML pools strata and can pass their limits.
     return np.minimum(low, fit.components), np.maximum(high, fit.components)

@@ -12,7 +12,6 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from .. import plot
-from .._fit.rater_models import REPLICATED
 from .._inference.methods import counts_disagreements
 from .._plots.canvas import height_for, require_matplotlib
 from .._results import text
@@ -91,16 +90,16 @@ def _missing_sentence(study: Study) -> str:
 
 def _model_sentence(result: Row) -> str:
     fit = result.source.fit
-    if fit.groups is not None:
+    if fit.kind.one_way:
         return f"A one-way model was fitted, with a random effect for each {fit.names[0]}."
     taken_as_fixed = result.interval_method.raters == "fixed"
     effects = "random effects for subjects and raters"
-    if taken_as_fixed or "rater" not in fit.names:
+    if taken_as_fixed or not fit.kind.raters:
         effects = "random effects for subjects and fixed effects for raters"
-    if REPLICATED[2] in fit.names:
+    if fit.kind.replicates:
         effects += ", and their interaction"
     sentence = f"A two-way model was fitted, with {effects}."
-    if taken_as_fixed and not fit.evidence.balanced:
+    if taken_as_fixed and not fit.kind.balanced:
         # In a balanced table the two models give the same estimate.
         sentence += " The point estimate is that of the corresponding variance-components model."
     return sentence

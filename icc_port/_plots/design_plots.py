@@ -266,7 +266,7 @@ def sensitivity(
     coefficient.sensitivity([0], confidence_level, method=method)  # Refuses a form that has no ψ.
     fit, ratio = coefficient._source.fit, coefficient._source.ratio
     psi = point_psi(fit, ratio)
-    limits = coefficient.psi(confidence_level) if COMPLETE.holds(fit, ratio) else None
+    limits = coefficient.psi(confidence_level) if COMPLETE.is_met(fit.kind, ratio) else None
     if max_psi is None:
         marks = [psi] if limits is None else [psi, limits.low, limits.high]
         max_psi = max([_PAPERS_MAX_PSI, *(1.1 * mark for mark in marks if mark <= _WIDEST_DEFAULT)])

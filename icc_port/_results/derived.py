@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._agreement.bland_altman import coefficient_of_variation
-from .._fit.fit import Fit, components_for_icc, limits_from_reml
+from .._fit.fit import Fit, components_for_icc
 from .._fit.strata import Ratio
-from .._inference import methods
+from .._inference import advice, methods
 from .._inference.distributions import decreasing_root, normal_upper
 from .._inference.few_raters import consistency_of, psi_limits
 from .._inference.methods import METHODS, psi_for
@@ -30,7 +30,7 @@ def sem(
     source: FittedRatio, k: float, confidence_level: float, method: str | None, psi: Any
 ) -> Measure:
     fit, ratio = source.fit, source.error_ratio or source.ratio
-    components = fit.evidence.components if limits_from_reml(fit) else components_for_icc(fit)
+    components = fit.evidence.components if fit.kind.limits_from_reml else components_for_icc(fit)
     noise = components @ ratio.noise
     psi_range = psi_for([method or "the default method"], psi)
     least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method, psi_range)
@@ -69,7 +69,7 @@ def raters_needed(target: float, estimate: float, interval: Interval) -> Measure
 
 
 def _require(scope: methods.Requirement, fit: Fit, ratio: Ratio, what: str) -> None:
-    if not scope.holds(fit, ratio):
+    if not scope.is_met(fit.kind, ratio):
         remedy = wording(python="Ask it of ICC(A,1)", command="Use --form ICC2")
         raise IccError(f"{what} needs {scope.description}. {remedy} in such a study.")
 
@@ -98,7 +98,7 @@ def _limits_by_psi(
     check_choice(
         "method", method, [name for name, m in methods.METHODS.items() if m.raters == "trained"]
     )
-    alpha, name = alpha_of(confidence_level), methods.resolve_method(method, fit, ratio)
+    alpha, name = alpha_of(confidence_level), advice.resolve_method(method, fit.kind, ratio)
     return lambda psi: methods.method_limits(name, fit, ratio, alpha, (psi, psi))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.nifti import Volume, file_identity, open_volume, require_nibabel
-from .._fit.rater_models import TWO_WAY
+from .._fit.fit import TWO_WAY
 from .._fit.ratios import find_form
 from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, IccError

@@ -123,7 +123,7 @@ class VarianceComponents(text.ShownAsSummary):
         return None
 
     def _coefficient(self, fit: Fit, ratio: Ratio, k: float = 1) -> Coefficient:
-        kind, method = ratio_in_words(fit.names, ratio), "mls" if fit.has_strata else "beta"
+        kind, method = ratio_in_words(fit.names, ratio), "mls" if fit.kind.has_strata else "beta"
         source = FittedRatio(
             fit, ratio, kind, self._sample(), self.notes, method, self._scrutiny(fit)
         )

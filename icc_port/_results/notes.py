@@ -4,11 +4,12 @@ from .._checks.doubts import fit_doubts
 from .._data.cells import count_rater_sets
 from .._data.ratings import Ratings
 from .._fit.anova import Groups
-from .._fit.fit import Fit, components_for_icc, estimate_of, limits_from_reml, truncates_at_zero
+from .._fit.fit import Fit, components_for_icc, estimate_of
 from .._fit.rater_models import has_rater_effect
 from .._fit.ratios import is_crossed
 from .._fit.strata import Ratio
-from .._inference.methods import METHODS, PsiRange, counts_disagreements, recommended_methods
+from .._inference.advice import recommended_methods
+from .._inference.methods import METHODS, PsiRange, counts_disagreements
 from .._inference.reml_intervals import ZERO_ICC
 from .._util.arrays import quotient
 from .._util.messages import count_of, option, wording
@@ -58,11 +59,11 @@ def gap_notes(ratings: Ratings, *, raters_fixed: bool = False) -> list[str]:
 
 
 def component_notes(fit: Fit) -> list[str]:
-    notes, the = [], "The" if fit.groups is None else "The one-way model's"
-    two_factor = fit.estimator == "gwet" and fit.groups is None
+    notes, the = [], "The one-way model's" if fit.kind.one_way else "The"
+    two_factor = fit.estimator == "gwet" and not fit.kind.one_way
     fate = (
         "The ICCs count it as zero, as R's irrICC does."
-        if truncates_at_zero(fit) or two_factor
+        if fit.kind.truncates_at_zero or two_factor
         else "It is kept, as in R, but an ICC is held to [0, 1] unless it is clearly negative."
     )
     for name, value in zip(fit.names, zero_rounding_error(fit.components).tolist(), strict=True):
@@ -70,8 +71,8 @@ def component_notes(fit: Fit) -> list[str]:
             notes.append(f"{the} {name} variance is estimated as negative ({value:.3g}). {fate}")
         elif value == 0 and name != fit.names[-1] and fit.estimator == "reml":
             notes.append(f"{the} {name} variance is estimated at zero, its boundary.")
-    if limits_from_reml(fit):
-        method = "I" if "rater" in fit.names else "III"
+    if fit.kind.limits_from_reml:
+        method = "I" if fit.kind.raters else "III"
         notes.append(
             f"The components are Henderson's method {method} estimates. Intervals, tests and the "
             "SEM use the REML fit, because Henderson's sums of squares are not chi-square."
@@ -88,7 +89,7 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
     if signal > 0:
         return []
     terms = [term for term, weight in zip(fit.names, ratio.signal, strict=True) if weight > 0]
-    if limits_from_reml(fit) and fit.evidence.components @ ratio.signal > 0:
+    if fit.kind.limits_from_reml and fit.evidence.components @ ratio.signal > 0:
         return [f"{name} is 0 by Henderson's method, but above 0 by REML."]
     who = f"{terms[0]}s" if terms in (["subject"], ["rater"]) else f"levels of {', '.join(terms)}"
     sem = wording(python="sem()", command="--sem")
@@ -131,11 +132,11 @@ def one_way_advice(groups: Groups) -> str:
 
 
 def _advice(fit: Fit, ratio: Ratio) -> str:
-    return f"Report the recommended interval, {recommended_methods(fit, ratio)[0]}."
+    return f"Report the recommended interval, {recommended_methods(fit.kind, ratio)[0]}."
 
 
 def outside_note(fit: Fit, ratio: Ratio, name: str, method: str) -> str:
-    if not fit.henderson:
+    if not fit.kind.henderson:
         advice = _advice(fit, ratio)
         return f"{name} lies outside its {method} interval, which is as R gives it. {advice}"
     return (
@@ -176,7 +177,7 @@ def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str
             f"60% of the time. {_advice(fit, ratio)}"
         ]
     if method in ("beta", "reml_f") and ratio.of(fit.evidence.components) < ZERO_ICC:
-        remedy = _advice(fit, ratio) if fit.has_strata else "With the data, use fit()."
+        remedy = _advice(fit, ratio) if fit.kind.has_strata else "With the data, use fit()."
         return [
             f"The {method} interval treats a single-rating estimate under {ZERO_ICC:g} as zero "
             "(Demetrashvili et al., section 2.3). Its upper limit then rests on the error's "

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from .._fit.fit import limits_from_reml
 from .._fit.rater_models import rater_count
 from .._fit.ratios import find_form
+from .._inference.advice import TWO_RATERS, psi_assumption, scope_of
 from .._inference.methods import (
     AGREEMENT,
     DEFAULT_PSI,
@@ -17,7 +17,6 @@ from .._inference.methods import (
     Method,
     PsiRange,
 )
-from .._inference.variance_limits import SEM_METHODS
 from .._util.errors import Doubt
 from .._util.messages import listing
 from .._util.options import alpha_of
@@ -33,11 +32,6 @@ from .values import FTest, Interval, Measure
 
 
 FIELDS = ("estimate", "low", "high", "method", "scope", "pvalue", "general_low", "general_high")
-TWO_RATERS = (
-    "Two raters cannot show how other raters differ, however many subjects there are; an interval "
-    "for raters in general can even be too narrow, if others differ in precision or in their use "
-    "of the scale."
-)
 
 
 def takes_psi(method: str | None) -> bool:
@@ -46,19 +40,6 @@ def takes_psi(method: str | None) -> bool:
 
 def psi_if_used(method: str | None, psi: Psi) -> Psi:
     return psi if takes_psi(method) else None
-
-
-def _assumption(psi: PsiRange) -> str:
-    return f"assuming a rater-to-error variance ratio of {psi[0]:g} to {psi[1]:g}"
-
-
-def scope_of(method: str, raters: int, psi: PsiRange) -> str:
-    """Whom this method's interval for agreement speaks for."""
-    return {
-        "fixed": f"these {raters:,} raters or occasions",
-        "trained": f"other raters, {_assumption(psi)}",
-        "random": "raters in general",
-    }[METHODS[method].raters]
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +123,7 @@ class Row:
 
     @cached_property
     def sem(self) -> Measure:
-        method = self.interval.method if self.interval.method in SEM_METHODS else None
+        method = self.interval.method if self.interval_method.sem else None
         psi = psi_if_used(method, self.psi)
         return sem(self.source, self.k, self.confidence_level, method, psi)
 
@@ -154,7 +135,7 @@ class Row:
     def rater_count(self) -> int | None:
         """None unless this is agreement among raters."""
         fit, ratio = self.source.fit, self.source.ratio
-        return int(rater_count(fit, ratio)) if AGREEMENT.holds(fit, ratio) else None
+        return int(rater_count(fit, ratio)) if AGREEMENT.is_met(fit.kind, ratio) else None
 
     @property
     def scope(self) -> str | None:
@@ -176,8 +157,8 @@ class Row:
         if self.scope and (method.robust or method.raters == "fixed"):
             how += f" for {self.scope}"
         elif method.raters == "trained":
-            how += f" {_assumption(self.psi)}"
-        if limits_from_reml(self.source.fit):
+            how += f" {psi_assumption(self.psi)}"
+        if self.source.fit.kind.limits_from_reml:
             how += " from the REML fit"
         limits = text.interval_text(self.interval, digits)
         return f"{text.percent(self.confidence_level)} CI {limits}, {how}"
@@ -218,7 +199,7 @@ class Row:
         if low < high and 0 < self.estimate < 1 and self.estimate in (low, high):
             found.append(notes.widened_note(single, method))
         elif not low <= self.estimate <= high and (
-            fit.henderson or method == source.default_method
+            fit.kind.henderson or method == source.default_method
         ):
             found.append(notes.outside_note(fit, source.ratio, single, method))
         if self.null > 0 and method == "fixed_raters":

@@ -9,7 +9,7 @@ from .._checks.doubts import Diagnostics
 from .._fit.fit import Fit, estimate_of
 from .._fit.ratios import DIFFERENT_RATERS, Form
 from .._fit.strata import Ratio, clipped, spearman_brown
-from .._inference import methods
+from .._inference import advice, methods
 from .._inference.classical import Pivot, groups_of
 from .._inference.methods import averaged_limits, icc_test, psi_for
 from .._util.arrays import Limits
@@ -47,15 +47,15 @@ class FittedRatio:
 
     @cached_property
     def default_method(self) -> str:
-        return self.preferred_method or methods.conventional_method(self.fit, self.ratio)
+        return self.preferred_method or advice.conventional_method(self.fit.kind, self.ratio)
 
     @cached_property
     def recommended(self) -> tuple[str, ...]:
-        return methods.recommended_methods(self.fit, self.ratio)
+        return advice.recommended_methods(self.fit.kind, self.ratio)
 
     @cached_property
     def methods(self) -> tuple[str, ...]:
-        return tuple(methods.applicable_methods(self.fit, self.ratio))
+        return tuple(methods.applicable_methods(self.fit.kind, self.ratio))
 
     def method_of(self, method: str | None) -> str:
         """The key of METHODS that a user's `method` stands for here, or an error."""
@@ -63,7 +63,7 @@ class FittedRatio:
             return self.default_method
         if isinstance(method, str) and (method == self.default_method or method in self.methods):
             return method
-        return methods.resolve_method(method, self.fit, self.ratio)
+        return advice.resolve_method(method, self.fit.kind, self.ratio)
 
     def limits(self, method: str, alpha: float, psi: tuple[float, float]) -> Limits:
         key = method, alpha, psi
@@ -115,7 +115,7 @@ class FittedRatio:
         return FTest(statistic, df1, df2, pvalue, null)
 
     def require_design(self, what: str) -> None:
-        if not self.fit.has_strata:
+        if not self.fit.kind.has_strata:
             raise IccError(
                 f"{what} needs the design, which components and their covariance do not give. "
                 "Use fit() on the data, or confidence_interval()."
@@ -154,8 +154,8 @@ def _f_result(fit: Fit, ratio: Ratio, alpha: float) -> NegativeIcc:
         # interval of almost no width. At an ICC of 0 they cannot.
         df = pivot.degrees_of_freedom(pivot.contrast(0.0, 1.0))
     low, high = pivot.limits(pivot.quantiles(alpha, df))
-    if fit.evidence.balanced:
-        method = methods.conventional_method(fit, ratio)
+    if fit.kind.balanced:
+        method = advice.conventional_method(fit.kind, ratio)
     else:
         method = "satterthwaite" if groups is None else "searle"
     return NegativeIcc(float(ratio.of(strata.components)), float(low), float(high), method)
@@ -169,7 +169,7 @@ def negative_icc(
     Most methods stop at 0 by construction. The F limits then stand in for theirs.
     """
     fit, ratio = source.fit, source.ratio
-    if source.estimate > 0 or not fit.has_strata:
+    if source.estimate > 0 or not fit.kind.has_strata:
         return None
     low, high = map(float, source.limits(method, alpha, psi))
     if low < source.estimate < high < 0:

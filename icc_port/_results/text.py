@@ -25,7 +25,7 @@ COMMAND = re.compile(r"(?:(?<=: )|(?<=^  ))(icc-port .*)", re.MULTILINE)
 
 def estimator_title(fit: Fit) -> str:
     if fit.estimator == "anova":
-        return "ANOVA" if fit.evidence.balanced else "ANOVA (Henderson's method I)"
+        return "ANOVA" if fit.kind.balanced else "ANOVA (Henderson's method I)"
     return {"reml": "REML", "gwet": "Gwet's moment method"}[fit.estimator]
 
 

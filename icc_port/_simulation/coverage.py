@@ -15,16 +15,16 @@ from .._fit.anova import Groups, equal_groups, summarise_groups
 from .._fit.batch import fit_stack, tables_per_stack
 from .._fit.estimability import balanced_expectations, swept_strata
 from .._fit.evidence import BalancedEvidence, Information, StoredEvidence
-from .._fit.fit import Fit, evidence_of, fit_evidence, with_units
+from .._fit.fit import Fit, FitKind, design_kind, evidence_of, fit_evidence, with_units
 from .._fit.rater_models import design_of, units_index
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
+from .._inference.advice import resolve_method
 from .._inference.methods import (
     METHODS,
     applicable_methods,
     averaged_limits,
     method_limits,
     psi_for,
-    resolve_method,
 )
 from .._util.arrays import Flags, Floats
 from .._util.errors import IccError
@@ -43,11 +43,6 @@ from .populations import (
 )
 
 # Fit many simulated studies, as few fits with a leading axis. Failed studies are left out.
-
-
-_ON_REML_COMPONENTS = {"reml_f", "beta"}
-# On unbalanced data these apply to one-way designs alone, and read only the groups' means.
-ON_GROUPS = {"exact", "searle", "gwet", "fisher", "smith"}
 
 
 def _padded(arrays: list[Floats]) -> Floats:
@@ -105,7 +100,7 @@ class Fitter:
     def converged(self, strata: Strata) -> tuple[Flags, Fit]:
         """The balanced studies on which no method's REML fails, and their fit."""
         fit, kept = self.of_strata(strata), np.ones(len(strata.mean_squares), dtype=bool)
-        if not _ON_REML_COMPONENTS.isdisjoint(self.methods):
+        if any(METHODS[name].reads == "reml" for name in self.methods):
             kept = fit.evidence.converged if isinstance(fit.evidence, BalancedEvidence) else kept
         if not kept.all():
             fit = self.of_strata(strata.with_mean_squares(strata.mean_squares[kept]))
@@ -147,7 +142,9 @@ class Fitter:
             summary = _Summary(fit.components, evidence.relative_covariance, fit.strata, fit.groups)
         except (IccError, np.linalg.LinAlgError):
             return None
-        whole = any(METHODS[m].robust or METHODS[m].raters == "fixed" for m in self.methods)
+        whole = any(
+            METHODS[m].reads == "ratings" or METHODS[m].raters == "fixed" for m in self.methods
+        )
         return with_units(fit, design.terms[self.units]) if whole else summary
 
     def _stacked(self, fits: list[_Summary]) -> Fit:
@@ -210,21 +207,14 @@ class ScoreSampler:
     def for_method(self, method: str) -> "ScoreSampler":
         return self
 
-    def template(self) -> Fit:
-        """A fit of this design's kind, to ask which methods apply."""
-        components = self.population.components
-        if self._balanced is not None:
-            df, expectation = self._balanced
-            fit = self.fitter.of_strata(Strata(expectation @ components, df, expectation))
-        else:
-            size = len(components)
-            strata = Strata(components, np.ones(size), np.eye(size))
-            evidence = StoredEvidence(components, np.eye(size), strata)
-            groups = equal_groups(strata) if self.fitter.one_way else None
-            fit = Fit(self.fitter.names, "reml", components, evidence, groups)
-        design = self.population.design
-        fit = replace(fit, design=design, scores=np.zeros(design.size))
-        return with_units(fit, design.terms[self.fitter.units])
+    @property
+    def kind(self) -> FitKind:
+        design, components = self.population.design, self.population.components
+        if self._balanced is None:
+            return design_kind(design, "reml", None, self.fitter.units)
+        df, expectation = self._balanced
+        layout = Strata(expectation @ components, df, expectation)
+        return design_kind(design, "anova", layout, self.fitter.units)
 
     def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
         """The studies that could be fitted. The caller counts the rest as failed."""
@@ -240,7 +230,7 @@ class ScoreSampler:
         if self._balanced is not None:
             for scores in stacks(_SCORES_AT_ONCE // design.size + 1):
                 yield fitter.balanced(design, self._balanced, scores)
-        elif ON_GROUPS.issuperset(methods):
+        elif all(METHODS[name].reads == "groups" for name in methods):
             yield from fitter.by_groups(studies)
         elif (table := self._table) is not None:
             for scores in stacks(tables_per_stack(table.shape, one_way=fitter.one_way)):
@@ -255,19 +245,14 @@ class MeanSquareSampler:
 
     expected: Strata
     fitter: Fitter
+    kind: FitKind
     by_scores: ScoreSampler | None
     held_fixed: int | None = None
     batch_size = 5_000
     batches_per_job = 1
 
     def for_method(self, method: str) -> "Sampler":
-        return self.by_scores if METHODS[method].robust and self.by_scores is not None else self
-
-    def template(self) -> Fit:
-        """A fit of this design's kind, to ask which methods apply."""
-        if self.by_scores is None:
-            return self.fitter.of_strata(self.expected)
-        return self.by_scores.template()
+        return (self.by_scores or self) if METHODS[method].reads == "ratings" else self
 
     def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
         expected, df = self.expected.mean_squares, self.expected.df
@@ -315,11 +300,10 @@ def design_sampler(
     draws = draws or draws_of(design.names, "normal")
     fitter = Fitter(design.names, design.one_way, information, units)
     by_scores = ScoreSampler(ModelScores(design, components, draws, missing_rate), fitter)
-    layout = None if missing_rate or set(draws) != {normal} else balanced_expectations(design)
-    if layout is None:
+    kind = by_scores.kind
+    if kind.layout is None or set(draws) != {normal}:
         return by_scores
-    df, expectation = layout
-    return MeanSquareSampler(Strata(expectation @ components, df, expectation), fitter, by_scores)
+    return MeanSquareSampler(kind.layout, fitter, kind, by_scores)
 
 
 def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scenario:
@@ -331,17 +315,17 @@ def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scen
             "Use simulate_coverage() with a residual variance you think plausible."
         )
     components = variances / variances.sum()
-    information: Information = getattr(fit.evidence, "information", "observed")
-    fitter = Fitter(fit.names, fit.groups is not None, information)
+    information = fit.evidence.information
+    fitter = Fitter(fit.names, fit.kind.one_way, information)
     named = shape if isinstance(shape, str) else None
-    if fit.scores is None or fit.units is None:
+    if not fit.kind.has_ratings:
         if named != "normal":
             raise IccError(
                 "Mean squares do not show the shape of the scores. Use icc() on the ratings, or "
                 "simulate_coverage() with the design and a shape."
             )
         expected = fit.strata.with_mean_squares(fit.strata.expectation @ components)
-        return Scenario(MeanSquareSampler(expected, fitter, None), components, ratio, k)
+        return Scenario(MeanSquareSampler(expected, fitter, fit.kind, None), components, ratio, k)
     (design, scores), units = design_of(fit), units_index(fit)
     if named == OBSERVED:
         population = resampled_units(design, scores, units, variances)
@@ -455,14 +439,14 @@ def coverage_table(
     psi: Any,
     run: Run,
 ) -> pd.DataFrame:
-    template = scenario.sampler.template()
+    kind = scenario.sampler.kind
     if methods is None:
-        names = applicable_methods(template, scenario.ratio)
+        names = applicable_methods(kind, scenario.ratio)
         # Normal mean squares cost the same at any size. Scores do not.
-        names = [name for name in names if not (METHODS[name].robust and scenario.normal)]
+        names = [n for n in names if not (METHODS[n].reads == "ratings" and scenario.normal)]
     else:
         wanted = as_list(methods)
-        names = list(dict.fromkeys(resolve_method(m, template, scenario.ratio) for m in wanted))
+        names = list(dict.fromkeys(resolve_method(m, kind, scenario.ratio) for m in wanted))
     if not names:
         raise IccError("methods is empty. Name some, or leave it out for all that apply.")
     task = _Task(scenario, names, alpha_of(confidence_level), psi_for(names, psi))

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from .._fit.anova import replicated_anova, two_way_strata
-from .._fit.fit import ONE_WAY, Fit
+from .._fit.fit import ONE_WAY, TWO_WAY, Fit
 from .._fit.leave_one_out import LeftOut
-from .._fit.rater_models import TWO_WAY, fit_table
+from .._fit.rater_models import fit_table, table_kind
 from .._fit.ratios import form_ratio
-from .._fit.strata import Ratio, Strata
-from .._inference import methods
+from .._fit.strata import Strata
+from .._inference import advice, methods
 from .._inference.plan import MAX_SUBJECTS, Plan, summary_width
 from .._util.arrays import Floats, Limits
 from .._util.errors import IccError
@@ -35,12 +35,7 @@ _SIZES = sorted({min(round(2 ** (step / 2)), MAX_SUBJECTS) for step in range(2, 
 
 
 def _fit(kind: str, strata: Strata, tables: Floats | None = None) -> Fit:
-    one_way, two_way = fit_table(strata, "anova", tables)
-    return one_way if kind == "one-way" else two_way
-
-
-def _ratio(kind: str, fit: Fit) -> Ratio:
-    return form_ratio(kind, len(fit.names))
+    return fit_table(strata, "anova", tables).model(one_way=kind == "one-way")
 
 
 def planned_method(method: Any, kind: str, raters: int) -> str:
@@ -50,9 +45,8 @@ def planned_method(method: Any, kind: str, raters: int) -> str:
             f"A plan with method= or shape= takes at most {_MOST_RATERS} raters, not {raters:,}. "
             f"Plan for {_MOST_RATERS}; more raters need no more subjects."
         )
-    any_table = np.eye(3, raters)[..., None]
-    fit = _fit(kind, replicated_anova(any_table), any_table)
-    return methods.resolve_method(method, fit, _ratio(kind, fit))
+    table = table_kind(raters, 1, one_way=kind == "one-way")
+    return advice.resolve_method(method, table, form_ratio(kind, len(table.names)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +117,10 @@ class SimulatedPlan:
         if n not in self._found:
             plan = self.plan
             fit = self._extrapolated(n) if n > self._most_drawn else self._fit_of(*self._draw(n))
-            ratio, psi = _ratio(plan.kind, fit), plan.psi_range or methods.DEFAULT_PSI
+            ratio, psi = (
+                form_ratio(plan.kind, len(fit.names)),
+                plan.psi_range or methods.DEFAULT_PSI,
+            )
             self._found[n] = methods.method_limits(self.method, fit, ratio, plan.alpha, psi)
         return self._found[n]
 

@@ -20,7 +20,7 @@ def test_each_kind_that_a_method_accepts_has_a_case(name, datasets, monkeypatch)
     method, seen = METHODS[name], set()
 
     def noting_the_kind(fit, *arguments):
-        kind = "complete" if fit.evidence.balanced else "gaps"
+        kind = "complete" if fit.kind.balanced else "gaps"
         seen.add(f"replicates, {kind}" if "subject:rater" in fit.names else kind)
         return method.limits(fit, *arguments)
 

@@ -106,7 +106,7 @@ def normal_widths(studies: int, rng: Rng) -> pd.DataFrame:
 
 
 def fitted(tables: Floats) -> Fit:
-    return fit_table(replicated_anova(tables[..., None]), "anova", tables[..., None])[1]
+    return fit_table(replicated_anova(tables[..., None]), "anova", tables[..., None]).two_way
 
 
 def measurement_errors(studies: int, rng: Rng) -> pd.DataFrame:

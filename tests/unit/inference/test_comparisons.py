@@ -49,7 +49,7 @@ def test_a_comparison_holds_its_level_when_the_studies_share_most_errors():
     mostly_the_same = np.where(rng.random(errors.shape) < 0.9, errors, others)
     for icc, error in zip(iccs, (errors, mostly_the_same), strict=True):
         tables = icc**0.5 * subjects + (1 - icc) ** 0.5 * error
-        fit = fit_table(replicated_anova(tables), "anova", tables)[1]
+        fit = fit_table(replicated_anova(tables), "anova", tables).two_way
         pair.append(ComparedIcc(fit, form_ratio("consistency", 3), 1, "robust"))
     low, high = difference_limits(*pair, 0.05, correlation_of(*pair, np.arange(30)))
     covered = (low <= iccs[0] - iccs[1]) & (iccs[0] - iccs[1] <= high)
