@@ -1,6 +1,6 @@
 """Pictures of results. They need matplotlib: ``pip install matplotlib``.
 
-Each function draws on `ax`, or on a new pyplot figure, and returns the Axes.
+Each draws on ``ax``, or on a new pyplot figure, and returns the Axes. Bad input raises `IccError`.
 """
 
 from ._plots.design_plots import decision_study, raters, sensitivity

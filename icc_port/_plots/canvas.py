@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.legend import Legend
 
 
-# What the pictures share: the axes, colours, title, legend and threshold.
-
-
 SIZE = (7.2, 4.0)  # inches: the width of a journal's page
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -29,6 +26,7 @@ INK, FAINT = "#333333", "#DDDDDD"
 ICC_RANGE = (-0.02, 1.02)
 MARKERS = "os^Dv<>p"
 MOST_VECTOR_POINTS = 5000  # more make a PDF slow to open
+MOST_NAMED = 60  # more rows of intervals are ranked, and not named
 
 
 def require_matplotlib() -> None:
@@ -42,6 +40,7 @@ def require_matplotlib() -> None:
 
 
 def axes(ax: "Axes | None", height: float = SIZE[1]) -> "Axes":
+    """The user's Axes or a new pyplot figure's, without the top and right of the frame."""
     require_matplotlib()
     from matplotlib.axes import Axes
 
@@ -75,7 +74,7 @@ def one_study(study: object) -> Study:
 
 
 def point_style(count: int) -> dict[str, Any]:
-    """Smaller and fainter as points grow many."""
+    """Marker options for this many points, which are smaller and fainter if they are many."""
     crowded = count > MOST_VECTOR_POINTS
     size = min(max(80 / count**0.5, 2), 6)
     return {
@@ -91,12 +90,12 @@ def points(ax: "Axes", x: Floats, y: Floats, **style: Any) -> None:
 
 
 def rounded(value: float) -> str:
-    """Three significant digits, and a minus sign as on the axes."""
+    """The value to three significant digits, with a minus sign as on the axes."""
     return (number_text(value) if abs(value) >= 1e3 else f"{value:.3g}").replace("-", "−")
 
 
 def log_scales(ax: "Axes") -> None:
-    """With plain numbers at the ticks, which matplotlib would write as powers of ten."""
+    """Make both axes logarithmic, with plain numbers at the ticks and not powers of ten."""
     from matplotlib import ticker
 
     ax.set(xscale="log", yscale="log")
@@ -126,7 +125,7 @@ def title(ax: "Axes", text: str) -> None:
 
 
 def legend(ax: "Axes", entries: Sequence[tuple[str, Any]], heading: str | None = None) -> "Legend":
-    """Outside the frame, where it can hide no data."""
+    """A legend of (label, artist) entries, outside the frame, where it can hide no data."""
     box = ax.legend(
         [handle for _, handle in entries],
         ["-"] * len(entries),
@@ -145,6 +144,11 @@ def legend(ax: "Axes", entries: Sequence[tuple[str, Any]], heading: str | None =
     return box
 
 
+def dodge(count: int, step: float, span: float) -> Floats:
+    """Shifts that set `count` series a `step` apart, within `span`, so that none hides another."""
+    return (np.arange(count) - (count - 1) / 2) * min(step, span / count)
+
+
 def column_of_values(ax: "Axes", values: list[str]) -> None:
     """Text to the right of rows 0, 1, 2 and so on."""
     for row, value in enumerate(values):
@@ -156,19 +160,13 @@ def icc_range(least: float) -> tuple[float, float]:
     return ICC_RANGE[0] + least * ICC_RANGE[1], ICC_RANGE[1]
 
 
-# A row for each estimate and its interval, as in a forest plot.
-
-
-MOST_NAMED = 60
-
-
 def height_for(count: int) -> float:
-    """In inches."""
+    """The figure's height in inches, for this many rows of intervals."""
     return max(2.4, 1.3 + 0.24 * count) if count <= MOST_NAMED else SIZE[1]
 
 
 def positions(estimates: Floats) -> Floats:
-    """In the order given; but rows too many to name go in order of their estimates."""
+    """Each row's place on the vertical axis: as given, or ranked if too many to name."""
     if len(estimates) <= MOST_NAMED:
         return np.arange(len(estimates), dtype=float)
     return np.argsort(-estimates, kind="stable").argsort() + 1.0

@@ -23,13 +23,15 @@ from .estimate_plots import method_title
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-# Reliability against the number of raters.
-
-
 _MOST_MARKERS = 30
 # The ID, line style and title for each of the recommended methods.
 _ADDED = ("recommended", "--", "Recommended"), ("general", ":", "Raters in general")
+
+_COLOURS = [colour for colour in COLOURS if colour != RED]  # Red is the threshold's.
+_TITLES = {"g": "G, for relative decisions", "phi": "Φ, for absolute decisions"}
+
+_PAPERS_MAX_PSI = 3.0
+_WIDEST_DEFAULT = 30.0  # further out, the curves' fall is squeezed against the axis
 
 
 def raters(
@@ -42,9 +44,10 @@ def raters(
     psi: Psi = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The ICC of the mean of 1 to `max_raters` ratings, with its interval (Spearman-Brown).
+    """Plot the ICC of the mean of 1 to `max_raters` ratings, with its interval.
 
-    A clearly negative ICC keeps its sign, and soon falls off the foot of the plot.
+    The mean of k has ICC kρ / (1 + (k − 1)ρ), by Spearman and Brown's formula, which divides every
+    source of error by k. A clearly negative ICC keeps its sign, and soon falls off the plot.
 
     Parameters
     ----------
@@ -52,10 +55,12 @@ def raters(
     max_raters : int
     threshold : float, optional
         An ICC to mark.
-    method, psi
-        As in `Coefficient.confidence_interval`. Without a method, dashed lines add the
-        recommended interval to the default one, and dotted lines any for raters in general.
     confidence_level : float
+    method : str, optional
+        ``"recommended"``, or one of `Coefficient.methods`. Without it the band is the default
+        interval, dashed lines add the recommended one, and dotted lines any for raters in general.
+    psi : float or (float, float), optional
+        For the trained-raters methods: the range of rater over error variance, by default (0, 1).
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
 
@@ -63,12 +68,14 @@ def raters(
     -------
     Axes
 
+    See Also
+    --------
+    icc_port.plot.decision_study : Gives each source of error in a model its own count.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-    >>> ax = icc_port.plot.raters(study["ICC(A,1)"], ax=Figure().add_subplot())
+    >>> from icc_port import datasets, icc, plot
+    >>> ax = plot.raters(icc(datasets.load("knee_flexion"))["ICC(A,1)"], threshold=0.9)
     """
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)
@@ -92,9 +99,8 @@ def raters(
     how = f"{percent(confidence_level)} interval:\n{name}"
     entries: list[tuple[str, Any]] = [("Estimate", line), (how, (band, edge))]
     if method is None and signed is None:
-        for (gid, style, title), other in zip(
-            _ADDED, coefficient._source.recommended, strict=False
-        ):
+        recommended = coefficient._source.recommended
+        for (gid, style, title), other in zip(_ADDED, recommended, strict=False):
             if other == limits[0].method:
                 continue
             found = [mean.confidence_interval(confidence_level, other) for mean in means]
@@ -112,13 +118,6 @@ def raters(
     canvas.title(ax, f"Reliability of a mean: {kind}")
     canvas.legend(ax, entries)
     return ax
-
-
-# Reliability against the size of a planned design.
-
-
-_COLOURS = [colour for colour in COLOURS if colour != RED]  # Red is the threshold's.
-_TITLES = {"g": "G, for relative decisions", "phi": "Φ, for absolute decisions"}
 
 
 def _lines(table: pd.DataFrame, facets: list[str]) -> list[tuple[str, pd.DataFrame]]:
@@ -145,12 +144,14 @@ def decision_study(
     threshold: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """G or Φ with its interval along one facet, with a line for each count of the others.
+    """Plot G or Φ with its interval along one facet, with a line for each count of the others.
+
+    Where Φ is agreement, the legend says which raters its intervals apply to.
 
     Parameters
     ----------
     table : DataFrame
-        From `Model.decision_study`. It may be filtered first.
+        A decision study. It may be filtered first.
     coefficient : {"phi", "g"}
     along : str, optional
         The facet on the horizontal axis; by default the one with the most counts.
@@ -163,14 +164,20 @@ def decision_study(
     -------
     Axes
 
+    Raises
+    ------
+    IccError
+        If the other facets' counts make more than seven lines.
+
+    See Also
+    --------
+    icc_port.Model.decision_study : Makes the table.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> data = icc_port.read_ratings("examples/simulated_knee_flexion.csv")
-    >>> model = icc_port.fit("degrees ~ (1|patient) + (1|therapist)", data)
-    >>> table = model.decision_study("patient", {"therapist": [1, 2, 3, 4]})
-    >>> icc_port.plot.decision_study(table, ax=Figure().add_subplot()).get_xlabel()
+    >>> from icc_port import datasets, fit, plot
+    >>> model = fit("degrees ~ (1|patient) + (1|therapist)", datasets.load("knee_flexion"))
+    >>> plot.decision_study(model.decision_study("patient", {"therapist": [1, 2, 4]})).get_xlabel()
     'Levels of therapist averaged'
     """
     check_choice("coefficient", coefficient, _TITLES)
@@ -184,9 +191,8 @@ def decision_study(
     check_choice("facet", along, facets)
     lines = _lines(table, [facet for facet in facets if facet != along and distinct[facet] > 1])
     counts = np.unique(table[along])
-    # Lines stand a little apart, so that their intervals do not hide each other.
     gap = np.diff(counts).min() if len(counts) > 1 else 1
-    shifts = (np.arange(len(lines)) - (len(lines) - 1) / 2) * gap * min(0.08, 0.4 / len(lines))
+    shifts = gap * canvas.dodge(len(lines), 0.08, 0.4)
 
     ax = canvas.axes(ax)
     entries: list[tuple[str, Any]] = []
@@ -210,13 +216,6 @@ def decision_study(
     return ax
 
 
-# Figure 1 of Rousson, Gasser and Seifert.
-
-
-_PAPERS_MAX_PSI = 3.0
-_WIDEST_DEFAULT = 30.0  # further out, the curves' fall is squeezed against the axis
-
-
 def sensitivity(
     coefficient: Coefficient,
     *,
@@ -226,7 +225,7 @@ def sensitivity(
     method: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The interval for agreement at each assumed ψ, the rater variance over the error variance.
+    """Plot the interval for agreement at each assumed ψ, the rater over the error variance.
 
     Dotted lines mark the estimates of ψ and of the ICC. Dashed lines mark the limits for ψ, which
     only a complete table without replicates has. A dot marks the largest ψ at which the lower
@@ -238,11 +237,13 @@ def sensitivity(
         An agreement form, such as ``study["ICC(A,1)"]``.
     threshold : float or None
         The ICC to be demonstrated.
+    confidence_level : float
     max_psi : float, optional
         The right end of the axis: by default 3, as in the paper, or more to show the lines for ψ.
-    method : str, optional
-        As in `Coefficient.sensitivity`: ``"robust_trained"`` allows for skewed scores.
-    confidence_level : float
+        A line beyond ψ = 30 appears only in the legend unless this is set.
+    method : {"trained_raters", "robust_trained", "recommended"}, optional
+        The first, the default, assumes normal scores. The second allows for skewed ones, and is
+        the recommended one wherever there are ratings.
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
 
@@ -250,16 +251,24 @@ def sensitivity(
     -------
     Axes
 
+    Raises
+    ------
+    IccError
+        If the form has no ψ, as consistency and one-way forms have none.
+
+    See Also
+    --------
+    icc_port.Coefficient.sensitivity, icc_port.Coefficient.largest_psi : The curves and the dot.
+
     References
     ----------
-    Rousson, Gasser & Seifert (2003), Figure 1.
+    Rousson, V., Gasser, T. and Seifert, B. (2003). Confidence intervals for intraclass correlation
+    in inter-rater reliability. *Scandinavian Journal of Statistics* 30, 617–624. Figure 1.
 
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-    >>> ax = icc_port.plot.sensitivity(study["ICC(A,1)"], ax=Figure().add_subplot())
+    >>> from icc_port import datasets, icc, plot
+    >>> ax = plot.sensitivity(icc(datasets.load("knee_flexion"))["ICC(A,1)"])
     """
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)
@@ -283,18 +292,18 @@ def sensitivity(
     entries: list[tuple[str, Any]] = [
         (f"{level} {kind}, given ψ", (band, edge)),
         (f"ICC estimate {coefficient.estimate:.2f}", estimate),
-        (f"ψ estimate {_figure(psi)}", _upright(ax, psi, ":", "psi")),
+        (f"ψ estimate {_psi_text(psi)}", _psi_line(ax, psi, ":", "psi")),
     ]
     if limits is not None:
-        _upright(ax, limits.high, "--", "psi_high")
-        label = f"{level} limits for ψ:\n{_figure(limits.low)} to {_figure(limits.high)}"
-        entries.append((label, _upright(ax, limits.low, "--", "psi_low")))
+        _psi_line(ax, limits.high, "--", "psi_high")
+        label = f"{level} limits for ψ:\n{_psi_text(limits.low)} to {_psi_text(limits.high)}"
+        entries.append((label, _psi_line(ax, limits.low, "--", "psi_low")))
     if threshold is not None:
         entries.append(canvas.threshold_line(ax, threshold))
         largest = coefficient.largest_psi(threshold, confidence_level, method=method)
         if largest is not None and math.isfinite(largest):
             (dot,) = ax.plot([largest], [threshold], "o", color=RED, gid="largest_psi", zorder=3)
-            entries.append((f"Lower limit ≥ {threshold:g}\nup to ψ = {_figure(largest)}", dot))
+            entries.append((f"Lower limit ≥ {threshold:g}\nup to ψ = {_psi_text(largest)}", dot))
     ax.set(
         xlim=(-0.01 * max_psi, max_psi),
         ylim=canvas.ICC_RANGE,
@@ -306,11 +315,11 @@ def sensitivity(
     return ax
 
 
-def _upright(ax: "Axes", psi: float, style: str, gid: str) -> Any:
+def _psi_line(ax: "Axes", psi: float, style: str, gid: str) -> Any:
     # An infinite ψ keeps its place in the legend, but has none on the axis.
     position = psi if math.isfinite(psi) else math.nan
     return ax.axvline(position, color=INK, linestyle=style, linewidth=1, gid=gid)
 
 
-def _figure(psi: float) -> str:
+def _psi_text(psi: float) -> str:
     return "∞" if psi == math.inf else f"{psi:.2f}" if psi < 100 else f"{psi:.3g}"

@@ -20,9 +20,9 @@ from .canvas import BLUE, FAINT, INK, RED, draw_intervals, height_for, name_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-# Interval methods side by side.
+_NUMBERS = ["estimate", "low", "high", "robust_low", "robust_high"]
+_RECOMMENDED = [f"recommended_{name}" for name in ("estimate", "low", "high")]
+_GENERAL = ["recommended_general_low", "recommended_general_high"]
 
 
 def intervals(
@@ -33,19 +33,18 @@ def intervals(
     psi: Psi = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The interval of every method that applies, as in `Coefficient.intervals`.
+    """Plot the interval of every method that applies, with the recommended one in black.
 
-    The recommended one stands out in black. A clearly negative ICC keeps its sign, and the methods
-    that stop at 0 are then left out.
+    A clearly negative ICC keeps its sign, and the methods that stop at 0 are then left out.
 
     Parameters
     ----------
     coefficient : Coefficient
     threshold : float, optional
         An ICC to mark.
-    psi : float or (float, float), optional
-        For the trained-raters methods: the assumed range of ψ, by default (0, 1).
     confidence_level : float
+    psi : float or (float, float), optional
+        For the trained-raters methods: the range of rater over error variance, by default (0, 1).
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
 
@@ -53,12 +52,14 @@ def intervals(
     -------
     Axes
 
+    See Also
+    --------
+    icc_port.Coefficient.intervals : The limits as a table.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-    >>> ax = icc_port.plot.intervals(study["ICC(A,1)"], ax=Figure().add_subplot())
+    >>> from icc_port import datasets, icc, plot
+    >>> ax = plot.intervals(icc(datasets.load("knee_flexion"))["ICC(A,1)"], threshold=0.75)
     """
     coefficient = canvas.one_coefficient(coefficient)
     threshold = canvas.checked_threshold(threshold)
@@ -113,23 +114,15 @@ def method_title(method: str, psi: Psi) -> str:
     return title[0].upper() + title[1:]
 
 
-# The ICCs of several analyses, one above another.
-
-
-_NUMBERS = ["estimate", "low", "high", "robust_low", "robust_high"]
-_RECOMMENDED = [f"recommended_{name}" for name in ("estimate", "low", "high")]
-_GENERAL = ["recommended_general_low", "recommended_general_high"]
-
-
-def _names(table: pd.DataFrame) -> list[str]:
-    """What tells each row from the others."""
+def _row_names(table: pd.DataFrame) -> list[str]:
+    """Each row's label, from the columns that tell it from the others."""
     columns = list(table.columns[: list(table.columns).index("score")])
     columns += [name for name in ("score", "form") if table[name].nunique() > 1]
     parts = table[columns or ["score" if table["score"].notna().all() else "form"]]
     return list(map(label_text, parts.itertuples(index=False)))
 
 
-def _value(estimate: float, status: str, doubts: str) -> str:
+def _row_text(estimate: float, status: str, doubts: str) -> str:
     if np.isnan(estimate):
         return status.replace("_", " ")
     return f"{estimate:.2f} (doubt)" if doubts else f"{estimate:.2f}"
@@ -138,15 +131,16 @@ def _value(estimate: float, status: str, doubts: str) -> str:
 def forest(
     table: pd.DataFrame, *, threshold: float | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """Each row of `icc_each` with its recommended interval as a line, and its `method`'s as a bar.
+    """Plot each row of `icc_each`: its recommended interval as a line, and its method's as a bar.
 
-    Where the recommended interval is for these raters only, dots give raters in general.
-    Up to 60 rows are named, in the table's order. More are ranked by their estimates.
+    Where the recommended interval is for these raters only, dots give raters in general. A row
+    with a doubt is marked, one with no estimate gives its status, and a clearly negative ICC keeps
+    its sign. Up to 60 rows are named, in the table's order. More are ranked by their estimates.
 
     Parameters
     ----------
     table : DataFrame
-        From `icc_each`. It may be sorted or filtered first.
+        From `icc_each`, with its columns. It may be sorted or filtered first.
     threshold : float, optional
         An ICC to mark.
     ax : Axes, optional
@@ -156,13 +150,15 @@ def forest(
     -------
     Axes
 
+    See Also
+    --------
+    icc_port.icc_each : Makes the table.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
+    >>> from icc_port import icc_each, plot
     >>> data = {"site": [*"AAABBB"], "x": [1, 4, 8, 2, 5, 6], "y": [2, 4, 7, 4, 4, 7]}
-    >>> ax = icc_port.plot.forest(icc_port.icc_each(data, by="site"), ax=Figure().add_subplot())
-    >>> [label.get_text() for label in ax.get_yticklabels()]
+    >>> [label.get_text() for label in plot.forest(icc_each(data, by="site")).get_yticklabels()]
     ['A', 'B']
     """
     needed = {"score", "form", "status", "doubts", *_NUMBERS}
@@ -177,7 +173,7 @@ def forest(
     numbers = table[[*line, "low", "high"]].to_numpy(dtype=float).T
     estimates, line_low, line_high, low, high = np.maximum(numbers, -1)
     at, level = positions(estimates), table.attrs.get("confidence_level")
-    values = list(map(_value, numbers[0], table["status"], table["doubts"]))
+    values = list(map(_row_text, numbers[0], table["status"], table["doubts"]))
 
     ax = canvas.axes(ax, height_for(len(table)))
     draw_intervals(ax, at, low, high, 6, color=BLUE, alpha=0.35, gid="intervals")
@@ -185,10 +181,8 @@ def forest(
     canvas.points(ax, estimates, at, color=INK, gid="estimate")
     key = "line: recommended" if has_recommended else "line: robust"
     if has_recommended and table[_GENERAL[0]].notna().any():
-        general_low, general_high = table[_GENERAL].to_numpy(dtype=float).T
-        draw_intervals(
-            ax, at, general_low, general_high, 1, color=INK, linestyle=":", gid="general"
-        )
+        lower, upper = table[_GENERAL].to_numpy(dtype=float).T
+        draw_intervals(ax, at, lower, upper, 1, color=INK, linestyle=":", gid="general")
         key += ", for these raters; dots: raters in general"
     methods = table["method"].dropna().unique() if "method" in table else ()
     key += f";\nbar: {', '.join(methods) or 'the method asked for'}"
@@ -196,7 +190,7 @@ def forest(
     if threshold is not None:
         canvas.threshold_line(ax, threshold, upright=True)
         key += f"; upright line: threshold {threshold:g}"
-    name_rows(ax, _names(table), values, "analyses")
+    name_rows(ax, _row_names(table), values, "analyses")
     intervals = "intervals" if level is None else f"{percent(level)} intervals"
     least = np.fmin.reduce(line_low, initial=0)
     ax.set(xlim=canvas.icc_range(least), xlabel=f"ICC with {intervals}\n({key})")
@@ -204,11 +198,8 @@ def forest(
     return ax
 
 
-# Variance components as bars.
-
-
 def components(result: Study | VarianceComponents, *, ax: "Axes | None" = None) -> "Axes":
-    """A bar for each variance component, with its value and its share of the total.
+    """Plot a bar for each variance component, with its value and its share of the total.
 
     A negative estimate points left, in another colour; shares are then left out.
 
@@ -223,12 +214,14 @@ def components(result: Study | VarianceComponents, *, ax: "Axes | None" = None) 
     -------
     Axes
 
+    See Also
+    --------
+    icc_port.Model.component_intervals : Confidence limits for a model's components.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-    >>> ax = icc_port.plot.components(study, ax=Figure().add_subplot())
+    >>> from icc_port import datasets, icc, plot
+    >>> ax = plot.components(icc(datasets.load("knee_flexion")))
     """
     if not isinstance(result, Study | VarianceComponents):
         raise IccError(

@@ -20,17 +20,14 @@ from .canvas import BLUE, COLOURS, INK, RED, draw_intervals, height_for, name_ro
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-
-# The scores themselves.
-
-
 _MOST_NAMED_SUBJECTS = 40
 _MOST_JOINED_SUBJECTS = 200
-_CHARACTERS_ACROSS = 70
+_CHARACTERS_ACROSS = 70  # Labels that need more are turned upright.
+_MOST_INFLUENTIAL = 3
 
 
 def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
-    """Every score used, with the subjects in order of their mean.
+    """Plot every score used, replicates included, with the subjects in order of their mean.
 
     Up to 8 raters get a colour and a marker each, and up to 40 subjects are named.
 
@@ -45,12 +42,14 @@ def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     -------
     Axes
 
+    See Also
+    --------
+    icc_port.Study.ratings : The scores as a table.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-    >>> ax = icc_port.plot.ratings(study, ax=Figure().add_subplot())
+    >>> from icc_port import datasets, icc, plot
+    >>> ax = plot.ratings(icc(datasets.load("knee_flexion")))
     """
     data = canvas.one_study(study).ratings
     scores = data["score"].to_numpy()
@@ -64,8 +63,7 @@ def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     ax = canvas.axes(ax)
     if len(subjects) <= _MOST_JOINED_SUBJECTS:
         ax.vlines(ranks, by_subject["min"], by_subject["max"], color="#BBBBBB", linewidth=0.8)
-    # Raters stand a little apart, so that equal scores do not hide each other.
-    shifts = (np.arange(len(names)) - (len(names) - 1) / 2) * min(0.1, 0.5 / len(names))
+    shifts = canvas.dodge(len(names), 0.1, 0.5)
     entries = []
     for number, name in enumerate(names):
         (points,) = ax.plot(
@@ -103,14 +101,11 @@ def _rater_groups(data: pd.DataFrame) -> tuple[Any, list[Any]]:
     return np.zeros(len(data), dtype=int), ["all"]
 
 
-# How far each rater scores above or below the others.
-
-
 def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
-    """Each rater's offset from these raters' mean, with its interval, from the highest down.
+    """Plot each rater's offset from these raters' mean, with its interval, from the highest down.
 
-    These are the `offset` columns of `Study.raters`. A rater who shares no subject with another
-    has no offset, and is left out.
+    A rater who shares no subject with another has no offset, and is left out. More than 60 raters
+    are ranked, and not named.
 
     Parameters
     ----------
@@ -124,12 +119,19 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     -------
     Axes
 
+    Raises
+    ------
+    IccError
+        If the study has no raters, or none who gave more than one rating.
+
+    See Also
+    --------
+    icc_port.Study.raters : Has these figures as its ``offset`` columns.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc(icc_port.read_ratings("examples/simulated_knee_flexion.csv"))
-    >>> ax = icc_port.plot.bias(study, ax=Figure().add_subplot())
+    >>> from icc_port import datasets, icc, plot
+    >>> ax = plot.bias(icc(datasets.load("knee_flexion")))
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['Chi', 'Ben', 'Ana']
     """
@@ -152,9 +154,6 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     return ax
 
 
-# Two raters' differences against their means.
-
-
 def bland_altman(
     result: Study | LimitsOfAgreement,
     a: Hashable | None = None,
@@ -163,7 +162,7 @@ def bland_altman(
     ax: "Axes | None" = None,
     **options: Any,
 ) -> "Axes":
-    """Each subject's difference against its mean, with the bias and the limits of agreement.
+    """Plot each subject's difference against its mean, with the bias and the limits of agreement.
 
     Bands show the lines' confidence intervals. With replicates a point is a difference of means,
     while the limits are for single scores, so the points lie well inside them.
@@ -171,26 +170,36 @@ def bland_altman(
     Parameters
     ----------
     result : Study or LimitsOfAgreement
-    a, b, **options
-        For a study, the arguments of `Study.limits_of_agreement`.
+    a, b : rater labels
+        For a study of more than two raters. The difference is a's score less b's.
     ax : Axes, optional
         Where to draw; by default a new pyplot figure.
+    **options
+        For a study: ``confidence_level``; ``proportion``, the share of differences that the limits
+        enclose; and ``log=True``, which shows ratios on logarithmic axes.
 
     Returns
     -------
     Axes
 
+    Raises
+    ------
+    IccError
+        If the raters share under three subjects, or ``log=True`` meets a score of zero or less.
+
+    See Also
+    --------
+    icc_port.Study.limits_of_agreement : The figures, and doubts about them.
+
     References
     ----------
-    Bland & Altman (1999).
+    Bland, J. M. and Altman, D. G. (1999). Measuring agreement in method comparison studies.
+    *Statistical Methods in Medical Research* 8, 135–160.
 
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc(icc_port.read_ratings("examples/simulated_knee_flexion.csv"))
-    >>> ax = icc_port.plot.bland_altman(study, "Ana", "Ben", ax=Figure().add_subplot())
-    >>> ax.get_ylabel()
+    >>> from icc_port import datasets, icc, plot
+    >>> plot.bland_altman(icc(datasets.load("knee_flexion")), "Ana", "Ben").get_ylabel()
     'Ana − Ben'
     """
     if not isinstance(result, LimitsOfAgreement):
@@ -231,18 +240,13 @@ def bland_altman(
     return ax
 
 
-# The ICC without each subject or rater.
-
-
-_NAMED = 3
-
-
 def influence(
     study: Study, of: str = "subjects", *, form: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
-    """The ICC without each subject, or each rater, against their mean score.
+    """Plot the ICC without each subject, or each rater, against their mean score.
 
-    The three who move it most are named. The ICCs are clipped at 0.
+    The three who move it most are named. The ICCs are clipped at 0. The axis spans only the
+    changes, so read its scale.
 
     Parameters
     ----------
@@ -258,12 +262,19 @@ def influence(
     -------
     Axes
 
+    Raises
+    ------
+    IccError
+        If leaving any one out leaves too little for the ICC, as with one of two raters.
+
+    See Also
+    --------
+    icc_port.Study.subjects, icc_port.Study.raters : Have these figures as ``icc_without``.
+
     Examples
     --------
-    >>> import icc_port
-    >>> from matplotlib.figure import Figure
-    >>> study = icc_port.icc([[3, 5], [4, 3], [5, 4], [4, 4], [30, 31]])
-    >>> ax = icc_port.plot.influence(study, ax=Figure().add_subplot())
+    >>> from icc_port import icc, plot
+    >>> ax = plot.influence(icc([[3, 5], [4, 3], [5, 4], [4, 4], [30, 31]]))
     >>> ax.get_legend().get_texts()[1].get_text()
     'Without 4: 0.000'
     """
@@ -274,7 +285,7 @@ def influence(
     if np.isnan(without).all():
         raise IccError(f"Without a {role}, too little is left to estimate {name}. Add more {of}.")
     moves = np.abs(without - estimate)
-    largest = np.argsort(-moves, kind="stable")[:_NAMED]
+    largest = np.argsort(-moves, kind="stable")[:_MOST_INFLUENTIAL]
 
     ax = canvas.axes(ax)
     line = ax.axhline(estimate, color=INK, linestyle=":", gid="estimate")
@@ -282,15 +293,13 @@ def influence(
     entries = [(f"With all: {clipped_icc(estimate)}", line)]
     for row, marker in zip(largest[moves[largest] > 0], "sD^", strict=False):
         (point,) = ax.plot(means[row], without[row], marker, color=RED, markersize=7)
-        entries.append(
-            (f"Without {shortened(found.index[row], 14)}: {icc_text(without[row])}", point)
-        )
+        label = f"Without {shortened(found.index[row], 14)}: {icc_text(without[row])}"
+        entries.append((label, point))
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_xlabel(f"The {role}'s mean score")
     clipped = ", clipped at 0" if estimate == 0 or (without == 0).any() else ""
     ax.set_ylabel(f"{name} without the {role}{clipped}", **LITERAL)
-    canvas.title(
-        ax, f"Influence of each {role}" + " (approximate)" * found["approximate"].any().item()
-    )
+    approximate = " (approximate)" if found["approximate"].any() else ""
+    canvas.title(ax, f"Influence of each {role}{approximate}")
     canvas.legend(ax, entries)
     return ax
