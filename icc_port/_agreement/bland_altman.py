@@ -1,4 +1,9 @@
-"""Pairs of raters: Bland and Altman's limits of agreement, and Lin's concordance."""
+"""Bland and Altman's limits of agreement, Lin's concordance, and the coefficient of variation.
+
+Two raters are compared on the subjects that both scored. Replicates are averaged, and the spread
+that averaging removes is put back (Bland & Altman 1999, section 5), so that every figure describes
+one score from each rater.
+"""
 
 import math
 from collections.abc import Hashable
@@ -12,7 +17,6 @@ from scipy import special
 
 from .._checks.model_checks import growing_error_doubt
 from .._data.cells import (
-    Cells,
     cell_matrix,
     cells_of,
     correlation,
@@ -32,26 +36,26 @@ from .._util.arrays import Floats, Ints, clip_between, quotient
 from .._util.errors import Doubt, IccError
 from .._util.messages import count_of, listing, option, wording
 
-# The moments of pairs of raters on the subjects that both scored.
-#
-# Replicates are averaged, and the spread that averaging removes is put back (Bland & Altman 1999,
-# section 5), so that every figure describes one score from each rater.
-
-
 # A difference of sums of squares under this share of them is rounding.
 _ROUNDING = 1e-14
+
+# An estimate, and its lower and upper confidence limits.
+WithLimits = tuple[float, float, float]
+_SIGNIFICANCE = 0.005  # Of the tests behind the doubts.
+# A weaker correlation of difference with mean narrows the limits by under 5%.
+_LEAST_TREND = 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class PairMoments:
-    """The last axis runs over pairs. A first axis of 2 is for the first and the second rater."""
+    """Each pair's means and variances, along the last axis. A first axis of 2 is for its raters."""
 
-    n: Floats
+    n: Floats  # Subjects in common.
     bias: Floats  # First less second.
     between: Floats  # (2, pairs): the variance of each rater's means, over subjects.
-    covariance: Floats
+    covariance: Floats  # Of the two raters' means.
     repeats: Floats  # (2, pairs): what a single score adds to that variance.
-    repeats_df: Floats
+    repeats_df: Floats  # (2, pairs): the degrees of freedom within subjects.
 
     @property
     def variances(self) -> Floats:
@@ -59,7 +63,7 @@ class PairMoments:
 
     @property
     def variance_of_means(self) -> Floats:
-        """Of the differences between the two raters' means for a subject."""
+        """The variance of the differences between the two raters' means for a subject."""
         both = self.between.sum(axis=0)
         variance = both - 2 * self.covariance
         return np.where(variance <= _ROUNDING * both, 0.0, variance)
@@ -73,22 +77,24 @@ class PairMoments:
         return clip_between(quotient(self.covariance, np.sqrt(self.variances).prod(axis=0)), -1, 1)
 
     def icc(self, kind: str) -> Floats:
-        """From the ANOVA components of the pair's own table."""
+        """The "agreement" or "consistency" ICC, from the ANOVA of the pair's own table."""
         rater = (self.bias**2 - self.variance_of_means / self.n) / 2
         components = np.stack([self.covariance, rater, self.sd**2 / 2], axis=-1)
-        return (
-            clip_between(form_ratio(kind, 3).of(components), 0, 1) + 0.0
-        )  # The sum turns -0 into 0.
+        icc = form_ratio(kind, 3).of(components)
+        return clip_between(icc, 0, 1) + 0.0  # The sum turns -0 into 0.
 
     @property
     def concordance(self) -> Floats:
-        """Lin (1989), whose variances have divisor n."""
+        """Lin's (1989) concordance correlation, whose variances have divisor n."""
         total = self.variances.sum(axis=0) + quotient(self.n * self.bias**2, self.n - 1)
         return clip_between(quotient(2 * self.covariance, total), -1, 1)
 
 
-def pair_moments(cells: Cells, levels: Floats) -> tuple[Ints, Ints, PairMoments]:
-    """Every pair with a subject in common. The cells hold scores less their rater's `levels`."""
+def all_pairs(ratings: Ratings) -> tuple[Ints, Ints, PairMoments]:
+    """The first and second rater's codes, and the moments, of each pair that shares a subject."""
+    rater, scores = raters_of(ratings), ratings.scores - ratings.scores[0]
+    levels, _ = means_and_squares(rater, scores)
+    cells = cells_of(ratings, scores - levels[rater.codes])
     seen = cell_matrix(cells, np.ones(len(cells.means)))
     shared: Any = seen.T @ seen
     first, second = shared.nonzero()
@@ -119,29 +125,13 @@ def pair_moments(cells: Cells, levels: Floats) -> tuple[Ints, Ints, PairMoments]
     return first, second, PairMoments(n, bias, between / df, covariance, repeats, repeats_df)
 
 
-def all_pairs(ratings: Ratings) -> tuple[Ints, Ints, PairMoments]:
-    rater, scores = raters_of(ratings), ratings.scores - ratings.scores[0]
-    levels, _ = means_and_squares(rater, scores)
-    return pair_moments(cells_of(ratings, scores - levels[rater.codes]), levels)
-
-
-# Two raters compared: Bland and Altman's limits of agreement, and Lin's concordance.
-
-
-# An estimate, and its lower and upper confidence limits.
-Limited = tuple[float, float, float]
-_FALSE_ALARMS = 0.005
-# A weaker correlation of difference with mean narrows the limits by under 5%.
-_TREND_WORTH_SAYING = 0.3
-
-
 @dataclass(frozen=True, eq=False)
 class Pair:
     """Two raters' scores, the first rater's as code 0, on the subjects that both scored."""
 
     ratings: Ratings
-    n_unpaired: int
-    log: bool
+    n_unpaired: int  # Subjects left out, because only one of the two scored them.
+    log: bool  # Whether the scores are logarithms.
 
     @cached_property
     def moments(self) -> PairMoments:
@@ -155,7 +145,7 @@ class Pair:
 
 
 def _code_of(label: Hashable, labels: list[Hashable]) -> int:
-    """A label may be given as it is printed: "1" finds the rater 1."""
+    """The code of the rater with this label, which may be given as printed: "1" finds 1."""
     label = label.item() if isinstance(label, np.number) else label
     for matches in ([x == label for x in labels], [str(x) == str(label) for x in labels]):
         found = [code for code, same in enumerate(matches) if same is True]
@@ -166,7 +156,7 @@ def _code_of(label: Hashable, labels: list[Hashable]) -> int:
     raise IccError(f"There is no rater {label!r}. Use two of {listing(labels)}.")
 
 
-def _chosen(labels: list[Hashable], a: Hashable | None, b: Hashable | None) -> list[int]:
+def _pair_codes(labels: list[Hashable], a: Hashable | None, b: Hashable | None) -> list[int]:
     if a is None and b is None and len(labels) == 2:
         return [0, 1]
     if a is None or b is None:
@@ -181,9 +171,10 @@ def _chosen(labels: list[Hashable], a: Hashable | None, b: Hashable | None) -> l
 
 
 def pair_of(ratings: Ratings, a: Hashable | None, b: Hashable | None, *, log: bool = False) -> Pair:
+    """The scores of raters `a` and `b`, who need not be named if there are only two."""
     rater, subject = raters_of(ratings), ratings.subject
     labels = label_index(ratings.rater_labels, "rater")
-    codes = _chosen(labels.tolist(), a, b)
+    codes = _pair_codes(labels.tolist(), a, b)
     names = " and ".join(map(repr, labels[codes].tolist()))
     first, second = (subject.totals(1.0 * (rater.codes == code)) > 0 for code in codes)
     shared = int((first & second).sum())
@@ -219,15 +210,15 @@ def _standard_error(moments: PairMoments) -> float:
     return float(np.sqrt(moments.variance_of_means / moments.n)[0])
 
 
-def bias_limits(moments: PairMoments, alpha: float) -> Limited:
-    """The paired t interval."""
+def bias_limits(moments: PairMoments, alpha: float) -> WithLimits:
+    """The mean difference, with the paired t interval."""
     estimate = float(moments.bias[0])
     margin = -float(special.stdtrit(moments.n[0] - 1, alpha / 2)) * _standard_error(moments)
     return estimate, estimate - margin, estimate + margin
 
 
-def sd_limits(moments: PairMoments, alpha: float) -> Limited:
-    """Chi-square limits; with replicates, modified large-sample ones for a sum of three."""
+def sd_limits(moments: PairMoments, alpha: float) -> WithLimits:
+    """The SD of a difference, with chi-square limits; with replicates, MLS ones for a sum."""
     parts = np.append(moments.variance_of_means, moments.repeats)
     df = np.maximum(np.append(moments.n - 1, moments.repeats_df), 1)
     variances = mls_bounds(Strata(parts, df, np.eye(3)), np.ones(3), alpha)
@@ -235,7 +226,7 @@ def sd_limits(moments: PairMoments, alpha: float) -> Limited:
     return float(moments.sd[0]), low, high
 
 
-def agreement_limit(moments: PairMoments, multiple: float, alpha: float) -> Limited:
+def agreement_limit(moments: PairMoments, multiple: float, alpha: float) -> WithLimits:
     """bias + multiple × SD, with limits recovered from those of its two parts (Zou 2013)."""
     spread, *ends = (multiple * value for value in sd_limits(moments, alpha))
     estimate = float(moments.bias[0]) + spread
@@ -244,8 +235,8 @@ def agreement_limit(moments: PairMoments, multiple: float, alpha: float) -> Limi
     return estimate, estimate - below, estimate + above
 
 
-def concordance_limits(moments: PairMoments, alpha: float) -> Limited:
-    """Lin's (1989) limits on Fisher's z scale, with the variance as corrected in Lin (2000)."""
+def concordance_limits(moments: PairMoments, alpha: float) -> WithLimits:
+    """Lin's (1989) concordance, with limits on Fisher's z scale as corrected in Lin (2000)."""
     n, estimate = float(moments.n[0]), float(moments.concordance[0])
     variances = moments.variances[:, 0] * (n - 1) / n
     if not variances.all():
@@ -265,36 +256,31 @@ def concordance_limits(moments: PairMoments, alpha: float) -> Limited:
     return estimate, float(low), float(high)
 
 
-def _trend(pair: Pair) -> Doubt | None:
+def _trend_doubt(pair: Pair) -> Doubt | None:
     if not pair.moments.variance_of_means[0]:
         return None
     r = correlation(pair.means.sum(axis=0), pair.means[0] - pair.means[1])
-    if (
-        abs(r) < _TREND_WORTH_SAYING
-        or 2 * correlation_cdf(-abs(r), pair.moments.n[0]) > _FALSE_ALARMS
-    ):
+    if abs(r) < _LEAST_TREND or 2 * correlation_cdf(-abs(r), pair.moments.n[0]) > _SIGNIFICANCE:
         return None
+    could_log = not pair.log and pair.ratings.scores.min() > 0
+    or_logs = f", and try {option('log', True)}" if could_log else ""
     return Doubt(
         "difference_changes",
         f"The {'ratio' if pair.log else 'difference'} {'rises' if r > 0 else 'falls'} with the "
         f"score (correlation {r:.2f}), so one bias does not hold across the range. A difference in "
         "scale does this, and so does one rater's being much the noisier.",
-        "Look at the Bland-Altman plot"
-        + (
-            "."
-            if pair.log or pair.ratings.scores.min() <= 0
-            else f", and try {option('log', True)}."
-        ),
+        f"Look at the Bland-Altman plot{or_logs}.",
     )
 
 
 def pair_doubts(pair: Pair) -> tuple[Doubt, ...]:
+    """Doubts about constant limits: an error that grows with the score, or a bias that changes."""
     use_logs = wording(python="Pass log=True", command="Add --log")
-    growth = growing_error_doubt(pair.ratings, _FALSE_ALARMS, use_logs)
+    growth = growing_error_doubt(pair.ratings, _SIGNIFICANCE, use_logs)
     if growth is not None and pair.log:
         remedy = "That is so even on the log scale. Report limits for low and high scores apart."
         growth = Doubt(growth.kind, growth.cause, remedy)
-    return tuple(doubt for doubt in (growth, _trend(pair)) if doubt is not None)
+    return tuple(doubt for doubt in (growth, _trend_doubt(pair)) if doubt is not None)
 
 
 def pair_notes(pair: Pair) -> tuple[str, ...]:
@@ -312,9 +298,6 @@ def pair_notes(pair: Pair) -> tuple[str, ...]:
     return tuple(notes)
 
 
-# The within-subject coefficient of variation: the SEM over the mean score.
-
-
 def _positive_scores(fit: Fit) -> Floats:
     if fit.scores is None:
         raise IccError(
@@ -330,7 +313,7 @@ def _positive_scores(fit: Fit) -> Floats:
 
 
 def _margin_of_mean(fit: Fit, ratio: Ratio, size: int, alpha: float) -> float:
-    """Satterthwaite's t margin. A term that the ICC leaves out, as consistency does, is fixed."""
+    """Satterthwaite's t margin for the mean score. A term that the ICC leaves out is fixed."""
     if fit.design is None:
         levels = size / fit.strata.expectation.diagonal()
         shares = 1 / levels
@@ -347,18 +330,16 @@ def _margin_of_mean(fit: Fit, ratio: Ratio, size: int, alpha: float) -> float:
     return -float(special.stdtrit(pooled, alpha / 2)) * math.sqrt(parts.sum())
 
 
-def coefficient_of_variation(fit: Fit, ratio: Ratio, sem: Limited, alpha: float) -> Limited:
-    """Limits for a ratio, recovered from those of its two parts (Donner & Zou 2012)."""
+def coefficient_of_variation(fit: Fit, ratio: Ratio, sem: WithLimits, alpha: float) -> WithLimits:
+    """The SEM over the mean score, with limits recovered from theirs (Donner & Zou 2012)."""
     scores = _positive_scores(fit)
     mean = float(scores.mean())
     estimate, low, high = (value / mean for value in sem)
     # With the mean as the unit, each limit R solves (estimate - R)² = (its gap)² + R² margin².
-    left = 1 - (_margin_of_mean(fit, ratio, scores.size, alpha) / mean) ** 2
+    leading = 1 - (_margin_of_mean(fit, ratio, scores.size, alpha) / mean) ** 2
     if not estimate:
         return estimate, low, high
     below, above = (end * (2 * estimate - end) for end in (low, high))
-    lower = below / (estimate + math.sqrt(max(estimate**2 - left * below, 0)))
-    upper = (
-        (estimate + math.sqrt(max(estimate**2 - left * above, 0))) / left if left > 0 else math.inf
-    )
-    return estimate, lower, upper
+    lower = below / (estimate + math.sqrt(max(estimate**2 - leading * below, 0)))
+    upper = estimate + math.sqrt(max(estimate**2 - leading * above, 0))
+    return estimate, lower, upper / leading if leading > 0 else math.inf

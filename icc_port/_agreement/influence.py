@@ -1,4 +1,8 @@
-"""The ICC without each subject, or without each rater."""
+"""The ICC without each subject, or without each rater.
+
+A complete table has closed forms. Otherwise each figure is a true refit while that is quick; in a
+large study all are approximated, and the most influential are then refitted.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,10 +21,11 @@ from .._fit.strata import Ratio, clipped, from_odds
 from .._util.arrays import Flags, Floats, quotient
 from .._util.errors import IccError
 
-# How the variance components move without each rater, by moments and with no refit.
-#
-# The other raters' biases are held. What is left is a one-way layout, from whose sums each rater's
-# scores come out in closed form.
+# The work allowed for refits, in ratings fitted: a second or two. A fit has a fixed cost too.
+_BUDGET, _FIXED_COST = 1_000_000, 2_500
+_LEAST_REFITS = 2
+# One of so few takes too much of the study along for an approximation.
+_ALWAYS_REFITTED = 10
 
 
 def _variance_change(squares: float, df: float, lost: Floats, lost_df: Floats) -> Floats:
@@ -29,7 +34,7 @@ def _variance_change(squares: float, df: float, lost: Floats, lost_df: Floats) -
 
 
 def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Floats]:
-    """The changes in the variances between and within subjects."""
+    """What leaving out each rater adds to the variances between and within subjects."""
     subject, rater, counts = cells.subject, cells.rater, cells.counts
     sizes = group_sums(subject, counts)
     means = group_sums(subject, counts * cells.means) / sizes
@@ -59,26 +64,28 @@ def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Flo
 
 
 def _rater_change(effects: TermEffects, variance: float) -> Floats:
-    """Shrunken biases understate the raters' spread by their own uncertainty."""
-    d, biases, unsure = len(effects.effects), effects.effects, effects.conditional_sd**2
-    parts = d / (d - 1) * (biases - biases.mean()) ** 2 + unsure
+    """What leaving out each rater adds to the raters' variance, allowing for shrinkage."""
+    d, biases, uncertainty = len(effects.effects), effects.effects, effects.conditional_sd**2
+    parts = d / (d - 1) * (biases - biases.mean()) ** 2 + uncertainty
     if not parts.any():
         return np.zeros(d)
     return np.asarray(variance * (parts.mean() - parts) / ((d - 2) * parts.mean()))
 
 
 def changes_without_each_rater(ratings: Ratings, fit: Fit, effects: TermEffects | None) -> Floats:
-    """(raters, components). A one-way fit has no `effects`, and takes replicates as ratings."""
+    """What leaving out each rater adds to the components, by moments: (raters, components).
+
+    The others' biases stay fixed at `effects`, which leaves a one-way layout with closed forms.
+    A one-way fit has no `effects`, and takes replicates as ratings.
+    """
     unit = float(np.abs(fit.components).sum())
     scores = ratings.scores - ratings.scores.mean()
     cells = cells_of(ratings, scores / unit**0.5)
     shares = fit.components / unit
     if effects is None:
         return unit * np.column_stack(_one_way_changes(cells, shares[0]))
-    ones, unbiased = (
-        np.ones(len(cells.means)),
-        cells.means - effects.effects[cells.rater] / unit**0.5,
-    )
+    ones = np.ones(len(cells.means))
+    unbiased = cells.means - effects.effects[cells.rater] / unit**0.5
     averaged = Cells(cells.subject, cells.rater, ones, unbiased, 0 * ones)
     between, within = _one_way_changes(averaged, shares[0])
     changes = [between, _rater_change(effects, shares[1]), within]
@@ -90,7 +97,7 @@ def changes_without_each_rater(ratings: Ratings, fit: Fit, effects: TermEffects 
 
 
 def rater_change_without_each_subject(ratings: Ratings, fit: Fit) -> Floats:
-    """To first order: a subject's scores pull at its raters' biases, and so at their variance."""
+    """What leaving out each subject adds to the raters' variance, to first order."""
     components, cells = fit.evidence.components, cells_of(ratings)
     subjects, raters, *_ = random_effects(two_way_design(ratings), ratings.scores, components)
     noise = components[2:-1].sum() + components[-1] / cells.counts
@@ -103,33 +110,20 @@ def rater_change_without_each_subject(ratings: Ratings, fit: Fit) -> Floats:
     share *= components[0] / (components[0] + share * noise)
     d = len(raters.effects)
     precision = 1 / components[1] + group_sums(cells.rater, (1 - share) / noise) * d / (d - 1)
-    pulls = residuals / (noise * precision[cells.rater])
-    moved = group_sums(cells.subject, raters.effects[cells.rater] * pulls)
+    bias_shifts = residuals / (noise * precision[cells.rater])
+    moved = group_sums(cells.subject, raters.effects[cells.rater] * bias_shifts)
     return np.asarray(-2 * moved * (components[1] / (raters.effects @ raters.effects)))
-
-
-# The ICC without each subject, or without each rater.
-#
-# A complete table has closed forms. Otherwise each figure is a true refit while that is quick; in a
-# large study all are approximated, and the most influential are then refitted.
-
-
-# The work allowed for refits, in ratings fitted: a second or two. A fit has a fixed cost too.
-_BUDGET, _FIXED_COST = 1_000_000, 2_500
-_LEAST_REFITS = 2
-# One of so few takes too much of the study along for an approximation.
-_ALWAYS_REFITTED = 10
 
 
 @dataclass(frozen=True, eq=False)
 class InfluenceTarget:
     """The coefficient to follow, and `refit`, which estimates it from other ratings."""
 
-    name: str
-    estimate: float
+    name: str  # The form's.
+    estimate: float  # With all the ratings.
     fit: Fit
     ratio: Ratio
-    k: float
+    k: float  # The number of ratings averaged.
     refit: Callable[[Ratings], float]
 
     @property
@@ -140,13 +134,14 @@ class InfluenceTarget:
 @dataclass(frozen=True, eq=False)
 class Influence:
     icc: Floats  # NaN where what is left has no such ICC.
-    approximate: Flags
+    approximate: Flags  # Where it is neither a closed form nor a refit.
 
 
 def _table_components(target: InfluenceTarget, table: Floats, *, by_rater: bool) -> Floats:
+    """A complete table's components without each subject or rater, in closed form."""
     estimator: Estimator = "anova" if target.fit.estimator == "anova" else "reml"
-    turned = table.swapaxes(0, 1) if by_rater else table
-    strata = table_without_each(replicated_anova(turned), turned)
+    by_unit = table.swapaxes(0, 1) if by_rater else table
+    strata = table_without_each(replicated_anova(by_unit), by_unit)
     if by_rater:
         n, d, m = table.shape
         order = [1, 0, *range(2, len(strata.df))]
@@ -181,6 +176,7 @@ def _icc_of(components: Floats, ratings: Ratings, term: Term, target: InfluenceT
 def _approximated(
     ratings: Ratings, term: Term, target: InfluenceTarget, effects: TermEffects | None
 ) -> Floats:
+    """The components without each level of `term`, with no refit."""
     fit = target.fit
     # Of Gwet's models, only 1A and 2 have the terms that the approximations expect.
     expected = ONE_WAY if target.one_way else REPLICATED if ratings.replicated else TWO_WAY
@@ -191,7 +187,7 @@ def _approximated(
         )
     if term is ratings.subject:
         changes = fit.units.left_out.component_changes
-        if not target.one_way:  # That step holds the raters' variance.
+        if not target.one_way:  # That step leaves the raters' variance fixed.
             changes[:, 1] += rater_change_without_each_subject(ratings, fit)
     else:
         changes = changes_without_each_rater(ratings, fit, None if target.one_way else effects)
@@ -220,7 +216,7 @@ def leave_one_out_iccs(
     exact: bool = False,
     effects: TermEffects | None = None,
 ) -> Influence:
-    """`term` is the subjects or the raters; for the raters, `effects` are their biases."""
+    """The ICC without each level of `term`: the subjects, or the raters with biases `effects`."""
     fit, count = target.fit, term.levels
     icc, approximate = np.full(count, np.nan), np.zeros(count, dtype=bool)
     refits = count

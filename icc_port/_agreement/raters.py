@@ -1,4 +1,12 @@
-"""Each rater's bias, offset and own reliability; the tables by rater, subject and pair."""
+"""Each rater's bias, offset and own reliability; the tables by rater, subject and pair.
+
+A *bias* is a predicted random effect, as lme4's ranef gives it. An *offset* takes raters and
+subjects as fixed effects, with replicates averaged. Let Pᵢ centre subject i's scores yᵢ on their
+mean, and let K (`kernel`) be the pseudo-inverse of ΣPᵢ. The least-squares offsets are K ΣPᵢyᵢ.
+Their sandwich variance is the diagonal of Σ Keᵢeᵢ'K, for residuals eᵢ, divided by the share of the
+variance that this sum is expected to *retain* when errors are alike. On a complete table that
+share is (n - 1)/n, and for two raters the result is the paired t interval, halved.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,16 +48,23 @@ from .._util.messages import count_of, listing
 from .bland_altman import all_pairs
 from .influence import Influence, InfluenceTarget, leave_one_out_iccs
 
-# Raters' biases: their predicted random effects, as lme4's ranef gives them.
-
-
 # A rater variance this many times that of a rater's mean error shrinks nothing that matters.
 # A larger one would cost digits.
 _AS_IF_FIXED = 1e5
 
+# A sample that lacks the tail of a skewed error has too small a variance. So a rater's variance
+# that is below the pooled one is drawn towards it, as if by this many degrees of freedom.
+_POOLED_DF = 20
+# A retained share below this is rounding: the offset leaves no residual.
+_NO_RESIDUAL = 1e-9
+# Subjects are taken in blocks of about this many subject by rater entries, which fit in a cache.
+_BLOCK = 2**16
+
 
 @dataclass(frozen=True, eq=False)
 class Biases:
+    """The raters' predicted effects, in the two-way `design` at these REML `components`."""
+
     design: Design
     scores: Floats
     components: Floats
@@ -71,7 +86,7 @@ class Biases:
         return not self.components[1]
 
     def _unshrunk_limits(self, z: float) -> Limits:
-        """For each rater's distance from the mean of these raters."""
+        """Limits for each rater's distance from the mean of these raters, widened to contain 0."""
         components = self.components.copy()
         components[1] = _AS_IF_FIXED * components[2:].sum() / self.design.terms[1].counts.max()
         fixed = random_effects(self.design, self.scores, components)[1]
@@ -80,7 +95,7 @@ class Biases:
         return np.minimum(fixed.effects - margin, 0), np.maximum(fixed.effects + margin, 0)
 
     def columns(self, alpha: float) -> dict[str, Floats]:
-        """With no rater variance, lme4's limits of 0 to 0 would claim that no rater is biased."""
+        """The biases and lme4's limits, unless those are 0 to 0 and would deny any bias."""
         z, bias, sd = normal_upper(alpha / 2), self.effects.effects, self.effects.conditional_sd
         low, high = self._unshrunk_limits(z) if self.all_shrunk else (bias - z * sd, bias + z * sd)
         return {"bias": bias, "bias_low": low, "bias_high": high}
@@ -97,44 +112,27 @@ def rater_design(ratings: Ratings) -> Design:
 
 
 def biases_of(ratings: Ratings, fit: Fit) -> Biases:
-    """From the REML fit of the two-way model, whatever the study's own `fit`."""
+    """The biases from the REML fit of the two-way model, whatever the study's own `fit`."""
     design = rater_design(ratings)
     if fit.names != design.names:
         fit = fit_ratings(ratings, "reml")[1] or fit
     return Biases(design, ratings.scores, fit.evidence.components)
 
 
-# Each rater's offset from the mean of these raters, with raters and subjects as fixed effects.
-#
-# Replicates are averaged. Let Pᵢ centre subject i's scores yᵢ on their mean, and let K be the
-# pseudo-inverse of ΣPᵢ. The least-squares offsets are K ΣPᵢyᵢ. Their sandwich variance is the
-# diagonal of Σ Keᵢeᵢ'K, for residuals eᵢ, divided by the share of the variance that this sum is
-# expected to retain when errors are alike. On a complete table that share is (n - 1)/n, and for two
-# raters the result is the paired t interval, halved.
-
-
-# A sample that lacks the tail of a skewed error has too small a variance. So a rater's variance
-# that is below the pooled one is drawn towards it, as if by this many degrees of freedom.
-_POOLED_DF = 20
-# A retained share below this is rounding: the offset leaves no residual.
-_NO_RESIDUAL = 1e-9
-# Subjects are taken in blocks of about this many subject by rater entries, which fit in a cache.
-_BLOCK = 2**16
-
-
 @dataclass(frozen=True, eq=False)
 class Offsets:
-    """One entry per rater. All are NaN for a rater who shares no subject with another."""
+    """Each rater's offset; NaN for one who shares no subject with another."""
 
     estimates: Floats
     standard_errors: Floats  # NaN if the ratings leave no residual to judge the offset by.
-    df: Floats
+    df: Floats  # Of the standard errors.
     one_step: Floats  # How far the offset moves if one of the rater's scores moves by one step.
 
     def columns(self, alpha: float) -> dict[str, Floats]:
-        """Scores on a coarse scale can tie by chance, which leaves a standard error of zero.
+        """The offsets and their t limits, with a margin of at least z² steps.
 
-        So the margin is at least z² steps, as Wilson's limit for a count of zero is z² events.
+        Coarse scores can tie by chance, which leaves no standard error. Wilson's limit for a count
+        of zero is likewise z² events.
         """
         margin = np.maximum(
             t_upper(alpha / 2, self.df) * self.standard_errors,
@@ -148,7 +146,7 @@ class Offsets:
 
 
 def _pseudo_inverse(normal: Floats, sets: Ints) -> Floats:
-    """The null space is known: a constant added to the raters of one set changes nothing."""
+    """K, from ΣPᵢ and its known null space: a constant added to the raters of one set."""
     null = (sets[:, None] == sets) / np.bincount(sets)[sets]
     scale = max(normal.diagonal().mean(), 1)
     return np.asarray(np.linalg.inv(normal + scale * null) - null / scale)
@@ -166,7 +164,7 @@ def _effective_subjects(seen: Any, sizes: Floats, kernel: Floats) -> Floats:
 
 
 def _retained_share(cells: Cells, seen: Any, sizes: Floats, kernel: Floats) -> Floats:
-    """The sandwich has expectation K - K(ΣPᵢKPᵢ)K for errors of variance 1. This is it over K."""
+    """The sandwich's expectation for errors of variance 1, K - K(ΣPᵢKPᵢ)K, as a share of K."""
     subject = cells.subject
     means = product_at_cells(cells, seen, kernel) / sizes[subject]
     centred = means - (group_sums(subject, means) / sizes)[subject] / 2
@@ -176,7 +174,7 @@ def _retained_share(cells: Cells, seen: Any, sizes: Floats, kernel: Floats) -> F
 
 
 def offsets_of(ratings: Ratings) -> Offsets:
-    """The offsets sum to zero within each set of raters who are linked by shared subjects."""
+    """The least-squares offsets, which sum to zero in each set of raters linked by subjects."""
     unit, sets = np.ptp(ratings.scores), rater_sets(ratings)
     cells = cells_of(ratings, (ratings.scores - ratings.scores[0]) / unit)
     subject, rater = cells.subject, cells.rater
@@ -207,10 +205,7 @@ def offsets_of(ratings: Ratings) -> Offsets:
     )
 
 
-# Each rater's agreement with their own repeated scores.
-
-
-class _Own(NamedTuple):
+class _IntraRater(NamedTuple):
     """One rater's entries in the rater table. What their scores cannot give is missing."""
 
     repeat_sd: float = np.nan
@@ -223,7 +218,7 @@ class _Own(NamedTuple):
 
 
 def _own_fit(subject: Term, scores: Floats) -> tuple[Fit, Ratio]:
-    """ICC(A,1) of subjects by trials, for scores that are in the order of the trials.
+    """The fit and ratio for one rater's ICC(A,1) of subjects by trials, from scores in order.
 
     With unequal numbers of repeats their order does not say which trial is missing, so the model
     is one-way.
@@ -235,30 +230,27 @@ def _own_fit(subject: Term, scores: Floats) -> tuple[Fit, Ratio]:
     return fit, form_ratio("agreement", 3)
 
 
-def _own_study(subject: Term, scores: Floats, alpha: float) -> _Own:
+def _intra_rater_row(subject: Term, scores: Floats, alpha: float) -> _IntraRater:
     df = len(scores) - subject.levels
     if not df:
-        return _Own()
+        return _IntraRater()
     spread = float(np.sqrt(means_and_squares(subject, scores - scores[0])[1].sum() / df))
     if subject.levels < 2 or not np.ptp(scores):
-        return _Own(spread)
+        return _IntraRater(spread)
     fit, ratio = _own_fit(subject, scores)
 
     def limits(method: str) -> tuple[float, float]:
         low, high = methods.method_limits(method, fit, ratio, alpha)
         return float(clipped(low)), float(clipped(high))
 
-    icc, method = (
-        float(clipped(ratio.of(fit.components))),
-        advice.recommended_methods(fit.kind, ratio)[0],
-    )
-    fixed = methods.METHODS[method].raters == "fixed"
-    return _Own(
-        spread, icc, *limits(advice.conventional_method(fit.kind, ratio)), *limits(method), fixed
-    )
+    icc = float(clipped(ratio.of(fit.components)))
+    conventional = advice.conventional_method(fit.kind, ratio)
+    recommended = advice.recommended_methods(fit.kind, ratio)[0]
+    fixed = methods.METHODS[recommended].raters == "fixed"
+    return _IntraRater(spread, icc, *limits(conventional), *limits(recommended), fixed)
 
 
-def _notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[str]:
+def _intra_rater_notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[str]:
     by_trial = [term.uniform for term, icc in zip(subjects, iccs, strict=True) if not np.isnan(icc)]
     notes = []
     if any(by_trial) and trials is not None:
@@ -286,20 +278,17 @@ def _notes(subjects: list[Term], iccs: Floats, trials: Trials | None) -> list[st
 
 
 def intra_rater(ratings: Ratings, alpha: float) -> tuple[dict[str, Any], list[str]]:
-    """Columns of the rater table, and the notes on them."""
+    """The rater table's columns on each rater's agreement with their own repeats, and notes."""
     rater, trials = raters_of(ratings), ratings.trials
     order = np.lexsort([rater.codes] if trials is None else [trials.codes, rater.codes])
     own = np.split(order, rater.counts.cumsum()[:-1].astype(int))
     subjects = [Term(("subject",), pd.factorize(ratings.subject.codes[at])[0]) for at in own]
     rows = [
-        _own_study(subject, ratings.scores[at], alpha)
+        _intra_rater_row(subject, ratings.scores[at], alpha)
         for subject, at in zip(subjects, own, strict=True)
     ]
-    columns = {name: np.array([getattr(row, name) for row in rows]) for name in _Own._fields}
-    return columns, _notes(subjects, columns["intra_icc"], trials)
-
-
-# The tables by rater, by subject and by pair of raters.
+    columns = {name: np.array([getattr(row, name) for row in rows]) for name in _IntraRater._fields}
+    return columns, _intra_rater_notes(subjects, columns["intra_icc"], trials)
 
 
 def _frame(columns: dict[str, Any], index: Any, notes: list[str], **facts: Any) -> pd.DataFrame:
@@ -308,7 +297,7 @@ def _frame(columns: dict[str, Any], index: Any, notes: list[str], **facts: Any) 
     return frame
 
 
-def _without_notes(without: Influence, target: InfluenceTarget, role: str) -> list[str]:
+def _influence_notes(without: Influence, target: InfluenceTarget, role: str) -> list[str]:
     notes = []
     if without.approximate.any():
         notes.append(
@@ -351,11 +340,10 @@ def _offset_notes(offsets: Offsets, biases: Biases, sets: int) -> list[str]:
 
 
 def offset_table(ratings: Ratings, alpha: float) -> pd.DataFrame:
-    """Those columns of the rater table alone, which need no fit."""
+    """The rater table's offset columns alone, which need no fit."""
     rater_design(ratings)  # Refuses the designs that the whole table refuses.
-    return pd.DataFrame(
-        offsets_of(ratings).columns(alpha), label_index(ratings.rater_labels, "rater")
-    )
+    index = label_index(ratings.rater_labels, "rater")
+    return pd.DataFrame(offsets_of(ratings).columns(alpha), index)
 
 
 def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[str]:
@@ -364,8 +352,8 @@ def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[s
         notes.append(
             f"The scores of {count_of(int(narrow.sum()), 'rater')} vary much less than the "
             f"subjects do, or not at all: {listing(ratings.rater_labels[narrow].tolist(), 5)}. "
-            "That would "
-            "pass for a small error, so they have no error SD, and play no part in the others'."
+            "That would pass for a small error, so they have no error SD, and play no part in the "
+            "others'."
         )
     if unchecked := int((~known & ~narrow).sum()):
         notes.append(
@@ -378,7 +366,7 @@ def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[s
             "are too many, or their scores too few, for the REML fit."
         )
     if known.sum() == 2:
-        beyond = ", beyond that of their own repeats" * ratings.replicated
+        beyond = ", beyond that of their own repeats" if ratings.replicated else ""
         notes.append(
             f"With two raters, only a large study can tell whose error is the larger{beyond}."
         )
@@ -393,11 +381,11 @@ def _error_notes(errors: RaterErrors, narrow: Flags, ratings: Ratings) -> list[s
 def rater_table(
     ratings: Ratings, fit: Fit, target: InfluenceTarget, alpha: float, *, exact: bool = False
 ) -> pd.DataFrame:
-    """`fit` is the study's fullest fit."""
+    """The table of `Study.raters`. `fit` is the study's fullest, and `target` the chosen form."""
     rater, biases = raters_of(ratings), biases_of(ratings, fit)
     offsets, narrow = offsets_of(ratings), near_constant_raters(ratings, biases.subject_effects)
     errors = errors_without(ratings, narrow)
-    own, on_own = intra_rater(ratings, alpha) if ratings.replicated else ({}, [])
+    own, own_notes = intra_rater(ratings, alpha) if ratings.replicated else ({}, [])
     recommended = {name: own.pop(name) for name in list(own) if "recommended" in name}
     without = leave_one_out_iccs(ratings, rater, target, exact=exact, effects=biases.effects)
     columns = {
@@ -413,7 +401,7 @@ def rater_table(
     }
     sets = int(count_rater_sets(ratings))
     notes = _offset_notes(offsets, biases, sets) + _error_notes(errors, narrow, ratings)
-    notes += on_own + _without_notes(without, target, "rater")
+    notes += own_notes + _influence_notes(without, target, "rater")
     index = label_index(ratings.rater_labels, "rater")
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate, sets=sets)
 
@@ -421,6 +409,7 @@ def rater_table(
 def subject_table(
     ratings: Ratings, target: InfluenceTarget, *, exact: bool = False
 ) -> pd.DataFrame:
+    """The table of `Study.subjects`, for the form in `target`."""
     subject = ratings.subject
     means, squares = means_and_squares(subject, ratings.scores)
     without = leave_one_out_iccs(ratings, subject, target, exact=exact)
@@ -431,14 +420,13 @@ def subject_table(
         "icc_without": without.icc,
         "approximate": without.approximate,
     }
-    index, notes = (
-        label_index(ratings.subject_labels, "subject"),
-        _without_notes(without, target, "subject"),
-    )
+    index = label_index(ratings.subject_labels, "subject")
+    notes = _influence_notes(without, target, "subject")
     return _frame(columns, index, notes, form=target.name, estimate=target.estimate)
 
 
 def pair_table(ratings: Ratings) -> pd.DataFrame:
+    """The table of `Study.pairs`: a row for each two raters who share a subject."""
     first, second, moments = all_pairs(ratings)
     if not len(first):
         raise IccError("No two raters scored the same subject, so there is no pair to compare.")

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._agreement.bland_altman import (
-    Limited,
     Pair,
+    WithLimits,
     agreement_limit,
     bias_limits,
     concordance_limits,
@@ -109,7 +109,7 @@ def limits_of(pair: Pair, proportion: float, confidence_level: float) -> LimitsO
     alpha, moments = alpha_of(confidence_level), pair.moments
     multiple = normal_upper(alpha_of(proportion, "proportion") / 2)
 
-    def measure(values: Limited) -> Measure:
+    def measure(values: WithLimits) -> Measure:
         with np.errstate(over="ignore"):
             estimate, low, high = np.exp(values) if pair.log else values
         return Measure(estimate, low, high, confidence_level)
