@@ -1,4 +1,9 @@
-"""Draw batches of studies from a scenario, fit them, and count how often intervals cover."""
+"""Draw batches of studies from a scenario, fit them, and count how often intervals cover.
+
+A `Scenario` is a true ICC and a *sampler*, which draws scores or just mean squares. Its `Fitter`
+turns them into a few fits, each with a leading axis of studies, and leaves out those that fail.
+A sampler's `fixed_term`, for the fixed-raters methods, has the same effects in every study.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -42,7 +47,10 @@ from .populations import (
     table_cells,
 )
 
-# Fit many simulated studies, as few fits with a leading axis. Failed studies are left out.
+# A generator, and the number of studies to draw from it.
+Batches = Sequence[tuple[np.random.Generator, int]]
+OBSERVED = "observed"
+_SCORES_AT_ONCE = 200_000
 
 
 def _padded(arrays: list[Floats]) -> Floats:
@@ -73,8 +81,8 @@ class _Summary:
     groups: Groups | None
 
 
-def _present(studies: Iterable[tuple[Design, Floats]]) -> Studies:
-    """Without their missing ratings, and without those left too small for any model."""
+def _without_gaps(studies: Iterable[tuple[Design, Floats]]) -> Studies:
+    """The studies less their missing ratings. Those left too small for any model are dropped."""
     for design, scores in studies:
         if (keep := ~np.isnan(scores)).all():
             yield design, scores
@@ -97,7 +105,7 @@ class Fitter:
         groups = equal_groups(strata) if self.one_way else None
         return Fit(self.names, "anova", strata.components, evidence, groups)
 
-    def converged(self, strata: Strata) -> tuple[Flags, Fit]:
+    def of_converged(self, strata: Strata) -> tuple[Flags, Fit]:
         """The balanced studies on which no method's REML fails, and their fit."""
         fit, kept = self.of_strata(strata), np.ones(len(strata.mean_squares), dtype=bool)
         if any(METHODS[name].reads == "reml" for name in self.methods):
@@ -106,24 +114,26 @@ class Fitter:
             fit = self.of_strata(strata.with_mean_squares(strata.mean_squares[kept]))
         return kept, fit
 
-    def balanced(self, design: Design, layout: tuple[Floats, Floats], scores: Floats) -> Fit:
+    def of_balanced(self, design: Design, layout: tuple[Floats, Floats], scores: Floats) -> Fit:
         strata = swept_strata(design, layout, design.fixed.remove_from(scores.T).T)
         varied = np.ptp(scores, axis=-1) > 0
-        kept, fit = self.converged(strata.with_mean_squares(strata.mean_squares[varied]))
+        kept, fit = self.of_converged(strata.with_mean_squares(strata.mean_squares[varied]))
         fit = replace(fit, design=design, scores=scores[varied][kept])
         return with_units(fit, design.terms[self.units])
 
-    def tables(self, design: Design, layout: TableCells, scores: Floats) -> Iterator[Fit]:
+    def of_tables(self, design: Design, layout: TableCells, scores: Floats) -> Iterator[Fit]:
+        """Fits of all the tables at once, and then singly of those that the stack leaves."""
         tables = layout.tables(scores)
         settled, fit = fit_stack(tables, one_way=self.one_way, information=self.information)
         if fit is not None:
             yield fit
-        yield from self.in_turn((design, own) for own in scores[~settled])
+        yield from self.one_by_one((design, own) for own in scores[~settled])
 
-    def by_groups(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
+    def of_groups(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
+        """One fit of one-way studies, from their groups' means alone, with no REML."""
         each = [
             summarise_groups(design.terms[0].codes, scores)
-            for design, scores in _present(studies)
+            for design, scores in _without_gaps(studies)
             if 1 < design.terms[0].levels < design.size and np.ptp(scores)
         ]
         if each:
@@ -132,7 +142,7 @@ class Fitter:
             evidence = StoredEvidence(components, np.full((len(each), 2, 2), np.nan))
             yield Fit(self.names, "anova", components, evidence, groups)
 
-    def _alone(self, design: Design, scores: Floats) -> Fit | _Summary | None:
+    def _fit_one(self, design: Design, scores: Floats) -> Fit | _Summary | None:
         """The whole fit if the methods need its ratings, and None if it fails."""
         try:
             evidence = evidence_of(design, scores, self.information, quiet=True)
@@ -142,9 +152,8 @@ class Fitter:
             summary = _Summary(fit.components, evidence.relative_covariance, fit.strata, fit.groups)
         except (IccError, np.linalg.LinAlgError):
             return None
-        whole = any(
-            METHODS[m].reads == "ratings" or METHODS[m].raters == "fixed" for m in self.methods
-        )
+        methods = (METHODS[name] for name in self.methods)
+        whole = any(method.reads == "ratings" or method.raters == "fixed" for method in methods)
         return with_units(fit, design.terms[self.units]) if whole else summary
 
     def _stacked(self, fits: list[_Summary]) -> Fit:
@@ -157,14 +166,13 @@ class Fitter:
         covariances = np.array([fit.relative_covariance for fit in fits])
         evidence = StoredEvidence(components, covariances, strata)
         each = [fit.groups for fit in fits if fit.groups is not None]
-        return Fit(
-            self.names, "reml", components, evidence, _stacked_groups(each) if each else None
-        )
+        groups = _stacked_groups(each) if each else None
+        return Fit(self.names, "reml", components, evidence, groups)
 
-    def in_turn(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
+    def one_by_one(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
         summaries = []
-        for design, scores in _present(studies):
-            found = self._alone(design, scores)
+        for design, scores in _without_gaps(studies):
+            found = self._fit_one(design, scores)
             if isinstance(found, Fit):
                 yield found
             elif found is not None:
@@ -173,22 +181,13 @@ class Fitter:
             yield self._stacked(summaries)
 
 
-# A design with true components, and batches of studies drawn from it and fitted.
-
-
-# A generator, and the number of studies to draw from it.
-Batches = Sequence[tuple[np.random.Generator, int]]
-OBSERVED = "observed"
-_SCORES_AT_ONCE = 200_000
-
-
 @dataclass(frozen=True, eq=False)
 class ScoreSampler:
-    """Draws scores, and fits them by the quickest way that the design allows."""
+    """Draws scores, and fits them in the quickest way that the design allows."""
 
     population: Population
     fitter: Fitter
-    held_fixed: int | None = None
+    fixed_term: int | None = None
     batch_size = 100
 
     @cached_property
@@ -217,10 +216,10 @@ class ScoreSampler:
         return design_kind(design, "anova", layout, self.fitter.units)
 
     def draw(self, batches: Batches, methods: Collection[str]) -> Iterator[Fit]:
-        """The studies that could be fitted. The caller counts the rest as failed."""
+        """Fits of the studies that could be fitted. The caller counts the rest as failed."""
         design, fitter = self.population.design, replace(self.fitter, methods=methods)
         studies = chain.from_iterable(
-            self.population.studies(*batch, self.held_fixed) for batch in batches
+            self.population.studies(*batch, self.fixed_term) for batch in batches
         )
 
         def stacks(size: int) -> Iterator[Floats]:
@@ -229,14 +228,14 @@ class ScoreSampler:
 
         if self._balanced is not None:
             for scores in stacks(_SCORES_AT_ONCE // design.size + 1):
-                yield fitter.balanced(design, self._balanced, scores)
+                yield fitter.of_balanced(design, self._balanced, scores)
         elif all(METHODS[name].reads == "groups" for name in methods):
-            yield from fitter.by_groups(studies)
+            yield from fitter.of_groups(studies)
         elif (table := self._table) is not None:
             for scores in stacks(tables_per_stack(table.shape, one_way=fitter.one_way)):
-                yield from fitter.tables(design, table, scores)
+                yield from fitter.of_tables(design, table, scores)
         else:
-            yield from fitter.in_turn(studies)
+            yield from fitter.one_by_one(studies)
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,7 +246,7 @@ class MeanSquareSampler:
     fitter: Fitter
     kind: FitKind
     by_scores: ScoreSampler | None
-    held_fixed: int | None = None
+    fixed_term: int | None = None
     batch_size = 5_000
     batches_per_job = 1
 
@@ -259,12 +258,12 @@ class MeanSquareSampler:
         fitter = replace(self.fitter, methods=methods)
         for rng, count in batches:
             mean_squares = expected * rng.chisquare(df, (count, len(df))) / df
-            if (k := self.held_fixed) is not None:
+            if (k := self.fixed_term) is not None:
                 own = self.expected.expectation[k, k] * self.expected.components[k]
                 rest = expected[k] - own
                 draws = rng.noncentral_chisquare(df[k], df[k] * max(own, 0) / rest, count)
                 mean_squares[:, k] = rest * draws / df[k]
-            yield fitter.converged(self.expected.with_mean_squares(mean_squares))[1]
+            yield fitter.of_converged(self.expected.with_mean_squares(mean_squares))[1]
 
 
 Sampler = MeanSquareSampler | ScoreSampler
@@ -272,6 +271,8 @@ Sampler = MeanSquareSampler | ScoreSampler
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """How studies are drawn, and the truth: the `ratio` of `components`, for a mean of `k`."""
+
     sampler: Sampler
     components: Floats
     ratio: Ratio
@@ -297,6 +298,7 @@ def design_sampler(
     units: int = 0,
     draws: tuple[Draw, ...] | None = None,
 ) -> Sampler:
+    """The sampler for a design at these components: of mean squares, if those are enough."""
     draws = draws or draws_of(design.names, "normal")
     fitter = Fitter(design.names, design.one_way, information, units)
     by_scores = ScoreSampler(ModelScores(design, components, draws, missing_rate), fitter)
@@ -307,7 +309,7 @@ def design_sampler(
 
 
 def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scenario:
-    """A fit's own design and gaps: at its components, or with its own units as the population."""
+    """The scenario of a fit's design and gaps: at its components, or resampling its own units."""
     variances = np.maximum(fit.components, 0)
     if not variances[-1]:
         raise IccError(
@@ -337,11 +339,10 @@ def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scen
     return Scenario(sampler, components, ratio, k)
 
 
-# Run a scenario in seeded batches, and count how often each interval covers.
-
-
 @dataclass(frozen=True)
 class Run:
+    """The checked options that say how a simulation is run."""
+
     n_simulations: int
     seed: int | None
     n_jobs: int | None
@@ -386,12 +387,12 @@ def _tasks(whole: _Task) -> Iterator[_Task]:
         key = scenario.sampler.for_method(name), METHODS[name].raters == "fixed"
         sharing.setdefault(key, []).append(name)
     for (sampler, fixed), methods in sharing.items():
-        own = replace(sampler, held_fixed=scenario.ratio.rater) if fixed else sampler
+        own = replace(sampler, fixed_term=scenario.ratio.rater) if fixed else sampler
         yield replace(whole, scenario=replace(scenario, sampler=own), methods=methods)
 
 
 def _jobs(task: _Task, run: Run) -> Iterator[tuple[list[np.random.SeedSequence], list[int]]]:
-    """Batch sizes and seeds depend on the run alone, so the number of workers changes nothing."""
+    """Each job's seeds and batch sizes, which do not depend on the number of workers."""
     total, sampler = int(run.n_simulations), task.scenario.sampler
     size, step = sampler.batch_size, sampler.batches_per_job
     counts = [min(size, total - start) for start in range(0, total, size)]
@@ -415,7 +416,7 @@ def _limits_by_method(whole: _Task, run: Run) -> dict[str, Floats]:
     return found
 
 
-def _row(limits: Floats, truth: float) -> dict[str, float]:
+def _coverage_row(limits: Floats, truth: float) -> dict[str, float]:
     total = limits.shape[-1]
     low, high = limits[:, ~np.isnan(limits[0])]
     coverage = np.count_nonzero((low <= truth) & (truth <= high)) / total
@@ -439,6 +440,7 @@ def coverage_table(
     psi: Any,
     run: Run,
 ) -> pd.DataFrame:
+    """Each method's simulated coverage and median limits. A failed fit counts as a miss."""
     kind = scenario.sampler.kind
     if methods is None:
         names = applicable_methods(kind, scenario.ratio)
@@ -451,5 +453,5 @@ def coverage_table(
         raise IccError("methods is empty. Name some, or leave it out for all that apply.")
     task = _Task(scenario, names, alpha_of(confidence_level), psi_for(names, psi))
     limits = _limits_by_method(task, run)
-    rows = [_row(limits[name], scenario.true_icc) for name in names]
+    rows = [_coverage_row(limits[name], scenario.true_icc) for name in names]
     return pd.DataFrame(rows, index=pd.Index(names, name="method"))

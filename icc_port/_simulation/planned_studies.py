@@ -56,7 +56,7 @@ class SimulatedPlan:
     plan: Plan
     method: str
     shape: Any
-    _found: dict[int, Limits] = field(default_factory=dict)
+    _limits_by_n: dict[int, Limits] = field(default_factory=dict)
 
     @property
     def k(self) -> int:
@@ -114,28 +114,27 @@ class SimulatedPlan:
 
     def _limits(self, n: int) -> Limits:
         """Each simulated study's limits for a single rating."""
-        if n not in self._found:
+        if n not in self._limits_by_n:
             plan = self.plan
             fit = self._extrapolated(n) if n > self._most_drawn else self._fit_of(*self._draw(n))
-            ratio, psi = (
-                form_ratio(plan.kind, len(fit.names)),
-                plan.psi_range or methods.DEFAULT_PSI,
-            )
-            self._found[n] = methods.method_limits(self.method, fit, ratio, plan.alpha, psi)
-        return self._found[n]
+            ratio = form_ratio(plan.kind, len(fit.names))
+            psi = plan.psi_range or methods.DEFAULT_PSI
+            self._limits_by_n[n] = methods.method_limits(self.method, fit, ratio, plan.alpha, psi)
+        return self._limits_by_n[n]
 
     def _interpolated(self, n: int, summary: Callable[[Limits], float]) -> float:
-        """Linearly in log n, between the simulated sizes on either side."""
+        """A `summary` of the limits at n, linear in log n between the sizes on either side."""
         above = bisect_left(_SIZES, n)
         sizes = [n] if _SIZES[above] == n else _SIZES[above - 1 : above + 1]
         values = [summary(self._limits(size)) for size in sizes]
         return float(np.interp(np.log(n), np.log(sizes), values))
 
     def width(self, n: int, quantile: float | None = None) -> float:
-        """The mean over studies, or this quantile."""
+        """The interval's mean width over studies of n subjects, or this quantile of it."""
         return self._interpolated(n, lambda limits: summary_width(limits, self.k, quantile))
 
     def power(self, n: int, threshold: float) -> float:
+        """The share of studies of n subjects whose lower limit exceeds `threshold`."""
         return self._interpolated(n, lambda limits: float(np.mean(limits[0] > threshold)))
 
 

@@ -19,11 +19,16 @@ from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
 from .._util.messages import listing
 
-# The distributions that effects can be drawn from, each with mean 0 and variance 1.
-
-
+# Draws this many effects, from a distribution of mean 0 and variance 1.
 Draw = Callable[[np.random.Generator, int], Floats]
 _T_DF, _LOG_SD = 5, 0.75
+
+# The stacked fit pays for every cell, empty or not.
+_CELLS_PER_RATING, _SMALL_TABLE = 4, 5_000
+
+Studies = Iterator[tuple[Design, Floats]]  # Each one's design and scores, with NaN for a gap.
+# Copies of a study are fitted as one of this size, to learn what it is a population of.
+_POPULATION_UNITS, _POPULATION_RATINGS = 20_000, 200_000
 
 
 def normal(rng: np.random.Generator, size: int) -> Floats:
@@ -76,7 +81,7 @@ def _draw_of(shape: Any) -> Draw:
 
 
 def draws_of(names: Sequence[str], shape: Any) -> tuple[Draw, ...]:
-    """One for each component, from a shape for all, or shapes by term with the rest normal."""
+    """A `Draw` for each component, from one shape, or from shapes by term with the rest normal."""
     if not isinstance(shape, Mapping):
         return (_draw_of(shape),) * len(names)
     factors, draws = [term_factors(name) for name in names], [SHAPES["normal"]] * len(names)
@@ -87,15 +92,10 @@ def draws_of(names: Sequence[str], shape: Any) -> tuple[Draw, ...]:
     return tuple(draws)
 
 
-# Designs that can be laid out as (subjects, raters, replicates) tables.
-
-
-# The stacked fit pays for every cell, empty or not.
-_CELLS_PER_RATING, _SMALL_TABLE = 4, 5_000
-
-
 @dataclass(frozen=True, eq=False)
 class TableCells:
+    """A design laid out as a (subjects, raters, replicates) table."""
+
     shape: tuple[int, int, int]
     cells: Ints  # Each rating's place in the flattened table.
 
@@ -115,7 +115,7 @@ def _occurrence(term: Term) -> Ints:
 
 
 def table_cells(design: Design) -> TableCells | None:
-    """For the models of `icc`: subject; subject and rater; or those and their interaction."""
+    """The layout, if the model is one that `icc` fits and its table is not too large or empty."""
     subject, *others = design.terms
     if design.fixed.names != (INTERCEPT,) or len(others) > 2:
         return None
@@ -133,16 +133,6 @@ def table_cells(design: Design) -> TableCells | None:
     if math.prod(shape) > max(_CELLS_PER_RATING * design.size, _SMALL_TABLE):
         return None
     return TableCells(shape, np.ravel_multi_index((subject.codes, columns, layers), shape))
-
-
-# Where the scores of simulated studies come from: a model, or a study's own subjects.
-#
-# Each yields a design and its scores, with NaN for a missing rating.
-
-
-Studies = Iterator[tuple[Design, Floats]]
-# Copies of a study are fitted as one of this size, to learn what it is a population of.
-_POPULATION_UNITS, _POPULATION_RATINGS = 20_000, 200_000
 
 
 def _effects(term: Term, draw: Draw, rng: np.random.Generator, *, fixed: bool) -> Floats:
@@ -167,12 +157,12 @@ class ModelScores:
     def balanced(self) -> bool:
         return not self.missing_rate and balanced_expectations(self.design) is not None
 
-    def studies(self, rng: np.random.Generator, count: int, held_fixed: int | None) -> Studies:
+    def studies(self, rng: np.random.Generator, count: int, fixed_term: int | None) -> Studies:
         design, deviations = self.design, np.sqrt(self.components)
         for _ in range(count):
             scores = deviations[-1] * self.draws[-1](rng, design.size)
             for k, term in enumerate(design.terms):
-                scores += deviations[k] * _effects(term, self.draws[k], rng, fixed=k == held_fixed)
+                scores += deviations[k] * _effects(term, self.draws[k], rng, fixed=k == fixed_term)
             if self.missing_rate:
                 scores[rng.random(design.size) < self.missing_rate] = np.nan
             yield design, scores
@@ -188,15 +178,15 @@ class ResampledUnits:
 
     design: Design
     scores: Floats
-    units: int
-    components: Floats
+    units: int  # The index of their term.
+    components: Floats  # The population's own, which give the true ICC.
     same_design: bool
 
     @property
     def balanced(self) -> bool:
         return self.same_design and not np.isnan(self.scores).any()
 
-    def studies(self, rng: np.random.Generator, count: int, held_fixed: int | None) -> Studies:
+    def studies(self, rng: np.random.Generator, count: int, fixed_term: int | None) -> Studies:
         design, levels = self.design, self.design.terms[self.units].levels
         shared = np.flatnonzero(~design.nesting[:, self.units])
         for _ in range(count):
@@ -204,15 +194,15 @@ class ResampledUnits:
             if self.same_design:
                 study, scores = design, self.scores.reshape(levels, -1)[drawn].ravel()
             else:
-                study, rows = _of_units(design, self.units, drawn)
+                study, rows = _design_of_units(design, self.units, drawn)
                 scores = self.scores[rows]
             for k in shared:
-                effects = _effects(study.terms[k], normal, rng, fixed=k == held_fixed)
+                effects = _effects(study.terms[k], normal, rng, fixed=k == fixed_term)
                 scores += math.sqrt(self.components[k]) * effects
             yield study, scores
 
 
-def _of_units(design: Design, units: int, drawn: Ints) -> tuple[Design, Ints]:
+def _design_of_units(design: Design, units: int, drawn: Ints) -> tuple[Design, Ints]:
     """The design of these units, each a new one even if drawn twice, and the rows it takes."""
     term = design.terms[units]
     counts = term.counts.astype(np.intp)
@@ -230,7 +220,7 @@ def resampled_units(design: Design, scores: Floats, units: int, fitted: Floats) 
     levels, free = design.terms[units].levels, design.nesting[:, units]
     copies = math.ceil(min(_POPULATION_UNITS / levels, _POPULATION_RATINGS / design.size))
     scores = design.fixed.remove_from(scores) / math.sqrt(fitted.sum())
-    many, rows = _of_units(design, units, np.tile(np.arange(levels), copies))
+    many, rows = _design_of_units(design, units, np.tile(np.arange(levels), copies))
     components = evidence_of(many, scores[rows], quiet=True).components
     if not free.all():
         predicted = random_effects(many, scores[rows], components)
