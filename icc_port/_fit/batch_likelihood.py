@@ -6,7 +6,7 @@ F and W are as in reml/two_way.py, but the raters' columns Z of F are contrasts 
     kernel        K = (F'WF + I/σ² on Z)⁻¹    over all columns but the scores
                   P = W - W F K F' W          REML's projection, never formed
     combination   b = (-K F'Wy, 1)            so that Py = W F b
-    e             E = K/σ² on Z               so that PZ = W F E
+    e_transposed  E' = Z's rows of K/σ²       so that PZ = W F E
 
 In einsum, t is the table, s the subject, d the rater, r the replicate and c a column of F.
 """
