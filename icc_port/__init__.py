@@ -1,4 +1,8 @@
-"""Intraclass correlation with intervals, proved against R and the papers."""
+"""Intraclass correlation with intervals, proved against R and the papers.
+
+Start with `icc` for subjects by raters, or `fit` for any other design. `icc_many` takes many
+features at once, `sample_size` plans a study, and `icc_port.r` ports R scripts.
+"""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING

@@ -18,6 +18,7 @@ from ._inference.classical import Pivot, f_limits
 from ._inference.distributions import f_survival
 from ._inference.methods import strata_test
 from ._util.arrays import Floats
+from ._util.docstrings import with_shared_text
 from ._util.errors import IccError, warn
 from ._util.messages import count_of, listing
 from ._util.options import alpha_of, check_null, check_number
@@ -52,6 +53,7 @@ def _matched(name: str, value: Any, choices: tuple[str, str]) -> str:
     raise IccError(f"Unknown {name} {value!r}. Use one of {listing(choices)}.")
 
 
+@with_shared_text
 def irr_icc(
     ratings: Any,
     model: str = "oneway",
@@ -79,10 +81,19 @@ def irr_icc(
         subjects, raters, model, type, unit, icc.name, value, r0, Fvalue, df1, df2, p.value,
         conf.level, lbound and ubound.
 
+    See Also
+    --------
+    icc_port.icc : Every form, from all the ratings, with the recommended interval.
+
+    References
+    ----------
+    $mcgraw_wong_1996
+
     Examples
     --------
     >>> import icc_port
-    >>> ratings = icc_port.read_ratings("examples/shrout_fleiss.csv")
+    >>> ratings = [[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8],
+    ...            [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]]
     >>> round(icc_port.r.irr_icc(ratings, "twoway", "agreement").p_value, 4)
     0.0113
     """
@@ -173,6 +184,7 @@ def _psych_results(one_way: Strata, two_way: Strata, d: int, alpha: float) -> pd
     return pd.DataFrame(rows, index=list(_PSYCH_ROWS), columns=columns)
 
 
+@with_shared_text
 def psych_icc(
     x: Any, missing: bool = True, alpha: float = 0.05, lmer: bool = True, check_keys: bool = False
 ) -> RList:
@@ -200,10 +212,15 @@ def psych_icc(
         results, summary, stats, MSW, lme, n.obs and n.judge. `summary` is the ANOVA table, also
         with `lmer`, where R holds the lme4 object.
 
+    References
+    ----------
+    $shrout_fleiss_1979
+
     Examples
     --------
     >>> import icc_port
-    >>> ratings = icc_port.read_ratings("examples/shrout_fleiss.csv")
+    >>> ratings = [[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8],
+    ...            [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]]
     >>> icc_port.r.psych_icc(ratings).results["ICC"].round(2).tolist()
     [0.17, 0.29, 0.71, 0.44, 0.62, 0.91]
     """

@@ -13,6 +13,7 @@ from .._results.coefficient import Coefficient
 from .._results.comparison import Comparison
 from .._results.row import Row
 from .._util.arrays import Ints
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.messages import count_of, listing
 from .._util.options import alpha_of
@@ -84,6 +85,7 @@ def _compared(coefficient: Coefficient, method: str) -> ComparedIcc:
     return ComparedIcc(fit, ratio, coefficient.k, advice.resolve_method(method, fit.kind, ratio))
 
 
+@with_shared_text
 def compare(
     c1: Coefficient,
     c2: Coefficient,
@@ -101,7 +103,7 @@ def compare(
     paired : bool
         Whether both are of the same subjects, who are then matched by label. Rows of a table
         without labels are matched by position. The raters may be the same or not.
-    confidence_level : float
+    $confidence_level
     method : str, optional
         The method of each ICC's own limits. By default ``"robust"``; where one has no ratings,
         ``"mls"``, or ``"beta"`` after `from_components`. Those assume normal scores. For
@@ -114,10 +116,23 @@ def compare(
     Comparison
         `c1` less `c2`: `estimate`, `low`, `high` and `pvalue`.
 
+    Raises
+    ------
+    IccError
+        If `paired`, and a subject is in only one study, a label is repeated, or there are no
+        ratings.
+
+    Notes
+    -----
+    The limits combine each ICC's own, with this library's own correlation for the same subjects;
+    see docs/methods/robust.md. For raters in general each ICC of few raters has a wide interval,
+    so the two can seldom be told apart. In R, for separate subjects: ``compicc::indep_ci``.
+
     References
     ----------
-    Ramasundarahettige, Donner & Zou (2009), with this library's own correlation for the same
-    subjects. In R, for separate subjects: ``compicc::indep_ci``.
+    Ramasundarahettige, C. F., Donner, A. and Zou, G. Y. (2009). Confidence interval construction
+    for a difference between two dependent intraclass correlation coefficients. *Statistics in
+    Medicine* 28, 1041–1053.
 
     Examples
     --------

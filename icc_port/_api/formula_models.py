@@ -13,11 +13,13 @@ from .._formula.syntax import parse_formula
 from .._results.model import Model, VarianceComponents
 from .._results.notes import component_notes
 from .._util.arrays import Floats
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.messages import listing
 from .._util.options import check_choice, check_number
 
 
+@with_shared_text
 def fit(
     formula: str, data: Any, *, information: Information = "observed", strict: bool = False
 ) -> Model:
@@ -31,19 +33,26 @@ def fit(
     data : DataFrame
         A row per rating. Rows with a missing value are left out and counted in a note. As in R,
         numbers and dates have one slope, and text and truth values are factors.
-    information : {"observed", "expected"}
-        The information matrix behind `Model.covariance` and the ``"beta"`` and ``"reml_f"``
-        intervals. SAS PROC MIXED uses the observed.
-    strict : bool
-        Make a doubt about the input an error, not a warning.
+    $information $strict
 
     Returns
     -------
     Model
+        The fit of R's ``lme4::lmer(formula, data)``.
+
+    Raises
+    ------
+    IccError
+        For a random slope, a term with one level, confounded terms, or a design past the size
+        limit. The message names the term.
+
+    See Also
+    --------
+    icc_port.Model.icc, icc_port.Model.decision_study, icc_port.icc
 
     References
     ----------
-    Demetrashvili, Wit & van den Heuvel (2016). In R: ``lme4::lmer(formula, data)``.
+    $demetrashvili_2016
 
     Examples
     --------
@@ -92,6 +101,7 @@ def _covariance_matrix(covariance: Any, names: list[Any]) -> Floats:
     return matrix
 
 
+@with_shared_text
 def from_components(
     components: "Mapping[str, float] | pd.Series[float]", covariance: Any
 ) -> VarianceComponents:
@@ -102,15 +112,23 @@ def from_components(
     components : dict or Series
         The variances by term, the residual included.
     covariance : DataFrame or array
-        Their covariance: labelled alike, or an array in the same order.
+        Their covariance: labelled alike, or an array in the same order. SAS prints it with
+        ``asycov``.
 
     Returns
     -------
     VarianceComponents
+        It gives the ``"beta"`` and ``"reml_f"`` intervals, Satterthwaite's limits for the
+        components, and decision studies.
+
+    Raises
+    ------
+    IccError
+        If a variance is negative, or the matrix is not a covariance of these terms.
 
     References
     ----------
-    Demetrashvili, Wit & van den Heuvel (2016).
+    $demetrashvili_2016
 
     Examples
     --------

@@ -26,6 +26,7 @@ from .._inference.methods import psi_for
 from .._results.maps import ImageMaps, destinations
 from .._results.source import Psi
 from .._results.text import percent
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError, warn_or_raise
 from .._util.messages import count_of
 from .._util.options import as_list, check_number
@@ -56,6 +57,7 @@ def _sample(scans: Scans) -> str:
     )
 
 
+@with_shared_text
 def icc_images(
     table: Any,
     form: str = "ICC(A,1)",
@@ -101,28 +103,31 @@ def icc_images(
         Columns of `table` with one value for each subject, such as age, to adjust for.
     missing_values : float or list of float
         Voxel values that, like NaN, mean that there is no score: often 0.
-    confidence_level, method, null, psi, n_jobs, progress
-        As in `icc_many`.
-    strict : bool
-        Stop at a doubt about the input, in place of a warning.
+    $confidence_level $method $null $psi $workers $strict
 
     Returns
     -------
     ImageMaps
 
+    Raises
+    ------
+    IccError
+        If the images differ in shape or affine, the scans are too few, or `output` is not safe to
+        write. docs/reference/images.md lists the checks and the maps.
+
     References
     ----------
-    McGraw & Wong (1996), at each voxel.
+    $mcgraw_wong_1996
 
     Examples
     --------
     >>> import icc_port, nibabel, numpy as np
-    >>> scans = [nibabel.Nifti1Image(np.full((2, 2, 2), score), np.eye(4))
-    ...          for score in (1.0, 2.0, 4.0, 4.0, 8.0, 7.0)]
-    >>> table = {"subject": list("aabbcc"), "session": [1, 2] * 3, "path": scans}
-    >>> maps = icc_port.icc_images(table)
-    >>> print(f"{maps['estimate'].get_fdata()[0, 0, 0]:.3f}")
-    0.964
+    >>> rng = np.random.default_rng(0)
+    >>> brains = 2 * rng.normal(size=(12, 1, 4, 4, 4)) + rng.normal(size=(12, 2, 4, 4, 4))
+    >>> scans = [nibabel.Nifti1Image(scan, np.eye(4)) for brain in brains for scan in brain]
+    >>> table = {"subject": np.repeat(range(12), 2), "session": [1, 2] * 12, "path": scans}
+    >>> print(f"{np.median(icc_port.icc_images(table)['estimate'].get_fdata()):.1f}")
+    0.8
     """
     name = classic_form(form).name
     check_jobs(n_jobs)

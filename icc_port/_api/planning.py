@@ -16,6 +16,7 @@ from .._inference.plan import MAX_SUBJECTS, Plan, fewest_subjects
 from .._results.coefficient import Coefficient
 from .._results.values import Measure
 from .._simulation.planned_studies import SimulatedPlan, fewest_simulated, planned_method
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.options import (
     alpha_of,
@@ -34,13 +35,14 @@ PsiRange = float | tuple[float, float] | None
 _BONETT_SLACK = 1.04
 
 
+@with_shared_text
 def demonstration_probability(
     icc: float, raters: int, psi: float, threshold: float = 0.75, confidence_level: float = 0.95
 ) -> float:
     """The chance of showing that agreement exceeds `threshold`, with unlimited subjects.
 
-    With few raters it is small however good they are, for any interval that holds its coverage
-    without assuming something about them.
+    With few raters it is small however good they are, for any interval that keeps its coverage
+    without assuming something about them. See section 3 and Table 3 of the paper.
 
     Parameters
     ----------
@@ -51,7 +53,7 @@ def demonstration_probability(
         The true rater variance over the error variance.
     threshold : float
         The value that the lower limit is to exceed.
-    confidence_level : float
+    $confidence_level
 
     Returns
     -------
@@ -59,7 +61,7 @@ def demonstration_probability(
 
     References
     ----------
-    Rousson, Gasser & Seifert (2003), section 3 and Table 3.
+    $rousson_2003
 
     Examples
     --------
@@ -155,6 +157,7 @@ def _out_of_reach(
     )
 
 
+@with_shared_text
 def sample_size(
     icc: float,
     raters: int,
@@ -177,34 +180,15 @@ def sample_size(
 
     Parameters
     ----------
-    icc : float
-        The value you expect, of this `form`.
-    raters : int
-        Raters per subject.
     width : float
         Upper less lower limit. For ICC(1,1) and ICC(C,1) the number is Bonett's, with his
         addition for two raters and an ICC of 0.7 or more; it is raised if the mean width would
         still be over 4% too large. For the other forms, and with `method` or `shape`, `width` is
         the median width.
     threshold, power : float
-        The lower limit is to exceed `threshold` with probability `power`. That is a one-sided
+        The lower limit is to exceed `threshold` with probability ``power``. That is a one-sided
         test at ``(1 - confidence_level) / 2``, so pass 0.90 for a 5% test.
-    form : str
-        One of the six classic forms, under any of its names.
-    confidence_level : float
-    psi : float
-        For agreement forms: the rater over error variance that you expect. With `method` or `shape`
-        it is optional: 0 for ``"robust_fixed"``, the low end of `psi_range` for trained raters, and
-        otherwise 1. Give it if raters in general may differ by more than the error.
-    psi_range : float or (float, float), optional
-        For agreement forms: what the analysis will assume of ψ, with ``"trained_raters"`` or
-        ``"robust_trained"`` (by default 0 to 1); one number if ψ is taken as known.
-    method : str, optional
-        Any interval method that applies to the form, or ``"recommended"``. By default ``"exact"``;
-        for agreement ``"mls"``, or ``"trained_raters"`` if `psi_range` is given.
-    shape : str, distribution or dict, optional
-        The distribution of the effects: ``"normal"`` (the default), ``"t"``, ``"exponential"``,
-        ``"lognormal"``, a frozen ``scipy.stats`` distribution, or a dict of these by term.
+    $plan $shape $confidence_level
 
     Returns
     -------
@@ -215,23 +199,36 @@ def sample_size(
     IccError
         If no number of subjects is enough with that many raters.
 
+    See Also
+    --------
+    icc_port.expected_width, icc_port.power, icc_port.demonstration_probability
+
     Notes
     -----
     With `method` or `shape` the plan rests on 1,000 simulated studies, the same in every call.
     Only the robust methods keep their coverage on skewed scores. Another method's plan gives the
     width that it will have, but that interval is too narrow; see `simulate_coverage`.
+    In R, without the additions: ``ICC::Nest("hypothetical", w, ICC, k)``.
 
     References
     ----------
-    Bonett (2002). In R, without the additions: ``ICC::Nest("hypothetical", w, ICC, k)``.
+    Bonett, D. G. (2002). Sample size requirements for estimating intraclass correlations with
+    desired precision. *Statistics in Medicine* 21, 1331–1335.
 
     Examples
     --------
-    >>> import icc_port
-    >>> icc_port.sample_size(icc=0.7, raters=3, width=0.2)
-    68
-    >>> icc_port.sample_size(0.8, 2, width=0.2, form="ICC(A,1)", method="recommended")
+    >>> from icc_port import sample_size
+    >>> sample_size(icc=0.7, raters=3, width=0.2), sample_size(0.8, 2, width=0.2)
+    (68, 55)
+    >>> sample_size(0.8, 2, width=0.2, form="ICC(A,1)", method="recommended")
     87
+    >>> sample_size(icc=0.9, raters=2, threshold=0.75, form="ICC(C,1)")
+    34
+
+    For raters in general no number of subjects meets this goal, so assume a range for ψ:
+
+    >>> sample_size(0.9, 3, threshold=0.75, form="ICC(A,1)", psi=1, psi_range=(0, 1))
+    22
     """
     if (width is None) == (threshold is None):
         raise IccError("Give either width= for precision, or threshold= for power, and not both.")
@@ -280,6 +277,7 @@ def _subjects(subjects: int) -> int:
     return count
 
 
+@with_shared_text
 def expected_width(
     icc: float,
     raters: int,
@@ -297,30 +295,34 @@ def expected_width(
 
     Parameters
     ----------
-    icc : float
-        The value you expect, of this `form`.
-    raters, subjects : int
+    subjects : int
     quantile : float, optional
         Give instead the width that this share of studies stay within: 0.5 for the median.
-    form, confidence_level, psi, psi_range, method, shape
-        As in `sample_size`.
+    $plan $shape $confidence_level
 
     Returns
     -------
     float
-        Upper less lower limit, both held to [0, 1].
+        Upper less lower limit, both clipped to [0, 1].
+
+    See Also
+    --------
+    icc_port.sample_size, icc_port.power
 
     Examples
     --------
     >>> import icc_port
     >>> round(icc_port.expected_width(icc=0.85, raters=2, subjects=15), 2)
     0.35
+    >>> round(icc_port.expected_width(icc=0.85, raters=2, subjects=15, quantile=0.9), 2)
+    0.53
     """
     plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
     share = None if quantile is None else check_number("quantile", quantile, 0, 1)
     return plan.width(_subjects(subjects), share)
 
 
+@with_shared_text
 def power(
     icc: float,
     raters: int,
@@ -338,13 +340,10 @@ def power(
 
     Parameters
     ----------
-    icc : float
-        The value you expect, of this `form`.
-    raters, subjects : int
+    subjects : int
     threshold : float
         The null value of a one-sided test at ``(1 - confidence_level) / 2``.
-    form, confidence_level, psi, psi_range, method, shape
-        As in `sample_size`.
+    $plan $shape $confidence_level
 
     Returns
     -------
@@ -352,11 +351,15 @@ def power(
         That of `method`. By default that of the exact F test; for agreement without `psi_range`,
         that of ``"mls"``.
 
+    See Also
+    --------
+    icc_port.sample_size, icc_port.expected_width
+
     Examples
     --------
     >>> import icc_port
-    >>> round(icc_port.power(icc=0.9, raters=2, subjects=34, threshold=0.75), 2)
-    0.81
+    >>> [round(icc_port.power(0.9, 2, subjects, threshold=0.75), 2) for subjects in (20, 34)]
+    [0.58, 0.81]
     """
     plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
     return plan.power(_subjects(subjects), _single(threshold, "threshold", plan.k))
@@ -399,6 +402,7 @@ def design_effect(
 ) -> Measure: ...
 @overload
 def design_effect(icc: float, cluster_size: Sizes, *, cv: float = ...) -> float: ...
+@with_shared_text
 def design_effect(
     icc: Coefficient | float,
     cluster_size: Sizes,
@@ -416,24 +420,24 @@ def design_effect(
     Parameters
     ----------
     icc : Coefficient or float
-        A one-way ICC for a single member, which may be adjusted for fixed effects.
+        A one-way ICC for a single member, which may be adjusted for fixed effects. To get limits,
+        pass ``study["ICC(1,1)"]`` or ``fit("y ~ arm + (1|cluster)", pilot).icc("cluster")``.
     cluster_size : float or list of float
         The planned mean size, or the size of each cluster.
     cv : float
         With a mean size: the standard deviation of the sizes over their mean.
-    confidence_level, method
-        For a `Coefficient`, as in its `confidence_interval`.
+    $confidence_level $method
 
     Returns
     -------
     Measure or float
-        For a `Coefficient`, with the design effects at its confidence limits.
+        For a `Coefficient`, with the design effects at its confidence limits. A pilot's are wide.
 
     Examples
     --------
     >>> import icc_port
-    >>> round(icc_port.design_effect(0.05, 21), 2)
-    2.0
+    >>> [round(icc_port.design_effect(0.05, 21, cv=cv), 2) for cv in (0, 0.6)]
+    [2.0, 2.38]
     >>> pilot = icc_port.icc([[2, 3, 6], [5, 5, 7], [8, 4, 9], [4, 6, 5], [1, 2, 4]])["ICC(1,1)"]
     >>> effect = icc_port.design_effect(pilot, 10)
     >>> round(effect, 1), round(effect.low, 1), round(effect.high, 1)

@@ -17,6 +17,7 @@ from .._formula.syntax import parse_formula
 from .._results.source import Psi
 from .._simulation.coverage import Run, Scenario, coverage_table, design_sampler
 from .._simulation.populations import draws_of
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.options import check_choice, check_count, check_number
 
@@ -59,6 +60,7 @@ def _design(layout: Mapping[str, int] | pd.DataFrame, terms: list[str], fixed: s
     return design
 
 
+@with_shared_text
 def simulate_coverage(
     design: Mapping[str, int] | pd.DataFrame,
     components: "Mapping[str, float] | pd.Series[float]",
@@ -88,34 +90,19 @@ def simulate_coverage(
         factor that is in no term gives replicates.
     components : dict or Series
         The true variances by term, with ``"residual"``.
-    numerator, denominator, average_over
-        The ICC, as in `Model.icc`. The numerator is the first component unless given.
+    numerator : str or list of str, optional
+        The terms that are signal; by default the first component.
+    $terms
     fixed : str
         The fixed part of the formula, such as ``"time"``.
     missing_rate : float
         The chance that each rating is missing, completely at random.
-    shape : str, distribution or dict
-        The distribution of the effects, scaled to each variance: ``"normal"``, ``"t"`` (5 degrees
-        of freedom), ``"exponential"``, ``"lognormal"`` (σ 0.75), or a frozen ``scipy.stats``
-        distribution. A dict gives it by term, and leaves the other terms normal.
-    units : str, optional
-        The independent units of the robust methods, as in `Model.icc`.
+    $shape $units
     methods : str or list of str, optional
-        By default all that apply, but the robust ones only if an effect is not normal. For
-        ``"robust_fixed"`` and ``"fixed_raters"``, every study has the same raters.
-    confidence_level : float
-    psi : float or (float, float), optional
-        What ``"robust_trained"`` and ``"trained_raters"`` assume; by default (0, 1).
-    information : {"observed", "expected"}
-        As in `fit`.
-    n_simulations : int
-        The number of studies. At 2,000, a coverage near 0.95 has an error of 0.005.
-    seed : int or None
-        The same seed gives the same table for any `n_jobs`. None draws a new one.
-    n_jobs : int, optional
-        Workers for joblib; -1 is every core.
-    progress : bool, optional
-        Show a progress bar. By default it appears after two seconds.
+        They may include ``"recommended"``. By default all that apply, but the robust ones only if
+        an effect is not normal. Each study has new raters, except for ``"robust_fixed"`` and
+        ``"fixed_raters"``.
+    $confidence_level $psi $information $simulations $workers
 
     Returns
     -------
@@ -124,6 +111,10 @@ def simulate_coverage(
         `miss_above` are shares of all `n_simulations`, so a fit that `failed` lowers the
         coverage. Also `median_low`, `median_high`, `median_width`, `monte_carlo_error` and
         `true_icc`.
+
+    See Also
+    --------
+    icc_port.Coefficient.coverage : The same for the design and components of a fitted study.
 
     Examples
     --------

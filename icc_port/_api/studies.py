@@ -28,6 +28,7 @@ from .._results import notes
 from .._results.coefficient import Coefficient
 from .._results.source import FittedRatio
 from .._results.study import Sample, Study
+from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError
 from .._util.messages import option, wording
 from .._util.options import check_choice, check_count, check_number
@@ -137,6 +138,7 @@ def study_of_ratings(ratings: Ratings, estimator: Estimator | None = None) -> St
     )
 
 
+@with_shared_text
 def icc(
     data: Any,
     *,
@@ -152,30 +154,55 @@ def icc(
 
     Parameters
     ----------
-    data : table, array or nested lists
-        Wide, with a row per subject and a column per rater; or long, with a row per rating. A
-        table may be of pandas, polars, pyarrow or xarray.
-    subject, rater, score : column names
-        For long data. Without `rater` only the one-way forms are given. For wide data,
-        `subject` alone names the ID column, and rows that share an ID are replicates. `subject`
-        is a list if several columns together name a subject.
+    $ratings
     estimator : {"auto", "anova", "reml"}
         ``"auto"`` is ANOVA for complete balanced data and REML otherwise. ``"anova"`` on
         unbalanced data is Henderson's method I.
-    missing : {"keep", "drop_subjects", "raise"}
-        Use every rating; drop each subject with a missing one, as R's irr does; or refuse.
-    levels : list, optional
-        Ordered words that are the scores, lowest first. They count as 1, 2, 3 and so on.
-    strict : bool
-        Raise `IccError` at a doubt about the input, instead of warning.
+    $strict
 
     Returns
     -------
     Study
+        A mapping from each form to its `Coefficient`. Print it for the result to report.
+
+    Raises
+    ------
+    IccError
+        If the data give no ICC, as with one subject, or scores that are all equal or not numbers.
+
+    See Also
+    --------
+    icc_port.choose_form : Which form fits a design.
+    icc_port.fit : Covariates, nesting and further factors.
+    icc_port.icc_many, icc_port.icc_each : Many features, scores or groups at once.
+
+    Notes
+    -----
+    Let s, r and e be the variances of subjects, raters and error, and w the variance within
+    subjects when raters are ignored. Long data without `rater` have only the one-way forms.
+
+    ======== =========== =================== =================== ===================
+    Form     Meaning     Formula             Other names         Mean of k ratings
+    ======== =========== =================== =================== ===================
+    ICC(1,1) one-way     s / (s + w)         ICC(1), ICC1        ICC(1,k)
+    ICC(A,1) agreement   s / (s + r + e)     ICC(2,1), ICC2      ICC(A,k)
+    ICC(C,1) consistency s / (s + e)         ICC(3,1), ICC3      ICC(C,k)
+    ======== =========== =================== =================== ===================
+
+    The mean of k ratings has the ICC kρ / (1 + (k − 1)ρ). ``"ICC(Q,k)"`` is that of a mean over
+    raters who differ by subject. With replicates, e includes the subject by rater interaction, and
+    there are ``"intra-rater"`` and ``"intra-rater, fixed"``. docs/methods/estimates.md defines them
+    all. In R: ``psych::ICC(x, lmer = FALSE)``.
 
     References
     ----------
-    Shrout & Fleiss (1979); McGraw & Wong (1996). In R: ``psych::ICC(x, lmer = FALSE)``.
+    $shrout_fleiss_1979
+
+    $mcgraw_wong_1996
+
+    Putka, D. J., Le, H., McCloy, R. A. and Diaz, T. (2008). Ill-structured measurement designs in
+    organizational research: implications for estimating interrater reliability. *Journal of Applied
+    Psychology* 93, 959–981.
 
     Examples
     --------
@@ -202,7 +229,7 @@ def from_mean_squares(
     interaction: float | None = None,
     n_replicates: int = 1,
 ) -> Study:
-    """The ICCs of a published ANOVA table, as `icc` would give them from the data.
+    """The ICCs of a published ANOVA table of a complete, balanced study.
 
     Parameters
     ----------
@@ -217,7 +244,14 @@ def from_mean_squares(
     Returns
     -------
     Study
-        It has no ratings, and so no robust intervals: the recommended ones assume normal scores.
+        It has the estimates, conventional intervals, tests, SEM, ψ, sensitivity and simulated
+        coverage. It has no robust intervals, so the recommended ones assume normal scores. What
+        needs the ratings raises `IccError`: ``ratings``, ``raters``, ``subjects``, ``pairs``,
+        ``limits_of_agreement``, ``concordance``, ``to_html`` and a coefficient's ``cv``.
+
+    See Also
+    --------
+    icc_port.icc, icc_port.from_components
 
     Examples
     --------
@@ -256,6 +290,7 @@ def from_mean_squares(
     return study_of(fits, Sample("mean squares", n, d, n * d * m, 0), d * m, d)
 
 
+@with_shared_text
 def choose_form(
     *, same_raters: bool, absolute_agreement: bool = True, mean_of_raters: bool = False
 ) -> str:
@@ -276,9 +311,14 @@ def choose_form(
     str
         A key of `Study`.
 
+    Raises
+    ------
+    IccError
+        For consistency without the same raters, whose levels cannot be told from error.
+
     References
     ----------
-    McGraw & Wong (1996).
+    $mcgraw_wong_1996
 
     Examples
     --------
@@ -386,6 +426,7 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     return Study(found, fits.printed, sample, ratings, again, by_name, shown)
 
 
+@with_shared_text
 def gwet(
     data: Any,
     model: Literal["1A", "1B", "2", "3"] = "1A",
@@ -398,19 +439,16 @@ def gwet(
     strict: bool = False,
     interaction: bool | None = None,
 ) -> Study:
-    """Gwet's models, by his moment estimators, with missing ratings and replicates.
+    """Gwet's four models, by his moment estimators. All take missing ratings and replicates.
 
     Parameters
     ----------
-    data, subject, rater, score, missing, levels, strict
-        As in `icc`.
+    $ratings $strict
     model : {"1A", "1B", "2", "3"}
         In 1A each subject has its own raters: it gives ``ICC(1A,1)`` and ``ICC(1A,k)``. In 1B each
         rater has their own subjects: it gives ``ICC(1B,1)`` and ``ICC(1B,k)``. In 2 the raters are
         a sample and in 3 they are fixed: these give ``ICC(2,1)`` or ``ICC(3,1)``, the average
-        form, and with replicates ``intra-rater``. Model 2 has ``ICC(Q,k)`` too. With the
-        interaction, model 3 has its own definition of ``ICC(3,1)``, which is lower than that of
-        `icc`, and its description says so. Its SEM is that of `icc`.
+        form, and with replicates ``intra-rater``. Model 2 has ``ICC(Q,k)`` too.
     interaction : bool, optional
         For models 2 and 3: whether subject by rater is a term. By default it is if there are
         replicates. With False there is an ``intra-rater`` form even without them, which then
@@ -420,17 +458,29 @@ def gwet(
     -------
     Study
 
+    Raises
+    ------
+    IccError
+        If the data give no ICC, or `interaction` is True without replicates.
+
+    Notes
+    -----
+    With the interaction, model 3 has its own definition of ``ICC(3,1)``, which is lower than that
+    of `icc`, and its description says so. Its SEM is that of `icc`. docs/methods/estimates.md has
+    the formulas. In R: ``irrICC::icc1a.fn``, ``icc1b.fn``, ``icc2.inter.fn``, ``icc2.nointer.fn``,
+    ``icc3.inter.fn`` and ``icc3.nointer.fn``.
+
     References
     ----------
-    Gwet, Handbook of Inter-Rater Reliability. In R: ``irrICC::icc1a.fn``, ``icc1b.fn``,
-    ``icc2.inter.fn``, ``icc2.nointer.fn``, ``icc3.inter.fn`` and ``icc3.nointer.fn``.
+    Gwet, K. L. Intraclass correlations in one-factor studies. Chapter 7 of *Handbook of Inter-Rater
+    Reliability*. Advanced Analytics.
 
     Examples
     --------
     >>> import icc_port
-    >>> study = icc_port.gwet(icc_port.read_ratings("examples/shrout_fleiss.csv"), model="1B")
-    >>> round(study["ICC(1B,1)"].estimate, 4)
-    0.5741
+    >>> study = icc_port.gwet(icc_port.datasets.load("knee_flexion"), model="1A")
+    >>> round(study["ICC(1A,1)"].estimate, 2)
+    0.92
     """
     name = str(model).upper()
     check_choice("model", name if name in MODELS else model, MODELS)

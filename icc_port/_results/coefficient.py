@@ -14,6 +14,7 @@ from .._fit.strata import Ratio, spearman_brown
 from .._inference.methods import METHODS, RECOMMENDED, canonical_name, psi_for
 from .._inference.reml_intervals import delta_variance
 from .._simulation.coverage import Run, coverage_table, scenario_of
+from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError
 from .._util.options import check_number
 from . import text
@@ -40,6 +41,7 @@ class Coefficient(text.ShownAsSummary):
     Attributes
     ----------
     name : str
+        The form, such as ``"ICC(A,1)"``; for a model, ``"ICC"``.
     k : float
         The number of ratings whose mean it describes; 1 for a single rating.
 
@@ -58,7 +60,7 @@ class Coefficient(text.ShownAsSummary):
 
     @property
     def estimate(self) -> float:
-        """The ICC, held to [0, 1]."""
+        """The ICC, clipped to [0, 1]."""
         return self._source.clipped_estimate(self.k)
 
     @property
@@ -67,11 +69,16 @@ class Coefficient(text.ShownAsSummary):
         return float(spearman_brown(self._source.estimate, self.k))
 
     @property
+    @with_shared_text
     def standard_error(self) -> float:
         """The delta-method standard error (Demetrashvili et al. 2016, equation 5).
 
         It is taken at the REML components whatever the estimator, and is NaN where those put the
         ICC at zero. The ICC's distribution is skewed, so use `confidence_interval` for limits.
+
+        References
+        ----------
+        $demetrashvili_2016
         """
         evidence, ratio = self._source.fit.evidence, self._source.ratio
         if not evidence.components @ ratio.signal:
@@ -89,6 +96,7 @@ class Coefficient(text.ShownAsSummary):
         """The interval methods that apply."""
         return self._source.methods
 
+    @with_shared_text
     def confidence_interval(
         self,
         confidence_level: float = 0.95,
@@ -101,27 +109,34 @@ class Coefficient(text.ShownAsSummary):
 
         Parameters
         ----------
-        confidence_level : float
-            Between 0 and 1. For one-sided 95% limits, give 0.90.
-        method : str, optional
-            ``"recommended"``, which is the one to report, or one of `methods`. For agreement with
-            fewer than five raters it is ``"robust_fixed"``, which speaks for these raters or
-            occasions; otherwise it is ``"robust"``. Both hold for skewed scores. From mean squares
-            they are ``"fixed_raters"`` and ``"mls"``. The default agrees with R for `icc` and
-            `gwet`; it is ``"mls"`` for `fit` and ``"beta"`` for `from_components`.
-            ``"asymptotic"`` is only the limit for very many subjects: at 10 subjects by 10 raters,
-            with an ICC of 0.8 and ψ of 1, its 95% interval covers 58% of the time.
+        $confidence_level $method
         clip : bool
-            Hold the limits to [0, 1]. With False they are as R prints them, and for a clearly
+            Clip the limits to [0, 1]. With False they are as R prints them, and for a clearly
             negative ICC ``"recommended"`` gives the negative limits that `report` does.
-        psi : float or (float, float), optional
-            For ``"robust_trained"`` and ``"trained_raters"``: the assumed range of rater over error
-            variance, by default (0, 1).
+        $psi
 
         Returns
         -------
         Interval
             It unpacks as ``low, high``. Its `method` is the one that was used.
+
+        Raises
+        ------
+        IccError
+            If the method does not apply to this form or design.
+
+        See Also
+        --------
+        intervals, coverage, report
+
+        Notes
+        -----
+        For agreement with fewer than five raters ``"recommended"`` is ``"robust_fixed"``, which
+        speaks for these raters or occasions; otherwise it is ``"robust"``. Both are valid for
+        skewed scores. From mean squares they are ``"fixed_raters"`` and ``"mls"``. The default
+        agrees with R for `icc` and `gwet`; it is ``"mls"`` for `fit` and ``"beta"`` for
+        `from_components`. ``"asymptotic"`` is only the limit for very many subjects: at 10 subjects
+        by 10 raters, with an ICC of 0.8 and ψ of 1, its 95% interval covers 58% of the time.
         """
         if method == RECOMMENDED and not clip:
             return self._row(
@@ -129,15 +144,15 @@ class Coefficient(text.ShownAsSummary):
             ).reported.interval
         return self._source.interval(self.k, confidence_level, method, psi, clip=clip)
 
+    @with_shared_text
     def intervals(self, confidence_level: float = 0.95, *, psi: Psi = None) -> pd.DataFrame:
-        """Each method that applies, side by side.
+        """The interval by each method that applies, side by side.
 
-        The narrowest is not the best: ``"asymptotic"`` holds only for very many subjects.
+        The narrowest is not the best: ``"asymptotic"`` is valid only for very many subjects.
 
         Parameters
         ----------
-        confidence_level, psi
-            As in `confidence_interval`.
+        $confidence_level $psi
 
         Returns
         -------
@@ -155,26 +170,29 @@ class Coefficient(text.ShownAsSummary):
             columns=["low", "high", "width"],
         )
 
+    @with_shared_text
     def test(self, null: float = 0.0, *, method: str | None = None, psi: Psi = None) -> FTest:
         """The one-sided test that the ICC exceeds `null`.
 
         Parameters
         ----------
-        null : float
-            From 0 to below 1, on the scale of this form.
-        method, psi
-            As in `confidence_interval`. With a robust method, `pvalue` is the one that its
-            interval implies: it is under 0.025 exactly when the lower 95% limit exceeds `null`.
-            With any other it is that of the F test, which assumes normal scores. `statistic`,
-            `df1` and `df2` are always those of the F test.
+        $null $method $psi
 
         Returns
         -------
         FTest
+            With a robust method, `pvalue` is the one that its interval implies: it is under 0.025
+            exactly when the lower 95% limit exceeds `null`. With any other it is that of the F
+            test, which assumes normal scores. `statistic`, `df1` and `df2` are always those of F.
+
+        Raises
+        ------
+        IccError
+            After `from_components`, which does not know the design.
 
         References
         ----------
-        McGraw & Wong (1996).
+        $mcgraw_wong_1996
         """
         return self._source.test(self.k, null, method, psi)
 
@@ -192,7 +210,7 @@ class Coefficient(text.ShownAsSummary):
         return rows_of([self], confidence_level, method, psi=psi)[0]
 
     def averaged(self, raters: float) -> "Coefficient":
-        """The ICC of the mean of several ratings, by the Spearman-Brown formula.
+        """The ICC of the mean of k ratings, kρ / (1 + (k − 1)ρ): the Spearman-Brown formula.
 
         Parameters
         ----------
@@ -202,6 +220,11 @@ class Coefficient(text.ShownAsSummary):
         Returns
         -------
         Coefficient
+
+        Raises
+        ------
+        IccError
+            For ICC(Q,k), and for a model's ICC whose terms are averaged over different counts.
         """
         k = check_number("raters", raters, 1, ends="[)")
         if self._source.form is DIFFERENT_RATERS:
@@ -216,6 +239,7 @@ class Coefficient(text.ShownAsSummary):
             )
         return replace(self, name=self._source.name(k), k=k)
 
+    @with_shared_text
     def raters_needed(
         self,
         target: float,
@@ -224,14 +248,13 @@ class Coefficient(text.ShownAsSummary):
         *,
         psi: Psi = None,
     ) -> Measure:
-        """The fewest raters whose mean has a given ICC.
+        """The fewest raters whose mean has a given ICC: target (1 − ρ) / (ρ (1 − target)).
 
         Parameters
         ----------
         target : float
             The ICC to reach, between 0 and 1.
-        confidence_level, method, psi
-            As in `confidence_interval`.
+        $confidence_level $method $psi
 
         Returns
         -------
@@ -243,6 +266,7 @@ class Coefficient(text.ShownAsSummary):
         interval = single.confidence_interval(confidence_level, method, psi=psi)
         return raters_needed(target, single.estimate, interval)
 
+    @with_shared_text
     def sem(
         self, confidence_level: float = 0.95, *, method: str | None = None, psi: Psi = None
     ) -> Measure:
@@ -250,22 +274,20 @@ class Coefficient(text.ShownAsSummary):
 
         Parameters
         ----------
-        confidence_level : float
-            Of the two-sided interval.
-        method : str, optional
-            ``"recommended"``, ``"mls"``, ``"robust"``, or for agreement ``"robust_fixed"``,
-            ``"robust_trained"``, ``"fixed_raters"`` or ``"trained_raters"``. The limits then assume
-            what that interval for the ICC does. The default is exact or ``"mls"``.
-        psi : float or (float, float), optional
-            As in `confidence_interval`.
+        $confidence_level $sem_method $psi
 
         Returns
         -------
         Measure
             In the units of the score.
+
+        See Also
+        --------
+        minimal_detectable_change, cv
         """
         return sem(self._source, self.k, confidence_level, method, psi)
 
+    @with_shared_text
     def cv(
         self, confidence_level: float = 0.95, *, method: str | None = None, psi: Psi = None
     ) -> Measure:
@@ -277,19 +299,20 @@ class Coefficient(text.ShownAsSummary):
 
         Parameters
         ----------
-        confidence_level : float
-            Of the interval, which allows for the uncertainty of the mean too.
-        method, psi
-            As in `sem`.
+        $confidence_level $sem_method $psi
 
         Returns
         -------
         Measure
-            A fraction: 0.05 is 5%.
+            A fraction: 0.05 is 5%. Its interval allows for the uncertainty of the mean too.
 
         References
         ----------
-        Quan & Shih (1996); Donner & Zou (2012) for the interval of a ratio.
+        Quan, H. and Shih, W. J. (1996). Assessing reproducibility by the within-subject coefficient
+        of variation with random effects models. *Biometrics* 52, 1195–1203.
+
+        Donner, A. and Zou, G. Y. (2012). Closed-form confidence intervals for functions of the
+        normal mean and standard deviation. *Statistical Methods in Medical Research* 21, 347–359.
 
         Examples
         --------
@@ -301,6 +324,7 @@ class Coefficient(text.ShownAsSummary):
         error = self.sem(confidence_level, method=method, psi=psi)
         return relative_to_mean(error, self._source, method)
 
+    @with_shared_text
     def minimal_detectable_change(
         self,
         confidence_level: float = 0.95,
@@ -317,8 +341,7 @@ class Coefficient(text.ShownAsSummary):
             The probability that error stays under it, if the error is normal.
         interval_level : float, optional
             The level of its own limits; by default `confidence_level`.
-        method, psi
-            As in `sem`.
+        $sem_method $psi
 
         Returns
         -------
@@ -329,25 +352,26 @@ class Coefficient(text.ShownAsSummary):
         error = self.sem(level, method=method, psi=psi)
         return detectable_change(error, confidence_level)
 
+    @with_shared_text
     def psi(self, confidence_level: float = 0.95) -> Measure:
         """ψ, the rater variance over the error variance, for agreement in a complete table.
 
         Parameters
         ----------
-        confidence_level : float
-            Of the two-sided interval.
+        $confidence_level
 
         Returns
         -------
         Measure
-            With exact limits for these raters.
+            With exact limits for these raters, from the non-central F (section 5 of the paper).
 
         References
         ----------
-        Rousson, Gasser & Seifert (2003), section 5.
+        $rousson_2003
         """
         return estimate_psi(self._source.fit, self._source.ratio, confidence_level)
 
+    @with_shared_text
     def sensitivity(
         self,
         psi: ArrayLike | None = None,
@@ -360,21 +384,33 @@ class Coefficient(text.ShownAsSummary):
         Parameters
         ----------
         psi : array_like, optional
-            The values to try; by default 0 to 3.
-        confidence_level : float
-            Of the two-sided interval.
-        method : {"trained_raters", "robust_trained", "recommended"}, optional
-            The first, the default, assumes normal scores. ``"recommended"`` is the second wherever
-            there are ratings.
+            The values of ψ, the rater over error variance, to try; by default 0 to 3.
+        $confidence_level $sensitivity_method
 
         Returns
         -------
         DataFrame
             Columns `psi`, `low` and `high`.
 
+        See Also
+        --------
+        largest_psi, icc_port.plot.sensitivity
+
+        Notes
+        -----
+        Each limit is A / (A + 1 + ψ), where A is that limit for subject over error variance. The
+        curve is Figure 1 of the paper. A form other than agreement raises `IccError`.
+
         References
         ----------
-        Rousson, Gasser & Seifert (2003), Figure 1.
+        $rousson_2003
+
+        Examples
+        --------
+        >>> import icc_port
+        >>> knee = icc_port.icc(icc_port.datasets.load("knee_flexion"))["ICC(A,1)"]
+        >>> knee.sensitivity([0, 1, 3])["low"].round(2).tolist(), round(knee.largest_psi(0.75), 2)
+        ([0.87, 0.78, 0.64], 1.33)
         """
         source, name = self._source, self._given_psi(method)
         return sensitivity_curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
@@ -386,6 +422,7 @@ class Coefficient(text.ShownAsSummary):
             return "robust_trained" if robust else "trained_raters"
         return "trained_raters" if method is None else method
 
+    @with_shared_text
     def largest_psi(
         self, threshold: float = 0.75, confidence_level: float = 0.95, *, method: str | None = None
     ) -> float | None:
@@ -395,10 +432,7 @@ class Coefficient(text.ShownAsSummary):
         ----------
         threshold : float
             The ICC to be shown.
-        confidence_level : float
-            Of the two-sided interval.
-        method : str, optional
-            As in `sensitivity`.
+        $confidence_level $sensitivity_method
 
         Returns
         -------
@@ -409,6 +443,7 @@ class Coefficient(text.ShownAsSummary):
         source, name = self._source, self._given_psi(method)
         return largest_psi(source.fit, source.ratio, single, confidence_level, name)
 
+    @with_shared_text
     def coverage(
         self,
         confidence_level: float = 0.95,
@@ -423,24 +458,24 @@ class Coefficient(text.ShownAsSummary):
     ) -> pd.DataFrame:
         """Simulate this design at the fitted components: can its intervals be trusted?
 
-        Negative components count as zero.
+        Negative components count as zero. With ``shape="observed"``, this study's own subjects are
+        drawn with replacement, each with its scores and gaps, so a tail that the study lacks is not
+        seen. Shared terms, such as the raters', then get new normal effects, and the true ICC is
+        that of these subjects as a population.
 
         Parameters
         ----------
+        $confidence_level
         methods : str or list of str, optional
-            By default this form's own and ``"mls"``, and the recommended ones unless the shape is
-            normal.
-        shape : str, distribution or dict
-            As in `simulate_coverage`; or ``"observed"``, to draw this study's own subjects with
-            replacement. Shared terms, such as the raters', then get new normal effects, and the
-            true ICC is that of these subjects as a population.
-        confidence_level, psi, n_simulations, seed, n_jobs, progress
-            As in `simulate_coverage`.
+            They may include ``"recommended"``. By default this form's own and ``"mls"``, and the
+            recommended ones unless the shape is normal. Each study has new raters, except for
+            ``"robust_fixed"`` and ``"fixed_raters"``.
+        $shape $psi $simulations $workers
 
         Returns
         -------
         DataFrame
-            A row per method, as from `simulate_coverage`.
+            A row per method, with its `coverage` and the other columns of `simulate_coverage`.
         """
         self._source.require_design("Simulating coverage")
         source = self._source
@@ -454,6 +489,7 @@ class Coefficient(text.ShownAsSummary):
         run = Run(n_simulations, seed, n_jobs, progress)
         return coverage_table(scenario, methods, confidence_level, psi, run)
 
+    @with_shared_text
     def report(
         self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
     ) -> str:
@@ -464,8 +500,7 @@ class Coefficient(text.ShownAsSummary):
 
         Parameters
         ----------
-        confidence_level, method, psi
-            As in `confidence_interval`.
+        $confidence_level $method $psi
 
         Returns
         -------
@@ -473,6 +508,7 @@ class Coefficient(text.ShownAsSummary):
         """
         return self._row(confidence_level, method, psi).reported.sentence
 
+    @with_shared_text
     def summary(
         self, confidence_level: float = 0.95, method: str | None = None, *, psi: Psi = None
     ) -> str:
@@ -480,8 +516,7 @@ class Coefficient(text.ShownAsSummary):
 
         Parameters
         ----------
-        confidence_level, method, psi
-            As in `confidence_interval`, but without a method the recommended one leads.
+        $confidence_level $summary_method $psi
 
         Returns
         -------

@@ -27,14 +27,6 @@ class Comparison(text.ShownAsSummary):
     confidence_level : float
     scope : str
         For agreement, a sentence on which raters the interval speaks for.
-
-    Examples
-    --------
-    >>> import icc_port
-    >>> study = icc_port.icc([[2, 3, 3], [5, 5, 7], [8, 7, 9], [4, 6, 5], [1, 2, 4]])
-    >>> found = icc_port.compare(study["ICC(C,1)"], study["ICC(A,1)"], paired=True)
-    >>> found.low < found.estimate < found.high
-    True
     """
 
     estimate: float

@@ -91,16 +91,6 @@ class LimitsOfAgreement(text.ShownAsSummary):
         Returns
         -------
         str
-
-        Examples
-        --------
-        >>> import icc_port
-        >>> study = icc_port.icc({"Ann": [12, 15, 19, 24, 30], "Bob": [11, 16, 17, 23, 27]})
-        >>> print(study.limits_of_agreement().summary())
-        95% limits of agreement: 'Ann' less 'Bob', 5 subjects
-        Measure            Estimate  95% interval
-        Bias                    1.20  -0.64 to 3.04
-        ...
         """
         return text.page([str(self._table)], self.notes, self.doubts)
 

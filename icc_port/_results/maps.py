@@ -144,7 +144,7 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
     form : str
     notes : tuple of str
         What was done to the input.
-    doubts : tuple of str
+    doubts : tuple of Doubt
         Findings that can make the maps wrong. Each was also a warning.
     """
 

@@ -20,6 +20,7 @@ from .._formula.model_frame import Groupings
 from .._formula.syntax import columns_in, parse_formula, term_factors
 from .._inference.variance_limits import component_limits
 from .._util.arrays import Floats
+from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError
 from .._util.messages import count_of
 from .._util.options import alpha_of, as_list
@@ -71,9 +72,10 @@ class VarianceComponents(text.ShownAsSummary):
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        """Findings that can change the conclusion, as a tuple. Each also reads as a sentence."""
+        """Findings that can change the conclusion, as a tuple of `Doubt`."""
         return self._input_doubts
 
+    @with_shared_text
     def component_intervals(
         self, confidence_level: float = 0.95, method: str | None = None, *, units: str | None = None
     ) -> pd.DataFrame:
@@ -81,13 +83,14 @@ class VarianceComponents(text.ShownAsSummary):
 
         Parameters
         ----------
-        confidence_level : float
+        $confidence_level
         method : {"mls", "robust", "recommended"}, optional
             The default is ``"mls"``, which needs normal effects; ``"robust"``, the recommended
             one, allows for skewed ones. After `from_components` the limits are Satterthwaite's,
             and NaN for a component at zero.
         units : str, optional
-            As in `icc`; by default the outermost term with most levels.
+            For ``"robust"``: the random term whose levels were sampled independently; by default
+            the outermost term with most levels.
 
         Returns
         -------
@@ -129,6 +132,7 @@ class VarianceComponents(text.ShownAsSummary):
         )
         return Coefficient("ICC", k, source)
 
+    @with_shared_text
     def icc(
         self,
         numerator: str | Iterable[str],
@@ -143,27 +147,19 @@ class VarianceComponents(text.ShownAsSummary):
         ----------
         numerator : str or list of str
             The terms that are signal.
-        denominator : list of str, optional
-            The terms that count at all; by default every one. Leave the raters out for
-            consistency.
-        average_over : dict, optional
-            For the mean over several levels of a factor, such as ``{"observer": 3}``: each term
-            with that factor, and the residual, is divided by the count. Use ``"residual"`` for
-            plain replicates.
-        units : str, optional
-            For the ``"robust"`` interval: the random term whose levels were sampled
-            independently. By default the outermost term of the numerator (of several, the one
-            with most levels). With subjects nested in sites, ``"site"`` also allows for
-            non-normal site effects, but needs many sites.
+        $terms $units
 
         Returns
         -------
         Coefficient
+            After `fit` its default interval is ``"mls"``, and the recommended one ``"robust"``, or
+            ``"robust_fixed"`` for agreement between two crossed terms with few raters. After
+            `from_components` both are ``"beta"``.
 
         Examples
         --------
         >>> import icc_port
-        >>> data = icc_port.read_ratings("examples/simulated_knee_flexion.csv")
+        >>> data = icc_port.datasets.load("knee_flexion")
         >>> model = icc_port.fit("degrees ~ (1|patient) + (1|therapist)", data)
         >>> round(model.icc("patient", average_over={"therapist": 3}).estimate, 3)
         0.972
@@ -182,6 +178,7 @@ class VarianceComponents(text.ShownAsSummary):
             )
         return {name: term_factors(name) for name in terms}, {}, []
 
+    @with_shared_text
     def decision_study(
         self,
         objects: str,
@@ -203,23 +200,26 @@ class VarianceComponents(text.ShownAsSummary):
         ----------
         objects : str
             The random term that is measured, such as ``"person"``. If persons are nested in
-            schools or raters, differences between those are error, unless they are `fixed`.
+            schools or raters, differences between those are error, unless they are `fixed`. With
+            ``(1|school/person)`` and objects ``"school"``, persons are a facet.
         counts : dict
-            For each facet, the number or numbers of levels to try; for a nested facet, within
-            each level of what holds it. A facet left out has one level. ``"residual"`` counts
-            repeats under the same conditions.
+            For each facet, the number or numbers of levels to try. A facet left out has one level.
+            ``"residual"`` counts repeats under the same conditions, and needs repeats in the data.
+            If each task has its own raters, write ``(1|task/rater)`` or use rater labels that
+            differ by task; the count of raters is then per task.
         fixed : str or list of str, optional
-            Facets whose levels are the only ones of interest. Their interactions with the
-            objects are then signal.
+            Facets whose levels are the only ones of interest. Their interactions with the objects
+            are then signal. A facet that is nested in a random one cannot be fixed.
         nested : dict, optional
             Nesting planned for the future study, such as ``{"rater": "person"}`` if each person
-            is to have other raters. Nesting in the formula or the data is kept without it.
-        confidence_level : float
-        method, psi
-            As in `Study.to_frame`. In a subject by rater model Phi is agreement, to which the
-            methods for fixed and trained raters apply.
-        units : str, optional
-            As in `icc`.
+            is to have other raters, whose variance then counts against G too. Nesting in the
+            formula or the data is kept without it.
+        $confidence_level
+        method : str, optional
+            An interval method, or ``"recommended"``. In a subject by rater model Phi is agreement,
+            to which the methods for fixed and trained raters apply; G then gets ``"robust"`` beside
+            a robust one, and otherwise its default.
+        $psi $units
 
         Returns
         -------
@@ -229,14 +229,19 @@ class VarianceComponents(text.ShownAsSummary):
             `absolute_sem`, the roots of the error variances of G and of Phi.
             ``attrs["icc_port"]`` holds the `method` and `scope` of Phi's interval.
 
+        Notes
+        -----
+        Each term's variance is divided by the counts of its facets, and of those that they are
+        nested in. In R: ``gtheory::dstudy``.
+
         References
         ----------
-        Brennan (2001), *Generalizability Theory*. In R: ``gtheory::dstudy``.
+        Brennan, R. L. (2001). *Generalizability Theory*. New York: Springer.
 
         Examples
         --------
         >>> import icc_port
-        >>> data = icc_port.read_ratings("examples/simulated_knee_flexion.csv")
+        >>> data = icc_port.datasets.load("knee_flexion")
         >>> model = icc_port.fit("degrees ~ (1|patient) + (1|therapist)", data)
         >>> model.decision_study("patient", {"therapist": [1, 3]})["phi"].round(3).tolist()
         [0.922, 0.972]
@@ -257,12 +262,13 @@ class VarianceComponents(text.ShownAsSummary):
         table.attrs["icc_port"]["doubts"] = self.doubts
         return table
 
+    @with_shared_text
     def summary(self, confidence_level: float = 0.95) -> str:
         """The components with their limits, the doubts and the notes.
 
         Parameters
         ----------
-        confidence_level : float
+        $confidence_level
 
         Returns
         -------
@@ -287,7 +293,8 @@ class Model(VarianceComponents):
     n_missing : int
         The rows left out for a missing value.
     notes : tuple of str
-        What was done.
+        What was done: rows left out, fixed columns dropped because others determine them, and
+        components at zero.
     """
 
     formula: str
@@ -424,7 +431,11 @@ class Model(VarianceComponents):
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
-        """Findings that can change the conclusion, as a tuple. Each also reads as a sentence."""
+        """Findings that can change the conclusion, as a tuple of `Doubt`.
+
+        They cover misread input, no convergence, no intercept, skewed scores, data that contradict
+        the model, and an omitted interaction.
+        """
         return self._scrutiny(self._fit_with_units(None)).doubts
 
     @property

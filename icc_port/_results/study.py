@@ -15,6 +15,7 @@ from .._data.ratings import Ratings
 from .._fit.fit import Fit
 from .._fit.ratios import FORMS, Form, find_form
 from .._inference.methods import RECOMMENDED
+from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError
 from .._util.messages import count_of, listing
 from .._util.options import alpha_of, as_list
@@ -125,11 +126,12 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     @property
     def n_subjects(self) -> int:
+        """The number of subjects whose scores were used."""
         return self._sample.n_subjects
 
     @property
     def n_raters(self) -> int | None:
-        """None for long data without a rater column."""
+        """The number of raters; None for long data without a rater column."""
         return self._sample.n_raters
 
     @property
@@ -139,7 +141,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     @property
     def n_missing(self) -> int:
-        """Blank scores, and subject by rater cells with no row."""
+        """The number of blank scores, and of subject by rater cells with no row."""
         return self._sample.n_missing
 
     @property
@@ -149,12 +151,12 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        """Findings that can change the conclusion, each once. Most studies have none."""
+        """Findings that can change the conclusion, as a tuple of `Doubt`; often none."""
         return next(iter(self._coefficients.values())).doubts
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """The notes of all forms, each once."""
+        """What was done and assumed: the notes of all forms, each once."""
         return tuple(dict.fromkeys(note for c in self._coefficients.values() for note in c.notes))
 
     def _named(self, forms: Forms) -> list[Coefficient]:
@@ -170,6 +172,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         first = 0 if named else shown.index(self._chosen(None))
         return ResultSet(rows_of(shown, confidence_level, method, null, psi), method, first)
 
+    @with_shared_text
     def to_frame(
         self,
         confidence_level: float = 0.95,
@@ -183,16 +186,12 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
         Parameters
         ----------
-        confidence_level : float
-            Of the two-sided intervals.
+        $confidence_level
         method : str, optional
             The interval and test for the forms it applies to; ``"recommended"`` applies to all.
             Beside ``"robust_fixed"`` or ``"robust_trained"`` the other forms get ``"robust"``, and
             beside any other method they keep their default. The `method` column says which.
-        null : float
-            The ICC that the one-sided tests are against.
-        psi : float or (float, float), optional
-            As in `Coefficient.confidence_interval`.
+        $null $psi
         forms : str or list of str, optional
             The forms to give, under any of their names; by default the study's keys.
 
@@ -215,6 +214,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         names = tuple(c.name for c in chosen)
         return forms_frame(names, tuple(row.interval.method for row in rows), np.array(numbers))
 
+    @with_shared_text
     def summary(
         self,
         confidence_level: float = 0.95,
@@ -226,12 +226,13 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     ) -> str:
         """The study as text in 80 columns: doubts, the result, every form, components and notes.
 
-        The result is the first of `forms`, or else ICC(A,1).
+        This is also the study's repr, and what a notebook shows as HTML.
 
         Parameters
         ----------
-        confidence_level, method, null, psi, forms
-            As in `to_frame`, but without a method the recommended one leads.
+        $confidence_level $summary_method $null $psi
+        forms : str or list of str, optional
+            The forms to show, the first being the result. By default all, with ICC(A,1) the result.
 
         Returns
         -------
@@ -271,69 +272,80 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             c.name, c.estimate, fit, ratio, c.k, lambda part: again(part)[c.name].estimate
         )
 
+    @with_shared_text
     def raters(
         self, form: str | None = None, confidence_level: float = 0.95, *, exact: bool = False
     ) -> pd.DataFrame:
-        """Each rater's offset and error, and the ICC without them.
+        """Each rater's offset and error, and the ICC without them. Gaps and replicates are allowed.
 
         Parameters
         ----------
         form : str, optional
             The form for `icc_without`: by default ICC(A,1), or the first of a study without it.
-        confidence_level : float
-            Of the intervals.
+        $confidence_level
         exact : bool
             Refit without every rater, however long it takes. Otherwise, in a large study with
-            gaps, only the most influential are refitted.
+            gaps, only the most influential are refitted. Gwet's models 1B and 3 have no
+            approximation, so in a large study they need True.
 
         Returns
         -------
         DataFrame
-            A row per rater. ``attrs`` holds the `form`, its `estimate`, the number of `sets` of
-            raters linked by shared subjects, and any `notes`. Every ICC is clipped to [0, 1].
+            A row per rater. ``attrs`` has the `form`, its `estimate`, the number of `sets` of
+            raters linked by shared subjects, and any `notes`. Every ICC is clipped to [0, 1]. A
+            figure that the data cannot give is NaN, and a note says why.
 
-            - `n`, `mean`: of the rater's scores.
+            - `n`, `mean`: of the rater's scores. With gaps, the mean also reflects their subjects.
             - `offset`, `offset_low`, `offset_high`: how far above the mean of these raters they
-              score the same subject. Offsets sum to zero among raters linked by shared subjects.
-              The interval assumes neither normal scores nor equal errors; for two raters it is
-              half the paired t interval. NaN for a rater who shares no subject.
-            - `bias`, `bias_low`, `bias_high`: the predicted random effect, against the average of
-              raters in general. It is shrunk towards 0, and with few raters its interval is wide.
-            - `error_sd`: the scatter of one score about the subject's true score, after the bias.
+              score the same subject. Offsets sum to zero within a set of linked raters, so compare
+              them only there. The interval assumes neither normal scores nor equal errors; for two
+              raters it is half the paired t interval. NaN for a rater who shares no subject.
+            - `bias`, `bias_low`, `bias_high`: lme4's ``ranef`` ± z times its conditional SD,
+              against the average of raters in general. It is shrunk towards 0, and with few raters
+              its interval is wide. If the rater variance is zero so is every bias, and the limits
+              are those for fixed raters.
+            - `error_sd`: the scatter of one score about the subject's true score, after the bias,
+              as from ``nlme::lme`` with ``varIdent``. With few scores it can be 0, its boundary.
               NaN for a rater who shares under two subjects, or whose scores hardly vary.
             - With replicates, `repeat_sd`, `intra_icc`, `intra_low` and `intra_high`: the scatter
               of the rater's repeated scores, and ICC(A,1) of their own table of subjects by trials.
               Trials follow a column that numbers them, or else the order of the rows. With
               unequal numbers of repeats it is ICC(1,1). These limits are R's.
             - `intra_recommended_low`, `intra_recommended_high`: the interval to report for
-              `intra_icc`. Where `intra_recommended_fixed` is true it is for these trials only.
+              `intra_icc`. With two to four trials it is ``"robust_fixed"``, for these trials only,
+              and `intra_recommended_fixed` is true. With more, or unequal numbers, ``"robust"``.
             - `icc_without`: NaN if too little is left, as with two raters.
             - `approximate`: whether `icc_without` is an approximation.
 
-        References
-        ----------
-        In R: ``lme4::ranef`` for the bias, and ``nlme::lme`` with ``varIdent`` for the error.
+        See Also
+        --------
+        subjects, pairs, icc_port.plot.bias
+
+        Notes
+        -----
+        The command, the plot and the page show `offset` rather than `bias`, and the recommended
+        intra-rater interval. docs/methods/raters.md has the methods.
 
         Examples
         --------
         >>> import icc_port
-        >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-        >>> study.raters()[["offset", "error_sd", "icc_without"]].round(3).to_numpy()
-        array([[ 2.375,  1.009,  0.345],
-               [-2.792,  0.524,  0.401],
-               [-0.958,  0.574,  0.24 ],
-               [ 1.375,  1.632,  0.224]])
+        >>> knee = icc_port.icc(icc_port.datasets.load("knee_flexion"))
+        >>> knee.raters()["offset"].round(1).to_dict()
+        {'Ana': -2.2, 'Ben': 0.7, 'Chi': 1.5}
         """
         alpha, target = alpha_of(confidence_level), self._target(form)
         return rater_table(self._data, self._fit, target, alpha, exact=exact)
 
     def subjects(self, form: str | None = None, *, exact: bool = False) -> pd.DataFrame:
-        """Each subject's scores, and the ICC without them.
+        """Each subject's scores, and the ICC without them. Gaps and replicates are allowed.
 
         Parameters
         ----------
-        form, exact
-            As in `raters`.
+        form : str, optional
+            The form for `icc_without`: by default ICC(A,1), or the first of a study without it.
+        exact : bool
+            Refit without every subject. Otherwise, in a large study with gaps, only the most
+            influential are refitted; Gwet's models 1B and 3 then need True.
 
         Returns
         -------
@@ -354,7 +366,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     def pairs(self) -> pd.DataFrame:
         """Each pair of raters, on the subjects that both scored.
 
-        With replicates, every figure is for one score from each rater.
+        Gaps are allowed. With replicates, every figure is for one score from each rater.
 
         Returns
         -------
@@ -362,7 +374,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             A row per pair with a subject in common, indexed by `rater_a` and `rater_b`: the number
             `n` of those subjects; the `bias` and `sd` of a's score less b's; Pearson's
             `correlation`; Lin's `concordance`; and the pair's own ICC(A,1) and ICC(C,1) by ANOVA,
-            as `icc` and `icc_consistency`. What one subject cannot give is NaN.
+            as ``icc`` and `icc_consistency`. What one subject cannot give is NaN.
 
         Examples
         --------
@@ -409,9 +421,23 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             Its `bias`, `lower` and `upper` are each a `Measure`. Its `doubts` say when the error
             grows with the score.
 
+        See Also
+        --------
+        concordance, pairs, icc_port.plot.bland_altman
+
+        Notes
+        -----
+        The limits are bias ± z·SD of the differences, with Zou's intervals. In R:
+        ``SimplyAgree::agree_reps``.
+
         References
         ----------
-        Bland & Altman (1999); Zou (2013) for the intervals. In R: ``SimplyAgree::agree_reps``.
+        Bland, J. M. and Altman, D. G. (1999). Measuring agreement in method comparison studies.
+        *Statistical Methods in Medical Research* 8, 135–160.
+
+        Zou, G. Y. (2013). Confidence interval estimation for the Bland–Altman limits of agreement
+        with multiple observations per individual. *Statistical Methods in Medical Research* 22,
+        630–642.
 
         Examples
         --------
@@ -439,10 +465,15 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         Returns
         -------
         Measure
+            2 cov(a, b) / (var a + var b + (mean a − mean b)²), as R's ``epiR::epi.ccc``.
 
         References
         ----------
-        Lin (1989, 2000). In R: ``epiR::epi.ccc``.
+        Lin, L. I. (1989). A concordance correlation coefficient to evaluate reproducibility.
+        *Biometrics* 45, 255–268.
+
+        Lin, L. I. (2000). A note on the concordance correlation coefficient. *Biometrics* 56,
+        324–325.
 
         Examples
         --------
@@ -453,6 +484,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         """
         return concordance_of(pair_of(self._data, a, b), confidence_level)
 
+    @with_shared_text
     def to_html(
         self,
         path: str | PathLike[str] | None = None,
@@ -468,21 +500,17 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     ) -> str:
         """The study as one self-contained page, to send to a co-author or to print.
 
-        It has the doubts, the result, how the data were read, every form, the plots, the rater
-        table, the limits of agreement of two raters, and a paragraph for a methods
-        section. It runs no script and loads nothing. Without matplotlib it has no plots, and says
-        so. The plots show the scores and some subjects' labels.
+        It runs no script, loads nothing and fits a phone. Without matplotlib it has no plots, and
+        says so. It shows the scores, some subjects' labels, and a file's path as it was typed.
 
         Parameters
         ----------
         path : str or path, optional
             A file to write it to. An existing file is replaced only if it is an HTML page.
-        confidence_level, method, null, psi
-            As in `to_frame`, but without a method the recommended one leads. The headline, the
-            test, the error in the scores' units and the paragraph all follow the one method.
+        $confidence_level
         form : str or list of str, optional
-            The forms to show, the first being the one reported. By default all are shown, and
-            ICC(A,1) is reported.
+            The forms to show, the first being the result. By default all, with ICC(A,1) the result.
+        $summary_method $null $psi
         pair : two rater labels, optional
             Whose limits of agreement to show. A study of two raters has them without it.
         log : bool
@@ -494,11 +522,20 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         str
             The page.
 
+        Notes
+        -----
+        The page has the doubts; the result, with the raters that it applies to; how the data were
+        read, with a plot of every score; each form; the test, SEM and detectable change; each
+        subject's influence; the rater table (of over 60 raters, the most influential), pairs for up
+        to six raters, and the offsets' plot; limits of agreement with the Bland-Altman plot; a
+        methods paragraph; and the command or calls that reproduce it, with the version. The result,
+        the test, the SEM and the paragraph all follow the one method.
+
         Examples
         --------
         >>> import icc_port
-        >>> study = icc_port.icc(icc_port.read_ratings("examples/shrout_fleiss.csv"))
-        >>> "ICC(A,1) = 0.290" in study.to_html()
+        >>> knee = icc_port.icc(icc_port.datasets.load("knee_flexion"))
+        >>> "ICC(A,1) = 0.922" in knee.to_html()
         True
         """
         # The page is drawn with the plots, which are built on the results.

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Interval:
-    """A two-sided confidence interval. It unpacks as ``low, high``."""
+    """A two-sided confidence interval. It unpacks as ``low, high``.
+
+    Attributes
+    ----------
+    low, high, confidence_level : float
+        The limits, and their level.
+    method : str
+        The method that gave them. For ``"recommended"``, it is the one that was picked.
+    """
 
     low: float
     high: float
@@ -25,7 +33,15 @@ class Interval:
 
 @dataclass(frozen=True)
 class FTest:
-    """A one-sided F test that the ICC exceeds `null`."""
+    """A one-sided F test that the ICC exceeds `null`.
+
+    Attributes
+    ----------
+    statistic, df1, df2, null : float
+        F, its numerator and denominator degrees of freedom, and the ICC tested against.
+    pvalue : float
+        That of F; with a robust method, the one that its interval implies.
+    """
 
     statistic: float
     df1: float
@@ -52,18 +68,22 @@ class Measure(float):
 
     @property
     def estimate(self) -> float:
+        """The value, as a plain float."""
         return float(self)
 
     @property
     def low(self) -> float:
+        """The lower confidence limit."""
         return self._limits[0]
 
     @property
     def high(self) -> float:
+        """The upper confidence limit."""
         return self._limits[1]
 
     @property
     def confidence_level(self) -> float:
+        """The level of the two-sided interval."""
         return self._limits[2]
 
     def __repr__(self) -> str:

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 
 class IccError(ValueError):
-    """Input that gives no ICC. The message names the cause and the remedy."""
+    """A `ValueError` for input that gives no result. Its message names the cause and the remedy."""
 
 
 class IccWarning(UserWarning):
-    """A result that is probably not what the caller meant."""
+    """A `UserWarning` that issues a `Doubt` about the input: the data may have been misread."""
 
 
 def warn(message: str) -> None:
@@ -27,7 +27,7 @@ class Doubt(str):
     Attributes
     ----------
     kind : str
-        A short name for programs to test, such as ``"not_normal"``.
+        A short name for programs to test, such as ``"not_normal"``; see docs/reference/doubts.md.
     cause, remedy : str
         What was found, and what to do about it.
     about_input : bool

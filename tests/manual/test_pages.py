@@ -28,11 +28,7 @@ def test_the_reference_lists_every_public_name():
     assert sorted(listed) == sorted(PUBLIC)
 
 
-# These still lack a description of some field.
-UNDOCUMENTED = {"FTest", "Interval", "Measure", "Study"}
-
-
-@pytest.mark.parametrize("name", [name for name in CLASSES if name not in UNDOCUMENTED])
+@pytest.mark.parametrize("name", CLASSES)
 def test_the_reference_shows_every_public_member(name):
     """A class's page shows the members with a docstring, and those under "Attributes"."""
     cls = PUBLIC[name]

@@ -36,18 +36,18 @@ _SPARSE_FILL, _SPARSE_RESIDUAL_DF = 0.85, 30
 
 @dataclass(frozen=True)
 class OptimizerRecord:
-    """How a REML fit was reached.
+    """How a REML fit was reached: the value of `Model.optimizer`.
 
     Attributes
     ----------
     algorithm : str
-        ``"mean squares"`` for a balanced design, else ``"Newton"`` or ``"average information"``.
+        The name of the search; see docs/methods/reml.md.
     iterations : int
         Steps taken; 0 when the ANOVA estimates already were the solution.
     last_step : float
         The largest change in a component at the end, over its value plus its standard error.
     converged : bool
-        Whether the last step was within the tolerance.
+        Whether the search reached the optimum.
     """
 
     algorithm: str

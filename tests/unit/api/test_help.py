@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 
 import pytest
 
@@ -37,3 +39,16 @@ def test_parameters_and_result_are_documented(function):
     documented = set(re.findall(r"\w+", " ".join(headings)))
     assert set(signature.parameters) - documented - {"self"} == set()
     assert section(text, "Returns").strip() or signature.return_annotation is None
+
+
+@pytest.mark.parametrize("function", list(public_callables()))
+def test_shared_text_is_filled_in(function):
+    assert not re.search(r"^\s*\$\w", function.__doc__, re.M)
+
+
+def test_the_package_works_without_docstrings():
+    program = (
+        "import icc_port; print(icc_port.icc.__doc__, *icc_port.icc([[1, 2], [4, 4], [8, 7]]))"
+    )
+    output = subprocess.check_output([sys.executable, "-OO", "-c", program], text=True)
+    assert output.startswith("None ICC(1,1) ICC(A,1)")
