@@ -410,7 +410,9 @@ def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: P
     over = naming.sum(axis=1)
     again = (grid.codes[body[wordy]] == grid.codes[heading]).all(axis=1)
     apart = (np.diff(grid.rows[body], prepend=0) > 1)[wordy] | ~numbers[wordy - 1]
-    heads = wordy[(wordy > 1) & (over > 0) & (again | (apart & (over > 1)))]
+    # Rows of words that open the table, such as "absent", have no table above them.
+    below_numbers = wordy > max(1, int(numbers.argmax()))
+    heads = wordy[below_numbers & (over > 0) & (again | (apart & (over > 1)))]
     if not heads.size:
         return
     rows, skipped = grid.rows[body], proposal.stated.skip_rows

@@ -21,7 +21,7 @@ from .._util.arrays import Ints
 from .._util.errors import IccError
 from .._util.messages import file_option, quote
 from .conversion import proposed_levels
-from .formats.grid import EMPTY
+from .formats.grid import EMPTY, NUMBER, TEXT
 from .frames import columns_by_role
 from .guess_columns import (
     find_measures,
@@ -411,5 +411,9 @@ class _Guess:
         subject = next(iter(self.given["subject"]), find_subject(labels, [], wide=bool(shared)))
         order = tuple(proposed_levels(scored, subject.ids if subject else None))
         readings = {"If this is their order, in equal steps": {"levels": order}}
+        marks = tuple(dict.fromkeys(text for c in scored for text in c.text[c.kind == TEXT]))
+        if len(marks) == 1 and any(NUMBER in column.kind for column in scored):
+            as_missing = {"missing_values": (*self.stated.missing_values, *marks)}
+            readings = {f"If {quote(marks[0])} marks a missing score": as_missing, **readings}
         cause = f"The scores in {column_listing(scored)} are words, not numbers."
         raise self.proposal.refusal(cause, self.table.columns, readings)

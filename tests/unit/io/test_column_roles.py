@@ -372,3 +372,12 @@ def test_a_table_in_memory_is_doubted_but_used_as_given(data, options, kind):
         study = icc(data, **options)
     assert [doubt.kind for doubt in study.doubts if doubt.about_input] == [kind]
     assert study.n_ratings == (len(data) if options else data.size)
+
+
+def test_rows_of_words_that_open_a_table_are_no_table_of_their_own():
+    text = "id,Ann,Bob,Cy\n" + "".join(f"p{i},absent,absent,absent\n" for i in range(3))
+    text += "p3,4,5,4\n"
+    with pytest.raises(IccError, match=r"marks a missing score:\n.*--missing-values absent"):
+        read(text)
+    frame = read(text + "p4,1,2,2\np5,7,7,9\n", missing_values="absent")[0]
+    assert_array_equal(frame.dropna(), [[4, 5, 4], [1, 2, 2], [7, 7, 9]])
