@@ -12,7 +12,6 @@ import pandas as pd
 
 from .._data.features import array_stack
 from .._data.nifti import (
-    ScanColumns,
     Scans,
     common_grid,
     list_scans,
@@ -20,6 +19,7 @@ from .._data.nifti import (
     voxels_inside,
     write_voxels,
 )
+from .._data.roles import Roles
 from .._fit.ratios import classic_form
 from .._inference.advice import scope_of
 from .._inference.methods import psi_for
@@ -132,8 +132,9 @@ def icc_images(
     name = classic_form(form).name
     check_jobs(n_jobs)
     missing = [check_number("A missing value", code) for code in as_list(missing_values)]
-    roles = ScanColumns(subject, rater, image, [] if covariates is None else as_list(covariates))
-    scans = list_scans(table, roles)
+    roles = Roles((subject,), (rater,), (image,))
+    adjusted_for = [] if covariates is None else as_list(covariates)
+    scans = list_scans(table, roles, adjusted_for)
     region = None if mask is None else open_volume(mask, "the mask")
     grid = common_grid(scans.volumes, region)
     analyse = partial(
@@ -171,8 +172,8 @@ def icc_images(
         scope = scope_of(used, scans.shape[1], psi_for([used], psi))
         agreement = classic_form(form).kind == "agreement"
         notes.append(f"The limits are by {used}{f', for {scope}' if agreement else ''}.")
-    if roles.covariates:
-        notes.append(f"Adjusted for {', '.join(map(str, roles.covariates))}.")
+    if adjusted_for:
+        notes.append(f"Adjusted for {', '.join(map(str, adjusted_for))}.")
     maps = ImageMaps(
         name, tuple(notes), (*doubts, *found), sample, results, inside, grid, tuple(inputs)
     )

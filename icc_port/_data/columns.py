@@ -30,7 +30,7 @@ def column_of(frame: pd.DataFrame, name: Any) -> "pd.Series[Any]":
     return column
 
 
-def drop_columns(frame: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
+def drop_columns(frame: pd.DataFrame, names: Sequence[Hashable]) -> pd.DataFrame:
     """The frame less these columns. Under a header of several levels, the top one names them."""
     top = frame.columns.get_level_values(0)
     return frame.loc[:, ~(top.isin(names) | frame.columns.to_flat_index().isin(names))]
@@ -96,19 +96,10 @@ def codes_of(column: "pd.Series[Any]") -> tuple[Ints, Any]:
         ) from None
 
 
-def names_in(frame: pd.DataFrame, one_or_several: Any) -> list[Any]:
-    """A list is several columns. So is a tuple, unless it names one."""
-    if isinstance(one_or_several, tuple):
-        several = not any(name == one_or_several for name in list[Any](frame.columns))
-    else:
-        several = isinstance(one_or_several, list | pd.Index | np.ndarray)
-    return list(one_or_several) if several else [one_or_several]
-
-
-def labels_of(frame: pd.DataFrame, name: Any, needed: Flags) -> tuple[Ints, Any]:
+def labels_of(frame: pd.DataFrame, names: Sequence[Hashable], needed: Flags) -> tuple[Ints, Any]:
     """As `codes_of`, for one column or several together. The `needed` rows must have a label."""
     parts = []
-    for part in names_in(frame, name):
+    for part in names:
         column = column_of(frame, part)
         parts.append(codes_of(column))
         unlabelled = (parts[-1][0] < 0) & needed
@@ -117,8 +108,6 @@ def labels_of(frame: pd.DataFrame, name: Any, needed: Flags) -> tuple[Ints, Any]
                 f"Row {row_label(column, int(unlabelled.argmax()))!r} has a score but no label in "
                 f"column {part!r}. Fill in the label or remove the row."
             )
-    if not parts:
-        raise IccError("The list of label columns is empty. Name at least one.")
     return parts[0] if len(parts) == 1 else _joined(parts)
 
 
@@ -134,7 +123,7 @@ def _joined(parts: list[tuple[Ints, Any]]) -> tuple[Ints, Any]:
     return every_row, np.array(list(map(" / ".join, zip(*words, strict=True))), dtype=object)
 
 
-def rounded_labels(frame: pd.DataFrame, names: list[Any]) -> list[Doubt]:
+def rounded_labels(frame: pd.DataFrame, names: Sequence[Hashable]) -> list[Doubt]:
     """Doubt labels held as floats that are too large to keep every digit."""
     doubts = []
     for name in names:

@@ -13,11 +13,12 @@ from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
 from .._util.messages import count_of, listing
 from .._util.options import as_list
-from .columns import column_of, holds_numbers, labels_of, names_in, rounded_labels, row_label
-from .containers import as_frame, axes_in_order, is_table, is_xarray
+from .columns import column_of, holds_numbers, labels_of, rounded_labels, row_label
+from .containers import as_frame, is_table, is_xarray
 from .covariates import by_subject, covariate_basis, covariate_table, match_subjects
 from .design import INTERCEPT, FixedPart, Term, fixed_part, intercept_only, renumbered
 from .ratings import Ratings
+from .roles import Roles, check_roles, dimension_roles, stated_roles
 
 # A stack of features, and what they share: whose rating each score is, and the covariates.
 
@@ -267,15 +268,12 @@ def _covariates(
 
 
 def frame_stack(
-    frame: pd.DataFrame,
-    subject: Any,
-    rater: Any,
-    scores: Sequence[Hashable] | None,
-    covariates: Any,
+    frame: pd.DataFrame, roles: Roles, scores: Sequence[Hashable] | None, covariates: Any
 ) -> FeatureStack:
-    every_row, rated = np.ones(len(frame), dtype=bool), rater is not None
-    rows, subjects = labels_of(frame, subject, every_row)
-    columns = labels_of(frame, rater, every_row)[0] if rated else _turns(rows)
+    check_roles(roles, frame)
+    every_row, rated = np.ones(len(frame), dtype=bool), bool(roles.rater)
+    rows, subjects = labels_of(frame, roles.subject, every_row)
+    columns = labels_of(frame, roles.rater, every_row)[0] if rated else _turns(rows)
     n, d = len(subjects), int(columns.max(initial=-1)) + 1
     if min(n, d) < 2:
         second = "two raters" if rated else "two ratings of some subject"
@@ -284,15 +282,11 @@ def frame_stack(
             "named as subject= and rater=."
         )
     turns = _turns(cells := rows * d + columns)
-    m, keys = int(turns.max()) + 1, names_in(frame, subject)
-    roles = [*keys, *(names_in(frame, rater) if rated else [])]
-    if len(set(roles)) < len(roles):
-        raise IccError(
-            f"subject={subject!r} and rater={rater!r} name a column twice. Give each its own."
-        )
-    facts, named = _covariates(frame, covariates, keys, rows, subjects)
-    positions = _feature_positions(frame, roles + named, scores)
-    warn_or_raise([*rounded_labels(frame, roles), *_repeat_doubts(frame, turns)], strict=False)
+    m = int(turns.max()) + 1
+    facts, named = _covariates(frame, covariates, [*roles.subject], rows, subjects)
+    positions = _feature_positions(frame, [*roles.labels, *named], scores)
+    doubts = [*rounded_labels(frame, roles.labels), *_repeat_doubts(frame, turns)]
+    warn_or_raise(doubts, strict=False)
 
     def read(start: int, stop: int) -> Floats:
         return np.asarray(frame.iloc[:, positions[start:stop]].to_numpy(float, na_value=np.nan).T)
@@ -364,27 +358,30 @@ def _one_array(data: Any, scores: Sequence[Hashable] | None) -> Any:
     return dataset[names].to_dataarray("variable" if "feature" in dataset.sizes else "feature")
 
 
-def _labelled_stack(
-    array: Any, subject: Any, rater: Any, replicate: Any, covariates: Any
-) -> FeatureStack:
+def _labelled_stack(array: Any, stated: Roles, replicate: Any, covariates: Any) -> FeatureStack:
     """Every dimension that has no role counts features."""
     last = () if replicate is None else (replicate,)
-    if last and (replicate not in array.dims or replicate in (subject, rater)):
+    if last and (replicate not in array.dims or replicate in stated.labels):
         raise IccError(f"replicate={replicate!r} must be another of {listing(array.dims)}.")
-    if array.ndim - len(last) > 3 and None in (subject, rater):
+    if array.ndim - len(last) > 3 and not (stated.subject and stated.rater):
         raise IccError(
             f"The dimensions {listing(array.dims)} can be read in several ways. Name subject= and "
             "rater=, and replicate= if there is one; the others count features."
         )
     _check_array(array.dtype, array.shape[:3] if array.ndim - len(last) > 2 else array.shape[:2])
-    table = axes_in_order(array.isel(dict.fromkeys(last, 0)), subject, rater)
+    if len(stated.subject) > 1 or len(stated.rater) > 1:
+        raise IccError("subject= and rater= each take one dimension here. Join them with .stack().")
+    table = array.isel(dict.fromkeys(last, 0))
+    roles, doubts = dimension_roles(table, stated)
+    check_roles(roles, table)
+    table = table.transpose(..., *roles.labels)
     order, depth = (*table.dims, *last), table.ndim - 2
     labels = labels_along(array, order[:depth])
     layout = _layout((len(labels), *(array.sizes[name] for name in order[depth:])))
     chunk = features_per_chunk(table, layout.scores, math.prod(table.shape[1:depth]))
     stack = FeatureStack(layout, labels, partial(labelled_range, array, order, depth), chunk)
-    if subject is None and rater is None:
-        warn_or_raise(feature_axis_doubts(stack), strict=False)
+    if not stated.labels:
+        warn_or_raise([*doubts, *feature_axis_doubts(stack)], strict=False)
     if covariates is None:
         return stack
     facts, name = covariate_table(covariates), order[depth]
@@ -401,17 +398,18 @@ def feature_stack(
     replicate: Hashable | None = None,
     covariates: Any = None,
 ) -> FeatureStack:
+    roles = stated_roles(data, subject, rater)
     if is_xarray(data) and (hasattr(data, "dtype") or len(data.sizes) > 1):
-        return _labelled_stack(_one_array(data, scores), subject, rater, replicate, covariates)
+        return _labelled_stack(_one_array(data, scores), roles, replicate, covariates)
     if replicate is not None:
         raise IccError(
             "replicate= names a dimension of a DataArray. In an array replicates go on a fourth "
             "axis, and in a long table they are the rows that share a subject and rater."
         )
     tabular = not isinstance(data, FeatureStack) and is_table(data)
-    if tabular and subject is not None:
-        return frame_stack(as_frame(data), subject, rater, scores, covariates)
-    if tabular or any(x is not None for x in (subject, rater, scores)):
+    if tabular and roles.subject:
+        return frame_stack(as_frame(data), roles, scores, covariates)
+    if tabular or roles.labels or scores is not None:
         raise IccError(
             "icc_many() takes a long DataFrame with subject=, or with both subject= and rater=; or "
             "a (features, subjects, raters) array with neither."

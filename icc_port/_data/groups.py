@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._util.arrays import Ints
-from .._util.errors import IccError
-from .._util.messages import listing, option
+from .._util.errors import IccError, warn_or_raise
+from .._util.messages import listing
 from .columns import (
     LARGEST_SCORE,
     column_of,
@@ -18,11 +18,19 @@ from .columns import (
     holds_numbers,
     labels_of,
     levels_as_numbers,
-    names_in,
     scores_of,
 )
-from .containers import as_frame, check_replicates, is_xarray, score_variables
-from .ratings import Entries, Levels, check_roles_differ, entries_of, file_facts, file_roles
+from .containers import as_frame, is_xarray, score_variables
+from .ratings import Entries, Levels, entries_of
+from .roles import (
+    Roles,
+    check_replicates,
+    check_roles,
+    dimension_roles,
+    file_facts,
+    file_roles,
+    stated_roles,
+)
 
 
 @dataclass(frozen=True)
@@ -101,9 +109,9 @@ class Grouped:
 
     def _entries(self, table: pd.DataFrame, score: Hashable, notes: Sequence[str] = ()) -> Entries:
         levels, checked = self.levels if score is None else None, bool(self.facts)
-        entries = entries_of(
-            table, self.subject or None, self.rater, score, levels, checked=checked
-        )
+        rater, scores = (() if name is None else (name,) for name in (self.rater, score))
+        roles = Roles(tuple(self.subject), rater, scores)
+        entries = entries_of(table, roles, levels, checked=checked)
         return replace(entries, findings=[*notes, *entries.findings]) if notes else entries
 
 
@@ -113,25 +121,31 @@ def grouped(data: Any, by: Any, subject: Any, rater: Any, scores: Any, levels: L
         # pandas would copy them at every step.
         frame = pd.DataFrame(frame)
         frame.attrs = {}
-        if subject is None and rater is None:
-            subject, rater, score = file_roles(data)
-            scores = (list(facts.get("scores", ())) or score) if scores is None else scores
-            by = list(facts.get("by", ())) if by is None else by
-    if is_xarray(data) and scores is None and len(data.sizes) > 1:
-        scores = score_variables(data)
-    by, subject, scores = ([] if n is None else names_in(frame, n) for n in (by, subject, scores))
-    labels = [*by, *subject, *([] if rater is None else [rater])]
-    for name in (*labels, *scores):
-        column_of(frame, name)
-    check_roles_differ([*labels, *scores])
-    if rater is not None and not scores:
+    roles = _roles_of(data, stated_roles(frame, subject, rater, scores, by))
+    check_roles(roles, frame)
+    labels, scores = roles.labels, list(roles.scores)
+    if roles.rater and not scores:
         scores = [name for name in frame.columns if name not in labels]
-    if (scores or rater is not None) and not subject:
-        raise IccError(f"Long data need {option('subject')}, but it is not given. Name it.")
     if not frame.size or all(name in labels for name in frame.columns):
         raise IccError(
             f"The table has no scores beside {listing(labels) or 'its names'}. Add some."
         )
     if is_xarray(data):
         check_replicates(data, labels)
-    return Grouped(frame, by, subject, rater, scores, levels, facts)
+    rater = roles.rater[0] if roles.rater else None
+    return Grouped(frame, [*roles.groups], [*roles.subject], rater, scores, levels, facts)
+
+
+def _roles_of(data: Any, roles: Roles) -> Roles:
+    """The stated roles, completed from the file's reader or from xarray's dimensions."""
+    if len(roles.rater) > 1:
+        raise IccError("rater= takes one column here. Join their labels in a new column.")
+    if file_facts(data) and not (roles.subject or roles.rater):
+        read = file_roles(data)
+        return replace(read, scores=roles.scores or read.scores, groups=roles.groups or read.groups)
+    if is_xarray(data) and len(data.sizes) > 1:
+        roles = replace(roles, scores=roles.scores or tuple(score_variables(data)))
+        if not roles.subject and all(name in data.sizes for name in roles.labels):
+            roles, doubts = dimension_roles(data, roles)
+            warn_or_raise(doubts, strict=False)
+    return roles

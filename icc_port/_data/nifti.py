@@ -22,6 +22,7 @@ from .columns import column_of, labels_of
 from .containers import as_frame
 from .covariates import by_subject
 from .features import in_memory
+from .roles import Roles, check_roles
 
 # NIfTI volumes, and the check that they lie on one grid.
 
@@ -181,14 +182,6 @@ def file_identity(path: Path) -> tuple[int, int] | None:
 _IF_ABSENT = "Correct the path, or leave the cell blank for a missing scan."
 
 
-@dataclass(frozen=True)
-class ScanColumns:
-    subject: Hashable
-    rater: Hashable
-    image: Hashable
-    covariates: Sequence[Hashable]
-
-
 @dataclass(frozen=True, eq=False)
 class Scans:
     volumes: list[Volume]
@@ -202,7 +195,9 @@ class Scans:
         return np.isin(np.arange(np.prod(self.shape)), self.cells).reshape(self.shape)
 
 
-def _read_table(path: Path, roles: ScanColumns, notes: list[str]) -> pd.DataFrame:
+def _read_table(
+    path: Path, roles: Roles, covariates: Sequence[Hashable], notes: list[str]
+) -> pd.DataFrame:
     """Labels stay text, so that subjects 01 and 1 are two. Rows keep the file's numbers."""
     grid = read_grid(path, delimiter=None, encoding=None, sheet=None, marks=[], notes=notes)
     if len(grid.codes) < 2:
@@ -210,10 +205,10 @@ def _read_table(path: Path, roles: ScanColumns, notes: list[str]) -> pd.DataFram
     cells, columns = grid.cells, []
     names = cells.text[grid.codes[0]]
     for name, codes in zip(names, grid.codes[1:].T, strict=True):
-        label = name in (roles.subject, roles.rater)
+        label = name in roles.labels
         blank = np.isin(cells.kind[codes], [EMPTY] if label else [EMPTY, MISSING])
         values = cells.text[codes]
-        if name in roles.covariates and (cells.kind[codes][~blank] == NUMBER).all():
+        if name in covariates and (cells.kind[codes][~blank] == NUMBER).all():
             with_point = cells.with_point[codes]
             values = cells.with_comma[codes] if np.isnan(with_point[~blank]).any() else with_point
         columns.append(pd.Series(values, index=grid.rows[1:], name=name).mask(blank))
@@ -240,24 +235,22 @@ def _check_each_file_once(volumes: list[Volume], rows: list[Any]) -> None:
         seen[key] = row
 
 
-def _gap_notes(listed: pd.DataFrame, used: pd.DataFrame, roles: ScanColumns) -> list[str]:
+def _gap_notes(listed: pd.DataFrame, used: pd.DataFrame, roles: Roles) -> list[str]:
     notes = []
-    for name, noun in ((roles.subject, "subject"), (roles.rater, "session")):
+    for name, noun in zip(roles.labels, ("subject", "session"), strict=True):
         labels = column_of(listed, name).dropna()
         if empty := labels[~labels.isin(column_of(used, name))].drop_duplicates().tolist():
             notes.append(f"Left out {count_of(len(empty), noun)} with no scan: {listing(empty)}.")
     return notes
 
 
-def list_scans(table: Any, roles: ScanColumns) -> Scans:
+def list_scans(table: Any, roles: Roles, covariates: Sequence[Hashable]) -> Scans:
     """Check the table and open each header. No voxel is read."""
-    named = [roles.subject, roles.rater, roles.image, *roles.covariates]
-    if any(named.count(name) > 1 for name in named):
-        raise IccError(f"A column has two roles among {listing(named)}. Name each once.")
     notes: list[str] = []
     path = Path(os.path.expanduser(table)) if isinstance(table, str | os.PathLike) else None
-    listed = as_frame(table) if path is None else _read_table(path, roles, notes)
-    images = column_of(listed, roles.image)
+    listed = as_frame(table) if path is None else _read_table(path, roles, covariates, notes)
+    check_roles(roles, listed, covariates)
+    images = column_of(listed, roles.scores[0])
     blank = [isinstance(cell, str) and not cell.strip() for cell in images]
     frame = listed[images.notna().to_numpy() & ~np.array(blank, dtype=bool)]
     every_row, rows = np.ones(len(frame), dtype=bool), frame.index.tolist()
@@ -268,7 +261,7 @@ def list_scans(table: Any, roles: ScanColumns) -> Scans:
         raise IccError(
             f"An ICC needs two subjects and two sessions, but the scans are of "
             f"{count_of(shape[0], 'subject')} and {count_of(shape[1], 'session')}. Check columns "
-            f"{roles.subject!r} and {roles.rater!r}."
+            f"{listing(roles.subject)} and {listing(roles.rater)}."
         )
     cells = subject * len(sessions) + session
     if (repeated := pd.Index(cells).duplicated()).any():
@@ -277,7 +270,7 @@ def list_scans(table: Any, roles: ScanColumns) -> Scans:
             f"Rows {rows[first]!r} and {rows[second]!r} have the same subject and session. Keep "
             "one, or give each run a session label of its own."
         )
-    sources = column_of(frame, roles.image).tolist()
+    sources = column_of(frame, roles.scores[0]).tolist()
     sources = sources if path is None else _beside(path, sources)
     volumes = [
         open_volume(source, f"row {row!r}", _IF_ABSENT)
@@ -285,9 +278,9 @@ def list_scans(table: Any, roles: ScanColumns) -> Scans:
     ]
     _check_each_file_once(volumes, rows)
     notes += _gap_notes(listed, frame, roles)
-    facts = pd.DataFrame({name: column_of(frame, name) for name in roles.covariates})
-    covariates = by_subject(facts, subject, subjects) if roles.covariates else None
-    return Scans(volumes, cells, shape, covariates, notes)
+    facts = pd.DataFrame({name: column_of(frame, name) for name in covariates})
+    per_subject = by_subject(facts, subject, subjects) if covariates else None
+    return Scans(volumes, cells, shape, per_subject, notes)
 
 
 # The scans' voxels as features. Files give a scan at a time, and fits want a voxel at a time.

@@ -1,6 +1,5 @@
 """Wide or long input as validated ratings."""
 
-from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,21 +22,22 @@ from .columns import (
     holds_numbers,
     labels_of,
     levels_as_numbers,
-    names_in,
     rounded_labels,
     scores_of,
     used_labels,
 )
-from .containers import (
-    as_frame,
-    as_rows,
-    axis_doubts,
+from .containers import as_frame, as_rows, is_table, is_xarray
+from .design import Term, crossing
+from .roles import (
+    Roles,
+    check_roles,
     column_raters,
-    is_table,
-    is_xarray,
+    file_facts,
+    file_roles,
+    stated_roles,
+    subjects_in_rows,
     xarray_table,
 )
-from .design import Term, crossing
 
 # Wide or long input as one entry for each score, missing ones included.
 
@@ -114,85 +114,68 @@ def _unnamed_entries(data: Any, levels: Levels, checked: bool) -> Entries:
     return _flattened(table, rows, rows, columns, columns, findings)
 
 
-def _wide_entries(
-    frame: pd.DataFrame, subject: Any, rater: Hashable | None, levels: Levels, checked: bool
-) -> Entries:
+def _wide_entries(frame: pd.DataFrame, roles: Roles, levels: Levels, checked: bool) -> Entries:
     rows: Ints
     subjects: Any
-    if subject is None:
-        scored = frame
-        table, findings = score_table(frame, levels, ID_REMEDY)
-        rows, subjects = np.arange(len(table)), frame.index
+    on_axes: list[str] = []
+    if roles.subject:
+        check_roles(Roles(roles.subject), frame)
+        scored = drop_columns(frame, roles.subject)
+        remedy = " For long data, name rater= and score= as well."
+        table, notes = score_table(scored, levels, remedy)
+        rows, subjects = labels_of(frame, roles.subject, (~np.isnan(table)).sum(axis=1) > 0)
+        findings = [*rounded_labels(frame, roles.subject), *notes]
     else:
-        names = names_in(frame, subject)
-        findings = [*rounded_labels(frame, names)]
-        scored = drop_columns(frame, names)
-        table, notes = score_table(
-            scored, levels, " For long data, name rater= and score= as well."
-        )
-        rows, subjects = labels_of(frame, subject, (~np.isnan(table)).sum(axis=1) > 0)
-        findings += notes
+        scored, on_axes = (frame, []) if checked else subjects_in_rows(frame)
+        table, findings = score_table(scored, levels, ID_REMEDY)
+        rows, subjects = np.arange(len(table)), scored.index
     columns: Ints = np.arange(table.shape[1])
     raters = scored.columns
     if raters.nlevels > 1:
-        columns, raters, found = column_raters(raters, rater)
+        columns, raters, found = column_raters(raters, roles.rater)
         findings += found
     if not checked:
-        row_labels = frame.index if subject is None else np.append(subjects, np.array([None]))[rows]
-        repeated = len(subjects) < len(rows)
-        findings += wide_table_doubts(table, scored.columns, row_labels, repeated)
-        findings += axis_doubts(frame) if subject is None else []
-    return _flattened(table, rows, subjects, columns, raters, findings)
+        row_labels = np.append(subjects, np.array([None]))[rows] if roles.subject else subjects
+        findings += wide_table_doubts(table, scored.columns, row_labels, len(subjects) < len(rows))
+    return _flattened(table, rows, subjects, columns, raters, findings + on_axes)
 
 
-def check_roles_differ(roles: list[Any]) -> None:
-    for name, count in Counter(roles).items():
-        if count > 1:
-            raise IccError(f"The roles name a column twice, {name!r}. Give each its own column.")
-
-
-def _long_entries(
-    frame: pd.DataFrame, subject: Any, rater: Any, score: Hashable, levels: Levels, checked: bool
-) -> Entries:
-    if isinstance(score, list):
-        raise IccError("score= takes one column. For several, use icc_each() with scores=.")
-    column, findings = column_of(frame, score), list[str]()
+def _long_entries(frame: pd.DataFrame, roles: Roles, levels: Levels, checked: bool) -> Entries:
+    check_roles(roles, frame)
+    if not roles.scores:
+        raise IccError(f"Long data need {option('score')}, but it is not given. Name it.")
+    column, findings = column_of(frame, roles.scores[0]), list[str]()
     if levels is not None or isinstance(column.dtype, pd.CategoricalDtype):
         numbered, findings = levels_as_numbers(column.to_frame(), levels)
         column = numbered.iloc[:, 0]
     scores = scores_of(column, _LEVELS_REMEDY)
     scored = ~np.isnan(scores)
-    subjects, subject_labels = labels_of(frame, subject, scored)
-    raters, rater_labels = (None, None) if rater is None else labels_of(frame, rater, scored)
-    labels = [*names_in(frame, subject), *(() if rater is None else names_in(frame, rater))]
-    check_roles_differ([*labels, score])
-    findings += rounded_labels(frame, labels)
-    roles, trials = [*labels, score], None
-    if raters is not None and frame.shape[1] > len(roles) and scored.any():
-        others = ((name, column[scored]) for name, column in frame.items() if name not in roles)
+    subjects, subject_labels = labels_of(frame, roles.subject, scored)
+    raters, rater_labels = labels_of(frame, roles.rater, scored) if roles.rater else (None, None)
+    findings += rounded_labels(frame, roles.labels)
+    used, trials = [*roles.labels, *roles.scores], None
+    if raters is not None and frame.shape[1] > len(used) and scored.any():
+        others = ((name, column[scored]) for name, column in frame.items() if name not in used)
         if trials := find_trials(interaction_codes(subjects[scored], raters[scored]), others):
             codes = np.zeros(len(scores), dtype=np.intp)
             codes[scored] = trials.codes
             trials = Trials(trials.column, codes)
     if not checked:
-        findings += long_table_doubts(frame, roles, scores, subjects, raters, rater_labels)
+        findings += long_table_doubts(frame, used, scores, subjects, raters, rater_labels)
     return Entries(scores, subjects, subject_labels, raters, rater_labels, "long", findings, trials)
 
 
-def entries_of(
-    data: Any, subject: Any, rater: Any, score: Any, levels: Levels, *, checked: bool
-) -> Entries:
+def entries_of(data: Any, roles: Roles, levels: Levels, *, checked: bool) -> Entries:
+    doubts: list[Doubt] = []
     if is_xarray(data):
-        data, subject, rater, score = xarray_table(data, subject, rater, score)
-    if subject is None and rater is None and score is None and not is_table(data):
+        data, roles, doubts = xarray_table(data, roles)
+    if not (roles.labels or roles.scores or is_table(data)):
         return _unnamed_entries(data, levels, checked)
-    in_columns = isinstance(data, pd.DataFrame) and data.columns.nlevels > 1
-    if score is None and (rater is None or (in_columns and rater in data.columns.names)):
-        return _wide_entries(as_frame(data), subject, rater, levels, checked)
-    if subject is None or score is None:
-        absent = "subject=" if subject is None else "score="
-        raise IccError(f"Long data need subject= and score=, but {absent} is not given. Name it.")
-    return _long_entries(as_frame(data), subject, rater, score, levels, checked)
+    frame = as_frame(data)
+    header_levels = frame.columns.names if frame.columns.nlevels > 1 else []
+    wide = not roles.scores and roles.rater in [(), *((name,) for name in header_levels)]
+    entries = (_wide_entries if wide else _long_entries)(frame, roles, levels, checked)
+    return replace(entries, findings=[*entries.findings, *doubts]) if doubts else entries
 
 
 def wide_table(data: Any) -> Floats:
@@ -203,9 +186,10 @@ def wide_table(data: Any) -> Floats:
     if not is_table(data):
         return _unnamed_table(data, None)[0]
     if is_xarray(data):
-        data, _, _, score = xarray_table(data, None, None, None)
-        if score is not None:
+        data, roles, doubts = xarray_table(data, Roles())
+        if roles.scores:
             raise IccError("This takes a table of subjects by raters. Use icc() for replicates.")
+        warn_or_raise(doubts, strict=False)
     frame = as_frame(data)
     table, ranked_words = score_table(frame, None, ID_REMEDY)
     if ranked_words:
@@ -315,19 +299,6 @@ def _factor(role: str, codes: Ints, labels: Any, notes: list[str] | None) -> tup
     return Term((role,), codes), used
 
 
-def file_facts(data: Any) -> dict[str, Any]:
-    """What read_ratings() understood, if `data` came from it."""
-    return dict(data.attrs.get("icc_port", {})) if isinstance(data, pd.DataFrame) else {}
-
-
-def file_roles(data: Any) -> tuple[Any, Any, Any]:
-    """The subject, rater and score columns that read_ratings() found."""
-    subject, rater, score = map(file_facts(data).get, ("subject", "rater", "score"))
-    # attrs outlive a pivot, which the columns they name do not.
-    kept = any(name is not None and name in data.columns for name in (subject, rater, score))
-    return (subject, rater, score) if kept else (None, None, None)
-
-
 def as_ratings(
     data: Any,
     subject: Hashable | Sequence[Hashable] | None = None,
@@ -341,15 +312,17 @@ def as_ratings(
 ) -> Ratings:
     """`checked` data are not searched for signs of a misread table."""
     check_choice("missing", missing, get_args(Missing))
-    facts = file_facts(data)
-    if subject is None and rater is None and score is None:
-        subject, rater, score = file_roles(data)
-        if facts.get("scores") and subject is not None:
+    facts, roles = file_facts(data), stated_roles(data, subject, rater, score)
+    if isinstance(score, list) or len(roles.scores) > 1:
+        raise IccError("score= takes one column. For several, use icc_each() with scores=.")
+    if facts and roles == Roles() and (read := file_roles(data)).subject:
+        roles = read
+        if facts.get("scores"):
             raise IccError(
                 "The table was read with by= or several scores, so it holds several analyses. "
                 "Pass it to icc_each(), or select one and name subject=, rater= and score=."
             )
-    entries = entries_of(data, subject, rater, score, levels, checked=checked or bool(facts))
+    entries = entries_of(data, roles, levels, checked=checked or bool(facts))
     ratings, voiced = validated(entries, missing), facts.get("doubts", ())
     warn_or_raise((*voiced, *entries.doubts) if strict else entries.doubts, strict=strict)
     if not facts:

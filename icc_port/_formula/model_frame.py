@@ -1,6 +1,6 @@
 """A formula and a table as a design and its scores."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +17,8 @@ from .._data.columns import (
 )
 from .._data.containers import as_frame
 from .._data.design import RESIDUAL, Design, FixedPart, Term, crossing, fixed_part
-from .._data.ratings import file_facts
+from .._data.roles import Roles, check_roles, file_facts, roles_by_name
+from .._screening.input_doubts import missing_code_doubts, twin_label_doubts
 from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, IccError, warn_or_raise
 from .._util.messages import count_of, listing
@@ -123,20 +124,43 @@ def build_design(
     return ModelFrame(design, keep, groupings, built.offset, (*notes, *built.notes), doubts)
 
 
+def _formula_roles(formula: Formula, groupings: Groupings) -> Roles:
+    """The subject is the factor named so, or else that with most levels. The others are raters."""
+    factors = groupings.factors
+    subject = roles_by_name(list(factors), Roles()).subject
+    subject = subject or (max(factors, key=lambda name: factors[name].levels),)
+    others = tuple(name for name in factors if name not in subject)
+    return Roles(subject, others, tuple(columns_in(formula.response)))
+
+
+def _value_doubts(
+    built: ModelFrame, roles: Roles, responses: Iterable[Variable]
+) -> Iterator[Doubt]:
+    """The doubts that `icc` has about a long table's scores and its raters' labels."""
+    # Subjects may be numbered afresh within another factor, so take the coarsest term with them.
+    terms = [term for term in built.design.terms if roles.subject[0] in term.factors]
+    subjects = min(terms, key=lambda term: term.levels)
+    for column in responses:
+        yield from missing_code_doubts(column.values[built.keep], subjects.codes)
+    for name in roles.rater:
+        yield from twin_label_doubts(name, built.groupings.labels[str(name)])
+
+
 def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[ModelFrame, Floats]:
-    """The layout, with the reader's notes and doubts first, and the scores less any offset."""
+    """The model frame, with the reader's notes and doubts first, and the scores less any offset."""
     frame = as_frame(data)
     columns = {
         name: Variable(scores_of(column_of(frame, name))) for name in columns_in(formula.response)
     }
-    layout = build_design(frame, formula, ((name, c.present) for name, c in columns.items()))
-    scores = response(formula.response, columns, layout.keep) - layout.offset
+    built = build_design(frame, formula, ((name, c.present) for name, c in columns.items()))
+    roles = _formula_roles(formula, built.groupings)
+    check_roles(roles, frame)
+    scores = response(formula.response, columns, built.keep) - built.offset
     check_variation(scores)
-    facts = file_facts(frame)
-    notes = (*facts.get("notes", ()), *layout.notes)
-    floats = [name for name, labels in layout.groupings.labels.items() if labels.dtype.kind == "f"]
-    read, found = facts.get("doubts", ()), rounded_labels(frame, floats)
-    warn_or_raise(
-        [*read, *found] if strict else found, strict=strict
-    )  # The reader has warned of its own.
-    return layout._replace(notes=notes, doubts=(*read, *found, *layout.doubts)), scores
+    floats = [name for name, labels in built.groupings.labels.items() if labels.dtype.kind == "f"]
+    facts, found = file_facts(frame), rounded_labels(frame, floats)
+    if not facts:  # The reader has checked its tables, and has warned of what it found.
+        found += _value_doubts(built, roles, columns.values())
+    read, notes = facts.get("doubts", ()), (*facts.get("notes", ()), *built.notes)
+    warn_or_raise([*read, *found] if strict else found, strict=strict)
+    return built._replace(notes=notes, doubts=(*read, *found, *built.doubts)), scores

@@ -38,7 +38,7 @@ def wide_table_doubts(table: Floats, names: Any, rows: Any, repeated: bool = Fal
     """`names` and `rows` are the labels, None for an array; `repeated` says if subjects recur."""
     if min(table.shape) < 2:
         return []
-    found = [*_codes(table, None), *_footer(table, rows)]
+    found = [*missing_code_doubts(table, None), *_footer(table, rows)]
     if names is not None:
         found += list(_long_table(table, names, repeated)) or _columns(table, list(names))
     return found
@@ -53,15 +53,15 @@ def long_table_doubts(
     rater_labels: Any,
 ) -> list[Doubt]:
     """`roles` names the columns in use: those of the subject, then the rater and the score."""
-    found = list(_codes(scores, np.maximum(subject, 0)))
+    found = list(missing_code_doubts(scores, np.maximum(subject, 0)))
     if rater is not None and len(scores):
-        found += _twin_labels(roles[-2], rater_labels)
+        found += twin_label_doubts(roles[-2], rater_labels)
         if frame.shape[1] > len(roles):
             found += _repeats(frame, roles, scores, subject + 1, rater + 1)
     return found
 
 
-def _codes(scores: Floats, subject: Ints | None) -> Iterator[Doubt]:
+def missing_code_doubts(scores: Floats, subject: Ints | None) -> Iterator[Doubt]:
     for code in missing_codes(scores, subject):
         cause = f"The score {code:g} is far from the others, like a code for a missing one."
         yield input_doubt("missing_code", cause, "If it is one, replace it with NaN.")
@@ -129,7 +129,7 @@ def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
     return found
 
 
-def _twin_labels(column: object, labels: Any) -> Iterator[Doubt]:
+def twin_label_doubts(column: object, labels: Any) -> Iterator[Doubt]:
     first_spelling: dict[str, str] = {}
     for label in labels.tolist() if labels.dtype.kind in "OUT" else ():
         if isinstance(label, str):

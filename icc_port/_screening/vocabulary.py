@@ -20,11 +20,14 @@ def _named(pattern: str) -> Callable[[object], bool]:
 
 _LABEL = "s?(?: ?(?:id|no|nr|num|number|code|name))?"
 _PERSON = "subject|subj|patient|participant|person|child|animal"
-_RATER = (
-    "rater|judge|observer|doctor|reader|coder|examiner|assessor|annotator|reviewer|scorer|"
-    "grader|marker|evaluator|appraiser|operator|tester|clinician|physician|radiologist|nurse|"
-    "therapist|teacher|expert|method|device|instrument"
+_THING = "case|target|item|sample|specimen|record"
+_JUDGE = (
+    "rater|judge|observer|reader|coder|examiner|assessor|annotator|reviewer|scorer|grader|marker|"
+    "evaluator|appraiser|operator|tester"
 )
+_PROFESSION = "doctor|clinician|physician|radiologist|nurse|therapist|teacher|expert"
+_INSTRUMENT = "method|device|instrument"
+_RATER = f"{_JUDGE}|{_PROFESSION}|{_INSTRUMENT}"
 _REPLICATE = "replicate|replication|rep|repl|repeat|repetition"
 _OCCASION = "time|timepoint|occasion|session|visit|day|week|round"
 _SUMMARY = "totals?|subtotal|sum|means?|averages?|avg|median|overall|stdev|std|stddev|variance"
@@ -65,12 +68,31 @@ is_summary_label = _named(
 may_be_summary = _named("sd|se|sem|cv|var|min|max|minimum|maximum|range|n|count|icc")
 _SUBJECT_NAMES = (
     _named(f"(?:{_PERSON}){_LABEL}"),
-    _named(f"(?:case|target|item|sample|specimen|record){_LABEL}"),
+    _named(f"(?:{_THING}){_LABEL}"),
     _named(".+ id"),
     _named("id|pid|mrn|code|name"),
 )
 is_row_number = _named("unnamed 0|index|row|no|nr|num|number|obs|")
 PERSON, THING, OTHER_ID, BARE_ID, UNNAMED = range(5)
+
+
+def _axis(pattern: str) -> Callable[[object], bool]:
+    return _named(rf"(?:{pattern}){_LABEL}(?: ?\d+)?")
+
+
+# An axis only ever labels, so a few more words tell its role. As the name of a column, "reading"
+# or "student" may as well head scores.
+is_subject_axis = _axis(f"{_PERSON}|{_THING}|id|pid|mrn|sub|part|student")
+is_judge_axis = _axis(_JUDGE)
+is_trial_axis = _axis(f"{_REPLICATE}|trial|run|reading|attempt|t")
+_is_occasion_axis = _axis(f"{_OCCASION}|{_INSTRUMENT}|date|time point|ses|scan|scanner")
+# The likeliest first: an observer rates teachers. The stand-ins are raters only beside subjects.
+RATER_AXES = (is_judge_axis, _axis(_PROFESSION))
+STAND_IN_AXES = (_is_occasion_axis, is_trial_axis)
+
+
+def is_design_axis(name: object) -> bool:
+    return any(fits(name) for fits in (*RATER_AXES, *STAND_IN_AXES))
 
 
 def is_design(name: object) -> bool:

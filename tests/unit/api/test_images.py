@@ -201,7 +201,7 @@ def test_rounding_in_an_affine_is_no_difference(table, scores):
         (lambda t: t[1:], {"method": "arteaga"}, "1 missing, and the method"),
         (lambda t: t.assign(age=range(21)), {"covariates": "age"}, "varies within subject 's0'"),
         (lambda t: t, {"rater": "visit"}, "no column 'visit'"),
-        (lambda t: t, {"rater": "subject"}, "two roles"),
+        (lambda t: t, {"rater": "subject"}, "name a column twice"),
         (lambda t: t, {"confidence_level": 95}, "write 0.95"),
         (lambda t: t, {"n_jobs": 0}, "n_jobs"),
         (lambda t: t, {"output": __file__}, "is not a folder"),
