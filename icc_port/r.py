@@ -25,13 +25,14 @@ from ._util.options import alpha_of, check_null, check_number
 
 __all__ = ["RList", "irr_icc", "psych_icc"]
 
+# By psych's row name: its name for the form, the kind of ratio, and whether it is of a mean.
 _PSYCH_ROWS = {
-    "Single_raters_absolute": ("ICC1", "one-way"),
-    "Single_random_raters": ("ICC2", "agreement"),
-    "Single_fixed_raters": ("ICC3", "consistency"),
-    "Average_raters_absolute": ("ICC1k", "one-way"),
-    "Average_random_raters": ("ICC2k", "agreement"),
-    "Average_fixed_raters": ("ICC3k", "consistency"),
+    "Single_raters_absolute": ("ICC1", "one-way", False),
+    "Single_random_raters": ("ICC2", "agreement", False),
+    "Single_fixed_raters": ("ICC3", "consistency", False),
+    "Average_raters_absolute": ("ICC1k", "one-way", True),
+    "Average_random_raters": ("ICC2k", "agreement", True),
+    "Average_fixed_raters": ("ICC3k", "consistency", True),
 }
 
 
@@ -45,7 +46,7 @@ class RList(dict[str, Any]):
             raise AttributeError(f"No field {name!r}. The fields are {listing(self)}.") from None
 
 
-def _matched(name: str, value: Any, choices: tuple[str, str]) -> str:
+def _match_arg(name: str, value: Any, choices: tuple[str, str]) -> str:
     """R's match.arg: any start of a choice will do."""
     for choice in choices:
         if isinstance(value, str) and value and choice.startswith(value):
@@ -97,9 +98,9 @@ def irr_icc(
     >>> round(icc_port.r.irr_icc(ratings, "twoway", "agreement").p_value, 4)
     0.0113
     """
-    model = _matched("model", model, ("oneway", "twoway"))
-    type = _matched("type", type, ("consistency", "agreement"))
-    unit = _matched("unit", unit, ("single", "average"))
+    model = _match_arg("model", model, ("oneway", "twoway"))
+    type = _match_arg("type", type, ("consistency", "agreement"))
+    unit = _match_arg("unit", unit, ("single", "average"))
     alpha = alpha_of(conf_level, "conf_level")
     table = wide_table(ratings)
     as_ratings(table, missing="drop_subjects", checked=True)  # Refuses what gives no ICC.
@@ -174,8 +175,8 @@ def _psych_stats(strata: Strata) -> pd.DataFrame:
 
 def _psych_results(one_way: Strata, two_way: Strata, d: int, alpha: float) -> pd.DataFrame:
     rows = []
-    for name, kind in _PSYCH_ROWS.values():
-        strata, k = one_way if kind == "one-way" else two_way, d if name.endswith("k") else 1
+    for name, kind, averaged in _PSYCH_ROWS.values():
+        strata, k = one_way if kind == "one-way" else two_way, d if averaged else 1
         ratio = form_ratio(kind, len(strata.df))
         singles = ratio.of(strata.components), *f_limits(strata, ratio, alpha)
         value, low, high = (float(spearman_brown(single, k)) for single in singles)

@@ -36,10 +36,12 @@ def _labels(fit: Fit) -> list[Any]:
 
 def _matching_order(first: Fit, second: Fit) -> Ints:
     """For each of the first's subjects, its place among the second's."""
-    ours, theirs = ({label: at for at, label in enumerate(_labels(fit))} for fit in (first, second))
+    in_first, in_second = (
+        {label: at for at, label in enumerate(_labels(fit))} for fit in (first, second)
+    )
     alone = {
-        "first": [label for label in ours if label not in theirs],
-        "second": [label for label in theirs if label not in ours],
+        "first": [label for label in in_first if label not in in_second],
+        "second": [label for label in in_second if label not in in_first],
     }
     if any(alone.values()):
         found = "; ".join(
@@ -51,24 +53,24 @@ def _matching_order(first: Fit, second: Fit) -> Ints:
             f"The two ICCs are not of the same subjects: {found}. Label the subjects alike and "
             "keep those in both, or pass paired=False if they are separate samples."
         )
-    return np.array([theirs[label] for label in ours])
+    return np.array([in_second[label] for label in in_first])
 
 
 def _method_for_both(c1: Coefficient, c2: Coefficient, method: str | None) -> str:
     """The first recommended method that applies to both; by default, one for raters in general."""
     if method is not None and methods.canonical_name(method) != methods.RECOMMENDED:
         return method
-    advised = sorted((*c1._source.recommended, *c2._source.recommended), key=_for_any_raters)
+    advised = sorted((*c1._source.recommended, *c2._source.recommended), key=_for_raters_in_general)
     usable = [name for name in advised if name in c1.methods and name in c2.methods]
-    return next(name for name in usable if method is not None or _for_any_raters(name))
+    return next(name for name in usable if method is not None or _for_raters_in_general(name))
 
 
-def _for_any_raters(method: str) -> bool:
+def _for_raters_in_general(method: str) -> bool:
     return methods.METHODS[method].raters == "random"
 
 
 def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
-    """For agreement: whom the limits speak for, and any better choice."""
+    """A sentence on whom limits for agreement speak for, and on any better choice of method."""
     scopes = dict.fromkeys(
         filter(None, (Row(c.name, c.k, c._source, 0.95, method).scope for c in (c1, c2)))
     )
@@ -76,7 +78,7 @@ def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
         return ""
     advised = _method_for_both(c1, c2, methods.RECOMMENDED)
     advice = f' With so few raters, use method="{advised}" to compare these ones.'
-    few = _for_any_raters(method) and not _for_any_raters(advised)
+    few = _for_raters_in_general(method) and not _for_raters_in_general(advised)
     return f"It is for {' and '.join(scopes)}.{advice if few else ''}"
 
 

@@ -75,6 +75,7 @@ def fit(
 
 
 def _covariance_matrix(covariance: Any, names: list[Any]) -> Floats:
+    """The user's covariance of the components, checked, as an array in the order of `names`."""
     size = len(names)
     if isinstance(covariance, pd.DataFrame):
         if any(len(axis) != size or set(axis) != set(names) for axis in covariance.axes):

@@ -34,22 +34,24 @@ from .._util.parallel import check_jobs, progress_bar
 from .many import icc_many
 
 
-def _rehearse(analyse: Callable[[Any], pd.DataFrame], scans: Scans) -> list[str]:
+def _map_names(analyse: Callable[[Any], pd.DataFrame], scans: Scans) -> list[str]:
     """The maps' names. One made-up voxel finds bad options and designs before a scan is read."""
     voxel = np.where(scans.present, np.random.default_rng(0).normal(size=scans.shape), np.nan)
     result = analyse(array_stack(voxel[None]))
     status = result["status"].iloc[0]
     if status == "not_estimable":
         raise IccError(
-            f"{_sample(scans)}: too few to separate the variances. Check that the subject and "
+            f"{_scan_counts(scans)}: too few to separate the variances. Check that the subject and "
             "session labels repeat from scan to scan."
         )
     if status == "no_interval":
-        raise IccError(f"{_sample(scans)}, and the method needs them all. Choose another method.")
+        raise IccError(
+            f"{_scan_counts(scans)}, and the method needs them all. Choose another method."
+        )
     return list(result.columns)
 
 
-def _sample(scans: Scans) -> str:
+def _scan_counts(scans: Scans) -> str:
     (n, d), count = scans.shape, len(scans.volumes)
     return (
         f"{count_of(count, 'scan')} of {count_of(n, 'subject')} in {count_of(d, 'session')}, "
@@ -147,7 +149,7 @@ def icc_images(
         components=True,
         covariates=scans.covariates,
     )
-    names = _rehearse(partial(analyse, progress=False), scans)
+    names = _map_names(partial(analyse, progress=False), scans)
     inputs = [file for volume in (*scans.volumes, region) if volume for file in volume.files]
     if isinstance(table, str | os.PathLike):
         inputs.append(Path(os.path.expanduser(table)).absolute())
@@ -165,7 +167,8 @@ def icc_images(
 
     size = " × ".join(map(str, grid.shape))
     sample = (
-        f"{_sample(scans)}; {inside.sum():,} of {size} voxels; {percent(confidence_level)} limits"
+        f"{_scan_counts(scans)}; {inside.sum():,} of {size} voxels; "
+        f"{percent(confidence_level)} limits"
     )
     notes = [*scans.notes, *(f"Took voxels of {code:g} as missing." for code in missing)]
     if (used := results.attrs["method"]) is not None:

@@ -14,6 +14,7 @@ from .._inference.distributions import mean_square_lower
 from .._inference.methods import DEFAULT_PSI, METHODS
 from .._inference.plan import MAX_SUBJECTS, Plan, fewest_subjects
 from .._results.coefficient import Coefficient
+from .._results.source import Psi
 from .._results.values import Measure
 from .._simulation.planned_studies import SimulatedPlan, fewest_simulated, planned_method
 from .._util.docstrings import with_shared_text
@@ -27,10 +28,7 @@ from .._util.options import (
     check_psi_range,
 )
 
-# Planning a study: how many subjects, what a given number buys, and what the raters allow.
-
-
-PsiRange = float | tuple[float, float] | None
+Sizes = float | Iterable[float]
 # How far the mean width may pass the one asked for. Bonett's own example passes it by 3%.
 _BONETT_SLACK = 1.04
 
@@ -77,12 +75,12 @@ def demonstration_probability(
     return float(special.chdtr(df, max(room, 0) * df * mean_square_lower(alpha / 2, df)))
 
 
-def _single(icc: float, name: str, k: int) -> float:
+def _single_rating_icc(icc: float, name: str, k: int) -> float:
     return float(spearman_brown(check_null(icc, name), 1 / k))
 
 
 def _normal_plan(
-    icc: float, raters: int, form: str, level: float, psi: float | None, psi_range: PsiRange
+    icc: float, raters: int, form: str, level: float, psi: float | None, psi_range: Psi
 ) -> Plan:
     chosen, d = classic_form(form), check_count("raters", raters, 2)
     k = d if chosen.averaged else 1
@@ -97,7 +95,9 @@ def _normal_plan(
     expected_psi = 0.0 if psi is None else check_number("psi", psi, 0, ends="[)")
     if assumed and not assumed[0] <= expected_psi <= assumed[1]:
         raise IccError(f"psi={psi!r} is outside psi_range={psi_range!r}. Widen the range.")
-    return Plan(chosen.kind, _single(icc, "icc", k), d, k, alpha_of(level), expected_psi, assumed)
+    return Plan(
+        chosen.kind, _single_rating_icc(icc, "icc", k), d, k, alpha_of(level), expected_psi, assumed
+    )
 
 
 def _plan(
@@ -106,10 +106,11 @@ def _plan(
     form: str,
     level: float,
     psi: float | None,
-    psi_range: PsiRange,
+    psi_range: Psi,
     method: str | None,
     shape: Any,
 ) -> Plan | SimulatedPlan:
+    """The planned study: from normal theory, or simulated if a method or a shape is given."""
     if method is None and shape is None:
         return _normal_plan(icc, raters, form, level, psi, psi_range)
     kind = classic_form(form).kind
@@ -137,6 +138,7 @@ def _plan(
 def _out_of_reach(
     planned: Plan | SimulatedPlan, goal: str, meets: Callable[[Plan, int], bool]
 ) -> IccError:
+    """The error for a goal that no number of subjects meets, with its cause and remedy."""
     plan = planned.plan if isinstance(planned, SimulatedPlan) else planned
     fixed = isinstance(planned, SimulatedPlan) and METHODS[planned.method].raters == "fixed"
     if fixed or (plan.psi_range is not None and plan.psi_range[0] == plan.psi_range[1]):
@@ -168,7 +170,7 @@ def sample_size(
     form: str = "ICC(1,1)",
     confidence_level: float = 0.95,
     psi: float | None = None,
-    psi_range: PsiRange = None,
+    psi_range: Psi = None,
     method: str | None = None,
     shape: Any = None,
 ) -> int:
@@ -248,7 +250,7 @@ def sample_size(
             return plan.width(n, 0.5) <= wanted
 
     else:
-        null = _single(threshold, "threshold", plan.k)
+        null = _single_rating_icc(threshold, "threshold", plan.k)
         goal = f"a power of {check_number('power', power, 0, 1):g} against {threshold:g}"
         if threshold >= icc:
             raise IccError(
@@ -268,7 +270,7 @@ def sample_size(
     return subjects
 
 
-def _subjects(subjects: int) -> int:
+def _checked_subjects(subjects: int) -> int:
     count = check_count("subjects", subjects, 2)
     if count > MAX_SUBJECTS:
         raise IccError(
@@ -287,7 +289,7 @@ def expected_width(
     form: str = "ICC(1,1)",
     confidence_level: float = 0.95,
     psi: float | None = None,
-    psi_range: PsiRange = None,
+    psi_range: Psi = None,
     method: str | None = None,
     shape: Any = None,
 ) -> float:
@@ -319,7 +321,7 @@ def expected_width(
     """
     plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
     share = None if quantile is None else check_number("quantile", quantile, 0, 1)
-    return plan.width(_subjects(subjects), share)
+    return plan.width(_checked_subjects(subjects), share)
 
 
 @with_shared_text
@@ -332,7 +334,7 @@ def power(
     form: str = "ICC(1,1)",
     confidence_level: float = 0.95,
     psi: float | None = None,
-    psi_range: PsiRange = None,
+    psi_range: Psi = None,
     method: str | None = None,
     shape: Any = None,
 ) -> float:
@@ -362,13 +364,9 @@ def power(
     [0.58, 0.81]
     """
     plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
-    return plan.power(_subjects(subjects), _single(threshold, "threshold", plan.k))
-
-
-# What clustering costs a trial.
-
-
-Sizes = float | Iterable[float]
+    return plan.power(
+        _checked_subjects(subjects), _single_rating_icc(threshold, "threshold", plan.k)
+    )
 
 
 def _weighted_size(cluster_size: Sizes, cv: float) -> float:

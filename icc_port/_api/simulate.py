@@ -25,6 +25,7 @@ MAX_RATINGS = 20_000_000
 
 
 def _crossed(levels: Mapping[str, int]) -> pd.DataFrame:
+    """A row for each combination of the factors' levels."""
     shape = [check_count(f"design[{name!r}]", count, 1) for name, count in levels.items()]
     if math.prod(shape) > MAX_RATINGS:
         raise IccError(

@@ -11,7 +11,7 @@ from .._checks.doubts import Diagnostics
 from .._data.ratings import Missing, Ratings, as_ratings
 from .._fit import rater_models
 from .._fit.anova import one_way_strata, two_way_strata
-from .._fit.fit import ONE_WAY, Estimator, Fit, estimate_of, fit_strata
+from .._fit.fit import ONE_WAY, Estimator, Fit, fit_strata
 from .._fit.rater_models import TwoFactorFit, fit_gwet_model_2, fit_gwet_model_3
 from .._fit.ratios import (
     DIFFERENT_RATERS,
@@ -23,7 +23,7 @@ from .._fit.ratios import (
     form_ratio,
     non_overlap,
 )
-from .._fit.strata import Ratio, clipped, spearman_brown
+from .._fit.strata import Ratio, clipped
 from .._results import notes
 from .._results.coefficient import Coefficient
 from .._results.source import FittedRatio
@@ -33,9 +33,23 @@ from .._util.errors import Doubt, IccError
 from .._util.messages import option, wording
 from .._util.options import check_choice, check_count, check_number
 
-# From fits to a `Study`: which forms it has, and what is said about each.
-
 _SINGLE_FORMS = {form.kind: form for form in (*FORMS.values(), FIXED_INTRA) if not form.averaged}
+# The one-way fit stores a group size for each subject.
+MAX_SUBJECTS = 100_000_000
+GWET_MODELS = ("1A", "1B", "2", "3")
+_RATER_BIAS = {
+    "1A": "Model 1A counts rater bias as error.",
+    "1B": "Model 1B counts rater bias as signal: its ICC is the raters' share of the variance.",
+    "2": "Model 2 counts rater bias as error between raters, but as signal in intra-rater.",
+    "3": "Model 3 holds the raters fixed: their bias counts neither as signal nor as error.",
+}
+_MODEL_3_NOTE = (
+    "With the interaction, Gwet's model 3 shares the variance out in its own way, so its ICCs "
+    "differ from those of icc()."
+)
+_MODEL_3_KIND = "Gwet's model 3"
+# Two definitions whose estimates are closer than this lead to the same conclusion.
+_NEGLIGIBLE_DIFFERENCE = 0.01
 
 
 def sample_of(ratings: Ratings) -> Sample:
@@ -49,18 +63,20 @@ def source_of(
     form: Form,
     fit: Fit,
     sample: Sample,
-    said: tuple[str, ...],
-    scrutiny: Diagnostics,
+    fit_notes: tuple[str, ...],
+    diagnostics: Diagnostics,
     ratio: Ratio | None = None,
 ) -> FittedRatio:
     ratio = ratio or form_ratio(form.kind, len(fit.names))
-    return FittedRatio(fit, ratio, form.kind, str(sample), said, scrutiny=scrutiny, form=form)
+    return FittedRatio(
+        fit, ratio, form.kind, str(sample), fit_notes, diagnostics=diagnostics, form=form
+    )
 
 
 def coefficients_of(
     forms: Mapping[str, Form], sources: Mapping[str, FittedRatio], k: Mapping[str, float]
 ) -> dict[Form, Coefficient]:
-    """The forms whose kind has a source. `k` is by kind too."""
+    """A coefficient for each form whose kind has a source. `sources` and `k` are by kind."""
     return {
         form: Coefficient(form.name, k[form.kind] if form.averaged else 1.0, sources[form.kind])
         for form in forms.values()
@@ -69,15 +85,11 @@ def coefficients_of(
 
 
 def different_raters(two_way: FittedRatio, q: float, k: float) -> FittedRatio:
-    """R has no interval for ICC(Q,k) to match, so it gets the one that holds its coverage."""
+    """The ratio of ICC(Q,k). R has no interval for it, so with q above 0 its default is mls."""
     ratio = different_raters_ratio(len(two_way.fit.names), q, k)
     method = "mls" if q else two_way.preferred_method
     form = DIFFERENT_RATERS
     return replace(two_way, ratio=ratio, kind=form.kind, preferred_method=method, form=form)
-
-
-def _estimate(source: FittedRatio, k: float = 1) -> float:
-    return float(spearman_brown(clipped(estimate_of(source.fit, source.ratio)), k))
 
 
 def study_of(
@@ -86,45 +98,40 @@ def study_of(
     ratings_per_subject: float,
     raters_per_subject: float,
     ratings: Ratings | None = None,
-    again: Callable[[Ratings], Study] | None = None,
+    refit: Callable[[Ratings], Study] | None = None,
 ) -> Study:
+    """A study from its one-way fit and any two-way fit, with each form's notes."""
     one_way, two_way = fits
     main = two_way or one_way
-    scrutiny = Diagnostics(main, ratings=ratings, is_study=True)
-    on_data = () if ratings is None else (*ratings.notes, *notes.design_notes(ratings))
-    said = (*on_data, *notes.component_notes(one_way))
-    sources = {"one-way": source_of(FORMS["ICC(1,1)"], one_way, sample, said, scrutiny)}
+    diagnostics = Diagnostics(main, ratings=ratings, is_study=True)
+    data_notes = () if ratings is None else (*ratings.notes, *notes.design_notes(ratings))
+    fit_notes = (*data_notes, *notes.component_notes(one_way))
+    sources = {"one-way": source_of(FORMS["ICC(1,1)"], one_way, sample, fit_notes, diagnostics)}
     shown = []
     if two_way is not None:
-        said = (*on_data, *notes.component_notes(two_way))
+        fit_notes = (*data_notes, *notes.component_notes(two_way))
         kinds = ["agreement", "consistency"]
         if two_way.kind.replicates:
             kinds += ["intra-rater", FIXED_INTRA.kind]
         sources |= {
-            kind: source_of(_SINGLE_FORMS[kind], two_way, sample, said, scrutiny) for kind in kinds
+            kind: source_of(_SINGLE_FORMS[kind], two_way, sample, fit_notes, diagnostics)
+            for kind in kinds
         }
         q = 0.0 if ratings is None else non_overlap(ratings)
         mean = different_raters(sources["consistency"], q, raters_per_subject)
         sources[mean.kind] = mean
         if q:
-            note = notes.different_raters_note(_estimate(mean, raters_per_subject), q)
+            note = notes.different_raters_note(mean.clipped_estimate(raters_per_subject), q)
             sources["consistency"] = replace(sources["consistency"], notes_on_mean=(note,))
             shown.append(DIFFERENT_RATERS)
         if FIXED_INTRA.kind in sources:
-            note = notes.rater_bias_note(_estimate(sources[FIXED_INTRA.kind]))
-            sources["intra-rater"] = replace(sources["intra-rater"], notes=(*said, note))
+            note = notes.rater_bias_note(sources[FIXED_INTRA.kind].clipped_estimate(1))
+            sources["intra-rater"] = replace(sources["intra-rater"], notes=(*fit_notes, note))
             shown.append(FIXED_INTRA)
     k = dict.fromkeys(sources, raters_per_subject) | {"one-way": ratings_per_subject}
-    by_name = coefficients_of({f.name: f for f in (DIFFERENT_RATERS, FIXED_INTRA)}, sources, k)
+    unlisted = coefficients_of({f.name: f for f in (DIFFERENT_RATERS, FIXED_INTRA)}, sources, k)
     found = coefficients_of(FORMS, sources, k)
-    return Study(found, main, sample, ratings, again, by_name, tuple(shown))
-
-
-# Subject by rater studies: from ratings, and from mean squares.
-
-
-# The one-way fit holds a group size for each.
-MAX_SUBJECTS = 100_000_000
+    return Study(found, main, sample, ratings, refit, unlisted, tuple(shown))
 
 
 def study_of_ratings(ratings: Ratings, estimator: Estimator | None = None) -> Study:
@@ -281,10 +288,8 @@ def from_mean_squares(
         raise IccError("Every mean square is 0: with no variation there is no ICC. Check them.")
     fits: tuple[Fit, Fit | None]
     if rater is None:
-        fits = (
-            fit_strata(ONE_WAY, one_way_strata(mean_squares, n, n * d), "anova", one_way=True),
-            None,
-        )
+        strata = one_way_strata(mean_squares, n, n * d)
+        fits = fit_strata(ONE_WAY, strata, "anova", one_way=True), None
     else:
         fits = rater_models.fit_table(two_way_strata(mean_squares, n, d, m), "anova")
     return study_of(fits, Sample("mean squares", n, d, n * d * m, 0), d * m, d)
@@ -338,33 +343,15 @@ def choose_form(
     return f"ICC({model},{'k' if mean_of_raters else 1})"
 
 
-# Gwet's models: one factor (1A and 1B) or two (2 and 3).
-
-
-MODELS = ("1A", "1B", "2", "3")
-_RATER_BIAS = {
-    "1A": "Model 1A counts rater bias as error.",
-    "1B": "Model 1B counts rater bias as signal: its ICC is the raters' share of the variance.",
-    "2": "Model 2 counts rater bias as error between raters, but as signal in intra-rater.",
-    "3": "Model 3 holds the raters fixed: their bias counts neither as signal nor as error.",
-}
-_OWN_DEFINITION = (
-    "With the interaction, Gwet's model 3 shares the variance out in its own way, so its ICCs "
-    "differ from those of icc()."
-)
-_OWN_KIND = "Gwet's model 3"
-# Two definitions whose estimates are closer than this lead to the same conclusion.
-_WORTH_A_DOUBT = 0.01
-
-
 def _definition_doubts(fits: TwoFactorFit) -> tuple[Doubt, ...]:
+    """A doubt if Gwet's model 3 gives an ICC that differs from the usual ICC(C,1)."""
     if fits.consistency is None:
         return ()
     own, usual = (
         float(clipped(ratio.of(fits.counted.components)))
         for ratio in (fits.inter, fits.consistency)
     )
-    if not abs(own - usual) > _WORTH_A_DOUBT:
+    if not abs(own - usual) > _NEGLIGIBLE_DIFFERENCE:
         return ()
     cause = (
         f"ICC(3,1) is {own:.3f} by Gwet's own definition, which takes a part of the subject by "
@@ -374,19 +361,26 @@ def _definition_doubts(fits: TwoFactorFit) -> tuple[Doubt, ...]:
     return (Doubt("gwet_definition", cause, remedy),)
 
 
-def _one_factor(ratings: Ratings, model: str) -> Study:
+def _gwet_one_factor(ratings: Ratings, model: str) -> Study:
     fit, sample = rater_models.fit_gwet(ratings, by_rater=model == "1B"), sample_of(ratings)
     factor = ratings.subject if model == "1A" or ratings.rater is None else ratings.rater
     form = GWET_FORMS[f"ICC({model},1)"]
-    said = (*ratings.notes, _RATER_BIAS[model], *notes.gwet_notes(fit), *notes.component_notes(fit))
-    source = source_of(form, fit, sample, said, Diagnostics(fit, ratings=ratings, is_study=True))
+    fit_notes = (
+        *ratings.notes,
+        _RATER_BIAS[model],
+        *notes.gwet_notes(fit),
+        *notes.component_notes(fit),
+    )
+    source = source_of(
+        form, fit, sample, fit_notes, Diagnostics(fit, ratings=ratings, is_study=True)
+    )
     found = coefficients_of(
         GWET_FORMS, {form.kind: source}, {form.kind: rater_models.harmonic_mean(factor.counts)}
     )
-    return Study(found, fit, sample, ratings, partial(_one_factor, model=model))
+    return Study(found, fit, sample, ratings, partial(_gwet_one_factor, model=model))
 
 
-def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study:
+def _gwet_two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study:
     if interaction and not ratings.replicated:
         raise IccError(
             "The interaction cannot be told from error unless a rater scored some subject twice. "
@@ -396,22 +390,24 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
     fits = (fit_gwet_model_2 if model == "2" else fit_gwet_model_3)(ratings, interaction=crossed)
     fit, sample = fits.counted, sample_of(ratings)
     gaps = notes.gap_notes(ratings, raters_fixed=model == "3")
-    said = (*ratings.notes, _RATER_BIAS[model], *gaps, *notes.component_notes(fits.printed))
-    said += (_OWN_DEFINITION,) if model == "3" and crossed else ()
+    fit_notes = (*ratings.notes, _RATER_BIAS[model], *gaps, *notes.component_notes(fits.printed))
+    fit_notes += (_MODEL_3_NOTE,) if model == "3" and crossed else ()
     ratios = {"agreement" if model == "2" else "consistency": fits.inter}
     if ratings.replicated or interaction is not None:
         ratios["intra-rater"] = fits.intra
-    scrutiny = Diagnostics(fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True)
+    diagnostics = Diagnostics(
+        fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True
+    )
     method = None if fit.kind.balanced else "mls"
     sources = {
         kind: replace(
-            source_of(_SINGLE_FORMS[kind], fit, sample, said, scrutiny, ratio),
+            source_of(_SINGLE_FORMS[kind], fit, sample, fit_notes, diagnostics, ratio),
             preferred_method=method,
         )
         for kind, ratio in ratios.items()
     }
     if fits.consistency is not None:
-        own = replace(sources["consistency"], kind=_OWN_KIND, error_ratio=fits.consistency)
+        own = replace(sources["consistency"], kind=_MODEL_3_KIND, error_ratio=fits.consistency)
         sources["consistency"] = own
     q, raters = non_overlap(ratings), rater_models.raters_per_subject(ratings)
     if model == "2":
@@ -420,10 +416,10 @@ def _two_factor(ratings: Ratings, model: str, interaction: bool | None) -> Study
         note = notes.different_raters_note(None, q)
         sources["consistency"] = replace(sources["consistency"], notes_on_mean=(note,))
     k = dict.fromkeys(sources, raters)
-    by_name = coefficients_of({DIFFERENT_RATERS.name: DIFFERENT_RATERS}, sources, k)
-    found, shown = coefficients_of(FORMS, sources, k), tuple(by_name) if q else ()
-    again = partial(_two_factor, model=model, interaction=interaction)
-    return Study(found, fits.printed, sample, ratings, again, by_name, shown)
+    unlisted = coefficients_of({DIFFERENT_RATERS.name: DIFFERENT_RATERS}, sources, k)
+    found, shown = coefficients_of(FORMS, sources, k), tuple(unlisted) if q else ()
+    refit = partial(_gwet_two_factor, model=model, interaction=interaction)
+    return Study(found, fits.printed, sample, ratings, refit, unlisted, shown)
 
 
 @with_shared_text
@@ -483,16 +479,18 @@ def gwet(
     0.92
     """
     name = str(model).upper()
-    check_choice("model", name if name in MODELS else model, MODELS)
-    if interaction is not None and (name[0] == "1" or not isinstance(interaction, bool | np.bool_)):
+    check_choice("model", name if name in GWET_MODELS else model, GWET_MODELS)
+    if interaction is not None and (
+        name in ("1A", "1B") or not isinstance(interaction, bool | np.bool_)
+    ):
         usage = wording(python="interaction= is True or False, and", command="--interaction is")
         raise IccError(f"{usage} for models 2 and 3. Leave it out.")
     ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
     interaction = None if interaction is None else bool(interaction)
-    if name[0] == "1":
-        study = _one_factor(ratings, name)
+    if name in ("1A", "1B"):
+        study = _gwet_one_factor(ratings, name)
     else:
-        study = _two_factor(ratings, name, interaction)
+        study = _gwet_two_factor(ratings, name, interaction)
     options = {"model": name, "subject": subject, "rater": rater, "score": score, "levels": levels}
     return replace(
         study, _call=("gwet", {**options, "missing": missing, "interaction": interaction})

@@ -155,7 +155,7 @@ def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analys
     result: Study | Model
     if options.formula is None:
         result = _study(options, frame)
-        answer = result._answer(*asked, options.form)
+        answer = result._result_set(*asked, options.form)
         rows = answer.asked if options.form else answer.asked[: len(result)]
     else:
         result, average_over = fit(options.formula, frame), dict(options.average_over or ())

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, NoReturn, get_args
 
-from .._api.studies import MODELS
+from .._api.studies import GWET_MODELS
 from .._data.ratings import Missing
 from .._inference.methods import METHODS, canonical_name
 from .._io.statement import NAME_PARTS
@@ -266,7 +266,7 @@ def _add_analysis_flags(parser: Parser) -> None:
         choices=get_args(Missing),
         help="use every rating (the default), drop incomplete subjects, or refuse incomplete data",
     )
-    add("--gwet", type=str.upper, choices=MODELS, help="fit one of Gwet's models")
+    add("--gwet", type=str.upper, choices=GWET_MODELS, help="fit one of Gwet's models")
     add(
         "--interaction",
         action=argparse.BooleanOptionalAction,

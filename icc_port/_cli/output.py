@@ -15,7 +15,7 @@ from typing import Any, TextIO
 from .._results import text
 from .._results.coefficient import coefficient_of
 from .._results.model import Model
-from .._results.row import Row, headline, takes_psi, tests_table
+from .._results.row import Row, headline, pvalue_table, takes_psi
 from .._results.study import Study
 from .._results.tables import rater_tables
 from .._results.text import printable
@@ -71,7 +71,7 @@ def as_text(analysis: Analysis) -> str:
         head, *tables = result._sections(answer)
     else:
         head, *tables = result._sections(analysis.options.level)
-        tables.insert(0, tests_table(answer))
+        tables.insert(0, pvalue_table(answer))
     sections = [
         headline(answer, with_conventional=not isinstance(result, Study)),
         "\n".join([head, *reading_lines(analysis.reading)]),

@@ -169,7 +169,7 @@ def write_page(analysis: Analysis, options: Namespace) -> None:
     study, reading = analysis.result, analysis.reading
     if options.html is None or not isinstance(study, Study):
         return
-    lines = [f"{study._sample.understood()}."]
+    lines = [f"{study._sample.layout_line()}."]
     lines += [f"Columns: {columns}."] if (columns := columns_read(reading)) else []
     source = "" if options.file == "-" else f": {Path(options.file).name}"
     report = Report(

@@ -66,7 +66,7 @@ def save(page: str, path: Path) -> None:
 
 
 def _reading_lines(study: Study) -> list[str]:
-    ratings, lines = study._data, [f"{study._sample.understood()}."]
+    ratings, lines = study._data, [f"{study._sample.layout_line()}."]
     columns = [
         f"{role} {name!r}"
         for role in ("subject", "rater", "score")
@@ -121,7 +121,8 @@ def page_of(
 ) -> str:
     """The page of `Study.to_html`, saved if there is a `path`."""
     target, reading = None if path is None else checked_path(path), _reading_lines(study)
-    answer, limits = study._answer(level, method, null, psi, form), _limits(study, pair, level, log)
+    answer = study._result_set(level, method, null, psi, form)
+    limits = _limits(study, pair, level, log)
     arguments = {"confidence_level": level, "form": form, "method": method, "null": null or None}
     commands = _commands(study, {**arguments, "psi": psi, "pair": pair, "log": log or None})
     report = Report(study, str(title), answer, limits, reading, study.doubts, commands)

@@ -11,7 +11,7 @@ from .._results.coefficient import Coefficient
 from .._results.derived import point_psi
 from .._results.row import ResultSet
 from .._results.source import Psi
-from .._results.tables import RESULTS
+from .._results.tables import DECISION_COLUMNS
 from .._results.text import LITERAL, folded, percent, shortened
 from .._util.errors import IccError
 from .._util.messages import listing
@@ -183,7 +183,7 @@ def decision_study(
     check_choice("coefficient", coefficient, _TITLES)
     columns = [coefficient, f"{coefficient}_low", f"{coefficient}_high"]
     names = list(table.columns) if isinstance(table, pd.DataFrame) and len(table) else []
-    facets = [name for name in names if name not in RESULTS]
+    facets = [name for name in names if name not in DECISION_COLUMNS]
     if not (facets and set(columns) <= set(names)):
         raise IccError("This plot is of the table that Model.decision_study() gives. Pass that.")
     threshold, distinct = canvas.checked_threshold(threshold), table[facets].nunique()
@@ -282,7 +282,11 @@ def sensitivity(
     max_psi = check_number("max_psi", max_psi, 0)
     curve = coefficient.sensitivity(np.linspace(0, max_psi, 301), confidence_level, method=method)
     level = percent(confidence_level)
-    kind = "robust interval" if METHODS[coefficient._given_psi(method)].robust else "interval"
+    kind = (
+        "robust interval"
+        if METHODS[coefficient._method_at_known_psi(method)].robust
+        else "interval"
+    )
 
     ax = canvas.axes(ax)
     band = ax.fill_between(curve["psi"], curve["low"], curve["high"], color=BLUE, alpha=0.15, lw=0)

@@ -412,10 +412,10 @@ class Coefficient(text.ShownAsSummary):
         >>> knee.sensitivity([0, 1, 3])["low"].round(2).tolist(), round(knee.largest_psi(0.75), 2)
         ([0.87, 0.78, 0.64], 1.33)
         """
-        source, name = self._source, self._given_psi(method)
+        source, name = self._source, self._method_at_known_psi(method)
         return sensitivity_curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
 
-    def _given_psi(self, method: str | None) -> str:
+    def _method_at_known_psi(self, method: str | None) -> str:
         """The method for limits at an assumed ψ."""
         if method == RECOMMENDED:
             robust = METHODS[self._source.recommended[0]].robust
@@ -440,7 +440,7 @@ class Coefficient(text.ShownAsSummary):
             None if it falls short even at ψ = 0.
         """
         single = float(spearman_brown(check_number("threshold", threshold, 0, 1), 1 / self.k))
-        source, name = self._source, self._given_psi(method)
+        source, name = self._source, self._method_at_known_psi(method)
         return largest_psi(source.fit, source.ratio, single, confidence_level, name)
 
     @with_shared_text
@@ -522,8 +522,8 @@ class Coefficient(text.ShownAsSummary):
         -------
         str
         """
-        answer = ResultSet([self._row(confidence_level, method, psi)], method)
-        return text.page([headline(answer, with_conventional=True)], answer.notes, self.doubts)
+        results = ResultSet([self._row(confidence_level, method, psi)], method)
+        return text.page([headline(results, with_conventional=True)], results.notes, self.doubts)
 
 
 def coefficient_of(row: Row) -> Coefficient:
@@ -532,7 +532,7 @@ def coefficient_of(row: Row) -> Coefficient:
 
 
 def method_for(coefficient: Coefficient, method: str) -> str | None:
-    """The method if it applies. Else a robust one gives way to `robust`, and any other to None."""
+    """The method if it applies; else "robust" for a robust one, and None for any other."""
     name = canonical_name(method)
     if name == RECOMMENDED or name in coefficient.methods:
         return name

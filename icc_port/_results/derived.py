@@ -23,29 +23,30 @@ from .._util.options import alpha_of, check_choice
 from .source import FittedRatio
 from .values import Interval, Measure
 
-# A coefficient in other terms: the units of the score, and the raters needed.
-
 
 def sem(
     source: FittedRatio, k: float, confidence_level: float, method: str | None, psi: Any
 ) -> Measure:
+    """The root of the noise variance of a mean of k ratings, with its limits."""
     fit, ratio = source.fit, source.error_ratio or source.ratio
     components = fit.evidence.components if fit.kind.limits_from_reml else components_for_icc(fit)
     noise = components @ ratio.noise
     psi_range = psi_for([method or "the default method"], psi)
     least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method, psi_range)
-    # A component held at zero can put the estimate beyond what the strata allow.
+    # A component clipped at zero can put the estimate beyond what the strata allow.
     variances = noise, min(least, noise), max(most, noise)
     estimate, low, high = (math.sqrt(max(float(value), 0) / k) for value in variances)
     return Measure(estimate, low, high, confidence_level)
 
 
 def detectable_change(error: Measure, confidence_level: float) -> Measure:
+    """The minimal detectable change, z √2 times the SEM `error`, with its limits."""
     factor = normal_upper(alpha_of(confidence_level) / 2) * math.sqrt(2)
     return Measure(factor * error, factor * error.low, factor * error.high, error.confidence_level)
 
 
 def relative_to_mean(error: Measure, source: FittedRatio, method: str | None) -> Measure:
+    """The coefficient of variation: the SEM `error` over the mean score."""
     level, values = error.confidence_level, (error, error.low, error.high)
     # Fixed raters add nothing to the uncertainty of the mean, as for consistency.
     fixed = METHODS[source.method_of(method)].raters == "fixed"
@@ -65,9 +66,6 @@ def raters_needed(target: float, estimate: float, interval: Interval) -> Measure
     return Measure(needed(estimate), needed(high), needed(low), interval.confidence_level)
 
 
-# How agreement depends on ψ, the rater variance over the error variance.
-
-
 def _require(scope: methods.Requirement, fit: Fit, ratio: Ratio, what: str) -> None:
     if not scope.is_met(fit.kind, ratio):
         remedy = wording(python="Ask it of ICC(A,1)", command="Use --form ICC2")
@@ -75,7 +73,7 @@ def _require(scope: methods.Requirement, fit: Fit, ratio: Ratio, what: str) -> N
 
 
 def point_psi(fit: Fit, ratio: Ratio) -> float:
-    """The estimate of ψ, held at zero or above."""
+    """The estimate of ψ, the rater variance over the error variance, clipped at zero."""
     rater = float(fit.components[ratio.rater])
     error = float(fit.components @ ratio.noise) - rater
     return 0.0 if rater <= 0 else rater / error if error > 0 else math.inf
@@ -103,12 +101,7 @@ def _limits_by_psi(
 
 
 def sensitivity_curve(
-    fit: Fit,
-    ratio: Ratio,
-    k: float,
-    psi: ArrayLike | None,
-    confidence_level: float,
-    method: str,
+    fit: Fit, ratio: Ratio, k: float, psi: ArrayLike | None, confidence_level: float, method: str
 ) -> pd.DataFrame:
     limits = _limits_by_psi(fit, ratio, confidence_level, method, "The sensitivity curve")
     try:
@@ -124,12 +117,9 @@ def sensitivity_curve(
 
 
 def largest_psi(
-    fit: Fit,
-    ratio: Ratio,
-    threshold: float,
-    confidence_level: float,
-    method: str,
+    fit: Fit, ratio: Ratio, threshold: float, confidence_level: float, method: str
 ) -> float | None:
+    """The ψ at which the lower limit for a single rating falls to `threshold`, if it reaches it."""
     limits = _limits_by_psi(fit, ratio, confidence_level, method, "The largest psi")
 
     def margin(psi: Floats) -> Floats:

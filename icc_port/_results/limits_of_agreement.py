@@ -96,6 +96,7 @@ class LimitsOfAgreement(text.ShownAsSummary):
 
 
 def limits_of(pair: Pair, proportion: float, confidence_level: float) -> LimitsOfAgreement:
+    """Bland and Altman's bias and limits for a pair of raters, each with its interval."""
     alpha, moments = alpha_of(confidence_level), pair.moments
     multiple = normal_upper(alpha_of(proportion, "proportion") / 2)
 

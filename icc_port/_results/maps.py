@@ -14,11 +14,9 @@ from .._data.nifti import Volume, file_identity, open_volume, require_nibabel
 from .._fit.fit import TWO_WAY
 from .._fit.ratios import find_form
 from .._util.arrays import Flags, Floats
-from .._util.errors import Doubt, IccError
+from .._util.errors import Doubt, IccError, IccKeyError
 from .._util.messages import file_option, listing
 from . import text
-
-# Where maps are written: never over an input.
 
 
 def _cannot_write(place: Path, cause: str | None) -> IccError:
@@ -63,7 +61,7 @@ def destinations(
 
 
 def description_of(form: str, name: str) -> str:
-    """For a map's header, by which a later run knows it."""
+    """The text for a map's header, by which a later run recognises the map."""
     return f"{form} {name}"
 
 
@@ -86,33 +84,24 @@ def stale_maps(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> li
 
 
 def write_maps(images: Iterable[tuple[Any, Path]], folder: Path, stale: Iterable[Path]) -> None:
-    """Write all aside, then move them in: a failure leaves no half, and no link is followed."""
+    """Write to a staging folder, then move: a failure leaves no half, and no link is followed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".icc-port-") as aside:
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".icc-port-") as staging:
             paths = []
             for image, path in images:
-                image.to_filename(Path(aside, path.name))
+                image.to_filename(Path(staging, path.name))
                 paths.append(path)
             for path in paths:
-                Path(aside, path.name).replace(path)
+                Path(staging, path.name).replace(path)
         for path in stale:
             path.unlink()
     except OSError as error:
         raise _cannot_write(folder, error.strerror) from None
 
 
-# An ICC at each voxel, as images.
-
-
-class _NoSuchMap(IccError, KeyError):
-    """A KeyError too, so that `get` works."""
-
-    __str__ = IccError.__str__
-
-
-def _narrowed(values: Floats) -> Floats:
-    """Single precision, as viewers expect, unless a value is beyond its range."""
+def _single_precision(values: Floats) -> Floats:
+    """The values in single precision, as viewers expect, unless one is beyond its range."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     single = np.finfo(np.float32)
     fits = single.tiny <= sizes.min(initial=1) and sizes.max(initial=1) <= single.max
@@ -120,7 +109,7 @@ def _narrowed(values: Floats) -> Floats:
 
 
 def _image_like(grid: Volume, voxels: Any, description: str) -> Any:
-    """Only the geometry is copied: a scan's scaling, intent and display range would mislead."""
+    """An image with only the geometry of `grid`, whose scaling and display range would mislead."""
     nibabel, source = require_nibabel(), grid.image.header
     kind = nibabel.Nifti2Image if isinstance(source, nibabel.Nifti2Header) else nibabel.Nifti1Image
     image = kind(voxels.reshape(grid.shape, order="F"), grid.affine)
@@ -152,23 +141,23 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...]
     _sample: str
-    _voxels: pd.DataFrame
-    _inside: Flags
-    _grid: Volume
-    _inputs: tuple[Path, ...]
+    _voxels: pd.DataFrame  # The results of icc_many, a row per voxel inside the mask.
+    _inside: Flags  # The mask, flattened.
+    _grid: Volume  # The scan whose geometry the maps take.
+    _inputs: tuple[Path, ...]  # Files that must never be overwritten.
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
-            raise _NoSuchMap(f"There is no map {name!r}. Use one of {listing(self)}.")
+            raise IccKeyError(f"There is no map {name!r}. Use one of {listing(self)}.")
         column = self._voxels[name]
         values: np.ndarray[Any, Any]
         if name == "status":
             values, outside = (column.cat.codes.to_numpy() + 1).astype(np.uint8), 0.0
         else:
-            values, outside = _narrowed(column.to_numpy()), np.nan
+            values, outside = _single_precision(column.to_numpy()), np.nan
         voxels = np.full(len(self._inside), outside, values.dtype)
         voxels[self._inside] = values
         return _image_like(self._grid, voxels, description_of(self.form, name))

@@ -122,13 +122,13 @@ class VarianceComponents(text.ShownAsSummary):
             )
         return self._fit
 
-    def _scrutiny(self, fit: Fit) -> Diagnostics | None:
+    def _diagnostics(self, fit: Fit) -> Diagnostics | None:
         return None
 
     def _coefficient(self, fit: Fit, ratio: Ratio, k: float = 1) -> Coefficient:
         kind, method = ratio_in_words(fit.names, ratio), "mls" if fit.kind.has_strata else "beta"
         source = FittedRatio(
-            fit, ratio, kind, self._sample(), self.notes, method, self._scrutiny(fit)
+            fit, ratio, kind, self._sample(), self.notes, method, self._diagnostics(fit)
         )
         return Coefficient("ICC", k, source)
 
@@ -247,8 +247,8 @@ class VarianceComponents(text.ShownAsSummary):
         [0.922, 0.972]
         """
         grid = count_grid(counts)
-        held = [] if fixed is None else as_list(fixed)
-        facets = facets_of(*self._structure(), objects, grid, held, nested or {})
+        fixed_facets = [] if fixed is None else as_list(fixed)
+        facets = facets_of(*self._structure(), objects, grid, fixed_facets, nested or {})
         check_repeats(grid, self._fit.design)
         fit = self._fit_with_units(units, facets.ratios({})[0])
 
@@ -278,9 +278,8 @@ class VarianceComponents(text.ShownAsSummary):
         return text.page(self._sections(confidence_level), self.notes, self.doubts)
 
     def _sections(self, confidence_level: float) -> list[str]:
-        return [
-            component_intervals_text(self.component_intervals(confidence_level), confidence_level)
-        ]
+        intervals = self.component_intervals(confidence_level)
+        return [component_intervals_text(intervals, confidence_level)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -426,7 +425,7 @@ class Model(VarianceComponents):
         """Whether the search reached the optimum. If not, `doubts` says so."""
         return self.optimizer.converged
 
-    def _scrutiny(self, fit: Fit) -> Diagnostics:
+    def _diagnostics(self, fit: Fit) -> Diagnostics:
         return Diagnostics(fit, self._input_doubts, formula=self.formula)
 
     @cached_property
@@ -436,7 +435,7 @@ class Model(VarianceComponents):
         They cover misread input, no convergence, no intercept, skewed scores, data that contradict
         the model, and an omitted interaction.
         """
-        return self._scrutiny(self._fit_with_units(None)).doubts
+        return self._diagnostics(self._fit_with_units(None)).doubts
 
     @property
     def anova(self) -> pd.DataFrame:
@@ -475,9 +474,6 @@ class Model(VarianceComponents):
             both = self.icc(terms).estimate, self.unadjusted_icc()
             sections.append(adjustment_text(terms, *both, self.fixed_variance))
         return sections
-
-
-# The parts of a model's summary.
 
 
 def ratio_in_words(names: Sequence[str], ratio: Ratio) -> str:

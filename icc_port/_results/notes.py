@@ -1,4 +1,4 @@
-"""What a careful statistician would point out about a fit."""
+"""The notes of a result: what was done and assumed, in sentences."""
 
 from .._checks.doubts import fit_doubts
 from .._data.cells import count_rater_sets
@@ -23,11 +23,13 @@ NEGATIVE = (
 )
 
 # Groups that count as less than this share of their number are very unequal.
-_FEW_GROUPS_COUNT = 0.6
+_LEAST_EFFECTIVE_SHARE = 0.6
+# Gwet's variance gets a note if it differs from the unbiased one by more than this share.
+_GWET_BIAS_TO_NOTE = 0.05
 
 
 def design_notes(ratings: Ratings) -> list[str]:
-    """For icc(): how the design decided the model."""
+    """Notes on how the design decided the model of icc()."""
     if ratings.rater is None:
         return []
     if not has_rater_effect(ratings):
@@ -59,6 +61,7 @@ def gap_notes(ratings: Ratings, *, raters_fixed: bool = False) -> list[str]:
 
 
 def component_notes(fit: Fit) -> list[str]:
+    """Notes on variances at or below zero and on Henderson's method, then the fit's doubts."""
     notes, the = [], "The one-way model's" if fit.kind.one_way else "The"
     two_factor = fit.estimator == "gwet" and not fit.kind.one_way
     fate = (
@@ -81,7 +84,7 @@ def component_notes(fit: Fit) -> list[str]:
 
 
 def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
-    """`name` is that of the single-rating form."""
+    """Notes on an ICC whose signal is zero or less. `name` is that of the single-rating form."""
     components = zero_rounding_error(components_for_icc(fit))
     signal, noise = components @ ratio.signal, components @ ratio.noise
     if signal == noise == 0:
@@ -105,7 +108,7 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
 
 
 def different_raters_note(estimate: float | None, q: float) -> str:
-    """A model with raters fixed has no estimate of their variance, and so none of ICC(Q,k)."""
+    """The note that points from ICC(C,k) to ICC(Q,k). With raters fixed its `estimate` is None."""
     value = ", which icc() gives" if estimate is None else f" = {icc_text(estimate)}"
     return (
         "ICC(C,k) assumes that the same raters score every subject, so that their severity "
@@ -123,7 +126,7 @@ def rater_bias_note(fixed_estimate: float) -> str:
 
 
 def one_way_advice(groups: Groups) -> str:
-    """Team research numbers the forms differently, so a request for ICC(2) may mean the mean."""
+    """Advice for team research, where a request for ICC(2) means the one-way ICC of the mean."""
     bliese = 1 - float(quotient(groups.within, groups.between))
     return (
         f" In team research, ICC(2) means ICC(1,k). Bliese's 1 - 1/F is {bliese:.3f} here; "
@@ -154,7 +157,7 @@ def widened_note(name: str, method: str) -> str:
 
 
 def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str]:
-    """Where the interval shown rests on an assumption, or is not what its level suggests."""
+    """Notes on an interval that rests on an assumption, or is not what its level suggests."""
     if METHODS[method].raters == "trained":
         return [trained_note(method, psi)]
     if counts_disagreements(method, fit, ratio):
@@ -164,7 +167,7 @@ def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str
         ]
     if METHODS[method].robust and fit.groups is not None:
         df, count = float(fit.strata.df[0]), int(fit.groups.count)
-        if df < _FEW_GROUPS_COUNT * (count - 1):
+        if df < _LEAST_EFFECTIVE_SHARE * (count - 1):
             return [
                 f"The {count:,} groups are so unequal that they count as about {df + 1:.0f}. "
                 "The robust upper limit allows for a skew that so few cannot rule out, and can be "
@@ -195,12 +198,12 @@ def trained_note(method: str, psi: PsiRange) -> str:
 
 
 def gwet_notes(fit: Fit) -> list[str]:
-    """Gwet's divisor counts the other factor's levels, which inflates sparse designs."""
+    """A note if Gwet's one-factor variance is far from the unbiased one, as in sparse designs."""
     groups = fit.groups
     if groups is None or fit.components[0] <= 0:
         return []
     factor = float(fit.components[0] / groups.textbook_strata.components[0])
-    if abs(factor - 1) <= 0.05:
+    if abs(factor - 1) <= _GWET_BIAS_TO_NOTE:
         return []
     usual = wording(python="of icc()", command="without --gwet")
     return [

@@ -1,4 +1,7 @@
-"""Rows of results, each one coefficient by one interval method, and those that an output shows."""
+"""Rows of results, each one coefficient by one interval method, and those that an output shows.
+
+Every output only formats these rows. Each part of a row is computed when it is first read.
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,16 +28,13 @@ from .derived import detectable_change, sem
 from .source import FittedRatio, NegativeIcc, Psi, negative_icc, signed_spearman_brown
 from .values import FTest, Interval, Measure
 
-# A row of results: one coefficient by one interval method.
-#
-# Every output formats these rows, and none works out a result of its own. Each part of a row is
-# computed when it is first read, so an output pays only for what it shows.
-
-
 FIELDS = ("estimate", "low", "high", "method", "scope", "pvalue", "general_low", "general_high")
+# Shorter words for the table of forms, which fits two intervals in 80 columns.
+_BRIEF = {"different raters": "own raters", "raters fixed": "no bias", "Gwet's model 3": "Gwet's"}
 
 
 def takes_psi(method: str | None) -> bool:
+    """Whether the method is for trained raters, and so assumes a range of ψ."""
     return method in METHODS and METHODS[method].raters == "trained"
 
 
@@ -55,8 +55,8 @@ class Row:
     source: FittedRatio
     confidence_level: float
     method: str  # A key of METHODS that applies to the coefficient.
-    null: float = 0.0
-    psi: PsiRange = DEFAULT_PSI
+    null: float = 0.0  # The ICC that the test is against.
+    psi: PsiRange = DEFAULT_PSI  # Read only by the methods for trained raters.
     signed: NegativeIcc | None = None  # Set by `reported`, for a clearly negative ICC.
 
     def by(self, method: str | None) -> "Row":
@@ -133,7 +133,7 @@ class Row:
 
     @property
     def rater_count(self) -> int | None:
-        """None unless this is agreement among raters."""
+        """The number of raters if this is agreement among raters, and otherwise None."""
         fit, ratio = self.source.fit, self.source.ratio
         return int(rater_count(fit, ratio)) if AGREEMENT.is_met(fit.kind, ratio) else None
 
@@ -165,7 +165,7 @@ class Row:
 
     @property
     def sentence(self) -> str:
-        """For a paper. A second sentence gives raters in general, if the first does not."""
+        """The result for a paper, with a second sentence for raters in general if need be."""
         source = self.source
         digits = text.decimals(self.estimate, 2)
         limits, estimator = self._limits_in_words(digits), text.estimator_title(source.fit)
@@ -189,7 +189,7 @@ class Row:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """An averaged form speaks of its single-rating form, so that a study says a note once."""
+        """What was done and assumed. They name the single-rating form, so a study has each once."""
         source, single = self.source, self.source.name(1)
         fit, method, (low, high) = source.fit, self.interval.method, self.interval
         found = [*source.notes, *(source.notes_on_mean if self.k > 1 else ())]
@@ -207,20 +207,13 @@ class Row:
         return (*found, *notes.method_notes(fit, source.ratio, method, self.psi))
 
 
-# What a summary, the command's text and the page say: one result first, then every form.
-
-
-# The table has 80 columns to share between two intervals.
-_SHORTER = {"different raters": "own raters", "raters fixed": "no bias", "Gwet's model 3": "Gwet's"}
-
-
 @dataclass(frozen=True, eq=False)
 class ResultSet:
     """The rows that were asked for, and which of them is the result to open with."""
 
-    asked: Sequence[Row]
+    asked: Sequence[Row]  # By the method asked for or else the default, and clipped.
     method: str | None  # As it was given. Without one, the recommended method leads.
-    first: int = 0
+    first: int = 0  # The position of the result among the rows.
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -243,7 +236,7 @@ class ResultSet:
 
     @property
     def compared_title(self) -> str | None:
-        """None if there is nothing to compare, as the two sets of intervals are the same."""
+        """The heading of the `compared` intervals; None if they equal those of `rows`."""
         if [row.interval for row in self.rows] == [row.interval for row in self.compared]:
             return None
         return "Conventional" if self.is_recommended else "Recommended"
@@ -263,21 +256,21 @@ class ResultSet:
         """The sentences that follow the result: any recommended interval that it is not."""
         result, general = self.result, self.result.general
         lines = []
-        if (best := result.recommended).interval != result.interval:
-            scope = "" if best.scope is None else f", for {best.scope}"
-            lines.append(f"Recommended{scope}: {_limits(best)}.")
+        if (recommended := result.recommended).interval != result.interval:
+            scope = "" if recommended.scope is None else f", for {recommended.scope}"
+            lines.append(f"Recommended{scope}: {_limits_and_method(recommended)}.")
         if general is not None and general.interval != result.interval:
             lead = "For" if result.is_recommended else "Recommended, for"
-            lines.append(f"{lead} {general.scope}: {_limits(general)}.")
+            lines.append(f"{lead} {general.scope}: {_limits_and_method(general)}.")
         if general is not None and result.rater_count == 2:
             lines.append(TWO_RATERS)
-        if not METHODS[best.method].robust:
+        if not METHODS[recommended.method].robust:
             lines.append("Without the ratings, every interval assumes normal scores.")
         return lines
 
     @property
     def legend(self) -> str:
-        """What the table of all forms leaves unsaid."""
+        """The sentences under the table of forms, on scopes and on the second column of limits."""
         sentences = [
             f"The agreement intervals are for {scope}."
             for scope in dict.fromkeys(row.scope for row in self.rows)
@@ -294,58 +287,58 @@ class ResultSet:
         return " ".join(sentences)
 
 
-def _limits(row: Row) -> str:
+def _limits_and_method(row: Row) -> str:
     return f"{text.interval_text(row.interval)} ({row.interval.method})"
 
 
 def form_names(row: Row) -> str:
-    """In both notations, as in ICC(A,1) = ICC(2,1)."""
+    """The row's form in both notations, as in ICC(A,1) = ICC(2,1)."""
     name = row.name
     form = find_form(name)
     return f"{name} = {form.other_name}" if form is not None and form.other_name else name
 
 
-def headline(answer: ResultSet, *, with_conventional: bool = False) -> str:
-    """`with_conventional` is for an output that has no table of forms."""
-    result, compared = answer.result, answer.compared[answer.first]
+def headline(results: ResultSet, *, with_conventional: bool = False) -> str:
+    """The lines that open a summary. `with_conventional` adds R's interval, if no table has it."""
+    result, compared = results.result, results.compared[results.first]
     lines = [
         f"{result.name} = {text.icc_text(result.estimate)}, "
-        f"{text.percent(result.confidence_level)} interval {_limits(result)}",
-        f"Form: {answer.form_and_scope}",
-        *answer.beside,
+        f"{text.percent(result.confidence_level)} interval {_limits_and_method(result)}",
+        f"Form: {results.form_and_scope}",
+        *results.beside,
     ]
     shown = result.interval, (result.general or result).interval
-    if with_conventional and answer.is_recommended and compared.interval not in shown:
-        lines.append(f"Conventional, for comparison only: {_limits(compared)}.")
+    if with_conventional and results.is_recommended and compared.interval not in shown:
+        lines.append(f"Conventional, for comparison only: {_limits_and_method(compared)}.")
     return "\n".join(map(text.wrapped, lines))
 
 
-def estimates_table(answer: ResultSet) -> str:
-    level = text.percent(answer.result.confidence_level)
+def estimates_table(results: ResultSet) -> str:
+    level = text.percent(results.result.confidence_level)
     header = ["Form", "Meaning", "k", "ICC", f"{level} interval"]
     lines = []
-    for row in answer.rows:
+    for row in results.rows:
         kind, k = row.source.kind, row.k
         numbers = f"{k:.3g}", text.icc_text(row.estimate), text.interval_text(row.interval)
-        lines.append([form_names(row), _SHORTER.get(kind, kind), *numbers])
-    if answer.compared_title is not None:
-        header.append(answer.compared_title)
-        for line, row in zip(lines, answer.compared, strict=True):
+        lines.append([form_names(row), _BRIEF.get(kind, kind), *numbers])
+    if results.compared_title is not None:
+        header.append(results.compared_title)
+        for line, row in zip(lines, results.compared, strict=True):
             line.append(text.interval_text(row.interval))
     table = text.table(header, lines, "<<>><<"[: len(header)])
-    return f"{table}\n{text.wrapped(answer.legend)}".rstrip()
+    return f"{table}\n{text.wrapped(results.legend)}".rstrip()
 
 
-def tests_table(answer: ResultSet) -> str:
-    """A robust p-value comes from its interval and not from F, so it has no F beside it."""
-    with_f = not all(row.interval_method.robust for row in answer.rows)
+def pvalue_table(results: ResultSet) -> str:
+    """Each form's test as text. A robust p-value is not from F, so it has no F beside it."""
+    with_f = not all(row.interval_method.robust for row in results.rows)
     statistics = ["F", "df1", "df2"] if with_f else []
     lines = []
-    for row in answer.rows:
+    for row in results.rows:
         test = row.test
         cells = [text.number_text(value) for value in (test.statistic, test.df1, test.df2)]
         if row.interval_method.robust:
             cells = [""] * len(statistics)
         lines.append([row.name, row.interval.method, *cells, text.pvalue_text(test.pvalue)])
-    header = ["Form", "Interval method", *statistics, f"p (ICC > {answer.result.null:g})"]
+    header = ["Form", "Interval method", *statistics, f"p (ICC > {results.result.null:g})"]
     return text.table(header, lines, "<<" + ">" * (len(header) - 2))

@@ -18,28 +18,28 @@ from .._util.options import alpha_of, check_null
 from .values import FTest, Interval
 
 Psi = float | tuple[float, float] | None
+# Negative F limits may be the work of an outlier, unless the robust ones also rule out this ICC.
+_SMALL_ICC = 0.1
+# Scores centred within subjects put the ICC at the pole, but for rounding.
+_AT_THE_POLE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class FittedRatio:
-    """A fit and a ratio, the words that go with them, and the limits already worked out."""
+    """A fit and a ratio of its components, shared by the ICCs of one rating and of a mean of k."""
 
     fit: Fit
     ratio: Ratio
-    kind: str
-    sample: str  # For example "6 subjects and 4 raters".
+    kind: str  # The ratio in words, such as "agreement".
+    sample: str  # For example "24 ratings of 6 subjects by 4 raters".
     notes: tuple[str, ...] = ()
-    preferred_method: str | None = None
-    scrutiny: Diagnostics | None = None
-    notes_on_mean: tuple[str, ...] = ()
+    preferred_method: str | None = None  # The default method, where it is not R's.
+    diagnostics: Diagnostics | None = None  # Finds the doubts; None without data.
+    notes_on_mean: tuple[str, ...] = ()  # Further notes, for k above 1.
     error_ratio: Ratio | None = None  # For the SEM, if the noise of `ratio` is not the error.
-    form: Form | None = None  # The first form that has this ratio; None for the ICC of a model.
-    _limits: dict[tuple[str, float, tuple[float, float]], Limits] = field(
-        default_factory=dict, init=False
-    )
-    _tests: dict[tuple[float, str | None, tuple[float, float]], tuple[float, ...]] = field(
-        default_factory=dict, init=False
-    )
+    form: Form | None = None  # The form, for one rating if it has one; None for a model's ICC.
+    _limits: dict[tuple[object, ...], Limits] = field(default_factory=dict, init=False)
+    _tests: dict[tuple[object, ...], tuple[float, ...]] = field(default_factory=dict, init=False)
 
     @cached_property
     def estimate(self) -> float:
@@ -66,6 +66,7 @@ class FittedRatio:
         return advice.resolve_method(method, self.fit.kind, self.ratio)
 
     def limits(self, method: str, alpha: float, psi: tuple[float, float]) -> Limits:
+        """The unclipped limits for a single rating, cached."""
         key = method, alpha, psi
         if key not in self._limits:
             self._limits[key] = methods.method_limits(method, self.fit, self.ratio, alpha, psi)
@@ -73,7 +74,7 @@ class FittedRatio:
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        return () if self.scrutiny is None else self.scrutiny.doubts
+        return () if self.diagnostics is None else self.diagnostics.doubts
 
     @property
     def averages_some_terms(self) -> bool:
@@ -122,20 +123,8 @@ class FittedRatio:
             )
 
 
-# A clearly negative ICC, as when the members of a pair share out a task between them.
-#
-# No variance is negative, so estimates and limits are clipped to [0, 1]. Where that would leave
-# "0 (0 to 0)", what people read keeps its sign instead.
-
-
-# Negative F limits may be the work of an outlier, unless the robust ones also rule out this ICC.
-_SMALL_ICC = 0.1
-# Scores centred within subjects put the ICC at the pole, but for rounding.
-_AT_THE_POLE = 1e-9
-
-
 class NegativeIcc(NamedTuple):
-    """The unclipped result for a single rating."""
+    """The unclipped result for a single rating, shown where clipping would leave "0 (0 to 0)"."""
 
     estimate: float
     low: float
@@ -164,7 +153,7 @@ def _f_result(fit: Fit, ratio: Ratio, alpha: float) -> NegativeIcc:
 def negative_icc(
     source: FittedRatio, method: str, alpha: float, psi: methods.PsiRange
 ) -> NegativeIcc | None:
-    """None unless the ICC is clearly negative.
+    """The signed estimate and limits if the ICC is clearly negative, and otherwise None.
 
     Most methods stop at 0 by construction. The F limits then stand in for theirs.
     """
@@ -178,8 +167,8 @@ def negative_icc(
     if not by_f.estimate < 0:
         return None
     # Judged by one method whichever is asked for, so that the outputs agree on the sign.
-    safe_high = source.limits(source.recommended[-1], alpha, methods.DEFAULT_PSI)[1]
-    clearly_negative = safe_high <= 0 or (by_f.high < 0 and safe_high < _SMALL_ICC)
+    recommended_high = source.limits(source.recommended[-1], alpha, methods.DEFAULT_PSI)[1]
+    clearly_negative = recommended_high <= 0 or (by_f.high < 0 and recommended_high < _SMALL_ICC)
     return by_f if high <= 0 or (clearly_negative and low >= 0) else None
 
 

@@ -16,14 +16,14 @@ from .._fit.fit import Fit
 from .._fit.ratios import FORMS, Form, find_form
 from .._inference.methods import RECOMMENDED
 from .._util.docstrings import with_shared_text
-from .._util.errors import Doubt, IccError
+from .._util.errors import Doubt, IccError, IccKeyError
 from .._util.messages import count_of, listing
 from .._util.options import alpha_of, as_list
 from . import text
 from .coefficient import Coefficient, rows_of
 from .limits_of_agreement import LimitsOfAgreement, concordance_of, limits_of
 from .notes import one_way_advice
-from .row import ResultSet, estimates_table, headline, tests_table
+from .row import ResultSet, estimates_table, headline, pvalue_table
 from .source import Psi
 from .tables import anova_table, components_series, forms_frame
 from .values import Measure
@@ -32,15 +32,11 @@ _NO_RATINGS = "Mean squares do not hold the ratings. Use icc() on the data."
 Forms = str | Sequence[str] | None
 
 
-class _NoSuchForm(IccError, KeyError):
-    """A KeyError too, so that `in` and `get` work."""
-
-    __str__ = IccError.__str__
-
-
 @dataclass(frozen=True)
 class Sample:
-    layout: str
+    """The counts of a study's data, and their wording."""
+
+    layout: str  # How the data came, such as "wide" or "mean squares".
     n_subjects: int
     n_raters: int | None
     n_ratings: int
@@ -51,7 +47,8 @@ class Sample:
         subjects = count_of(self.n_subjects, "subject")
         return f"{count_of(self.n_ratings, 'rating')} of {subjects}{raters}"
 
-    def understood(self) -> str:
+    def layout_line(self) -> str:
+        """The line of a summary that says how the data were read."""
         raters = "no rater column" if self.n_raters is None else count_of(self.n_raters, "rater")
         return (
             f"Layout: {self.layout}; {count_of(self.n_subjects, 'subject')}, {raters}, "
@@ -73,9 +70,9 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
     _fit: Fit
     _sample: Sample
     _ratings: Ratings | None = None
-    _again: "Callable[[Ratings], Study] | None" = None  # The same analysis of other ratings.
-    _by_name: dict[Form, Coefficient] = field(default_factory=dict)  # Not among the keys.
-    _also_shown: tuple[Form, ...] = ()
+    _refit: "Callable[[Ratings], Study] | None" = None  # The same analysis of other ratings.
+    _unlisted: dict[Form, Coefficient] = field(default_factory=dict)  # Found by name, but not keys.
+    _also_shown: tuple[Form, ...] = ()  # Those unlisted forms that the summary shows.
     _call: tuple[str, dict[str, object]] = ("icc", {})  # The function and its options.
 
     __eq__ = object.__eq__
@@ -83,7 +80,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     @property
     def _all(self) -> dict[Form, Coefficient]:
-        return self._coefficients | self._by_name
+        return self._coefficients | self._unlisted
 
     def _form(self, name: object) -> Form:
         form = find_form(name)
@@ -98,7 +95,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
                 needs = needs if repeats else "raters who each score several subjects"
                 advice = one_way_advice(groups) if form.kind == "agreement" else ""
             why = f"It takes {needs} to estimate"
-        raise _NoSuchForm(f"{why} {name!r}. This study has {listing(self)}.{advice}")
+        raise IccKeyError(f"{why} {name!r}. This study has {listing(self)}.{advice}")
 
     def __getitem__(self, form: str) -> Coefficient:
         return self._all[self._form(form)]
@@ -160,13 +157,13 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         return tuple(dict.fromkeys(note for c in self._coefficients.values() for note in c.notes))
 
     def _named(self, forms: Forms) -> list[Coefficient]:
-        """Those of these forms, each once; none if none is named."""
+        """The coefficients of these forms, each once; empty if none is named."""
         return [] if forms is None else list(dict.fromkeys(self[name] for name in as_list(forms)))
 
-    def _answer(
+    def _result_set(
         self, confidence_level: float, method: str | None, null: float, psi: Psi, forms: Forms
     ) -> ResultSet:
-        """The result is the first form named, or else the study's main one."""
+        """The rows to show. The result is the first form named, or else the study's main one."""
         named = self._named(forms)
         shown = named or [self._all[form] for form in (*self._coefficients, *self._also_shown)]
         first = 0 if named else shown.index(self._chosen(None))
@@ -238,16 +235,16 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         -------
         str
         """
-        answer = self._answer(confidence_level, method, null, psi, forms)
-        sections = [headline(answer), *self._sections(answer)]
-        return text.page(sections, answer.notes, self.doubts)
+        results = self._result_set(confidence_level, method, null, psi, forms)
+        sections = [headline(results), *self._sections(results)]
+        return text.page(sections, results.notes, self.doubts)
 
-    def _sections(self, answer: ResultSet) -> list[str]:
+    def _sections(self, results: ResultSet) -> list[str]:
         estimator = text.estimator_title(self._fit)
         return [
-            f"{text.wrapped(self._sample.understood())}\nEstimator: {estimator}",
-            estimates_table(answer),
-            tests_table(answer),
+            f"{text.wrapped(self._sample.layout_line())}\nEstimator: {estimator}",
+            estimates_table(results),
+            pvalue_table(results),
             text.components_table(self._fit),
         ]
 
@@ -263,13 +260,13 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             return self[form]
         return self["ICC(A,1)" if "ICC(A,1)" in self else next(iter(self))]
 
-    def _target(self, form: str | None) -> InfluenceTarget:
-        c, again = self._chosen(form), self._again
-        if again is None:
+    def _influence_target(self, form: str | None) -> InfluenceTarget:
+        c, refit = self._chosen(form), self._refit
+        if refit is None:
             raise IccError(_NO_RATINGS)
         fit, ratio = c._source.fit, c._source.ratio
         return InfluenceTarget(
-            c.name, c.estimate, fit, ratio, c.k, lambda part: again(part)[c.name].estimate
+            c.name, c.estimate, fit, ratio, c.k, lambda part: refit(part)[c.name].estimate
         )
 
     @with_shared_text
@@ -333,7 +330,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         >>> knee.raters()["offset"].round(1).to_dict()
         {'Ana': -2.2, 'Ben': 0.7, 'Chi': 1.5}
         """
-        alpha, target = alpha_of(confidence_level), self._target(form)
+        alpha, target = alpha_of(confidence_level), self._influence_target(form)
         return rater_table(self._data, self._fit, target, alpha, exact=exact)
 
     def subjects(self, form: str | None = None, *, exact: bool = False) -> pd.DataFrame:
@@ -361,7 +358,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         >>> study.subjects()["icc_without"].round(2).tolist()
         [1.0, 1.0, 1.0, 1.0, 0.0]
         """
-        return subject_table(self._data, self._target(form), exact=exact)
+        return subject_table(self._data, self._influence_target(form), exact=exact)
 
     def pairs(self) -> pd.DataFrame:
         """Each pair of raters, on the subjects that both scored.

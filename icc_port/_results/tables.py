@@ -22,10 +22,19 @@ from . import text
 from .row import Row
 from .text import NumberFormat, TextTable, icc_cell, label_text, zero_rounding_error
 
-# A fit's strata as an analysis of variance table.
+_COLUMNS = pd.Index(["estimate", "low", "high", "method", "statistic", "df1", "df2", "pvalue"])
+_TEXT_DTYPE: Any = _COLUMNS.dtype  # Object before pandas 3.
+_CLIPPED = " The ICCs here are clipped at 0."
+_SCOPES = {True: "for these trials", False: "for trials in general"}
+MAX_DESIGNS = 10_000
+DECISION_COLUMNS = (
+    *("g", "g_low", "g_high", "phi", "phi_low", "phi_high"),
+    *("universe_variance", "relative_sem", "absolute_sem"),
+)
 
 
 def anova_table(fit: Fit) -> pd.DataFrame:
+    """A fit's strata as an ANOVA table, with the F test that each component is zero."""
     groups = fit.groups
     strata = fit.strata if groups is None else groups.textbook_strata
     # By convention the residual variance enters every expected mean square once.
@@ -46,30 +55,16 @@ def components_series(fit: Fit) -> "pd.Series[float]":
     return pd.Series(components, index=pd.Index(fit.names, name="term"), name="variance")
 
 
-# A study's results as a DataFrame.
-
-
-_COLUMNS = pd.Index(["estimate", "low", "high", "method", "statistic", "df1", "df2", "pvalue"])
-_TEXT: Any = _COLUMNS.dtype  # Object before pandas 3.
-
-
 def forms_frame(forms: tuple[str, ...], methods: tuple[str, ...], numbers: Floats) -> pd.DataFrame:
-    """A row per form. `numbers` has a column for all but the method."""
-    columns = [*numbers.T[:3], pd.array(list(methods), dtype=_TEXT), *numbers.T[3:]]
-    index = pd.Index(forms, dtype=_TEXT, name="form")
+    """The frame of `Study.to_frame`. `numbers` has a row per form, and every column but method."""
+    columns = [*numbers.T[:3], pd.array(list(methods), dtype=_TEXT_DTYPE), *numbers.T[3:]]
+    index = pd.Index(forms, dtype=_TEXT_DTYPE, name="form")
     frame = pd.DataFrame(dict(enumerate(columns)), index, copy=False)
     frame.columns = _COLUMNS.copy(deep=True)
     return frame
 
 
-# The rater table in words and rounded figures.
-
-
-_CLIPPED = " The ICCs here are clipped at 0."
-_SCOPES = {True: "for these trials", False: "for trials in general"}
-
-
-def _own_scores(rows: list[Any], figures: NumberFormat, level: float) -> TextTable:
+def _intra_rater_table(rows: list[Any], figures: NumberFormat, level: float) -> TextTable:
     def span(row: Any) -> str:
         limits = row.intra_recommended_low, row.intra_recommended_high
         return "-" if math.isnan(row.intra_icc) else text.interval_text(limits)
@@ -103,25 +98,16 @@ def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[TextTabl
             *(label_text(row.Index), str(row.n), figures(row.mean), figures(row.offset)),
             "-" if math.isnan(row.offset_low) else figures.span(row.offset_low, row.offset_high),
             figures(row.error_sd),
-            "~" * row.approximate + icc_cell(row.icc_without),
+            ("~" if row.approximate else "") + icc_cell(row.icc_without),
         )
         for row in rows
     ]
-    own = [_own_scores(rows, figures, confidence_level)] if "intra_icc" in raters else []
+    own = [_intra_rater_table(rows, figures, confidence_level)] if "intra_icc" in raters else []
     return [TextTable(caption, header, cells, "<>>><>>"), *own]
 
 
-# A decision study as a table.
-
-
-MAX_DESIGNS = 10_000
-RESULTS = (
-    *("g", "g_low", "g_high", "phi", "phi_low", "phi_high"),
-    *("universe_variance", "relative_sem", "absolute_sem"),
-)
-
-
 def count_grid(counts: Any) -> dict[str, list[float]]:
+    """The counts of a decision study, checked, as a list for each facet."""
     if not isinstance(counts, Mapping):
         raise IccError("counts must map each facet to its counts, as in {'rater': [1, 2, 4]}.")
     grid = {facet: as_list(values) for facet, values in counts.items()}
@@ -136,7 +122,7 @@ def count_grid(counts: Any) -> dict[str, list[float]]:
 
 
 def check_repeats(grid: Mapping[str, list[float]], design: Design | None) -> None:
-    """Without repeats the residual holds an interaction, which more repeats would not lessen."""
+    """Refuse to plan repeats from data without them, whose residual includes an interaction."""
     if design is None or max(grid.get(RESIDUAL, [1])) == 1:
         return
     if crossing(*design.terms).levels == design.size:
@@ -165,8 +151,9 @@ def decision_table(
     components: Floats,
     rows_for: Callable[[Sequence[Ratio]], Sequence[Row]],
 ) -> pd.DataFrame:
+    """G and Phi for each combination of counts. `rows_for` gives the rows of their two ratios."""
     grid = {**grid, **{facet: [1] for facet in facets.names if facet not in grid}}
-    if taken := [facet for facet in grid if facet in RESULTS]:
+    if taken := [facet for facet in grid if facet in DECISION_COLUMNS]:
         raise IccError(f"A facet cannot be named {listing(taken)}, as a result is. Rename it.")
     rows = []
     for counts in product(*grid.values()):
@@ -175,7 +162,7 @@ def decision_table(
         limits = g.estimate, *g.interval, phi.estimate, *phi.interval
         errors = (math.sqrt(components @ ratio.noise) for ratio in ratios)
         rows.append([*counts, *limits, components @ ratios[0].signal, *errors])
-    table = pd.DataFrame(rows, columns=[*grid, *RESULTS])
+    table = pd.DataFrame(rows, columns=[*grid, *DECISION_COLUMNS])
     level = phi.confidence_level
     table.attrs["icc_port"] = {"confidence_level": level, "method": phi.method, "scope": phi.scope}
     return table

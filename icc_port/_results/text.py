@@ -21,6 +21,10 @@ WIDTH = 80
 ROUNDING = 1e-11
 # A command to paste runs to the end of its line, and must reach the user unchanged.
 COMMAND = re.compile(r"(?:(?<=: )|(?<=^  ))(icc-port .*)", re.MULTILINE)
+# Keeps matplotlib from reading $, _ or % in a label as mathematics or TeX.
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+_DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_NOT_IN_XML = "\ufffe\uffff"
 
 
 def estimator_title(fit: Fit) -> str:
@@ -34,9 +38,9 @@ def percent(confidence_level: float) -> str:
 
 
 def decimals(icc: float, least: int) -> int:
-    """Enough that an ICC does not pass for exactly 0 or 1, up to six."""
-    telling = (digits for digits in range(least, 7) if round(abs(icc), digits) not in (0, 1))
-    return next(telling, least)
+    """The number of decimals, from `least` to six, at which an ICC does not round to 0 or 1."""
+    enough = (digits for digits in range(least, 7) if round(abs(icc), digits) not in (0, 1))
+    return next(enough, least)
 
 
 def icc_text(icc: float, digits: int = 3) -> str:
@@ -44,15 +48,15 @@ def icc_text(icc: float, digits: int = 3) -> str:
 
 
 def clipped_icc(icc: float) -> str:
-    """For an ICC that was clipped, and may be shown with its sign elsewhere."""
+    """A clipped ICC as text. Zero reads "0 or below", as it may have its sign elsewhere."""
     return "0 or below" if icc == 0 else icc_text(icc)
 
 
 def interval_text(interval: Interval | tuple[float, float], digits: int = 3) -> str:
-    """A lower limit may be rounded to 0 and an upper one to 1, which claims no more than is so."""
+    """The limits as text. Only a lower limit may round to 0, and only an upper one to 1."""
     low, high = interval
-    claims = [low] * (low > 0.5) + [high] * (high < 0.5)
-    digits = max([digits, *(decimals(limit, digits) for limit in claims)])
+    digits = decimals(low, digits) if low > 0.5 else digits
+    digits = decimals(high, digits) if high < 0.5 else digits
     return f"{low:.{digits}f} to {high:.{digits}f}"
 
 
@@ -91,7 +95,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> s
 
 
 def zero_rounding_error(components: Floats) -> Floats:
-    """Equal mean squares leave a component that is zero but for rounding, and not negative."""
+    """The components, with those that are zero but for rounding set to exactly zero."""
     return np.where(np.abs(components) < ROUNDING * components[-1], 0.0, components)
 
 
@@ -105,18 +109,19 @@ def components_table(fit: Fit) -> str:
     return table(("Component", "Variance", "Share"), rows, "<>>")
 
 
-def _item(sentence: str) -> str:
+def _bullet(sentence: str) -> str:
     prose, *command = COMMAND.split(sentence, maxsplit=1)
     return wrapped(prose, "- ") + (f"\n  {''.join(command)}" if command else "")
 
 
-def _listed(title: str, items: Sequence[str]) -> list[str]:
-    return ["\n".join([title, *map(_item, items)])] if items else []
+def _bullet_list(title: str, items: Sequence[str]) -> list[str]:
+    return ["\n".join([title, *map(_bullet, items)])] if items else []
 
 
 def page(sections: Iterable[str], notes: Sequence[str], doubts: Sequence[str] = ()) -> str:
+    """A whole summary: the doubts, the sections, and the notes that are not also doubts."""
     others = [note for note in notes if note not in doubts]
-    return "\n\n".join([*_listed("Doubts", doubts), *sections, *_listed("Notes", others)])
+    return "\n\n".join([*_bullet_list("Doubts", doubts), *sections, *_bullet_list("Notes", others)])
 
 
 class ShownAsSummary:
@@ -132,11 +137,10 @@ class ShownAsSummary:
         return f"<pre>{escape(self.summary())}</pre>"
 
 
-# A table of text cells, which both the summary and the HTML page can show.
-
-
 @dataclass(frozen=True)
 class TextTable:
+    """A table of text cells, which both the summary and the HTML page can show."""
+
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -177,7 +181,7 @@ def icc_cell(value: float) -> str:
 
 
 def label_text(label: object) -> str:
-    """As a reader would write it: no brackets round several parts, and no time in a date."""
+    """A label as a reader would write it: a tuple without brackets, and a date without a time."""
     if isinstance(label, tuple):
         return ", ".join(map(label_text, label))
     return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)
@@ -187,17 +191,8 @@ def label_in_prose(label: object) -> str:
     return repr(label_text(label)) if isinstance(label, str | tuple) else label_text(label)
 
 
-# Users' labels as text that shows as it was written.
-
-
-# Keeps matplotlib from reading $, _ or % in a label as mathematics or TeX.
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
-_DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
-_NOT_IN_XML = "\ufffe\uffff"
-
-
 def printable(text: str) -> str:
-    """With escapes for the characters that would steer a terminal or break an image."""
+    """The text, with escapes for characters that would steer a terminal or break an image."""
     if text.isprintable():
         return text
     return "".join(ascii(letter)[1:-1] if _is_control(letter) else letter for letter in text)
@@ -212,10 +207,11 @@ def _is_control(letter: str) -> bool:
 
 
 def shortened(label: object, most: int = 24) -> str:
-    """Cut in the middle, because long labels tend to differ at one end."""
+    """A label cut to `most` characters in the middle, as long labels tend to differ at one end."""
     text, kept = printable(label_text(label)), (most - 1) // 2
     return text if len(text) <= most else f"{text[:kept]}…{text[-kept:]}"
 
 
 def folded(label: object, width: int) -> str:
+    """A label on about three lines of this width."""
     return textwrap.fill(shortened(label, 3 * width), width)

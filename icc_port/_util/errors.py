@@ -9,6 +9,12 @@ class IccError(ValueError):
     """A `ValueError` for input that gives no result. Its message names the cause and the remedy."""
 
 
+class IccKeyError(IccError, KeyError):
+    """A name that a result lacks. It is a KeyError too, so that `in` and `get` work."""
+
+    __str__ = IccError.__str__
+
+
 class IccWarning(UserWarning):
     """A `UserWarning` that issues a `Doubt` about the input: the data may have been misread."""
 
