@@ -211,7 +211,7 @@ def psych_icc(
     -------
     RList
         results, summary, stats, MSW, lme, n.obs and n.judge. `summary` is the ANOVA table, also
-        with `lmer`, where R holds the lme4 object.
+        with `lmer`, where R has the lme4 object.
 
     References
     ----------

@@ -182,6 +182,7 @@ def sample_size(
 
     Parameters
     ----------
+    $icc_and_raters
     width : float
         Upper less lower limit. For ICC(1,1) and ICC(C,1) the number is Bonett's, with his
         addition for two raters and an ICC of 0.7 or more; it is raised if the mean width would
@@ -297,6 +298,7 @@ def expected_width(
 
     Parameters
     ----------
+    $icc_and_raters
     subjects : int
     quantile : float, optional
         Give instead the width that this share of studies stay within: 0.5 for the median.
@@ -342,6 +344,7 @@ def power(
 
     Parameters
     ----------
+    $icc_and_raters
     subjects : int
     threshold : float
         The null value of a one-sided test at ``(1 - confidence_level) / 2``.

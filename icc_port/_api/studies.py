@@ -161,7 +161,7 @@ def icc(
 
     Parameters
     ----------
-    $ratings
+    $data $columns
     estimator : {"auto", "anova", "reml"}
         ``"auto"`` is ANOVA for complete balanced data and REML otherwise. ``"anova"`` on
         unbalanced data is Henderson's method I.
@@ -439,12 +439,13 @@ def gwet(
 
     Parameters
     ----------
-    $ratings $strict
+    $data
     model : {"1A", "1B", "2", "3"}
         In 1A each subject has its own raters: it gives ``ICC(1A,1)`` and ``ICC(1A,k)``. In 1B each
         rater has their own subjects: it gives ``ICC(1B,1)`` and ``ICC(1B,k)``. In 2 the raters are
         a sample and in 3 they are fixed: these give ``ICC(2,1)`` or ``ICC(3,1)``, the average
         form, and with replicates ``intra-rater``. Model 2 has ``ICC(Q,k)`` too.
+    $columns $strict
     interaction : bool, optional
         For models 2 and 3: whether subject by rater is a term. By default it is if there are
         replicates. With False there is an ``intra-rater`` form even without them, which then

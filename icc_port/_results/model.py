@@ -227,7 +227,7 @@ class VarianceComponents(text.ShownAsSummary):
             A row for each combination of counts: a column per facet; `g`, `g_low`, `g_high`;
             `phi`, `phi_low`, `phi_high`; `universe_variance`; and `relative_sem` and
             `absolute_sem`, the roots of the error variances of G and of Phi.
-            ``attrs["icc_port"]`` holds the `method` and `scope` of Phi's interval.
+            ``attrs["icc_port"]`` has the `method` and `scope` of Phi's interval.
 
         Notes
         -----

@@ -348,7 +348,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         -------
         DataFrame
             A row per subject: the `n`, `mean` and `sd` of its scores, `icc_without`, and whether
-            that is `approximate`. One score has no `sd`. ``attrs`` holds the `form`, its
+            that is `approximate`. One score has no `sd`. ``attrs`` has the `form`, its
             `estimate` and any `notes`. Every ICC is clipped to [0, 1].
 
         Examples

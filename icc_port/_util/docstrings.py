@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PARAMETERS = {
-    "ratings": """data : table, array or nested lists
+    "data": """data : table, array or nested lists
     Wide, with a row per subject, a column per rater and NaN for a missing score; or long, with a
-    row per rating. A table may be of pandas, polars, pyarrow or xarray.
-subject, rater, score : column names
+    row per rating. A table may be of pandas, polars, pyarrow or xarray.""",
+    "columns": """subject, rater, score : column names
     For long data; `rater` may be unknown. For wide data, `subject` alone names the ID column, and
     rows that share an ID are replicates. `subject` is a list if several columns name a subject.
 missing : {"keep", "drop_subjects", "raise"}
@@ -49,11 +49,11 @@ average_over : dict, optional
     "information": """information : {"observed", "expected"}
     The information matrix behind `Model.covariance` and the ``"beta"`` and ``"reml_f"``
     intervals. SAS PROC MIXED uses the observed.""",
-    "plan": """icc : float
+    "icc_and_raters": """icc : float
     The value that you expect, of this `form`.
 raters : int
-    Raters per subject.
-form : str
+    Raters per subject.""",
+    "plan": """form : str
     One of the six classic forms, under any of its names.
 psi : float, optional
     For agreement forms: the rater over error variance that you expect. It is required unless you
