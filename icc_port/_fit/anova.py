@@ -12,9 +12,6 @@ from .._util.errors import IccError
 from .._util.messages import option, wording
 from .strata import Strata
 
-# Analysis of variance for complete tables and for one-way groups.
-
-
 # Relative size of a sum of squares that rounding alone can produce.
 _ROUNDING = (16 * np.finfo(float).eps) ** 2
 # Scores to work on at a time, so that the working copy stays in the processor's cache.
@@ -34,13 +31,13 @@ def without_rounding(sums_of_squares: Floats) -> Floats:
 
 
 def one_way_strata(mean_squares: Floats, groups: float, ratings: float) -> Strata:
-    """Between and within groups, with the mean group size as the size of each."""
+    """The strata between and within groups, with the mean group size as the size of each."""
     df = np.array([groups - 1, ratings - groups], dtype=float)
     return Strata(mean_squares, df, np.array([[ratings / groups, 1.0], [0.0, 1.0]]))
 
 
 def two_way_strata(mean_squares: Floats, n: int, d: int, replicates: int = 1) -> Strata:
-    """Subject, rater, their interaction if there are replicates, and residual."""
+    """The strata of n subjects by d raters: subject, rater, any interaction, and residual."""
     m = replicates
     df = [n - 1, d - 1, (n - 1) * (d - 1), n * d * (m - 1)]
     expectation = [[d * m, 0, m, 1], [0, n * m, m, 1], [0, 0, m, 1], [0, 0, 0, 1]]
@@ -139,12 +136,12 @@ def pool_to_one_way(two_way: Strata) -> Strata:
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """All that one-way methods need. A group of size 0 pads a batch and counts for nothing."""
+    """The sufficient statistics of a one-way design. Groups of size 0 only pad a batch."""
 
-    sizes: Floats
-    between: Floats
-    within: Floats
-    means: Floats  # Empty for equal groups, whose mean squares say it all.
+    sizes: Floats  # (..., groups): the ratings in each.
+    between: Floats  # The mean square between groups.
+    within: Floats  # The mean square within them.
+    means: Floats  # Centred. Empty for equal groups, whose mean squares are sufficient.
 
     @property
     def count(self) -> Floats:
@@ -175,20 +172,19 @@ class Groups:
 
 
 def equal_groups(one_way: Strata) -> Groups:
+    """The groups of a balanced one-way ANOVA table."""
     sizes = np.full(int(one_way.df[0]) + 1, one_way.expectation[0, 0])
     return Groups(sizes, one_way.mean_squares[..., 0], one_way.mean_squares[..., 1], np.empty(0))
 
 
 def summarise_groups(codes: Ints, scores: Floats) -> Groups:
+    """The one-way ANOVA of scores whose groups are numbered by `codes`."""
     centred = scores - scores.mean()
     sizes = np.bincount(codes).astype(float)
     means = np.bincount(codes, centred) / sizes
     between = sizes @ (means - centred.mean()) ** 2
     sums = without_rounding(np.array([between, _squares(centred - means[codes])]))
     return Groups(sizes, sums[0] / (len(sizes) - 1), sums[1] / (len(codes) - len(sizes)), means)
-
-
-# Moment estimators for unbalanced data: Henderson's method I, and Gwet's.
 
 
 def _squared_counts(term: Term, other: Term) -> float:
@@ -198,7 +194,7 @@ def _squared_counts(term: Term, other: Term) -> float:
 
 
 def henderson_components(terms: Sequence[Term], scores: Floats) -> Floats:
-    """Equate each term's sum of squared totals to its expectation (Searle 1971, chapter 10)."""
+    """Henderson's method I: equate sums of squares to their expectations (Searle 1971, ch. 10)."""
     centred = scores - scores.mean()
     size = len(scores)
     sums = [term.totals(centred) ** 2 @ (1 / term.counts) for term in terms]
@@ -211,7 +207,7 @@ def henderson_components(terms: Sequence[Term], scores: Floats) -> Floats:
 
 
 def gwet_components(groups: Groups, factor: Term, other: Term | None) -> Floats:
-    """Gwet's equations 7.4 and 7.5. Without the other factor, all ratings share one column."""
+    """Components by Gwet's equations 7.4 and 7.5. Without `other`, all ratings share one column."""
     ratings, count = groups.ratings, groups.count
     k0 = (
         factor.counts @ factor.counts / ratings if other is None else _squared_counts(other, factor)

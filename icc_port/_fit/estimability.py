@@ -14,6 +14,8 @@ from .anova import without_rounding
 from .strata import Strata
 
 _NEGLIGIBLE = 1e-8
+# With more degrees of freedom than this, one random vector spans enough to tell the terms apart.
+_ONE_PROBE_DF = 100
 
 
 def _probes(design: Design, count: int) -> list[Floats]:
@@ -53,8 +55,7 @@ def check_identified(design: Design) -> None:
     levels = sum(term.levels for term in design.terms)
     if len(design.terms) <= 2 and design.fixed.names == (INTERCEPT,) and design.size > levels:
         return
-    # One probe spans too little when there are about as many components as ratings.
-    probes = _probes(design, 1 if design.df > 100 else len(design.names))
+    probes = _probes(design, 1 if design.df > _ONE_PROBE_DF else len(design.names))
     images = []
     for term in design.terms:
         spread = [term.totals(probe)[term.codes] for probe in probes]
@@ -78,7 +79,7 @@ def check_identified(design: Design) -> None:
 
 
 def totals(term: Term, values: Floats) -> Floats:
-    """By level, over the last axis."""
+    """The sums of (..., ratings) values within each level of the term."""
     if values.ndim == 1:
         return term.totals(values)
     rows = values.reshape(-1, values.shape[-1])
@@ -125,6 +126,7 @@ def balanced_expectations(design: Design) -> tuple[Floats, Floats] | None:
 
 
 def swept_strata(design: Design, layout: tuple[Floats, Floats], residuals: Floats) -> Strata:
+    """The ANOVA table of a balanced design, whose `layout` is from `balanced_expectations`."""
     df, expectation = layout
     sums = without_rounding((sweep(design, residuals) ** 2).sum(axis=-1))
     return Strata(sums / df, df, expectation)

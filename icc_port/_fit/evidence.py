@@ -1,4 +1,4 @@
-"""What intervals may ask of a study. The costly parts are computed when first asked for."""
+"""The REML estimates, their covariance and the strata of a study, each computed on demand."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +24,8 @@ LARGEST_RATIO = 1e5
 
 
 class Evidence(Protocol):
+    """What the scores say of the components, whichever estimator the fit itself reports."""
+
     @property
     def balanced(self) -> bool:
         """Whether the strata are independent chi-square variables, exactly."""
@@ -47,7 +49,7 @@ class Evidence(Protocol):
 
     @property
     def relative_covariance(self) -> Floats:
-        """Their covariance over their squared total: finite at any scale of the scores."""
+        """The estimates' covariance over their squared total: finite at any scale of the scores."""
 
     def fixed_rater_strata(self, subject: int, rater: int) -> Strata:
         """The strata of a design with two crossed terms, if the levels of the second are fixed."""
@@ -64,9 +66,11 @@ def not_converged(record: OptimizerRecord) -> Doubt:
 
 @dataclass(frozen=True, eq=False)
 class BalancedEvidence:
+    """From the ANOVA table of a balanced design, which carries its whole REML likelihood."""
+
     strata: Strata
-    information: Information = "observed"
-    quiet: bool = False
+    information: Information = "observed"  # The kind whose inverse is the covariance.
+    quiet: bool = False  # Whether to keep back the warning that REML did not converge.
     balanced, has_strata = True, True
 
     @cached_property
@@ -85,7 +89,7 @@ class BalancedEvidence:
 
     @property
     def converged(self) -> Flags:
-        """For each study."""
+        """Whether REML converged, for each study."""
         return self._solution[1] <= balanced_model.TOLERANCE
 
     @property
@@ -110,19 +114,21 @@ class BalancedEvidence:
 
 @dataclass(frozen=True, eq=False)
 class UnbalancedEvidence:
+    """From a REML fit to the ratings. Its strata are equivalent ones, and only approximate."""
+
     design: Design
-    residuals: Floats
+    residuals: Floats  # The scores less their least-squares fixed effects.
     information: Information = "observed"
     quiet: bool = False
     balanced, has_strata = False, True
 
     @cached_property
-    def _unit(self) -> float:
+    def _variance(self) -> float:
         return float(self.residuals @ self.residuals / self.design.df)
 
     @cached_property
     def _scores(self) -> Floats:
-        return np.asarray(self.residuals / np.sqrt(self._unit))
+        return np.asarray(self.residuals / np.sqrt(self._variance))
 
     @cached_property
     def _likelihood(self) -> Likelihood:
@@ -136,23 +142,20 @@ class UnbalancedEvidence:
             warn(not_converged(optimum.record))
         return optimum
 
-    def _at(self, components: Floats) -> LikelihoodAt:
-        return LikelihoodAt(self._likelihood, components)
-
     @cached_property
     def _point(self) -> LikelihoodAt:
         with threads_for(self.design):
-            point = self._at(self._optimum.interior)
-            if not is_positive_definite(
-                point.expected_information
-            ):  # Rounding, beside a residual of zero.
+            point = LikelihoodAt(self._likelihood, self._optimum.interior)
+            # Beside a residual of zero, rounding can leave the information indefinite.
+            if not is_positive_definite(point.expected_information):
                 terms = point.components[:-1]
-                point = self._at(np.append(terms, terms.max() / LARGEST_RATIO))
+                floored = np.append(terms, terms.max() / LARGEST_RATIO)
+                point = LikelihoodAt(self._likelihood, floored)
         return point
 
     @property
     def components(self) -> Floats:
-        return self._optimum.components * self._unit
+        return self._optimum.components * self._variance
 
     @property
     def record(self) -> OptimizerRecord:
@@ -160,29 +163,29 @@ class UnbalancedEvidence:
 
     @property
     def criterion(self) -> float:
-        return self._optimum.criterion + self.design.df * float(np.log(self._unit))
+        return self._optimum.criterion + self.design.df * float(np.log(self._variance))
 
     @property
     def fixed_adjustment(self) -> Floats:
         """Generalised less ordinary least squares, on the fixed effects' orthonormal basis."""
-        return np.asarray(self._point.fixed_effects * np.sqrt(self._unit))
+        return np.asarray(self._point.fixed_effects * np.sqrt(self._variance))
 
     @property
     def errors(self) -> Floats:
         """The scores less their fixed and predicted random effects."""
-        return np.asarray(self._point.errors * np.sqrt(self._unit))
+        return np.asarray(self._point.errors * np.sqrt(self._variance))
 
     @property
     def predicted_effects(self) -> Floats:
         """Each term's predicted effect on each rating, and last the errors."""
-        return np.asarray(self._point.predicted_effects * np.sqrt(self._unit))
+        return np.asarray(self._point.predicted_effects * np.sqrt(self._variance))
 
     def score_by_rating(self) -> tuple[Floats, Floats]:
         """Each rating's part of the score, a row per component, and the expected information.
 
         They are scaled so that inv(information) @ parts is in the units of the components.
         """
-        return self._point.score_by_rating() * self._unit, self._point.expected_information
+        return self._point.score_by_rating() * self._variance, self._point.expected_information
 
     @cached_property
     def relative_covariance(self) -> Floats:
@@ -206,12 +209,13 @@ class UnbalancedEvidence:
         capped = np.minimum(components, LARGEST_RATIO * components[-1])
         if (capped < components).any():
             expectation = strata.expectation.copy()
-            expectation[:, -1] = self._strata_at(self._at(capped)).expectation[:, -1]
+            at_cap = self._strata_at(LikelihoodAt(self._likelihood, capped))
+            expectation[:, -1] = at_cap.expectation[:, -1]
             strata = replace(strata, expectation=expectation)
-        mean_squares = strata.mean_squares * self._unit
+        mean_squares = strata.mean_squares * self._variance
         if not self._optimum.components[-1] and self._point.residual_df > 0.5:
             # No error was observed: what is left in these strata is the floor on the residual.
-            mean_squares[strata.expectation @ self.components < components[-1] * self._unit] = 0
+            mean_squares[strata.expectation @ self.components < components[-1] * self._variance] = 0
             floor_only = np.abs(strata.expectation) < np.sqrt(components[-1])
             floor_only &= ~self.design.nesting.T
             strata = replace(strata, expectation=np.where(floor_only, 0.0, strata.expectation))
@@ -225,13 +229,13 @@ class UnbalancedEvidence:
             likelihood = Likelihood(Equations(self.design, subject), self._scores)
             point = LikelihoodAt(likelihood, components)
         return with_fixed_raters(
-            self.strata, rater, components, point.dense_gram, levels, self._unit
+            self.strata, rater, components, point.dense_gram, levels, self._variance
         )
 
 
 @dataclass(frozen=True, eq=False)
 class StoredEvidence:
-    """Results from elsewhere: another program's output, or many fits stacked."""
+    """From results found elsewhere: another program's output, or many fits stacked."""
 
     components: Floats
     relative_covariance: Floats

@@ -79,12 +79,12 @@ def design_kind(design: Design, estimator: str, layout: Strata | None, units: in
 class Fit:
     """Estimated variance components, and what intervals need. Leading axes index studies."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # As in FitKind, as is the next.
     estimator: str
     components: Floats  # (..., names). Moment estimates may be negative.
     evidence: Evidence
     groups: Groups | None = None  # One-way designs only.
-    design: Design | None = None
+    design: Design | None = None  # Fits of tables do without one.
     # One for each rating of `design`; without one, (..., subjects, raters, replicates) tables.
     scores: Floats | None = None
     units: Units | None = None  # Known only from the ratings.
@@ -110,7 +110,7 @@ class Fit:
         return self.evidence.strata
 
     def strata_for(self, ratio: Ratio, *, fixed_raters: bool) -> Strata:
-        """With gaps, the raters' stratum depends on whether they are a sample or fixed."""
+        """The strata, with raters as a sample or as fixed. The two differ only with gaps."""
         if ratio.rater is None or not fixed_raters:
             return self.strata
         if (key := (int(ratio.signal.argmax()), ratio.rater)) not in self.cache:
@@ -131,6 +131,7 @@ def fit_strata(
 def evidence_of(
     design: Design, scores: Floats, information: Information = "observed", *, quiet: bool = False
 ) -> BalancedEvidence | UnbalancedEvidence:
+    """The evidence in a design's scores, or an error if it cannot identify the components."""
     with threads_for(design):
         check_identified(design)
         residuals = design.fixed.remove_from(scores)
@@ -148,7 +149,7 @@ def evidence_of(
 def fit_evidence(
     design: Design, scores: Floats, evidence: Evidence, estimator: Estimator = "reml"
 ) -> Fit:
-    """`anova` is Henderson's method I, for designs with no fixed effects."""
+    """The fit of a design. "anova" is Henderson's method I, which allows no fixed effects."""
     groups = summarise_groups(design.terms[0].codes, scores) if design.one_way else None
     if estimator == "reml":
         components = evidence.components
@@ -170,12 +171,10 @@ def with_units(fit: Fit, term: Term, labels: Any = None) -> Fit:
 
 
 def units_term(design: Design, ratio: Ratio, name: Any = None) -> Term:
-    """The term named; by default the outermost term of the signal, or the largest of several."""
+    """The term of independent units: as named, or else the signal's largest outermost term."""
     if name is not None:
-        for term in design.terms:
-            if isinstance(name, str) and (
-                name == term.name or term_factors(name) == frozenset(term.factors)
-            ):
+        for term in design.terms if isinstance(name, str) else ():
+            if name == term.name or term_factors(name) == frozenset(term.factors):
                 return term
         raise IccError(
             f"units names {name!r}, which is no random term. Name the one whose levels were "
@@ -196,5 +195,5 @@ def components_for_icc(fit: Fit) -> Floats:
 
 
 def estimate_of(fit: Fit, ratio: Ratio) -> Floats:
-    """For a single rating, before it is held to [0, 1]."""
+    """The ICC of a single rating, before it is clipped to [0, 1]."""
     return ratio.of(components_for_icc(fit))

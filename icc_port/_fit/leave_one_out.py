@@ -1,4 +1,8 @@
-"""Strata without each subject or each rater, with no refit, for the jackknife."""
+"""The jackknife over subjects and over raters, with no refit (docs/methods/robust.md).
+
+A stratum is *free* if its term lies within the independent units, as the residual does. The
+others, such as the raters', are shared by the units and stay as they are when one is left out.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,26 +18,18 @@ from .estimability import sweep, totals
 from .evidence import Evidence, UnbalancedEvidence
 from .strata import Strata
 
-# Strata without each subject, or other independent unit, with no refit (docs/methods/robust.md).
-#
-# A stratum is *free* if its term lies within the units, as the residual does. The others, such as
-# the raters', are shared by the units and stay as they are.
+Totals = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
-    """What leaving out each unit does to the free mean squares.
+    """The jackknife over units: what leaving out each one does to the free mean squares."""
 
-    `changes` (..., free strata, units) are relative: -1 takes a mean square to zero. They are NaN
-    if the units are too few. `effects` (..., units) are proportional to the units' own effects.
-    In a batch, `present` is false for the units that a study lacks, and the others are zero there.
-    """
-
-    strata: Strata
-    free: Flags
-    changes: Floats
-    effects: Floats
-    present: Flags | None = None
+    strata: Strata  # With all the units.
+    free: Flags  # By stratum.
+    changes: Floats  # (..., free strata, units): -1 takes a mean square to 0. NaN if too few units.
+    effects: Floats  # (..., units), proportional to the units' own effects.
+    present: Flags | None = None  # In a batch, the units that each study has. The rest have zeros.
 
     @property
     def count(self) -> Floats:
@@ -53,16 +49,13 @@ class LeftOut:
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The independent units of a fit. Without a `term` they are the rows of its table.
-
-    Where they are crossed with raters, `rater_variance` takes weights on the subject and error
-    variances, and gives that sum's jackknife variance over the raters.
-    """
+    """The sampling units of a fit, usually its subjects, with its jackknives to run on demand."""
 
     leave_out: Callable[[], LeftOut]
+    # From weights on the subject and error variances, their sum's jackknife variance over raters.
     rater_variance: Callable[[Floats, Floats], Floats]
-    term: Term | None = None
-    labels: Any = None
+    term: Term | None = None  # Without one, the units are the rows of the fit's table.
+    labels: Any = None  # As the data name them.
 
     @property
     def name(self) -> str:
@@ -70,7 +63,7 @@ class Units:
 
     @property
     def plain_labels(self) -> list[Any]:
-        """As Python's own types, which print as a user wrote them; empty if there are none."""
+        """The labels as Python's own types, which print as a user wrote them."""
         labels = () if self.labels is None else self.labels
         return [label.item() if isinstance(label, np.generic) else label for label in labels]
 
@@ -88,7 +81,7 @@ def _per_mean_square(strata: Strata, free: Flags) -> Floats:
 def left_out_of_parts(
     strata: Strata, free: Flags, parts: Floats, dimensions: Floats, effects: Floats
 ) -> LeftOut:
-    """From each unit's part (..., free strata, units) of a balanced design's sums of squares.
+    """The jackknife from each unit's (..., free strata, units) part of balanced sums of squares.
 
     A stratum would have `dimensions` degrees of freedom if the units shared nothing. Those it
     has lost are the units' leverage, by which each part understates what its unit adds.
@@ -121,7 +114,7 @@ def _subject_parts(table: Floats, *, one_way: bool) -> tuple[Floats, Floats]:
 
 
 def left_out_of_table(strata: Strata, table: Floats) -> LeftOut:
-    """Exactly, for the two-way strata of (..., subjects, raters, replicates) tables."""
+    """The exact jackknife of the two-way strata of (..., subjects, raters, replicates) tables."""
     n, d, m = table.shape[-3:]
     parts, effects = _subject_parts(table, one_way=False)
     dimensions = n * np.array([1.0, d - 1, d * (m - 1)])[: parts.shape[-2]]
@@ -129,7 +122,7 @@ def left_out_of_table(strata: Strata, table: Floats) -> LeftOut:
 
 
 def left_out_of_rows(strata: Strata, table: Floats) -> LeftOut:
-    """Exactly, for the one-way strata of (..., subjects, raters, replicates) tables."""
+    """The exact jackknife of the one-way strata of (..., subjects, raters, replicates) tables."""
     n, d, m = table.shape[-3:]
     parts, effects = _subject_parts(table.reshape(*table.shape[:-2], d * m, 1), one_way=True)
     dimensions = n * np.array([1.0, d * m - 1])
@@ -155,7 +148,7 @@ def left_out_by_newton(
     present: Flags | None,
     effects: Floats,
 ) -> LeftOut:
-    """By one Newton step from a REML fit.
+    """The jackknife by one Newton step from a REML fit.
 
     `gradients` (..., free, units) are the units' parts of the score for the free components, and
     `information` (..., free, free) is that block of the expected information. `effects` are the
@@ -172,7 +165,7 @@ def left_out_by_newton(
 
 
 def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units: Term) -> LeftOut:
-    """For any design: exact or nearly so if it is balanced, and by one Newton step if not."""
+    """The jackknife of any design: exact or nearly so if balanced, else by one Newton step."""
     own = design.terms.index(units)
     free = design.nesting[:, own]
     if isinstance(evidence, UnbalancedEvidence):
@@ -188,19 +181,12 @@ def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units
     return left_out_of_parts(evidence.strata, free, parts, dimensions, effects)
 
 
-# How the subject and error variances depend on which raters were drawn (docs/methods/robust.md).
-#
-# The model lets raters differ in their mean alone. Real raters also differ in their error and in
-# how much of the scale they use, and more subjects do not average that out.
-
-
-Totals = Callable[[Floats], Floats]
-
-
 @dataclass(frozen=True, eq=False)
 class _Cells:
     """Each cell's mean score, less the fixed and the raters' effects, split within subjects.
 
+    They serve the jackknife over raters. The model lets raters differ in their mean alone, but real
+    ones also differ in their error and use of the scale, which more subjects do not average out.
     Arrays are (raters, ..., subjects) tables or (..., cells) lists, or broadcast against those.
     """
 
@@ -213,7 +199,7 @@ class _Cells:
 
     @classmethod
     def of(cls, values: Floats, filled: Floats, by_subject: Totals, by_rater: Totals) -> "_Cells":
-        """Of two raters neither can be blamed for their error, so a subject needs three."""
+        """The cells of subjects with three or more raters: of two, neither owns the error."""
         k = by_subject(filled)
         counted, k = filled * (k > 2), np.maximum(k, 3)
         means = by_subject(values) / k
@@ -238,27 +224,17 @@ class _Cells:
         return np.asarray(between * np.where(subjects > 1, scale, 0.0))
 
 
-def _column_totals(table: Floats) -> Floats:
-    return np.asarray(table.sum(axis=0))
-
-
-def _of_subjects(subject: Term, values: Floats) -> Floats:
-    return totals(subject, values)[..., subject.codes]
-
-
-def _of_raters(rater: Term, values: Floats) -> Floats:
-    return np.moveaxis(totals(rater, values), -1, 0)
-
-
 def rater_variance_with_gaps(
     values: Floats, filled: Floats, on_subject: Floats, on_error: Floats
 ) -> Floats:
-    """From (raters, ..., subjects) cell means less all effects but the subjects'; 0 in a gap."""
-    return _Cells.of(values, filled, _column_totals, sum_last).variance(on_subject, on_error)
+    """The variance over raters from adjusted (raters, ..., subjects) cell means; 0 in a gap."""
+    return _Cells.of(values, filled, partial(np.sum, axis=0), sum_last).variance(
+        on_subject, on_error
+    )
 
 
 def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats) -> Floats:
-    """For complete (..., subjects, raters, replicates) tables with three or more raters."""
+    """The jackknife variance over three or more raters, for complete (..., n, d, m) tables."""
     *studies, n, d, m = table.shape
     stack, weights = table.reshape(-1, n, d, m), np.reshape([on_subject, on_error], (2, -1))
     found = np.empty(len(stack))
@@ -267,7 +243,7 @@ def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats)
         means, _, residuals = two_way_effects(
             cell_means(stack[some])[0] if m > 1 else stack[some, ..., 0]
         )
-        cells = _Cells(means, residuals, shares, d, _column_totals, sum_last)
+        cells = _Cells(means, residuals, shares, d, partial(np.sum, axis=0), sum_last)
         found[some] = cells.variance(*weights[:, some])
     return found.reshape(studies)
 
@@ -280,7 +256,7 @@ def rater_variance_of_design(
     on_subject: Floats,
     on_error: Floats,
 ) -> Floats:
-    """For a design with two crossed terms, and perhaps their interaction."""
+    """The jackknife variance over raters, for two crossed terms and perhaps their interaction."""
     within = design.nesting[:, design.terms.index(subject)]
     rater = design.terms[int(within.argmin())]
     if isinstance(evidence, UnbalancedEvidence):
@@ -290,6 +266,10 @@ def rater_variance_of_design(
     cell = crossing(subject, rater)
     values = totals(cell, parts[..., within, :].sum(axis=-2)) / cell.counts
     subjects, raters = (Term(term.factors, cell.level_of(term)) for term in (subject, rater))
-    by_subject, by_rater = partial(_of_subjects, subjects), partial(_of_raters, raters)
-    cells = _Cells.of(values, np.ones(cell.levels), by_subject, by_rater)
+    cells = _Cells.of(
+        values,
+        np.ones(cell.levels),
+        by_subject=lambda each: totals(subjects, each)[..., subjects.codes],
+        by_rater=lambda each: np.moveaxis(totals(raters, each), -1, 0),
+    )
     return cells.variance(on_subject, on_error)

@@ -11,27 +11,9 @@ from .._data.ratings import Ratings
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
 from .._util.messages import fit_call, option, wording
-from .anova import (
-    fitting_constants,
-    gwet_components,
-    henderson_components,
-    pool_to_one_way,
-    replicated_anova,
-    summarise_groups,
-    two_way_strata,
-)
-from .fit import (
-    ONE_WAY,
-    REPLICATED,
-    TWO_WAY,
-    Estimator,
-    Fit,
-    FitKind,
-    evidence_of,
-    fit_design,
-    fit_strata,
-    with_units,
-)
+from . import anova
+from . import fit as fitting
+from .fit import ONE_WAY, REPLICATED, TWO_WAY, Estimator, Fit, FitKind, evidence_of, with_units
 from .leave_one_out import Units, left_out_of_rows, left_out_of_table, rater_variance_of_table
 from .ratios import form_ratio
 from .strata import Ratio, Strata
@@ -50,9 +32,9 @@ class TableFits(NamedTuple):
 def table_kind(raters: int, replicates: int, *, one_way: bool, covariates: bool = False) -> FitKind:
     """The kind of an ANOVA fit to a complete table, on which the subjects' number has no effect."""
     names: tuple[str, ...] = TWO_WAY if replicates == 1 else REPLICATED
-    layout = two_way_strata(np.zeros(len(names)), 3, raters, replicates)
+    layout = anova.two_way_strata(np.zeros(len(names)), 3, raters, replicates)
     if one_way:
-        names, layout, raters = ONE_WAY, pool_to_one_way(layout), 0
+        names, layout, raters = ONE_WAY, anova.pool_to_one_way(layout), 0
     if covariates:
         layout.df[0] -= 1
     return FitKind(names, "anova", one_way and not covariates, raters, layout, True, 0)
@@ -61,30 +43,26 @@ def table_kind(raters: int, replicates: int, *, one_way: bool, covariates: bool 
 def fit_table(
     two_way: Strata, estimator: Estimator, table: Floats | None = None, labels: Any = None
 ) -> TableFits:
-    """The one-way and two-way fits of complete (..., subjects, raters, replicates) tables.
-
-    Without the `table` itself, no subject can be left out.
-    """
+    """The one-way and two-way fits of complete (..., subjects, raters, replicates) tables."""
     names = TWO_WAY if len(two_way.df) == len(TWO_WAY) else REPLICATED
-    one_way = fit_strata(ONE_WAY, pool_to_one_way(two_way), estimator, one_way=True)
-    crossed = fit_strata(names, two_way, estimator)
-    if table is None:
+    one_way = fitting.fit_strata(ONE_WAY, anova.pool_to_one_way(two_way), estimator, one_way=True)
+    crossed = fitting.fit_strata(names, two_way, estimator)
+    if table is None:  # Only the mean squares are known, so no subject can be left out.
         return TableFits(one_way, crossed)
     over_raters = partial(rater_variance_of_table, table)
     by_row = Units(partial(left_out_of_rows, one_way.strata, table), over_raters, labels=labels)
     by_cell = Units(partial(left_out_of_table, two_way, table), over_raters, labels=labels)
-    return TableFits(
-        replace(one_way, scores=table, units=by_row),
-        replace(crossed, scores=table, units=by_cell),
-    )
+    one_way = replace(one_way, scores=table, units=by_row)
+    return TableFits(one_way, replace(crossed, scores=table, units=by_cell))
 
 
 def has_rater_effect(ratings: Ratings) -> bool:
-    """Raters who each gave one rating have no effect apart from the error."""
+    """Whether raters can be told from error, which takes one who gave several ratings."""
     return ratings.rater is not None and ratings.rater.levels < len(ratings.scores)
 
 
 def two_way_design(ratings: Ratings) -> Design:
+    """Random subjects and raters, and with replicates their interaction."""
     terms = [term for term in (ratings.subject, ratings.rater) if term is not None]
     if not ratings.replicated:
         return random_design(*terms)
@@ -104,13 +82,11 @@ def full_design(names: tuple[str, ...], shape: tuple[int, ...]) -> Design:
     rows, columns, _ = np.indices(shape).reshape(3, -1)
     subject, rater = Term(("subject",), rows), Term(("rater",), columns)
     codes = (rows, columns, crossing(subject, rater).codes)
-    return random_design(
-        *(Term((name,), own) for name, own in zip(names[:-1], codes, strict=False))
-    )
+    return random_design(*(Term((name,), codes[k]) for k, name in enumerate(names[:-1])))
 
 
 def design_of(fit: Fit) -> tuple[Design, Floats]:
-    """The design, and the (..., ratings) scores. A fit of tables has had no need of a design."""
+    """The design of a fit, built if it is of tables, and its (..., ratings) scores."""
     if fit.scores is None:
         raise LookupError("the design of a fit without ratings was asked for")
     design = fit.design or full_design(fit.names, fit.scores.shape[-3:])
@@ -137,14 +113,13 @@ def fit_ratings(ratings: Ratings, estimator: Estimator | None) -> tuple[Fit, Fit
     """The one-way fit, and the two-way fit where there is one. None picks the estimator."""
     table = ratings.complete_table()
     if table is not None:
-        return fit_table(
-            replicated_anova(table), estimator or "anova", table, ratings.subject_labels
-        )
+        strata = anova.replicated_anova(table)
+        return fit_table(strata, estimator or "anova", table, ratings.subject_labels)
     two_way = has_rater_effect(ratings)
     chosen = estimator or ("reml" if two_way or not ratings.subject.uniform else "anova")
 
     def fitted(design: Design) -> Fit:
-        fit = fit_design(design, ratings.scores, chosen)
+        fit = fitting.fit_design(design, ratings.scores, chosen)
         return with_units(fit, ratings.subject, ratings.subject_labels)
 
     one_way = fitted(random_design(ratings.subject))
@@ -152,24 +127,23 @@ def fit_ratings(ratings: Ratings, estimator: Estimator | None) -> tuple[Fit, Fit
 
 
 def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:
-    """Model 1A, or with `by_rater` model 1B, in which subjects and raters swap places."""
-    factor, other = (
-        (ratings.rater, ratings.subject) if by_rater else (ratings.subject, ratings.rater)
-    )
+    """Gwet's one-factor model 1A, or `by_rater` his model 1B, which groups by rater."""
+    factor = ratings.rater if by_rater else ratings.subject
+    other = ratings.subject if by_rater else ratings.rater
     if factor is None:
         raise IccError(
             f"Model 1B groups the ratings by rater. Name that column with {option('rater')}."
         )
     design = random_design(factor)
     evidence = evidence_of(design, ratings.scores)
-    groups = summarise_groups(factor.codes, ratings.scores)
-    components = gwet_components(groups, factor, other)
+    groups = anova.summarise_groups(factor.codes, ratings.scores)
+    components = anova.gwet_components(groups, factor, other)
     fit = Fit(design.names, "gwet", components, evidence, groups, design, ratings.scores)
     return with_units(fit, factor, ratings.rater_labels if by_rater else ratings.subject_labels)
 
 
 def harmonic_means(counts: Floats) -> Floats:
-    """Over the last axis, without the zeros. Equal counts give that count exactly."""
+    """Harmonic means of the non-zero counts on the last axis; exact for equal counts."""
     present, largest = counts > 0, counts.max(axis=-1, keepdims=True)
     relative = np.divide(largest, counts, out=np.zeros(counts.shape), where=present)
     return np.asarray(largest[..., 0] * (present.sum(axis=-1) / relative.sum(axis=-1)))
@@ -183,19 +157,18 @@ def raters_per_subject(ratings: Ratings) -> float:
     return harmonic_mean(np.bincount(ratings.cell.level_of(ratings.subject)).astype(float))
 
 
-# Gwet's two-factor models: raters random (model 2) or fixed (model 3), by moments.
-
-
 @dataclass(frozen=True, eq=False)
 class TwoFactorFit:
+    """A fit of Gwet's model 2 (raters random) or 3 (raters fixed), and its ratios."""
+
     printed: Fit  # The components as Gwet defines them; some may be negative.
-    counted: Fit  # Those held at zero, in the terms of the strata.
-    inter: Ratio
-    intra: Ratio
+    counted: Fit  # The same with negative ones set to zero, and in the terms of the strata.
+    inter: Ratio  # Inter-rater reliability.
+    intra: Ratio  # Intra-rater reliability.
     consistency: Ratio | None = None  # As icc() defines it, where `inter` is defined otherwise.
 
 
-def _raters(ratings: Ratings, model: str) -> Term:
+def _rater_term(ratings: Ratings, model: str) -> Term:
     if ratings.rater is None or not has_rater_effect(ratings):
         raise IccError(
             f"Model {model} needs raters who each score several subjects. Name their column with "
@@ -204,25 +177,25 @@ def _raters(ratings: Ratings, model: str) -> Term:
     return ratings.rater
 
 
-def _fit(design: Design, ratings: Ratings) -> Fit:
-    """With the REML evidence behind its intervals, and components still to be filled in."""
+def _blank_fit(design: Design, ratings: Ratings) -> Fit:
+    """A fit with the REML evidence for its intervals, and components yet to be filled in."""
     evidence, blank = evidence_of(design, ratings.scores), np.zeros(len(design.names))
     fit = Fit(design.names, "gwet", blank, evidence, design=design, scores=ratings.scores)
     return with_units(fit, ratings.subject, ratings.subject_labels)
 
 
-def _without_rounding(components: Floats) -> Floats:
-    """What cancels but for rounding is zero, and not a negative variance."""
+def _zero_cancelled(components: Floats) -> Floats:
+    """The components, with those that cancel but for rounding set to zero."""
     return np.where(np.abs(components) > 1e-10 * np.abs(components).sum(), components, 0.0)
 
 
 def fit_gwet_model_2(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
-    """Model 2, by Henderson's method I."""
-    raters = _raters(ratings, "2")
+    """Gwet's model 2, by Henderson's method I."""
+    raters = _rater_term(ratings, "2")
     design = two_way_design(ratings) if interaction else random_design(ratings.subject, raters)
-    fit = _fit(design, ratings)
-    components = henderson_components(design.terms, ratings.scores)
-    fit = replace(fit, components=_without_rounding(components))
+    fit = _blank_fit(design, ratings)
+    components = anova.henderson_components(design.terms, ratings.scores)
+    fit = replace(fit, components=_zero_cancelled(components))
     inter, intra = (form_ratio(kind, len(fit.names)) for kind in ("agreement", "intra-rater"))
     return TwoFactorFit(fit, replace(fit, components=np.maximum(fit.components, 0)), inter, intra)
 
@@ -234,18 +207,18 @@ def fit_gwet_model_3(ratings: Ratings, *, interaction: bool) -> TwoFactorFit:
     1/(d - 1) of it. What is left as noise counts the interaction more than once, so it is not
     the error variance of a score.
     """
-    subjects, raters = ratings.subject, _raters(ratings, "3")
+    subjects, raters = ratings.subject, _rater_term(ratings, "3")
     d = raters.levels
     indicators = (raters.codes[:, None] == np.arange(d)).astype(float)
     indicators[:, 0] = 1
     fixed = fixed_part(indicators, (INTERCEPT, *map(str, ratings.rater_labels[1:])))
     design = Design(two_way_design(ratings).terms[::2] if interaction else (subjects,), fixed)
-    fit = _fit(design, ratings)
-    components = fitting_constants(subjects, raters, ratings.scores, interaction=interaction)
+    fit = _blank_fit(design, ratings)
+    components = anova.fitting_constants(subjects, raters, ratings.scores, interaction=interaction)
     to_gwet, inter, error = np.eye(len(components)), *np.eye(len(components))[[0, -1]]
     if interaction:
         to_gwet[0, 1], inter[1] = 1 / d, -1 / (d - 1)
-    printed, total = _without_rounding(to_gwet @ components), np.ones(len(components))
+    printed, total = _zero_cancelled(to_gwet @ components), np.ones(len(components))
     return TwoFactorFit(
         replace(fit, components=printed),
         replace(fit, components=np.linalg.solve(to_gwet, np.maximum(printed, 0))),

@@ -16,14 +16,17 @@ from .._util.messages import listing, wording
 from .._util.options import as_list, check_number
 from .strata import Ratio
 
-# The ratios of components that users ask for: the named forms, and any sum over any sum.
+Factors = frozenset[str]
+Nesting = Mapping[str, Collection[str]]  # For each factor, those that it is nested in.
 
 
 @dataclass(frozen=True, eq=False)
 class Form:
+    """A named ICC, such as ICC(A,1)."""
+
     name: str
-    kind: str
-    averaged: bool
+    kind: str  # Which ratio it is, such as "agreement"; see `form_ratio`.
+    averaged: bool  # Whether it is for the mean of k ratings.
     other_name: str = ""  # In the other notation: Shrout and Fleiss's, or McGraw and Wong's.
     model: str = ""  # The "A" of ICC(A,1). The intra-rater forms have none.
 
@@ -82,7 +85,7 @@ def classic_form(name: Any) -> Form:
 
 
 def form_ratio(kind: str, count: int) -> Ratio:
-    """On `count` components: subject, then rater and interaction if any, then residual."""
+    """A form's ratio on `count` components: subject, any rater and interaction, and residual."""
     signal, noise = np.zeros(count), np.ones(count)
     signal[: count - 1 if kind in ("intra-rater", FIXED_INTRA.kind) else 1] = 1
     noise -= signal
@@ -92,6 +95,7 @@ def form_ratio(kind: str, count: int) -> Ratio:
 
 
 def _chosen(names: Sequence[str], terms: str | Iterable[str], role: str) -> Floats:
+    """A weight for each component: 1 if it is among `terms`, and else 0."""
     wanted = as_list(terms)
     if not wanted:
         raise IccError(f"The {role} is empty. Name some of {listing(names)}.")
@@ -108,7 +112,7 @@ def _chosen(names: Sequence[str], terms: str | Iterable[str], role: str) -> Floa
 
 
 def _divisors(factors: Sequence[frozenset[str]], average_over: Mapping[str, float]) -> Floats:
-    """A mean over k levels divides each term with that factor by k, and the residual by all."""
+    """What averaging divides each term by: its factors' counts, and all for the residual."""
     known = sorted({factor for term in factors for factor in term})
     if not isinstance(average_over, Mapping):
         raise IccError(f"average_over must map factors to counts, as in {{{known[-1]!r}: 3}}.")
@@ -129,9 +133,8 @@ def rater_of(design: Design | None, ratio: Ratio) -> int | None:
         return None
     depth = design.nesting.sum(axis=1)[:-1]
     mains = np.flatnonzero(depth == 1).tolist()
-    if subjects[0] in mains and sorted(depth) in ([1, 1], [1, 1, 3]):
-        return int(sum(mains) - subjects[0])
-    return None
+    two_crossed = sorted(depth) in ([1, 1], [1, 1, 3])  # Cells lie in both terms and themselves.
+    return int(sum(mains) - subjects[0]) if two_crossed and subjects[0] in mains else None
 
 
 def custom_ratio(
@@ -141,12 +144,9 @@ def custom_ratio(
     denominator: str | Iterable[str] | None = None,
     average_over: Mapping[str, float] | None = None,
 ) -> tuple[Ratio, float]:
-    """The ratio, and k where it is the plain ratio for the mean of k ratings."""
+    """The ratio of two sums of named terms, and k if it is the plain one for a mean of k."""
     signal = _chosen(names, numerator, "numerator")
-    total = (
-        np.ones(len(names)) if denominator is None else _chosen(names, denominator, "denominator")
-    )
-    noise = total - signal
+    noise = (1 if denominator is None else _chosen(names, denominator, "denominator")) - signal
     if (noise < 0).any():
         outside = listing(name for name, weight in zip(names, noise, strict=True) if weight < 0)
         raise IccError(f"The denominator lacks {outside}, which is in the numerator. Add it.")
@@ -164,9 +164,6 @@ def custom_ratio(
     return Ratio(signal, noise, rater_of(design, Ratio(signal, noise))), k
 
 
-# The mean of raters who differ by subject (Putka et al. 2008; ten Hove et al. 2024).
-
-
 def is_crossed(ratings: Ratings) -> bool:
     """Whether every rater, if any is named, scored every subject."""
     rater = ratings.rater
@@ -176,7 +173,8 @@ def is_crossed(ratings: Ratings) -> bool:
 def non_overlap(ratings: Ratings) -> float:
     """q, the share of the rater variance that stays in the differences of subjects' means.
 
-    It is 0 for a complete table, and 1/k when no two subjects share a rater.
+    It is 0 for a complete table, and 1/k when no two subjects share a rater (Putka et al. 2008;
+    ten Hove et al. 2024).
     """
     if ratings.rater is None or is_crossed(ratings):
         return 0.0
@@ -192,17 +190,6 @@ def different_raters_ratio(count: int, q: float, k: float) -> Ratio:
     return Ratio(consistency.signal, consistency.noise + q * k * np.eye(count)[1])
 
 
-# The ratios of a decision study, by the rules of generalizability theory.
-#
-# A term's variance is divided by the counts of the facets that it involves, those that it is nested
-# in included. It is error if one of them is random; otherwise it is universe-score variance if it
-# involves the object of measurement, and is the same for every object if not.
-
-
-Factors = frozenset[str]
-Nesting = Mapping[str, Collection[str]]
-
-
 def _with_outer(factors: Iterable[str], nesting: Nesting) -> Factors:
     """These factors, and all that they are nested in."""
     found = frozenset(factors)
@@ -212,11 +199,17 @@ def _with_outer(factors: Iterable[str], nesting: Nesting) -> Factors:
 
 @dataclass(frozen=True)
 class Facets:
+    """The design of a decision study, in the terms of generalizability theory.
+
+    A term's variance is divided by the counts of its facets, those that it is nested in included.
+    It is error if one is random; else it is universe-score variance if it involves the object.
+    """
+
     terms: tuple[Factors, ...]  # The residual involves every factor, and `RESIDUAL` besides.
-    objects: Factors
+    objects: Factors  # Those of the object of measurement.
     groups: Factors  # Those that the objects are nested in.
     names: tuple[str, ...]  # Of the facets that have a count.
-    fixed: Factors
+    fixed: Factors  # The facets whose levels are not a sample.
 
     def _is_error(self, term: Factors) -> bool:
         """An object's group is part of its name. Only the group's own effects are a condition."""
@@ -224,7 +217,7 @@ class Facets:
         return bool(term - naming - self.fixed)
 
     def ratios(self, counts: Mapping[str, float]) -> tuple[Ratio, Ratio]:
-        """Those of G, whose error is relative, and of Phi, whose error is absolute."""
+        """The ratios of G, whose error is relative, and of Phi, whose error is absolute."""
         shares = np.array([1 / np.prod([counts.get(f, 1.0) for f in term]) for term in self.terms])
         of_object = np.array([bool(term & (self.objects | self.groups)) for term in self.terms])
         error = np.array([self._is_error(term) for term in self.terms])
@@ -232,22 +225,20 @@ class Facets:
         return Ratio(universe, shares * (of_object & error)), Ratio(universe, shares * error)
 
 
-def _objects(
-    name: object, terms: Mapping[str, Factors], nesting: Nesting
-) -> tuple[Factors, Factors]:
-    """The objects' own factors, and those of the groups that hold them.
+def _objects(name: object, terms: Mapping[str, Factors], nesting: Nesting) -> tuple[Factors, ...]:
+    """The objects' own factors, and those of the groups that contain them.
 
     `name` is a term, or a factor that is only within others, as person in school/person.
     """
     wanted = Factors()
     if isinstance(name, str):
         wanted = terms.get(name) or term_factors(name)
-    holding = [term for term in terms.values() if wanted and wanted <= term]
-    if not holding or Factors.intersection(*holding) not in holding:
+    containing = [term for term in terms.values() if wanted and wanted <= term]
+    if not containing or Factors.intersection(*containing) not in containing:
         raise IccError(
             f"The object of measurement, {name!r}, is no random term. Use one of {listing(terms)}."
         )
-    whole = Factors.intersection(*holding)
+    whole = Factors.intersection(*containing)
     own = whole.difference(*(term for term in terms.values() if term < whole)) or whole
     return own, _with_outer(whole, nesting) - own
 
@@ -280,7 +271,7 @@ def facets_of(
     fixed: Collection[str],
     nested: object,
 ) -> Facets:
-    """`terms` are the random ones by name, and `observed` is the nesting that the data show."""
+    """A decision study's checked facets, from the random terms and the `observed` nesting."""
     own, groups = _objects(objects, terms, observed)
     random = list(dict.fromkeys(factor for term in terms.values() for factor in sorted(term)))
     named = [name for name in fixed_columns if name in (*counted, *fixed) and name not in random]

@@ -16,9 +16,9 @@ class Strata:
     Stratum k belongs to component k; the residual is last. Leading axes index studies.
     """
 
-    mean_squares: Floats
-    df: Floats
-    expectation: Floats
+    mean_squares: Floats  # (..., strata)
+    df: Floats  # (..., strata)
+    expectation: Floats  # (..., strata, components)
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -48,14 +48,11 @@ class Strata:
 
 @dataclass(frozen=True, eq=False)
 class Ratio:
-    """An ICC as signal / (signal + noise), each a weighted sum of components.
+    """An ICC as signal / (signal + noise), each a weighted sum of components."""
 
-    `rater` is the raters' component, where this is agreement in a subject by rater design.
-    """
-
-    signal: Floats
+    signal: Floats  # A weight for each component, as is `noise`.
     noise: Floats
-    rater: int | None = None
+    rater: int | None = None  # The raters' component, for agreement in a subject by rater design.
 
     @property
     def partly_averaged(self) -> bool:
@@ -73,7 +70,7 @@ class Ratio:
 
 
 def share(signal: Floats, noise: Floats) -> Floats:
-    """signal / (signal + noise), kept on the signal's side of the pole."""
+    """signal / (signal + noise); infinite, with the signal's sign, if that sum is not positive."""
     return quotient(signal, np.maximum(signal + noise, 0.0))
 
 
@@ -83,7 +80,7 @@ def from_odds(odds: ArrayLike) -> Floats:
 
 
 def clipped(icc: ArrayLike) -> Floats:
-    """Held to [0, 1]; 0/0 becomes 0."""
+    """The ICC clipped to [0, 1]; 0/0 becomes 0."""
     return np.minimum(np.fmax(icc, 0.0), 1.0) + 0.0  # The sum turns -0 into 0.
 
 

@@ -1,4 +1,4 @@
-"""Where the strata call for a negative variance, but the estimate holds it at zero.
+"""Where the strata call for a negative variance, but the estimate sets it to zero.
 
 Intervals are centred on what the strata say, so they can then miss the estimate. Everything here
 only widens them, so coverage cannot fall.
@@ -42,20 +42,20 @@ def fitted_strata(fit: Fit) -> Strata:
 
 def strata_disagree(fit: Fit, ratio: Ratio) -> Flags:
     """By study: whether a positive estimate rests on a model that the data contradict."""
-    if fit.kind.one_way or not fit.kind.has_strata or _as_in_r(fit.kind):
+    if fit.kind.one_way or not fit.kind.has_strata or _reported_as_in_r(fit.kind):
         return np.zeros(fit.components.shape[:-1], dtype=bool)
     return np.asarray(is_clearly_negative(fit.strata).any(axis=-1) & (estimate_of(fit, ratio) > 0))
 
 
 def tested_strata(fit: Fit, ratio: Ratio) -> Strata:
-    """A mean square that is far too small would make F far too large, so the fitted ones serve."""
+    """The strata for a test: the fitted ones where a mean square far too small would inflate F."""
     if not (disagree := strata_disagree(fit, ratio)).any():
         return fit.strata
     fitted, observed = fitted_strata(fit).mean_squares, fit.strata.mean_squares
     return fit.strata.with_mean_squares(np.where(disagree[..., None], fitted, observed))
 
 
-def _as_in_r(kind: FitKind) -> bool:
+def _reported_as_in_r(kind: FitKind) -> bool:
     """Whether estimate and limits are left as they come: Henderson's, or a plain ANOVA's."""
     plain = kind.estimator == "anova" and kind.balanced and not kind.truncates_at_zero
     return plain or kind.henderson
@@ -63,7 +63,7 @@ def _as_in_r(kind: FitKind) -> bool:
 
 def widen_to_estimate(limits: Limits, fit: Fit, ratio: Ratio, alpha: float) -> Limits:
     """Single-rating limits, widened so that the estimate lies between them."""
-    if _as_in_r(fit.kind):
+    if _reported_as_in_r(fit.kind):
         return limits
     least = most = clipped(estimate_of(fit, ratio))
     if (disagree := strata_disagree(fit, ratio)).any():

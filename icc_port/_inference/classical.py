@@ -1,4 +1,4 @@
-"""The classical F tests and intervals, and those of the one-way model."""
+"""The classical F tests and intervals, and those of the one-way model, balanced or not."""
 
 from typing import NamedTuple
 
@@ -9,22 +9,16 @@ from .._fit.anova import Groups
 from .._fit.fit import Fit, FitKind
 from .._fit.ratios import form_ratio
 from .._fit.strata import Ratio, Strata, from_odds, share
-from .._util.arrays import Flags, Floats, Limits, clip_between, dot, quotient
+from .._util.arrays import Flags, Floats, Limits, as_floats, clip_between, dot, quotient
 from .distributions import decreasing_root, f_lower, f_survival, f_upper, normal_upper
 
-# Intervals that divide the signal's mean squares by an F quantile.
-#
-# With two strata this is exact. With more, the others are pooled into one chi-square whose degrees
-# of freedom match two moments (Satterthwaite; Fleiss & Shrout 1978), or three or four (Zou &
-# McDermott 1999).
-
-
+ONE_WAY_RATIO = form_ratio("one-way", 2)
 # Cancelling terms send matched degrees of freedom to 0 or infinity, where F is not defined.
 _FEWEST_DF, _MOST_DF = 1e-10, 1e12
 
 
 def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) -> Floats:
-    """Degrees of freedom of the weighted sum of the mean squares `among`."""
+    """The df of a chi-square with the first moments of a weighted sum of mean squares."""
     if among.ndim == 1 and np.count_nonzero(among) == 1:
         return strata.df[..., among.argmax()]
     weights = weights * among
@@ -48,7 +42,7 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
 
 
 class Pivot:
-    """An ICC split into the strata of its signal's terms, which lead, and the rest."""
+    """An ICC's F ratio: the strata of its signal's terms, which lead, over the rest."""
 
     def __init__(self, strata: Strata, ratio: Ratio) -> None:
         self.strata = strata
@@ -60,9 +54,7 @@ class Pivot:
 
     def contrast(self, signal: ArrayLike, noise: ArrayLike) -> Floats:
         """Weights whose sum has mean zero when the ICC is signal / (signal + noise)."""
-        return np.asarray(
-            np.asarray(noise)[..., None] * self.signal - np.asarray(signal)[..., None] * self.noise
-        )
+        return as_floats(noise)[..., None] * self.signal - as_floats(signal)[..., None] * self.noise
 
     def totals(self, mean_squares: Floats) -> tuple[Floats, Floats]:
         return dot(self.signal, mean_squares), dot(self.noise, mean_squares)
@@ -70,7 +62,7 @@ class Pivot:
     def degrees_of_freedom(
         self, contrast: Floats | None = None, moments: int = 2
     ) -> tuple[Floats, Floats]:
-        """Of the leading strata and of the rest, matched at the estimate unless told where."""
+        """The df of the leading strata and of the rest, matched at the estimate by default."""
         if self.exact:
             df = self.strata.df
             return df[..., self.leading.argmax()], df[..., self.others.argmax()]
@@ -99,11 +91,13 @@ class Pivot:
 
 
 def f_limits(strata: Strata, ratio: Ratio, alpha: float, moments: int = 2) -> Limits:
+    """Limits from dividing the signal's mean squares by F quantiles; exact with two strata.
+
+    With more, the others are pooled into one chi-square that matches two `moments` (Satterthwaite;
+    Fleiss & Shrout 1978), or three or four (Zou & McDermott 1999).
+    """
     pivot = Pivot(strata, ratio)
     return pivot.limits(pivot.quantiles(alpha, pivot.degrees_of_freedom(moments=moments)))
-
-
-# The F test that a weighted sum of mean squares has mean zero.
 
 
 class FTest(NamedTuple):
@@ -114,7 +108,7 @@ class FTest(NamedTuple):
 
 
 def f_ratio_test(above: Floats, below: Floats, df1: Floats, df2: Floats) -> FTest:
-    """Nothing over nothing is no evidence, so F is 0 there."""
+    """The F test of one mean square over another. 0/0 is no evidence, so F is 0 there."""
     statistic = clip_between(quotient(above, below), 0.0, undefined=0.0)
     return FTest(statistic, df1, df2, f_survival(statistic, df1, df2))
 
@@ -131,12 +125,6 @@ def contrast_test(strata: Strata, weights: Floats) -> FTest:
     )
 
 
-# Intervals for the one-way model, balanced or not.
-
-
-ONE_WAY_RATIO = form_ratio("one-way", 2)
-
-
 def is_one_way(kind: FitKind, ratio: Ratio) -> bool:
     """Whether this is the plain ICC of a one-way model."""
     return bool(kind.one_way and ratio.signal[0] == ratio.noise[-1] == 1)
@@ -147,10 +135,12 @@ def groups_of(fit: Fit, ratio: Ratio) -> Groups | None:
 
 
 def searle_limits(groups: Groups, alpha: float) -> Limits:
+    """F limits as if every group had the size n0."""
     return f_limits(groups.textbook_strata, ONE_WAY_RATIO, alpha)
 
 
 def gwet_strata(groups: Groups) -> Strata:
+    """The one-way ANOVA table as if every group had the mean size."""
     return groups.strata(groups.ratings / groups.count)
 
 
@@ -159,7 +149,7 @@ def gwet_limits(groups: Groups, alpha: float) -> Limits:
 
 
 def fisher_limits(groups: Groups, alpha: float) -> Limits:
-    """Fisher's z is half the logarithm of the F ratio, so its margin scales that ratio."""
+    """Limits by Fisher's z, which is half the log of the F ratio, so its margin scales F."""
     strata = groups.textbook_strata
     margin = normal_upper(alpha / 2) * np.sqrt((1 / strata.df).sum(axis=-1) / 2)
     return Pivot(strata, ONE_WAY_RATIO).limits((np.exp(2 * margin), np.exp(-2 * margin)))
@@ -186,7 +176,7 @@ def weighted_between(sizes: Floats, means: Floats, odds: ArrayLike) -> Floats:
 
 
 def wald_limits(groups: Groups, alpha: float) -> Limits:
-    """The exact interval for unequal groups (Wald 1940), held to [0, 1]."""
+    """The exact interval for unequal groups (Wald 1940), clipped to [0, 1]."""
     df1, df2 = groups.count - 1, groups.ratings - groups.count
     errorless = groups.within == 0
     error = np.where(errorless, groups.between, groups.within)

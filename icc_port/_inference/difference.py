@@ -25,8 +25,8 @@ class ComparedIcc:
 
     fit: Fit
     ratio: Ratio
-    k: float
-    method: str
+    k: float  # The number of ratings that are averaged.
+    method: str  # The key of METHODS for its own limits.
 
     @property
     def estimate(self) -> Floats:
@@ -37,7 +37,7 @@ class ComparedIcc:
         return np.maximum([self.estimate - low, high - self.estimate], 0)
 
     def margins(self, alpha: float) -> Floats:
-        """From the estimate down to the lower limit, and up to the upper one."""
+        """The distances from the estimate down to the lower limit, and up to the upper one."""
         return self._distances(methods.method_limits(self.method, self.fit, self.ratio, alpha))
 
     def _mls_margins(self, strata: Sequence[Strata], alpha: float) -> Floats:
@@ -45,7 +45,7 @@ class ComparedIcc:
         limits = mls_lower(below, self.ratio, alpha), mls_upper(above, self.ratio, alpha)
         return self._distances(limits)
 
-    def owed_to_units(self, alpha: float) -> Floats:
+    def share_from_units(self, alpha: float) -> Floats:
         """The share of each margin that would be left if the raters' variance were known."""
         fixed, free = methods.METHODS[self.method].raters == "fixed", left_out_of(self.fit).free
         sides = fixed_rater_bounds(
@@ -57,13 +57,13 @@ class ComparedIcc:
 
 
 def correlation_of(first: ComparedIcc, second: ComparedIcc, order: Ints) -> Floats:
-    """Of the two jackknives, the second's units taken in this order; 0 if either is undefined."""
+    """The correlation of two jackknives, the second's units in this order; 0 if undefined."""
     one, other = (jackknife_of(each.fit, each.ratio).deviations for each in (first, second))
     sizes = np.sqrt(dot(one, one) * dot(other, other))
     return clip_between(quotient(dot(one, other[..., order]), sizes), -1.0, 1.0, undefined=0.0)
 
 
-def _credited(correlation: Floats, count: Floats) -> Floats:
+def _discounted_correlation(correlation: Floats, count: Floats) -> Floats:
     """The part of a correlation that may narrow the interval.
 
     Near 1 the two margins all but cancel, and what is left is mostly their own error. The
@@ -75,12 +75,14 @@ def _credited(correlation: Floats, count: Floats) -> Floats:
 def difference_limits(
     first: ComparedIcc, second: ComparedIcc, alpha: float, correlation: Floats | None = None
 ) -> Limits:
-    """The first less the second. Without a `correlation` their units are separate."""
+    """Limits for the first ICC less the second. Without a `correlation` they are independent."""
     a, b = first.margins(alpha), second.margins(alpha)[::-1]
     squares = a**2 + b**2
     if correlation is not None:
-        shared = first.owed_to_units(alpha) * second.owed_to_units(alpha)[::-1]
-        squares -= 2 * _credited(correlation, left_out_of(first.fit).count) * shared * a * b
+        shared = first.share_from_units(alpha) * second.share_from_units(alpha)[::-1]
+        squares -= (
+            2 * _discounted_correlation(correlation, left_out_of(first.fit).count) * shared * a * b
+        )
     below, above = np.sqrt(np.maximum(squares, 0))
     difference = first.estimate - second.estimate
     return np.maximum(difference - below, -1), np.minimum(difference + above, 1)

@@ -1,4 +1,7 @@
-"""Quantiles and tail probabilities, from scipy.special: scipy.stats is slow to import and call."""
+"""Quantiles and tail probabilities, from scipy.special: scipy.stats is slow to import and call.
+
+A quantile takes a *tail* probability, so that levels near 1 lose no digits to 1 - p.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,16 +14,16 @@ from scipy import special
 
 from .._util.arrays import Floats, as_floats, clip_between
 
-# Quantiles from scipy.special: scipy.stats is slow to import and slow per call.
-#
-# Each takes a *tail* probability, so that levels near 1 lose no digits to 1 - p.
-
+Quantile = Callable[..., Floats]
+Span = tuple[float, float]
 
 # Degrees of freedom near zero send quantiles to 0 or infinity. Limits have long since
 # converged at these bounds, whose squares are still finite.
 _SMALLEST, _LARGEST = 1e-100, 1e100
 # A p-value that is found from an interval is not sought below this.
 SMALLEST_PVALUE = 1e-15
+# For `tabulated`: the fewest studies, the terms of a series, and the size of a term to drop.
+_WORTH_A_SERIES, _CHEBYSHEV_NODES, _NEGLIGIBLE = 1_000, 32, 1e-13
 
 
 def _bounded(quantile: Floats) -> Floats:
@@ -68,13 +71,10 @@ def normal_upper(tail: float) -> float:
     return -float(special.ndtri(tail))
 
 
-# Root finding over arrays.
-
-
 def decreasing_root(
     function: Callable[..., Floats], beyond: ArrayLike, *args: ArrayLike, negligible: float = 0.0
 ) -> Floats:
-    """Where a falling `function(x, *args)` crosses zero, held to [0, beyond], elementwise.
+    """Where a falling `function(x, *args)` crosses zero, clipped to [0, beyond], elementwise.
 
     The search also stops at a value that is `negligible`.
     """
@@ -88,20 +88,8 @@ def decreasing_root(
     return np.where(unbracketed, np.where(at_zero <= 0, 0.0, beyond), found.x)
 
 
-# Quantiles for thousands of different degrees of freedom, read from a Chebyshev series.
-#
-# Each direct quantile is a root search of some microseconds. Its log is so smooth in the log of the
-# degrees of freedom that a short series gives the same to twelve digits, in a tenth of the time.
-
-
-Quantile = Callable[..., Floats]
-Span = tuple[float, float]
-
-_WORTH_A_SERIES, _CHEBYSHEV_NODES, _NEGLIGIBLE = 1_000, 32, 1e-13
-
-
 def _span(df: Floats) -> Span:
-    """Their logs' range, rounded outward so that later batches can share its series."""
+    """The range of log df, rounded outward so that later batches can share its series."""
     low, high = math.log(df.min()), math.log(df.max())
     return (low, high) if low == high else (math.floor(low), math.ceil(high))
 
@@ -121,14 +109,18 @@ def _series(quantile: Quantile, tail: float, spans: tuple[Span, ...]) -> Floats 
 
 
 def _polynomials(df: Floats, span: Span, count: int) -> Floats:
-    """As (terms, studies)."""
+    """The Chebyshev polynomials of log df, as (terms, studies)."""
     low, high = span
     at = (2 * np.log(df.ravel()) - low - high) / (high - low or 1)
     return chebyshev.chebvander(at, count - 1).T
 
 
 def tabulated(quantile: Quantile, tail: float | Floats, *df: Floats) -> Floats:
-    """quantile(tail, *df), for one or two arrays of degrees of freedom of the same shape."""
+    """quantile(tail, *df) for one or two arrays of df, from a Chebyshev series if they are long.
+
+    A direct quantile is a root search. Its log is so smooth in log df that a short series gives
+    the same to twelve digits, in a tenth of the time.
+    """
     many = df[0].size >= _WORTH_A_SERIES and all(0 < own.min() <= own.max() < np.inf for own in df)
     if not many or isinstance(tail, np.ndarray):
         return quantile(tail, *df)
@@ -205,7 +197,7 @@ def noncentrality_limit(
         found = _quick_survival(f, df1, df2, root**2, tail)
         return np.asarray(wanted - special.ndtri(np.clip(found, _SMALLEST, 1 - 1e-16)))
 
-    # On the square-root scale the numerator has unit spread, so this bracket holds.
+    # On the square-root scale the numerator has unit spread, so this bracket is valid.
     beyond = np.sqrt(df1 * statistic * mean_square_upper(tail / 2, df2)) + 12
     beyond, statistic = np.where(huge, 0, beyond), np.where(huge, 0, statistic)
     root = decreasing_root(shortfall, beyond, statistic, df1, df2, negligible=_NEGLIGIBLE)

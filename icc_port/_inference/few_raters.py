@@ -27,7 +27,7 @@ _LEAST_CHANCE = 1e-9
 
 
 class _TwoWay:
-    """The strata of a complete table under the paper's names."""
+    """The subject, rater and error mean squares of n subjects by d raters, and their df."""
 
     def __init__(self, strata: Strata, ratio: Ratio) -> None:
         subject = int(ratio.signal.argmax())
@@ -38,6 +38,7 @@ class _TwoWay:
 
 
 def arteaga_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
+    """The modified large-sample limits of Arteaga et al., as Rousson et al. give them."""
     t = _TwoWay(strata, ratio)
 
     def limit(f_infinite: Floats, f_rater: Floats, f_error: Floats) -> Floats:
@@ -55,7 +56,7 @@ def arteaga_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
 
 
 def asymptotic_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
-    """Section 3: as subjects grow, only the rater variance stays uncertain."""
+    """The limits of section 3: as subjects grow, only the rater variance stays uncertain."""
     t = _TwoWay(strata, ratio)
     low, high = (
         share((t.s - t.e) / t.d, t.r / (t.n * quantile(alpha / 2, t.df_r)) + t.e)
@@ -77,7 +78,7 @@ def agreement_at_psi(consistency: ArrayLike, psi: ArrayLike) -> Floats:
 
 
 def consistency_at_psi(agreement: ArrayLike, psi: ArrayLike) -> Floats:
-    """The inverse of `at_psi`."""
+    """The inverse of `agreement_at_psi`."""
     return spearman_brown(agreement, 1 + np.minimum(psi, _LARGEST_PSI))
 
 
@@ -108,7 +109,7 @@ def _odds_limits(strata: Strata, ratio: Ratio, alpha: float, psi: ArrayLike) -> 
 
 
 def limits_given_psi(strata: Strata, ratio: Ratio, alpha: float, psi: ArrayLike) -> Limits:
-    """L(ψ) and U(ψ) of section 4, with A held at zero or above."""
+    """L(ψ) and U(ψ) of section 4, with A clipped at zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         low, high = (
             from_odds(np.maximum(odds, 0) / np.add(psi, 1))
@@ -120,6 +121,7 @@ def limits_given_psi(strata: Strata, ratio: Ratio, alpha: float, psi: ArrayLike)
 def trained_limits(
     strata: Strata, ratio: Ratio, alpha: float, psi: tuple[ArrayLike, ArrayLike]
 ) -> Limits:
+    """Limits that are valid for any ψ in a range: L at its top, and U at its bottom."""
     least, most = psi
     return (
         limits_given_psi(strata, ratio, alpha, most)[0],

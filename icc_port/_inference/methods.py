@@ -1,4 +1,4 @@
-"""The table of interval methods: names, where each applies, and its limits."""
+"""The table of interval methods, with the limits and the test that each gives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,24 +15,9 @@ from .._util.arrays import Floats, Limits, clip_between
 from .._util.errors import IccError
 from .._util.messages import listing, option
 from .._util.options import check_psi_range
-from . import few_raters
+from . import classical, few_raters
 from .boundary import tested_strata, widen_to_estimate
-from .classical import (
-    FTest,
-    Pivot,
-    contrast_test,
-    f_limits,
-    f_ratio_test,
-    fisher_limits,
-    groups_of,
-    gwet_limits,
-    gwet_strata,
-    is_one_way,
-    searle_limits,
-    smith_limits,
-    wald_limits,
-    weighted_between,
-)
+from .classical import FTest, Pivot, contrast_test, f_limits, groups_of, is_one_way
 from .mls import mls_limits
 from .reml_intervals import beta_limits, reml_f_limits
 from .robust import RobustInterval, robust_interval, trained_interval
@@ -65,7 +50,7 @@ class Method:
     raters: Raters = "random"  # Whom its limits for agreement speak for.
     # What a simulation must work out for it. "groups" are the sizes and means of one-way groups.
     reads: Literal["groups", "strata", "reml", "ratings"] = "strata"
-    # When its limits are widened to contain the estimate. Never leaves them as published.
+    # When its limits are widened to contain the estimate; by default they are as published.
     widened: Literal["never", "always", "without strata"] = "never"
     sem: bool = False  # Whether it also gives limits for a variance, and so for the SEM.
     interval: RobustFormula | None = None  # Of a robust method, which also gives the p-value.
@@ -90,14 +75,14 @@ def _matching(moments: int) -> Formula:
 def _on_groups(limits: Callable[[Groups, float], Limits]) -> Formula:
     def apply(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
         if fit.groups is None:
-            raise LookupError("a one-way method was applied outside its scope")
+            raise LookupError("a one-way method was applied to another kind of fit")
         return limits(fit.groups, alpha)
 
     return apply
 
 
 def _exact(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
-    limits = _on_strata(f_limits) if fit.kind.balanced else _on_groups(wald_limits)
+    limits = _on_strata(f_limits) if fit.kind.balanced else _on_groups(classical.wald_limits)
     return limits(fit, ratio, alpha, psi)
 
 
@@ -167,10 +152,12 @@ METHODS = {
     "asymptotic": Method(_on_strata(few_raters.asymptotic_limits), COMPLETE, "asymptotic"),
     "trained_raters": Method(_trained, AGREEMENT, "Rousson trained-raters", "trained", sem=True),
     "fixed_raters": Method(_fixed, AGREEMENT, "Rousson fixed-raters", "fixed", sem=True),
-    "searle": Method(_on_groups(searle_limits), _ONE_WAY, "Searle", reads="groups"),
-    "gwet": Method(_on_groups(gwet_limits), _ONE_WAY, "Gwet", reads="groups", widened="always"),
-    "fisher": Method(_on_groups(fisher_limits), _ONE_WAY, "Fisher z", reads="groups"),
-    "smith": Method(_on_groups(smith_limits), _ONE_WAY, "Smith", reads="groups"),
+    "searle": Method(_on_groups(classical.searle_limits), _ONE_WAY, "Searle", reads="groups"),
+    "gwet": Method(
+        _on_groups(classical.gwet_limits), _ONE_WAY, "Gwet", reads="groups", widened="always"
+    ),
+    "fisher": Method(_on_groups(classical.fisher_limits), _ONE_WAY, "Fisher z", reads="groups"),
+    "smith": Method(_on_groups(classical.smith_limits), _ONE_WAY, "Smith", reads="groups"),
     "reml_f": Method(_on_evidence(reml_f_limits), _ANY, "REML F", reads="reml"),
     "beta": Method(
         _on_evidence(beta_limits), _ANY, "REML Beta", reads="reml", widened="without strata"
@@ -191,6 +178,7 @@ def applicable_methods(kind: FitKind, ratio: Ratio) -> list[str]:
 
 
 def canonical_name(method: Any, known: list[str] | None = None) -> str:
+    """The key of METHODS for a name or an alias, or "recommended". An error lists `known`."""
     name = ALIASES.get(method, method) if isinstance(method, str) else None
     if name not in (*METHODS, RECOMMENDED):
         choices = listing([RECOMMENDED, *(known or METHODS)], most=len(METHODS) + 1)
@@ -198,7 +186,8 @@ def canonical_name(method: Any, known: list[str] | None = None) -> str:
     return str(name)
 
 
-def psi_for(methods: list[str], psi: Any) -> tuple[float, float]:
+def psi_for(methods: list[str], psi: Any) -> PsiRange:
+    """The range of ψ that was asked for, which one of these methods must use."""
     if psi is None:
         return DEFAULT_PSI
     if not any(name in METHODS and METHODS[name].raters == "trained" for name in methods):
@@ -234,16 +223,13 @@ def counts_disagreements(method: str, fit: Fit, ratio: Ratio) -> bool:
 
 
 def averaged_limits(single: Limits, k: float | Floats, *, clip: bool = True) -> Limits:
-    """Clipping comes first: unclipped, the Spearman-Brown transform can cross its pole."""
+    """Limits for the mean of k ratings. Unless clipped first, they can cross a pole."""
     low, high = (clipped(single[0]), clipped(single[1])) if clip else single
     return spearman_brown(low, k), spearman_brown(high, k)
 
 
-# One-sided tests that the ICC exceeds a null value.
-
-
 def strata_test(strata: Strata, ratio: Ratio, null: ArrayLike) -> FTest:
-    """Degrees of freedom are matched at the null (McGraw & Wong 1996)."""
+    """The F test that the ICC exceeds `null`, with df matched there (McGraw & Wong 1996)."""
     return contrast_test(strata, strata.weights(ratio.contrast(null)))
 
 
@@ -252,18 +238,17 @@ def _f_test(fit: Fit, ratio: Ratio, null: ArrayLike) -> FTest:
     if groups is None or fit.kind.balanced:
         return strata_test(tested_strata(fit, ratio), ratio, null)
     if fit.kind.estimator == "gwet":
-        return strata_test(gwet_strata(groups), ratio, null)
-    between = weighted_between(groups.sizes, groups.means, np.divide(null, np.subtract(1, null)))
-    df1 = groups.count - 1
-    return f_ratio_test(between / df1, groups.within, df1, groups.ratings - groups.count)
+        return strata_test(classical.gwet_strata(groups), ratio, null)
+    odds, df1 = np.divide(null, np.subtract(1, null)), groups.count - 1
+    between = classical.weighted_between(groups.sizes, groups.means, odds)
+    return classical.f_ratio_test(between / df1, groups.within, df1, groups.ratings - groups.count)
 
 
 def icc_test(
     fit: Fit, ratio: Ratio, null: ArrayLike, method: str | None = None, psi: PsiRange = DEFAULT_PSI
 ) -> FTest:
-    """The F test. With a robust method, its p-value is the one that the limits imply."""
+    """The test that the ICC exceeds `null`. A robust method's p-value is that of its limits."""
     test = _f_test(fit, ratio, null)
-    interval = None if method is None else METHODS[method].interval
-    return (
-        test if interval is None else test._replace(pvalue=interval(fit, ratio, psi).pvalue(null))
-    )
+    if method is None or (interval := METHODS[method].interval) is None:
+        return test
+    return test._replace(pvalue=interval(fit, ratio, psi).pvalue(null))

@@ -1,6 +1,6 @@
 """Modified large-sample limits (Gui, Graybill, Burdick & Ting 1995) for any strata.
 
-At odds θ = ρ / (1 - ρ), signal - θ noise is a weighted sum of mean squares. The interval holds
+At odds θ = ρ / (1 - ρ), signal - θ noise is a weighted sum of mean squares. The interval contains
 each θ whose bounds on that sum enclose zero.
 """
 
@@ -43,7 +43,7 @@ class _Margins:
         return self._known[key]
 
     def _g(self, q: int) -> Floats:
-        # Below a level of 0.37 this quantile and F's can pass 1. Held there, limits stay ordered.
+        # Below a level of 0.37 this quantile and F's can pass 1. Clipping keeps limits ordered.
         return np.maximum(1 - 1 / self._quantile(mean_square_upper, q), 0)
 
     def _h(self, r: int) -> Floats:
@@ -71,7 +71,7 @@ class _Margins:
 
 
 def _margin(terms: Floats, positive: Flags, df: Floats, tail: float | Floats) -> Floats:
-    """From the sum of these terms down to its lower bound."""
+    """The distance from the sum of these terms down to its lower bound."""
     return np.sqrt(np.maximum(dot(terms, matvec(_Margins(df, tail).form(positive), terms)), 0))
 
 
@@ -86,7 +86,7 @@ def mls_bounds(strata: Strata, on_components: Floats, alpha: float) -> Limits:
 
 
 def _zero_tail(terms: Floats, df: Floats, least: Floats) -> Floats:
-    """For (studies, strata) terms: the tail probability, from `least` to ½, of a bound of zero."""
+    """The tail probability, from `least` to ½, at which a sum of terms has a bound of zero."""
     total, tail = terms.sum(axis=-1), np.full(len(terms), 0.5)
     # One mean square against another has the exact F test.
     two = (np.count_nonzero(terms, axis=-1) == 2) & (terms.min(axis=-1) < 0)
@@ -170,10 +170,9 @@ def _odds_limit(strata: Strata, ratio: Ratio, alpha: float, *, upper: bool) -> F
 
 
 def mls_odds(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
-    return (
-        _odds_limit(strata, ratio, alpha, upper=False),
-        _odds_limit(strata, ratio, alpha, upper=True),
-    )
+    """Limits for θ, the signal over the noise."""
+    low, high = (_odds_limit(strata, ratio, alpha, upper=upper) for upper in (False, True))
+    return low, high
 
 
 def mls_lower(strata: Strata, ratio: Ratio, alpha: float) -> Floats:

@@ -40,12 +40,12 @@ def summary_width(single: Limits, k: int, quantile: float | None) -> float:
 class Plan:
     """A complete table of ratings that is yet to be collected."""
 
-    kind: str
+    kind: str  # "one-way", "agreement" or "consistency".
     icc: float  # Of a single rating, as is every threshold below.
     raters: int
-    k: int
+    k: int  # The number of ratings that are averaged.
     alpha: float
-    psi: float
+    psi: float  # The true rater variance over the error variance.
     psi_range: tuple[float, float] | None  # None assumes nothing about the raters.
 
     @property
@@ -61,16 +61,15 @@ class Plan:
         layout = two_way_strata(np.empty(3), n, self.raters)
         layout.df[-1] = self._error_df(n)
         expected = layout.expectation @ self.components
-        strata = layout.with_mean_squares(
-            expected * mean_square_lower(_even_probabilities(), layout.df)
-        )
+        relative = mean_square_lower(_even_probabilities(), layout.df)
+        strata = layout.with_mean_squares(expected * relative)
         ratio = form_ratio("agreement", 3)
         if self.psi_range is None:
             return mls_limits(strata, ratio, self.alpha)
         return trained_limits(strata, ratio, self.alpha, self.psi_range)
 
     def width(self, n: int, quantile: float | None = None) -> float:
-        """The mean over studies, or this quantile."""
+        """The interval's width with n subjects: its mean over studies, or this quantile."""
         return summary_width(self._limits(n), self.k, quantile)
 
     def bonett_subjects(self, width: float) -> float:
@@ -80,6 +79,7 @@ class Plan:
         return 8 * spread * spread / (d * (d - 1)) + 1 + (5 * icc if d == 2 and icc >= 0.7 else 0)
 
     def power(self, n: int, threshold: float) -> float:
+        """The chance that the lower limit exceeds the threshold."""
         if self.psi_range is None:
             return float(np.mean(self._limits(n)[0] > threshold))
         true, null = (

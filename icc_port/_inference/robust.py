@@ -1,4 +1,9 @@
-"""The robust intervals: `mls` on jackknife degrees of freedom (docs/methods/robust.md)."""
+"""The robust intervals: MLS limits on df that a jackknife finds (docs/methods/robust.md).
+
+A sample that lacks its population's tail has too small a mean square, and looks too normal as
+well. So the strata that a limit supposes to have come out too small get an allowance on top of
+the design effect. Its size was chosen by simulation.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,11 +24,36 @@ from .distributions import normal_upper, t_upper
 from .few_raters import agreement_at_psi, consistency_at_psi, consistency_of, fixed_rater_bounds
 from .mls import AS_IF_KNOWN, mls_bounds, mls_lower, mls_tail, mls_upper
 
-# How much a weighted sum of mean squares varies over the units, against normal theory.
-
-
 # A side of the sum keeps this share of its value or more, so that it has a logarithm.
 _LEAST_SHARE = 1e-3
+# The allowance for each unit of design effect above 1, and of skewness that is more than slight.
+_PER_EXCESS, _PER_SKEWNESS, _SLIGHT_SKEWNESS = 1.5, 4.0, 0.15
+# A variance, unlike a ratio, has no second mean square whose error could offset its own.
+_FOR_A_VARIANCE = 0.5
+# Beyond this many units it fades, as the sample comes to show its own tail.
+_FULL_ALLOWANCE = 100
+# Raters are too few to show their shape, so they are taken to share the units'. On this many
+# degrees of freedom, random raters' and fixed raters' limits are wide enough for any.
+_SAFE_DF, _SAFE_FIXED_DF = 2, 4
+# The least allowances with fixed raters, whose limits have no wide margin for the raters' variance
+# to absorb an unseen tail. The errors' tail matters the more, the more raters there are.
+_LEAST_BELOW, _LEAST_ABOVE = 1.4, 1.5
+# Between these numbers of units the second comes in: with fewer, the limit is wide enough without.
+_SMALL_STUDY = 6, 14
+
+# A scale is coarse if its range is at most this many of its smallest steps.
+_MOST_STEPS = 50
+# This many scores all but always show that a scale is not coarse, which spares sorting the rest.
+_FIRST_LOOK = 24
+# Disagreements are few if they are under this share of the subjects, and under this number.
+_FEW_SHARE, _FEW = 1 / 3, 20
+# The pseudo-disagreement's size in squared steps, for each one that the study is short of that.
+# It fades this slowly so that a further real disagreement still lowers the limit.
+_SIZE_PER_SHORTFALL = 0.3
+# With this many more degrees of freedom, a mean square's upper 95% limit is the gamma limit.
+_POISSON_DF = 6
+# Scores this close, as a share of their range, differ by rounding alone.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +64,7 @@ class Jackknife:
     """
 
     left_out: LeftOut
-    weights: Floats
+    weights: Floats  # On the mean squares.
     whole: bool = False
 
     @cached_property
@@ -42,9 +72,8 @@ class Jackknife:
         """Each free stratum's share of each side."""
         terms = self.weights * self.left_out.strata.relative
         sides = [terms] if self.whole else [np.maximum(terms, 0), np.maximum(-terms, 0)]
-        return [
-            quotient(side, sum_last(side)[..., None])[..., self.left_out.free] for side in sides
-        ]
+        free = self.left_out.free
+        return [quotient(side, sum_last(side)[..., None])[..., free] for side in sides]
 
     def _kept(self, shares: Floats) -> Floats:
         kept = np.einsum("...k,...ki->...i", shares, self.left_out.changes)
@@ -67,9 +96,8 @@ class Jackknife:
         strata, free = self.left_out.strata, self.left_out.free
         shares = self._shares[0] if self.whole else self._shares[0] - self._shares[1]
         by_stratum = clip_between(quotient(shares, strata.mean_squares[..., free]), undefined=0.0)
-        return np.asarray(
-            np.einsum("...k,...kc->...c", by_stratum, strata.expectation[..., free, :])
-        )
+        expectation = strata.expectation[..., free, :]
+        return np.asarray(np.einsum("...k,...kc->...c", by_stratum, expectation))
 
     @cached_property
     def normal_variance(self) -> Floats:
@@ -92,7 +120,7 @@ def left_out_of(fit: Fit) -> LeftOut:
 
 
 def jackknife_of(fit: Fit, ratio: Ratio) -> Jackknife:
-    """For the contrast that is zero at the ICC which the strata give."""
+    """The jackknife of the contrast that is zero at the ICC which the strata give."""
     strata = fit.strata
     icc = clipped(ratio.of(strata.components))[..., None]
     weights = (1 - icc) * strata.weights(ratio.signal) - icc * strata.weights(ratio.noise)
@@ -102,51 +130,34 @@ def jackknife_of(fit: Fit, ratio: Ratio) -> Jackknife:
 
 
 def skewness(left_out: LeftOut) -> Floats:
-    """Of the units' effects, whose mean is zero; 0 if they are all zero."""
+    """The skewness of the units' effects, whose mean is zero; 0 if they are all zero."""
     size = np.sqrt(dot(left_out.effects, left_out.effects))
     effects = left_out.effects * (1 / np.where(size > 0, size, 1))[..., None]
     cubes = np.einsum("...i,...i,...i->...", effects, effects, effects)
     return np.asarray(np.sqrt(left_out.count) * cubes)
 
 
-# Near-perfect scores on a coarse scale, where the error rests on a few disagreements.
-#
-# The jackknife then has nothing to measure: without the one subject who differs there is no error
-# at all. The disagreements are counted instead, as a weighted Poisson sum with one made-up
-# disagreement added, in the manner of Fay and Feuer's gamma interval (docs/methods/robust.md).
-
-
-# A scale is coarse if its range is at most this many of its smallest steps.
-_MOST_STEPS = 50
-# This many scores all but always show that a scale is not coarse, which spares sorting the rest.
-_FIRST_LOOK = 24
-# Disagreements are few if they are under this share of the subjects, and under this number.
-_FEW_SHARE, _FEW = 1 / 3, 20
-# The made-up disagreement's size in squared steps, for each one that the study is short of that.
-# It fades this slowly so that a further real disagreement still lowers the limit.
-_SIZE_PER_SHORTFALL = 0.3
-# With this many more degrees of freedom, a mean square's upper 95% limit is the gamma limit.
-_POISSON_DF = 6
-# Scores this close, as a share of their range, differ by rounding alone.
-_ROUNDING = 1e-9
-
-
 @dataclass(frozen=True, eq=False)
 class Disagreements:
-    """By study. Sums of squares are given as what they add to the error variance."""
+    """The few disagreements of near-perfect scores on a coarse scale, by study.
 
-    few: Flags
+    A jackknife has nothing to measure there. They are counted instead, as a weighted Poisson sum
+    with one pseudo-disagreement added, in the manner of Fay and Feuer's gamma interval. Sums of
+    squares are given as what they add to the error variance.
+    """
+
+    few: Flags  # Whether the study has so few that they are counted.
     one_step: Floats  # One rating that is off by one step of the scale.
-    made_up: Floats
-    df: Floats  # Of the sum of squares within subjects, with the made-up disagreement.
+    pseudo: Floats  # The pseudo-disagreement.
+    df: Floats  # Of the sum of squares within subjects, with the pseudo-disagreement.
     signal_effect: Floats  # The design effect of the signal's strata alone.
-    signal: Flags  # By stratum, as is the next.
-    errors: Flags
+    signal: Flags  # Which strata are the signal's.
+    errors: Flags  # Which are the other free ones.
 
     def added_to(self, strata: Strata) -> Strata:
-        """With the made-up disagreement in the strata of errors, and no mean square at zero."""
+        """The strata with the pseudo-disagreement among the errors, and no mean square at 0."""
         per_error = strata.expectation[..., -1]
-        mean_squares = strata.mean_squares + self.errors * per_error * self.made_up[..., None]
+        mean_squares = strata.mean_squares + self.errors * per_error * self.pseudo[..., None]
         # Raters' means often tie on a coarse scale, which is no proof that they cannot differ.
         mean_squares = np.maximum(mean_squares, per_error * self.one_step[..., None])
         shares = quotient(strata.df, dot(1.0 * self.errors, strata.df)[..., None])
@@ -181,7 +192,7 @@ def _within_squares(design: Design, signal: Flags, grades: Floats) -> tuple[Floa
     return sizes, totals(term, deviations**2)
 
 
-def _scale(scores: Floats) -> tuple[Floats, Floats]:
+def _smallest_gap(scores: Floats) -> tuple[Floats, Floats]:
     """The smallest gap between two distinct scores, and the number of such steps in their range."""
     gaps = np.diff(np.sort(scores, axis=-1), axis=-1)
     extent = np.nansum(gaps, axis=-1)
@@ -190,12 +201,12 @@ def _scale(scores: Floats) -> tuple[Floats, Floats]:
 
 
 def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
-    """Within the levels of the signal's finest term; None if no study has few on a coarse scale."""
+    """The disagreements within the signal's finest term; None if no study has few to count."""
     if fit.scores is None or ratio.noise[-1] <= 0 or not ratio.signal.any():
         return None
     scores = fit.scores.reshape(*fit.components.shape[:-1], -1)
     for sample in scores[..., :_FIRST_LOOK], scores:
-        step, steps = _scale(sample)
+        step, steps = _smallest_gap(sample)
         if not (coarse := steps.round() <= _MOST_STEPS).any():
             return None
     signal = ratio.signal > 0
@@ -213,34 +224,11 @@ def disagreements_of(fit: Fit, ratio: Ratio) -> Disagreements | None:
     one_step = within_df / (within_df + compared)
     by_chance = (steps + 1) * (steps + 2) / 6  # The mean squared distance of two distinct grades.
     size = np.clip(_SIZE_PER_SHORTFALL * shortfall, 0, by_chance)
-    made_up = np.maximum(size * one_step, np.minimum(size, 1) * squares.max(axis=-1))
-    df = 2 * quotient((squares.sum(axis=-1) + made_up) ** 2, dot(squares, squares) + made_up**2)
+    pseudo = np.maximum(size * one_step, np.minimum(size, 1) * squares.max(axis=-1))
+    df = 2 * quotient((squares.sum(axis=-1) + pseudo) ** 2, dot(squares, squares) + pseudo**2)
     unit = step**2 / within_df
     errors = left_out.free & ~signal
-    return Disagreements(few, one_step * unit, made_up * unit, df, effect, signal, errors)
-
-
-# The robust intervals: `mls` on degrees of freedom that a jackknife finds (docs/methods/robust.md).
-#
-# A sample that lacks its population's tail has too small a mean square, and looks too normal as
-# well. So the strata that a limit supposes to have come out too small get an allowance on top of
-# the design effect. Its size was chosen by simulation.
-
-
-# The allowance for each unit of design effect above 1, and of skewness that is more than slight.
-_PER_EXCESS, _PER_SKEWNESS, _SLIGHT_SKEWNESS = 1.5, 4.0, 0.15
-# A variance, unlike a ratio, has no second mean square whose error could offset its own.
-_FOR_A_VARIANCE = 0.5
-# Beyond this many units it fades, as the sample comes to show its own tail.
-_FULL_ALLOWANCE = 100
-# Raters are too few to show their shape, so they are taken to share the units'. On this many
-# degrees of freedom, random raters' and fixed raters' limits are wide enough for any.
-_SAFE_DF, _SAFE_FIXED_DF = 2, 4
-# The least allowances with fixed raters, whose limits have no wide margin for the raters' variance
-# to absorb an unseen tail. The errors' tail matters the more, the more raters there are.
-_LEAST_BELOW, _LEAST_ABOVE = 1.4, 1.5
-# Between these numbers of units the second comes in: with fewer, the limit is wide enough without.
-_SMALL_STUDY = 6, 14
+    return Disagreements(few, one_step * unit, pseudo * unit, df, effect, signal, errors)
 
 
 def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | float:
@@ -260,21 +248,18 @@ def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | flo
 
 @dataclass(frozen=True, eq=False)
 class _Sides:
-    """The strata for the limit that supposes the most error and for the other one.
-
-    Where the jackknife fails they are not `known`, unless disagreements could be `counted`.
-    """
+    """The strata for the limit that supposes the most error and for the other one."""
 
     most_error: Strata
     least_error: Strata
-    known: Flags
+    known: Flags  # False where the jackknife fails, unless disagreements were counted.
     counted: Flags
 
 
-def _discounted(
+def _reduced_df(
     fit: Fit, ratio: Ratio, jackknife: Jackknife, allowances: Limits, *, fixed_raters: bool
 ) -> _Sides:
-    """Each limit's allowance goes to the strata that it supposes to have come out too small."""
+    """The strata for each limit, their df cut by the design effect and that limit's allowance."""
     left_out, effect = jackknife.left_out, np.fmax(jackknife.design_effect, 1)[..., None]
     of_raters = np.expand_dims(0.0 if fixed_raters else _raters_effect(fit, ratio, jackknife), -1)
     safe_df = _SAFE_FIXED_DF if fixed_raters else _SAFE_DF
@@ -306,7 +291,7 @@ def _discounted(
     return _Sides(most, least, known | disagreements.few, disagreements.few)
 
 
-def _for_excess(jackknife: Jackknife) -> Floats:
+def _excess_allowance(jackknife: Jackknife) -> Floats:
     return _PER_EXCESS * np.fmax(jackknife.design_effect - 1, 0)
 
 
@@ -314,16 +299,15 @@ def _for_excess(jackknife: Jackknife) -> Floats:
 class RobustInterval:
     """Each limit is the outermost of the estimate and the `mls` limits of several sets of strata.
 
-    Limits that are not `known` are 0 and 1. With a range for `psi`, the strata give limits for
-    consistency, from which Rousson's L(ψ) and U(ψ) for agreement follow.
+    With a range for `psi` they are limits for consistency, and give Rousson's L(ψ) and U(ψ).
     """
 
     ratio: Ratio
     estimate: Floats
-    below: tuple[Strata, ...]
-    above: tuple[Strata, ...]
-    known: Flags
-    near_perfect: Flags
+    below: tuple[Strata, ...]  # The strata for the lower limit.
+    above: tuple[Strata, ...]  # Those for the upper limit.
+    known: Flags  # By study. Elsewhere the jackknife failed, and the limits are 0 and 1.
+    near_perfect: Flags  # By study: whether disagreements were counted.
     psi: tuple[ArrayLike, ArrayLike] = (0.0, 0.0)
 
     def limits(self, alpha: float) -> Limits:
@@ -350,7 +334,7 @@ class RobustInterval:
 def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     jackknife = jackknife_of(fit, ratio)
     skew = np.maximum(np.abs(skewness(jackknife.left_out)) - _SLIGHT_SKEWNESS, 0)
-    allowances = _for_excess(jackknife), _PER_SKEWNESS * skew
+    allowances = _excess_allowance(jackknife), _PER_SKEWNESS * skew
     if fixed_raters:
         raters = rater_count(fit, ratio)
         least_above = np.interp(jackknife.left_out.count, _SMALL_STUDY, (0, _LEAST_ABOVE))
@@ -358,13 +342,12 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
             np.maximum(allowances[0], _LEAST_BELOW * (raters - 1) / (raters + 1)),
             np.maximum(allowances[1], least_above),
         )
-    found = _discounted(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
+    found = _reduced_df(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
     normal = [fit.strata_for(ratio, fixed_raters=fixed_raters)]
     if (fitted := tested_strata(fit, ratio)) is not fit.strata:
         normal.append(fitted)
-    most, least = zip(
-        *(fixed_rater_bounds(s, ratio, fixed=fixed_raters) for s in normal), strict=True
-    )
+    sides = (fixed_rater_bounds(strata, ratio, fixed=fixed_raters) for strata in normal)
+    most, least = zip(*sides, strict=True)
     below, above = (found.most_error, *most), (found.least_error, *least)
     estimate = np.nan_to_num(estimate_of(fit, ratio))
     return RobustInterval(ratio, estimate, below, above, found.known, found.counted)
@@ -380,20 +363,19 @@ def robust_interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool = False) -> Ro
 
 
 def trained_interval(fit: Fit, ratio: Ratio, psi: tuple[ArrayLike, ArrayLike]) -> RobustInterval:
+    """The robust interval for agreement, from that for consistency and a range of ψ."""
     return replace(robust_interval(fit, consistency_of(ratio)), psi=psi)
 
 
 def robust_bounds(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool = False) -> Limits:
     """Limits for the noise variance; 0 and infinity where the jackknife fails."""
     jackknife = Jackknife(left_out_of(fit), fit.strata.weights(ratio.noise), whole=True)
-    allowance = _for_excess(jackknife) + _FOR_A_VARIANCE
-    found = _discounted(fit, ratio, jackknife, (allowance, allowance), fixed_raters=fixed_raters)
+    allowance = _excess_allowance(jackknife) + _FOR_A_VARIANCE
+    found = _reduced_df(fit, ratio, jackknife, (allowance, allowance), fixed_raters=fixed_raters)
     below, above = found.least_error, found.most_error
     # With gaps a stratum can have a slight negative weight. On few degrees of freedom its cross
     # term would leave a smaller margin than if it were known, and smaller as the level rises.
     if_known = replace(below, df=np.where(jackknife.weights < 0, AS_IF_KNOWN, below.df))
     low = np.minimum(*(mls_bounds(strata, ratio.noise, alpha)[0] for strata in (below, if_known)))
-    return (
-        np.where(found.known, low, 0.0),
-        np.where(found.known, mls_bounds(above, ratio.noise, alpha)[1], np.inf),
-    )
+    high = mls_bounds(above, ratio.noise, alpha)[1]
+    return np.where(found.known, low, 0.0), np.where(found.known, high, np.inf)

@@ -28,11 +28,7 @@ def _normal_limits(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool) 
         noise, df = fit.components @ ratio.noise, satterthwaite_df(fit.evidence, ratio.noise)
         return noise / mean_square_upper(alpha / 2, df), noise / mean_square_lower(alpha / 2, df)
     groups = groups_of(fit, ratio)
-    strata = (
-        fit.strata_for(ratio, fixed_raters=fixed_raters)
-        if groups is None
-        else groups.textbook_strata
-    )
+    strata = groups.textbook_strata if groups else fit.strata_for(ratio, fixed_raters=fixed_raters)
     most, least = fixed_rater_bounds(strata, ratio, fixed=fixed_raters)
     low, high = mls_bounds(least, ratio.noise, alpha)[0], mls_bounds(most, ratio.noise, alpha)[1]
     return np.maximum(low, 0), np.maximum(high, 0)
@@ -41,7 +37,7 @@ def _normal_limits(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool) 
 def noise_limits(
     fit: Fit, ratio: Ratio, alpha: float, method: str | None = None, psi: PsiRange = DEFAULT_PSI
 ) -> Limits:
-    """For the raters that the method speaks for. Robust limits contain those for normal scores."""
+    """Limits for the noise variance, the SEM squared. Robust ones contain the normal ones."""
     if method is not None:
         check_choice("method", method, [*_variance_methods(), RECOMMENDED])
     chosen = METHODS["mls" if method is None else resolve_method(method, fit.kind, ratio)]
@@ -55,7 +51,7 @@ def noise_limits(
 
 
 def component_limits(fit: Fit, alpha: float, method: str | None = None) -> Limits:
-    """Each component is taken as the noise of a ratio. The last axis indexes components."""
+    """Limits for each component, on the last axis: each is taken as the noise of a ratio."""
     with np.errstate(divide="ignore", invalid="ignore"):
         each = [
             noise_limits(fit, Ratio(1 - own, own), alpha, method) for own in np.eye(len(fit.names))
@@ -63,5 +59,5 @@ def component_limits(fit: Fit, alpha: float, method: str | None = None) -> Limit
     low, high = (np.stack(side, axis=-1) for side in zip(*each, strict=True))
     if not fit.kind.has_strata:  # Satterthwaite's limits are multiples of the estimate.
         low, high = (np.where(fit.components > 0, side, np.nan) for side in (low, high))
-    # With another component held at zero, REML pools strata and can pass their limits.
+    # With another component at zero, REML pools strata and can pass their limits.
     return np.minimum(low, fit.components), np.maximum(high, fit.components)
