@@ -49,7 +49,7 @@ def test_the_raters_of_a_formula_are_counted_whatever_their_name_and_place(terms
 def test_an_estimator_without_strata_is_offered_no_method_that_needs_them():
     kind = FitKind(TWO_WAY, "laplace", False, 3, layout=None, has_strata=False, units=None)
     assert applicable_methods(kind, form_ratio("agreement", 3)) == ["reml_f", "beta"]
-    assert not (kind.limits_from_reml or kind.henderson or kind.truncates_at_zero)
+    assert not any([kind.limits_from_reml, kind.henderson, kind.truncates_at_zero])
 
 
 @pytest.fixture(params=["strata", "ratings"])
