@@ -20,6 +20,8 @@ BENCHMARKS = {
         tables.mapped,
         batch.gaps,
         batch.robust,
+        batch.fixed_raters,
+        batch.each,
         robust.robust_million,
         batch.flash_mm,
         batch.simulation,

@@ -1,10 +1,12 @@
 """Many features with gaps, and simulations of such studies, beside FLASH-MM and the release."""
 
+import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import icc_port
 
@@ -53,6 +55,42 @@ def robust() -> Iterator[Row]:
     yield from against_mls(f"{fewer}, 10% missing", partial(_many, _features(0.1)[:20_000]))
     yield from against_mls(f"{fewer}, whole numbers", partial(_many, complete[:20_000].round()))
     yield from against_mls(f"{fewer}, `null=0.5`", partial(_many, complete[:20_000], null=0.5))
+
+
+def fixed_raters() -> Iterator[Row]:
+    scores, work = _features()[:20_000], f"20,000 × {_SUBJECTS} × {_RATERS}, `fixed_raters`"
+
+    def singly() -> object:
+        studies = map(icc_port.icc, scores[:_PEER_FEATURES])
+        return [study["ICC(A,1)"].confidence_interval(method="fixed_raters") for study in studies]
+
+    works: dict[str, Work] = {m: partial(_many, scores, method=m) for m in ("fixed_raters", "mls")}
+    times = seconds({**works, "singly": singly}, 3, clock=time.process_time)
+    ours, theirs = times["fixed_raters"], times["singly"] * len(scores) / _PEER_FEATURES
+    yield cost(work, ours, "`mls`", times["mls"])
+    yield speed_up(work, ours, "`icc` for each", theirs)
+
+
+def each() -> Iterator[Row]:
+    """The peer is one call for each table, which gives the same rows with no stack."""
+    count, few, shape = 1_000, 30, {"subject": 30, "rater": _RATERS}
+    complete, gappy = (_features(missing)[:count, : shape["subject"]] for missing in (0, 0.1))
+    run = partial(icc_port.icc_each, subject="subject", rater="rater", progress=False)
+    kinds = {"": complete, ", whole numbers": complete.round(), ", 10% missing": gappy}
+    for kind, scores in kinds.items():
+        columns = crossed(shape).join(pd.DataFrame(scores.reshape(count, -1).T))
+        long = columns.melt(list(shape), var_name="feature")
+        tables = [columns[[*shape, feature]] for feature in range(few)]
+        works: dict[str, Work] = {
+            "score columns": partial(run, columns),
+            "`by` groups": partial(run, long, by="feature"),
+            "singly": partial(lambda tables: list(map(run, tables)), tables),
+        }
+        times = seconds(works, 3, clock=time.process_time)
+        theirs = times.pop("singly") * count / few
+        for layout, ours in times.items():
+            work = f"`icc_each`, {count:,} {layout} of 30 × {_RATERS}{kind}"
+            yield speed_up(work, ours, "a call for each", theirs)
 
 
 def flash_mm() -> Iterator[Row]:

@@ -9,15 +9,20 @@ from statistics import median
 Work = Callable[[], object]
 
 
-def seconds(works: Mapping[str, Work], rounds: int, calls: int = 1) -> dict[str, float]:
+def seconds(
+    works: Mapping[str, Work],
+    rounds: int,
+    calls: int = 1,
+    clock: Callable[[], float] = time.perf_counter,
+) -> dict[str, float]:
     """The median time per call. The works take turns, so that load falls on all alike."""
     times: dict[str, list[float]] = {name: [] for name in works}
     for _ in range(rounds):
         for name, work in works.items():
-            start = time.perf_counter()
+            start = clock()
             for _ in range(calls):
                 work()
-            times[name].append((time.perf_counter() - start) / calls)
+            times[name].append((clock() - start) / calls)
     return {name: median(values) for name, values in times.items()}
 
 

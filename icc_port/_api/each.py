@@ -1,26 +1,36 @@
-"""An ICC for each group and score of one table."""
+"""An ICC for each group and score of one table.
 
+Tables of one shape are fitted as a stack. A table that the stack cannot speak for, such as one with
+a clearly negative ICC, is analysed alone, as by `icc`.
+"""
+
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
+from .._checks.doubts import may_have_doubts
 from .._data.groups import Grouped, Part, grouped
-from .._data.ratings import Missing, validated
-from .._fit.fit import Estimator
-from .._fit.ratios import FORMS, find_form
-from .._inference import methods
+from .._data.ratings import Missing, Ratings, validated
+from .._fit.batch import FeatureFit, fit_studies, stack_shape
+from .._fit.fit import Estimator, estimate_of
+from .._fit.ratios import FORMS, find_form, form_ratio, is_crossed
+from .._inference import advice, methods
+from .._results import notes
 from .._results.coefficient import Coefficient, method_for
+from .._results.derived import sem_estimate
 from .._results.row import FIELDS, Row
-from .._results.source import Psi
-from .._results.study import Study
+from .._results.source import SMALL_ICC, FittedRatio, Psi
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
 from .._util.messages import count_of, listing, option
 from .._util.options import alpha_of, as_list, check_choice, check_null
 from .._util.parallel import progress_bar
-from .studies import study_of_ratings
+from .many import estimates_of, inference_of
+from .studies import sample_of, study_of_ratings
 
 _NUMBERS = ("estimate", "low", "high", "robust_low", "robust_high", "sem")
 _TEST = ("statistic", "df1", "df2", "pvalue")
@@ -31,24 +41,28 @@ COLUMNS = (
 )
 RECOMMENDED_COLUMNS = {f"recommended_{name}": name for name in FIELDS}
 _MOST_WARNINGS = 3
+# A stack costs as much as a few tables alone. A round bounds the memory.
+_SMALLEST_STACK, _SCORES_PER_ROUND = 4, 250_000
+_STACKED_FORMS = {name for name, form in FORMS.items() if form.kind != "intra-rater"}
+_UNFITTED = IccError, np.linalg.LinAlgError
 
 
 @dataclass(frozen=True)
 class Record:
-    """A line of the table. It keeps plain values, so that each group's fit can be freed."""
+    """A row of the result. It keeps plain values, so that each group's fit can be freed."""
 
-    group: tuple[Any, ...]
-    fields: dict[str, Any]  # those of COLUMNS that have a value, but for the last two
+    fields: dict[str, Any]  # Those of COLUMNS that have a value, but for the last two.
     doubts: tuple[Doubt, ...] = ()
     notes: tuple[str, ...] = ()
     # Row.fields, by the recommended method and by the one that the command's text leads with.
     recommended: dict[str, Any] = field(default_factory=dict)
     leading: dict[str, Any] = field(default_factory=dict)
+    group: tuple[Any, ...] = ()  # The values of the `by` columns.
 
 
 @dataclass(frozen=True)
 class Request:
-    """What is asked of every part."""
+    """The checked arguments of `icc_each`, which apply to every table."""
 
     forms: tuple[str, ...]
     level: float
@@ -58,78 +72,190 @@ class Request:
     estimator: Estimator | None
     missing: Missing
 
-    def rows(self, part: Part) -> Iterator[Record]:
-        study = self._study(part)
-        for form in self.forms:
-            row = study if isinstance(study, Record) else self._record(study, form)
-            fields = {"score": part.score, "form": form, **row.fields}
-            yield replace(row, group=part.group, fields=fields)
 
-    def _study(self, part: Part) -> Study | Record:
-        """The study, or a row that says why there is none."""
-        if (entries := part.entries) is None:
-            return _failure(part.status, part.reason)
-        observed = entries.scores[~np.isnan(entries.scores)]
-        if not observed.size:
-            return _failure("empty", "There are no scores.")
-        if observed.size > 1 and observed.min() == observed.max():
-            return _failure("constant", f"Every score is {observed[0]:g}.")
-        try:
-            ratings = validated(entries, "keep" if self.missing == "raise" else self.missing)
-            if not (ratings.n_missing and self.missing == "raise"):
-                return study_of_ratings(ratings, self.estimator)
-        except (IccError, np.linalg.LinAlgError) as error:
-            return replace(_failure("not_estimable", str(error)), doubts=entries.doubts)
+def _failure(status: str, reason: str, doubts: tuple[Doubt, ...] = ()) -> Record:
+    return Record({"status": status}, doubts, (reason,))
+
+
+def _ratings_of(part: Part, missing: Missing) -> Ratings | Record:
+    """The part's ratings, or a record that says why it has none to analyse."""
+    if (entries := part.entries) is None:
+        return _failure(part.status, part.reason)
+    observed = entries.scores[~np.isnan(entries.scores)]
+    if not observed.size:
+        return _failure("empty", "There are no scores.")
+    if observed.size > 1 and observed.min() == observed.max():
+        return _failure("constant", f"Every score is {observed[0]:g}.")
+    try:
+        ratings = validated(entries, "keep" if missing == "raise" else missing)
+    except IccError as error:
+        return _failure("not_estimable", str(error), entries.doubts)
+    if ratings.n_missing and missing == "raise":
         where = listing(name for name in (*part.group, part.score) if name is not None)
         raise IccError(
             f"{count_of(ratings.n_missing, 'rating')} missing in {where or 'the table'}. Pass "
             f"{option('missing', 'keep')} to use all the others, or "
             f"{option('missing', 'drop_subjects')}."
         )
+    return ratings
 
-    def _record(self, study: Study, form: str) -> Record:
-        sample = {name: getattr(study, name) for name in (*_COUNTS, "estimator")}
+
+def _design_fields(ratings: Ratings, estimator: str) -> dict[str, Any]:
+    sample, status = sample_of(ratings), "incomplete" if ratings.n_missing else "ok"
+    counts = {name: getattr(sample, name) for name in _COUNTS}
+    return {**counts, "estimator": estimator, "status": status}
+
+
+def _record_of(coefficient: Coefficient, request: Request) -> Record:
+    """One form of one study. The record has a status only if something is lacking."""
+    if any(doubt.kind == "not_converged" for doubt in coefficient.doubts):
+        return Record({"status": "not_converged"}, coefficient.doubts)
+    asked, source = request.method, coefficient._source
+    method = None if asked is None else method_for(coefficient, asked)
+    options = request.level, source.method_of(method), request.null, request.psi
+    row = Row(coefficient.name, coefficient.k, source, *options)
+    robust = row.by("robust").interval
+    fields: dict[str, Any] = {name: getattr(row.test, name) for name in _TEST}
+    fields |= {"estimate": row.estimate, "robust_low": robust.low, "robust_high": robust.high}
+    fields["sem"] = float(sem_estimate(source, row.k))
+    found = [note for note in row.reported.notes if note not in row.doubts]
+    leading = (row.recommended if asked is None else row.reported).fields
+    if asked is not None and method is None:
+        fields["status"], leading = "no_interval", {"estimate": leading["estimate"]}
+        found.append(f"Method {asked!r} does not apply to these ratings.")
+    else:
+        fields |= {"low": row.interval.low, "high": row.interval.high, "method": row.method}
+    return Record(fields, row.doubts, tuple(found), row.recommended.fields, leading)
+
+
+def _analyse_alone(ratings: Ratings, request: Request) -> list[Record]:
+    """A record for each form."""
+    try:
+        study = study_of_ratings(ratings, request.estimator)
+    except _UNFITTED as error:
+        return [_failure("not_estimable", str(error), ratings.doubts)] * len(request.forms)
+    records, design = [], _design_fields(ratings, study.estimator)
+    for form in request.forms:
         try:
-            record = self._formatted(study[form], incomplete=study.n_missing > 0)
-        except (IccError, np.linalg.LinAlgError) as error:
+            record = _record_of(study[form], request)
+        except _UNFITTED as error:
             record = _failure("not_estimable", str(error))
-        if any(doubt.kind == "not_converged" for doubt in record.doubts):
-            record = Record((), {"status": "not_converged"}, record.doubts)
-        return replace(record, fields=record.fields | sample)
+        records.append(replace(record, fields=design | record.fields))
+    return records
 
-    def _formatted(self, coefficient: Coefficient, *, incomplete: bool) -> Record:
-        method = None if self.method is None else method_for(coefficient, self.method)
-        source = coefficient._source
-        row = Row(
-            coefficient.name,
-            coefficient.k,
-            source,
-            self.level,
-            source.method_of(method),
-            self.null,
-            self.psi,
+
+def _by_table(columns: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """Columns, or values that all tables share, as plain values for each table."""
+    lists = (np.broadcast_to(values, count).tolist() for values in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+
+def _stack_records(stack: FeatureFit, name: str, request: Request) -> Iterator[tuple[int, Record]]:
+    """`_record_of` for a stack, by table, less the doubts and what is said of the design.
+
+    It leaves out a table whose ICC may keep a negative sign, or is not well inside its interval.
+    """
+    if (fit := stack.fit) is None:
+        return
+    form, count, alpha = FORMS[name], len(stack.features), alpha_of(request.level)
+    ratio, k = form_ratio(form.kind, len(fit.names)), stack.k if form.averaged else 1.0
+    source, asked = FittedRatio(fit, ratio, form.kind, "", form=form), request.method
+    method = None if asked is None else method_for(Coefficient(name, 1, source), asked)
+    if asked is not None and method is None:
+        return
+    method, estimate = source.method_of(method), estimates_of(fit, ratio, k)
+    best, *general = source.recommended
+    tested = {
+        key: inference_of(source, k, key, alpha, request.null, request.psi)
+        for key in {method, best}
+    }
+    robust = methods.averaged_limits(source.limits("robust", alpha, request.psi), k)
+
+    def row_fields(key: str) -> list[dict[str, Any]]:
+        scope = None if ratio.rater is None else advice.scope_of(key, fit.kind.raters, request.psi)
+        low, high, pvalue = (tested[key][column] for column in ("low", "high", "pvalue"))
+        values = estimate, low, high, key, scope, pvalue, *(robust if general else (None, None))
+        return _by_table(dict(zip(FIELDS, values, strict=True)), count)
+
+    columns = {"estimate": estimate, "method": method, "sem": sem_estimate(source, k)}
+    columns |= {"robust_low": robust[0], "robust_high": robust[1], **tested[method]}
+    fields, recommended = _by_table(columns, count), row_fields(best)
+    leading = recommended if asked is None else row_fields(method)
+    highs = [source.limits(key, alpha, request.psi)[1] for key in (method, best, "robust")]
+    plain = (estimate_of(fit, ratio) > 0) | (np.min(highs, axis=0) >= SMALL_ICC)
+    low, high = tested[method]["low"], tested[method]["high"]
+    plain &= ((low < estimate) | (low == 0)) & (estimate < high)
+    for at in np.flatnonzero(plain).tolist():
+        own = replace(fit, components=fit.components[at])
+        found = [*notes.component_notes(own), *notes.ratio_notes(own, ratio, source.name(1))]
+        found += notes.method_notes(fit, ratio, method, request.psi, request.null, at)
+        yield (
+            int(stack.features[at]),
+            Record(fields[at], (), (*found,), recommended[at], leading[at]),
         )
-        robust, doubts = row.by("robust").interval, coefficient.doubts
-        fields = {
-            "estimate": row.estimate,
-            "robust_low": robust.low,
-            "robust_high": robust.high,
-            "sem": coefficient.sem(self.level).estimate,
-            **{name: getattr(row.test, name) for name in _TEST},
-        }
-        notes = [note for note in row.reported.notes if note not in doubts]
-        leading = (row.recommended if self.method is None else row.reported).fields
-        if self.method is not None and method is None:
-            fields["status"], leading = "no_interval", {"estimate": leading["estimate"]}
-            notes.append(f"Method {self.method!r} does not apply to these ratings.")
-        else:
-            fields["status"] = "incomplete" if incomplete else "ok"
-            fields |= {"low": row.interval.low, "high": row.interval.high, "method": row.method}
-        return Record((), fields, doubts, tuple(notes), row.recommended.fields, leading)
 
 
-def _failure(status: str, reason: str) -> Record:
-    return Record((), {"status": status}, notes=(reason,))
+def _analyse_stack(studies: list[Ratings], request: Request) -> Iterator[tuple[int, list[Record]]]:
+    """`_analyse_alone` for studies of one shape, by position, unless they need a closer look."""
+    unrated = studies[0].rater is None
+    is_one_way = [FORMS[name].kind == "one-way" for name in request.forms]
+    fits = {key: fit_studies(studies, key, request.estimator) for key in {unrated, *is_one_way}}
+    by_form = [
+        dict(pair for stack in fits[key] for pair in _stack_records(stack, name, request))
+        for name, key in zip(request.forms, is_one_way, strict=True)
+    ]
+    for stack in fits[unrated]:  # As in a study, the fullest model decides the doubts.
+        if stack.fit is None:
+            continue
+        suspect = may_have_doubts(stack.fit, [studies[at] for at in stack.features])
+        for at, doubtful in zip(stack.features.tolist(), suspect, strict=True):
+            ratings, records = studies[at], [form[at] for form in by_form if at in form]
+            # With gaps, ICC(C,k) has a note that needs another estimate.
+            if len(records) < len(by_form) or (
+                "ICC(C,k)" in request.forms and not is_crossed(ratings)
+            ):
+                continue
+            doubts = tuple(dict.fromkeys(ratings.doubts))
+            if doubtful:
+                doubts = study_of_ratings(ratings, request.estimator).doubts
+            if any(doubt.kind in ("no_error", "not_converged") for doubt in doubts):
+                continue
+            design = _design_fields(ratings, stack.fit.estimator)
+            first = *ratings.notes, *notes.design_notes(ratings)
+            yield (
+                at,
+                [
+                    Record(design | r.fields, doubts, first + r.notes, r.recommended, r.leading)
+                    for r in records
+                ],
+            )
+
+
+def _rounds(parts: Grouped, missing: Missing) -> Iterator[list[tuple[Part, Ratings | Record]]]:
+    """The parts with their ratings, as many at a time as fit in memory."""
+    held, size = [], 0
+    for part in parts:
+        held.append((part, _ratings_of(part, missing)))
+        size += 0 if part.entries is None else len(part.entries.scores)
+        if size >= _SCORES_PER_ROUND:
+            yield held
+            held, size = [], 0
+    yield held
+
+
+def _analyse_stacks(tables: list[Ratings | Record], request: Request) -> dict[int, list[Record]]:
+    """By position, the records of the tables that could be analysed with others of their shape."""
+    alike: dict[Hashable, dict[int, Ratings]] = defaultdict(dict)
+    for at, ratings in enumerate(tables if set(request.forms) <= _STACKED_FORMS else ()):
+        if isinstance(ratings, Ratings) and (shape := stack_shape(ratings)):
+            alike[shape][at] = ratings
+    done = {}
+    for stack in (stack for stack in alike.values() if len(stack) >= _SMALLEST_STACK):
+        places = list(stack)
+        with suppress(*_UNFITTED):  # Alone, the table at fault gets a status of its own.
+            for at, records in _analyse_stack(list(stack.values()), request):
+                done[places[at]] = records
+    return done
 
 
 def request_of(
@@ -162,11 +288,20 @@ def request_of(
 
 
 def records_of(parts: Grouped, request: Request, progress: bool | None) -> list[Record]:
-    rows: list[Record] = []
+    """A record for each group, score and form, in that order."""
+    rows = []
     with progress_bar(len(parts), "ICC", progress) as bar:
-        for part in parts:
-            rows += request.rows(part)
-            bar.update()
+        for held in _rounds(parts, request.missing):
+            done = _analyse_stacks([table for _, table in held], request)
+            for at, (part, table) in enumerate(held):
+                if isinstance(table, Record):
+                    records = [table] * len(request.forms)
+                else:
+                    records = done.get(at) or _analyse_alone(table, request)
+                for form, record in zip(request.forms, records, strict=True):
+                    fields = {"score": part.score, "form": form, **record.fields}
+                    rows.append(replace(record, fields=fields, group=part.group))
+                bar.update()
     return rows
 
 

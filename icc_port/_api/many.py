@@ -12,10 +12,10 @@ from .._fit.batch import MOST_RATERS, FeatureFit, fit_features
 from .._fit.fit import Fit, estimate_of
 from .._fit.rater_models import table_kind
 from .._fit.ratios import FORMS, Form, classic_form, find_form, form_ratio
-from .._fit.strata import clipped, spearman_brown
+from .._fit.strata import Ratio, clipped, spearman_brown
 from .._inference import advice, methods
 from .._inference.methods import icc_test
-from .._results.source import Psi
+from .._results.source import FittedRatio, Psi
 from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.options import alpha_of, check_null
@@ -36,6 +36,28 @@ STATUSES = (
 )
 # These bound the memory of a round, whatever the method, and the time between signs of progress.
 _FEATURES_PER_ROUND, _SCORES_PER_ROUND, _SINGLE_FITS_PER_ROUND = 16_384, 1_000_000, 32
+
+
+def estimates_of(fit: Fit, ratio: Ratio, k: float | Floats) -> Floats:
+    """By feature, the ICC of a mean of k ratings, clipped to [0, 1]."""
+    return spearman_brown(clipped(estimate_of(fit, ratio)), k)
+
+
+def inference_of(
+    source: FittedRatio,
+    k: float | Floats,
+    method: str | None,
+    alpha: float,
+    null: float,
+    psi: methods.PsiRange,
+) -> dict[str, Any]:
+    """By column, each feature's test for a mean of k ratings, and its limits by any `method`."""
+    values = icc_test(source.fit, source.ratio, spearman_brown(null, 1 / k), method, psi)._asdict()
+    if method is not None:
+        values["low"], values["high"] = methods.averaged_limits(
+            source.limits(method, alpha, psi), k
+        )
+    return values
 
 
 class FeatureResults(NamedTuple):
@@ -69,14 +91,13 @@ class FeatureAnalysis:
         """By column; no limits if the method does not apply to this fit."""
         ratio = form_ratio(self.form.kind, len(fit.names))
         k, estimate = outcome.k if self.form.averaged else 1.0, estimate_of(fit, ratio)
-        values: dict[str, Any] = {"estimate": spearman_brown(clipped(estimate), k)}
+        values: dict[str, Any] = {"estimate": estimates_of(fit, ratio, k)}
         if "low" in self.columns:
-            method = self.method or advice.conventional_method(fit.kind, ratio)
-            if applies := methods.applies(method, fit.kind, ratio):
-                single = methods.method_limits(method, fit, ratio, self.alpha, self.psi)
-                values["low"], values["high"] = methods.averaged_limits(single, k)
-            null = spearman_brown(self.null, 1 / k)
-            values |= icc_test(fit, ratio, null, method if applies else None, self.psi)._asdict()
+            source = FittedRatio(fit, ratio, self.form.kind, "")
+            method = self.method or source.default_method
+            applies = methods.applies(method, fit.kind, ratio)
+            options = self.alpha, self.null, self.psi
+            values |= inference_of(source, k, method if applies else None, *options)
         if "raw_estimate" in self.columns:
             values["raw_estimate"] = spearman_brown(estimate, k)
             values["moment_estimate"] = spearman_brown(ratio.of(fit.strata.components), k)

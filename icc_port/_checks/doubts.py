@@ -1,24 +1,37 @@
 """The doubts about a fit, each found once for a whole study."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 
 import numpy as np
 
+from .._data.design import Term
 from .._data.ratings import Ratings
 from .._fit.evidence import not_converged
 from .._fit.fit import Fit
 from .._fit.ratios import form_ratio
-from .._fit.strata import clipped
+from .._fit.strata import Strata, clipped
 from .._formula.syntax import columns_in, parse_formula, quoted
 from .._inference.boundary import MATERIAL, is_clearly_negative, lower_tail_pvalue
 from .._inference.mls import mls_limits
+from .._util.arrays import Flags
 from .._util.errors import Doubt
 from .._util.messages import fit_call
-from .model_checks import growing_error_doubt, omitted_interactions, shape_doubts
-from .rater_checks import copied_rater_doubt, other_units_doubt, reversed_rater_doubt
+from .model_checks import (
+    growing_error_doubt,
+    may_have_growing_error,
+    may_have_shape_doubts,
+    omitted_interactions,
+    shape_doubts,
+)
+from .rater_checks import (
+    copied_rater_doubt,
+    may_have_rater_doubts,
+    other_units_doubt,
+    reversed_rater_doubt,
+)
 
 # Below this chance the whole 95% interval is negative, and would be printed as 0 to 0.
 _ALL_NEGATIVE = 0.025
@@ -120,9 +133,13 @@ def _moment_doubts(fit: Fit) -> list[Doubt]:
     return []
 
 
+def _is_opposed(strata: Strata) -> Flags:
+    """By study: whether a subject's scores clearly run against each other."""
+    return (strata.components[..., 0] < 0) & (lower_tail_pvalue(strata, 0) < _ALL_NEGATIVE)
+
+
 def _opposed_doubts(fit: Fit) -> list[Doubt]:
-    strata = fit.strata
-    if strata.components[0] >= 0 or lower_tail_pvalue(strata, 0) >= _ALL_NEGATIVE:
+    if not _is_opposed(strata := fit.strata):
         return []
     size, factor = len(fit.names), fit.names[0]
     ratio = form_ratio("consistency" if fit.kind.raters else "one-way", size)
@@ -177,3 +194,33 @@ class Diagnostics:
         if ratings is not None:
             found += _scale_doubts(ratings, fit)
         return tuple(dict.fromkeys(found))
+
+
+def _side_by_side(studies: Sequence[Ratings]) -> Ratings:
+    """Studies of one shape as one in which they share no subject or rater, each scaled to 1."""
+
+    def joined(terms: Sequence[Term]) -> Term:
+        codes = [term.codes + at * term.levels for at, term in enumerate(terms)]
+        return Term(terms[0].factors, np.concatenate(codes))
+
+    raters = [study.rater for study in studies if study.rater is not None]
+    return replace(
+        studies[0],
+        scores=np.concatenate([study.scores / np.abs(study.scores).max() for study in studies]),
+        subject=joined([study.subject for study in studies]),
+        rater=joined(raters) if raters else None,
+    )
+
+
+def may_have_doubts(fit: Fit, studies: Sequence[Ratings]) -> Flags:
+    """For a stack's fit and its studies: false where `Diagnostics` adds no doubt to the input's.
+
+    Every check of a study in `Diagnostics.doubts` must have its first test here.
+    """
+    joined = _side_by_side(studies)
+    found = (fit.components[:, -1] == 0) | _is_opposed(fit.strata) | may_have_shape_doubts(fit)
+    found |= is_clearly_negative(fit.strata).any(axis=-1)
+    found |= may_have_growing_error(joined, len(studies))
+    if joined.rater is not None:
+        found |= may_have_rater_doubts(joined, len(studies))
+    return np.asarray(found)

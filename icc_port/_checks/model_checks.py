@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._data.cells import correlation, means_and_squares
+from .._data.cells import correlations, means_and_squares
 from .._data.design import Design, Term, crossing
 from .._data.ratings import Ratings
 from .._fit.evidence import BalancedEvidence, UnbalancedEvidence
@@ -23,7 +23,7 @@ from .._inference.distributions import correlation_cdf
 from .._inference.mls import mls_limits
 from .._inference.robust import disagreements_of, jackknife_of, left_out_of, skewness
 from .._screening.scale import is_short_scale
-from .._util.arrays import Floats
+from .._util.arrays import Flags, Floats, quotient
 from .._util.errors import Doubt, IccError
 
 # Doubts about the shape of the scores: far from normal, or carried by one subject.
@@ -36,38 +36,45 @@ _LARGE_DESIGN_EFFECT = 1.4
 _FEWEST_UNITS = 5
 
 
-def _rare_design_effect(df: float) -> float:
-    """What normal scores exceed in about one study in a hundred: fitted to simulations."""
-    return float(1 + 4.5 / np.sqrt(df) + 20 / df)
-
-
 def _ratios(fit: Fit) -> tuple[Ratio, Ratio]:
     """The units' variance as a share of all terms, and of the terms within the units."""
     signal = np.eye(len(fit.names))[units_index(fit)]
     return Ratio(signal, 1 - signal), Ratio(signal, left_out_of(fit).free - signal)
 
 
-def _unit_skewness(fit: Fit) -> float:
-    """With the effects on one scale: else the few units with many ratings would decide it."""
+def _unit_skewness(fit: Fit) -> Floats:
+    """The skewness of the units' effects, scaled alike so that those most rated do not decide."""
     left_out = left_out_of(fit)
-    if fit.design is None or fit.kind.balanced:
-        return float(skewness(left_out))
-    ratio, counts = _ratios(fit)[1], fit.design.terms[units_index(fit)].counts
-    share = clipped(ratio.of(fit.evidence.components))
+    if fit.scores is None or fit.kind.balanced:
+        return skewness(left_out)
+    if fit.design is None:
+        counts = np.isfinite(fit.scores).sum(axis=(-2, -1))
+    else:
+        counts = fit.design.terms[units_index(fit)].counts
+    share = clipped(_ratios(fit)[1].of(fit.evidence.components))[..., None]
     effects = left_out.effects * np.sqrt(share + (1 - share) / counts)
-    return float(skewness(replace(left_out, effects=effects - effects.mean())))
+    return skewness(replace(left_out, effects=effects - effects.mean(axis=-1, keepdims=True)))
+
+
+def _signs_of_shape(fit: Fit) -> tuple[Floats, Floats]:
+    """By study: the units' skewness, and the ICC's design effect. Each is 0 unless it is a sign."""
+    left_out, skew = left_out_of(fit), _unit_skewness(fit)
+    n, df = left_out.count, left_out.strata.df[..., left_out.free].min(axis=-1)
+    effect = jackknife_of(fit, _ratios(fit)[1]).design_effect
+    error = np.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
+    # Normal scores exceed this in about one study in a hundred: it was fitted to simulations.
+    rare_effect = 1 + 4.5 / np.sqrt(df) + 20 / df
+    skewed = np.abs(skew) > np.maximum(_RARE_SKEWNESS * error, _LARGE_SKEWNESS)
+    inflated = effect > np.maximum(rare_effect, _LARGE_DESIGN_EFFECT)
+    return np.where(skewed, skew, 0), np.where(inflated, effect, 0)
 
 
 def _not_normal(fit: Fit, name: str) -> Doubt | None:
-    left_out = left_out_of(fit)
-    n, skew = float(left_out.count), _unit_skewness(fit)
-    effect = float(jackknife_of(fit, _ratios(fit)[1]).design_effect)
-    error = np.sqrt(6 * (n - 2) / ((n + 1) * (n + 3)))
-    df = left_out.strata.df[left_out.free].min()
+    skew, effect = map(float, _signs_of_shape(fit))
     signs = []
-    if abs(skew) > max(_RARE_SKEWNESS * error, _LARGE_SKEWNESS):
+    if skew:
         signs.append(f"the {name} effects have a skewness of {skew:.1f}")
-    if effect > max(_rare_design_effect(df), _LARGE_DESIGN_EFFECT):
+    if effect:
         signs.append(f"the ICC's standard error is {effect**0.5:.1f} times what normal scores give")
     if not signs:
         return None
@@ -79,15 +86,13 @@ def _not_normal(fit: Fit, name: str) -> Doubt | None:
     )
 
 
-def _outlying_unit(left_out: LeftOut) -> int | None:
-    """One that holds more of some sum of squares than any of so many normal units would."""
-    n, df = float(left_out.count), left_out.strata.df[left_out.free]
+def _outlier_pvalues(left_out: LeftOut) -> Floats:
+    """By study and free stratum: Bonferroni's p-value for the largest part of a sum of squares."""
+    n, df = left_out.count[..., None], left_out.strata.df[..., left_out.free]
     rest = np.clip((1 + left_out.changes.min(axis=-1)) * (n - 2) / (n - 1), 0, 1)
     own_df = np.maximum(df / (n - 1), 1)
     chances = np.where(df > 2, special.betainc(np.maximum(df - own_df, 1) / 2, own_df / 2, rest), 1)
-    stratum = chances.argmin()
-    rare = chances[stratum] * n * len(df) < _RARE_UNIT
-    return int(left_out.changes[stratum].argmin()) if rare else None
+    return np.asarray(chances * n * df.shape[-1])
 
 
 def _refitted(fit: Fit, unit: int | None) -> Fit:
@@ -133,12 +138,13 @@ def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | Non
 
 
 def shape_doubts(fit: Fit) -> list[Doubt]:
-    """Where one unit carries the result, the others' shape is judged without it."""
+    """The doubts that one unit carries the result, and that the rest are far from normal."""
     if fit.units is None or fit.units.left_out.count < _FEWEST_UNITS:
         return []
     units, carried = fit.units, None
     judged: Fit | None = fit
-    if (unit := _outlying_unit(units.left_out)) is not None:
+    if (pvalues := _outlier_pvalues(units.left_out)).min() < _RARE_UNIT:
+        unit = int(units.left_out.changes[pvalues.argmin()].argmin())
         whole = _refitted(fit, None) if fit.estimator == "gwet" else fit
         try:
             rest = _refitted(fit, unit)
@@ -150,23 +156,41 @@ def shape_doubts(fit: Fit) -> list[Doubt]:
     return [doubt for doubt in found if doubt is not None]
 
 
+def may_have_shape_doubts(fit: Fit) -> Flags:
+    """For a stack of tables: false where `shape_doubts` would find none."""
+    left_out = left_out_of(fit)
+    if (left_out.count < _FEWEST_UNITS).all():
+        return np.zeros(len(fit.components), dtype=bool)
+    outlier = _outlier_pvalues(left_out).min(axis=-1) < _RARE_UNIT
+    return np.asarray(outlier | np.any(_signs_of_shape(fit), axis=0))
+
+
 # Whether error grows with the score, so that one figure cannot describe it.
 
 
 # With many subjects a slight trend is significant. It must also be this large, between the
 # lowest and the highest third of the subjects.
 _WORTH_SAYING = 1.5
-_LEAST_SUBJECTS = 9
+_LEAST_SUBJECTS, _TREND_FALSE_ALARMS = 9, 0.001
+_ROUNDING = 1e-13  # An SD under this share of the largest score is zero.
 
 
 def _ranks(values: Floats) -> Floats:
-    """Values that differ by rounding alone are tied."""
-    relative = (values - values.min()) / (np.ptp(values) or 1)
-    return pd.Series(relative.round(9)).rank().to_numpy()
+    """Ranks within each row, NaN aside. Values that differ by rounding alone are tied."""
+    above = values - np.fmin.reduce(values, axis=-1, keepdims=True)
+    extent = np.fmax.reduce(above, axis=-1, keepdims=True)
+    return pd.DataFrame((above / np.where(extent > 0, extent, 1)).round(9).T).rank().to_numpy().T
+
+
+def _trend_pvalues(levels: Floats, spreads: Floats) -> Floats:
+    """Spearman's one-sided test that spreads rise with levels, for (studies, subjects) arrays."""
+    seen = ~np.isnan(levels)
+    r, n = correlations(_ranks(levels)[seen], _ranks(spreads)[seen], seen.nonzero()[0], len(seen))
+    return correlation_cdf(-r, n)
 
 
 def _levels_and_spreads(ratings: Ratings) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of each subject with two scores, less the raters' bias."""
+    """Each subject's mean and SD, less the raters' bias; NaN for a subject with one score."""
     subject, rater = ratings.subject, ratings.rater
     unit = np.abs(ratings.scores).max()
     scores, several = ratings.scores / unit, subject.counts > 1
@@ -177,28 +201,37 @@ def _levels_and_spreads(ratings: Ratings) -> tuple[Floats, Floats]:
         )
         scores = scores - biases[rater.codes]
     means, squares = means_and_squares(subject, scores)
-    spreads = np.sqrt(squares[several] / (subject.counts[several] - 1))
-    return means[several], np.where(spreads > 1e-13, spreads, 0)
+    spreads = np.sqrt(quotient(squares, subject.counts - 1))
+    spreads[spreads <= _ROUNDING] = 0
+    return np.where(several, means, np.nan), np.where(several, spreads, np.nan)
+
+
+def may_have_growing_error(joined: Ratings, studies: int) -> Flags:
+    """For studies side by side: false where `growing_error_doubt` would find none."""
+    levels, spreads = (values.reshape(studies, -1) for values in _levels_and_spreads(joined))
+    return _trend_pvalues(levels, spreads) <= _TREND_FALSE_ALARMS
 
 
 def growing_error_doubt(
-    ratings: Ratings, false_alarms: float = 0.001, logs: str = "Analyse the scores' logarithms"
+    ratings: Ratings,
+    false_alarms: float = _TREND_FALSE_ALARMS,
+    logs: str = "Analyse the scores' logarithms",
 ) -> Doubt | None:
     """The doubt, if subjects' spreads rise with their means by Spearman's one-sided test.
 
     `logs` says how to move to a log scale.
     """
-    if (ratings.subject.counts > 1).sum() < _LEAST_SUBJECTS:
+    if (several := ratings.subject.counts > 1).sum() < _LEAST_SUBJECTS:
         return None
     scores = ratings.scores
     if is_short_scale(scores):
         return None  # Near the floor of a short scale there is no room to err; logs cannot help.
-    levels, spreads = _levels_and_spreads(ratings)
+    levels, spreads = (values[several] for values in _levels_and_spreads(ratings))
     ordered, third = spreads[levels.argsort(kind="stable")], len(levels) // 3
     low, high = ordered[:third].mean(), ordered[-third:].mean()
     if high <= _WORTH_SAYING * low:
         return None
-    if correlation_cdf(-correlation(_ranks(levels), _ranks(spreads)), len(levels)) > false_alarms:
+    if _trend_pvalues(levels[None], spreads[None])[0] > false_alarms:
         return None
     if low > 0:
         size = f"{high / low:.1f} times as large in the highest third of subjects as in the lowest"

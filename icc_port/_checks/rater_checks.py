@@ -58,15 +58,20 @@ def _chance_apart(chance: float, n: float, rest: tuple[Floats, Floats]) -> float
     return float(special.ndtr((special.ndtri(chance) - np.sqrt(n - 3) * typical) / spread))
 
 
+def _on_one_scale(ratings: Ratings) -> tuple[Cells, Floats]:
+    """Cells, standardised by rater so that one's wide range cannot turn the others' mean round."""
+    cells, d = cells_of(ratings), raters_of(ratings).levels
+    scores = cells.means / np.abs(cells.means).max(initial=1e-300)
+    return cells, standardised(scores, cells.rater, d)
+
+
 def find_reversed(ratings: Ratings) -> dict[int, float]:
     """The raters who run backwards, the clearest first, with their correlations.
 
     A rater is found whose correlation with the others is negative beyond doubt, or is negative
     and beyond doubt below theirs with each other. The search goes on without that rater.
     """
-    cells, d = cells_of(ratings), raters_of(ratings).levels
-    # On a common scale, so that one rater's wide range cannot turn the others' mean round.
-    scores = standardised(cells.means / np.abs(cells.means).max(initial=1e-300), cells.rater, d)
+    (cells, scores), d = _on_one_scale(ratings), raters_of(ratings).levels
     among, level = np.ones(d, dtype=bool), _REVERSED_FALSE_ALARMS / d
     found: dict[int, float] = {}
     r, n = _with_the_others(cells, scores, among)
@@ -127,6 +132,7 @@ _COPY_FALSE_ALARMS, _COPY_LEAST_SHARED = 1e-4, 5
 _CAREFUL, _CAREFUL_ON_SHORT_SCALE = 3, 10
 # The search holds matrices of raters by raters.
 _MOST_RATERS = 2000
+_SAME_SCORE = 1e-12  # As a share of the largest score.
 
 
 def _together(groups: Ints, cells: Cells) -> Floats:
@@ -217,35 +223,40 @@ def _unlike_the_median(values: Floats, usable: Flags) -> Flags:
     return np.asarray(_factor(quotient(values, median)) > _UNLIKE)
 
 
-def find_other_units(ratings: Ratings) -> dict[int, str]:
-    """The raters found, each with their mean and SD beside the others' in words."""
-    if ratings.rater is None:
-        return {}
-    unit, d = np.abs(ratings.scores).max(), ratings.rater.levels
+def _against_the_others(ratings: Ratings, raters: int) -> tuple[Flags, Flags, Flags, Floats]:
+    """By rater: who can be compared, whose slope is steep, and whose mean is far off.
+
+    Last come the raters' means and SDs, and the others' on the same subjects, as four rows.
+    """
+    unit = np.abs(ratings.scores).max()
     cells = cells_of(ratings, ratings.scores / unit)
     own, rest, rater = scores_and_others_means(cells.subject, cells.rater, cells.means)
-    r, n = correlations(own, rest, rater, d)
+    r, n = correlations(own, rest, rater, raters_of(ratings).levels)
     (mean, sd), (their_mean, their_sd) = (_means_and_sds(x, rater, n) for x in (own, rest))
     usable = (n >= _UNITS_LEAST_SHARED) & (r != 0)
-    if not usable.any():
-        return {}
-
     # The slope of the more spread scores on the less spread. Error can only make it smaller.
     spread, df = np.where(usable, _factor(quotient(sd, their_sd)), 1), np.maximum(n - 2, 1)
-    margin = t_upper(_UNITS_FALSE_ALARMS / d, df) * spread * np.sqrt((1 - r**2) / df)
+    margin = t_upper(_UNITS_FALSE_ALARMS / raters, df) * spread * np.sqrt((1 - r**2) / df)
     steep = (r * spread > _STEEP) & (r * spread - margin > _HONEST_SLOPE)
-    found = steep & _unlike_the_median(sd, usable)
+    apart = np.abs(mean - their_mean) > _APART * np.maximum(sd, their_sd)
+    wider = np.where(mean > their_mean, quotient(sd, their_sd), quotient(their_sd, sd))
+    apart &= (_factor(quotient(mean, their_mean)) > _UNLIKE) & (wider > _SPREAD_FOLLOWS)
+    return usable, steep & usable, apart & usable, unit * np.array([mean, sd, their_mean, their_sd])
+
+
+def find_other_units(ratings: Ratings) -> dict[int, str]:
+    """The raters who seem to use other units, each with their mean and SD beside the others'."""
+    if ratings.rater is None:
+        return {}
+    usable, steep, apart, figures = _against_the_others(ratings, ratings.rater.levels)
+    if not usable.any():
+        return {}
+    found = steep & _unlike_the_median(figures[1], usable)
     # The ratio of means speaks even where raters agree poorly, but needs a true zero.
     if ratings.scores.min() >= 0:
-        apart = np.abs(mean - their_mean) > _APART * np.maximum(sd, their_sd)
-        unlike = _factor(quotient(mean, their_mean)) > _UNLIKE
-        wider = np.where(mean > their_mean, quotient(sd, their_sd), quotient(their_sd, sd))
-        found |= apart & unlike & (wider > _SPREAD_FOLLOWS) & _unlike_the_median(mean, usable)
-    return {
-        j: f"a mean of {unit * mean[j]:.4g} and an SD of {unit * sd[j]:.3g}, against "
-        f"{unit * their_mean[j]:.4g} and {unit * their_sd[j]:.3g}"
-        for j in np.flatnonzero(found & usable).tolist()
-    }
+        found |= apart & _unlike_the_median(figures[0], usable)
+    words = "a mean of {:.4g} and an SD of {:.3g}, against {:.4g} and {:.3g}"
+    return {j: words.format(*figures[:, j]) for j in np.flatnonzero(found).tolist()}
 
 
 def other_units_doubt(ratings: Ratings) -> Doubt | None:
@@ -265,6 +276,23 @@ def other_units_doubt(ratings: Ratings) -> Doubt | None:
         f"{cause} On the same subjects, {name} has {found[first]}. That lowers the ICC.",
         "Check the units, and convert all scores to one scale.",
     )
+
+
+def may_have_rater_doubts(joined: Ratings, studies: int) -> Flags:
+    """For studies side by side: false where no rater is reversed, a copy or in other units."""
+    d = raters_of(joined).levels // studies
+    _, steep, apart, _ = _against_the_others(joined, d)
+    cells, scores = _on_one_scale(joined)
+    suspect = steep | apart
+    if d > 2:
+        r, n = _with_the_others(cells, scores, np.ones(len(suspect), dtype=bool))
+        suspect |= correlation_cdf(r, n) <= _NEGATIVE
+    tables = np.full((studies, joined.subject.levels // studies, d), np.nan)
+    tables.reshape(-1, d)[cells.subject, cells.rater % d] = cells.means
+    for j in range(1, d):
+        gaps = np.abs(tables[..., :j] - tables[..., j, None])
+        suspect[j::d] |= (np.fmax.reduce(gaps, axis=1) < _SAME_SCORE).any(axis=-1)
+    return np.asarray(suspect.reshape(studies, d).any(axis=-1))
 
 
 # Raters whose scores hardly follow the subjects, such as one who gives everyone a 3.

@@ -118,7 +118,10 @@ def rater_sets(ratings: Ratings) -> Ints:
 
 def count_rater_sets(ratings: Ratings) -> int:
     """The number of sets of raters that share no subject with one another."""
-    return 1 if ratings.rater is None else int(rater_sets(ratings).max()) + 1
+    rater = ratings.rater
+    if rater is None or np.bincount(ratings.cell.level_of(ratings.subject)).max() == rater.levels:
+        return 1  # One subject links them all.
+    return int(rater_sets(ratings).max()) + 1
 
 
 def label_index(labels: Any, role: str) -> "pd.Index[Any]":

@@ -24,7 +24,7 @@ from .roles import Roles, check_roles, dimension_roles, stated_roles
 
 
 # With more places in the table than this for each rating, the table is never built.
-_SPARSE = 20
+SPARSE = 20
 _ROUNDING = 1e-14
 
 
@@ -48,7 +48,7 @@ class FeatureLayout:
 
     @property
     def sparse(self) -> bool:
-        return _SPARSE * self.scores < math.prod(self.shape)
+        return SPARSE * self.scores < math.prod(self.shape)
 
     @property
     def fixed_effects(self) -> int:

@@ -1,6 +1,6 @@
-"""A table that holds several analyses, as one part for each group and score."""
+"""A table with several analyses, as one part for each group and score."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._screening.factors import interaction_codes
+from .._screening.summaries import missing_codes
 from .._util.arrays import Ints
 from .._util.errors import IccError, warn_or_raise
 from .._util.messages import listing
@@ -33,24 +35,34 @@ from .roles import (
 )
 
 
+def _in_order_of_appearance(codes: Ints) -> tuple[Ints, list[int]]:
+    """`pandas.factorize`, which for a small group takes several times as long."""
+    places: dict[int, int] = {}
+    return np.array([places.setdefault(code, len(places)) for code in codes.tolist()]), [*places]
+
+
 @dataclass(frozen=True)
 class Part:
-    group: tuple[Any, ...]
-    score: Hashable | None  # None in a wide table
+    """The scores of one group in one column."""
+
+    group: tuple[Any, ...]  # The values of the `by` columns.
+    score: Hashable | None  # None in a wide table.
     entries: Entries | None
-    status: str = ""  # why there are no entries
+    status: str = ""  # Why there are no entries, as a status and as a sentence.
     reason: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Grouped:
+    """A table with the names of its columns by role. Iterating over it gives its parts."""
+
     frame: pd.DataFrame
     by: list[Hashable]
     subject: list[Hashable]
     rater: Hashable | None
-    scores: list[Hashable]  # empty for a wide table
+    scores: list[Hashable]  # Empty for a wide table.
     levels: Levels
-    facts: Mapping[str, Any]
+    facts: Mapping[str, Any]  # What read_ratings() understood, if the table came from it.
 
     @property
     def labels(self) -> list[Hashable]:
@@ -77,23 +89,57 @@ class Grouped:
     def __iter__(self) -> Iterator[Part]:
         keys = [column_of(self.frame, name).tolist() for name in self.by]
         columns = {name: self._numbers(name) for name in self.scores}
-        # Other columns stay, since they may tell apart what would be taken as repeats.
-        rest = drop_columns(self.frame, [*self.by, *self.scores])
-        if self.facts and self.scores:
-            rest = rest[[name for name in self.labels if name in rest]]
         for rows in self.groups:
-            group, table = tuple(key[rows[0]] for key in keys), rest.iloc[rows]
+            group = tuple(key[rows[0]] for key in keys)
             if not self.scores:
-                yield Part(group, None, self._entries(table, None))
-            for name, values in columns.items():
-                if isinstance(values, IccError):
-                    yield Part(group, name, None, "not_numeric", str(values))
-                elif np.any(np.abs(values[0][rows]) > LARGEST_SCORE):
+                yield Part(group, None, self._entries(self._rest.iloc[rows], None))
+                continue
+            labels = self._plain_labels(rows)
+            for name, column in columns.items():
+                if isinstance(column, IccError):
+                    yield Part(group, name, None, "not_numeric", str(column))
+                    continue
+                scores, notes = column[0][rows], column[1]
+                if (np.abs(scores) > LARGEST_SCORE).any():
                     yield Part(group, name, None, "infinite", "A score is infinite or too large.")
+                elif labels is None or (not self.facts and missing_codes(scores, labels.subject)):
+                    entries = self._entries(self._rest.iloc[rows], name, scores)
+                    yield Part(group, name, replace(entries, findings=[*notes, *entries.findings]))
                 else:
-                    scored = table.copy(deep=False)
-                    scored[name] = values[0][rows]
-                    yield Part(group, name, self._entries(scored, name, values[1]))
+                    yield Part(group, name, replace(labels, scores=scores, findings=notes))
+
+    @cached_property
+    def _rest(self) -> pd.DataFrame:
+        """The table less its groups and scores. Other columns may tell apart seeming repeats."""
+        rest = drop_columns(self.frame, [*self.by, *self.scores])
+        return rest[[n for n in self.labels if n in rest]] if self.facts and self.scores else rest
+
+    @cached_property
+    def _has_other_columns(self) -> bool:
+        return any(name not in self.labels for name in self._rest)
+
+    @cached_property
+    def _all_labels(self) -> Entries:
+        labels = self._rest[[name for name in self.labels if name in self._rest]]
+        return self._entries(labels, self.scores[0], np.nan)
+
+    def _plain_labels(self, rows: Ints) -> Entries | None:
+        """A group's labels, cut from those of the whole table; None if they need a closer look."""
+        whole = self._all_labels
+        subject, subjects = _in_order_of_appearance(whole.subject[rows])
+        if whole.findings or min(subjects) < 0:
+            return None
+        found = replace(whole, subject=subject, subject_labels=whole.subject_labels[subjects])
+        if whole.rater is None:
+            return found
+        rater, raters = _in_order_of_appearance(whole.rater[rows])
+        # Another column may explain why a rater scored a subject twice.
+        repeats = (
+            self._has_other_columns and np.bincount(interaction_codes(subject, rater)).max() > 1
+        )
+        if min(raters) < 0 or repeats:
+            return None
+        return replace(found, rater=rater, rater_labels=whole.rater_labels[raters])
 
     def _numbers(self, name: Hashable) -> tuple[Any, list[str]] | IccError:
         column, notes = column_of(self.frame, name), list[str]()
@@ -107,15 +153,19 @@ class Grouped:
                 raise
             return error
 
-    def _entries(self, table: pd.DataFrame, score: Hashable, notes: Sequence[str] = ()) -> Entries:
-        levels, checked = self.levels if score is None else None, bool(self.facts)
+    def _entries(self, table: pd.DataFrame, score: Hashable, values: Any = None) -> Entries:
+        """These rows as `icc` would read them, with `values` as the column `score` if long."""
+        levels = self.levels
+        if score is not None:
+            table, levels = table.copy(deep=False), None
+            table[score] = values
         rater, scores = (() if name is None else (name,) for name in (self.rater, score))
         roles = Roles(tuple(self.subject), rater, scores)
-        entries = entries_of(table, roles, levels, checked=checked)
-        return replace(entries, findings=[*notes, *entries.findings]) if notes else entries
+        return entries_of(table, roles, levels, checked=bool(self.facts))
 
 
 def grouped(data: Any, by: Any, subject: Any, rater: Any, scores: Any, levels: Levels) -> Grouped:
+    """The table with the roles that `icc_each` was given, or that its file's reader found."""
     frame, facts = as_frame(data), file_facts(data)
     if facts:
         # pandas would copy them at every step.

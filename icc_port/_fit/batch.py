@@ -1,13 +1,16 @@
 """Fit a stack of subject by rater tables at once, each as it would be fitted alone."""
 
-from collections.abc import Generator, Iterator
+import math
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+import pandas as pd
 
 from .._data.design import Design
-from .._data.features import FeatureLayout
+from .._data.features import SPARSE, FeatureLayout
+from .._data.ratings import Ratings
 from .._util.arrays import Flags, Floats, Ints, dot, matvec, sum_last
 from .._util.errors import IccError
 from . import rater_models
@@ -460,3 +463,41 @@ def fit_features(block: Floats, layout: FeatureLayout, one_way: bool) -> Iterato
             left = yield from _with_gaps(layout.tables_of(block[left]), left, layout, one_way)
         for at in left:
             yield _alone(block[at], layout, one_way, at[None])
+
+
+def _replicate_groups(ratings: Ratings) -> Ints:
+    """Each rating's row of a table: its subject and rater, or without raters its subject."""
+    subject, rater = ratings.subject.codes, ratings.rater
+    return subject if rater is None else subject * rater.levels + rater.codes
+
+
+def stack_shape(ratings: Ratings) -> tuple[tuple[int, int, int], bool] | None:
+    """The shape of the study's table and whether it is complete; None if it cannot be stacked."""
+    n, size, rater = ratings.subject.levels, len(ratings.scores), ratings.rater
+    repeats = int(np.bincount(_replicate_groups(ratings)).max())
+    shape = (n, repeats, 1) if rater is None else (n, rater.levels, repeats)
+    complete = math.prod(shape) == size
+    fits = complete or (shape[1] <= MOST_RATERS and math.prod(shape) <= SPARSE * size)
+    return (shape, complete) if fits and size > max(shape[:2]) else None
+
+
+def fit_studies(
+    studies: Sequence[Ratings], one_way: bool, estimator: Estimator | None
+) -> list[FeatureFit]:
+    """The stacked fits of studies with one `stack_shape`. Those fitted only alone are left out."""
+    if (found := stack_shape(studies[0])) is None:
+        return []
+    (n, d, m), complete = found
+    rated = studies[0].rater is not None
+    rows, depth = (n * d, m) if rated else (n, d)
+    cells = np.concatenate([at * rows + _replicate_groups(s) for at, s in enumerate(studies)])
+    tables = np.full((len(studies), n, d, m), np.nan)
+    repeat = pd.Series(cells).groupby(cells).cumcount().to_numpy()
+    tables.reshape(-1, depth)[cells, repeat] = np.concatenate([s.scores for s in studies])
+    if complete:
+        usable, fit = fit_complete(tables, one_way=one_way, estimator=estimator or "anova")
+        return [FeatureFit(np.flatnonzero(usable), "ok", fit, d * m if one_way else d)]
+    if estimator == "anova":  # Henderson's method has no stacked form.
+        return []
+    layout = FeatureLayout((n, d, m), rated=rated)
+    return list(_with_gaps(tables, np.arange(len(tables)), layout, one_way))

@@ -11,7 +11,7 @@ from .._fit.anova import Groups
 from .._fit.evidence import Evidence
 from .._fit.fit import TWO_WAY, Fit, FitKind
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
-from .._util.arrays import Floats, Limits, clip_between
+from .._util.arrays import Floats, Index, Limits, clip_between
 from .._util.errors import IccError
 from .._util.messages import listing, option
 from .._util.options import check_psi_range
@@ -216,10 +216,10 @@ def method_limits(
     return found
 
 
-def counts_disagreements(method: str, fit: Fit, ratio: Ratio) -> bool:
+def counts_disagreements(method: str, fit: Fit, ratio: Ratio, study: Index = ()) -> bool:
     """Whether the method's lower limit here comes from the rule for near-perfect scores."""
     interval = METHODS[method].interval
-    return interval is not None and bool(interval(fit, ratio, DEFAULT_PSI).near_perfect)
+    return interval is not None and bool(interval(fit, ratio, DEFAULT_PSI).near_perfect[study])
 
 
 def averaged_limits(single: Limits, k: float | Floats, *, clip: bool = True) -> Limits:

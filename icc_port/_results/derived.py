@@ -24,19 +24,23 @@ from .source import FittedRatio
 from .values import Interval, Measure
 
 
+def sem_estimate(source: FittedRatio, k: float | Floats) -> Floats:
+    """By study, the standard error of measurement of a mean of k ratings."""
+    fit, ratio = source.fit, source.error_ratio or source.ratio
+    components = fit.evidence.components if fit.kind.limits_from_reml else components_for_icc(fit)
+    return np.asarray(np.sqrt(np.maximum(components @ ratio.noise, 0) / k))
+
+
 def sem(
     source: FittedRatio, k: float, confidence_level: float, method: str | None, psi: Any
 ) -> Measure:
     """The root of the noise variance of a mean of k ratings, with its limits."""
-    fit, ratio = source.fit, source.error_ratio or source.ratio
-    components = fit.evidence.components if fit.kind.limits_from_reml else components_for_icc(fit)
-    noise = components @ ratio.noise
+    ratio, estimate = source.error_ratio or source.ratio, float(sem_estimate(source, k))
     psi_range = psi_for([method or "the default method"], psi)
-    least, most = noise_limits(fit, ratio, alpha_of(confidence_level), method, psi_range)
+    variances = noise_limits(source.fit, ratio, alpha_of(confidence_level), method, psi_range)
+    low, high = (math.sqrt(max(float(value), 0) / k) for value in variances)
     # A component clipped at zero can put the estimate beyond what the strata allow.
-    variances = noise, min(least, noise), max(most, noise)
-    estimate, low, high = (math.sqrt(max(float(value), 0) / k) for value in variances)
-    return Measure(estimate, low, high, confidence_level)
+    return Measure(estimate, min(low, estimate), max(high, estimate), confidence_level)
 
 
 def detectable_change(error: Measure, confidence_level: float) -> Measure:

@@ -1,5 +1,7 @@
 """The notes of a result: what was done and assumed, in sentences."""
 
+import numpy as np
+
 from .._checks.doubts import fit_doubts
 from .._data.cells import count_rater_sets
 from .._data.ratings import Ratings
@@ -11,11 +13,11 @@ from .._fit.strata import Ratio
 from .._inference.advice import recommended_methods
 from .._inference.methods import METHODS, PsiRange, counts_disagreements
 from .._inference.reml_intervals import ZERO_ICC
-from .._util.arrays import quotient
+from .._util.arrays import Index, quotient
 from .._util.messages import count_of, option, wording
 from .text import icc_text, zero_rounding_error
 
-FIXED_BUT_FOR_THE_TEST = "fixed_raters takes the raters as fixed. The F tests do not."
+_FIXED_BUT_FOR_THE_TEST = "fixed_raters takes the raters as fixed. The F tests do not."
 NEGATIVE = (
     "A clearly negative ICC is reported with its sign, and with limits that assume normal scores, "
     "since the robust limits stop at 0. Except in the recommended result, the fields estimate, low "
@@ -156,17 +158,24 @@ def widened_note(name: str, method: str) -> str:
     )
 
 
-def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str]:
-    """Notes on an interval that rests on an assumption, or is not what its level suggests."""
+def method_notes(
+    fit: Fit, ratio: Ratio, method: str, psi: PsiRange, null: float, study: Index = ()
+) -> list[str]:
+    """Notes on an interval that rests on an assumption, or is not what its level suggests.
+
+    `study` is the position in a stack of fits.
+    """
+    if null > 0 and method == "fixed_raters":
+        return [_FIXED_BUT_FOR_THE_TEST]
     if METHODS[method].raters == "trained":
         return [trained_note(method, psi)]
-    if counts_disagreements(method, fit, ratio):
+    if counts_disagreements(method, fit, ratio, study):
         return [
             "Disagreements are few, so the robust lower limits come from a count of them. They "
             "allow for an unseen one of a step or two of the scale, but not for a much larger one."
         ]
-    if METHODS[method].robust and fit.groups is not None:
-        df, count = float(fit.strata.df[0]), int(fit.groups.count)
+    if METHODS[method].robust and fit.groups is not None and not fit.kind.balanced:
+        df, count = float(fit.strata.df[study][0]), int(np.asarray(fit.groups.count)[study])
         if df < _LEAST_EFFECTIVE_SHARE * (count - 1):
             return [
                 f"The {count:,} groups are so unequal that they count as about {df + 1:.0f}. "
@@ -179,7 +188,7 @@ def method_notes(fit: Fit, ratio: Ratio, method: str, psi: PsiRange) -> list[str
             "sampling error. With 10 subjects and 10 raters, a 95% interval can cover less than "
             f"60% of the time. {_advice(fit, ratio)}"
         ]
-    if method in ("beta", "reml_f") and ratio.of(fit.evidence.components) < ZERO_ICC:
+    if method in ("beta", "reml_f") and ratio.of(fit.evidence.components[study]) < ZERO_ICC:
         remedy = _advice(fit, ratio) if fit.kind.has_strata else "With the data, use fit()."
         return [
             f"The {method} interval treats a single-rating estimate under {ZERO_ICC:g} as zero "

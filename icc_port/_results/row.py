@@ -202,9 +202,7 @@ class Row:
             fit.kind.henderson or method == source.default_method
         ):
             found.append(notes.outside_note(fit, source.ratio, single, method))
-        if self.null > 0 and method == "fixed_raters":
-            found.append(notes.FIXED_BUT_FOR_THE_TEST)
-        return (*found, *notes.method_notes(fit, source.ratio, method, self.psi))
+        return (*found, *notes.method_notes(fit, source.ratio, method, self.psi, self.null))
 
 
 @dataclass(frozen=True, eq=False)

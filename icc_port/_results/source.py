@@ -19,7 +19,7 @@ from .values import FTest, Interval
 
 Psi = float | tuple[float, float] | None
 # Negative F limits may be the work of an outlier, unless the robust ones also rule out this ICC.
-_SMALL_ICC = 0.1
+SMALL_ICC = 0.1
 # Scores centred within subjects put the ICC at the pole, but for rounding.
 _AT_THE_POLE = 1e-9
 
@@ -168,7 +168,7 @@ def negative_icc(
         return None
     # Judged by one method whichever is asked for, so that the outputs agree on the sign.
     recommended_high = source.limits(source.recommended[-1], alpha, methods.DEFAULT_PSI)[1]
-    clearly_negative = recommended_high <= 0 or (by_f.high < 0 and recommended_high < _SMALL_ICC)
+    clearly_negative = recommended_high <= 0 or (by_f.high < 0 and recommended_high < SMALL_ICC)
     return by_f if high <= 0 or (clearly_negative and low >= 0) else None
 
 

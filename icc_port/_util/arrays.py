@@ -10,6 +10,7 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 Limits = tuple[Floats, Floats]
+Index = int | tuple[()]  # A position in a stack of studies; () for a study alone.
 
 
 def as_floats(values: ArrayLike) -> Floats:
