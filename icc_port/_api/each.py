@@ -25,6 +25,7 @@ from .._results.coefficient import Coefficient, method_for
 from .._results.derived import sem_estimate
 from .._results.row import FIELDS, Row
 from .._results.source import SMALL_ICC, FittedRatio, Psi
+from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
 from .._util.messages import count_of, listing, option
 from .._util.options import alpha_of, as_list, check_choice, check_null
@@ -268,7 +269,7 @@ def request_of(
     estimator: Any,
     missing: Missing,
 ) -> Request:
-    """Mistakes in the options are errors, not a status in every row."""
+    """The options, checked once so that a mistake is an error and not a status in every row."""
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
     check_choice("missing", missing, get_args(Missing))
     alpha_of(level)
@@ -306,7 +307,7 @@ def records_of(parts: Grouped, request: Request, progress: bool | None) -> list[
 
 
 def frame_of(parts: Grouped, rows: list[Record]) -> pd.DataFrame:
-    """What the file's reader found bears on every row."""
+    """The result of `icc_each`. The doubts of the file's reader go in every row."""
     shared = parts.facts.get("doubts", ())
     records = (
         {**r.fields, "doubts": " ".join((*shared, *r.doubts)), "notes": " ".join(r.notes)}
@@ -331,6 +332,7 @@ def _input_doubts(rows: list[Record]) -> list[Doubt]:
     return [*found[:_MOST_WARNINGS], input_doubt("more", cause, "See the column 'doubts'.")]
 
 
+@with_shared_text
 def icc_each(
     data: Any,
     form: str | Sequence[str] | None = None,
@@ -349,42 +351,65 @@ def icc_each(
     strict: bool = False,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """An ICC for each group and score, each as `icc` gives it for those rows alone.
+    """An ICC for each group and score, each as `icc_port.icc` gives it for those rows alone.
 
     Parameters
     ----------
     data : table
-        Any table that `icc` takes. One from `read_ratings` brings its own roles.
+        Any table that `icc_port.icc` takes. One from `read_ratings` brings its own roles.
     form : str or list, optional
         By default ``"ICC(A,1)"``, or ``"ICC(1,1)"`` without raters. Several give a row each.
     by : column name or list, optional
         The columns whose values form the groups, such as a criterion or a site.
-    subject, rater, scores
+    subject, rater, scores : column names
         The columns of a long table; `subject` and `scores` may be lists. With `rater`, `scores`
         is by default every other column. With neither, the table is wide: every other column is
         a rater.
-    confidence_level, method, null, psi
-        As in `Study.to_frame`.
-    estimator, missing, levels, strict
-        As in `icc`.
+    $confidence_level $method $null $psi
+    estimator : {"auto", "anova", "reml"}
+        ``"auto"`` is ANOVA for a complete balanced table, and otherwise REML.
+    missing : {"keep", "drop_subjects", "raise"}
+        Use every rating; drop each subject with a missing one; or refuse.
+    levels : list, optional
+        Ordered words that are the scores, lowest first. They count as 1, 2, 3 and so on.
+    $strict
     progress : bool, optional
-        Show a progress bar; by default, once the work has taken two seconds.
+        Show a progress bar. By default one appears after two seconds on a terminal or notebook.
 
     Returns
     -------
     DataFrame
         The `by` columns (as ``by_method`` and so on if the name is taken), then score, form,
         estimate, low, high, method, robust_low, robust_high, sem, statistic, df1, df2, pvalue,
-        n_subjects, n_raters, n_ratings, n_missing, estimator, status, doubts and notes. The
-        status is as in `icc_many`, or ``"not_numeric"``; where there is no estimate, the notes
-        say why. Last comes the result to report, whatever the `method`: ``recommended_`` and each
-        of estimate, low, high, method, scope and pvalue. Where its scope is these raters only,
+        n_subjects, n_raters, n_ratings, n_missing, estimator, status, doubts and notes. The status
+        is ``"ok"``, ``"incomplete"`` (ratings are missing), ``"no_interval"`` (`method` does not
+        apply), or why there is no estimate, which the notes or doubts explain: ``"constant"``,
+        ``"empty"``, ``"infinite"``, ``"not_numeric"``, ``"not_estimable"`` or ``"not_converged"``.
+        Last comes the result to report, whatever the `method`: ``recommended_`` and each of
+        estimate, low, high, method, scope and pvalue. Where its scope is these raters only,
         recommended_general_low and recommended_general_high are the limits for raters in general.
         The recommended estimate and limits of a clearly negative ICC keep their sign.
 
+    Raises
+    ------
+    IccError
+        For a column, form or option that is wrong for the whole table, and where `missing` or
+        `strict` asks for an error. A fault in one group's scores is only that row's status.
+
+    See Also
+    --------
+    icc_port.icc_many : Faster for very many features, without doubts or notes.
+
+    Notes
+    -----
+    Tables with the same numbers of subjects, raters and replicates are fitted together, which is
+    far quicker. Their results are those of `icc_port.icc`, to rounding or to REML's tolerance.
+
     References
     ----------
-    Shrout & Fleiss (1979); McGraw & Wong (1996).
+    $shrout_fleiss_1979
+
+    $mcgraw_wong_1996
 
     Examples
     --------

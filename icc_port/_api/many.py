@@ -17,25 +17,19 @@ from .._inference import advice, methods
 from .._inference.methods import icc_test
 from .._results.source import FittedRatio, Psi
 from .._util.arrays import Floats
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.options import alpha_of, check_null
 from .._util.parallel import check_jobs, parallel_map, progress_bar
 
-# What is asked of every feature, and the answers for a block of them.
-
-
 STATUSES = (
-    "ok",
-    "incomplete",
-    "constant",
-    "empty",
-    "infinite",
-    "not_estimable",
-    "not_converged",
-    "no_interval",
+    *("ok", "incomplete", "constant", "empty", "infinite"),
+    *("not_estimable", "not_converged", "no_interval"),
 )
 # These bound the memory of a round, whatever the method, and the time between signs of progress.
 _FEATURES_PER_ROUND, _SCORES_PER_ROUND, _SINGLE_FITS_PER_ROUND = 16_384, 1_000_000, 32
+# So few take less time than importing joblib and tqdm.
+_FEW_FEATURES = 32
 
 
 def estimates_of(fit: Fit, ratio: Ratio, k: float | Floats) -> Floats:
@@ -67,6 +61,8 @@ class FeatureResults(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FeatureAnalysis:
+    """The checked arguments of `icc_many`, which apply to every feature."""
+
     layout: FeatureLayout
     form: Form
     method: str | None
@@ -88,7 +84,7 @@ class FeatureAnalysis:
         return min(max(_SCORES_PER_ROUND // size, 1), most)
 
     def _values(self, fit: Fit, outcome: FeatureFit) -> dict[str, Any]:
-        """By column; no limits if the method does not apply to this fit."""
+        """The results by column, with no limits if the method does not apply to this fit."""
         ratio = form_ratio(self.form.kind, len(fit.names))
         k, estimate = outcome.k if self.form.averaged else 1.0, estimate_of(fit, ratio)
         values: dict[str, Any] = {"estimate": estimates_of(fit, ratio, k)}
@@ -123,7 +119,7 @@ class FeatureAnalysis:
             column[slice(None) if whole else outcome.features] = values.get(name, np.nan)
         return "no_interval" if "low" in self.columns and "low" not in values else outcome.status
 
-    def answer(self, block: Floats) -> FeatureResults:
+    def results(self, block: Floats) -> FeatureResults:
         values = np.full((len(self.columns), len(block)), np.nan)
         status = np.empty(len(block), dtype=np.int8)
         for outcome in fit_features(block, self.layout, self._one_way):
@@ -144,48 +140,21 @@ def _form_for(layout: FeatureLayout, name: str) -> Form:
     return form
 
 
-def feature_analysis(
-    layout: FeatureLayout,
-    form_name: str,
-    method: str | None,
-    confidence_level: float,
-    null: float,
-    psi: Psi,
-    estimates_only: bool,
-    components: bool,
-) -> FeatureAnalysis:
-    form = _form_for(layout, form_name)
-    _, raters, replicates = layout.shape
-    one_way, adjusted = form.kind == "one-way", layout.basis is not None
-    kind = table_kind(max(raters, 2), replicates, one_way=one_way, covariates=adjusted)
-    ratio = form_ratio(form.kind, len(kind.names))
-    name = None if method is None else advice.resolve_method(method, kind, ratio)
-    psi_range = methods.psi_for([name or advice.conventional_method(kind, ratio)], psi)
-    columns = ["estimate"]
-    columns += [] if estimates_only else ["low", "high", "statistic", "df1", "df2", "pvalue"]
-    columns += ["raw_estimate", "moment_estimate", *kind.names] if components else []
-    alpha = alpha_of(confidence_level)
-    return FeatureAnalysis(layout, form, name, alpha, check_null(null), psi_range, tuple(columns))
-
-
-# So few take less time than importing joblib and tqdm.
-_FEW_FEATURES = 32
-
-
-def _answers(
-    question: FeatureAnalysis, stack: FeatureStack, n_jobs: int | None, progress: bool | None
+def _results_in_rounds(
+    analysis: FeatureAnalysis, stack: FeatureStack, n_jobs: int | None, progress: bool | None
 ) -> Iterator[FeatureResults]:
     count = len(stack.labels)
-    rounds = stack.rounds(question.features_per_round)
+    rounds = stack.rounds(analysis.features_per_round)
     if count <= _FEW_FEATURES and not progress:
-        yield from map(question.answer, rounds)
+        yield from map(analysis.results, rounds)
         return
     with progress_bar(count, "feature", progress) as bar:
-        for answers in parallel_map(question.answer, rounds, n_jobs):
-            bar.update(len(answers.status))
-            yield answers
+        for results in parallel_map(analysis.results, rounds, n_jobs):
+            bar.update(len(results.status))
+            yield results
 
 
+@with_shared_text
 def icc_many(
     data: Any,
     form: str = "ICC(A,1)",
@@ -204,7 +173,7 @@ def icc_many(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """One form for each of many features, such as voxels, with results equal to `icc`'s.
+    """One form for each of many features, such as voxels, with results equal to `icc_port.icc`'s.
 
     Parameters
     ----------
@@ -212,43 +181,64 @@ def icc_many(
         A (features, subjects, raters) array, with replicates on a fourth axis if any, and NaN for
         a missing score. Whatever can be sliced is read a part at a time: a memory map, HDF5, Zarr,
         Dask or xarray. Or a long table with a row per rating and a column per feature.
+        Such an array can be larger than memory; store it in chunks along the features.
     form : str
         One of the six forms, or with replicates ``"intra-rater"``.
-    subject, rater, scores
-        For a long table: the label columns, and the features (by default all other columns).
-        Rows that share a subject and rater are replicates. Without `rater`, ask for a one-way
-        form. For a DataArray, `subject` and `rater` name dimensions.
-    confidence_level, method, null, psi
-        As in `Study.to_frame`. ``"recommended"`` is one method for all features, chosen by the
-        raters in the data as a whole; ``attrs["method"]`` of the result names it.
+    subject, rater, scores : column or dimension names
+        For a long table of pandas, polars or pyarrow: the label columns, and the features (by
+        default all other columns). Rows that share a subject and rater are replicates. Without
+        `rater`, ask for a one-way form. For a DataArray or Dataset, `subject` and `rater` name
+        dimensions; all but these and `replicate` count features, and label the rows.
+    $confidence_level $method $null $psi
     estimates_only : bool
         Skip intervals and tests.
     components : bool
-        Add ``raw_estimate``, as in `Coefficient`; ``moment_estimate``, for which no component is
-        held at zero even with gaps or replicates; and a column for each variance component.
+        Add ``raw_estimate``, which is not clipped, and so can be negative except under REML;
+        ``moment_estimate``, which can be negative even with gaps or replicates; and the variances
+        ``subject``, ``rater``, ``subject:rater`` and ``residual``, where the model has them.
     covariates : table, or column names
-        Facts about the subjects, such as age or site, whose effects are not to count as variance
-        between them. For an array, a row per subject in order. For a long table, names of its
-        columns, or a table with its subject column or indexed by subject.
+        Facts about the subjects whose effects are not to count as variance between them, such as
+        ``{"age": [25, 47, 60]}``. Text and categories are factors. For an array, a row per subject
+        in order. For a long table, names of its columns. With labelled subjects, a table is matched
+        by its subject column or index. One that changes within a subject needs `icc_port.fit`.
     replicate : dimension name
         For a DataArray, the dimension of the replicates.
-    n_jobs : int, optional
-        Worker processes, through joblib; -1 is one for each core.
-    progress : bool, optional
-        Show a progress bar; by default, once the work has taken two seconds.
+    $workers
 
     Returns
     -------
     DataFrame
-        A row per feature: estimate, low, high, statistic, df1, df2, pvalue and `status`. The
-        status is ``"ok"``; ``"incomplete"`` (estimated from the ratings present);
-        ``"no_interval"`` (the same, but `method` needs a complete table); or, with NaN results,
-        ``"constant"``, ``"empty"``, ``"infinite"``, ``"not_estimable"`` or ``"not_converged"``.
+        A row per feature: estimate, low, high, statistic, df1, df2, pvalue and status. The status
+        is ``"ok"`` for a complete table, ``"incomplete"`` for gaps or unequal numbers of ratings,
+        and ``"no_interval"`` if `method` needs a complete table. The results are NaN for
+        ``"constant"`` (no variation), ``"empty"`` (no scores), ``"infinite"`` (such a score),
+        ``"not_estimable"`` (too few ratings to separate the components) and ``"not_converged"``.
+
+    Raises
+    ------
+    IccError
+        If the data cannot be read, or the form or method does not apply to their design.
+
+    See Also
+    --------
+    icc_port.icc_each : Slower, but with groups, doubts, notes and the recommended interval.
+    icc_port.icc_images : The same for NIfTI images.
+
+    Notes
+    -----
+    Complete tables are fitted by ANOVA and others by REML, as by lme4's ``score ~ covariates +
+    (1|subject) + (1|rater)``. Codes such as -999 are not looked for. ``"recommended"`` is one
+    method for all features, chosen by the raters in the whole data; ``attrs["method"]`` names it.
+    Arrays are read a million scores at a time, or a stored chunk of up to eight million.
+
+    The estimate is clipped to [0, 1], so on pure noise it averages 0.09 for 20 subjects and two
+    sessions. To average over features, use ``moment_estimate``.
 
     References
     ----------
-    Shrout & Fleiss (1979); McGraw & Wong (1996). With gaps or covariates, in R:
-    ``lme4::lmer(score ~ covariates + (1|subject) + (1|rater))`` for each feature.
+    $shrout_fleiss_1979
+
+    $mcgraw_wong_1996
 
     Examples
     --------
@@ -262,15 +252,24 @@ def icc_many(
     """
     workers = check_jobs(n_jobs)
     stack = feature_stack(data, subject, rater, scores, replicate, covariates)
-    question = feature_analysis(
-        stack.layout, form, method, confidence_level, null, psi, estimates_only, components
-    )
-    values = np.empty((len(question.columns), len(stack.labels)))
-    status, start = np.empty(len(stack.labels), dtype=np.int8), 0
-    for answers in _answers(question, stack, workers, progress):
-        done = slice(start, start := start + len(answers.status))
-        values[:, done], status[done] = answers
-    frame = pd.DataFrame(values.T, index=stack.labels, columns=list(question.columns), copy=False)
+    layout, count = stack.layout, len(stack.labels)
+    chosen, (_, raters, replicates) = _form_for(layout, form), layout.shape
+    one_way, adjusted = chosen.kind == "one-way", layout.basis is not None
+    kind = table_kind(max(raters, 2), replicates, one_way=one_way, covariates=adjusted)
+    ratio = form_ratio(chosen.kind, len(kind.names))
+    method = None if method is None else advice.resolve_method(method, kind, ratio)
+    psi_range = methods.psi_for([method or advice.conventional_method(kind, ratio)], psi)
+    columns = ["estimate"]
+    columns += [] if estimates_only else ["low", "high", "statistic", "df1", "df2", "pvalue"]
+    columns += ["raw_estimate", "moment_estimate", *kind.names] if components else []
+    alpha, null = alpha_of(confidence_level), check_null(null)
+    analysis = FeatureAnalysis(layout, chosen, method, alpha, null, psi_range, tuple(columns))
+
+    values, status, start = np.empty((len(columns), count)), np.empty(count, dtype=np.int8), 0
+    for results in _results_in_rounds(analysis, stack, workers, progress):
+        done = slice(start, start := start + len(results.status))
+        values[:, done], status[done] = results
+    frame = pd.DataFrame(values.T, index=stack.labels, columns=columns, copy=False)
     frame["status"] = pd.Categorical.from_codes(status, pd.Index(STATUSES))
-    frame.attrs["method"] = question.method
+    frame.attrs["method"] = method
     return frame

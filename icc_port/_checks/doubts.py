@@ -39,7 +39,7 @@ _CONTRADICTED = "model_contradicted"
 
 
 def fit_doubts(fit: Fit) -> list[Doubt]:
-    """Where the fit itself went wrong. These are among the notes too."""
+    """The doubts about the fit itself: no error variance, or no convergence."""
     doubts = []
     if fit.components[-1] == 0:
         cause = "No error was observed: the residual variance is zero, or below 1e-10 of the total."
@@ -64,7 +64,7 @@ def _with_occasion(formula: str, sharing: Iterable[Sequence[str]]) -> str:
 
 
 def _negative_doubt(fit: Fit, term: int, formula: str, outer: Sequence[Sequence[str]]) -> Doubt:
-    """`outer` are the terms, random or fixed, that the negative one is nested in."""
+    """The doubt about a negative variance, whose term is nested in the `outer` ones."""
     name, value = fit.names[term], fit.strata.components[term]
     if outer:
         why = "The repeated scores share something that the model lacks, such as a day or session."
@@ -88,8 +88,8 @@ def _formula_doubts(fit: Fit, formula: str) -> list[Doubt]:
     doubts, design = [], fit.design
     if design is not None and len(negative := np.flatnonzero(is_clearly_negative(fit.strata))):
         last = int(negative[-1])
-        holding = [k for k in np.flatnonzero(design.nesting[last, :-1]) if k != last]
-        outer = [design.terms[k].factors for k in holding]
+        containing = [k for k in np.flatnonzero(design.nesting[last, :-1]) if k != last]
+        outer = [design.terms[k].factors for k in containing]
         fixed = columns_in(parse_formula(formula).fixed)
         outer += [(factor,) for factor in design.terms[last].factors if factor in fixed]
         doubts.append(_negative_doubt(fit, last, formula, list(dict.fromkeys(outer))))
@@ -172,11 +172,11 @@ def _scale_doubts(ratings: Ratings, fit: Fit) -> list[Doubt]:
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
-    """Looks for doubts when they are first asked for, since that costs more than the estimate."""
+    """A fit's doubts, found when first asked for, since that costs more than the estimate."""
 
     fit: Fit
-    given: tuple[Doubt, ...] = ()
-    is_study: bool = False
+    given: tuple[Doubt, ...] = ()  # Those that the caller has found already.
+    is_study: bool = False  # Of subjects by raters, and not of a formula.
     ratings: Ratings | None = None
     formula: str | None = None
 

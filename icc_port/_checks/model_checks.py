@@ -26,14 +26,20 @@ from .._screening.scale import is_short_scale
 from .._util.arrays import Flags, Floats, quotient
 from .._util.errors import Doubt, IccError
 
-# Doubts about the shape of the scores: far from normal, or carried by one subject.
-
-
-# Each sign must be rare in normal scores, and large enough to matter however many the units.
+# Each sign of non-normal scores must be rare by chance, and large enough to matter.
 _RARE_UNIT, _LARGE_CHANGE = 0.008, 0.1
 _RARE_SKEWNESS, _LARGE_SKEWNESS = 2.9, 0.75  # The first is in standard errors.
 _LARGE_DESIGN_EFFECT = 1.4
 _FEWEST_UNITS = 5
+
+# With many subjects a slight trend is significant. It must also be this large, between the
+# lowest and the highest third of the subjects.
+_LEAST_GROWTH = 1.5
+_LEAST_SUBJECTS, _TREND_FALSE_ALARMS = 9, 0.001
+_ROUNDING = 1e-13  # An SD under this share of the largest score is zero.
+
+# Each interaction costs a fit, so none is tried that would take over about a second.
+_MOST_RATINGS, _MOST_OPERATIONS = 500_000, 1e9
 
 
 def _ratios(fit: Fit) -> tuple[Ratio, Ratio]:
@@ -96,7 +102,7 @@ def _outlier_pvalues(left_out: LeftOut) -> Floats:
 
 
 def _refitted(fit: Fit, unit: int | None) -> Fit:
-    """Without this unit. Gwet's estimator has no general form, so REML stands in for it."""
+    """The fit without this unit. REML replaces Gwet's estimator, which has no general form."""
     (design, scores), index = design_of(fit), units_index(fit)
     keep = design.terms[index].codes != unit
     design, scores = design.rows(keep), scores[keep]
@@ -106,14 +112,14 @@ def _refitted(fit: Fit, unit: int | None) -> Fit:
 
 
 def _label(units: Units, unit: int) -> str:
-    """Labels that are only positions from 0 would send the reader to the wrong row of a file."""
+    """The unit's label; for positions from 0, also its row as a reader would count it."""
     labels = units.plain_labels or list(range(unit + 1))
     by_position = labels == list(range(len(labels)))
     return f"{unit} (number {unit + 1}, counting from 1)" if by_position else repr(labels[unit])
 
 
-def _carried(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | None:
-    """`rest` is the fit without the unit, or None if no variation is left."""
+def _influential_unit_doubt(fit: Fit, rest: Fit | None, units: Units, unit: int) -> Doubt | None:
+    """The doubt, if `rest`, the fit without the unit, differs much or is None for no variation."""
     study = fit.names[:2] == TWO_WAY[:2] and units_index(fit) == 0
     names = ("ICC(A,1)", "ICC(C,1)") if study else ("the ICC", "the ICC without shared terms")
     for name, ratio in zip(names, _ratios(fit), strict=True):
@@ -150,7 +156,7 @@ def shape_doubts(fit: Fit) -> list[Doubt]:
             rest = _refitted(fit, unit)
         except IccError:
             rest = None
-        carried = _carried(whole, rest, units, unit)
+        carried = _influential_unit_doubt(whole, rest, units, unit)
         judged = rest if carried else fit
     found = carried, None if judged is None else _not_normal(judged, units.name)
     return [doubt for doubt in found if doubt is not None]
@@ -163,16 +169,6 @@ def may_have_shape_doubts(fit: Fit) -> Flags:
         return np.zeros(len(fit.components), dtype=bool)
     outlier = _outlier_pvalues(left_out).min(axis=-1) < _RARE_UNIT
     return np.asarray(outlier | np.any(_signs_of_shape(fit), axis=0))
-
-
-# Whether error grows with the score, so that one figure cannot describe it.
-
-
-# With many subjects a slight trend is significant. It must also be this large, between the
-# lowest and the highest third of the subjects.
-_WORTH_SAYING = 1.5
-_LEAST_SUBJECTS, _TREND_FALSE_ALARMS = 9, 0.001
-_ROUNDING = 1e-13  # An SD under this share of the largest score is zero.
 
 
 def _ranks(values: Floats) -> Floats:
@@ -229,7 +225,7 @@ def growing_error_doubt(
     levels, spreads = (values[several] for values in _levels_and_spreads(ratings))
     ordered, third = spreads[levels.argsort(kind="stable")], len(levels) // 3
     low, high = ordered[:third].mean(), ordered[-third:].mean()
-    if high <= _WORTH_SAYING * low:
+    if high <= _LEAST_GROWTH * low:
         return None
     if _trend_pvalues(levels[None], spreads[None])[0] > false_alarms:
         return None
@@ -251,15 +247,8 @@ def growing_error_doubt(
     )
 
 
-# Interactions that a formula leaves out, and that the data show.
-
-
-# Each interaction costs a fit, so none is tried that would take over about a second.
-_MOST_RATINGS, _MOST_OPERATIONS = 500_000, 1e9
-
-
-def _left_out(design: Design) -> Iterator[Term]:
-    """The crossings of two terms that hold repeats, and are no term yet."""
+def _absent_interactions(design: Design) -> Iterator[Term]:
+    """The interactions of two terms that have repeated scores, and that the design lacks."""
     known = list(design.terms)
     for first, second in combinations(design.terms, 2):
         cell = crossing(first, second)
@@ -270,14 +259,14 @@ def _left_out(design: Design) -> Iterator[Term]:
 
 
 def omitted_interactions(fit: Fit) -> list[tuple[Term, float]]:
-    """Each with its share of the variance, by the likelihood ratio test of adding it alone."""
+    """The interactions that a likelihood ratio test would add, with their shares of variance."""
     design, scores, evidence = fit.design, fit.scores, fit.evidence
     if design is None or scores is None or design.size > _MOST_RATINGS:
         return []
     if not isinstance(evidence, BalancedEvidence | UnbalancedEvidence):
         return []
     found = []
-    for term in _left_out(design):
+    for term in _absent_interactions(design):
         wider = Design((*design.terms, term), design.fixed)
         with suppress(IccError):  # It may be too large, or among the fixed effects already.
             if choose_partition(wider).operations > _MOST_OPERATIONS:

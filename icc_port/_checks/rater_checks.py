@@ -29,14 +29,33 @@ from .._util.arrays import Flags, Floats, Ints, quotient
 from .._util.errors import Doubt, IccError
 from .._util.messages import count_of, listing
 
-# Raters who run backwards: they score high where the others score low.
-
-
-# Each of two tests raises a false alarm in at most this share of studies, over all raters.
+# Each of two tests for a reversed rater raises a false alarm in at most this share of studies.
 _REVERSED_FALSE_ALARMS = 0.0015
 # A correlation this unlikely is negative, but not beyond doubt when there are many raters.
 _NEGATIVE = 0.025
 _NEARLY_ONE = 1 - 1e-12
+
+_COPY_FALSE_ALARMS, _COPY_LEAST_SHARED = 1e-4, 5
+# Two careful raters may have this many times the other pairs' odds of giving the same score. On a
+# short scale they can be all but perfect.
+_CAREFUL, _CAREFUL_ON_SHORT_SCALE = 3, 10
+# The search for copies needs matrices of raters by raters.
+_MOST_RATERS = 2000
+_SAME_SCORE = 1e-12  # As a share of the largest score.
+
+_UNITS_FALSE_ALARMS, _UNITS_LEAST_SHARED = 0.001, 5
+# Raters on one scale seldom differ by this factor, in their mean or in their SD.
+_UNLIKE = 1.5
+# A slope must be estimated above the first of these, and be beyond doubt above the second.
+_STEEP, _HONEST_SLOPE = 1.7, 1.25
+# Means this many SDs apart belong to scores that hardly overlap.
+_APART = 4
+# Units, unlike a bias, also make the side with the higher mean at least this much more spread.
+_SPREAD_FOLLOWS = 1.4
+
+_NARROW_FALSE_ALARMS, _LEAST_SUBJECTS = 0.001, 5
+# Squares under this share of all the scores' variance are rounding.
+_SQUARED_ROUNDING = 1e-20
 
 
 def _with_the_others(cells: Cells, scores: Floats, among: Flags) -> tuple[Floats, Floats]:
@@ -123,20 +142,8 @@ def reversed_rater_doubt(ratings: Ratings, estimator: Estimator | None = None) -
     return Doubt("backwards_rater", cause + _agreement_without(ratings, raters, estimator), remedy)
 
 
-# Raters whose scores are an exact copy of another's.
-
-
-_COPY_FALSE_ALARMS, _COPY_LEAST_SHARED = 1e-4, 5
-# Two careful raters may have this many times the other pairs' odds of giving the same score. On a
-# short scale they can be all but perfect.
-_CAREFUL, _CAREFUL_ON_SHORT_SCALE = 3, 10
-# The search holds matrices of raters by raters.
-_MOST_RATERS = 2000
-_SAME_SCORE = 1e-12  # As a share of the largest score.
-
-
 def _together(groups: Ints, cells: Cells) -> Floats:
-    """For each pair of raters, in the upper triangle, how many groups hold a cell of both."""
+    """For each pair of raters, in the upper triangle, how many groups contain a cell of both."""
     ones = np.ones(len(groups))
     table = cell_matrix(Cells(groups, cells.rater, ones, ones, ones), ones)
     return np.triu(cross_product(table, table), 1)
@@ -172,6 +179,7 @@ def find_copies(ratings: Ratings) -> list[tuple[int, int, int]]:
 
 
 def copied_rater_doubt(ratings: Ratings) -> Doubt | None:
+    """The doubt, if one rater's scores are an exact copy of another's."""
     copies = find_copies(ratings)
     if not copies:
         return None
@@ -188,24 +196,6 @@ def copied_rater_doubt(ratings: Ratings) -> Doubt | None:
     )
 
 
-# Raters who seem to use other units than the rest, such as inches among centimetres.
-#
-# A rater is found only if two comparisons agree. One is with the median rater, whom an odd rater
-# cannot move. The other is with the other raters' mean for the same subjects, which allows for a
-# rater who was given unusual subjects.
-
-
-_UNITS_FALSE_ALARMS, _UNITS_LEAST_SHARED = 0.001, 5
-# Raters on one scale seldom differ by this factor, in their mean or in their SD.
-_UNLIKE = 1.5
-# A slope must be estimated above the first of these, and be beyond doubt above the second.
-_STEEP, _HONEST_SLOPE = 1.7, 1.25
-# Means this many SDs apart belong to scores that hardly overlap.
-_APART = 4
-# Units, unlike a bias, also make the side with the higher mean at least this much more spread.
-_SPREAD_FOLLOWS = 1.4
-
-
 def _means_and_sds(values: Floats, rater: Ints, counts: Floats) -> tuple[Floats, Floats]:
     means = quotient(np.bincount(rater, values, len(counts)), counts)
     squares = np.bincount(rater, (values - means[rater]) ** 2, len(counts))
@@ -218,7 +208,7 @@ def _factor(ratio: Floats) -> Floats:
 
 
 def _unlike_the_median(values: Floats, usable: Flags) -> Flags:
-    """The lower median is taken, so that it is one rater's own value."""
+    """Whose value is far from the lower median, which is always one rater's own value."""
     median = np.quantile(values[usable], 0.5, method="lower")
     return np.asarray(_factor(quotient(values, median)) > _UNLIKE)
 
@@ -245,7 +235,11 @@ def _against_the_others(ratings: Ratings, raters: int) -> tuple[Flags, Flags, Fl
 
 
 def find_other_units(ratings: Ratings) -> dict[int, str]:
-    """The raters who seem to use other units, each with their mean and SD beside the others'."""
+    """The raters who seem to use other units, each with their mean and SD beside the others'.
+
+    Two comparisons must agree: with the median rater, whom an odd rater cannot move, and with the
+    others' mean for the same subjects, which allows for a rater who was given unusual subjects.
+    """
     if ratings.rater is None:
         return {}
     usable, steep, apart, figures = _against_the_others(ratings, ratings.rater.levels)
@@ -260,6 +254,7 @@ def find_other_units(ratings: Ratings) -> dict[int, str]:
 
 
 def other_units_doubt(ratings: Ratings) -> Doubt | None:
+    """The doubt, if a rater seems to use other units, such as inches among centimetres."""
     found = find_other_units(ratings)
     if not found:
         return None
@@ -295,16 +290,8 @@ def may_have_rater_doubts(joined: Ratings, studies: int) -> Flags:
     return np.asarray(suspect.reshape(studies, d).any(axis=-1))
 
 
-# Raters whose scores hardly follow the subjects, such as one who gives everyone a 3.
-
-
-_NARROW_FALSE_ALARMS, _LEAST_SUBJECTS = 0.001, 5
-# Squares under this share of all the scores' variance are rounding.
-_SQUARED_ROUNDING = 1e-20
-
-
 def near_constant_raters(ratings: Ratings, subject_effects: Floats) -> Flags:
-    """Whose scores vary less than their subjects' predicted effects, which error cannot cause."""
+    """By rater: whether the scores vary less than their subjects' predicted effects alone."""
     cells = cells_of(ratings, ratings.scores - ratings.scores[0])
     rater = Term(("rater",), cells.rater)
     own, least = (

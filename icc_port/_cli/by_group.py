@@ -42,15 +42,18 @@ _MOST_REMARKS = 12
 
 @dataclass(frozen=True)
 class Analyses:
+    """The results for every group and score, and how the file was read."""
+
     reading: Reading
     request: Request
     rows: list[Record]
-    frame: pd.DataFrame  # as icc_each() gives it
-    sem: bool
-    psi: tuple[float, float] | None  # as it was given
+    frame: pd.DataFrame  # As icc_each() gives it.
+    sem: bool  # Whether the text shows the SEM.
+    psi: tuple[float, float] | None  # As it was given.
 
 
 def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analyses:
+    """Analyse each group and score; an error if none has an ICC."""
     for name in _ONE_ANALYSIS_ONLY:
         if getattr(options, name, None):
             raise IccError(

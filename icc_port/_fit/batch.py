@@ -1,4 +1,8 @@
-"""Fit a stack of subject by rater tables at once, each as it would be fitted alone."""
+"""Fit a stack of subject by rater tables at once, each as it would be fitted alone.
+
+`fit_complete` is ANOVA for complete tables, and `fit_stack` is REML for tables with gaps.
+`fit_features` and `fit_studies` send each table to the one that suits it.
+"""
 
 import math
 from collections.abc import Generator, Iterator, Sequence
@@ -46,17 +50,20 @@ from .reml.newton import (
 )
 from .strata import Strata
 
-# One `Fit` for a stack of tables with gaps, equal to what each would get alone.
-
-
 # Outside this range squares have lost digits, and a table is looked at on its own.
 _USABLE_VARIANCE = (1e-270, 1e270)
-# The least share of any fixed effect that the subjects present must hold.
+# The least share of any fixed effect that must lie with the subjects present.
 _ALIASED = 1e-6
 # The work grows as the cube of the raters. With more than these, single fits are as quick.
 MOST_RATERS = 40
-# Numbers that a stack's working arrays may hold.
+# The most numbers in a stack's working arrays.
 _WORKING_SIZE = 3_000_000
+
+# Covariates that leave less of the variance than this have left only rounding error.
+_EXPLAINED = 1e-20
+
+# Scores beyond two to this power, either way, are rescaled before they are squared.
+_LARGEST_EXPONENT = 300
 
 
 def in_range(variances: Floats) -> Flags:
@@ -65,8 +72,8 @@ def in_range(variances: Floats) -> Flags:
 
 def has_full_rank(basis: Floats, present: Flags) -> Flags:
     """Whether the subjects present in each table can tell all the fixed effects apart."""
-    held = (basis.T * present[:, None]) @ basis
-    return np.asarray(np.linalg.eigvalsh(held)[:, 0] > _ALIASED)
+    gram = (basis.T * present[:, None]) @ basis
+    return np.asarray(np.linalg.eigvalsh(gram)[:, 0] > _ALIASED)
 
 
 def tables_per_stack(shape: tuple[int, int, int], fixed: int = 1, one_way: bool = False) -> int:
@@ -82,7 +89,7 @@ class Tables:
     """Scores of mean 0 and variance 1, as (tables, replicates, raters, subjects); 0 in a gap."""
 
     scores: Floats
-    seen: Floats
+    seen: Floats  # 1 for a score and 0 for a gap.
     unit: Floats  # The variance that was divided out.
 
     def take(self, tables: Flags) -> "Tables":
@@ -113,6 +120,8 @@ def _standardised(tables: Floats) -> Tables:
 
 @dataclass(frozen=True, eq=False)
 class StackedEvidence:
+    """The `Evidence` of a stack of REML fits. Its arrays have a leading axis of tables."""
+
     tables: Tables
     basis: Floats
     sums: Sums
@@ -207,7 +216,7 @@ class _Freedom:
         return cls(subjects - fixed, raters - 1.0, interaction, ratings - cells, fixed)
 
     def may_have_several_minima(self, names: tuple[str, ...]) -> Flags:
-        """By the rules of the single fit."""
+        """Which tables are so small that REML needs several starts, as in a single fit."""
         df = self.subject + self.rater + self.interaction + self.within_cells
         residual_df = self.within_cells if names == REPLICATED else self.interaction
         small: Flags = (df <= FEW_DF_PER_COMPONENT * len(names)) | (residual_df <= FEW_RESIDUAL_DF)
@@ -277,13 +286,6 @@ def fit_stack(
     return settled, Fit(names, "reml", evidence.components, evidence, groups, None, scores, units)
 
 
-# A stack of complete tables by ANOVA, with or without covariates of the subjects.
-
-
-# Covariates that leave less of the variance than this have left only rounding error.
-_EXPLAINED = 1e-20
-
-
 def _adjusted(tables: Floats, basis: Floats | None) -> Floats:
     """The scores less what the covariates predict, or NaN if they predict them all."""
     if basis is None:
@@ -301,8 +303,8 @@ def _basis_of(basis: Floats | None, tables: slice | Flags) -> Floats | None:
     return basis if basis is None or basis.ndim == 2 else basis[tables]
 
 
-def _charged(strata: Strata, covariates: int) -> Strata:
-    """Covariates that are constant within subjects take their df from the subjects alone."""
+def _less_covariate_df(strata: Strata, covariates: int) -> Strata:
+    """The strata with one df fewer between subjects for each covariate of the subjects."""
     df = strata.df.copy()
     df[0] -= covariates
     return Strata(strata.mean_squares * (strata.df / df), df, strata.expectation)
@@ -338,25 +340,20 @@ def fit_complete(
         fit = fit_table(strata, estimator).model(one_way)
     else:
         plain = fit_table(strata, "anova").model(one_way)
-        fit = fit_strata(plain.names, _charged(plain.strata, basis.shape[-1] - 1), estimator)
+        fit = fit_strata(
+            plain.names, _less_covariate_df(plain.strata, basis.shape[-1] - 1), estimator
+        )
     tables, basis = tables if usable.all() else tables[usable], _basis_of(basis, usable)
     units = Units(partial(_left_out, fit, tables, basis), partial(_rater_variance, tables, basis))
     return usable, replace(fit, scores=tables, units=units)
 
 
-# Send each feature to the quickest fit that gives what it would get alone.
-
-
-# Scores beyond two to this power, either way, are rescaled before they are squared.
-_LARGEST_EXPONENT = 300
-
-
 @dataclass(frozen=True, eq=False)
 class FeatureFit:
-    """What became of some features. The fit has a leading axis, unless it is of one alone."""
+    """The status and fit of some features. The fit has a leading axis, but for a lone feature."""
 
-    features: Ints
-    status: str
+    features: Ints  # Positions in the block.
+    status: str  # As `icc_many` reports it.
     fit: Fit | None = None
     k: float | Floats = 1.0  # Raters, or for a one-way fit ratings, of each subject.
     exponent: int = 0  # The scores were divided by two to this power.
@@ -407,6 +404,7 @@ def _packed(
 
 
 def _with_gaps(tables: Floats, features: Ints, layout: FeatureLayout, one_way: bool) -> Route:
+    """Fit incomplete tables: by ANOVA where the ratings present are balanced, else by REML."""
     cells = np.einsum("tsdr->dts", ~np.isnan(tables), dtype=np.int32, order="C")
     sizes, filled = cells.sum(axis=0), cells > 0
     k = rater_models.harmonic_means(1.0 * (sizes if one_way else filled.sum(axis=0)))

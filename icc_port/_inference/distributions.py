@@ -166,6 +166,7 @@ def _poisson_nodes(mean: Floats) -> tuple[Floats, Floats]:
 def noncentral_f_survival(
     statistic: ArrayLike, df1: ArrayLike, df2: ArrayLike, noncentrality: ArrayLike
 ) -> Floats:
+    """The probability that a non-central F exceeds `statistic`."""
     f, df1, df2, noncentrality = (
         np.asarray(value, dtype=float)[..., None] for value in (statistic, df1, df2, noncentrality)
     )

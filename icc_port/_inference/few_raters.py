@@ -178,6 +178,6 @@ def psi_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
 
 
 def fixed_limits(strata: Strata, ratio: Ratio, alpha: float) -> Limits:
-    """Section 5. Each of the four tails gets a quarter of alpha."""
+    """Limits for agreement among these raters (section 5), with α/4 in each of four tails."""
     psi = psi_limits(strata, ratio, alpha / 2)
     return trained_limits(_with_some_error(strata), ratio, alpha / 2, psi)
