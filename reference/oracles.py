@@ -9,7 +9,7 @@ from functools import cached_property
 
 from .data.dataset import Dataset
 
-# What .ci/run installs, as r-cran-NAME.
+# Debian has these as r-cran-NAME, and ICC_PORT_REQUIRE_R=1 requires them.
 DEBIAN_PACKAGES = ("boot", "lme4", "multilevel", "nlme", "performance", "psy", "psych")
 
 

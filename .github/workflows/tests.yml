@@ -15,21 +15,37 @@ jobs:
           - {python: "3.10", tox: "py310,oldest"}
           - {python: "3.11", tox: "py311,ruff,mypy,doctests,docs"}
           - {python: "3.12", tox: "py312,slow"}
-          - {python: "3.13", tox: "py313,package"}
+          - {python: "3.13", tox: "py313,package,docs"}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
       - run: pip install tox
       - run: tox --skip-missing-interpreters false -e ${{ matrix.tox }}
 
-  live-r:
+  conda-r:
+    runs-on: ubuntu-latest
+    defaults:
+      run:
+        # A login shell activates the environment.
+        shell: bash -el {0}
+    steps:
+      - uses: actions/checkout@v7
+      - uses: mamba-org/setup-micromamba@v3
+        with:
+          environment-file: environment.yml
+      - run: pip install -e '.[test]'
+      - run: pytest -q -n auto --dist loadfile -m live_r
+        env:
+          ICC_PORT_REQUIRE_R: irr,lme4,nlme,performance,psych
+
+  debian-r:
     runs-on: ubuntu-latest
     # The fixtures were recorded with this release's R and packages.
     container: python:3.11-bookworm
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - name: Install R and the packages that Debian has
         run: >
           apt-get update && apt-get install -y --no-install-recommends r-base-dev
@@ -48,8 +64,8 @@ jobs:
   current-r:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.13"
       - uses: r-lib/actions/setup-r@v2

@@ -12,25 +12,48 @@ from reference import bridge
 from reference.catalogue import all_oracles
 from reference.data.dataset import Dataset
 from reference.errors import RError
-from reference.oracles import DEBIAN_PACKAGES, IRR_ICC, OWN, Oracle
+from reference.oracles import IRR, IRR_ICC, LME4, OWN, PSYCH, Oracle
 
 TINY = Dataset.table("tiny", [[1, 2], [3, 5]])
 
 
-def words(path):
-    return set(re.findall(r"\w+", Path(path).read_text(encoding="utf-8")))
+def text(path):
+    return Path(path).read_text(encoding="utf-8")
 
 
-def test_the_instructions_install_every_package_that_is_needed():
-    oracles = all_oracles()
-    assert {name for each in oracles.values() for name in each.needs} <= words(
-        "docs/development/fixtures.md"
+def words(passage):
+    return set(re.findall(r"\w+", passage))
+
+
+def installed_by(script):
+    """The R packages that a script or a job installs, from conda-forge, Debian or CRAN."""
+    from_conda = re.findall(r"^  - r-(\w+)", text("environment.yml"), re.MULTILINE)
+    named = re.findall(r"r-cran-(\S+)", script) + re.findall(r"packages\(c\(([^)]+)", script)
+    found = words(" ".join(named).lower())
+    return found | set(from_conda) if "environment.yml" in script else found
+
+
+def required_by(script):
+    """The oracles whose absence a script or a job makes a failure."""
+    names = words(" ".join(re.findall(r"ICC_PORT_REQUIRE_R[:=] ?(\S+)", script)))
+    assert names <= {"1", *all_oracles()}
+    return [o for o in all_oracles().values() if o.name in names or ("1" in names and o.on_debian)]
+
+
+def test_the_instructions_name_every_package_that_is_needed():
+    needed = {name for oracle in all_oracles().values() for name in oracle.needs}
+    assert needed <= words(text("docs/development/fixtures.md"))
+
+
+@pytest.mark.parametrize("runner", [".ci/run", "conda-r", "debian-r", "current-r"])
+def test_ci_requires_irr_psych_and_lme4_and_installs_all_that_it_requires(runner):
+    jobs = re.findall(
+        r"^  ([\w-]+):\n((?:    .*\n)+)", text(".github/workflows/tests.yml"), re.MULTILINE
     )
-    assert set(DEBIAN_PACKAGES) <= words(".ci/run")
-    workflow = Path(".github/workflows/tests.yml")
-    for required in re.findall(r"ICC_PORT_REQUIRE_R: 1,(\S+)", workflow.read_text("utf-8")):
-        needed = {package for name in required.split(",") for package in oracles[name].needs}
-        assert {*needed, *DEBIAN_PACKAGES, "plyr"} <= words(workflow)
+    script = {".ci/run": text(".ci/run"), **dict(jobs)}[runner]
+    required = required_by(script)
+    assert {IRR, PSYCH, LME4} <= set(required)
+    assert {name.lower() for oracle in required for name in oracle.needs} <= installed_by(script)
 
 
 @pytest.mark.live_r

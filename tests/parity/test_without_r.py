@@ -55,6 +55,7 @@ def test_a_failure_to_start_r_says_what_to_install(r, rpy2, reason, monkeypatch)
     assert bridge.why_missing(OWN).startswith(reason)
 
 
+@pytest.mark.slow
 def test_pytest_says_that_it_used_the_fixtures(tmp_path):
     (tmp_path / "rpy2.py").write_text("raise ImportError('absent')")
     hidden = {"PYTHONPATH": str(tmp_path), "R_HOME": str(tmp_path)}
