@@ -9,15 +9,14 @@ import pandas as pd
 from .._util.arrays import Flags, Floats, Ints, clip_between, quotient
 from .._util.errors import IccError
 from .._util.messages import option
-from .columns import check_variation
+from .columns import check_variation, used_labels
 from .design import Term
 from .ratings import Ratings
 
-# Ratings summed up by subject and rater, and parts of a study.
-
-
 # The share of cells with a score under which sparse matrices are the quicker.
 _SPARSE_BELOW = 0.05
+# A spread under this share of the values' size is rounding.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,7 @@ def group_sums(codes: Ints, values: Floats | Flags) -> Floats:
 
 
 def raters_of(ratings: Ratings) -> Term:
+    """The raters' term; an IccError if the data do not say who gave each score."""
     if ratings.rater is None:
         raise IccError(
             f"These data do not say who gave each score. Name that column with {option('rater')}."
@@ -50,7 +50,7 @@ def means_and_squares(term: Term, values: Floats) -> tuple[Floats, Floats]:
 
 
 def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
-    """Of the scores, or of other `values` with one for each rating."""
+    """The count, mean and sum of squares of each cell's scores, or of other `values`."""
     rater, scores = raters_of(ratings), ratings.scores if values is None else values
     if not ratings.replicated:
         ones = np.ones(len(scores))
@@ -83,7 +83,7 @@ def cell_matrix(cells: Cells, values: Floats) -> Any:
 
 
 def product_at_cells(cells: Cells, table: Any, kernel: Floats) -> Floats:
-    """`table @ kernel` where there is a cell, for a `table` from `spread_out`. K is symmetric."""
+    """`table @ kernel` at each cell, for a `table` from `cell_matrix`, and a symmetric `kernel`."""
     if isinstance(table, np.ndarray):
         return np.asarray((table @ kernel)[cells.subject, cells.rater])
     # Each cell meets the later ones of its subject, one step further on at a time.
@@ -101,7 +101,7 @@ def product_at_cells(cells: Cells, table: Any, kernel: Floats) -> Floats:
 
 
 def cross_product(left: Any, right: Any) -> Floats:
-    """The rater by rater product of two matrices from `spread_out`."""
+    """The rater by rater product of two matrices from `cell_matrix`."""
     product = left.T @ right
     return np.asarray(product if isinstance(product, np.ndarray) else product.toarray())
 
@@ -130,10 +130,10 @@ def label_index(labels: Any, role: str) -> "pd.Index[Any]":
 
 
 def _kept(term: Term, labels: Any, keep: Flags) -> tuple[Term, Any]:
-    used = np.bincount(term.codes[keep], minlength=term.levels) > 0
-    if used.sum() < 2:
+    codes, used = used_labels(term.codes[keep], labels)
+    if len(used) < 2:
         raise IccError(f"An ICC needs two {term.name}s, and these ratings have fewer.")
-    return term.rows(keep), labels[used]
+    return Term(term.factors, codes), used
 
 
 def subset_ratings(ratings: Ratings, keep: Flags) -> Ratings:
@@ -153,22 +153,14 @@ def subset_ratings(ratings: Ratings, keep: Flags) -> Ratings:
     return replace(part, rater=rater, rater_labels=rater_labels)
 
 
-# Correlations within groups, and their one-sided test.
-
-
-# A spread under this share of the values' size is rounding.
-_ROUNDING = 1e-12
-
-
 def standardised(values: Floats, groups: Ints, size: int) -> Floats:
     """Mean 0 and mean square 1 within each of `size` groups; 0 in a group that does not vary."""
     counts = np.maximum(np.bincount(groups, minlength=size), 1)
     means = np.bincount(groups, values, size) / counts
     centred = values - means[groups]
     spread = np.sqrt(np.bincount(groups, centred**2, size) / counts)
-    return np.asarray(
-        centred / np.where(spread > _ROUNDING * np.abs(means), spread, np.inf)[groups]
-    )
+    spread = np.where(spread > _ROUNDING * np.abs(means), spread, np.inf)
+    return np.asarray(centred / spread[groups])
 
 
 def correlations(x: Floats, y: Floats, groups: Ints, size: int) -> tuple[Floats, Floats]:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._screening.factors import renumbered
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt
 from .._util.messages import listing
 from .._util.options import as_list
-from .design import renumbered
 
 # Beyond these, variances leave the range of double precision.
 LARGEST_SCORE, SMALLEST_SPREAD = 1e140, 1e-140
@@ -40,21 +40,15 @@ def holds_numbers(dtype: Any) -> bool:
     return bool(dtype.kind in "biuf")
 
 
-def _first_non_number(column: "pd.Series[Any]") -> tuple[Any, Any] | None:
-    for row, value in column.dropna().items():
-        if not isinstance(value, Real | Decimal | np.bool_):
-            return row, value
-    return None
-
-
 def scores_of(column: "pd.Series[Any]", remedy: str = "") -> Floats:
     """The column as floats with NaN for missing. Text and infinities are refused."""
     if not holds_numbers(column.dtype):
-        if found := _first_non_number(column):
-            raise IccError(
-                f"Column {column.name!r} holds {found[1]!r} in row {found[0]!r}, which is not a "
-                f"number. Convert scores to numbers, with NaN for a missing one.{remedy}"
-            )
+        for row, value in column.dropna().items():
+            if not isinstance(value, Real | Decimal | np.bool_):
+                raise IccError(
+                    f"Column {column.name!r} holds {value!r} in row {row!r}, which is not a "
+                    f"number. Convert scores to numbers, with NaN for a missing one.{remedy}"
+                )
         column = column.astype(object)
     plain = isinstance(column.dtype, np.dtype) and holds_numbers(column.dtype)
     try:
@@ -97,7 +91,7 @@ def codes_of(column: "pd.Series[Any]") -> tuple[Ints, Any]:
 
 
 def labels_of(frame: pd.DataFrame, names: Sequence[Hashable], needed: Flags) -> tuple[Ints, Any]:
-    """As `codes_of`, for one column or several together. The `needed` rows must have a label."""
+    """Codes and labels for the combinations of these columns. `needed` rows must have one."""
     parts = []
     for part in names:
         column = column_of(frame, part)
@@ -124,7 +118,7 @@ def _joined(parts: list[tuple[Ints, Any]]) -> tuple[Ints, Any]:
 
 
 def rounded_labels(frame: pd.DataFrame, names: Sequence[Hashable]) -> list[Doubt]:
-    """Doubt labels held as floats that are too large to keep every digit."""
+    """Doubt labels stored as floats that are too large to keep every digit."""
     doubts = []
     for name in names:
         column = column_of(frame, name)
@@ -155,9 +149,6 @@ def check_variation(scores: Floats) -> None:
         )
     if spread < SMALLEST_SPREAD:
         raise IccError(f"The scores span only {spread:g}, too little to square. Rescale them.")
-
-
-# Ordered words as scores.
 
 
 def _own_levels(frame: pd.DataFrame) -> list[Any] | None:

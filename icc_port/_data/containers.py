@@ -47,7 +47,7 @@ def is_table(data: Any) -> bool:
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    """An xarray object becomes long, with a column for each dimension and each variable."""
+    """Any table as a DataFrame. An xarray object becomes long, with a column per dimension."""
     if isinstance(data, pd.DataFrame):
         return data
     if is_xarray(data):
@@ -79,20 +79,16 @@ def _columns_of_records(records: Any) -> dict[Any, Any]:
 
 
 def _exact(values: Any) -> Any:
-    """pandas makes floats of whole numbers with a gap, and long IDs would then run together."""
+    """Long integers as objects: beside a gap pandas makes floats of them, which merges IDs."""
     if np.ma.is_masked(values) and values.dtype.kind in "iu":
         values = values.tolist()
-    if isinstance(values, list | tuple) and any(map(_is_long_integer, values)):
-        return np.array(values, dtype=object)
-    return values
-
-
-def _is_long_integer(value: Any) -> bool:
-    return isinstance(value, int | np.integer) and abs(int(value)) > _LARGEST_EXACT
+    listed = values if isinstance(values, list | tuple) else ()
+    long = any(isinstance(v, int | np.integer) and abs(int(v)) > _LARGEST_EXACT for v in listed)
+    return np.array(values, dtype=object) if long else values
 
 
 def _from_arrow(table: Any) -> pd.DataFrame:
-    """pyarrow's own conversion puts back an index that pandas stored among the columns."""
+    """An Arrow table as a DataFrame, with any index that pandas stored among its columns."""
     arrow = sys.modules["pyarrow"]
     exact = {arrow.int64(): pd.Int64Dtype(), arrow.uint64(): pd.UInt64Dtype()}
     gaps = any(column.null_count and column.type in exact for column in table.columns)
@@ -128,7 +124,7 @@ def variable_name(array: Any) -> Any:
 
 
 def score_variables(data: Any) -> list[Any]:
-    """Those with the most dimensions. The others, such as a subject's age, repeat in a table."""
+    """The names of the variables with most dimensions. The others, such as age, are no scores."""
     if not isinstance(data, Mapping):
         return [variable_name(data)]
     most = max(array.ndim for array in data.values())

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from .._screening.factors import interaction_codes, renumbered
 from .._util.arrays import Flags, Floats, Ints
 
 RESIDUAL = "residual"
@@ -42,7 +42,7 @@ class Term:
         return np.asarray(np.bincount(self.codes, values), dtype=float)
 
     def level_of(self, coarser: "Term") -> Ints:
-        """For each level, the level of `coarser` that holds one of its ratings."""
+        """For each level, the level of `coarser` that contains one of its ratings."""
         level = np.empty(self.levels, dtype=np.intp)
         level[self.codes] = coarser.codes
         return level
@@ -56,22 +56,11 @@ class Term:
         return Term(self.factors, renumbered(self.codes[keep]))
 
 
-def renumbered(codes: Ints) -> Ints:
-    """Codes without the gaps that unused levels leave, in the same order."""
-    counts = np.bincount(codes)
-    return codes if counts.all() else (np.cumsum(counts > 0) - 1)[codes]
-
-
 def crossing(first: Term, *others: Term) -> Term:
     """The term with a level for each combination that occurs."""
-    term = first
-    for other in others:
-        cells = term.codes * other.levels + other.codes
-        few = term.levels * other.levels <= 4 * len(cells)
-        term = Term(
-            term.factors + other.factors, renumbered(cells) if few else pd.factorize(cells)[0]
-        )
-    return term
+    factors = sum((term.factors for term in others), first.factors)
+    codes = interaction_codes(first.codes, *(term.codes for term in others))
+    return Term(factors, codes) if others else first
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +127,8 @@ def fixed_part(matrix: Floats, names: Sequence[str]) -> FixedPart:
 
 @dataclass(frozen=True, eq=False)
 class Design:
+    """The random terms and fixed effects of a model. The residual is implied."""
+
     terms: tuple[Term, ...]
     fixed: FixedPart
 

@@ -1,4 +1,4 @@
-"""Many features as a stack of subject by rater tables, read a few at a time."""
+"""Many features as a stack of subject by rater tables, read in parts, and their covariates."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -9,28 +9,45 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._screening.factors import renumbered
 from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
 from .._util.messages import count_of, listing
 from .._util.options import as_list
-from .columns import column_of, holds_numbers, labels_of, rounded_labels, row_label
+from .columns import (
+    codes_of,
+    column_of,
+    holds_numbers,
+    labels_of,
+    rounded_labels,
+    row_label,
+    scores_of,
+)
 from .containers import as_frame, is_table, is_xarray
-from .covariates import by_subject, covariate_basis, covariate_table, match_subjects
-from .design import INTERCEPT, FixedPart, Term, fixed_part, intercept_only, renumbered
+from .design import INTERCEPT, FixedPart, Term, fixed_part, intercept_only
 from .ratings import Ratings
 from .roles import Roles, check_roles, dimension_roles, stated_roles
-
-# A stack of features, and what they share: whose rating each score is, and the covariates.
-
 
 # With more places in the table than this for each rating, the table is never built.
 SPARSE = 20
 _ROUNDING = 1e-14
+# A stored chunk is read whole, so that it is unpacked only once, if it has no more scores.
+_SCORES_PER_READ = 8_000_000
+# Studies beyond these are rarer than arrays whose axes are in another order.
+_MANY_RATERS, _FEW_SUBJECTS, _MANY_REPLICATES, _MANY_SUBJECTS = 50, 4, 10, 20_000
+# With fewer features or subjects than these, the two are not suspected of being swapped.
+_SOME_FEATURES, _SOME_SUBJECTS = 8, 100
+# Features that differ by less than this share of the variance are as alike as two people's scans.
+_ALIKE = 0.1
+# When a smaller share of the cells is repeated, it is more likely by accident than by design.
+_FEW_REPEATS = 0.1
+# Of these a column with any text is refused: "n/a" must not make age a factor.
+_SOME_NUMBERS = ("integer", "floating", "decimal", "mixed", "mixed-integer", "mixed-integer-float")
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureLayout:
-    """Without raters, the second axis of `shape` only counts each subject's ratings."""
+    """Whose rating each score is. Without raters, the second axis counts a subject's ratings."""
 
     shape: tuple[int, int, int]  # Subjects, raters, replicates.
     places: Ints | None = None  # Of each row of long data, in the flattened table.
@@ -90,6 +107,8 @@ class FeatureLayout:
 
 @dataclass(frozen=True, eq=False)
 class FeatureStack:
+    """The features' shared layout, their labels, and a way to read their scores."""
+
     layout: FeatureLayout
     labels: "pd.Index[Any]"
     read: Callable[[int, int], Floats]  # The scores of a range of features.
@@ -107,13 +126,6 @@ class FeatureStack:
         return replace(self, layout=replace(self.layout, basis=basis))
 
 
-# Arrays that may not fit in memory, read a range of features at a time.
-
-
-# A stored chunk is read whole, so that it is unpacked only once, if it has no more scores.
-_SCORES_PER_READ = 8_000_000
-
-
 def in_memory(part: Any) -> Floats:
     """A slice of any array, in its own type. Masked scores become NaN."""
     part = np.asanyarray(part.compute() if hasattr(part, "compute") else part)
@@ -123,7 +135,7 @@ def in_memory(part: Any) -> Floats:
 
 
 def features_per_chunk(array: Any, scores: int, per_row: int = 1) -> int:
-    """From the length of a stored chunk along the first axis, as HDF5, Zarr and Dask give it."""
+    """How many features to read together, from the chunks of HDF5, Zarr or Dask."""
     chunks = getattr(array, "chunks", None)
     length = int(np.max(chunks[0])) * per_row if chunks else 1
     return max(min(length, _SCORES_PER_READ // scores), 1)
@@ -143,23 +155,6 @@ def labelled_range(
         ends = max(start - at * inner, 0), min(stop - at * inner, inner)
         parts.append(labelled_range(array.isel({order[0]: at}), order[1:], depth - 1, *ends))
     return np.concatenate(parts)
-
-
-def labels_along(array: Any, names: tuple[Hashable, ...]) -> "pd.Index[Any]":
-    """The coordinates of a DataArray's features."""
-    indexes = [array.get_index(name) for name in names]
-    return indexes[0] if len(names) == 1 else pd.MultiIndex.from_product(indexes, names=names)
-
-
-# Signs that an array's axes are not (features, subjects, raters, replicates).
-
-
-# Studies beyond these are rarer than arrays whose axes are in another order.
-_MANY_RATERS, _FEW_SUBJECTS, _MANY_REPLICATES, _MANY_SUBJECTS = 50, 4, 10, 20_000
-# With fewer features or subjects than these, the two are not suspected of being swapped.
-_SOME_FEATURES, _SOME_SUBJECTS = 8, 100
-# Features that differ by less than this share of the variance are as alike as two people's scans.
-_ALIKE = 0.1
 
 
 def _features_are_alike(stack: FeatureStack) -> bool:
@@ -183,6 +178,7 @@ def _subjects_first(stack: FeatureStack) -> bool:
 
 
 def feature_axis_doubts(stack: FeatureStack) -> list[Doubt]:
+    """Doubt an array whose axes seem not to be (features, subjects, raters, replicates)."""
     count, (n, d, m) = len(stack.labels), stack.layout.shape
     if count < 2:  # An axis of one was put there on purpose.
         return []
@@ -200,13 +196,6 @@ def feature_axis_doubts(stack: FeatureStack) -> list[Doubt]:
         f"The order is (features, subjects, raters); {move}. If the order is right, ignore this."
     )
     return [input_doubt("misplaced_axes", cause, remedy)]
-
-
-# A long table with a row per rating and a column per feature, as a stack of features.
-
-
-# When a smaller share of the cells is repeated, it is more likely by accident than by design.
-_FEW_REPEATS = 0.1
 
 
 def _feature_positions(
@@ -270,6 +259,7 @@ def _covariates(
 def frame_stack(
     frame: pd.DataFrame, roles: Roles, scores: Sequence[Hashable] | None, covariates: Any
 ) -> FeatureStack:
+    """The features of a long table, which has a row per rating and a column per feature."""
     check_roles(roles, frame)
     every_row, rated = np.ones(len(frame), dtype=bool), bool(roles.rater)
     rows, subjects = labels_of(frame, roles.subject, every_row)
@@ -325,7 +315,7 @@ def _unmasked(data: Any, depth: int = 2) -> Any:
 
 
 def array_stack(data: Any) -> FeatureStack:
-    """Of anything with a shape and slices; other things are converted whole."""
+    """The features of an array. What has no shape and slices is converted whole."""
     array = data
     if not (hasattr(data, "shape") and hasattr(data, "__getitem__")):
         try:
@@ -359,7 +349,7 @@ def _one_array(data: Any, scores: Sequence[Hashable] | None) -> Any:
 
 
 def _labelled_stack(array: Any, stated: Roles, replicate: Any, covariates: Any) -> FeatureStack:
-    """Every dimension that has no role counts features."""
+    """The features of a DataArray: one for each place along the dimensions that have no role."""
     last = () if replicate is None else (replicate,)
     if last and (replicate not in array.dims or replicate in stated.labels):
         raise IccError(f"replicate={replicate!r} must be another of {listing(array.dims)}.")
@@ -376,7 +366,8 @@ def _labelled_stack(array: Any, stated: Roles, replicate: Any, covariates: Any) 
     check_roles(roles, table)
     table = table.transpose(..., *roles.labels)
     order, depth = (*table.dims, *last), table.ndim - 2
-    labels = labels_along(array, order[:depth])
+    indexes = [array.get_index(name) for name in order[:depth]]
+    labels = indexes[0] if depth == 1 else pd.MultiIndex.from_product(indexes, names=order[:depth])
     layout = _layout((len(labels), *(array.sizes[name] for name in order[depth:])))
     chunk = features_per_chunk(table, layout.scores, math.prod(table.shape[1:depth]))
     stack = FeatureStack(layout, labels, partial(labelled_range, array, order, depth), chunk)
@@ -398,6 +389,7 @@ def feature_stack(
     replicate: Hashable | None = None,
     covariates: Any = None,
 ) -> FeatureStack:
+    """The features in any input that `icc_many` takes, checked but not yet read."""
     roles = stated_roles(data, subject, rater)
     if is_xarray(data) and (hasattr(data, "dtype") or len(data.sizes) > 1):
         return _labelled_stack(_one_array(data, scores), roles, replicate, covariates)
@@ -419,3 +411,96 @@ def feature_stack(
     else:
         warn_or_raise(feature_axis_doubts(stack := array_stack(data)), strict=False)
     return stack if covariates is None else stack.adjusted_for(covariate_table(covariates))
+
+
+def covariate_table(covariates: Any) -> pd.DataFrame:
+    if isinstance(covariates, pd.Series):
+        return covariates.to_frame()
+    if is_table(covariates):
+        return as_frame(covariates)
+    array = covariates if isinstance(covariates, np.ndarray) else np.array(covariates, dtype=object)
+    if array.ndim not in (1, 2):
+        raise IccError(
+            f"covariates must be a table with a row per subject, not {covariates!r:.60}. Columns "
+            "can be named only when the data are a long DataFrame."
+        )
+    return pd.DataFrame(array)
+
+
+def by_subject(table: pd.DataFrame, subject_of_row: Ints, subjects: Any) -> pd.DataFrame:
+    """A row for each subject, from rows that may repeat it or (-1) belong to none."""
+    used = subject_of_row >= 0
+    table, codes = table.loc[used], subject_of_row[used]
+    if len(absent := np.setdiff1d(np.arange(len(subjects)), codes)):
+        raise IccError(
+            f"covariates has no row for subject {listing(pd.Index(subjects)[absent].tolist(), 5)}. "
+            "Give it the data's subject column, or the subjects' labels as its index."
+        )
+    for name, column in table.items():
+        if (varies := column.groupby(codes).nunique().to_numpy() > 1).any():
+            raise IccError(
+                f"Covariate {name!r} varies within subject "
+                f"{pd.Index(subjects)[varies].tolist()[0]!r}, but icc_many() takes one value for "
+                "each subject. Use fit() for one that changes between ratings."
+            )
+    return table.groupby(codes).first().set_axis(pd.Index(subjects))
+
+
+def match_subjects(table: pd.DataFrame, names: list[Hashable], subjects: Any) -> pd.DataFrame:
+    """Rows found by label: in the subject's columns if the table has them, else its index."""
+    if all(name in table.columns for name in names):
+        keys, table = table[names], table.drop(columns=names)
+    else:
+        keys = table.index.to_frame()
+    codes, labels = labels_of(keys, list(keys.columns), np.zeros(len(keys), dtype=bool))
+    found = np.append(pd.Index(subjects).get_indexer(pd.Index(labels)), -1)
+    return by_subject(table, found[codes], subjects)
+
+
+def _text_doubts(column: "pd.Series[Any]", labels: Any) -> list[Doubt]:
+    if isinstance(column.dtype, pd.CategoricalDtype) or len(labels) < 3:
+        return []
+    if pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").notna().mean() <= 0.5:
+        return []
+    cause = (
+        f"Covariate {column.name!r} holds numbers as text, such as {str(labels[0])!r}, so it was "
+        f"taken as a factor with {len(labels)} levels."
+    )
+    remedy = 'Convert it to numbers, or to say that it is a factor use astype("category").'
+    return [input_doubt("covariate_as_text", cause, remedy)]
+
+
+def _covariate_columns(column: "pd.Series[Any]") -> Floats:
+    """A number as it is; anything else as indicators of all its values but the first."""
+    if (absent := column.isna().to_numpy()).any():
+        raise IccError(
+            f"Covariate {column.name!r} is missing for subject "
+            f"{row_label(column, int(absent.argmax()))!r}. Fill it in, or leave the subject out."
+        )
+    if column.dtype.kind in "mM":
+        raise IccError(f"Covariate {column.name!r} holds times. Convert it to a number of days.")
+    if holds_numbers(column.dtype) or pd.api.types.infer_dtype(column) in _SOME_NUMBERS:
+        values = scores_of(column, " For a factor, convert the column to text or a category.")
+        return np.asarray(values - values[0])[:, None]
+    codes, labels = codes_of(column)
+    warn_or_raise(_text_doubts(column, labels), strict=False)
+    return np.asarray(codes[:, None] == np.arange(1, len(labels)), dtype=float)
+
+
+def covariate_basis(table: pd.DataFrame, subjects: int) -> Floats | None:
+    """An orthonormal basis of the intercept and covariates; None if they add nothing to it."""
+    if len(table) != subjects:
+        raise IccError(
+            f"covariates has {count_of(len(table), 'row')} for {count_of(subjects, 'subject')}. "
+            "Give it a row for each subject, in the order of the data."
+        )
+    matrix = np.hstack(
+        [np.ones((subjects, 1)), *(_covariate_columns(column) for _, column in table.items())]
+    )
+    basis = fixed_part(matrix, [INTERCEPT, *map(str, range(1, matrix.shape[1]))]).basis
+    if basis.shape[1] >= subjects:
+        raise IccError(
+            f"The covariates {listing(table.columns)} fit each of the {subjects} subjects exactly, "
+            "which leaves no variance between them. Remove some; an ID is no covariate."
+        )
+    return basis if basis.shape[1] > 1 else None

@@ -20,16 +20,15 @@ from .._util.errors import Doubt, IccError, input_doubt
 from .._util.messages import count_of, listing
 from .columns import column_of, labels_of
 from .containers import as_frame
-from .covariates import by_subject
-from .features import in_memory
+from .features import by_subject, in_memory
 from .roles import Roles, check_roles
-
-# NIfTI volumes, and the check that they lie on one grid.
-
 
 # Headers hold affines in single precision. Grids are one if no voxel is further out than this.
 _SAME_PLACE_IN_VOXELS = 1e-3
 _UNREADABLE = (OSError, EOFError, ValueError, zlib.error)
+_IF_ABSENT = "Correct the path, or leave the cell blank for a missing scan."
+# With fewer distinct values than this, scans can be equal, flat or zero by chance.
+_CONTINUOUS = 20
 
 
 def require_nibabel() -> Any:
@@ -58,7 +57,7 @@ class Volume:
 
     @property
     def files(self) -> list[Path]:
-        """None for an image in memory; two for a header and image pair."""
+        """The image's files: none if it is in memory, and two for a header and image pair."""
         names = (holder.filename for holder in self.image.file_map.values())
         return [Path(name).absolute() for name in names if name]
 
@@ -176,14 +175,10 @@ def file_identity(path: Path) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-# A table with a row per scan, as volumes by subject and session.
-
-
-_IF_ABSENT = "Correct the path, or leave the cell blank for a missing scan."
-
-
 @dataclass(frozen=True, eq=False)
 class Scans:
+    """The scans that a table lists, each with its subject and session."""
+
     volumes: list[Volume]
     cells: Ints  # Each volume's place in the flattened subject by session table.
     shape: tuple[int, int]
@@ -283,14 +278,8 @@ def list_scans(table: Any, roles: Roles, covariates: Sequence[Hashable]) -> Scan
     return Scans(volumes, cells, shape, per_subject, notes)
 
 
-# The scans' voxels as features. Files give a scan at a time, and fits want a voxel at a time.
-
-
-# With fewer distinct values than this, scans can be equal, flat or zero by chance.
-_CONTINUOUS = 20
-
-
 def voxels_inside(mask: Volume) -> tuple[Flags, list[Doubt]]:
+    """Which voxels a mask selects, and a doubt if it looks like a map of probabilities."""
     values = mask.values()
     inside = (values != 0) & ~np.isnan(values)
     if not inside.any():

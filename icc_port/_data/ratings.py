@@ -39,22 +39,22 @@ from .roles import (
     xarray_table,
 )
 
-# Wide or long input as one entry for each score, missing ones included.
-
-
 Levels = Sequence[Hashable] | None
 _LEVELS_REMEDY = " Ordered words take levels=."
+Missing = Literal["keep", "drop_subjects", "raise"]
 
 
 @dataclass(frozen=True, eq=False)
 class Entries:
+    """One entry for each score, NaN if it is missing, before the rule for missing is applied."""
+
     scores: Floats
-    subject: Ints
+    subject: Ints  # Places in the labels, or -1 for no label; likewise `rater`.
     subject_labels: Any
     rater: Ints | None
     rater_labels: Any
-    layout: str
-    findings: Sequence[str] = ()
+    layout: str  # "wide" or "long"
+    findings: Sequence[str] = ()  # Notes and doubts.
     trials: Trials | None = None
 
     @property
@@ -64,18 +64,6 @@ class Entries:
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         return tuple(found for found in self.findings if isinstance(found, Doubt))
-
-
-def _unnamed_frame(data: Any) -> pd.DataFrame:
-    array = as_rows(data)
-    if array.ndim != 2:
-        got = f"an array of shape {array.shape}" if array.ndim else type(data).__name__
-        raise IccError(
-            f"Ratings must be a table with a row per subject and a column per rater, not {got}. "
-            "Give every row the same length, with NaN for a missing score; use read_ratings() "
-            "for a file and icc_many() for a stack of tables."
-        )
-    return pd.DataFrame(array)
 
 
 def score_table(frame: pd.DataFrame, levels: Levels, remedy: str) -> tuple[Floats, list[str]]:
@@ -95,7 +83,14 @@ def _unnamed_table(data: Any, levels: Levels) -> tuple[Floats, list[str]]:
         table = np.asarray(np.ma.filled(data.astype(float), np.nan))
         if not (np.abs(table) > LARGEST_SCORE).any():
             return table, []
-    return score_table(_unnamed_frame(data), levels, ID_REMEDY)
+    if (array := as_rows(data)).ndim != 2:
+        got = f"an array of shape {array.shape}" if array.ndim else type(data).__name__
+        raise IccError(
+            f"Ratings must be a table with a row per subject and a column per rater, not {got}. "
+            "Give every row the same length, with NaN for a missing score; use read_ratings() "
+            "for a file and icc_many() for a stack of tables."
+        )
+    return score_table(pd.DataFrame(array), levels, ID_REMEDY)
 
 
 def _flattened(
@@ -104,14 +99,6 @@ def _flattened(
     n, d = table.shape
     rater = columns[None].repeat(n, axis=0).ravel()
     return Entries(table.ravel(), rows.repeat(d), subjects, rater, raters, "wide", findings)
-
-
-def _unnamed_entries(data: Any, levels: Levels, checked: bool) -> Entries:
-    table, findings = _unnamed_table(data, levels)
-    if not checked:
-        findings += wide_table_doubts(table, None, None)
-    rows, columns = map(np.arange, table.shape)
-    return _flattened(table, rows, rows, columns, columns, findings)
 
 
 def _wide_entries(frame: pd.DataFrame, roles: Roles, levels: Levels, checked: bool) -> Entries:
@@ -166,11 +153,15 @@ def _long_entries(frame: pd.DataFrame, roles: Roles, levels: Levels, checked: bo
 
 
 def entries_of(data: Any, roles: Roles, levels: Levels, *, checked: bool) -> Entries:
+    """The entries of wide or long data. `checked` data are not searched for a misread table."""
     doubts: list[Doubt] = []
     if is_xarray(data):
         data, roles, doubts = xarray_table(data, roles)
     if not (roles.labels or roles.scores or is_table(data)):
-        return _unnamed_entries(data, levels, checked)
+        table, findings = _unnamed_table(data, levels)
+        findings += [] if checked else wide_table_doubts(table, None, None)
+        rows, columns = map(np.arange, table.shape)
+        return _flattened(table, rows, rows, columns, columns, findings)
     frame = as_frame(data)
     header_levels = frame.columns.names if frame.columns.nlevels > 1 else []
     wide = not roles.scores and roles.rater in [(), *((name,) for name in header_levels)]
@@ -199,20 +190,17 @@ def wide_table(data: Any) -> Floats:
     return table
 
 
-Missing = Literal["keep", "drop_subjects", "raise"]
-
-
 @dataclass(frozen=True, eq=False)
 class Ratings:
-    """One entry per observed score."""
+    """One entry for each observed score, with its subject and rater."""
 
     scores: Floats
     subject: Term
-    rater: Term | None
-    subject_labels: Any
+    rater: Term | None  # None if the data do not say who gave each score.
+    subject_labels: Any  # A label for each level of the term.
     rater_labels: Any
-    layout: str
-    n_missing: int
+    layout: str  # "wide" or "long"
+    n_missing: int  # Blank scores, and subject by rater cells with no row.
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)  # what read_ratings() understood
@@ -310,7 +298,7 @@ def as_ratings(
     strict: bool = False,
     checked: bool = False,
 ) -> Ratings:
-    """`checked` data are not searched for signs of a misread table."""
+    """Validated ratings from any input of `icc`. `checked` data raise no doubts about roles."""
     check_choice("missing", missing, get_args(Missing))
     facts, roles = file_facts(data), stated_roles(data, subject, rater, score)
     if isinstance(score, list) or len(roles.scores) > 1:
@@ -323,15 +311,16 @@ def as_ratings(
                 "Pass it to icc_each(), or select one and name subject=, rater= and score=."
             )
     entries = entries_of(data, roles, levels, checked=checked or bool(facts))
-    ratings, voiced = validated(entries, missing), facts.get("doubts", ())
-    warn_or_raise((*voiced, *entries.doubts) if strict else entries.doubts, strict=strict)
+    ratings, from_reader = validated(entries, missing), facts.get("doubts", ())
+    warn_or_raise((*from_reader, *entries.doubts) if strict else entries.doubts, strict=strict)
     if not facts:
         return ratings
     notes = (*facts.get("notes", ()), *ratings.notes)
-    return replace(ratings, notes=notes, doubts=(*voiced, *ratings.doubts), facts=facts)
+    return replace(ratings, notes=notes, doubts=(*from_reader, *ratings.doubts), facts=facts)
 
 
 def validated(entries: Entries, missing: Missing) -> Ratings:
+    """The entries that the rule for `missing` keeps; an IccError if they can give no ICC."""
     keep, n_missing, dropped = _apply_missing_rule(entries, missing)
     notes = [*entries.notes, *dropped]
     subjects, subject_labels = _factor(
@@ -342,15 +331,6 @@ def validated(entries: Entries, missing: Missing) -> Ratings:
         raters, rater_labels = _factor("rater", entries.rater[keep], entries.rater_labels, notes)
     scores = entries.scores[keep]
     check_variation(scores)
-    return Ratings(
-        scores,
-        subjects,
-        raters,
-        subject_labels,
-        rater_labels,
-        entries.layout,
-        n_missing,
-        tuple(notes),
-        entries.doubts,
-        trials=entries.trials and entries.trials.rows(keep),
-    )
+    trials = entries.trials and entries.trials.rows(keep)
+    reading = entries.layout, n_missing, tuple(notes), entries.doubts
+    return Ratings(scores, subjects, raters, subject_labels, rater_labels, *reading, trials=trials)

@@ -49,8 +49,7 @@ def stated_roles(
 
 
 def check_roles(roles: Roles, table: Any, others: Sequence[Hashable] = ()) -> None:
-    """Raise unless each name is in the frame or DataArray and has one role, and long data have a
-    subject. `others` are further columns in use, such as covariates."""
+    """Raise unless each role, and each of `others`, has a column or dimension of its own."""
     names, noun = [*roles.labels, *roles.scores, *others], "column"
     if (roles.rater or roles.scores) and not roles.subject:
         raise IccError(f"Long data need {option('subject')}, but it is not given. Name it.")
@@ -104,7 +103,9 @@ def _swap_doubts(subjects: Sequence[Any], raters: Sequence[Any], remedy: str) ->
     is_subject, is_judge = vocabulary.is_subject_axis, vocabulary.is_judge_axis
     if None in (*subjects, *raters) or any(map(is_subject, subjects)) or any(map(is_judge, raters)):
         return []
-    if not (all(map(vocabulary.is_design_axis, subjects)) or any(map(is_subject, raters))):
+    kinds = (*vocabulary.RATER_AXES, *vocabulary.STAND_IN_AXES)
+    like_raters = all(any(fits(name) for fits in kinds) for name in subjects)
+    if not (like_raters or any(map(is_subject, raters))):
         return []
     cause = f"Each {listing(subjects)} was taken as a subject, and each {listing(raters)} as a"
     return [input_doubt("transposed", f"{cause} rater.", remedy)]

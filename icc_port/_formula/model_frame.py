@@ -87,20 +87,18 @@ def _complete_rows(present: Mapping[str, Flags]) -> tuple[Flags, list[str]]:
 def _mean_doubts(part: FixedPart) -> list[Doubt]:
     if part.has_intercept or np.abs(part.remove_from(np.ones(len(part.basis)))).max() < 1e-8:
         return []
-    return [
-        Doubt(
-            "no_intercept",
-            "The fixed effects cannot fit a constant, so the scores' mean counts as variance of "
-            "the random terms, and the ICC changes if a constant is added to every score.",
-            "Remove the 0 or -1 from the formula, unless the mean is known to be zero.",
-        )
-    ]
+    cause = (
+        "The fixed effects cannot fit a constant, so the scores' mean counts as variance of "
+        "the random terms, and the ICC changes if a constant is added to every score."
+    )
+    remedy = "Remove the 0 or -1 from the formula, unless the mean is known to be zero."
+    return [Doubt("no_intercept", cause, remedy)]
 
 
 def build_design(
     frame: pd.DataFrame, formula: Formula, present: Iterable[tuple[str, Flags]] = ()
 ) -> ModelFrame:
-    """`present` says where the response's columns have a value."""
+    """The formula's design on the complete rows. `present` says where the response has values."""
     coded = {name: codes_of(column_of(frame, name)) for name in formula.grouping_columns}
     predictors = {name: variable_of(column_of(frame, name)) for name in columns_in(formula.fixed)}
     keep, notes = _complete_rows(

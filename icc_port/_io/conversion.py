@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._screening.factors import interaction_codes
 from .._screening.vocabulary import spelling_key
-from .._util.errors import Doubt, IccError, input_doubt
+from .._util.arrays import Flags, Floats, Ints
+from .._util.errors import IccError, input_doubt
 from .._util.messages import cell_listing, file_option, quote
 from .formats.grid import (
     FRACTION,
@@ -23,9 +24,6 @@ from .formats.grid import (
     TRUTH,
     UNSAVED_FORMULA,
     Cells,
-    Floats,
-    Integers,
-    Mask,
     evident_mark,
     is_known_unit,
     numeric_missing_codes,
@@ -33,13 +31,11 @@ from .formats.grid import (
 )
 from .statement import Column, Table
 
-# Check that scores which share an analysis share a unit, and say how they were read.
-
-
 _BARE = {"", LABELLED, FRACTION, JSON}
 # Numbers without a unit may pass for those with one if their medians are within this factor.
 _ALIKE = 3
 _LOWEST_CODE = 7
+_MOST_SLIPS = 20
 
 
 def unit_of(column: Column) -> str:
@@ -55,7 +51,7 @@ def unit_of(column: Column) -> str:
 
 
 def unit_findings(
-    columns: Sequence[Column], cells: Cells, values: Floats, groups: Integers | None
+    columns: Sequence[Column], cells: Cells, values: Floats, groups: Ints | None
 ) -> Iterator[str]:
     """Notes and doubts on the scores `values` of these columns. A mixture of units is an error."""
     codes = np.column_stack([column.codes for column in columns])
@@ -73,7 +69,7 @@ def unit_findings(
 class _Scale:
     """The distinct cells of one analysis, in the order of the file."""
 
-    def __init__(self, columns: Sequence[Column], cells: Cells, used: Integers, values: Floats):
+    def __init__(self, columns: Sequence[Column], cells: Cells, used: Ints, values: Floats):
         self.columns, self.used, self.values = columns, used, values
         self.text, self.unit = cells.text[used], cells.unit[used]
 
@@ -143,7 +139,7 @@ class _Scale:
             return f"Levels were scored in equal steps: {cell_listing(scored, quoted=False)}."
         text, value = self.text[marked[0]], self.values[marked[0]]
         if unit == TIME:
-            hours = " (or minutes, if that is hours and minutes)" * (text.count(":") == 1)
+            hours = " (or minutes, if that is hours and minutes)" if text.count(":") == 1 else ""
             return f"Times such as {quote(text)} were read as {value:g} seconds{hours}."
         return f"Scores such as {quote(text)} were read without their unit, as {value:g}."
 
@@ -197,10 +193,7 @@ class _Scale:
                 return
 
 
-# Propose an order for words that serve as scores, in any language.
-
-
-def marks_like_levels(column: Column, words: Iterable[str]) -> Mask:
+def marks_like_levels(column: Column, words: Iterable[str]) -> Flags:
     """The marks of a missing score that, beside these words, may be the end of the scale."""
     marks = {"none", "-", "--", "–"} if "+" in words else {"none"}
     missing = np.unique(column.codes[column.kind == MISSING])
@@ -208,7 +201,7 @@ def marks_like_levels(column: Column, words: Iterable[str]) -> Mask:
     return np.isin(column.codes, missing[alike])
 
 
-def proposed_levels(columns: Sequence[Column], subjects: Integers | None = None) -> list[str]:
+def proposed_levels(columns: Sequence[Column], subjects: Ints | None = None) -> list[str]:
     """The distinct words, so ordered that those given to one subject lie close together.
 
     This is the first axis of a correspondence analysis of subjects by words (Hill, 1974). It
@@ -231,9 +224,6 @@ def proposed_levels(columns: Sequence[Column], subjects: Integers | None = None)
     return min(ordered, ordered[::-1])
 
 
-# Turn columns into numbers, with one decimal mark for all of them.
-
-
 def _decimal_options() -> str:
     return f"{file_option('decimal', '.')} or {file_option('decimal', ',')}"
 
@@ -242,7 +232,7 @@ def to_numbers(
     table: Table,
     columns: Sequence[Column],
     decimal: str | None,
-    groups: Integers | None = None,
+    groups: Ints | None = None,
     missing_values: Iterable[str] = (),
 ) -> Floats:
     """The columns side by side as floats, with NaN where a value is missing.
@@ -256,11 +246,8 @@ def to_numbers(
     used[codes] = True
     cells = with_measures(cells, np.flatnonzero(used & (cells.kind == TEXT)))
     distinct = np.flatnonzero(used & (cells.kind == NUMBER))
-    text, point, comma = (
-        cells.text[distinct],
-        cells.with_point[distinct],
-        cells.with_comma[distinct],
-    )
+    text = cells.text[distinct]
+    point, comma = cells.with_point[distinct], cells.with_comma[distinct]
     if decimal is None:
         decimal = _decimal_mark(table, cells, distinct)
     values = (cells.with_point if decimal == "." else cells.with_comma)[codes]
@@ -280,11 +267,7 @@ def to_numbers(
     coded[coded] = ~np.isin(cells.unit[codes[coded]], (TIME, LEVEL))
     values[coded] = np.nan
     if any(cells.unit[distinct]):
-        for finding in dict.fromkeys(unit_findings(columns, cells, values, groups)):
-            if isinstance(finding, Doubt):
-                table.doubts.append(finding)
-            else:
-                table.notes.append(finding)
+        table.notes.extend(dict.fromkeys(unit_findings(columns, cells, values, groups)))
     if LEVEL in cells.unit[distinct]:
         _doubt_lost_level(table, columns, text)
     _doubt_copies(table, columns)
@@ -297,7 +280,7 @@ def _doubt_lost_level(table: Table, columns: Sequence[Column], levels: Iterable[
             at = marked.argmax()
             cause = f"{column.place(at)}: {quote(column.text[at])} was read as a missing score."
             remedy = f"If it is a level, add it to {file_option('levels')}."
-            table.doubts.append(input_doubt("missing_level", cause, remedy))
+            table.notes.append(input_doubt("missing_level", cause, remedy))
             return
 
 
@@ -305,18 +288,14 @@ def _doubt_copies(table: Table, columns: Sequence[Column]) -> None:
     for column in columns:
         rows = column.cells.copied.get(column.position)
         if rows and (copies := np.isin(column.rows, rows) & column.present).any():
-            table.doubts.append(
-                input_doubt(
-                    "copied_scores",
-                    f"{column.place(copies.argmax())} shares one score with the row above, and it "
-                    "counts in each.",
-                    "Give each rating a cell of its own.",
-                )
-            )
+            cause = "shares one score with the row above, and it counts in each."
+            remedy = "Give each rating a cell of its own."
+            place = column.place(copies.argmax())
+            table.notes.append(input_doubt("copied_scores", f"{place} {cause}", remedy))
             return
 
 
-def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
+def _decimal_mark(table: Table, cells: Cells, distinct: Ints) -> str:
     text = cells.text[distinct]
     point, comma = cells.with_point[distinct], cells.with_comma[distinct]
     mark = evident_mark(point, comma)
@@ -341,7 +320,7 @@ def _decimal_mark(table: Table, cells: Cells, distinct: Integers) -> str:
 
 
 def _point_out_thousands(table: Table, cells: Cells, example: str) -> None:
-    """Every point has three digits after it. Only the file's other numbers can show why."""
+    """Note or doubt points that always have three digits after them, as thousands would."""
     elsewhere = evident_mark(cells.with_point, cells.with_comma)
     cause = (
         f"The point in numbers like {quote(example)} was read as decimal. If it marks thousands, "
@@ -349,7 +328,7 @@ def _point_out_thousands(table: Table, cells: Cells, example: str) -> None:
     )
     remedy = f"Name the decimal mark with {_decimal_options()}."
     if elsewhere == ",":
-        table.doubts.append(input_doubt("thousands_mark", cause, remedy))
+        table.notes.append(input_doubt("thousands_mark", cause, remedy))
     elif elsewhere is None:
         table.notes.append(f"{cause} {remedy}")
 
@@ -383,13 +362,7 @@ def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
     )
 
 
-# Turn columns into labels of subjects and raters.
-
-
-_MOST_SLIPS = 20
-
-
-def has_label(column: Column) -> Mask:
+def has_label(column: Column) -> Flags:
     """Where the column has a label. Among other initials, NA is somebody's too."""
     absent = np.flatnonzero(~column.present)
     initials = absent[column.text[absent] == "NA"]
@@ -433,7 +406,7 @@ def to_labels(
     return [pd.Categorical.from_codes(codes, pd.Index(levels)) for codes, levels in coded]
 
 
-def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
+def _factorize(column: Column, notes: list[str]) -> tuple[Ints, list[str]]:
     present = has_label(column)
     if (present & ~column.present).any():
         notes.append(f"'NA' in {quote(column.name)} was read as initials, not as missing.")
@@ -447,12 +420,12 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Integers, list[str]]:
     return codes, levels
 
 
-def _has_duplicates(columns: list[Integers]) -> bool:
+def _has_duplicates(columns: list[Ints]) -> bool:
     return pd.Index(interaction_codes(*(codes + 1 for codes in columns))).has_duplicates
 
 
 def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str]) -> None:
-    """A slip of the pen makes a new subject or rater, with hardly any rows."""
+    """Note labels with hardly any rows, which may be misspellings of others."""
     rows = np.bincount(labels.codes[labels.codes >= 0], minlength=len(labels.categories))
     usual = np.median(np.repeat(rows, rows))
     rare = (rows == 1) | (rows <= usual / 8)
@@ -465,7 +438,7 @@ def note_rare_labels(labels: "pd.Categorical[str]", name: str, notes: list[str])
         )
 
 
-def require_labels(column: Column, scored: Mask, role: str) -> None:
+def require_labels(column: Column, scored: Flags, role: str) -> None:
     lacking = scored & ~has_label(column)
     if lacking.any():
         index = lacking.argmax()

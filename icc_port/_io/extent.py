@@ -12,23 +12,24 @@ import pandas as pd
 
 from .._screening import vocabulary
 from .._screening.factors import is_row_counter
-from .._screening.summaries import _ODD, DOUBTFUL, SURE, TIES, Rows, find_footer, label_priors
-from .._screening.vocabulary import JOINT, spelling_key
-from .._util.arrays import Floats
-from .._util.errors import IccError
-from .._util.messages import (
-    cell_listing,
-    file_option,
-    quote,
-    row_listing,
+from .._screening.summaries import (
+    DOUBTFUL,
+    ODD_LABEL,
+    SURE,
+    TIES,
+    RowStatistics,
+    find_footer,
+    label_priors,
 )
-from .formats.grid import EMPTY, MISSING, NUMBER, TEXT, Cells, Grid, Integers, Mask, tidy
+from .._screening.vocabulary import JOINT, spelling_key
+from .._util.arrays import Flags, Floats, Ints
+from .._util.errors import IccError
+from .._util.messages import cell_listing, file_option, quote, row_listing
+from .formats.grid import EMPTY, MISSING, NUMBER, TEXT, Cells, Grid, tidy
 from .statement import Column, Proposal, Statement, Table, in_spans, spans
 
-# Tell the header from the titles above it and the data below.
-
-
 _SAMPLE_ROWS = 1000
+_MOST_LABEL_COLUMNS, _MOST_COMPARED = 4, 30
 
 
 def fill_merged_names(names: Iterable[str]) -> list[str]:
@@ -40,7 +41,7 @@ def fill_merged_names(names: Iterable[str]) -> list[str]:
 class TopRows:
     """The first rows of a file, none of them empty."""
 
-    def __init__(self, cells: Cells, codes: Integers, rows: Integers) -> None:
+    def __init__(self, cells: Cells, codes: Ints, rows: Ints) -> None:
         codes = codes[:_SAMPLE_ROWS]
         codes = codes[:, (cells.kind[codes] != EMPTY).any(axis=0)]
         self.rows = rows
@@ -161,7 +162,8 @@ class TopRows:
         labelled_alike = re.sub(r"\d", "", corner) == re.sub(r"\d", "", next_label)
         if self.kind[index, 0] == TEXT and labelled_alike:
             return False
-        if not corner and self._labels_rows(index + 1):
+        worded = np.all(self.kind[index + 1 :, 0] == TEXT)
+        if not corner and (worded or is_row_counter(self.values[index + 1 :, 0])):
             return True
         if self._numbers_columns(index):
             return True if len(numbers) > 2 or not np.isin(numbers, below).all() else None
@@ -169,23 +171,17 @@ class TopRows:
         far_off = (numbers > below.max() + margin) | (numbers < below.min() - margin)
         return None if far_off.all() and np.all(np.diff(numbers) > 0) else False
 
-    def _labels_rows(self, start: int) -> bool:
-        return is_row_counter(self.values[start:, 0]) or bool(np.all(self.kind[start:, 0] == TEXT))
-
-
-# Cut the table out of a grid, as a statement says.
-
 
 def row_texts(grid: Grid, index: int | np.integer) -> list[str]:
     return list(grid.cells.text[grid.codes[index]])
 
 
-def any_in_row(grid: Grid, wanted: Mask) -> Mask:
+def any_in_row(grid: Grid, wanted: Flags) -> Flags:
     """Which rows have one of the wanted cells. On long tables, this product beats any(axis=1)."""
     return np.asarray(wanted[grid.codes] @ np.ones(grid.codes.shape[1], dtype=bool))
 
 
-def filled_rows(grid: Grid, statement: Statement) -> Integers:
+def filled_rows(grid: Grid, statement: Statement) -> Ints:
     filled = any_in_row(grid, grid.cells.kind != EMPTY)
     if not filled.any():
         raise IccError("The input is empty. Check that the ratings were saved or exported to it.")
@@ -196,6 +192,7 @@ def filled_rows(grid: Grid, statement: Statement) -> Integers:
 
 
 def cut_table(grid: Grid, statement: Statement, notes: list[str]) -> Table:
+    """The named columns of the rows that the statement keeps. Nothing here is guessed."""
     filled = filled_rows(grid, statement)
     height = 0 if statement.header is False else statement.header_rows or 1
     head, body = filled[:height], filled[height:]
@@ -223,15 +220,13 @@ def cut_table(grid: Grid, statement: Statement, notes: list[str]) -> Table:
             f"Every row is left out. Check {file_option('keep_rows')} and the rows skipped."
         )
     if not keep.all():
-        table.columns[:] = [
-            replace(c, codes=c.codes[keep], rows=c.rows[keep]) for c in table.columns
-        ]
+        table.columns[:] = [column.on_rows(keep) for column in table.columns]
     return table
 
 
-def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Mask]:
+def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Flags]:
     """For each column in conditions such as eye=left, the rows that have one of its values."""
-    found: dict[Column, Mask] = {}
+    found: dict[Column, Flags] = {}
     for key, _, value in (text.partition("=") for text in wanted if "=" in text):
         column, labels = table.find([key], name)[0], spelling_key(tidy(value))
         distinct = np.unique(column.codes)
@@ -245,7 +240,7 @@ def _conditions(table: Table, wanted: tuple[str, ...], name: str) -> list[Mask]:
     return list(found.values())
 
 
-def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> list[Column]:
+def _columns(grid: Grid, head: Ints, body: Ints, notes: list[str]) -> list[Column]:
     codes, rows = grid.codes.T.take(body, axis=1), grid.rows[body]
     used = (grid.cells.kind != EMPTY)[codes].any(axis=1)
     lowest = row_texts(grid, head[-1]) if head.size else [""] * len(used)
@@ -258,9 +253,8 @@ def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> li
     ]
     titles = [JOINT.join(dict.fromkeys(filter(None, p))) for p in zip(*uppers, lowest, strict=True)]
     if grid.delimiter is not None:
-        width = int(
-            grid.lengths[head].max() if head.size else np.bincount(grid.lengths[body]).argmax()
-        )
+        usual = grid.lengths[head].max() if head.size else np.bincount(grid.lengths[body]).argmax()
+        width = int(usual)
         if head.size == 1 and _has_bare_row_names(grid, head[0], body):
             titles, width = ["", *titles[:-1]], width + 1
             notes.append("The header is one name short, so column 1 was read as row names.")
@@ -278,7 +272,7 @@ def _columns(grid: Grid, head: Integers, body: Integers, notes: list[str]) -> li
     return columns
 
 
-def _has_bare_row_names(grid: Grid, heading: int, body: Integers) -> bool:
+def _has_bare_row_names(grid: Grid, heading: int, body: Ints) -> bool:
     """R's write.table puts no name, not even an empty one, over the row names."""
     width, cells = grid.lengths[heading], grid.cells
     if np.any(grid.lengths[body] != width + 1) or not grid.codes[body, width].any():
@@ -290,7 +284,7 @@ def _has_bare_row_names(grid: Grid, heading: int, body: Integers) -> bool:
     return counted or (len(set(first)) == len(first) and bool(np.all(cells.kind[first] == TEXT)))
 
 
-def _check_lengths(grid: Grid, body: Integers, width: int, needed: int, notes: list[str]) -> None:
+def _check_lengths(grid: Grid, body: Ints, width: int, needed: int, notes: list[str]) -> None:
     overlong = (grid.cells.kind[grid.codes[body, width:]] != EMPTY).any(axis=1)
     short = grid.lengths[body] < needed
     # Between spaces, nothing shows which cell of a short row is the missing one.
@@ -308,13 +302,10 @@ def _check_lengths(grid: Grid, body: Integers, width: int, needed: int, notes: l
         )
 
 
-# Propose which rows are the header, and which are titles, units, summaries or footnotes.
-
-_MOST_LABEL_COLUMNS, _MOST_COMPARED = 4, 30
-
-
 def propose_rows(grid: Grid, proposal: Proposal) -> None:
-    def skip(indices: Integers, reason: str) -> None:
+    """Propose the header, and the titles, units, summaries and footnotes to skip."""
+
+    def skip(indices: Ints, reason: str) -> None:
         if indices.size:
             shown = cell_listing(filter(None, row_texts(grid, indices[0])))
             proposal.notes.append(f"Skipped {row_listing(grid.rows[indices])} {reason}: {shown}.")
@@ -342,7 +333,8 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
             skipped = np.union1d(skipped, body[rows])
         else:
             doubts.append((grid.rows[body[rows]], " ".join(row_texts(grid, body[rows[0]])), what))
-    skip(skipped, "as a summary" + " or footnote" * (end < len(filled) - start - height))
+    has_footnotes = end < len(filled) - start - height
+    skip(skipped, "as a summary or footnote" if has_footnotes else "as a summary")
     if len(body) > 3 and not doubts and body[-1] not in skipped:
         *above, last = grid.cells.text[grid.codes[body[-_MOST_COMPARED:], 0]]
         if last[-1:].isalpha() and all(label[-1:].isdigit() for label in above):
@@ -352,10 +344,10 @@ def propose_rows(grid: Grid, proposal: Proposal) -> None:
     for rows, shown, what in doubts:
         cause = f"Counted {row_listing(rows)} ({quote(shown)}), which may be the {what} of others."
         changes = {"skip_rows": proposal.statement.skip_rows + spans(rows)}
-        proposal.find(False, "summary_row", cause, "that is so", changes)
+        proposal.record(False, "summary_row", cause, "that is so", changes)
 
 
-def _header(grid: Grid, filled: Integers, proposal: Proposal) -> tuple[int, int]:
+def _header(grid: Grid, filled: Ints, proposal: Proposal) -> tuple[int, int]:
     """The place of the table's first row, and the number of rows that name the columns."""
     stated, top = proposal.stated, TopRows(grid.cells, grid.codes[filled], grid.rows[filled])
     if grid.named and stated.header is None:
@@ -374,7 +366,7 @@ def _header(grid: Grid, filled: Integers, proposal: Proposal) -> tuple[int, int]
     return start, int(has_header)
 
 
-def _further_headers(grid: Grid, body: Integers) -> int:
+def _further_headers(grid: Grid, body: Ints) -> int:
     """Rows of units or of longer names, as Qualtrics writes, between the header and the data."""
     for place, index in enumerate(body[:2]):
         if any(text.startswith('{"ImportId"') for text in row_texts(grid, index)):
@@ -389,7 +381,7 @@ def _further_headers(grid: Grid, body: Integers) -> int:
     return int(NUMBER not in first and NUMBER in second and TEXT in first and (units or names))
 
 
-def _footnotes(grid: Grid, body: Integers) -> int:
+def _footnotes(grid: Grid, body: Ints) -> int:
     """The place of the first of the last rows that are comments, or one cell of new text."""
     for end in range(len(body), max(1, len(body) - _MOST_COMPARED), -1):
         codes = grid.codes[body[end - 1]]
@@ -402,41 +394,39 @@ def _footnotes(grid: Grid, body: Integers) -> int:
     return min(len(body), max(1, len(body) - _MOST_COMPARED))
 
 
-def _refuse_stacked_tables(grid: Grid, heading: int, body: Integers, proposal: Proposal) -> None:
+def _refuse_stacked_tables(grid: Grid, heading: int, body: Ints, proposal: Proposal) -> None:
+    """Raise if a second header among the data starts another table."""
     numbers = any_in_row(grid, grid.cells.kind == NUMBER)[body]
     wordy = np.flatnonzero(~numbers[:-1] & numbers[1:])
     upper, lower = (grid.cells.kind[grid.codes[body[wordy + step]]] for step in (0, 1))
     naming = (upper == TEXT) & (lower == NUMBER)
     over = naming.sum(axis=1)
-    again = (grid.codes[body[wordy]] == grid.codes[heading]).all(axis=1)
+    repeats_header = (grid.codes[body[wordy]] == grid.codes[heading]).all(axis=1)
     apart = (np.diff(grid.rows[body], prepend=0) > 1)[wordy] | ~numbers[wordy - 1]
     # Rows of words that open the table, such as "absent", have no table above them.
     below_numbers = wordy > max(1, int(numbers.argmax()))
-    heads = wordy[below_numbers & (over > 0) & (again | (apart & (over > 1)))]
+    heads = wordy[below_numbers & (over > 0) & (repeats_header | (apart & (over > 1)))]
     if not heads.size:
         return
     rows, skipped = grid.rows[body], proposal.stated.skip_rows
     ends = [rows[:head][numbers[:head]][-1] for head in heads]
     readings = {}
     for first, last in list(zip([0, *rows[heads]], [*ends, 0], strict=True))[:6]:
-        outside = [f"1-{first - 1}"] * bool(first) + [f"{last + 1}-"] * bool(last)
+        outside = ([f"1-{first - 1}"] if first else []) + ([f"{last + 1}-"] if last else [])
         meaning = f"For the table under row {first or grid.rows[heading]}"
         readings[meaning] = {"skip_rows": (*skipped, *outside), "header": proposal.stated.header}
-    if again.any():
+    if repeats_header.any():
         between = spans(rows[~numbers & (np.arange(len(rows)) > 0)])
         readings["If they are parts of one"] = {"skip_rows": proposal.statement.skip_rows + between}
-    columns = cut_table(
-        grid,
-        proposal.statement.but({"skip_rows": (*proposal.statement.skip_rows, f"{ends[0] + 1}-")}),
-        [],
-    )
+    below_first = (*proposal.statement.skip_rows, f"{ends[0] + 1}-")
+    columns = cut_table(grid, proposal.statement.but({"skip_rows": below_first}), [])
     first = int(naming[wordy == heads[0]].argmax())
     name = quote(row_texts(grid, heading)[first])
     cause = f"Row {rows[heads[0]]}, column {name} starts another table."
     raise proposal.refusal(cause, columns.columns, readings)
 
 
-def _label_columns(grid: Grid, codes: Integers) -> Iterator[tuple[Integers, Floats]]:
+def _label_columns(grid: Grid, codes: Ints) -> Iterator[tuple[Ints, Floats]]:
     """The first columns that hold labels, each as a factor with the priors of its levels."""
     for place, column in enumerate(codes.T[:_MOST_LABEL_COLUMNS]):
         worded = np.mean(grid.cells.kind[column] == TEXT)
@@ -445,10 +435,10 @@ def _label_columns(grid: Grid, codes: Integers) -> Iterator[tuple[Integers, Floa
             ids, distinct = pd.factorize(column)
             priors = label_priors(grid.cells.text[distinct].tolist())
             priors[grid.cells.kind[distinct] != TEXT] = 1
-            yield ids, np.where((priors == _ODD) & (place > 0 and worded < 0.5), 1, priors)
+            yield ids, np.where((priors == ODD_LABEL) & (place > 0 and worded < 0.5), 1, priors)
 
 
-def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool]]:
+def _summaries(grid: Grid, body: Ints) -> Iterator[tuple[Ints, str, bool]]:
     """Rows that may summarise others, what they show, and whether that is sure."""
     # Stored by columns, since all that follows works down them.
     codes = grid.codes.T.take(body, axis=1)
@@ -458,10 +448,10 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
     labels, blank = list(_label_columns(grid, codes)), codes[:, 0] == 0
     # A gap among scores, unlike one among labels, is nothing odd.
     scores = not labels and not np.all(np.diff(values[~blank, 0]) >= 0) and blank[:-3].any()
-    priors = np.where(blank & (blank.mean() < 0.3) & (not scores), _ODD, 1)
+    priors = np.where(blank & (blank.mean() < 0.3) & (not scores), ODD_LABEL, 1)
     for ids, chances in labels:
         # A name that runs through the table, among numbered ones, starts no footer.
-        throughout = (chances == _ODD) & (np.bincount(ids) > max(3, len(ids) / 12))
+        throughout = (chances == ODD_LABEL) & (np.bincount(ids) > max(3, len(ids) / 12))
         priors = np.minimum(priors, np.where(throughout, 1, chances)[ids])
     end, shown, odds = find_footer(values, priors)
     last = np.arange(end, len(body))
@@ -490,13 +480,13 @@ def _summaries(grid: Grid, body: Integers) -> Iterator[tuple[Integers, str, bool
             if rows.size and chance * chances[label] < DOUBTFUL:
                 odds = 1 if rows[-1] >= end else odds
                 yield rows, what or "summary", sure
-    if odds < DOUBTFUL or (odds <= 5 * _ODD and priors[end] < 1 and shown in ("mean", "summary")):
+    if odds < DOUBTFUL or (
+        odds <= 5 * ODD_LABEL and priors[end] < 1 and shown in ("mean", "summary")
+    ):
         yield last, shown, False
 
 
-def _summarised(
-    rows: Integers, codes: Integers, values: Floats, ordinary: Mask
-) -> tuple[str, float]:
+def _summarised(rows: Ints, codes: Ints, values: Floats, ordinary: Flags) -> tuple[str, float]:
     """What all these rows show of the others: of all, the block above, or those labelled alike."""
 
     def block(row: int) -> Floats:
@@ -515,7 +505,11 @@ def _summarised(
     for reference in references:
         chances: dict[str, float] = {}
         for count, row in enumerate(rows[:_MOST_COMPARED]):
-            fits = Rows(others).chances(values[row]) if len(others := reference(row)) > 1 else {}
+            fits = (
+                RowStatistics(others).chances(values[row])
+                if len(others := reference(row)) > 1
+                else {}
+            )
             chances = {
                 k: p * chances.get(k, 1) for k, p in fits.items() if k in chances or not count
             }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,6 +23,7 @@ _Labels: TypeAlias = "dict[str, list[pd.Series[Any]]]"
 
 
 def columns_by_role(table: Table, statement: Statement) -> dict[str, list[Column]]:
+    """The columns that the statement names in each role; an IccError if one has two roles."""
     found = {role: table.find(getattr(statement, role), role) for role in ROLES}
     found["ignore"] = list(dict.fromkeys(found["ignore"]))
     seen = set()
@@ -50,7 +52,8 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
 
     groups = interaction_codes(*(c.ids for c in roles["by"])) if roles["by"] else None
     scales = [[column] for column in scored] if statement.several else [scored]
-    values = np.hstack([_numbers(table, columns, statement, groups) for columns in scales])
+    decimal, marks = statement.decimal, statement.missing_values
+    values = np.hstack([to_numbers(table, columns, decimal, groups, marks) for columns in scales])
     for column, role in keys.items():
         require_labels(column, np.isfinite(values).sum(axis=1) > 0, role.replace("by", "group"))
     long = statement.several and bool(statement.score)
@@ -64,14 +67,10 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
         left_out = roles["ignore"] if long else [c for c in kept.values() if c not in used]
         if (order := _in_trial_order(table, found.values(), left_out)) is not None:
             values = values[order]
-            kept = {
-                old: c
-                if c in used or c in left_out
-                else replace(c, codes=c.codes[order], rows=c.rows[order])
-                for old, c in kept.items()
-            }
+            stay = {*used, *left_out}
+            kept = {old: c if c in stay else c.on_rows(order) for old, c in kept.items()}
     if statement.raters and not (statement.by or statement.column_names):
-        return _wide(table, roles, labels["subject"], values)
+        return _wide_frame(table, roles, labels["subject"], values)
     if not long:
         return _melted(table, statement, roles, labels, values)
     for column in (*roles["subject"][-1:], *roles["rater"]):
@@ -79,7 +78,9 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
     ready: dict[str, Any] = {column.name: label for column, label in found.items()}
     ready.update(zip((column.name for column in scored), values.T, strict=True))
     columns = [column for column in kept.values() if column not in roles["ignore"]]
-    return _long(_with_the_rest(table, columns, ready, statement), labels, [c.name for c in scored])
+    return _long_frame(
+        _with_the_rest(table, columns, ready, statement), labels, [c.name for c in scored]
+    )
 
 
 def _in_trial_order(table: Table, labels: Iterable[Any], left_out: list[Column]) -> Ints | None:
@@ -115,7 +116,7 @@ def _melted(
     labels = {k: [s.repeat(d).reset_index(drop=True) for s in v] for k, v in labels.items()}
     rows = scored[0].rows.repeat(d)
     labels["subject"] = labels["subject"] or [pd.Series(rows)]
-    meanings = statement.column_names or ("rater",) * bool(statement.raters)
+    meanings = statement.column_names or (("rater",) if statement.raters else ())
     if statement.transpose:
         meanings = ("subject",)
         labels.update(subject=[], rater=labels["rater"] or labels["subject"])
@@ -142,7 +143,7 @@ def _melted(
             while any(column.name == name for column in columns):
                 name += "_"
             made.name = name
-    return _long(pd.concat(columns, axis=1), labels, [str(score.name)])
+    return _long_frame(pd.concat(columns, axis=1), labels, [str(score.name)])
 
 
 def _rating_rows(
@@ -158,16 +159,10 @@ def _rating_rows(
     table.notes.append(
         f"Skipped {row_listing(scores[0].rows[~keep])} for lack of a label and a score."
     )
-    return {c: replace(c, codes=c.codes[keep], rows=c.rows[keep]) for c in table.columns}
+    return {c: c.on_rows(keep) for c in table.columns}
 
 
-def _numbers(
-    table: Table, columns: list[Column], statement: Statement, groups: Any = None
-) -> Floats:
-    return to_numbers(table, columns, statement.decimal, groups, statement.missing_values)
-
-
-def _as_one(labels: list["pd.Series[Any]"]) -> "pd.Series[Any]":
+def _joined_labels(labels: list["pd.Series[Any]"]) -> "pd.Series[Any]":
     if len(labels) == 1:
         return labels[0]
     # A label that holds the joint is quoted, or a / b with c would pass for a with b / c.
@@ -179,17 +174,13 @@ def _as_one(labels: list["pd.Series[Any]"]) -> "pd.Series[Any]":
     return pd.Series(texts[0].str.cat(texts[1:], sep=JOINT), dtype="category", name=name)
 
 
-def _wide(
-    table: Table,
-    roles: dict[str, list[Column]],
-    subject: list["pd.Series[Any]"],
-    values: Floats,
+def _wide_frame(
+    table: Table, roles: dict[str, list[Column]], subject: list["pd.Series[Any]"], values: Floats
 ) -> pd.DataFrame:
     frame, name = pd.DataFrame(values, columns=[c.name for c in roles["raters"]]), None
-    if subject and (label := _as_one(subject)).is_unique:
-        frame.index = pd.Index(
-            np.asarray(label), name=label.name if roles["subject"][0].named else None
-        )
+    if subject and (label := _joined_labels(subject)).is_unique:
+        title = label.name if roles["subject"][0].named else None
+        frame.index = pd.Index(np.asarray(label), name=title)
     elif subject:
         frame.insert(0, name := label.name, label)
         table.notes.append(
@@ -200,11 +191,11 @@ def _wide(
     return frame
 
 
-def _long(frame: pd.DataFrame, labels: _Labels, scores: list[str]) -> pd.DataFrame:
+def _long_frame(frame: pd.DataFrame, labels: _Labels, scores: list[str]) -> pd.DataFrame:
     facts: dict[str, Any] = {"layout": "long", "subject": None, "rater": None}
     for role in ("subject", "rater"):
         if labels[role]:
-            facts[role] = (label := _as_one(labels[role])).name
+            facts[role] = (label := _joined_labels(labels[role])).name
             frame[label.name] = label
     facts["score"] = scores[0] if len(scores) == 1 else None
     if labels["by"] or len(scores) > 1:
@@ -246,7 +237,10 @@ def model_table(
     kept = _rating_rows(table, groups, scores or table.columns)
     numbers = [*scores, *filter(_plain_numbers, fixed)]
     factors = [kept[c] for c in dict.fromkeys([*groups, *fixed]) if c not in numbers]
-    ready: dict[str, Any] = {c.name: _numbers(table, [kept[c]], statement)[:, 0] for c in numbers}
+    convert = partial(
+        to_numbers, decimal=statement.decimal, missing_values=statement.missing_values
+    )
+    ready: dict[str, Any] = {c.name: convert(table, [kept[c]])[:, 0] for c in numbers}
     for column, found in zip(factors, to_labels(factors, table.notes), strict=True):
         note_rare_labels(found, column.name, table.notes)
         ready[column.name] = np.asarray(found)

@@ -33,10 +33,15 @@ from .guess_columns import (
     score_columns,
     values_of,
 )
-from .guess_facets import FacetGuesser
+from .guess_repeats import RepeatsGuesser
 from .statement import Column, Proposal, Table, column_listing
 
 _MOST_LEVELS, _MOST_TESTED = 11, 20
+_SLIPS = 1.05  # Slips of the pen split subjects into no more parts than this, on average.
+# Of two crossed labels, the subjects have more levels, and explain more of the variance.
+_FEW_LEVELS, _MOST_RATERS = 5, 5  # Subjects are seldom under the first, or raters over the second.
+_MORE, _TWICE, _FAR_MORE = 1.5, 2, 3  # Ratios of the numbers of levels.
+_SLIGHT_LEAD, _CLEAR_LEAD, _GREAT_LEAD = 0.1, 0.3, 0.6  # Differences in the share of variance.
 
 
 def propose_fill(table: Table, proposal: Proposal) -> bool:
@@ -47,7 +52,7 @@ def propose_fill(table: Table, proposal: Proposal) -> bool:
             named = words.is_subject(column.name) or words.is_rater(column.name)
             first = column is columns[0] and after.recurs and not words.is_background(column.name)
             once = column.whole and (column.unique or column is not columns[0])
-            gappy += [column] * (once and (named or first))
+            gappy += [column] if once and (named or first) else []
     if gappy and not proposal.stated.fill_down:
         proposal.take(fill_down=gappy)
     return proposal.statement.fill_down != proposal.stated.fill_down
@@ -83,31 +88,37 @@ def propose_codes(proposal: Proposal, scored: list[Column], subject: Ints) -> No
                 proposal.take(**changes)
                 cause += ", and was read as a code for a missing one"
                 changes, condition = {"missing_values": (*marks, "none")}, "it is a true score"
-            proposal.find(False, "missing_code", f"{cause}.", condition, changes)
+            proposal.record(False, "missing_code", f"{cause}.", condition, changes)
 
 
 def propose_roles(table: Table, proposal: Proposal) -> None:
-    _Guess(table, proposal).propose()
+    """Complete the proposal's roles and missing codes, and note what was taken for what."""
+    _RoleGuesser(table, proposal).propose()
     statement = proposal.statement
     scored = table.find(statement.scored)
-    for role, says in (("subject", words.is_subject), ("rater", words.is_rater)):
-        for column in table.find(
-            () if getattr(proposal.stated, role) else getattr(statement, role)
-        ):
+    for role, is_named in (("subject", words.is_subject), ("rater", words.is_rater)):
+        guessed = () if getattr(proposal.stated, role) else getattr(statement, role)
+        for column in table.find(guessed):
             # Text beside scores in a wide table, or an unnamed first column, can only be a label.
             plain = not column.numeric or (scored[0].named and not column.named)
-            if not (says(column.name) or (plain and (statement.raters or role == "rater"))):
-                why = ", as it counts the rows" * is_row_counter(column.rough_values)
+            if not (is_named(column.name) or (plain and (statement.raters or role == "rater"))):
+                why = ", as it counts the rows" if is_row_counter(column.rough_values) else ""
                 proposal.notes.append(f"Took {quote(column.name)} as the {role}{why}.")
     units = [column.ids for column in table.find(statement.subject + statement.by)]
     propose_codes(proposal, scored, interaction_codes(*units or [np.arange(len(scored[0].codes))]))
 
 
-def _foreground(columns: list[Column]) -> list[Column]:
+def _without_background(columns: list[Column]) -> list[Column]:
     return [column for column in columns if not words.is_background(column.name)] or columns
 
 
-class _Guess:
+def _levels_with(factor: Ints, column: Column) -> int:
+    return levels(interaction_codes(factor, column.ids))
+
+
+class _RoleGuesser:
+    """Sorts the `free` columns into `measures`, which may be scores, and `labels`."""
+
     def __init__(self, table: Table, proposal: Proposal) -> None:
         self.table, self.proposal, self.stated = table, proposal, proposal.stated
         self.given = given = columns_by_role(table, self.stated)
@@ -126,14 +137,14 @@ class _Guess:
             measures = scores or ([c for c in measures if not c.whole] or measures)[-1:]
         if self.scored and self.stated.long:
             measures = [c for c in measures if not (c.whole and words.is_design(c.name))]
-        self.measures = self.scored or measures or self._last_resort()
+        self.measures = self.scored or measures or self._scores_among_labels()
         others = {*measures, *self.measures}
         self.labels = [column for column in inside if column not in others]
-        self.groups = interaction_codes(
-            np.zeros_like(table.columns[0].codes), *(c.ids for c in given["by"])
-        )
+        one_group = np.zeros_like(table.columns[0].codes)
+        self.groups = interaction_codes(one_group, *(c.ids for c in given["by"]))
 
     def propose(self) -> None:
+        """Choose the subject, and then the layout by whether labels vary within a subject."""
         stated = self.stated
         if stated.transpose:
             return propose_transposed(self.proposal, self.table, self.labels, self.measures)
@@ -141,21 +152,21 @@ class _Guess:
         subject = self.given["subject"] or self._subject(self.given["rater"] or named)
         units = interaction_codes(self.groups, *(column.ids for column in subject))
         if not subject or (levels(units) == len(units) and not self.given["subject"]):
-            if stated.long or (self._one_score() if named else not _foreground(self.measures)[1:]):
-                raise self._no_subject()
+            if stated.long or (
+                self._one_score() if named else not _without_background(self.measures)[1:]
+            ):
+                raise self._no_subject_error()
             return self._wide(subject)
-        within = [
-            c for c in self.labels if levels(interaction_codes(units, c.ids)) > 1.05 * levels(units)
-        ]
+        within = [c for c in self.labels if _levels_with(units, c) > _SLIPS * levels(units)]
         named = self.given["rater"] or sorted(named, key=lambda c: c not in within)[:1]
         if not self.scored and levels(units) < len(units):
             self._drop_traits(units)
         long = stated.long or any(column in within for column in named)
-        if stated.wide or not (long or self._separate(units, within)):
+        if stated.wide or not (long or self._are_separate_measures(units, within)):
             return self._wide(subject)
         guessed = not (self.given["subject"] or words.is_subject(subject[0].name))
         if guessed and not named and levels(units) > len(units) / 1.4:
-            raise self._no_subject()
+            raise self._no_subject_error()
         if not named:
             subject, named = self._orient(subject, self._rater(units, within))
         self._long(subject, named)
@@ -164,27 +175,26 @@ class _Guess:
         return None
 
     def _doubt_subject(self, subject: Column, rater: list[Column]) -> None:
-        """Where the subjects have no column, the raters or some grouping may pass for them."""
+        """Doubt a guessed subject with so few labels that it may be the raters or a grouping."""
         statement, ids = self.proposal.statement, subject.ids
         rows = len(ids) / subject.levels
         if len(statement.score) != 1 or statement.subject != (subject.key,) or rows < 5:
             return
         scores = values_of(self.table.find(statement.score))[:, 0]
         turn = pd.Series(ids).groupby(ids).cumcount().to_numpy()
-        own, by_turn = (
-            rank_f_test(scores, ids, 0 * ids, 0 * ids),
-            rank_f_test(scores, turn, ids, 0 * ids),
-        )
+        own = rank_f_test(scores, ids, 0 * ids, 0 * ids)
+        by_turn = rank_f_test(scores, turn, ids, 0 * ids)
         in_turn = not rater and rows > subject.levels and by_turn.strong
-        few = subject.levels < 5 and rows > 3 * max([1, *(c.levels for c in rater)])
+        few = subject.levels < _FEW_LEVELS and rows > 3 * max([1, *(c.levels for c in rater)])
         if (in_turn and by_turn.of_total > own.of_total) or (few and not own.strong):
             cause = (
                 f"Took {quote(subject.name)} for the subjects, but it has only {subject.levels} "
                 "labels, as raters or groups have. The file may lack a column of subjects."
             )
-            self.proposal.find(False, "subject_or_rater", cause, "they are the subjects", {})
+            self.proposal.record(False, "subject_or_rater", cause, "they are the subjects", {})
 
     def _subject(self, raters: list[Column]) -> list[Column]:
+        """The likeliest column of subjects, as a list of one or none."""
         wide = self.stated.wide
         if not (wide or self.stated.long or self._one_score()):
             panel, keyed = score_columns(self.measures), key_columns([*raters, *self.labels], 1e-4)
@@ -192,25 +202,21 @@ class _Guess:
             wide = not keyed or (alike and not keyed.intersection(raters))
         found = find_subject(self.labels, self.given["rater"], wide=wide)
         if found and self.by_position and not words.is_subject(found.name):
-            found = next(
-                (c for c in self.labels if c.recurs and not words.is_design(c.name)), found
-            )
+            recurring = (c for c in self.labels if c.recurs and not words.is_design(c.name))
+            found = next(recurring, found)
         return [found] if found else []
 
     def _one_score(self) -> bool:
-        named = [words.is_score(column.name) for column in _foreground(self.measures)]
+        """Whether the count or the names of the measures say that just one is the score."""
+        named = [words.is_score(column.name) for column in _without_background(self.measures)]
         return len(named) == 1 or (any(named) and not words.series([c.name for c in self.measures]))
 
     def _drop_traits(self, units: Ints) -> None:
-        """A number that is the same in all of a subject's rows describes the subject."""
-        self.measures = _foreground(self.measures)
+        """Leave out measures that are constant within each subject, and so describe the subject."""
+        self.measures = _without_background(self.measures)
         panel = score_columns(self.measures)
-        varying = [
-            c
-            for c in self.measures
-            if len(self.measures) == 1 or levels(interaction_codes(units, c.ids)) > levels(units)
-        ]
-        if varying:
+        varying = [c for c in self.measures if _levels_with(units, c) > levels(units)]
+        if varying and len(self.measures) > 1:
             # Among several raters, one may never waver.
             self.measures = [
                 c
@@ -222,10 +228,11 @@ class _Guess:
             ]
 
     def _effect(self, score: Column, factor: Ints, removed: list[Column]) -> RankFTest:
+        """The effect of a factor on a score within groups, once the `removed` labels are fitted."""
         others = interaction_codes(self.groups, *(column.ids for column in removed))
         return rank_f_test(values_of([score])[:, 0], factor, others, self.groups)
 
-    def _separate(self, units: Ints, within: list[Column]) -> bool:
+    def _are_separate_measures(self, units: Ints, within: list[Column]) -> bool:
         """Whether, where subjects have several rows, the columns are measures and not raters."""
         if self._one_score():
             return True
@@ -244,15 +251,17 @@ class _Guess:
         return bool(panel.apart[one, two] or (raters and not panel.agree(one, two)))
 
     def _wide(self, subject: list[Column]) -> None:
+        """Propose a column for each rater."""
         used = {*subject, *self.measures, *(c for columns in self.given.values() for c in columns)}
         self.proposal.take(layout=None, subject=subject, raters=self.measures)
         if not self.scored:
             others = [column for column in self.table.columns if column not in used]
             propose_raters(self.proposal, self.table, self.measures, others)
         if not self.proposal.statement.transpose:
-            FacetGuesser(self.proposal, self.table, self.free, self.labels).judge()
+            RepeatsGuesser(self.proposal, self.table, self.free, self.labels).judge()
 
     def _long(self, subject: list[Column], rater: list[Column]) -> None:
+        """Propose a row for each rating, and note the columns left unused."""
         roles: dict[str, Any] = {"subject": subject, "rater": rater}
         trials = [c for c in self.measures if words.one_trial(c.name) and not self.scored]
         if trials[1:] or self.given["trials"]:
@@ -260,12 +269,9 @@ class _Guess:
         else:
             roles["score"] = self.scored or [self._score(subject, rater)]
         self.proposal.take(layout=None, **roles)
-        FacetGuesser(self.proposal, self.table, self.free, self.labels).judge()
-        used = {
-            c
-            for found in columns_by_role(self.table, self.proposal.statement).values()
-            for c in found
-        }
+        RepeatsGuesser(self.proposal, self.table, self.free, self.labels).judge()
+        by_role = columns_by_role(self.table, self.proposal.statement)
+        used = {column for columns in by_role.values() for column in columns}
         unused = [c for c in self.free if c not in used and not words.is_trial(c.name)]
         if unused and unused[0] is self.table.columns[0] and is_index(unused[0]):
             self.proposal.notes.append(f"Column {unused[0].position} was left out as row names.")
@@ -291,22 +297,17 @@ class _Guess:
             or (self.stated.layout and identifies_rows(units, c.ids, *trials))
             or (not c.numeric and identifies_rows(units, c.ids, *trials, *finer))
         ]
-        fitting.sort(
-            key=lambda c: (
-                words.is_design(c.name),
-                words.is_trial(c.name),
-                not identifies_rows(units, c.ids),
-            )
-        )
+        fitting.sort(key=lambda c: not identifies_rows(units, c.ids))
+        fitting.sort(key=lambda c: (words.is_design(c.name), words.is_trial(c.name)))
         if not fitting and (worded := [column for column in possible if not column.numeric][:1]):
             cause = f"{column_listing(worded)} differs within subjects, and was left out."
-            self.proposal.find(False, "unused_label", cause, "it names raters", {"rater": worded})
+            self.proposal.record(False, "unused_label", cause, "it names raters", {"rater": worded})
         return fitting[:1]
 
     def _orient(
         self, subject: list[Column], rater: list[Column]
     ) -> tuple[list[Column], list[Column]]:
-        """Of two crossed labels the subject comes first, unless the other has more to tell."""
+        """Two crossed labels as subject and rater: in order, unless levels and variance object."""
         if not rater or self.given["subject"] or words.is_design(rater[0].name):
             return subject, rater
         named = words.subject_rank(subject[0].name) not in (words.OTHER_ID, words.UNNAMED)
@@ -316,52 +317,50 @@ class _Guess:
             for a, b in ((one, two), (two, one))
         )
         more, lead = two.levels / one.levels, second - first
+        few, leads = one.levels < _FEW_LEVELS, lead > _CLEAR_LEAD
         if named:
-            swap = more >= 2 and lead > 0.3
+            swap = more >= _TWICE and leads
         else:
-            swap = (more >= 2 and lead > -0.1) or (
-                more > (1 if one.levels < 5 else 1.5) and lead > 0.3
-            )
+            far_more = more >= _TWICE and lead > -_SLIGHT_LEAD
+            swap = far_more or (leads and more > (1 if few else _MORE))
         if self.by_position:
-            one, two, sure = subject[0], rater[0], not (swap and lead > 0.3)
+            one, two, sure = subject[0], rater[0], not (swap and leads)
         elif swap:
-            one, two, sure = two, one, not named and (one.levels < 5 or more >= 3)
+            one, two, sure = two, one, not named and (few or more >= _FAR_MORE)
         else:
-            sure = (two.levels < 6 or lead < 0.6) and (named or more <= 1.5 or lead < 0.1)
+            like_raters = two.levels <= _MOST_RATERS or lead < _GREAT_LEAD
+            sure = like_raters and (named or more <= _MORE or lead < _SLIGHT_LEAD)
         if not sure:
             cause = (
                 f"Took {quote(one.name)} for the subjects, and {quote(two.name)} for the raters."
             )
-            changes = {"subject": [two], "rater": [one]}
-            self.proposal.find(
-                False, "subject_or_rater", cause, "it is the other way round", changes
-            )
+            other = "it is the other way round", {"subject": [two], "rater": [one]}
+            self.proposal.record(False, "subject_or_rater", cause, *other)
         return [one], [two]
 
     def _score(self, subject: list[Column], rater: list[Column]) -> Column:
         """The one column that is named as the score, or in which the subjects differ."""
-        measures = _foreground(self.measures)
+        measures = _without_background(self.measures)
         measures = [c for c in measures if words.is_score(c.name)] or measures
         if len(measures) == 1:
             return measures[0]
         units = interaction_codes(*(column.ids for column in subject))
-        telling = [c for c in measures if self._effect(c, units, rater).pvalue < 0.01]
+        reliable = [c for c in measures if self._effect(c, units, rater).pvalue < 0.01]
         worded = [column for column in measures if words.may_be_score(column.name)]
 
         def reading(**roles: list[Column]) -> dict[str, Any]:
             return self.proposal.roles(**{"subject": subject, "rater": rater, **roles})
 
-        best = worded if len(worded) == 1 else telling
+        best = worded if len(worded) == 1 else reliable
         if len(best) == 1 and not words.series([column.name for column in measures]):
-            if not (best == worded and telling in ([], worded)):
+            if not (best == worded and reliable in ([], worded)):
                 others = column_listing(column for column in measures if column not in best)
                 cause = f"Took {column_listing(best)} as the score, and left out {others}."
-                self.proposal.find(
-                    False, "several_scores", cause, "they are scores too", reading(score=measures)
-                )
+                other = "they are scores too", reading(score=measures)
+                self.proposal.record(False, "several_scores", cause, *other)
             return best[0]
         readings = {"For an ICC of each": reading(score=measures)}
-        for column in (telling or measures)[:3]:
+        for column in (reliable or measures)[:3]:
             readings[f"For {quote(column.name)} alone"] = reading(score=[column])
         if not score_columns(measures).shifted.any():
             readings["If they are trials"] = reading(trials=measures)
@@ -369,9 +368,9 @@ class _Guess:
         cause = f"Each of {column_listing(measures)} could be the score, with an ICC of its own."
         raise self.proposal.refusal(cause, self.table.columns, readings)
 
-    def _no_subject(self) -> IccError:
+    def _no_subject_error(self) -> IccError:
         groups = [c for c in self.labels if c.recurs and not words.is_design(c.name)]
-        groups = [c for c in groups if levels(interaction_codes(self.groups, c.ids)) < len(c.ids)]
+        groups = [c for c in groups if _levels_with(self.groups, c) < len(c.ids)]
         readings = {
             f"For how alike the rows of one {quote(column.name)} are": self.proposal.roles(
                 subject=[column], rater=self.given["rater"], score=self.measures
@@ -387,12 +386,11 @@ class _Guess:
             return self.proposal.refusal(cause, self.table.columns, readings)
         return IccError(f"{cause} Check {file_option('delimiter')} and {file_option('subject')}.")
 
-    def _last_resort(self) -> list[Column]:
-        """Every column looks like a label: the scores are few whole numbers, or words."""
+    def _scores_among_labels(self) -> list[Column]:
+        """The scores when every column looks like a label: a few whole numbers, or words."""
         free = [c for c in self.free if c.position > 1 and not words.is_background(c.name)]
-        free = [
-            c for c in free if not (words.is_subject(c.name) or words.is_design(c.name))
-        ] or free
+        unnamed = [c for c in free if not (words.is_subject(c.name) or words.is_design(c.name))]
+        free = unnamed or free
         few = {
             c: {t.casefold() for t in c.text[c.present]} for c in free if c.levels <= _MOST_LEVELS
         }

@@ -18,19 +18,21 @@ from .._screening.factors import (
     rank_f_test,
 )
 from .._screening.panel import SAMPLE_ROWS, ScoreColumns, name_parts
+from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.messages import file_option, quote
 from .conversion import unit_of
-from .formats.grid import TIME, TRUTH, Floats
+from .formats.grid import TIME, TRUTH
 from .statement import Column, Proposal, Table, column_listing
 
-# Tell the columns that label from those that measure, and find the subject among the labels.
-
-
 _MOST_PAIRED = 10
+# Evidence that rows are raters: the columns' share of the variance, and its lead over the rows'.
+_SEEN_SHARE, _CLEAR_SHARE, _STARK_SHARE = 0.25, 0.5, 0.7
+_CLEAR_LEAD, _PLAIN_LEAD, _STARK_LEAD, _CONTRARY_LEAD = 0.15, 0.3, 0.45, 0.5
 
 
 def values_of(columns: Sequence[Column], *, sample: bool = False) -> Floats:
+    """The columns' rough values side by side, with NaN for declared missing codes."""
     step = len(columns[0].codes) // SAMPLE_ROWS + 1 if sample else 1
     values = np.column_stack([column.rough_values[::step] for column in columns])
     return np.where(np.isin(values, columns[0].cells.missing_codes), np.nan, values)
@@ -46,7 +48,7 @@ def is_index(column: Column) -> bool:
     return bare and column.numeric and column.unique
 
 
-def _even(column: Column) -> bool:
+def _is_balanced(column: Column) -> bool:
     return column.recurs and bool(np.ptp(np.bincount(column.ids)) == 0)
 
 
@@ -82,16 +84,11 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
     series = {numeric[place] for place in panel.numbered}
     following = {column for place, column in enumerate(numeric) if panel.follows(place)}
     scores = scored or [c for c in numeric if words.is_score(c.name) and c not in series]
-    shuffled = [
-        c
-        for c in numeric[:_MOST_PAIRED]
-        if c.rough_values.max() == len(c.codes)
-        and c.whole
-        and c.unique
-        and c.rough_values.min() == 1
-    ]
+    distinct = [c for c in numeric[:_MOST_PAIRED] if c.whole and c.unique]
+    shuffled = [c for c in distinct if c.rough_values.max() == len(c.codes)]
+    shuffled = [c for c in shuffled if c.rough_values.min() == 1]
 
-    def labels(place: int, column: Column) -> bool:
+    def is_label(place: int, column: Column) -> bool:
         name, values, first = column.name, column.rough_values, column is free[0]
         independent, rows = bool(scores) or column not in following, len(values)
         off_scale, ranks = panel.off_scale(place), shuffled == [column] and rows > 7
@@ -104,16 +101,14 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
             earlier = [c for c in everything if c.position < column.position]
             rival = any(words.is_subject(c.name) and c.unique for c in earlier)
             plain = scores or off_scale or " " in words.words(name) or (independent and not rival)
-            ordered = first or _even(column) or in_blocks(values) or is_row_counter(values)
+            ordered = first or _is_balanced(column) or in_blocks(values) or is_row_counter(values)
             return ordered or (column.whole and bool(plain))
         if column in scores or not column.whole:
             return False
         if words.is_design(name) and column.recurs:
             subjects = [c for c in everything[:3] if words.is_subject(c.name) and c.recurs]
-            keyed = (
-                any(identifies_rows(c.ids, column.ids) for c in subjects)
-                and column.levels < rows / 3
-            )
+            keyed = any(identifies_rows(c.ids, column.ids) for c in subjects)
+            keyed = keyed and column.levels < rows / 3
             return bool(scores) or (independent and (keyed or not words.is_rater(name)))
         if is_row_counter(values) and (rows > 5 or (first and len(numeric) > 2)):
             return True
@@ -121,7 +116,7 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
             return True
         if first and is_index(column) and any(c.named for c in free):
             return True
-        if first and column.levels > 4 and _even(column) and in_blocks(values):
+        if first and column.levels > 4 and _is_balanced(column) and in_blocks(values):
             return True
         finer = any(c.levels > 2 * column.levels for c in numeric[place + 1 :])
         before = [c for c in everything if c.position == column.position - 1 and c.recurs]
@@ -129,10 +124,13 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
             (finer and any(counts_within(values, c.ids) for c in before))
             or ranks
             or (column in numeric[:2] and in_blocks(values))
-            or (_even(column) and (bool(scores) or (first and (off_scale or column.levels > 7))))
+            or (
+                _is_balanced(column)
+                and (bool(scores) or (first and (off_scale or column.levels > 7)))
+            )
         )
 
-    measures = [column for place, column in enumerate(numeric) if not labels(place, column)]
+    measures = [column for place, column in enumerate(numeric) if not is_label(place, column)]
     # Scores do not pair up evenly. Beside a known label, less is needed to show it.
     whole = [c for c in everything if c not in measures or (c.whole and c not in scores)]
     for pair in combinations(whole[:_MOST_PAIRED], 2) if len(measures) > 1 else ():
@@ -142,9 +140,8 @@ def find_measures(free: list[Column], stated: list[Column], scored: list[Column]
         if unknown & (series | following if everything[3:] and not named else series):
             chance = 1e-8
         # Consistent scores, too, are spread evenly over the trials.
-        if any(words.is_trial(c.name) for c in pair) and not identifies_rows(
-            pair[0].ids, pair[1].ids
-        ):
+        has_trials = any(words.is_trial(c.name) for c in pair)
+        if has_trials and not identifies_rows(pair[0].ids, pair[1].ids):
             continue
         if 0 < len(unknown) < len(measures) and crossed(pair[0].ids, pair[1].ids, chance):
             measures = [column for column in measures if column not in unknown]
@@ -179,14 +176,12 @@ def find_subject(labels: list[Column], raters: list[Column], *, wide: bool) -> C
     return min(usable, key=order, default=None)
 
 
-# Propose which columns of a wide table are raters, or that its rows are.
-
-
 def propose_raters(
     proposal: Proposal, table: Table, measures: list[Column], others: list[Column]
 ) -> None:
+    """Propose which `measures` of a wide table are raters, and say why the rest are not."""
     subject = table.find(proposal.statement.subject)
-    if not proposal.stated.wide and _transposed(proposal, table, subject, measures, others):
+    if not proposal.stated.wide and _judge_transposed(proposal, table, subject, measures, others):
         return
     panel = score_columns(measures)
     plain = [column for column in measures if not unit_of(column)]
@@ -206,11 +201,11 @@ def propose_raters(
         return
     # A rater whose scores are all words is a mistake to point out, not a column to pass over.
     worded = [c for c in worded if series and words.series([c.name, series[0].name])]
-    strangers = panel.misfits()
-    rest = [measures[place] for place in panel.live]
+    odd_columns = panel.misfits()
+    rest = [measures[place] for place in panel.remaining]
     if not name_parts([column.name for column in rest]):
-        strangers += panel.outsiders()
-    raters = [measures[place] for place in panel.live]
+        odd_columns += panel.outsiders()
+    raters = [measures[place] for place in panel.remaining]
     _refuse_second_panel(proposal, table, raters, [c for c in rest if c not in raters])
     if len(raters) < 2:
         raise IccError(
@@ -221,20 +216,19 @@ def propose_raters(
     left_out = defaultdict(list)
     for column in (column for column in others if column not in worded):
         left_out[_why_no_scores(column)].append(column)
-    for stranger in strangers:
-        column = measures[stranger.place]
-        if stranger.sure:
-            left_out[stranger.reason].append(column)
+    for odd in odd_columns:
+        column = measures[odd.place]
+        if odd.sure:
+            left_out[odd.reason].append(column)
             continue
         changed = [c for c in measures if (c in raters) != (c is column)]
-        done, other = ("Left out", "a rater") if stranger.left_out else ("Counted", "no rater")
+        done, other = ("Left out", "a rater") if odd.left_out else ("Counted", "no rater")
         if len(changed) < 2:
             changed, other = raters, "a rater all the same"
-        cause = f"{done} {quote(column.name)}, which is {stranger.reason}."
-        proposal.find(False, "odd_column", cause, f"it is {other}", {"raters": changed})
-    proposal.notes += [
-        f"Left out {column_listing(found)} as {why}." for why, found in left_out.items()
-    ]
+        cause = f"{done} {quote(column.name)}, which is {odd.reason}."
+        proposal.record(False, "odd_column", cause, f"it is {other}", {"raters": changed})
+    for why, found in left_out.items():
+        proposal.notes.append(f"Left out {column_listing(found)} as {why}.")
     seen: dict[str, Column] = {}
     for column in (column for column in raters if column.named):
         if (twin := seen.setdefault(column.title.casefold().replace(" ", ""), column)) != column:
@@ -255,6 +249,7 @@ def _why_no_scores(column: Column) -> str:
 def _refuse_second_panel(
     proposal: Proposal, table: Table, raters: list[Column], rest: list[Column]
 ) -> None:
+    """Raise if columns in `rest` agree among themselves, as raters of another measure would."""
     panels, pairs = [raters], comb(len(raters + rest), 2)
     while len(rest) > 1 and len(panels) < 6:
         panel = score_columns(rest)
@@ -265,7 +260,7 @@ def _refuse_second_panel(
         if not (panel.series or close):
             break
         panels.append([c for i, c in enumerate(rest) if i in (one, *more) or panel.agree(i, one)])
-        panels[-1] += [rest[two]] * (rest[two] not in panels[-1])
+        panels[-1] += [] if rest[two] in panels[-1] else [rest[two]]
         rest = [column for column in rest if column not in panels[-1]]
     if len(panels) > 1:
         readings = {f"For {column_listing(found)}": {"raters": found} for found in panels}
@@ -274,7 +269,7 @@ def _refuse_second_panel(
 
 
 def _check_for_counts(proposal: Proposal, table: Table, pair: list[Column]) -> None:
-    """A number of events and a number of trials are not two raters."""
+    """Doubt or refuse two columns that look like numbers of events and of trials."""
     values = values_of(pair, sample=True)
     low, high = sorted(values[np.isfinite(values).all(axis=1)].T, key=np.sum)
     within = len(low) > 7 and np.all((low >= 0) & (low <= high)) and all(c.whole for c in pair)
@@ -283,11 +278,11 @@ def _check_for_counts(proposal: Proposal, table: Table, pair: list[Column]) -> N
         if any(words.may_be_summary(c.name) or words.is_summary(c.name) for c in pair):
             cause += " For the ICC of a yes or no outcome, give each person a row, with 1 or 0."
             raise proposal.refusal(cause, table.columns, {"If they are two raters": {}})
-        proposal.find(False, "counts", cause, "they are two raters", {})
+        proposal.record(False, "counts", cause, "they are two raters", {})
 
 
 def _subjects_across(measures: list[Column]) -> list[Column]:
-    """Where columns are subjects, a constant or unrelated one is a subject like any other."""
+    """The columns that would be subjects if rows were raters, constant or unrelated ones too."""
     plain = [column for column in measures if not words.is_background(column.name)]
     places = sorted(i for series in words.series([c.name for c in plain]) for i in series)
     return [plain[place] for place in places] if 2 * len(places) > len(plain) else plain
@@ -301,6 +296,7 @@ def _rater_label(labels: list[Column]) -> list[Column]:
 def propose_transposed(
     proposal: Proposal, table: Table, labels: list[Column], measures: list[Column]
 ) -> None:
+    """Propose that each row is a rater, and each column of scores a subject."""
     stated = proposal.stated
     rater = table.find(stated.rater or stated.subject) or _rater_label(labels)
     scored = measures if stated.score or stated.raters else _subjects_across(measures) or measures
@@ -310,7 +306,7 @@ def propose_transposed(
         proposal.notes.append(f"The ICC takes no account of {column_listing(unused)}.")
 
 
-def _transposed(
+def _judge_transposed(
     proposal: Proposal,
     table: Table,
     subject: list[Column],
@@ -321,31 +317,33 @@ def _transposed(
     across = _subjects_across(measures)
     titles = [column.name for column in across]
     repeats = all(words.one_rater(t) or words.one_trial(t) or words.one_occasion(t) for t in titles)
-    denied = any(c.recurs or words.subject_rank(c.name) <= words.THING for c in subject)
+    named_subjects = any(c.recurs or words.subject_rank(c.name) <= words.THING for c in subject)
     labels = sorted([*subject, *others], key=lambda column: column.position)
     label = _rater_label(labels)
     texts = label[0].text[:50] if label else ["1"]
     # Down a long column, R1 to R30 may be rats, and under "ID" teachers may be the subjects.
     spelt_out = len(texts[0]) > 5 and not any(words.is_subject(c.name) for c in label)
-    said = all(words.one_rater(text) and len(re.findall(r"\d+", text)) < 2 for text in texts)
-    said = said and (len(texts) < len(across) or spelt_out)
-    if len(across) < 3 or proposal.stated.subject or repeats or (denied and not said):
+    named_so = all(words.one_rater(text) and len(re.findall(r"\d+", text)) < 2 for text in texts)
+    named_so = named_so and (len(texts) < len(across) or spelt_out)
+    if len(across) < 3 or proposal.stated.subject or repeats or (named_subjects and not named_so):
         return False
     values = values_of(across, sample=True)
     rows, columns = np.indices(values.shape).reshape(2, -1)
     by_row = rank_f_test(values.ravel(), rows, columns, 0 * rows).share
     by_column = rank_f_test(values.ravel(), columns, rows, 0 * rows)
-    seen = values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(0.25, by_row)
-    clear = seen and (by_column.share > max(0.5, by_row + 0.15) or len(across) > 2 * len(values))
-    # Raters are seldom so many and so far apart, and covariates lie further apart still.
-    stark = by_column.share > max(0.7, by_row + 0.45) and len(across) > 5
-    stark = (
-        stark and clear and (bool(words.series(titles)) or score_columns(across).apart.mean() < 0.3)
+    seen = (
+        values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(_SEEN_SHARE, by_row)
     )
+    leads = by_column.share > max(_CLEAR_SHARE, by_row + _CLEAR_LEAD)
+    clear = seen and (leads or len(across) > 2 * len(values))
+    # Raters are seldom so many and so far apart, and covariates lie further apart still.
+    stark = by_column.share > max(_STARK_SHARE, by_row + _STARK_LEAD) and len(across) > 5
+    stark = stark and clear
+    stark = stark and (bool(words.series(titles)) or score_columns(across).apart.mean() < 0.3)
     clear = clear and len(across) > len(values)
 
-    said = said or all(map(words.one_subject, titles))
-    said = said or any(words.is_rater(c.name) and c.unique for c in label)
+    named_so = named_so or all(map(words.one_subject, titles))
+    named_so = named_so or any(words.is_rater(c.name) and c.unique for c in label)
     form = any(words.is_form_stamp(column.name) for column in table.columns)
     numbered_rows = all(re.fullmatch(r"\D{0,4}\d+", text) for text in texts)
     numbered = bool(words.series(titles)) and not numbered_rows
@@ -353,20 +351,20 @@ def _transposed(
     as_it_is = proposal.roles(subject=subject, raters=across)
     turned = proposal.roles(transpose=True, rater=label, score=across)
     cause = "The rows agree about the columns more than the columns do about the rows"
-    if (seen and (said or form)) or (
-        clear and (stark or numbered or len(values) <= min(4, len(across) / 3))
-    ):
+    few_rows = len(values) <= min(4, len(across) / 3)
+    if (seen and (named_so or form)) or (clear and (stark or numbered or few_rows)):
         propose_transposed(proposal, table, labels, measures)
         cause += ", so each row was read as a rater."
-        proposal.find(said, "transposed", cause, "the rows are subjects", as_it_is)
+        proposal.record(named_so, "transposed", cause, "the rows are subjects", as_it_is)
         return True
-    if said and by_row < by_column.share + 0.5:
+    if named_so and by_row < by_column.share + _CONTRARY_LEAD:
         readings = {"If each row is a rater": turned, "If each row is a subject": as_it_is}
         raise proposal.refusal("The names suggest a row for each rater.", table.columns, readings)
-    plain = by_column.share > by_row + 0.3 and (by_column.share > 0.7 or len(across) > 8)
+    plain = by_column.share > by_row + _PLAIN_LEAD
+    plain = plain and (by_column.share > _STARK_SHARE or len(across) > 8)
     in_series = len(across) > len(values) and words.series(titles)
     # Hardly any study has so few subjects, so here the values need only lean that way.
     flat = len(values) < 5 < len(across) and by_column.share > by_row
     if stark or flat or (clear and plain) or (seen and in_series):
-        proposal.find(False, "transposed", f"{cause}.", "the rows are raters", turned)
+        proposal.record(False, "transposed", f"{cause}.", "the rows are raters", turned)
     return False

@@ -1,15 +1,15 @@
 """Read ratings from files as people save them.
 
-    grid -> extent -> cutting -> guess -> frames
+    grid -> extent -> guess -> frames
 
-The options are a `Statement`. `extent` and `guess` only propose what it leaves unsaid; `cutting`
+The options are a `Statement`. `extent` and `guess` only propose what it leaves unsaid; `cut_table`
 and `frames` apply it. So whatever is guessed can be stated, and printed as a command.
 """
 
 import os
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -21,9 +21,7 @@ from .formats import read_grid
 from .formats.loading import Source
 from .frames import apply_statement, model_table
 from .guess import propose_codes, propose_fill, propose_named_rows, propose_roles
-from .statement import Layout, Proposal, Statement, Table
-
-__all__ = ["read_ratings", "read_table"]
+from .statement import Proposal, Statement, Table
 
 _Several: TypeAlias = str | float | Iterable[str | float] | None
 
@@ -31,7 +29,7 @@ _Several: TypeAlias = str | float | Iterable[str | float] | None
 def read_ratings(
     source: Source,
     *,
-    layout: Layout | None = None,
+    layout: Literal["wide", "long"] | None = None,
     subject: _Several = None,
     rater: _Several = None,
     score: _Several = None,
@@ -61,48 +59,48 @@ def read_ratings(
 
     Parameters
     ----------
-    source
+    source : path or file
         A path, ``"-"`` for standard input, or an open file; up to 200 MB and 20 million cells.
-    layout
+    layout : {"wide", "long"}, optional
         ``"wide"`` (a column per rater) or ``"long"`` (a row per rating).
-    subject
+    subject : column or list of columns, optional
         The column of subject labels, or several that name a subject together.
-    rater, score
+    rater, score : column or list of columns, optional
         The columns of rater labels and of scores in a long table. Several scores each get an
         analysis in `icc_each`, unless each has a rater column of its own.
-    raters
+    raters : column or list of columns, optional
         The columns of scores in a wide table.
-    trials
+    trials : column or list of columns, optional
         In place of `score`, the columns of one rater's repeated scores.
-    column_names
+    column_names : list of str, optional
         What the parts of names such as ``R1_T2`` mean, in order: ``"rater"``, ``"trial"``,
         ``"subject"`` or ``"by"``.
-    transpose
+    transpose : bool
         Whether rows are raters, labelled in `rater`, and the columns in `score` are subjects.
-    by
+    by : column or list of columns, optional
         Columns whose groups each get an analysis in `icc_each`.
-    ignore
+    ignore : column or list of columns, optional
         Columns to leave out.
-    fill_down
+    fill_down : column or list of columns, optional
         Columns in which an empty cell has the label above it.
-    skip_rows, keep_rows
+    skip_rows, keep_rows : int, str or list, optional
         Row numbers of the file, ranges such as ``"14-20"``, or conditions such as ``"eye=left"``.
-    header, header_rows
+    header, header_rows : bool and int, optional
         Whether the table's first row names the columns, and how many rows do so together.
-    levels
+    levels : list of str, optional
         Words that are scores, lowest first.
-    delimiter
+    delimiter : str, optional
         One character, ``"tab"`` or ``"space"``.
-    decimal
+    decimal : str, optional
         ``"."`` or ``","``.
-    encoding
+    encoding : str, optional
         The encoding of a text file, such as ``"cp1251"``.
-    sheet
+    sheet : str or int, optional
         The name of a worksheet, or its position from 1.
-    missing_values
+    missing_values : str, number or list, optional
         Marks for a missing score, such as ``-999``, in addition to the usual ones.
         With ``"none"``, no number is guessed to be such a mark.
-    strict
+    strict : bool
         Whether a doubt about the input is an `IccError`, not an `IccWarning`.
 
     Returns
@@ -116,22 +114,37 @@ def read_ratings(
     Raises
     ------
     IccError
-        If the file is unreadable, has a bad cell, or can be read in several ways.
+        If the file is unreadable, has a bad cell, or can be read in several ways; the message then
+        has a command for each reading. With `strict`, also at a doubt.
+
+    See Also
+    --------
+    icc_port.icc_each : For a frame that was read with `by` or several scores.
+    icc_port.datasets.path : The paths of the example files.
+
+    Notes
+    -----
+    The format is known by content, not by the file's name: delimited text, JSON, xlsx, xls, ods,
+    Parquet, SPSS, Stata or SAS (docs/reference/formats.md). Roles are judged from the values, and
+    English names only support them (docs/reference/files.md). Keep ``command`` to repeat a reading.
 
     Examples
     --------
-    >>> import io
-    >>> read_ratings(io.StringIO("id;Ann;Bob\\nx;1,5;2\\ny;3;NA\\n"))
+    >>> import io, icc_port
+    >>> knee = icc_port.read_ratings(icc_port.datasets.path("knee_flexion"))
+    >>> [knee.attrs["icc_port"][role] for role in ("subject", "rater", "score")]
+    ['patient', 'therapist', 'degrees']
+    >>> icc_port.read_ratings(io.StringIO("id;Ann;Bob\\nx;1,5;2\\ny;3;NA\\n"))
         Ann  Bob
     id
     x   1.5  2.0
     y   3.0  NaN
     """
     options = {name: value for name, value in locals().items() if name not in ("source", "strict")}
-    table, proposal = _open(source, options)
+    table, proposal = _find_table(source, options)
     proposal.rehearse = partial(apply_statement, table)
     propose_roles(table, proposal)
-    return _described(apply_statement(table, proposal.statement), table, proposal, strict)
+    return _with_findings(apply_statement(table, proposal.statement), proposal, strict)
 
 
 def read_table(
@@ -150,14 +163,14 @@ def read_table(
     numbers. Those in `predictors` are the one or the other, by what most of their cells hold.
     `model_flags` end each suggested command. The other options are those of `read_ratings`.
     """
-    table, proposal = _open(source, options, model_flags)
+    table, proposal = _find_table(source, options, model_flags)
     if labels and len(numeric) == 1:
         propose_codes(proposal, table.find(numeric), interaction_codes(table.find(labels)[0].ids))
     frame = model_table(table, proposal.statement, labels, numeric, predictors)
-    return _described(frame, table, proposal, strict)
+    return _with_findings(frame, proposal, strict)
 
 
-def _open(
+def _find_table(
     source: Source, options: dict[str, Any], other_flags: Sequence[str] = ()
 ) -> tuple[Table, Proposal]:
     for name, value in options.items():
@@ -184,8 +197,8 @@ def _open(
     return table, proposal
 
 
-def _described(frame: pd.DataFrame, table: Table, proposal: Proposal, strict: bool) -> pd.DataFrame:
-    found = dict.fromkeys([*proposal.notes, *table.doubts, *proposal.doubts()])
+def _with_findings(frame: pd.DataFrame, proposal: Proposal, strict: bool) -> pd.DataFrame:
+    found = dict.fromkeys([*proposal.notes, *proposal.doubts()])
     doubts = tuple(finding for finding in found if isinstance(finding, Doubt))
     notes = tuple(finding for finding in found if not isinstance(finding, Doubt))
     warn_or_raise(doubts, strict=strict)

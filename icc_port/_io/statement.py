@@ -13,21 +13,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt
 from .._util.messages import cell_listing, file_option, flag, quote, wording
-from .formats.grid import MISSING, NUMBER, TEXT, Cells, Floats, Integers, Mask, tidy
+from .formats.grid import MISSING, NUMBER, TEXT, Cells, tidy
 
-# The table found in a file: named columns of cells that still know their place.
+Words: TypeAlias = tuple[str, ...]
+Changes: TypeAlias = Mapping[str, Any]
+ROLES = ("subject", "rater", "score", "raters", "trials", "by", "ignore")
+NAME_PARTS = ("rater", "trial", "subject", "by")
+_SPAN = re.compile(r"(\d+)(?:-(\d*))?")
+_MOST_NAMED, _MOST_DESCRIBED = 12, 20
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """A column of a file's table, whose cells still know their place."""
+
     name: str  # with its position in it, if the title is empty or is also another column's
     title: str
     position: int  # in the file, from 1
     key: str  # how a statement refers to it
-    codes: Integers
-    rows: Integers
+    codes: Ints  # each row's place in `cells`
+    rows: Ints  # the file's own row numbers
     cells: Cells
 
     @property
@@ -35,11 +43,11 @@ class Column:
         return bool(self.title)
 
     @cached_property
-    def kind(self) -> Integers:
+    def kind(self) -> Ints:
         return self.cells.kind[self.codes]
 
     @cached_property
-    def present(self) -> Mask:
+    def present(self) -> Flags:
         return self.kind > MISSING
 
     @cached_property
@@ -51,7 +59,7 @@ class Column:
         return self.cells.rough_values[self.codes]
 
     @cached_property
-    def ids(self) -> Integers:
+    def ids(self) -> Ints:
         """Each distinct text as a number from 0, in order of appearance."""
         places, distinct = pd.factorize(self.codes)
         texts = self.cells.text[distinct]
@@ -80,6 +88,9 @@ class Column:
     def whole(self) -> bool:
         return not np.any(self.rough_values > np.floor(self.rough_values))
 
+    def on_rows(self, rows: Flags | Ints) -> "Column":
+        return replace(self, codes=self.codes[rows], rows=self.rows[rows])
+
     def place(self, index: int | np.integer) -> str:
         column = f"column {quote(self.name)}" if self.named else self.name
         return f"Row {self.rows[index]}, {column}"
@@ -89,8 +100,7 @@ class Column:
 class Table:
     columns: list[Column]
     delimiter: str | None
-    notes: list[str]
-    doubts: list[Doubt] = field(default_factory=list)
+    notes: list[str]  # and doubts, which are strings too
 
     def find(self, wanted: Iterable[str], option_name: str = "") -> list[Column]:
         return [column for name in wanted for column in self._find(tidy(name), option_name)]
@@ -119,24 +129,11 @@ def column_listing(columns: Iterable[Column]) -> str:
     return cell_listing(column.name for column in columns)
 
 
-# A statement of how to read a file. The options make one, and guessing fills in the rest.
-
-
-Layout: TypeAlias = Literal["wide", "long"]
-Words: TypeAlias = tuple[str, ...]
-Changes: TypeAlias = Mapping[str, Any]
-
-ROLES = ("subject", "rater", "score", "raters", "trials", "by", "ignore")
-NAME_PARTS = ("rater", "trial", "subject", "by")
-_SPAN = re.compile(r"(\d+)(?:-(\d*))?")
-_MOST_NAMED, _MOST_DESCRIBED = 12, 20
-
-
 @dataclass(frozen=True)
 class Statement:
     """The options of `read_ratings`, in the order in which a command gives them."""
 
-    layout: Layout | None = None
+    layout: Literal["wide", "long"] | None = None
     transpose: bool = False
     subject: Words = ()
     rater: Words = ()
@@ -205,7 +202,7 @@ class Statement:
         )
 
     def but(self, changes: Changes) -> "Statement":
-        """With other options. A list holds columns."""
+        """A copy with these options changed. A list of columns becomes their names."""
         named: dict[str, Any] = {k: _spelled(v) for k, v in changes.items() if isinstance(v, list)}
         return replace(self, **{**changes, **named})
 
@@ -214,7 +211,7 @@ class Statement:
         for name, value in vars(self).items():
             values = value if isinstance(value, tuple) else () if value is None else (str(value),)
             if isinstance(value, bool | np.bool_):
-                words += [flag(name)] * bool(value)
+                words += [flag(name)] if value else []
             elif any(re.match(r"-(?!\d+$|\d*\.\d+$)", text) for text in values):
                 words += [f"{flag(name)}={text}" for text in values]
             elif values:
@@ -234,7 +231,7 @@ def spans(numbers: Iterable[int | np.integer]) -> Words:
     return tuple(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
 
 
-def in_spans(rows: Integers, wanted: Words, *, otherwise: bool) -> Mask:
+def in_spans(rows: Ints, wanted: Words, *, otherwise: bool) -> Flags:
     """Which rows are among the numbers wanted. Conditions such as eye=left are passed over."""
     numbered = [text for text in wanted if "=" not in text]
     found = np.full(len(rows), otherwise and not numbered)
@@ -251,8 +248,8 @@ class Proposal:
     """A statement in the making, with what was noted and doubted on the way."""
 
     file: str
-    stated: Statement
-    statement: Statement
+    stated: Statement  # what the user said
+    statement: Statement  # that, and what has been guessed so far
     other_flags: Sequence[str] = ()
     rehearse: Callable[[Statement], object] = id  # raises what applying a statement would
     notes: list[str] = field(default_factory=list)
@@ -272,7 +269,7 @@ class Proposal:
         words = ["icc-port", self.file, *self.statement.but(changes or {}).flags()]
         return (list2cmdline if os.name == "nt" else shlex.join)([*words, *self.other_flags])
 
-    def find(self, sure: bool, kind: str, cause: str, condition: str, changes: Changes) -> None:
+    def record(self, sure: bool, kind: str, cause: str, condition: str, changes: Changes) -> None:
         """Note what is sure. Otherwise doubt it, and offer the reading that `changes` give."""
         if sure:
             self.notes.append(cause)
@@ -289,6 +286,7 @@ class Proposal:
     def refusal(
         self, cause: str, columns: Sequence[Column], readings: Mapping[str, Changes]
     ) -> IccError:
+        """An error that shows the columns, and a command for each of the possible `readings`."""
         lines = [f"{cause} The columns begin:"]
         for column in columns[:_MOST_DESCRIBED]:
             sample = cell_listing(list(dict.fromkeys(column.text[:50]))[:3])

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,24 +11,34 @@ from scipy.special import chdtr, fdtrc, gammaln, pdtr
 from .._util.arrays import Flags, Floats, Ints
 from . import vocabulary as words
 
+_MOST_COLUMNS = 40
+_NEARLY_ALL = 0.95
+_MOST_LEVELS_PER_ROW = 0.8  # Labels recur if they have no more levels than this.
+
 
 def interaction_codes(*factors: Ints) -> Ints:
-    return reduce(lambda one, two: _renumbered(one * levels(two) + two), factors)
+    """The factor with a level for each combination of these factors that occurs."""
+    codes = factors[0]
+    for other in factors[1:]:
+        cells, few = codes * levels(other) + other, levels(codes) * levels(other) <= 4 * len(codes)
+        codes = renumbered(cells) if few else pd.factorize(cells)[0]
+    return codes
 
 
-def _renumbered(codes: Ints) -> Ints:
-    if levels(codes) > 4 * len(codes):
-        return pd.factorize(codes)[0]
-    return np.asarray(np.cumsum(np.bincount(codes) > 0)[codes] - 1)
+def renumbered(codes: Ints) -> Ints:
+    """Codes without the gaps that unused levels leave, in the same order."""
+    counts = np.bincount(codes)
+    return codes if counts.all() else (np.cumsum(counts > 0) - 1)[codes]
 
 
 def levels(factor: Ints) -> int:
+    """The number of levels of a factor."""
     return int(factor.max()) + 1
 
 
 def identifies_rows(*factors: Ints) -> bool:
     """Whether the factors together tell nearly all rows apart."""
-    return levels(interaction_codes(*factors)) >= 0.95 * len(factors[0])
+    return levels(interaction_codes(*factors)) >= _NEARLY_ALL * len(factors[0])
 
 
 def is_row_counter(values: Floats) -> bool:
@@ -55,13 +64,13 @@ def in_blocks(values: Floats) -> bool:
         return False
     sizes = np.unique(values, return_counts=True)[1]
     chance = gammaln(sizes + 1).sum() - gammaln(len(values) + 1)
-    return bool(len(sizes) <= 0.8 * len(values) and chance < np.log(5e-4))
+    return bool(len(sizes) <= _MOST_LEVELS_PER_ROW * len(values) and chance < np.log(5e-4))
 
 
 def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
     """Whether two factors pair up as evenly as subjects and raters do, and scores by `chance`."""
     sizes, rows = (levels(first), levels(second)), len(first)
-    if min(sizes) < 2 or max(sizes) > 0.8 * rows:
+    if min(sizes) < 2 or max(sizes) > _MOST_LEVELS_PER_ROW * rows:
         return False
     cells, freedom = interaction_codes(first, second), (sizes[0] - 1) * (sizes[1] - 1)
     once = identifies_rows(cells)
@@ -82,9 +91,11 @@ def crossed(first: Ints, second: Ints, chance: float = 0.01) -> bool:
 
 @dataclass(frozen=True)
 class RankFTest:
+    """A factor's effect on the ranks of the scores: `suspect` if likely, `strong` if large too."""
+
     pvalue: float = 1
     share: float = 0  # of the variance that is left once the other factors are removed
-    of_total: float = 0
+    of_total: float = 0  # its share of all the variance
 
     @property
     def suspect(self) -> bool:
@@ -102,7 +113,7 @@ def rank_f_test(scores: Floats, factor: Ints, removed: Ints, within: Ints) -> Ra
         return RankFTest()
     ranks = pd.Series(scores[scored]).rank().to_numpy()
     factors = (interaction_codes(within, factor), within, interaction_codes(within, removed))
-    inner, outer, removed = (_renumbered(f[scored]) for f in factors)
+    inner, outer, removed = (renumbered(f[scored]) for f in factors)
     rest = ranks - (np.bincount(removed, ranks) / np.bincount(removed))[removed]
     between = np.sum(np.bincount(inner, rest) ** 2 / np.bincount(inner))
     df1 = levels(inner) - levels(outer)
@@ -117,21 +128,15 @@ def rank_f_test(scores: Floats, factor: Ints, removed: Ints, within: Ints) -> Ra
 
 def separates_repeats(cells: Ints, factor: Ints, *, is_label: bool) -> bool:
     """Whether a factor tells the rows of a cell apart. One that may be a score must tell all."""
-    repeats, parted = (
-        len(cells) - levels(cells),
-        levels(interaction_codes(cells, factor)) - levels(cells),
-    )
+    repeats = len(cells) - levels(cells)
+    parted = levels(interaction_codes(cells, factor)) - levels(cells)
     return parted >= 0.2 * repeats > 0 if is_label else parted == repeats > 5
-
-
-# Find the column that says which trial each of a rater's repeated scores belongs to.
-
-
-_MOST_COLUMNS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
+    """The column that says which trial each of a rater's repeated scores belongs to."""
+
     column: Hashable
     codes: Ints  # One for each row, rising with the trial.
 
@@ -155,8 +160,7 @@ def find_trials(cells: Ints, columns: Iterable[tuple[Hashable, "pd.Series[Any]"]
         ordered = column.dtype.kind in "iufmM"
         codes, labels = pd.factorize(column if ordered else column.astype(str), sort=True)
         named = words.is_trial(name) or (ordered and words.is_occasion(name))
-        if (named or len(labels) == repeats) and levels(interaction_codes(cells, codes)) == len(
-            cells
-        ):
+        numbers_trials = named or len(labels) == repeats
+        if numbers_trials and levels(interaction_codes(cells, codes)) == len(cells):
             return Trials(name, codes)
     return None

@@ -13,15 +13,8 @@ import pandas as pd
 from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, input_doubt
 from .._util.messages import listing
+from . import factors
 from . import vocabulary as words
-from .factors import (
-    crossed,
-    interaction_codes,
-    is_row_counter,
-    levels,
-    rank_f_test,
-    separates_repeats,
-)
 from .panel import ScoreColumns
 from .summaries import DOUBTFUL, MOST_FOOTER_ROWS, SURE, find_footer, label_priors, missing_codes
 from .vocabulary import spelling_key
@@ -34,13 +27,15 @@ _AS_GIVEN = "If it is a rater, pass data.to_numpy()."
 _MOST_LEVELS, _MOST_COLUMNS = 30, 40
 
 
-def wide_table_doubts(table: Floats, names: Any, rows: Any, repeated: bool = False) -> list[Doubt]:
-    """`names` and `rows` are the labels, None for an array; `repeated` says if subjects recur."""
+def wide_table_doubts(
+    table: Floats, names: Any, rows: Any, subjects_recur: bool = False
+) -> list[Doubt]:
+    """Doubts about a wide table's scores, column `names` and `rows`; an array has no labels."""
     if min(table.shape) < 2:
         return []
     found = [*missing_code_doubts(table, None), *_footer(table, rows)]
     if names is not None:
-        found += list(_long_table(table, names, repeated)) or _columns(table, list(names))
+        found += list(_long_table(table, names, subjects_recur)) or _columns(table, list(names))
     return found
 
 
@@ -52,7 +47,7 @@ def long_table_doubts(
     rater: Ints | None,
     rater_labels: Any,
 ) -> list[Doubt]:
-    """`roles` names the columns in use: those of the subject, then the rater and the score."""
+    """Doubts about a long table. `roles` names its subject, rater and score columns, in order."""
     found = list(missing_code_doubts(scores, np.maximum(subject, 0)))
     if rater is not None and len(scores):
         found += twin_label_doubts(roles[-2], rater_labels)
@@ -62,6 +57,7 @@ def long_table_doubts(
 
 
 def missing_code_doubts(scores: Floats, subject: Ints | None) -> Iterator[Doubt]:
+    """Doubt each number, such as 999, that may stand for a missing score."""
     for code in missing_codes(scores, subject):
         cause = f"The score {code:g} is far from the others, like a code for a missing one."
         yield input_doubt("missing_code", cause, "If it is one, replace it with NaN.")
@@ -79,16 +75,16 @@ def _footer(table: Floats, rows: Any) -> Iterator[Doubt]:
         yield input_doubt("summary_row", cause, "If it is, drop it and any summary below it.")
 
 
-def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
+def _long_table(table: Floats, names: Any, subjects_recur: bool) -> Iterator[Doubt]:
     remedy = "For long data, name subject=, rater= and score= as well."
-    if repeated:
+    if subjects_recur:
         if found := [n for n in names if words.is_design(n) or words.is_score(n)]:
             cause = f"Subjects repeat and {listing(found)} would be scored as raters, but the table"
             yield input_doubt("long_table", f"{cause} looks long.", remedy)
     elif table.shape[1] > 2 and not np.any(table[:, :2] % 1) and not words.is_subject(names[0]):
         first, second = (np.unique(column, return_inverse=True)[1] for column in table.T[:2])
-        even = crossed(first, second, 1e-8 if table.shape[1] > 3 else 1e-4)
-        if even and levels(interaction_codes(first, second)) >= len(table) / 4:
+        even = factors.crossed(first, second, 1e-8 if table.shape[1] > 3 else 1e-4)
+        if even and factors.levels(factors.interaction_codes(first, second)) >= len(table) / 4:
             cause = f"Columns {listing(names[:2])} look like the labels of a long table"
             yield input_doubt("long_table", f"{cause} but are scored as raters.", remedy)
 
@@ -96,7 +92,7 @@ def _long_table(table: Floats, names: Any, repeated: bool) -> Iterator[Doubt]:
 def _plainly_raters(table: Floats, names: list[Any]) -> bool:
     """A quick pass for columns that are numbered alike, or that all go together in one way."""
     if any(len(places) == len(names) for places in words.series(names)):
-        return not is_row_counter(table[:, 0])
+        return not factors.is_row_counter(table[:, 0])
     tests = (words.is_subject, words.is_background, words.is_summary, words.is_row_number)
     if any(test(name) for name in names for test in tests) or len(names) >= len(table):
         return False
@@ -105,58 +101,57 @@ def _plainly_raters(table: Floats, names: list[Any]) -> bool:
         return False
     # A column computed from others leaves one direction with hardly any variance.
     variances = np.linalg.eigvalsh(covariance)
-    return bool(variances[0] > variances[-2] / 4) and not is_row_counter(table[:, 0])
+    return bool(variances[0] > variances[-2] / 4) and not factors.is_row_counter(table[:, 0])
 
 
 def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
     if _plainly_raters(table, names):
         return []
     panel, found = ScoreColumns(names, table), []
-    odd = {stranger.place: stranger.reason for stranger in panel.misfits() + panel.outsiders()}
+    odd = {column.place: column for column in panel.misfits() + panel.outsiders()}
     for place, name in enumerate(names):
         named = words.is_subject(name) or (words.is_row_number(name) and words.words(name))
-        counts = (place == 0 or len(table) > 4) and is_row_counter(table[:, place])
+        counts = (place == 0 or len(table) > 4) and factors.is_row_counter(table[:, place])
         if (named and (place == 0 or not panel.follows(place))) or (
             counts and (len(table) > 7 or place not in panel.numbered)
         ):
             cause = f"Column {name!r} looks like a subject ID but is scored as a rater."
             found.append(input_doubt("id_column", cause, f"{ID_REMEDY.strip()} {_AS_GIVEN}"))
         elif place in odd:
-            like = "looks like" if odd[place].startswith("a summary") else "is"
-            cause = f"Column {name!r} {like} {odd[place]}, but is scored as a rater."
+            like = "looks like" if odd[place].is_summary else "is"
+            cause = f"Column {name!r} {like} {odd[place].reason}, but is scored as a rater."
             remedy = f"Drop it, or pass it as subject= if it labels subjects. {_AS_GIVEN}"
             found.append(input_doubt("odd_column", cause, remedy))
     return found
 
 
 def twin_label_doubts(column: object, labels: Any) -> Iterator[Doubt]:
+    """Doubt the first two labels that look like spellings of one."""
     first_spelling: dict[str, str] = {}
     for label in labels.tolist() if labels.dtype.kind in "OUT" else ():
         if isinstance(label, str):
             twin = first_spelling.setdefault(spelling_key(label.strip()), label)
             if twin != label:
-                yield input_doubt(
-                    "twin_labels",
-                    f"Labels {twin!r} and {label!r} in column {column!r} count as two.",
-                    "If they are one, spell them alike; if not, make them differ in more than "
-                    "case, spaces or zeros.",
-                )
+                cause = f"Labels {twin!r} and {label!r} in column {column!r} count as two."
+                remedy = "If they are one, spell them alike; if not, make them differ in more than"
+                yield input_doubt("twin_labels", cause, f"{remedy} case, spaces or zeros.")
                 return
 
 
 def _repeats(
     frame: pd.DataFrame, roles: list[Any], scores: Floats, subject: Ints, rater: Ints
 ) -> Iterator[Doubt]:
-    cells = interaction_codes(subject, rater)
-    others = list(frame.items())[:_MOST_COLUMNS] if levels(cells) < len(cells) else []
+    """Doubt replicates that differ with another column, as those of two eyes would."""
+    cells = factors.interaction_codes(subject, rater)
+    others = list(frame.items())[:_MOST_COLUMNS] if factors.levels(cells) < len(cells) else []
     for name, column in others:
         if name in roles or words.is_trial(name):
             continue
         worded = column.dtype.kind == "O"
         ids = pd.factorize(column.astype(str) if column.dtype == object else column)[0] + 1
-        few = levels(ids) <= (len(ids) / 2 + 1 if worded else _MOST_LEVELS)
-        parts = few and separates_repeats(cells, ids, is_label=worded)
-        if parts and rank_f_test(scores, ids, rater, subject).strong:
+        few = factors.levels(ids) <= (len(ids) / 2 + 1 if worded else _MOST_LEVELS)
+        parts = few and factors.separates_repeats(cells, ids, is_label=worded)
+        if parts and factors.rank_f_test(scores, ids, rater, subject).strong:
             yield input_doubt(
                 "repeats",
                 "A rater's repeated scores of a subject count as replicates, but they differ "

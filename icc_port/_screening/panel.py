@@ -10,7 +10,7 @@ import numpy as np
 
 from .._util.arrays import Floats
 from . import vocabulary as words
-from .summaries import DOUBTFUL, PLAIN_CODES, SURE, derived_statistic
+from .summaries import DOUBTFUL, PLAIN_CODES, SURE, Derivation, derived_statistic
 from .vocabulary import JOINT
 
 SAMPLE_ROWS = 2000
@@ -19,6 +19,8 @@ _MOST_COMPARED, _MOST_PAIRED = 100, 6
 # From the plainest boundary between the parts of a name to the least plain.
 _BOUNDARIES = (JOINT, r"[\W_]+", r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
 _SUMMARY = "a summary of the scores"
+# Statistics that lie among the scores. A rater may by chance be any but the minimum.
+_RATER_LIKE = ("mean", "trimmed mean", "median", "maximum")
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,21 @@ class OddColumn:
     """A column that is, or may be, no rater."""
 
     place: int
-    reason: str
+    reason: str  # Ends the sentence "The column is ...".
     left_out: bool = True
-    sure: bool = True
+    sure: bool = True  # If not, the finding is a doubt.
+    is_summary: bool = False
 
 
 class ScoreColumns:
-    """Columns of numbers, compared in scale and correlation with their extremes drawn in."""
+    """Columns of numbers, compared in scale and in winsorised correlation.
+
+    The matrices compare pairs: `r` is the correlation and `shared` the number of rows; `shifted`,
+    `beyond` and `apart` say that the quartiles, the deciles and the scales do not overlap.
+    """
 
     def __init__(self, names: Sequence[object], values: Floats) -> None:
-        self.names, self.live = names, list(range(len(names)))
+        self.names, self.remaining = names, list(range(len(names)))
         self.series = words.series(names)
         self.numbered = {place for places in self.series for place in places}
         values = values[:: len(values) // SAMPLE_ROWS + 1, :_MOST_COMPARED]
@@ -67,6 +74,7 @@ class ScoreColumns:
         return bool(self.r[one, two] > needed and not self.apart[one, two])
 
     def follows(self, place: int) -> bool:
+        """Whether the column agrees with some other column."""
         compared = range(len(self.r))
         return place in compared and any(self.agree(place, j) for j in compared if j != place)
 
@@ -75,65 +83,57 @@ class ScoreColumns:
 
     def seed(self) -> list[int]:
         """The longest series of names, or else the pair that is likeliest to be raters."""
-        live = [place for place in self.live if place < len(self.r)]
-        series = max(
-            ([i for i in places if i in live] for places in self.series), key=len, default=[]
-        )
-        suspect = {i: 0.3 * bool(self._suspect_name(i)) for i in live if len(series) < 2}
+        remaining = [place for place in self.remaining if place < len(self.r)]
+        kept = ([i for i in places if i in remaining] for places in self.series)
+        series = max(kept, key=len, default=[])
+        suspect = {i: 0.3 * bool(self._suspect_name(i)) for i in remaining if len(series) < 2}
 
         def merit(pair: tuple[int, int]) -> float:
             akin = int(words.share_a_word(self.names[pair[0]], self.names[pair[1]]))
             akin -= bool(np.ptp(self.fractions[list(pair)]) > 0.6)
-            return float(
-                self.r[pair] + akin / 2 - 3 * self.apart[pair] - suspect[pair[0]] - suspect[pair[1]]
-            )
+            against = 3 * self.apart[pair] + suspect[pair[0]] + suspect[pair[1]]
+            return float(self.r[pair] + akin / 2 - against)
 
-        return series if len(series) > 1 else list(max(combinations(live, 2), key=merit))
+        return series if len(series) > 1 else list(max(combinations(remaining, 2), key=merit))
 
     def misfits(self) -> list[OddColumn]:
-        """Background, constant and computed columns. Those left out leave `live`."""
+        """Background, constant and computed columns. Those left out leave `remaining`."""
         found = []
         judges = self._constant, self._two_valued, self._computed, self._combined
         for judge in (self._background, *judges):
-            for i in [*self.live[1:], *self.live[:1]]:
+            for i in [*self.remaining[1:], *self.remaining[:1]]:
                 judged = i < len(self.r) or judge == self._background
-                if len(self.live) > 1 and i not in self.numbered and judged:
-                    found += self._leaving(judge(i))
+                if len(self.remaining) > 1 and i not in self.numbered and judged:
+                    found += self._remove(judge(i))
         return found
 
     def outsiders(self) -> list[OddColumn]:
         """Columns that do not go with the raters in scale or correlation."""
-        if not 1 < len(self.live) <= len(self.names) == len(self.r):
+        if not 1 < len(self.remaining) <= len(self.names) == len(self.r):
             return []
         seed = self.seed()
-        core = [
-            i
-            for i in self.live
-            if i in seed
-            or (
-                seed[0] not in self.numbered
-                and self._shortfall(i, seed) < 1.5
-                and not self.apart[i, seed].all()
-            )
-        ]
-        unsigned = [i for i in self.live if i in core or not self._signs(i, seed)]
-        found = [self._outsider(i, seed, core, unsigned) for i in self.live]
-        return [stranger for one in found for stranger in self._leaving(one)]
+        core = [i for i in self.remaining if i in seed or self._joins(i, seed)]
+        alike = [i for i in self.remaining if i in core or not self._differences(i, seed)]
+        found = [self._outsider(i, seed, core, alike) for i in self.remaining]
+        return [odd for one in found for odd in self._remove(one)]
 
-    def _leaving(self, stranger: OddColumn | None) -> list[OddColumn]:
-        if stranger and stranger.left_out:
-            self.live.remove(stranger.place)
-        return [stranger] if stranger else []
+    def _joins(self, i: int, seed: list[int]) -> bool:
+        in_scale = seed[0] not in self.numbered and not self.apart[i, seed].all()
+        return in_scale and self._shortfall(i, seed) < 1.5
+
+    def _remove(self, odd: OddColumn | None) -> list[OddColumn]:
+        if odd and odd.left_out:
+            self.remaining.remove(odd.place)
+        return [odd] if odd else []
 
     def _background(self, i: int) -> OddColumn | None:
         if words.is_summary(self.names[i]) and (i >= len(self.r) or not self.shared[i, i]):
-            return OddColumn(i, _SUMMARY)
-        return (
-            OddColumn(i, "background, not scores") if words.is_background(self.names[i]) else None
-        )
+            return OddColumn(i, _SUMMARY, is_summary=True)
+        background = words.is_background(self.names[i])
+        return OddColumn(i, "background, not scores") if background else None
 
     def _constant(self, i: int) -> OddColumn | None:
-        others = [j for j in self.live if i != j < len(self.r) and self.distinct[j] > 1]
+        others = [j for j in self.remaining if i != j < len(self.r) and self.distinct[j] > 1]
         if self.distinct[i] > 1 or self.shared[i, i] < 3 or not others:
             return None
         # Where others give this score often, a rater may give no other.
@@ -142,7 +142,7 @@ class ScoreColumns:
         usual = rate >= 0.4 and (self.distinct[others].min() < 4 or rate > 0.65)
         if usual or (chance := rate ** self.shared[i, i]) > 3e-4:
             return None
-        spare = len(self.live) > 2
+        spare = len(self.remaining) > 2
         return OddColumn(i, "the same in every row", spare, spare and chance < SURE and rate < 0.4)
 
     def _two_valued(self, i: int) -> OddColumn | None:
@@ -150,45 +150,48 @@ class ScoreColumns:
         if self.distinct[i] != 2 or self.shared[i, i] < 8:
             return None
         pair = np.unique(self.values[:, i])[:2].tolist()
-        others = [j for j in self.live if j < len(self.r) and self.distinct[j] > 3]
-        if pair not in ([0, 1], [1, 2]) or len(others) < max(2, len(self.live) - 3):
+        others = [j for j in self.remaining if j < len(self.r) and self.distinct[j] > 3]
+        if pair not in ([0, 1], [1, 2]) or len(others) < max(2, len(self.remaining) - 3):
             return None
         rate = np.max(np.sum(self.values[:, others] <= pair[1], axis=0) / self.shared[i, others])
         odd = rate < 0.55 and rate ** self.shared[i, i] < 1e-3
         return OddColumn(i, f"only ever {pair[0]:g} or {pair[1]:g}", sure=False) if odd else None
 
     def _computed(self, i: int) -> OddColumn | None:
-        before = [j for j in self.live if j < i]
-        after = [j for j in self.live if i < j < len(self.r)]
+        """Column `i` as odd, if it is a statistic of its neighbours in every row."""
+        before = [j for j in self.remaining if j < i]
+        after = [j for j in self.remaining if i < j < len(self.r)]
         # The scores may follow a few other columns, or the summary may come first or among them.
-        bases = [before[start:] for start in range(4)] + [before[-2:]] * (len(before) > 5)
-        bases += [after] * (len(before) < 2) + [before + after] * bool(before and after)
+        bases = [before[start:] for start in range(4)] + ([before[-2:]] if len(before) > 5 else [])
+        bases += [after] if len(before) < 2 else []
+        bases += [before + after] if before and after else []
         if 2 < len(before + after) <= _MOST_PAIRED and self.shifted[i].any():
             bases += map(list, combinations(before + after, 2))
         fits = [self._derivation(i, base) for base in bases if len(base) > 1]
-        what, chance = min(fits, key=lambda fit: fit[1], default=("", 1))
+        what, chance, rounded = min(fits, key=lambda fit: fit.chance, default=Derivation())
         name = self.names[i]
         worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
         if what and (chance < SURE or worded):
-            return OddColumn(i, _SUMMARY, sure=worded or not what.startswith("rounded"))
-        if chance < (DOUBTFUL if after else 0.01) and what.endswith(("mean", "median", "maximum")):
+            return OddColumn(i, _SUMMARY, sure=worded or not rounded, is_summary=True)
+        if chance < (DOUBTFUL if after else 0.01) and what in _RATER_LIKE:
+            what = f"rounded {what}" if rounded else what
             return OddColumn(i, f"the {what} of the others in every row", False, False)
         return None
 
-    def _derivation(self, i: int, base: list[int]) -> tuple[str, float]:
+    def _derivation(self, i: int, base: list[int]) -> Derivation:
         own, others = self.values[:, i], self.values[:, base]
-        what, chance = derived_statistic(own, others)
-        among = what.endswith(("mean", "median", "minimum", "maximum"))
+        found = derived_statistic(own, others)
+        among = found.statistic in (*_RATER_LIKE, "minimum")
         if len(base) == 2 and not among and self.distinct[i] > 2:
             # Of two scores and their difference, any two give the third. The scores lie closest.
             to_own = np.nansum(np.abs(others - own[:, None]), axis=0).min()
             if to_own < 0.7 * np.nansum(np.abs(np.diff(others))):
-                return "", 1
-        return what, chance
+                return Derivation()
+        return found
 
     def _combined(self, i: int) -> OddColumn | None:
         """A weighted mark, or a column in other units: no rater follows the others so exactly."""
-        before = [j for j in self.live if j < i]
+        before = [j for j in self.remaining if j < i]
         rows = self.values[:, [*before, i]]
         rows = rows[np.isfinite(rows).all(axis=1)]
         if not 1 < len(before) < min(10, len(rows) - 5) or self.distinct[i] < 8:
@@ -200,38 +203,44 @@ class ScoreColumns:
         return OddColumn(i, "computed from other columns", sure=False) if exact else None
 
     def _outsider(
-        self, i: int, seed: list[int], core: list[int], unsigned: list[int]
+        self, i: int, seed: list[int], core: list[int], alike: list[int]
     ) -> OddColumn | None:
-        others, signs = [j for j in core if j != i] or seed, self._signs(i, seed)
+        """Why column `i` is no rater like those in `core`, or None if it is one."""
+        others, differences = [j for j in core if j != i] or seed, self._differences(i, seed)
         r = self.r[i, others].mean()
-        if self.apart[i, [j for j in unsigned if j != i]].all():
+        if self.apart[i, [j for j in alike if j != i]].all():
             sure = i not in seed and r < 0.7
             return OddColumn(i, "on another scale than the other columns", i not in seed, sure)
-        if self._rises(i) and i not in self.numbered and len(self.live) > 2 and (r < 0.7 or not i):
+        if (
+            self._rises(i)
+            and i not in self.numbered
+            and len(self.remaining) > 2
+            and (r < 0.7 or not i)
+        ):
             return OddColumn(i, "rising in every row like an ID", r < 0.7, False)
         if i in seed:
             return None
-        if words.is_summary(self.names[i]) and signs:
+        if words.is_summary(self.names[i]) and differences:
             # A consensus lies among the scores, and a total beyond them. A rater does both.
             own, scores = self.values[:, i], self.values[:, others]
             outside = (own > np.fmax.reduce(scores, 1)) | (own < np.fmin.reduce(scores, 1))
             fits = not 0.15 < outside.mean() < 0.85
-            return OddColumn(i, _SUMMARY if fits else "named like a summary", fits, fits)
+            return OddColumn(i, _SUMMARY if fits else "named like a summary", fits, fits, fits)
         shifted = self.shifted[i, others].all()
-        weight = len(signs) + (shifted or i < min(others)) / 2
+        weight = len(differences) + (shifted or i < min(others)) / 2
         # Correlations of yes and no scores swing far more than Fisher's z allows.
         needed = 3.3 if self.distinct[i] > 3 else 9
         needed = np.interp(weight, [0, 0.5, 1, 2], [needed, needed - 0.8, 1.5, 0.5])
         # Among many raters one lags by chance, and in a long table a poor one still follows.
-        needed += 0 if signs else 0.08 * min(len(self.live) - 3, 10)
+        needed += 0 if differences else 0.08 * min(len(self.remaining) - 3, 10)
         by_chance = 3 / max(1, self.shared[i, i]) ** 0.5
-        unrelated = r < (0.6 if signs or shifted else min(0.35, by_chance))
+        unrelated = r < (0.6 if differences or shifted else min(0.35, by_chance))
         if unrelated and self._shortfall(i, others) > needed - self.beyond[i, others].all():
-            reason = " and ".join(["unrelated to the other columns", *signs[:1]])
+            reason = " and ".join(["unrelated to the other columns", *differences[:1]])
             return OddColumn(i, reason, bool(weight), False)
         lags = r < 0.4 and (weight > 1 or self._shortfall(i, others) > 0.5)
-        if signs and (lags or signs[0] == self._suspect_name(i)):
-            return OddColumn(i, " and ".join(signs), weight > 1 and r < 0.4, False)
+        if differences and (lags or differences[0] == self._suspect_name(i)):
+            return OddColumn(i, " and ".join(differences), weight > 1 and r < 0.4, False)
         return None
 
     def _rises(self, i: int) -> bool:
@@ -249,29 +258,30 @@ class ScoreColumns:
         if re.fullmatch(r"column \d+", str(name)):
             return "without a name"
         odd = words.is_summary(name) or words.may_be_background(name)
-        return "named like no rater" * (odd or (words.is_subject(name) and not self.follows(place)))
+        odd = odd or (words.is_subject(name) and not self.follows(place))
+        return "named like no rater" if odd else ""
 
-    def _signs(self, i: int, seed: list[int]) -> list[str]:
+    def _differences(self, i: int, seed: list[int]) -> list[str]:
         """What else sets a column apart from those that are raters."""
         if i in seed:
             return []
         first, last = self.names[seed[0]], self.names[seed[-1]]
-        unlike = [j for j in self.live if j not in self.numbered and j not in seed]
+        unlike = [j for j in self.remaining if j not in self.numbered and j not in seed]
         unlike = [j for j in unlike if not words.share_a_word(self.names[j], first)]
         # If one such column follows the raters, their names are of more than one kind.
         family = seed[0] in self.numbered or words.share_a_word(first, last)
         family = family and not any(self.agree(j, seed[0]) for j in unlike if j != i)
         own, theirs = self.fractions[i], self.fractions[seed]
-        signs: dict[str, object] = {
+        differences: dict[str, object] = {
             self._suspect_name(i): self._suspect_name(i) and not self._suspect_name(seed[0]),
             "named unlike them": family and i in unlike,
         }
         if self.shared[i, i] > 5:
-            signs["in whole numbers"] = own == 0 and theirs.min() > 0.6
-            signs["in fractions"] = own > 0.6 and theirs.max() == 0
+            differences["in whole numbers"] = own == 0 and theirs.min() > 0.6
+            differences["in fractions"] = own > 0.6 and theirs.max() == 0
             few = self.distinct[i] == 2 and self.shared[i, i] > 9
-            signs["of two values only"] = few and self.distinct[seed].min() > 5
-        return [sign for sign, shown in signs.items() if shown]
+            differences["of two values only"] = few and self.distinct[seed].min() > 5
+        return [sign for sign, shown in differences.items() if shown]
 
 
 def name_parts(names: Sequence[str], count: int | None = None) -> list[list[str]] | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _CODES |= {0, -1, -2, -100}
 # These are hardly ever scores.
 _LONG = (666, 777, 888, 997, 998, 999, 7777, 8888, 9998, 9999, 99999)
 PLAIN_CODES = (*_LONG, *(-code for code in (77, 88, 97, 98, 99, *_LONG)))
+# The chance that a subject has a label like "Mean", or one unlike all the others.
+_SUMMARY_LABEL, ODD_LABEL = 1e-5, 0.01
 
 
 def statistics(values: Floats) -> dict[str, Floats]:
@@ -52,8 +55,8 @@ def rounding(values: Floats) -> float:
     return 0.51 * 10.0 ** -next(digits, 6)
 
 
-class Rows:
-    """Rows of scores, which another row may summarise."""
+class RowStatistics:
+    """The column statistics of some rows of scores, which another row may show."""
 
     def __init__(self, values: Floats) -> None:
         self.statistics, self.rounding = statistics(values), rounding(values)
@@ -79,20 +82,18 @@ class Rows:
             # A whole number is near several statistics, so it must fit in every column.
             if fits.sum() > (len(fits) / 2 if within < 0.5 else max(len(fits) - 1, 0)):
                 # Scores tie with each other, and agreeing raters do so together.
-                best = np.sort(each[fits])[:3]
-                found[name] = finer * (
-                    max(0.05, best.prod()) if name in TIES else float(best.prod())
-                )
+                chance = float(np.sort(each[fits])[:3].prod())
+                found[name] = finer * (max(0.05, chance) if name in TIES else chance)
         return found
 
-    def alien(self, row: Floats) -> bool:
+    def is_unlike(self, row: Floats) -> bool:
         """Whether the row is unlike any subject's: out of range, finer, or without scores."""
         filled = self.filled(row)
         outside = (row < self.statistics["minimum"]) | (row > self.statistics["maximum"])
         return bool(outside[filled].all() or rounding(row[filled]) < self.rounding)
 
 
-def _openings(values: Floats, priors: Floats) -> Iterator[int]:
+def _footer_starts(values: Floats, priors: Floats) -> Iterator[int]:
     """A quick screen for the rows near the end at which a footer could start."""
     first = max(2, len(values) - MOST_FOOTER_ROWS)
     filled = np.isfinite(values)
@@ -116,8 +117,8 @@ def find_footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
     `priors` is the chance that each row's label is a subject's, 1 if it is like the others.
     """
     best = len(values), "", 1.0
-    for cut in _openings(values, priors) if len(values) > 2 and values.size else ():
-        above, chance = Rows(values[:cut]), 1.0
+    for cut in _footer_starts(values, priors) if len(values) > 2 and values.size else ():
+        above, chance = RowStatistics(values[:cut]), 1.0
         shown: list[str] = []
         # The last subject must not be swept up with a labelled footer below it.
         opening = 0.005 if priors[cut:].min() < 1 else 0.5
@@ -130,7 +131,7 @@ def find_footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
             if name and (prior < 1 or settled or fits[name] <= (0.05 if shown else opening)):
                 shown.append(name)
                 chance *= fits[name] * prior
-            elif unlike and above.alien(row):
+            elif unlike and above.is_unlike(row):
                 shown.append("summary")
                 chance *= min(1, 5 * prior) if above.filled(row).any() else prior**3
             elif not (shown and prior < 1):
@@ -140,7 +141,13 @@ def find_footer(values: Floats, priors: Floats) -> tuple[int, str, float]:
     return best
 
 
-def derived_statistic(shown: Floats, others: Floats) -> tuple[str, float]:
+class Derivation(NamedTuple):
+    statistic: str = ""  # Empty if the column is no statistic of the others.
+    chance: float = 1.0  # That a rater's scores would match it as closely.
+    rounded: bool = False
+
+
+def derived_statistic(shown: Floats, others: Floats) -> Derivation:
     """The statistic of `others` that a column is in every row, and the chance that a rater is."""
     found = {name: v for name, v in statistics(others.T).items() if "quartile" not in name}
     if others.shape[1] == 2:
@@ -153,7 +160,7 @@ def derived_statistic(shown: Floats, others: Floats) -> tuple[str, float]:
     if others.shape[1] > 3:
         found["trimmed sum"] = found["sum"] - found["minimum"] - found["maximum"]
         found["trimmed mean"] = found["trimmed sum"] / (others.shape[1] - 2)
-    within, best = rounding(shown), ("", 1.0)
+    within, best = rounding(shown), Derivation()
     exact = np.array(list(found.values()))
     gaps = np.abs(exact - shown)
     for place in np.flatnonzero(~np.any(gaps > within, axis=1)):
@@ -175,9 +182,9 @@ def derived_statistic(shown: Floats, others: Floats) -> tuple[str, float]:
             common = np.unique(shown[both], return_counts=True)[1].max()
             rate = (max(ties, 0 if beyond else common - 1) + 1) / (both.sum() + 1)
             chance = rate ** both.sum() * (_FINER if beyond or within < rounding(others) else 1)
-            if chance < best[1]:
+            if chance < best.chance:
                 coarse = worst > 0.1 or (name in TIES and within > 0.5 and rate > 0.5)
-                best = "rounded " * bool(coarse) + name.strip(), chance
+                best = Derivation(name.strip(), chance, bool(coarse))
     return best
 
 
@@ -230,12 +237,9 @@ def missing_codes(scores: Floats, subject: Ints | None = None) -> list[float]:
             stark = discord > (4.5 if gap > 2 else 6) or (gap > 2 and not mates.size)
             in_steps = bounded and np.diff(plain).max() == 1 and gap >= 2
             far = stark and (in_steps or gap > 5 * span)
-        found += [float(code)] * bool(far)
+        if far:
+            found.append(float(code))
     return found
-
-
-# The chance that a subject has a label like "Mean", or one unlike all the others.
-_WORDED, _ODD = 1e-5, 0.01
 
 
 def label_priors(labels: list[str]) -> Floats:
@@ -248,7 +252,7 @@ def label_priors(labels: list[str]) -> Floats:
         odd = rare and not re.search(r"\d$|\d[^%]", labels[i])
         short = vocabulary.may_be_summary(labels[i])
         if vocabulary.is_summary_label(labels[i]) or (odd and short):
-            priors[i] = _WORDED
+            priors[i] = _SUMMARY_LABEL
         elif odd or short:
-            priors[i] = _ODD
+            priors[i] = ODD_LABEL
     return priors

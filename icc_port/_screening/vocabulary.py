@@ -91,16 +91,13 @@ RATER_AXES = (is_judge_axis, _axis(_PROFESSION))
 STAND_IN_AXES = (_is_occasion_axis, is_trial_axis)
 
 
-def is_design_axis(name: object) -> bool:
-    return any(fits(name) for fits in (*RATER_AXES, *STAND_IN_AXES))
-
-
 def is_design(name: object) -> bool:
+    """Whether the name is that of raters, trials or occasions."""
     return is_rater(name) or is_trial(name) or is_occasion(name)
 
 
 def subject_rank(name: object) -> int:
-    """Lower for a name more likely to mean the subject."""
+    """How likely a name is to mean the subject, from PERSON, the likeliest, to UNNAMED."""
     ranks = (rank for rank, fits in enumerate(_SUBJECT_NAMES) if fits(name))
     return UNNAMED if is_design(name) else next(ranks, UNNAMED)
 
@@ -143,6 +140,7 @@ _WHOLE_NUMBER = re.compile(r"0*(\d+?)(?:\.0+)?")
 
 
 def spelling_key(label: str) -> str:
+    """What spellings of one label share if they differ only in case, spaces, zeros or stops."""
     if label.isalnum() and label.isascii() and label[0] != "0":
         return label.lower()
     label = (label if label.isascii() else fold_full_width(label)).rstrip(".,;:")

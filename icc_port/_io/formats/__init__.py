@@ -13,8 +13,6 @@ from .loading import Source, decode, load, unpack
 from .text_formats import is_json, read_delimited, read_json
 from .workbooks import is_workbook, read_workbook
 
-__all__ = ["Source", "read_grid"]
-
 
 def read_grid(
     source: Source,
@@ -26,6 +24,7 @@ def read_grid(
     notes: list[str],
     levels: Sequence[str] = (),
 ) -> Grid:
+    """The cells of a file in any format. `marks` mean a missing score, and `notes` is added to."""
     content, meanings = load(source), DeclaredCodes(marks, levels)
     if isinstance(content, bytes) and is_workbook(content := unpack(content)):
         return read_workbook(content, sheet, meanings, notes)

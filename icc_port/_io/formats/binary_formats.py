@@ -10,14 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._util.arrays import Ints
 from ..._util.messages import cell_listing
-from .grid import LABELLED, DeclaredCodes, Grid, Integers, TypedCell, grid_of_columns, time_cell
+from .grid import LABELLED, DeclaredCodes, Grid, TypedCell, grid_of_columns, time_cell
 from .loading import MAX_BYTES, MAX_CELLS, check_bytes, check_shape, reading_errors, require_library
 
-# Parquet files.
-
-
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+
+# pyreadstat's reader, the format's name, and how its files begin.
+_FORMATS = (
+    ("read_sav", "SPSS", rb"\$FL[23]"),
+    ("read_dta", "Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00"),
+    ("read_xport", "SAS", rb"HEADER RECORD\*{7}LIB"),
+    ("read_sas7bdat", "SAS", rb"\x00{12}\xc2\xea\x81\x60"),
+)
 
 
 def is_parquet(content: bytes) -> bool:
@@ -58,7 +64,7 @@ def _check_parquet_size(about: Any) -> None:
     check_shape(sum(part.num_values for part in parts))
 
 
-def _coded(arrow: Any, column: Any) -> tuple[Integers, list[Any]]:
+def _coded(arrow: Any, column: Any) -> tuple[Ints, list[Any]]:
     if not len(column) or column.null_count == len(column):
         return np.full(len(column), -1), []
     if arrow.types.is_nested(column.type):
@@ -67,18 +73,6 @@ def _coded(arrow: Any, column: Any) -> tuple[Integers, list[Any]]:
         return np.arange(len(column)), column.to_numpy().tolist()
     coded = column.combine_chunks().dictionary_encode()
     return coded.indices.cast("int64").fill_null(-1).to_numpy(), coded.dictionary.to_pylist()
-
-
-# SPSS, Stata and SAS files, with their declared missing values and value labels.
-
-
-# pyreadstat's reader, the format's name, and how its files begin.
-_FORMATS = (
-    ("read_sav", "SPSS", rb"\$FL[23]"),
-    ("read_dta", "Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00"),
-    ("read_xport", "SAS", rb"HEADER RECORD\*{7}LIB"),
-    ("read_sas7bdat", "SAS", rb"\x00{12}\xc2\xea\x81\x60"),
-)
 
 
 def is_statistical(content: bytes) -> bool:
@@ -98,7 +92,8 @@ def read_statistical(
         about = read(metadataonly=True, **declared)[1]
         _check_statistical_size(about, about.number_rows or 0)
         # Not every file says how many rows it has.
-        read = partial(read, row_limit=_most_rows(about) + 1)
+        most = min(MAX_CELLS // max(len(about.column_names), 1), MAX_BYTES // _row_bytes(about))
+        read = partial(read, row_limit=most + 1)
         frame = read()[0]
         _check_statistical_size(about, len(frame))
         if times := [column for column in frame if _holds_times(frame[column])]:
@@ -121,11 +116,6 @@ def _row_bytes(about: Any) -> int:
     return max(sum(about.variable_storage_width.values()), 1)
 
 
-def _most_rows(about: Any) -> int:
-    by_cells = MAX_CELLS // max(len(about.column_names), 1)
-    return min(by_cells, MAX_BYTES // _row_bytes(about))
-
-
 def _check_statistical_size(about: Any, rows: int) -> None:
     width = len(about.column_names)
     check_shape(rows * width, width)
@@ -137,7 +127,7 @@ def _holds_times(column: "pd.Series[Any]") -> bool:
     return first is not None and isinstance(column.at[first], datetime.time)
 
 
-def _labelled(column: "pd.Series[Any]", labels: dict[Any, str]) -> tuple[Integers, list[Any]]:
+def _labelled(column: "pd.Series[Any]", labels: dict[Any, str]) -> tuple[Ints, list[Any]]:
     """A labelled number counts as the number, and is shown as its label."""
     codes, distinct = pd.factorize(column)
     values = distinct.tolist()

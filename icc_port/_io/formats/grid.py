@@ -19,14 +19,53 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._screening.vocabulary import fold_full_width
+from ..._util.arrays import Floats, Ints
 from ..._util.errors import IccError
 from ..._util.messages import file_option, quote
 from .loading import check_shape
 
-# JSON values as flat cells.
-
-
 _LONGEST_LITERAL = 10_000
+# These stand where a unit would. The brackets keep them apart from any unit in a file.
+TIME, TRUTH, LEVEL = "(time)", "(true or false)", "(level)"
+LABELLED = "(labelled)"  # a point of a scale with its name, as in "4 - Agree"
+FRACTION = "(fraction)"  # a workbook's 0.51, shown as 51%
+JSON = "(JSON)"
+
+# Spreadsheets write truth values in the language of their menus.
+_TRUTHS = {
+    **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"), "1"),
+    **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), "0"),
+}
+_DIGITS = r"[+-]?(?:\d[\d.,'’ ]*\d|\d|[.,]\d+)(?:[eE][+-]?\d+)?"
+_UNIT_AFTER = re.compile(
+    rf"({_DIGITS}) ?([%‰$€£¥]|/ ?\d+|(?:[°º]|[^\W\d_²³])[^\s\d]{{0,11}}(?:[23](?:/\w+)?)?)"
+)
+_UNIT_BEFORE = re.compile(rf"([+-]?)([$€£¥]) ?({_DIGITS})")
+_TIME = re.compile(r"(-?)(?:(\d+) days?,? )?(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)")
+_LABELLED = re.compile(r"([+-]?\d+)(?: [-–] | ?[=:] ?| \()[^\W\d_].*")
+_LONGEST_MEASURE = 60
+_SAME_UNIT = {
+    **dict.fromkeys(("º", "deg", "degree"), "°"),
+    **dict.fromkeys(("sec", "second"), "s"),
+    "minute": "min",
+    "percent": "%",
+}
+_USUAL_UNIT = re.compile(
+    r"[%‰$€£¥(].*|°[cf]?|/\d+|[nμmcdk][mgls][23²³]?|mmhg|kpa|bpm|k?hz|min|lb|oz|in|ft|pt|point"
+)
+EMPTY, MISSING, NUMBER, TEXT = range(4)
+UNSAVED_FORMULA = "=(no saved value)"
+_ROWS_PER_BATCH, _SAMPLE_ROWS = 200, 100
+_LARGEST_NUMBER = 1e150  # sums of larger squares overflow
+_MISSING_MARKS = frozenset(
+    {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--", "–", "—"}
+)
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff]")
+_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([,' ’])\d{3}(?:\1\d{3})*(?:\.\d*)?", re.ASCII)
+# The commonest cell gets a short cut. Exactly three decimals could be thousands.
+_POINT_DECIMAL = re.compile(r"-?\d+\.(?:\d{4,}|\d\d?)", re.ASCII)
+_SWAP_MARKS = str.maketrans(",.", ".,")
 
 
 def leaves(value: Any, name: str = "") -> dict[str, Any]:
@@ -59,39 +98,6 @@ def parsed_leaves(text: str) -> dict[str, Any]:
         return {}
 
 
-# Cells that hold a number and something more: a unit, a time, a truth value, a label.
-
-
-# These stand where a unit would. The brackets keep them apart from any unit in a file.
-TIME, TRUTH, LEVEL = "(time)", "(true or false)", "(level)"
-LABELLED = "(labelled)"  # a point of a scale with its name, as in "4 - Agree"
-FRACTION = "(fraction)"  # a workbook's 0.51, shown as 51%
-JSON = "(JSON)"
-
-# Spreadsheets write truth values in the language of their menus.
-_TRUTHS = {
-    **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"), "1"),
-    **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar"), "0"),
-}
-_DIGITS = r"[+-]?(?:\d[\d.,'’ ]*\d|\d|[.,]\d+)(?:[eE][+-]?\d+)?"
-_UNIT_AFTER = re.compile(
-    rf"({_DIGITS}) ?([%‰$€£¥]|/ ?\d+|(?:[°º]|[^\W\d_²³])[^\s\d]{{0,11}}(?:[23](?:/\w+)?)?)"
-)
-_UNIT_BEFORE = re.compile(rf"([+-]?)([$€£¥]) ?({_DIGITS})")
-_TIME = re.compile(r"(-?)(?:(\d+) days?,? )?(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)")
-_LABELLED = re.compile(r"([+-]?\d+)(?: [-–] | ?[=:] ?| \()[^\W\d_].*")
-_LONGEST = 60
-_SAME_UNIT = {
-    **dict.fromkeys(("º", "deg", "degree"), "°"),
-    **dict.fromkeys(("sec", "second"), "s"),
-    "minute": "min",
-    "percent": "%",
-}
-_USUAL_UNIT = re.compile(
-    r"[%‰$€£¥(].*|°[cf]?|/\d+|[nμmcdk][mgls][23²³]?|mmhg|kpa|bpm|k?hz|min|lb|oz|in|ft|pt|point"
-)
-
-
 class TypedCell(NamedTuple):
     """A cell whose file gives its value apart from its text."""
 
@@ -105,7 +111,7 @@ def split_unit(text: str) -> tuple[str | float, str] | None:
     if text.startswith(("{", "[")):
         numbers = [v for v in parsed_leaves(text).values() if isinstance(v, int | float)]
         return (numbers[0], JSON) if len(numbers) == 1 else None
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST_MEASURE:
         return None
     if truth := _TRUTHS.get(text.casefold()):
         return truth, TRUTH
@@ -139,31 +145,10 @@ def time_cell(seconds: float) -> TypedCell:
     """A duration or a time of day, as a cell."""
     minutes, rest = divmod(round(abs(seconds), 6), 60)
     text = f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{rest:09.6f}".rstrip("0").rstrip(".")
-    return TypedCell("-" * (seconds < 0) + text, seconds, TIME)
+    return TypedCell(f"-{text}" if seconds < 0 else text, seconds, TIME)
 
 
-# What each cell holds. Every distinct cell is examined once, however often it occurs.
-
-
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
 Cell: TypeAlias = str | float | TypedCell
-
-EMPTY, MISSING, NUMBER, TEXT = range(4)
-UNSAVED_FORMULA = "=(no saved value)"
-
-_ROWS_PER_BATCH, _SAMPLE_ROWS = 200, 100
-_LARGEST_NUMBER = 1e150  # sums of larger squares overflow
-_MISSING_MARKS = frozenset(
-    {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--", "–", "—"}
-)
-_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff]")
-_PLAIN_NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}([,' ’])\d{3}(?:\1\d{3})*(?:\.\d*)?", re.ASCII)
-# The commonest cell gets a short cut. Exactly three decimals could be thousands.
-_POINT_DECIMAL = re.compile(r"-?\d+\.(?:\d{4,}|\d\d?)", re.ASCII)
-_SWAP_MARKS = str.maketrans(",.", ".,")
 
 
 @dataclass(frozen=True)
@@ -171,7 +156,7 @@ class Cells:
     """The distinct cells of a file. Entry 0 is the empty cell."""
 
     text: NDArray[np.object_]
-    kind: Integers
+    kind: Ints  # EMPTY, MISSING, NUMBER or TEXT
     with_point: Floats  # the value if the decimal mark is a point, else NaN
     with_comma: Floats
     missing_codes: tuple[float, ...]  # such as 99: missing as a score, but fine as a label
@@ -200,9 +185,9 @@ class Grid:
     """The rows of a file, padded to one width, as indices into `cells`."""
 
     cells: Cells
-    codes: Integers
-    rows: Integers  # the file's own row numbers
-    lengths: Integers  # cells in each row before padding
+    codes: Ints
+    rows: Ints  # the file's own row numbers
+    lengths: Ints  # cells in each row before padding
     delimiter: str | None  # None unless the file is delimited text
     named: bool = False  # whether the format itself says that the first row names the columns
 
@@ -226,6 +211,7 @@ def build_grid(
     meanings: DeclaredCodes,
     notes: list[str],
 ) -> Grid:
+    """The grid of these rows of cells, without the rows that have none."""
     index, remaining = new_index(), iter(records)
     flat, sizes = array("i"), array("i")
     while batch := list(islice(remaining, _ROWS_PER_BATCH)):
@@ -240,16 +226,15 @@ def build_grid(
     codes[np.arange(width) < lengths[:, None]] = flat
     if np.all(lengths == width) and (fields := _json_fields(index, codes)):
         codes, lengths = np.column_stack([codes, *fields]), lengths + len(fields)
-    return Grid(
-        classify_cells(list(index), codes, meanings, notes), codes, rows + 1, lengths, delimiter
-    )
+    cells = classify_cells(list(index), codes, meanings, notes)
+    return Grid(cells, codes, rows + 1, lengths, delimiter)
 
 
-def _sample(codes: Integers) -> Integers:
+def _sample(codes: Ints) -> Ints:
     return codes[:: len(codes) // _SAMPLE_ROWS + 1]
 
 
-def _json_fields(index: defaultdict[Cell, int], codes: Integers) -> list[Integers]:
+def _json_fields(index: defaultdict[Cell, int], codes: Ints) -> list[Ints]:
     """A further column for each number of a column whose JSON objects hold several."""
     raw = list(index)
 
@@ -257,7 +242,7 @@ def _json_fields(index: defaultdict[Cell, int], codes: Integers) -> list[Integer
         found = parsed_leaves(cell) if isinstance(cell := raw[code], str) else {}
         return {key: value for key, value in found.items() if isinstance(value, int | float)}
 
-    fields: list[Integers] = []
+    fields: list[Ints] = []
     for column in codes.T:
         if not any(len(numbers(code)) > 1 for code in _sample(column[1:][column[1:] > 0])[:10]):
             continue
@@ -274,8 +259,9 @@ def _json_fields(index: defaultdict[Cell, int], codes: Integers) -> list[Integer
 
 
 def classify_cells(
-    raw: list[Cell], codes: Integers, meanings: DeclaredCodes, notes: list[str]
+    raw: list[Cell], codes: Ints, meanings: DeclaredCodes, notes: list[str]
 ) -> Cells:
+    """The kind, value and unit of each distinct cell in `raw`; `codes` gives their places."""
     given = [tidy(mark).casefold() for mark in meanings.missing]
     marks = _MISSING_MARKS.union(given)
     texts: list[str] = []
@@ -367,7 +353,7 @@ def parse_measure(text: str) -> tuple[float, float, str] | None:
     return (point, comma, unit) if np.fmin(abs(point), abs(comma)) <= _LARGEST_NUMBER else None
 
 
-def _holds_measures(cells: Cells, sample: Integers) -> bool:
+def _holds_measures(cells: Cells, sample: Ints) -> bool:
     """Whether a column is one of measures. One cell proves nothing: it may be a heading."""
     kind = cells.kind[sample]
     words = cells.text[sample[kind == TEXT]]
@@ -379,7 +365,7 @@ def _holds_measures(cells: Cells, sample: Integers) -> bool:
     return one_word or 2 * sum(map(is_known_unit, units)) >= len(units)
 
 
-def with_measures(cells: Cells, words: Integers) -> Cells:
+def with_measures(cells: Cells, words: Ints) -> Cells:
     """A copy in which those of these text cells that hold a measure are numbers."""
     if words.size:
         changed = ("kind", "with_point", "with_comma", "unit")
@@ -388,13 +374,14 @@ def with_measures(cells: Cells, words: Integers) -> Cells:
     return cells
 
 
-def _read_measures(cells: Cells, distinct: Integers) -> None:
+def _read_measures(cells: Cells, distinct: Ints) -> None:
     for code in distinct[cells.kind[distinct] == TEXT]:
         if found := parse_measure(cells.text[code]):
             _set_number(cells, code, *found)
 
 
 def tidy(text: str) -> str:
+    """The text without invisible characters or spare spaces."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return " ".join(text.split())
@@ -419,9 +406,6 @@ def _number(text: str) -> float:
     return math.nan
 
 
-# The values of formats that know their types, as cells.
-
-
 def as_cell(value: Any) -> Cell:
     if isinstance(value, str | TypedCell):
         return value
@@ -434,9 +418,8 @@ def as_cell(value: Any) -> Cell:
     if isinstance(value, Decimal):
         return int(value) if value == value.to_integral_value() else float(value)
     if isinstance(value, datetime.time):
-        return time_cell(
-            3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6
-        )
+        minutes = 60 * value.hour + value.minute
+        return time_cell(60 * minutes + value.second + value.microsecond / 1e6)
     if isinstance(value, datetime.timedelta):
         return time_cell(value.total_seconds())
     if isinstance(value, list | dict):
@@ -448,7 +431,7 @@ def as_cell(value: Any) -> Cell:
 
 def grid_of_columns(
     names: Sequence[str],
-    columns: Iterable[tuple[Integers, Iterable[Any]]],
+    columns: Iterable[tuple[Ints, Iterable[Any]]],
     meanings: DeclaredCodes,
     notes: list[str],
 ) -> Grid:

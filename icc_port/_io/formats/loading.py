@@ -6,7 +6,6 @@ import os
 import re
 import sys
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -16,14 +15,30 @@ from zipfile import ZipFile
 from ..._util.errors import IccError, input_doubt
 from ..._util.messages import cell_listing, file_option, quote
 
-# How much input the reader takes.
-
-
 MAX_BYTES = 200_000_000
 MAX_CELLS = 20_000_000
 MAX_COLUMNS = 20_000
 
 _REMEDY = "Keep only the ratings in the file, or load it yourself and pass the table to icc()."
+ZIP_SIGNATURE = b"PK\x03\x04"
+_SIGNATURES = {"gzip": rb"\x1f\x8b\x08", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
+_UNPACKED = "The unpacked file"
+_BYTES_PER_READ = 1 << 20
+# In the order that settles a tie.
+_OTHER_SCRIPTS = ("gb18030", "cp932", "cp949", "big5", "cp1251", "cp1253", "cp1255", "cp1256")
+_CODE_PAGE_SAMPLE_SIZE = 1 << 20
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff][\x40-\x7b\x7d-\xff]*")
+_HIGH_RUN = re.compile(rb"[\x80-\xff]+")
+Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE_SIZE = 4096
 
 
 def check_bytes(size: int, what: str = "The input") -> None:
@@ -40,9 +55,6 @@ def check_shape(cells: int, columns: int = 0) -> None:
         raise IccError(f"The table is over the limit of {MAX_CELLS:,} cells. {_REMEDY}")
     if columns > MAX_COLUMNS:
         raise IccError(f"The table is over the limit of {MAX_COLUMNS:,} columns. {_REMEDY}")
-
-
-# The optional libraries that read formats other than text.
 
 
 def require_library(module: str, format_name: str) -> Any:
@@ -73,29 +85,15 @@ def reading_errors(format_name: str) -> Iterator[None]:
         ) from error
 
 
-# Unpack a compressed file, but no further than the size limit.
-
-
-ZIP_SIGNATURE = b"PK\x03\x04"
-_SIGNATURES = {"gzip": rb"\x1f\x8b\x08", "bz2": rb"BZh\d1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
-_UNPACKED = "The unpacked file"
-_BLOCK = 1 << 20
-
-
 def unpack(content: bytes) -> bytes:
-    """The content itself if it is not packed, or is a workbook."""
+    """The content of a compressed file, up to the size limit. Anything else is unchanged."""
     for module, signature in _SIGNATURES.items():
         if re.match(signature, content):
-            with (
-                reading_errors(f"{module} file"),
-                import_module(module).open(io.BytesIO(content)) as file,
-            ):
+            opener = import_module(module).open
+            with reading_errors(f"{module} file"), opener(io.BytesIO(content)) as file:
                 return _within_limit(file)
     if content.startswith(ZIP_SIGNATURE):
-        with (
-            reading_errors("workbook or zip file"),
-            zipfile.ZipFile(io.BytesIO(content)) as archive,
-        ):
+        with reading_errors("workbook or zip file"), ZipFile(io.BytesIO(content)) as archive:
             names = archive.namelist()
             if not {"[Content_Types].xml", "content.xml"}.intersection(names):
                 member = archive.getinfo(_only_file(names))
@@ -117,24 +115,15 @@ def _only_file(names: list[str]) -> str:
 
 def _within_limit(file: IO[bytes]) -> bytes:
     blocks, size = [], 0
-    while block := file.read(_BLOCK):
+    while block := file.read(_BYTES_PER_READ):
         blocks.append(block)
         size += len(block)
         check_bytes(size, _UNPACKED)
     return b"".join(blocks)
 
 
-# Text that is not UTF-8 and does not say what it is.
-
-
-# In the order that settles a tie.
-_OTHER_SCRIPTS = ("gb18030", "cp932", "cp949", "big5", "cp1251", "cp1253", "cp1255", "cp1256")
-_CODE_PAGE_SAMPLE_SIZE = 1 << 20
-_FOREIGN_WORD = re.compile(rb"[\x80-\xff][\x40-\x7b\x7d-\xff]*")
-_HIGH_RUN = re.compile(rb"[\x80-\xff]+")
-
-
 def decode_legacy(content: bytes, first_bad_byte: int, notes: list[str]) -> str:
+    """Text that is not UTF-8 and declares no encoding, in the likeliest code page."""
     start = content.rfind(b"\n", 0, first_bad_byte) + 1
     sample = content[start : start + _CODE_PAGE_SAMPLE_SIZE]
     if start + _CODE_PAGE_SAMPLE_SIZE < len(content):
@@ -211,21 +200,6 @@ def _differ_in_foreign_letters(first: str, second: str) -> bool:
     return not capitalised and not any(first[max(at - 1, 0) : at + 1].isascii() for at in places)
 
 
-# From a path or stream to its content, and from bytes to text.
-
-
-Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes]
-
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SAMPLE_SIZE = 4096
-
-
 def load(source: Source) -> bytes | str:
     """Everything in the source, unless that is past the size limit."""
     is_path = isinstance(source, str | os.PathLike)
@@ -271,7 +245,10 @@ def decode(content: bytes | str, encoding: str | None, notes: list[str]) -> str:
     elif encoding := encoding or _marked_encoding(content):
         text = _decode_as(content, encoding)
     else:
-        text = _decode_unmarked(content, notes)
+        try:
+            text = content.decode("utf-8")
+        except UnicodeDecodeError as error:
+            text = decode_legacy(content, error.start, notes)
     sample = text[:_SAMPLE_SIZE]
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", sample)) > 1 + len(sample) / 25:
         raise IccError(
@@ -304,10 +281,3 @@ def _decode_as(content: bytes, encoding: str) -> str:
     raise IccError(
         f"{problem}. Name the right one, for example {file_option('encoding', 'cp1252')}."
     )
-
-
-def _decode_unmarked(content: bytes, notes: list[str]) -> str:
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError as error:
-        return decode_legacy(content, error.start, notes)

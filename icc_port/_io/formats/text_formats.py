@@ -15,13 +15,13 @@ from ..._util.messages import file_option, quote
 from .grid import Cell, DeclaredCodes, Grid, as_cell, build_grid, leaves
 from .loading import MAX_CELLS, check_shape
 
-# Split delimited text into rows of cells.
-
-
 # Commas come last because they also serve as decimal marks between the others.
 _DELIMITERS = "\t;|,"
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _SAMPLE_SIZE = 1 << 18
+# Between records: space, comments, and the fence that a chat puts round them.
+_BETWEEN = re.compile(r"\s*(?:(?:#|//|```)[^\r\n]*\s*)*")
+_START = re.compile(r'\[\s*(?:\{|\[\s*[-\d"])|\{\s*"')
 
 
 def read_delimited(
@@ -101,14 +101,6 @@ def _records(text: str, delimiter: str, notes: list[str]) -> Iterator[list[str]]
             f"Row {row + 1} cannot be split into cells ({quote(error)}). Look there for a "
             f"stray quotation mark, or name the separator with {file_option('delimiter')}."
         ) from None
-
-
-# JSON Lines, and JSON that holds a table.
-
-
-# Between records: space, comments, and the fence that a chat puts round them.
-_BETWEEN = re.compile(r"\s*(?:(?:#|//|```)[^\r\n]*\s*)*")
-_START = re.compile(r'\[\s*(?:\{|\[\s*[-\d"])|\{\s*"')
 
 
 def _next_record(text: str, at: int) -> int:

@@ -27,14 +27,13 @@ from .grid import (
 )
 from .loading import ZIP_SIGNATURE, check_archive, check_shape, reading_errors, require_library
 
-# Point out what a worksheet holds but does not show.
-#
 # openpyxl's read-only mode drops the flags for hidden rows and columns, so they come from the XML.
-
-
 _HIDDEN = re.compile(rb"""\shidden=["'](?:1|true)["']""")
 _TAG = re.compile(rb"<(?:\w+:)?(row|col)(\s[^<>]*)?>")
 _NUMBERED = re.compile(rb"""\s(r|min|max)=["'](\d+)["']""")
+_DOWN_ONE_COLUMN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d+):\1(\d+)["']""")
+_PREVIEW_ROWS = 200
+OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 class Span(NamedTuple):
@@ -67,7 +66,7 @@ def note_hidden(spans: list[Span], grid: Grid, notes: list[str]) -> None:
     ]
     if columns:
         notes.append(
-            f"The sheet hides column{'s' * (len(columns) > 1)} "
+            f"The sheet hides column{'s' if len(columns) > 1 else ''} "
             f"{cell_listing(columns, quoted=False)}, read here like any other. To leave a column "
             f"out, use {file_option('ignore')}."
         )
@@ -88,14 +87,8 @@ def xlsx_hidden(xml: bytes) -> Iterator[Span]:
             yield Span(tag.decode(), first, last)
 
 
-# Cells that span several rows. One that spans columns stays as a CSV export has it.
-
-
-_DOWN_ONE_COLUMN = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d+):\1(\d+)["']""")
-
-
 class Merge(NamedTuple):
-    """Numbered from 1."""
+    """Cells merged down one column, numbered from 1. Those merged across stay as in a CSV."""
 
     column: int
     first_row: int
@@ -125,12 +118,6 @@ def fill_down(grid: Grid, merges: Iterable[Merge], notes: list[str]) -> Grid:
     return replace(grid, cells=replace(grid.cells, copied=copied))
 
 
-# Choose the sheet of a workbook that holds the ratings.
-
-
-_PREVIEW_ROWS = 200
-
-
 def choose_sheet(
     titles: list[str],
     records_of: Callable[[str], Iterable[Sequence[Cell]]],
@@ -138,6 +125,7 @@ def choose_sheet(
     meanings: DeclaredCodes,
     notes: list[str],
 ) -> str:
+    """The title of the sheet that is `wanted`, or else of the only one with numbers."""
     if wanted is not None:
         by_key = {str(number): title for number, title in enumerate(titles, 1)}
         if isinstance(wanted, str):
@@ -155,7 +143,8 @@ def choose_sheet(
         for title in titles
     }
     filled = [title for title, preview in previews.items() if preview.codes.size]
-    tables = [title for title in filled if _holds_numbers(previews[title])] or filled or titles[:1]
+    scored = {t: (g.cells.kind[g.codes] == NUMBER).any(axis=1).sum() for t, g in previews.items()}
+    tables = [title for title in filled if scored[title] > 1] or filled or titles[:1]
     if len(tables) > 1:
         raise IccError(
             f"Several sheets hold data: {cell_listing(tables)}. Choose one, as in "
@@ -168,10 +157,6 @@ def choose_sheet(
     return tables[0]
 
 
-def _holds_numbers(grid: Grid) -> bool:
-    return bool((grid.cells.kind[grid.codes] == NUMBER).any(axis=1).sum() > 1)
-
-
 def note_hidden_sheet(title: str, notes: list[str]) -> None:
     notes.append(f"Sheet {quote(title)}, which was read, is hidden.")
 
@@ -180,12 +165,6 @@ def trimmed(record: list[Cell]) -> list[Cell]:
     while record and record[-1] == "":
         record.pop()
     return record
-
-
-# Read one sheet of an xls or ods workbook.
-
-
-OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass
@@ -250,18 +229,14 @@ def read_other_workbook(
     with reading_errors(f"{name} workbook"):
         outlines = {} if is_xls else _ods_outlines(content)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        titles, sheet_named = book.sheet_names, book.get_sheet_by_name
         title = choose_sheet(
-            book.sheet_names,
-            lambda t: _calamine_records(book.get_sheet_by_name(t)),
-            sheet,
-            meanings,
-            notes,
+            titles, lambda t: _calamine_records(sheet_named(t)), sheet, meanings, notes
         )
-        chosen = book.get_sheet_by_name(title)
+        chosen = sheet_named(title)
         grid = build_grid(_calamine_records(chosen), None, meanings, notes)
-        if book.sheets_metadata[book.sheet_names.index(title)].visible != (
-            calamine.SheetVisibleEnum.Visible
-        ):
+        visibility = book.sheets_metadata[titles.index(title)].visible
+        if visibility != calamine.SheetVisibleEnum.Visible:
             note_hidden_sheet(title, notes)
         outline = outlines.get(title, _Outline())
         note_hidden(outline.hidden, grid, notes)
@@ -278,9 +253,6 @@ def _calamine_records(sheet: Any) -> Iterator[list[Cell]]:
         yield trimmed([as_cell(value) for value in row])
 
 
-# Read one sheet of an xlsx workbook into rows of cells.
-
-
 def is_workbook(content: bytes) -> bool:
     return content.startswith((ZIP_SIGNATURE, OLD_OFFICE_SIGNATURE))
 
@@ -294,9 +266,7 @@ def read_workbook(
         has_formulas = _inspect_archive(content)
         book = _open(content, data_only=True)
         titles = [each.title for each in book.worksheets]
-        title = choose_sheet(
-            titles, lambda title: _xlsx_records(book[title]), sheet, meanings, notes
-        )
+        title = choose_sheet(titles, lambda t: _xlsx_records(book[t]), sheet, meanings, notes)
         formulas = _open(content, data_only=False)[title] if has_formulas else None
         grid = build_grid(_xlsx_records(book[title], formulas), None, meanings, notes)
         if book[title].sheet_state != "visible":
