@@ -11,6 +11,7 @@ def versions(path, pattern):
 
 def test_the_oldest_environment_pins_each_lower_bound():
     promised = versions("pyproject.toml", r'"([\w-]+)>=([\d.]+)"')
-    for tool in "hatchling", "rpy2", "pytest", "pytest-xdist", "hypothesis":
+    for_the_manual = "sphinx", "myst-parser", "numpydoc", "furo"
+    for tool in "hatchling", "rpy2", "pytest", "pytest-xdist", "hypothesis", *for_the_manual:
         del promised[tool]
     assert versions("tox.ini", r"^ +([\w-]+)==([\d.]+)$") == promised

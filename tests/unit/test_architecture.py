@@ -4,6 +4,8 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -40,6 +42,25 @@ def test_imports_point_one_way():
     ]
     # Study.to_html draws plots of results, so it imports the page when it is called.
     assert [line for line in backward if not TO_HTML.match(line)] == []
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    def dotted(module):
+        return ".".join(["icc_port", *module.with_suffix("").parts]).removesuffix(".__init__")
+
+    def source_of(name):
+        return next(filter(modules.__contains__, (".".join(name), ".".join(name[:-1]))), None)
+
+    modules = {dotted(module): module for module in MODULES}
+    graph = {name: set(map(source_of, imports_of(path))) - {None} for name, path in modules.items()}
+    graph["icc_port._results.study"].remove("icc_port._page.page")  # For Study.to_html, as above.
+    # This raises CycleError, which names the modules.
+    assert set(TopologicalSorter(graph).static_order()) == set(modules)
+
+
+def test_each_module_has_a_name_of_its_own():
+    names = Counter(module.stem for module in MODULES if module.stem != "__init__")
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_library_never_imports_its_oracles():
