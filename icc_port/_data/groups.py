@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._screening.factors import interaction_codes
-from .._screening.summaries import missing_codes
+from .._screening.input_doubts import missing_code_doubts
 from .._util.arrays import Ints
 from .._util.errors import IccError, warn_or_raise
 from .._util.messages import listing
@@ -102,11 +102,14 @@ class Grouped:
                 scores, notes = column[0][rows], column[1]
                 if (np.abs(scores) > LARGEST_SCORE).any():
                     yield Part(group, name, None, "infinite", "A score is infinite or too large.")
-                elif labels is None or (not self.facts and missing_codes(scores, labels.subject)):
+                elif labels is None:
                     entries = self._entries(self._rest.iloc[rows], name, scores)
                     yield Part(group, name, replace(entries, findings=[*notes, *entries.findings]))
                 else:
-                    yield Part(group, name, replace(labels, scores=scores, findings=notes))
+                    codes = () if self.facts else missing_code_doubts(scores, labels.subject)
+                    yield Part(
+                        group, name, replace(labels, scores=scores, findings=[*notes, *codes])
+                    )
 
     @cached_property
     def _rest(self) -> pd.DataFrame:

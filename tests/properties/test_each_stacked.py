@@ -172,3 +172,19 @@ def test_many_score_columns_raise_no_performance_warning():
     shifted = pd.concat([data, *(data["y"].rename(at) + at for at in range(150))], axis=1)
     found = quietly(icc_port.icc_each, shifted, **ROLES)
     assert found["estimate"].to_numpy() == pytest.approx(found["estimate"][0], abs=CLOSED_FORM)
+
+
+@pytest.mark.parametrize("kind", ["twin_labels", "repeats"])
+def test_a_doubt_about_labels_stays_with_its_group(kind):
+    data = as_groups({f"site {at}": features(3, seed=at)["normal 0"] for at in range(5)})
+    data = data.assign(rater=data["rater"].map(dict(enumerate(["Ann", "Bo", "Cy"]))), side="left")
+    odd = data["table"] == "site 2"
+    if kind == "twin_labels":
+        data.loc[odd & (data["rater"] == "Bo"), "rater"] = "ann"
+    else:
+        data = pd.concat([data, data[odd].assign(side="right", y=-data["y"][odd])])
+    for row in quietly(icc_port.icc_each, data, by="table", **ROLES, scores="y").itertuples():
+        own = data[data["table"] == row.table].drop(columns="table")
+        study = quietly(icc_port.icc, own, **ROLES, score="y")
+        assert_row_is(row, study, CLOSED_FORM)
+        assert (kind in {doubt.kind for doubt in study.doubts}) == (row.table == "site 2")
