@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -72,25 +73,25 @@ def fixed_raters() -> Iterator[Row]:
 
 
 def each() -> Iterator[Row]:
-    """The peer is one call for each table, which gives the same rows with no stack."""
-    count, few, shape = 1_000, 30, {"subject": 30, "rater": _RATERS}
+    """Beside the same call with no stacks, which analyses each table as `icc` does."""
+    count, few, shape = 1_000, 100, {"subject": 30, "rater": _RATERS}
     complete, gappy = (_features(missing)[:count, : shape["subject"]] for missing in (0, 0.1))
     run = partial(icc_port.icc_each, subject="subject", rater="rater", progress=False)
+    unstacked = patch("icc_port._api.each._SMALLEST_STACK", np.inf)(lambda data: run(data))
     kinds = {"": complete, ", whole numbers": complete.round(), ", 10% missing": gappy}
     for kind, scores in kinds.items():
         columns = crossed(shape).join(pd.DataFrame(scores.reshape(count, -1).T))
         long = columns.melt(list(shape), var_name="feature")
-        tables = [columns[[*shape, feature]] for feature in range(few)]
         works: dict[str, Work] = {
             "score columns": partial(run, columns),
             "`by` groups": partial(run, long, by="feature"),
-            "singly": partial(lambda tables: list(map(run, tables)), tables),
+            "singly": partial(unstacked, columns[[*shape, *range(few)]]),
         }
         times = seconds(works, 3, clock=time.process_time)
         theirs = times.pop("singly") * count / few
         for layout, ours in times.items():
             work = f"`icc_each`, {count:,} {layout} of 30 × {_RATERS}{kind}"
-            yield speed_up(work, ours, "a call for each", theirs)
+            yield speed_up(work, ours, "one table at a time", theirs)
 
 
 def flash_mm() -> Iterator[Row]:

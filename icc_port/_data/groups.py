@@ -124,7 +124,11 @@ class Grouped:
     @cached_property
     def _all_labels(self) -> Entries:
         labels = self._rest[[name for name in self.labels if name in self._rest]]
-        return self._entries(labels, self.scores[0], np.nan)
+        whole = self._entries(labels, self.scores[0], np.nan)
+        # pandas' own arrays of text are slow to index.
+        subjects, raters = np.asarray(whole.subject_labels), whole.rater_labels
+        raters = None if raters is None else np.asarray(raters)
+        return replace(whole, subject_labels=subjects, rater_labels=raters)
 
     def _plain_labels(self, rows: Ints) -> Entries | None:
         """A group's labels, cut from those of the whole table; None if they need a closer look."""
