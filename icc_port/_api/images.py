@@ -10,15 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data import nifti
 from .._data.features import array_stack
-from .._data.nifti import (
-    Scans,
-    common_grid,
-    list_scans,
-    open_volume,
-    voxels_inside,
-    write_voxels,
-)
+from .._data.nifti import Scans
 from .._data.roles import Roles
 from .._fit.ratios import classic_form
 from .._inference.advice import scope_of
@@ -136,9 +130,9 @@ def icc_images(
     missing = [check_number("A missing value", code) for code in as_list(missing_values)]
     roles = Roles((subject,), (rater,), (image,))
     adjusted_for = [] if covariates is None else as_list(covariates)
-    scans = list_scans(table, roles, adjusted_for)
-    region = None if mask is None else open_volume(mask, "the mask")
-    grid = common_grid(scans.volumes, region)
+    scans = nifti.list_scans(table, roles, adjusted_for)
+    region = None if mask is None else nifti.open_volume(mask, "the mask")
+    grid = nifti.common_grid(scans.volumes, region)
     analyse = partial(
         icc_many,
         form=form,
@@ -157,11 +151,13 @@ def icc_images(
         destinations(output, names, inputs, overwrite=overwrite)
 
     everywhere = np.ones(np.prod(grid.shape), dtype=bool)
-    inside, doubts = (everywhere, []) if region is None else voxels_inside(region)
+    inside, doubts = (everywhere, []) if region is None else nifti.voxels_inside(region)
     warn_or_raise(doubts, strict=strict)
     with tempfile.TemporaryDirectory(prefix="icc-port-") as folder:
         with progress_bar(len(scans.volumes), "scan", progress) as bar:
-            voxels, found = write_voxels(Path(folder, "voxels"), scans, inside, missing, bar.update)
+            voxels, found = nifti.write_voxels(
+                Path(folder, "voxels"), scans, inside, missing, bar.update
+            )
         warn_or_raise(found, strict=strict)
         results = analyse(array_stack(voxels), n_jobs=n_jobs, progress=progress)
 

@@ -9,20 +9,11 @@ import numpy as np
 
 from .._checks.doubts import Diagnostics
 from .._data.ratings import Missing, Ratings, as_ratings
-from .._fit import rater_models
+from .._fit import rater_models, ratios
 from .._fit.anova import one_way_strata, two_way_strata
 from .._fit.fit import ONE_WAY, Estimator, Fit, fit_strata
 from .._fit.rater_models import TwoFactorFit, fit_gwet_model_2, fit_gwet_model_3
-from .._fit.ratios import (
-    DIFFERENT_RATERS,
-    FIXED_INTRA,
-    FORMS,
-    GWET_FORMS,
-    Form,
-    different_raters_ratio,
-    form_ratio,
-    non_overlap,
-)
+from .._fit.ratios import DIFFERENT_RATERS, FIXED_INTRA, FORMS, GWET_FORMS, Form
 from .._fit.strata import Ratio, clipped
 from .._results import notes
 from .._results.coefficient import Coefficient
@@ -67,7 +58,7 @@ def source_of(
     diagnostics: Diagnostics,
     ratio: Ratio | None = None,
 ) -> FittedRatio:
-    ratio = ratio or form_ratio(form.kind, len(fit.names))
+    ratio = ratio or ratios.form_ratio(form.kind, len(fit.names))
     return FittedRatio(
         fit, ratio, form.kind, str(sample), fit_notes, diagnostics=diagnostics, form=form
     )
@@ -86,7 +77,7 @@ def coefficients_of(
 
 def different_raters(two_way: FittedRatio, q: float, k: float) -> FittedRatio:
     """The ratio of ICC(Q,k). R has no interval for it, so with q above 0 its default is mls."""
-    ratio = different_raters_ratio(len(two_way.fit.names), q, k)
+    ratio = ratios.different_raters_ratio(len(two_way.fit.names), q, k)
     method = "mls" if q else two_way.preferred_method
     form = DIFFERENT_RATERS
     return replace(two_way, ratio=ratio, kind=form.kind, preferred_method=method, form=form)
@@ -117,7 +108,7 @@ def study_of(
             kind: source_of(_SINGLE_FORMS[kind], two_way, sample, fit_notes, diagnostics)
             for kind in kinds
         }
-        q = 0.0 if ratings is None else non_overlap(ratings)
+        q = 0.0 if ratings is None else ratios.non_overlap(ratings)
         mean = different_raters(sources["consistency"], q, raters_per_subject)
         sources[mean.kind] = mean
         if q:
@@ -392,9 +383,9 @@ def _gwet_two_factor(ratings: Ratings, model: str, interaction: bool | None) -> 
     gaps = notes.gap_notes(ratings, raters_fixed=model == "3")
     fit_notes = (*ratings.notes, _RATER_BIAS[model], *gaps, *notes.component_notes(fits.printed))
     fit_notes += (_MODEL_3_NOTE,) if model == "3" and crossed else ()
-    ratios = {"agreement" if model == "2" else "consistency": fits.inter}
+    by_kind = {"agreement" if model == "2" else "consistency": fits.inter}
     if ratings.replicated or interaction is not None:
-        ratios["intra-rater"] = fits.intra
+        by_kind["intra-rater"] = fits.intra
     diagnostics = Diagnostics(
         fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True
     )
@@ -404,12 +395,12 @@ def _gwet_two_factor(ratings: Ratings, model: str, interaction: bool | None) -> 
             source_of(_SINGLE_FORMS[kind], fit, sample, fit_notes, diagnostics, ratio),
             preferred_method=method,
         )
-        for kind, ratio in ratios.items()
+        for kind, ratio in by_kind.items()
     }
     if fits.consistency is not None:
         own = replace(sources["consistency"], kind=_MODEL_3_KIND, error_ratio=fits.consistency)
         sources["consistency"] = own
-    q, raters = non_overlap(ratings), rater_models.raters_per_subject(ratings)
+    q, raters = ratios.non_overlap(ratings), rater_models.raters_per_subject(ratings)
     if model == "2":
         sources[DIFFERENT_RATERS.kind] = different_raters(sources["agreement"], q, raters)
     elif q:

@@ -17,16 +17,8 @@ import numpy as np
 from .._data.design import INTERCEPT
 from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, IccError
-from .syntax import (
-    MAX_FIXED_COLUMNS,
-    MAX_FIXED_ENTRIES,
-    FormulaError,
-    Tokens,
-    TooWideError,
-    check_width,
-    deparse,
-    parse_expression,
-)
+from . import syntax
+from .syntax import MAX_FIXED_COLUMNS, MAX_FIXED_ENTRIES, FormulaError, Tokens, TooWideError
 from .variables import Variable, evaluate, function_name, numbers
 
 # Variables go by number, in order of appearance. The intercept is the empty term.
@@ -40,7 +32,7 @@ def _distinct(terms: Iterable[FixedTerm]) -> list[FixedTerm]:
     found: dict[Piece, FixedTerm] = {}
     for term in terms:
         found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
-        check_width(len(found))
+        syntax.check_width(len(found))
     return list(found.values())
 
 
@@ -125,7 +117,7 @@ def _combined(
 
 
 def _pieces(term: FixedTerm, by_level: Collection[int]) -> list[Piece]:
-    check_width(2 ** len(by_level))
+    syntax.check_width(2 ** len(by_level))
     choices = [((v,), ()) if v in by_level else ((v,),) for v in term]
     return [frozenset(sum(choice, ())) for choice in product(*choices)]
 
@@ -194,7 +186,7 @@ class ModelMatrix:
 @contextmanager
 def _building(tokens: Tokens, rows: int) -> Iterator[None]:
     """Say which part of the formula an error is about."""
-    written = deparse(tokens).removeprefix("+")
+    written = syntax.deparse(tokens).removeprefix("+")
     try:
         with np.errstate(all="ignore"):  # What is undefined is refused, if its row is used.
             yield
@@ -295,7 +287,7 @@ def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -
     if not tokens:
         return ModelMatrix(np.ones((rows, 1)), [INTERCEPT], np.zeros(rows), [], [])
     with _building(tokens, rows):
-        expansion = Expansion(parse_expression(tokens))
+        expansion = Expansion(syntax.parse_expression(tokens))
         names = [ast.unparse(tree) for tree in expansion.variables]
         variables = [
             _used_rows(evaluate(tree, columns), name, keep)
@@ -308,7 +300,9 @@ def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -
             for term, coded in zip(expansion.terms, codings, strict=True)
             for piece, by_level in coded
         ]
-        check_width(sum(math.prod(len(coded.labels) for coded in block) for block in blocks), rows)
+        syntax.check_width(
+            sum(math.prod(len(coded.labels) for coded in block) for block in blocks), rows
+        )
         parts = [_product(block, rows) for block in blocks]
         offset = sum(
             (_used_numbers(tree, columns, keep) for tree in expansion.offsets), np.zeros(rows)
@@ -326,4 +320,4 @@ def response(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -> Fl
     if len(tokens) == 1 and tokens[0].kind == "column":
         return columns[tokens[0].text].values[keep]
     with _building(tokens, int(keep.sum())):
-        return _used_numbers(parse_expression(tokens), columns, keep)
+        return _used_numbers(syntax.parse_expression(tokens), columns, keep)

@@ -12,26 +12,11 @@ from .._screening.vocabulary import spelling_key
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import IccError, input_doubt
 from .._util.messages import cell_listing, file_option, quote
-from .formats.grid import (
-    FRACTION,
-    JSON,
-    LABELLED,
-    LEVEL,
-    MISSING,
-    NUMBER,
-    TEXT,
-    TIME,
-    TRUTH,
-    UNSAVED_FORMULA,
-    Cells,
-    evident_mark,
-    is_known_unit,
-    numeric_missing_codes,
-    with_measures,
-)
+from .formats import grid
+from .formats.grid import Cells
 from .statement import Column, Table
 
-_BARE = {"", LABELLED, FRACTION, JSON}
+_BARE = {"", grid.LABELLED, grid.FRACTION, grid.JSON}
 # Numbers without a unit may pass for those with one if their medians are within this factor.
 _ALIKE = 3
 _LOWEST_CODE = 7
@@ -47,7 +32,7 @@ def unit_of(column: Column) -> str:
         return ""
     totals = pd.Series(counts[used]).groupby(units).sum()
     unit = str(totals.idxmax())
-    return "" if unit == FRACTION or (unit == LABELLED and "" in totals) else unit
+    return "" if unit == grid.FRACTION or (unit == grid.LABELLED and "" in totals) else unit
 
 
 def unit_findings(
@@ -75,20 +60,20 @@ class _Scale:
 
     def findings(self) -> Iterator[str]:
         units = [unit for unit in dict.fromkeys(self.unit) if unit not in _BARE]
-        if len(units) > 1 and set(units) != {TIME, "s"}:
+        if len(units) > 1 and set(units) != {grid.TIME, "s"}:
             raise self._mixture(*(int(np.argmax(self.unit == unit)) for unit in units[1::-1]))
         if units:
-            unit = TIME if TIME in units else units[0]
+            unit = grid.TIME if grid.TIME in units else units[0]
             yield from self._bare_numbers(unit)
             yield self._reading(unit)
         yield from self._midnight()
         yield from self._percents()
         yield from self._labels_apart()
-        if (named := np.flatnonzero(self.unit == LABELLED)).size:
+        if (named := np.flatnonzero(self.unit == grid.LABELLED)).size:
             ends = dict.fromkeys(named[np.argsort(self.values[named])[[0, -1]]])
             scored = " and ".join(f"{quote(self.text[at])} as {self.values[at]:g}" for at in ends)
             yield f"Labelled scores count as their numbers: {scored}."
-        if JSON in self.unit:
+        if grid.JSON in self.unit:
             yield "Each score is the number in its JSON cell."
 
     def _place(self, at: int) -> str:
@@ -96,13 +81,13 @@ class _Scale:
         return f"{column.place(np.argmax(column.codes == self.used[at]))}: {quote(self.text[at])}"
 
     def _mixture(self, odd: int, other: int) -> IccError:
-        if self.unit[odd] == LEVEL:
+        if self.unit[odd] == grid.LEVEL:
             odd, other = other, odd
         remedy = (
             "Write every score in one unit, analyse each measure on its own, or list the cell in "
             f"{file_option('missing_values')}."
         )
-        if self.unit[other] == LEVEL:
+        if self.unit[other] == grid.LEVEL:
             remedy = f"Add it to {file_option('levels')} or to {file_option('missing_values')}."
         return IccError(
             f"{self._place(odd)} is not in the unit of {quote(self.text[other])}. {remedy}"
@@ -110,16 +95,18 @@ class _Scale:
 
     def _bare_numbers(self, unit: str) -> Iterator[str]:
         bare, marked = np.isin(self.unit, list(_BARE)), self.unit == unit
-        if unit == TRUTH:
+        if unit == grid.TRUTH:
             bare &= ~np.isin(self.values, (0, 1))
-        elif unit != LEVEL:
+        elif unit != grid.LEVEL:
             bare &= self.values != 0
         if not bare.any():
             return
         at, example = int(bare.argmax()), int(marked.argmax())
         without, within = (np.median(np.abs(self.values[part])) for part in (bare, marked))
         alike = within / _ALIKE <= without <= within * _ALIKE
-        known = unit not in (TRUTH, LEVEL) and (is_known_unit(unit) or marked.sum() > bare.sum())
+        known = unit not in (grid.TRUTH, grid.LEVEL) and (
+            grid.is_known_unit(unit) or marked.sum() > bare.sum()
+        )
         if not (alike and known):
             raise self._mixture(*((at, example) if bare.sum() < marked.sum() else (example, at)))
         yield input_doubt(
@@ -131,20 +118,20 @@ class _Scale:
 
     def _reading(self, unit: str) -> str:
         marked = np.flatnonzero(self.unit == unit)
-        if unit == TRUTH:
+        if unit == grid.TRUTH:
             return "True and false were read as 1 and 0."
-        if unit == LEVEL:
+        if unit == grid.LEVEL:
             ranks = dict(zip(self.values[marked], self.text[marked], strict=True))
             scored = (f"{quote(text)} {rank:g}" for rank, text in sorted(ranks.items()))
             return f"Levels were scored in equal steps: {cell_listing(scored, quoted=False)}."
         text, value = self.text[marked[0]], self.values[marked[0]]
-        if unit == TIME:
+        if unit == grid.TIME:
             hours = " (or minutes, if that is hours and minutes)" if text.count(":") == 1 else ""
             return f"Times such as {quote(text)} were read as {value:g} seconds{hours}."
         return f"Scores such as {quote(text)} were read without their unit, as {value:g}."
 
     def _midnight(self) -> Iterator[str]:
-        times = self.unit == TIME
+        times = self.unit == grid.TIME
         if not times.any():
             return
         values, text = self.values[times], self.text[times]
@@ -159,7 +146,7 @@ class _Scale:
             )
 
     def _percents(self) -> Iterator[str]:
-        shown = self.unit == FRACTION
+        shown = self.unit == grid.FRACTION
         if not shown.any():
             return
         beyond = (self.unit == "") & (self.values > _ALIKE * max(self.values[shown].max(), 1 / 3))
@@ -173,7 +160,7 @@ class _Scale:
 
     def _labels_apart(self) -> Iterator[str]:
         """Find a named code, such as 9 for "Don't know", that is off the scale."""
-        named = self.unit == LABELLED
+        named = self.unit == grid.LABELLED
         points = np.unique(self.values)
         if not named.any() or len(points) < 3:
             return
@@ -196,7 +183,7 @@ class _Scale:
 def marks_like_levels(column: Column, words: Iterable[str]) -> Flags:
     """The marks of a missing score that, beside these words, may be the end of the scale."""
     marks = {"none", "-", "--", "–"} if "+" in words else {"none"}
-    missing = np.unique(column.codes[column.kind == MISSING])
+    missing = np.unique(column.codes[column.kind == grid.MISSING])
     alike = np.array([text.casefold() in marks for text in column.cells.text[missing]], bool)
     return np.isin(column.codes, missing[alike])
 
@@ -244,8 +231,8 @@ def to_numbers(
     codes = np.column_stack([column.codes for column in columns])
     used = np.zeros(len(cells.kind), dtype=bool)
     used[codes] = True
-    cells = with_measures(cells, np.flatnonzero(used & (cells.kind == TEXT)))
-    distinct = np.flatnonzero(used & (cells.kind == NUMBER))
+    cells = grid.with_measures(cells, np.flatnonzero(used & (cells.kind == grid.TEXT)))
+    distinct = np.flatnonzero(used & (cells.kind == grid.NUMBER))
     text = cells.text[distinct]
     point, comma = cells.with_point[distinct], cells.with_comma[distinct]
     if decimal is None:
@@ -262,13 +249,13 @@ def to_numbers(
     typed = (point != comma) | (table.delimiter is not None)
     if grouped := next(filter(separator.search, text[large & typed]), None):
         table.notes.append(f"Numbers like {quote(grouped)} were read with a thousands separator.")
-    coded = np.isin(values, (*cells.missing_codes, *numeric_missing_codes(missing_values)))
+    coded = np.isin(values, (*cells.missing_codes, *grid.numeric_missing_codes(missing_values)))
     # The code 999 is not the time 16:39, though that is 999 seconds.
-    coded[coded] = ~np.isin(cells.unit[codes[coded]], (TIME, LEVEL))
+    coded[coded] = ~np.isin(cells.unit[codes[coded]], (grid.TIME, grid.LEVEL))
     values[coded] = np.nan
     if any(cells.unit[distinct]):
         table.notes.extend(dict.fromkeys(unit_findings(columns, cells, values, groups)))
-    if LEVEL in cells.unit[distinct]:
+    if grid.LEVEL in cells.unit[distinct]:
         _doubt_lost_level(table, columns, text)
     _doubt_copies(table, columns)
     return values
@@ -298,7 +285,7 @@ def _doubt_copies(table: Table, columns: Sequence[Column]) -> None:
 def _decimal_mark(table: Table, cells: Cells, distinct: Ints) -> str:
     text = cells.text[distinct]
     point, comma = cells.with_point[distinct], cells.with_comma[distinct]
-    mark = evident_mark(point, comma)
+    mark = grid.evident_mark(point, comma)
     either = np.isfinite(point) & np.isfinite(comma) & (point != comma)
     if mark is None and either.any():
         example = text[either.argmax()]
@@ -321,7 +308,7 @@ def _decimal_mark(table: Table, cells: Cells, distinct: Ints) -> str:
 
 def _point_out_thousands(table: Table, cells: Cells, example: str) -> None:
     """Note or doubt points that always have three digits after them, as thousands would."""
-    elsewhere = evident_mark(cells.with_point, cells.with_comma)
+    elsewhere = grid.evident_mark(cells.with_point, cells.with_comma)
     cause = (
         f"The point in numbers like {quote(example)} was read as decimal. If it marks thousands, "
         "the scores and their errors are 1,000 times too small."
@@ -342,7 +329,7 @@ def unsaved_formula(column: Column, index: int | np.integer) -> IccError:
 
 def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
     text = column.text[index]
-    if text == UNSAVED_FORMULA:
+    if text == grid.UNSAVED_FORMULA:
         return unsaved_formula(column, index)
     found = f"{column.place(index)}: {quote(text)}"
     if np.isfinite(column.rough_values[index]):
@@ -350,7 +337,7 @@ def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
             f"{found} does not fit the decimal mark {decimal!r}. Use one mark throughout, or "
             f"name it with {_decimal_options()}."
         )
-    if LEVEL in column.cells.unit:
+    if grid.LEVEL in column.cells.unit:
         return IccError(
             f"{found} is none of the levels. Add it to {file_option('levels')} or to "
             f"{file_option('missing_values')}."
@@ -415,8 +402,8 @@ def _factorize(column: Column, notes: list[str]) -> tuple[Ints, list[str]]:
     used = np.bincount(column.ids[present], minlength=len(cells)) > 0
     codes = np.where(used, np.cumsum(used) - 1, -1)[column.ids]
     levels = column.cells.text[cells[used]].tolist()
-    if UNSAVED_FORMULA in levels:
-        raise unsaved_formula(column, np.argmax(column.text == UNSAVED_FORMULA))
+    if grid.UNSAVED_FORMULA in levels:
+        raise unsaved_formula(column, np.argmax(column.text == grid.UNSAVED_FORMULA))
     return codes, levels
 
 

@@ -10,17 +10,9 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from .._screening import vocabulary
+from .._screening import summaries, vocabulary
 from .._screening.factors import is_row_counter
-from .._screening.summaries import (
-    DOUBTFUL,
-    ODD_LABEL,
-    SURE,
-    TIES,
-    RowStatistics,
-    find_footer,
-    label_priors,
-)
+from .._screening.summaries import DOUBTFUL, ODD_LABEL, SURE, TIES, RowStatistics
 from .._screening.vocabulary import JOINT, spelling_key
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import IccError
@@ -433,7 +425,7 @@ def _label_columns(grid: Grid, codes: Ints) -> Iterator[tuple[Ints, Floats]]:
         # Further right, a stray word among numbers is a bad score.
         if worded > (0.5 if place > 1 else 0):
             ids, distinct = pd.factorize(column)
-            priors = label_priors(grid.cells.text[distinct].tolist())
+            priors = summaries.label_priors(grid.cells.text[distinct].tolist())
             priors[grid.cells.kind[distinct] != TEXT] = 1
             yield ids, np.where((priors == ODD_LABEL) & (place > 0 and worded < 0.5), 1, priors)
 
@@ -453,7 +445,7 @@ def _summaries(grid: Grid, body: Ints) -> Iterator[tuple[Ints, str, bool]]:
         # A name that runs through the table, among numbered ones, starts no footer.
         throughout = (chances == ODD_LABEL) & (np.bincount(ids) > max(3, len(ids) / 12))
         priors = np.minimum(priors, np.where(throughout, 1, chances)[ids])
-    end, shown, odds = find_footer(values, priors)
+    end, shown, odds = summaries.find_footer(values, priors)
     last = np.arange(end, len(body))
     # The last rater's rows, in a long table, are of subjects who have rows above.
     if labels and last.size and priors[last].min() == 1 and codes[end, 0] in codes[:end, 0]:
@@ -462,7 +454,7 @@ def _summaries(grid: Grid, body: Ints) -> Iterator[tuple[Ints, str, bool]]:
         yield last, shown, True
         codes, values, priors, odds = codes[:end], values[:end], priors[:end], 1
     # Under a frozen header the summary comes first. That is rare, so it takes more to show it.
-    below, opening, odds_on_top = find_footer(values[::-1], priors[::-1])
+    below, opening, odds_on_top = summaries.find_footer(values[::-1], priors[::-1])
     if odds_on_top < SURE and below > len(values) / 2:
         first = np.arange(len(values) - below)
         yield first, opening, opening != "summary" and bool(priors[first].max() < 1)

@@ -17,16 +17,7 @@ from .._simulation.coverage import Run, coverage_table, scenario_of
 from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError
 from .._util.options import check_number
-from . import text
-from .derived import (
-    detectable_change,
-    estimate_psi,
-    largest_psi,
-    raters_needed,
-    relative_to_mean,
-    sem,
-    sensitivity_curve,
-)
+from . import derived, text
 from .row import ResultSet, Row, headline, psi_if_used
 from .source import FittedRatio, Psi
 from .values import FTest, Interval, Measure
@@ -264,7 +255,7 @@ class Coefficient(text.ShownAsSummary):
         target = check_number("target", target, 0, 1)
         single = self.averaged(1)
         interval = single.confidence_interval(confidence_level, method, psi=psi)
-        return raters_needed(target, single.estimate, interval)
+        return derived.raters_needed(target, single.estimate, interval)
 
     @with_shared_text
     def sem(
@@ -285,7 +276,7 @@ class Coefficient(text.ShownAsSummary):
         --------
         minimal_detectable_change, cv
         """
-        return sem(self._source, self.k, confidence_level, method, psi)
+        return derived.sem(self._source, self.k, confidence_level, method, psi)
 
     @with_shared_text
     def cv(
@@ -322,7 +313,7 @@ class Coefficient(text.ShownAsSummary):
         6.5%
         """
         error = self.sem(confidence_level, method=method, psi=psi)
-        return relative_to_mean(error, self._source, method)
+        return derived.relative_to_mean(error, self._source, method)
 
     @with_shared_text
     def minimal_detectable_change(
@@ -350,7 +341,7 @@ class Coefficient(text.ShownAsSummary):
         """
         level = confidence_level if interval_level is None else interval_level
         error = self.sem(level, method=method, psi=psi)
-        return detectable_change(error, confidence_level)
+        return derived.detectable_change(error, confidence_level)
 
     @with_shared_text
     def psi(self, confidence_level: float = 0.95) -> Measure:
@@ -369,7 +360,7 @@ class Coefficient(text.ShownAsSummary):
         ----------
         $rousson_2003
         """
-        return estimate_psi(self._source.fit, self._source.ratio, confidence_level)
+        return derived.estimate_psi(self._source.fit, self._source.ratio, confidence_level)
 
     @with_shared_text
     def sensitivity(
@@ -413,7 +404,9 @@ class Coefficient(text.ShownAsSummary):
         ([0.87, 0.78, 0.64], 1.33)
         """
         source, name = self._source, self._method_at_known_psi(method)
-        return sensitivity_curve(source.fit, source.ratio, self.k, psi, confidence_level, name)
+        return derived.sensitivity_curve(
+            source.fit, source.ratio, self.k, psi, confidence_level, name
+        )
 
     def _method_at_known_psi(self, method: str | None) -> str:
         """The method for limits at an assumed ψ."""
@@ -441,7 +434,7 @@ class Coefficient(text.ShownAsSummary):
         """
         single = float(spearman_brown(check_number("threshold", threshold, 0, 1), 1 / self.k))
         source, name = self._source, self._method_at_known_psi(method)
-        return largest_psi(source.fit, source.ratio, single, confidence_level, name)
+        return derived.largest_psi(source.fit, source.ratio, single, confidence_level, name)
 
     @with_shared_text
     def coverage(

@@ -6,17 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._agreement.bland_altman import (
-    Pair,
-    WithLimits,
-    agreement_limit,
-    bias_limits,
-    concordance_limits,
-    differences,
-    pair_doubts,
-    pair_notes,
-    sd_limits,
-)
+from .._agreement import bland_altman
+from .._agreement.bland_altman import Pair, WithLimits
 from .._inference.distributions import normal_upper
 from .._util.errors import Doubt
 from .._util.messages import count_of
@@ -108,19 +99,19 @@ def limits_of(pair: Pair, proportion: float, confidence_level: float) -> LimitsO
     first, second = pair.ratings.rater_labels.tolist()
     return LimitsOfAgreement(
         raters=(first, second),
-        bias=measure(bias_limits(moments, alpha)),
-        lower=measure(agreement_limit(moments, -multiple, alpha)),
-        upper=measure(agreement_limit(moments, multiple, alpha)),
-        sd=Measure(*sd_limits(moments, alpha), confidence_level),
+        bias=measure(bland_altman.bias_limits(moments, alpha)),
+        lower=measure(bland_altman.agreement_limit(moments, -multiple, alpha)),
+        upper=measure(bland_altman.agreement_limit(moments, multiple, alpha)),
+        sd=Measure(*bland_altman.sd_limits(moments, alpha), confidence_level),
         proportion=proportion,
         log=pair.log,
         n_subjects=pair.ratings.subject.levels,
-        points=differences(pair),
-        doubts=pair_doubts(pair),
-        notes=pair_notes(pair),
+        points=bland_altman.differences(pair),
+        doubts=bland_altman.pair_doubts(pair),
+        notes=bland_altman.pair_notes(pair),
     )
 
 
 def concordance_of(pair: Pair, confidence_level: float) -> Measure:
-    found = concordance_limits(pair.moments, alpha_of(confidence_level))
+    found = bland_altman.concordance_limits(pair.moments, alpha_of(confidence_level))
     return Measure(*found, confidence_level)

@@ -24,18 +24,10 @@ from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError
 from .._util.messages import count_of
 from .._util.options import alpha_of, as_list
-from . import text
+from . import tables, text
 from .coefficient import Coefficient, rows_of
 from .row import Row
 from .source import FittedRatio, Psi
-from .tables import (
-    anova_table,
-    as_agreement,
-    check_repeats,
-    components_series,
-    count_grid,
-    decision_table,
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +47,7 @@ class VarianceComponents(text.ShownAsSummary):
     @property
     def components(self) -> "pd.Series[float]":
         """The variances, as a Series by term with the residual last."""
-        return components_series(self._fit)
+        return tables.components_series(self._fit)
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -246,19 +238,19 @@ class VarianceComponents(text.ShownAsSummary):
         >>> model.decision_study("patient", {"therapist": [1, 3]})["phi"].round(3).tolist()
         [0.922, 0.972]
         """
-        grid = count_grid(counts)
+        grid = tables.count_grid(counts)
         fixed_facets = [] if fixed is None else as_list(fixed)
         facets = facets_of(*self._structure(), objects, grid, fixed_facets, nested or {})
-        check_repeats(grid, self._fit.design)
+        tables.check_repeats(grid, self._fit.design)
         fit = self._fit_with_units(units, facets.ratios({})[0])
 
         def rows(ratios: Sequence[Ratio]) -> list[Row]:
             coefficients = [
-                self._coefficient(fit, *as_agreement(fit, ratio, method)) for ratio in ratios
+                self._coefficient(fit, *tables.as_agreement(fit, ratio, method)) for ratio in ratios
             ]
             return rows_of(coefficients, confidence_level, method, psi=psi)
 
-        table = decision_table(facets, grid, fit.components, rows)
+        table = tables.decision_table(facets, grid, fit.components, rows)
         table.attrs["icc_port"]["doubts"] = self.doubts
         return table
 
@@ -366,13 +358,13 @@ class Model(VarianceComponents):
         d   -0.46
         Name: effect, dtype: float64
         """
-        tables = {}
+        by_term = {}
         for term, found in zip(self._design.terms, self._predictions, strict=True):
             table = pd.DataFrame(vars(found), index=self._groupings.levels(term), copy=True)
             with suppress(TypeError):  # Labels of mixed types have no order.
                 table = table.sort_index()
-            tables[term.name] = table.rename(columns={"effects": "effect"})
-        return tables
+            by_term[term.name] = table.rename(columns={"effects": "effect"})
+        return by_term
 
     @property
     def fixed_variance(self) -> float:
@@ -443,7 +435,7 @@ class Model(VarianceComponents):
 
         A DataFrame by term of `df`, `sum_of_squares`, `mean_square`, `statistic` and `pvalue`.
         """
-        return anova_table(self._fit)
+        return tables.anova_table(self._fit)
 
     def _sample(self) -> str:
         return count_of(self.n_ratings, "rating")

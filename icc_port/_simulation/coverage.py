@@ -35,17 +35,8 @@ from .._util.arrays import Flags, Floats
 from .._util.errors import IccError
 from .._util.options import alpha_of, as_list, check_count
 from .._util.parallel import check_jobs, progress_bar
-from .populations import (
-    Draw,
-    ModelScores,
-    Population,
-    Studies,
-    TableCells,
-    draws_of,
-    normal,
-    resampled_units,
-    table_cells,
-)
+from . import populations
+from .populations import Draw, ModelScores, Population, Studies, TableCells
 
 # A generator, and the number of studies to draw from it.
 Batches = Sequence[tuple[np.random.Generator, int]]
@@ -197,7 +188,7 @@ class ScoreSampler:
     @cached_property
     def _table(self) -> TableCells | None:
         stacks = self.population.same_design and self.fitter.units == 0
-        return table_cells(self.population.design) if stacks else None
+        return populations.table_cells(self.population.design) if stacks else None
 
     @property
     def batches_per_job(self) -> int:
@@ -287,7 +278,7 @@ class Scenario:
         if isinstance(self.sampler, MeanSquareSampler):
             return True
         population = self.sampler.population
-        return isinstance(population, ModelScores) and set(population.draws) == {normal}
+        return isinstance(population, ModelScores) and set(population.draws) == {populations.normal}
 
 
 def design_sampler(
@@ -299,11 +290,11 @@ def design_sampler(
     draws: tuple[Draw, ...] | None = None,
 ) -> Sampler:
     """The sampler for a design at these components: of mean squares, if those are enough."""
-    draws = draws or draws_of(design.names, "normal")
+    draws = draws or populations.draws_of(design.names, "normal")
     fitter = Fitter(design.names, design.one_way, information, units)
     by_scores = ScoreSampler(ModelScores(design, components, draws, missing_rate), fitter)
     kind = by_scores.kind
-    if kind.layout is None or set(draws) != {normal}:
+    if kind.layout is None or set(draws) != {populations.normal}:
         return by_scores
     return MeanSquareSampler(kind.layout, fitter, kind, by_scores)
 
@@ -330,11 +321,11 @@ def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scen
         return Scenario(MeanSquareSampler(expected, fitter, fit.kind, None), components, ratio, k)
     (design, scores), units = design_of(fit), units_index(fit)
     if named == OBSERVED:
-        population = resampled_units(design, scores, units, variances)
+        population = populations.resampled_units(design, scores, units, variances)
         own = ScoreSampler(population, replace(fitter, units=units))
         return Scenario(own, population.components, ratio, k)
     sampler = design_sampler(
-        design, components, 0.0, information, units, draws_of(fit.names, shape)
+        design, components, 0.0, information, units, populations.draws_of(fit.names, shape)
     )
     return Scenario(sampler, components, ratio, k)
 

@@ -12,7 +12,7 @@ import icc_port
 from icc_port import IccError, simulate_coverage
 from icc_port._fit import evidence
 from icc_port._fit.reml import balanced, newton
-from icc_port._simulation import coverage
+from icc_port._simulation import populations
 from tests.support.data import B_WITH_GAP, SHROUT_FLEISS, B, long_form
 
 ROUNDING = 1e-12
@@ -318,7 +318,7 @@ def test_stacked_fits_give_what_single_fits_give(layout, monkeypatch):
     components = TWO_WAY | ({"subject:rater": 1} if "t" in layout else {})
     options = {"missing_rate": 0.2, "shape": "t", "n_simulations": 30}
     stacked = simulate_coverage(layout, components, **options)
-    monkeypatch.setattr(coverage, "table_cells", lambda design: None)
+    monkeypatch.setattr(populations, "table_cells", lambda design: None)
     # Each search stops within its tolerance.
     assert_frame_equal(stacked, simulate_coverage(layout, components, **options), rtol=1e-5)
 
