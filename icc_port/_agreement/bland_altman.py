@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._checks.model_checks import growing_error_doubt
 from .._data.cells import (
@@ -30,7 +29,7 @@ from .._data.ratings import Ratings
 from .._fit.fit import Fit
 from .._fit.ratios import form_ratio
 from .._fit.strata import Ratio, Strata
-from .._inference.distributions import correlation_cdf, normal_upper
+from .._inference.distributions import correlation_cdf, normal_upper, t_upper
 from .._inference.mls import mls_bounds
 from .._util.arrays import Floats, Ints, clip_between, quotient
 from .._util.errors import Doubt, IccError
@@ -213,7 +212,7 @@ def _standard_error(moments: PairMoments) -> float:
 def bias_limits(moments: PairMoments, alpha: float) -> WithLimits:
     """The mean difference, with the paired t interval."""
     estimate = float(moments.bias[0])
-    margin = -float(special.stdtrit(moments.n[0] - 1, alpha / 2)) * _standard_error(moments)
+    margin = float(t_upper(alpha / 2, moments.n[0] - 1)) * _standard_error(moments)
     return estimate, estimate - margin, estimate + margin
 
 
@@ -327,7 +326,7 @@ def _margin_of_mean(fit: Fit, ratio: Ratio, size: int, alpha: float) -> float:
     # The residual reaches the mean through the means of the largest term's levels.
     df = np.minimum(levels, levels[:-1].max()) - 1
     pooled = min(1 / ((parts / parts.sum()) ** 2 @ (1 / df)), df.max())
-    return -float(special.stdtrit(pooled, alpha / 2)) * math.sqrt(parts.sum())
+    return float(t_upper(alpha / 2, pooled)) * math.sqrt(parts.sum())
 
 
 def coefficient_of_variation(fit: Fit, ratio: Ratio, sem: WithLimits, alpha: float) -> WithLimits:

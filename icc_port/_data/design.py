@@ -39,7 +39,13 @@ class Term:
         return bool((self.counts == self.counts[0]).all())
 
     def totals(self, values: Floats) -> Floats:
-        return np.asarray(np.bincount(self.codes, values), dtype=float)
+        """The sums of (..., ratings) values within each level."""
+        if values.ndim == 1:
+            return np.asarray(np.bincount(self.codes, values), dtype=float)
+        rows = values.reshape(-1, values.shape[-1])
+        codes = self.codes + self.levels * np.arange(len(rows))[:, None]
+        sums = np.bincount(codes.ravel(), rows.ravel()).astype(float, copy=False)
+        return sums.reshape(*values.shape[:-1], self.levels)
 
     def level_of(self, coarser: "Term") -> Ints:
         """For each level, the level of `coarser` that contains one of its ratings."""

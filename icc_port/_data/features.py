@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._screening.factors import renumbered
+from .._screening.factors import renumbered, turns_within
 from .._util.arrays import Floats, Ints
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
 from .._util.messages import count_of, listing
@@ -230,11 +230,6 @@ def _repeat_doubts(frame: pd.DataFrame, turns: Ints) -> list[Doubt]:
     return [input_doubt("stray_replicates", cause, "If such rows are there by mistake, drop them.")]
 
 
-def _turns(groups: Ints) -> Ints:
-    """How many earlier rows share each row's group."""
-    return np.asarray(pd.Series(groups).groupby(groups).cumcount())
-
-
 def _covariates(
     frame: pd.DataFrame, covariates: Any, keys: list[Any], rows: Ints, subjects: Any
 ) -> tuple[pd.DataFrame | None, list[Any]]:
@@ -263,7 +258,7 @@ def frame_stack(
     check_roles(roles, frame)
     every_row, rated = np.ones(len(frame), dtype=bool), bool(roles.rater)
     rows, subjects = labels_of(frame, roles.subject, every_row)
-    columns = labels_of(frame, roles.rater, every_row)[0] if rated else _turns(rows)
+    columns = labels_of(frame, roles.rater, every_row)[0] if rated else turns_within(rows)
     n, d = len(subjects), int(columns.max(initial=-1)) + 1
     if min(n, d) < 2:
         second = "two raters" if rated else "two ratings of some subject"
@@ -271,7 +266,7 @@ def frame_stack(
             f"An ICC needs at least two subjects and {second}, not {n} and {d}. Check the columns "
             "named as subject= and rater=."
         )
-    turns = _turns(cells := rows * d + columns)
+    turns = turns_within(cells := rows * d + columns)
     m = int(turns.max()) + 1
     facts, named = _covariates(frame, covariates, [*roles.subject], rows, subjects)
     positions = _feature_positions(frame, [*roles.labels, *named], scores)

@@ -6,7 +6,7 @@ pseudo-random vector, on which a false identity fails with probability one.
 
 import numpy as np
 
-from .._data.design import INTERCEPT, Design, Term
+from .._data.design import INTERCEPT, Design
 from .._util.arrays import Floats
 from .._util.errors import IccError
 from .._util.messages import listing
@@ -78,22 +78,12 @@ def check_identified(design: Design) -> None:
         )
 
 
-def totals(term: Term, values: Floats) -> Floats:
-    """The sums of (..., ratings) values within each level of the term."""
-    if values.ndim == 1:
-        return term.totals(values)
-    rows = values.reshape(-1, values.shape[-1])
-    codes = term.codes + term.levels * np.arange(len(rows))[:, None]
-    sums = np.bincount(codes.ravel(), rows.ravel()).astype(float, copy=False)
-    return sums.reshape(*values.shape[:-1], term.levels)
-
-
 def sweep(design: Design, residuals: Floats) -> Floats:
     """Split residuals into (..., components, ratings), taking out means from coarse to fine."""
     parts = np.empty((*residuals.shape[:-1], len(design.names), design.size))
     left = residuals.copy()
     for index, term in sorted(enumerate(design.terms), key=lambda item: item[1].levels):
-        parts[..., index, :] = (totals(term, left) / term.counts)[..., term.codes]
+        parts[..., index, :] = (term.totals(left) / term.counts)[..., term.codes]
         left -= parts[..., index, :]
     parts[..., -1, :] = left
     return parts

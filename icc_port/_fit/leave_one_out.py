@@ -14,7 +14,7 @@ import numpy as np
 from .._data.design import Design, Term, crossing
 from .._util.arrays import Flags, Floats, diagonal, outer, quotient, sum_last
 from .anova import cache_sized_slices, cell_means, two_way_effects, two_way_strata
-from .estimability import sweep, totals
+from .estimability import sweep
 from .evidence import Evidence, UnbalancedEvidence
 from .strata import Strata
 
@@ -170,12 +170,12 @@ def left_out_of_design(design: Design, scores: Floats, evidence: Evidence, units
     free = design.nesting[:, own]
     if isinstance(evidence, UnbalancedEvidence):
         parts, information = evidence.score_by_rating()
-        gradients = totals(units, parts[free])
+        gradients = units.totals(parts[free])
         information = information[np.ix_(free, free)]
         effects = units.totals(evidence.errors)
         return left_out_by_newton(evidence.strata, free, gradients, information, None, effects)
     swept = sweep(design, design.fixed.remove_from(scores.T).T)
-    parts, effects = totals(units, swept[..., free, :] ** 2), totals(units, swept[..., own, :])
+    parts, effects = units.totals(swept[..., free, :] ** 2), units.totals(swept[..., own, :])
     levels = np.array([*(term.levels for term in design.terms), design.size], dtype=float)
     dimensions = np.linalg.solve(design.nesting[np.ix_(free, free)].astype(float), levels[free])
     return left_out_of_parts(evidence.strata, free, parts, dimensions, effects)
@@ -264,12 +264,12 @@ def rater_variance_of_design(
     else:
         parts = sweep(design, design.fixed.remove_from(scores.T).T)
     cell = crossing(subject, rater)
-    values = totals(cell, parts[..., within, :].sum(axis=-2)) / cell.counts
+    values = cell.totals(parts[..., within, :].sum(axis=-2)) / cell.counts
     subjects, raters = (Term(term.factors, cell.level_of(term)) for term in (subject, rater))
     cells = _Cells.of(
         values,
         np.ones(cell.levels),
-        by_subject=lambda each: totals(subjects, each)[..., subjects.codes],
-        by_rater=lambda each: np.moveaxis(totals(raters, each), -1, 0),
+        by_subject=lambda each: subjects.totals(each)[..., subjects.codes],
+        by_rater=lambda each: np.moveaxis(raters.totals(each), -1, 0),
     )
     return cells.variance(on_subject, on_error)

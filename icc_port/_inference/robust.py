@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._data.design import Design, Term
-from .._fit.estimability import totals
 from .._fit.fit import Fit, estimate_of
 from .._fit.leave_one_out import LeftOut
 from .._fit.rater_models import design_of, rater_count, units_index
@@ -169,7 +168,7 @@ class Disagreements:
 
 def _whole_offsets(rater: Term, deviations: Floats, compared: Flags) -> Floats:
     """For each rating, the whole steps by which its rater scores above the lowest one."""
-    offsets = quotient(totals(rater, deviations), totals(rater, 1.0 * compared))
+    offsets = quotient(rater.totals(deviations), rater.totals(1.0 * compared))
     above_lowest = offsets - np.fmin.reduce(offsets, axis=-1, keepdims=True)
     return np.nan_to_num(above_lowest).round()[..., rater.codes]
 
@@ -178,10 +177,10 @@ def _within_squares(design: Design, signal: Flags, grades: Floats) -> tuple[Floa
     """For each level of the signal's finest term, its number of grades and their sum of squares."""
     finest = max(np.flatnonzero(signal), key=lambda k: design.terms[k].levels)
     term, seen = design.terms[finest], ~np.isnan(grades)
-    sizes = totals(term, 1.0 * seen)
+    sizes = term.totals(1.0 * seen)
 
     def centred(values: Floats) -> Floats:
-        means = totals(term, np.where(seen, values, 0)) / np.maximum(sizes, 1)
+        means = term.totals(np.where(seen, values, 0)) / np.maximum(sizes, 1)
         return np.where(seen, values - means[..., term.codes], 0)
 
     deviations, compared = centred(grades), seen & (sizes > 1)[..., term.codes]
@@ -189,7 +188,7 @@ def _within_squares(design: Design, signal: Flags, grades: Floats) -> tuple[Floa
     for crossed in np.flatnonzero(~(design.nesting[finest] | design.nesting[:, finest])):
         offsets = _whole_offsets(design.terms[crossed], deviations, compared)
         deviations = centred(deviations - offsets)
-    return sizes, totals(term, deviations**2)
+    return sizes, term.totals(deviations**2)
 
 
 def _smallest_gap(scores: Floats) -> tuple[Floats, Floats]:

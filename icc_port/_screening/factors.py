@@ -36,6 +36,14 @@ def levels(factor: Ints) -> int:
     return int(factor.max()) + 1
 
 
+def turns_within(factor: Ints) -> Ints:
+    """For each row, how many earlier rows share its level."""
+    order = factor.argsort(kind="stable")
+    turns, ordered = np.empty_like(order), factor[order]
+    turns[order] = np.arange(len(order)) - ordered.searchsorted(ordered)
+    return turns
+
+
 def identifies_rows(*factors: Ints) -> bool:
     """Whether the factors together tell nearly all rows apart."""
     return levels(interaction_codes(*factors)) >= _NEARLY_ALL * len(factors[0])

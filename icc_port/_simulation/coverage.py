@@ -9,13 +9,14 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._data.design import Design
+from .._data.features import FeatureLayout
 from .._fit.anova import Groups, equal_groups, summarise_groups
 from .._fit.batch import fit_stack, tables_per_stack
 from .._fit.estimability import balanced_expectations, swept_strata
@@ -36,7 +37,7 @@ from .._util.errors import IccError
 from .._util.options import alpha_of, as_list, check_count
 from .._util.parallel import check_jobs, progress_bar
 from . import populations
-from .populations import Draw, ModelScores, Population, Studies, TableCells
+from .populations import Draw, ModelScores, Population, Studies
 
 # A generator, and the number of studies to draw from it.
 Batches = Sequence[tuple[np.random.Generator, int]]
@@ -60,16 +61,6 @@ def _stacked_groups(each: list[Groups]) -> Groups:
         np.array([g.within for g in each]),
         _padded([g.means for g in each]),
     )
-
-
-@dataclass(frozen=True, eq=False)
-class _Summary:
-    """What is kept of a fit: its working arrays would fill memory over a batch."""
-
-    components: Floats
-    relative_covariance: Floats
-    strata: Strata
-    groups: Groups | None
 
 
 def _without_gaps(studies: Iterable[tuple[Design, Floats]]) -> Studies:
@@ -112,9 +103,9 @@ class Fitter:
         fit = replace(fit, design=design, scores=scores[varied][kept])
         return with_units(fit, design.terms[self.units])
 
-    def of_tables(self, design: Design, layout: TableCells, scores: Floats) -> Iterator[Fit]:
+    def of_tables(self, design: Design, layout: FeatureLayout, scores: Floats) -> Iterator[Fit]:
         """Fits of all the tables at once, and then singly of those that the stack leaves."""
-        tables = layout.tables(scores)
+        tables = layout.tables_of(scores)
         settled, fit = fit_stack(tables, one_way=self.one_way, information=self.information)
         if fit is not None:
             yield fit
@@ -133,43 +124,45 @@ class Fitter:
             evidence = StoredEvidence(components, np.full((len(each), 2, 2), np.nan))
             yield Fit(self.names, "anova", components, evidence, groups)
 
-    def _fit_one(self, design: Design, scores: Floats) -> Fit | _Summary | None:
-        """The whole fit if the methods need its ratings, and None if it fails."""
+    def _fit_one(self, design: Design, scores: Floats) -> Fit | None:
+        """The fit, or None if it fails. It has its units only if the methods need the ratings."""
         try:
             evidence = evidence_of(design, scores, self.information, quiet=True)
             if not evidence.record.converged:
                 return None
             fit = fit_evidence(design, scores, evidence)
-            summary = _Summary(fit.components, evidence.relative_covariance, fit.strata, fit.groups)
+            stored = StoredEvidence(fit.components, evidence.relative_covariance, fit.strata)
         except (IccError, np.linalg.LinAlgError):
             return None
         methods = (METHODS[name] for name in self.methods)
-        whole = any(method.reads == "ratings" or method.raters == "fixed" for method in methods)
-        return with_units(fit, design.terms[self.units]) if whole else summary
+        if any(method.reads == "ratings" or method.raters == "fixed" for method in methods):
+            return with_units(fit, design.terms[self.units])
+        # Only the results are kept, as the working arrays would fill memory over a batch.
+        return Fit(fit.names, fit.estimator, fit.components, stored, fit.groups)
 
-    def _stacked(self, fits: list[_Summary]) -> Fit:
+    def _stacked(self, fits: list[Fit]) -> Fit:
         strata = Strata(
             np.array([fit.strata.mean_squares for fit in fits]),
             np.array([fit.strata.df for fit in fits]),
             np.array([fit.strata.expectation for fit in fits]),
         )
         components = np.array([fit.components for fit in fits])
-        covariances = np.array([fit.relative_covariance for fit in fits])
+        covariances = np.array([fit.evidence.relative_covariance for fit in fits])
         evidence = StoredEvidence(components, covariances, strata)
         each = [fit.groups for fit in fits if fit.groups is not None]
         groups = _stacked_groups(each) if each else None
         return Fit(self.names, "reml", components, evidence, groups)
 
     def one_by_one(self, studies: Iterable[tuple[Design, Floats]]) -> Iterator[Fit]:
-        summaries = []
-        for design, scores in _without_gaps(studies):
-            found = self._fit_one(design, scores)
-            if isinstance(found, Fit):
-                yield found
-            elif found is not None:
-                summaries.append(found)
-        if summaries:
-            yield self._stacked(summaries)
+        """Fits made singly. Those that need no ratings come last, as one stack."""
+        to_stack = []
+        for fit in filter(None, starmap(self._fit_one, _without_gaps(studies))):
+            if fit.units is None:
+                to_stack.append(fit)
+            else:
+                yield fit
+        if to_stack:
+            yield self._stacked(to_stack)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +179,7 @@ class ScoreSampler:
         return balanced_expectations(self.population.design) if self.population.balanced else None
 
     @cached_property
-    def _table(self) -> TableCells | None:
+    def _table(self) -> FeatureLayout | None:
         stacks = self.population.same_design and self.fitter.units == 0
         return populations.table_cells(self.population.design) if stacks else None
 
@@ -324,9 +317,8 @@ def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scen
         population = populations.resampled_units(design, scores, units, variances)
         own = ScoreSampler(population, replace(fitter, units=units))
         return Scenario(own, population.components, ratio, k)
-    sampler = design_sampler(
-        design, components, 0.0, information, units, populations.draws_of(fit.names, shape)
-    )
+    draws = populations.draws_of(fit.names, shape)
+    sampler = design_sampler(design, components, 0.0, information, units, draws)
     return Scenario(sampler, components, ratio, k)
 
 

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._data.design import INTERCEPT, Design, Term, crossing
+from .._data.features import FeatureLayout
 from .._fit.batch import MOST_RATERS
 from .._fit.effects import random_effects
 from .._fit.estimability import balanced_expectations
 from .._fit.fit import evidence_of
 from .._fit.rater_models import full_design
 from .._formula.syntax import term_factors
+from .._screening.factors import turns_within
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
 from .._util.messages import listing
@@ -92,30 +94,8 @@ def draws_of(names: Sequence[str], shape: Any) -> tuple[Draw, ...]:
     return tuple(draws)
 
 
-@dataclass(frozen=True, eq=False)
-class TableCells:
-    """A design laid out as a (subjects, raters, replicates) table."""
-
-    shape: tuple[int, int, int]
-    cells: Ints  # Each rating's place in the flattened table.
-
-    def tables(self, scores: Floats) -> Floats:
-        """(studies, ratings) scores as tables, with NaN in the empty cells."""
-        flat = np.full((len(scores), math.prod(self.shape)), np.nan)
-        flat[:, self.cells] = scores
-        return flat.reshape(-1, *self.shape)
-
-
-def _occurrence(term: Term) -> Ints:
-    """For each rating, how many earlier ones share its level."""
-    order, counts = np.argsort(term.codes, kind="stable"), term.counts.astype(np.intp)
-    found = np.empty_like(order)
-    found[order] = np.arange(len(order)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return found
-
-
-def table_cells(design: Design) -> TableCells | None:
-    """The layout, if the model is one that `icc` fits and its table is not too large or empty."""
+def table_cells(design: Design) -> FeatureLayout | None:
+    """The design as a table, if `icc` fits its model and the table is not too large or empty."""
     subject, *others = design.terms
     if design.fixed.names != (INTERCEPT,) or len(others) > 2:
         return None
@@ -126,13 +106,13 @@ def table_cells(design: Design) -> TableCells | None:
         on_cells = levels == cell.levels and design.nesting[2, :2].all()
         if not (crossed and on_cells and rater.levels <= MOST_RATERS):
             return None
-        columns, layers = rater.codes, _occurrence(cell)
+        columns, layers = rater.codes, turns_within(cell.codes)
     else:
-        columns, layers = _occurrence(subject), np.zeros_like(subject.codes)
+        columns, layers = turns_within(subject.codes), np.zeros_like(subject.codes)
     shape = subject.levels, int(columns.max()) + 1, int(layers.max()) + 1
     if math.prod(shape) > max(_CELLS_PER_RATING * design.size, _SMALL_TABLE):
         return None
-    return TableCells(shape, np.ravel_multi_index((subject.codes, columns, layers), shape))
+    return FeatureLayout(shape, np.ravel_multi_index((subject.codes, columns, layers), shape))
 
 
 def _effects(term: Term, draw: Draw, rng: np.random.Generator, *, fixed: bool) -> Floats:
@@ -229,7 +209,7 @@ def resampled_units(design: Design, scores: Floats, units: int, fitted: Floats) 
     components = np.where(free, components, fitted / fitted.sum())
     if units == 0 and (layout := table_cells(design)) is not None:
         whole = full_design(design.names, layout.shape)
-        return ResampledUnits(whole, layout.tables(scores[None]).ravel(), 0, components, True)
+        return ResampledUnits(whole, layout.tables_of(scores[None]).ravel(), 0, components, True)
     return ResampledUnits(design, scores, units, components, False)
 
 
