@@ -12,11 +12,11 @@ from .._fit.ratios import classic_form
 from .._fit.strata import spearman_brown
 from .._inference.distributions import mean_square_lower
 from .._inference.methods import DEFAULT_PSI, METHODS
-from .._inference.plan import MAX_SUBJECTS, Plan, fewest_subjects
 from .._results.coefficient import Coefficient
 from .._results.source import Psi
 from .._results.values import Measure
-from .._simulation.planned_studies import SimulatedPlan, fewest_simulated, planned_method
+from .._simulation import planned_studies
+from .._simulation.planned_studies import MAX_SUBJECTS, Plan, SimulatedPlan
 from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.options import (
@@ -117,7 +117,7 @@ def _plan(
     if method is None:
         for_agreement = "mls" if psi_range is None else "trained_raters"
         method = for_agreement if kind == "agreement" else "exact"
-    name = planned_method(method, kind, check_count("raters", raters, 2))
+    name = planned_studies.planned_method(method, kind, check_count("raters", raters, 2))
     # By default psi is the value that needs most subjects (docs/methods/sample-size.md).
     if METHODS[name].raters == "trained":
         psi_range = DEFAULT_PSI if psi_range is None else check_psi_range(psi_range, "psi_range")
@@ -152,7 +152,7 @@ def _out_of_reach(
                 ', or plan for method="robust_fixed" (these raters only) or "robust_trained" '
                 f"(other raters, within a psi_range). This plan took psi={plan.psi:g}"
             )
-        elif subjects := fewest_subjects(lambda n: meets(known, n)):
+        elif subjects := planned_studies.fewest_subjects(lambda n: meets(known, n)):
             cause += f", or assume a psi_range (with psi known, {subjects:,} subjects would do)"
     return IccError(
         f"No number of subjects is enough with {plan.raters} raters to reach {goal}: {cause}."
@@ -263,9 +263,10 @@ def sample_size(
             return plan.power(n, null) >= power
 
     enough = partial(meets, plan)
-    subjects = (
-        fewest_subjects(enough, least) if isinstance(plan, Plan) else fewest_simulated(enough)
-    )
+    if isinstance(plan, Plan):
+        subjects = planned_studies.fewest_subjects(enough, least)
+    else:
+        subjects = planned_studies.fewest_simulated(enough)
     if subjects is None:
         raise _out_of_reach(plan, goal, meets)
     return subjects

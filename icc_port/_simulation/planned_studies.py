@@ -1,15 +1,16 @@
-"""The width and power of any interval, on scores of any shape, by simulating a planned study.
+"""The width and power of an interval in a planned study: by normal theory, or by simulation.
 
-Three things keep a plan smooth and quick. A larger study is a smaller one with subjects added
-(common random numbers). Only the sizes in `_SIZES` are simulated, and the others are interpolated.
-And a study too large to draw is extrapolated from the largest that is drawn.
+Simulation allows any interval, on scores of any shape. Three things keep it smooth and quick. A
+larger study is a smaller one with subjects added (common random numbers). Only the sizes in
+`_SIZES` are simulated, and the others are interpolated. And a study too large to draw is
+extrapolated from the largest that is drawn.
 """
 
 import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,108 @@ from .._fit.rater_models import fit_table, table_kind
 from .._fit.ratios import form_ratio
 from .._fit.strata import Strata
 from .._inference import advice, methods
-from .._inference.plan import MAX_SUBJECTS, Plan, summary_width
+from .._inference.distributions import f_survival, f_upper, mean_square_lower, normal_upper
+from .._inference.few_raters import trained_limits
+from .._inference.mls import mls_limits
 from .._util.arrays import Floats, Limits
 from .._util.errors import IccError
 from .populations import draws_of, normal
 
+MAX_SUBJECTS = 1_000_000
 _STUDIES = 1_000
 # Subjects are drawn until a study has this many ratings, but at least this many subjects.
 _RATINGS_DRAWN, _LEAST_DRAWN = 8_000, 200
 _MOST_RATERS, _SMALL_STUDY = 200, 256
 # Each is about √2 times the last.
 _SIZES = sorted({min(round(2 ** (step / 2)), MAX_SUBJECTS) for step in range(2, 41)})
+
+
+@cache
+def _even_probabilities() -> Floats:
+    """Evenly spread points in the unit cube: power to about 0.002, and no random numbers."""
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(3, scramble=False).random_base2(12) + 2.0**-13)
+
+
+def _odds(icc: float) -> float:
+    return icc / (1 - icc)
+
+
+def _summary_width(single: Limits, k: int, quantile: float | None) -> float:
+    """The mean width over studies, or this quantile, of the intervals for a mean of k ratings."""
+    low, high = methods.averaged_limits(single, k)
+    return float(np.mean(high - low) if quantile is None else np.quantile(high - low, quantile))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A complete table of ratings that is yet to be collected, judged by normal theory."""
+
+    kind: str  # "one-way", "agreement" or "consistency".
+    icc: float  # Of a single rating, as is every threshold below.
+    raters: int
+    k: int  # The number of ratings that are averaged.
+    alpha: float
+    psi: float  # The true rater variance over the error variance.
+    psi_range: tuple[float, float] | None  # None assumes nothing about the raters.
+
+    @property
+    def components(self) -> Floats:
+        """The subject, rater and error variances."""
+        return np.array([_odds(self.icc) * (1 + self.psi), self.psi, 1])
+
+    def _error_df(self, n: int) -> int:
+        return (n if self.kind == "one-way" else n - 1) * (self.raters - 1)
+
+    def _limits(self, n: int) -> Limits:
+        """The single-rating intervals of an even spread of studies with n subjects."""
+        layout = two_way_strata(np.empty(3), n, self.raters)
+        layout.df[-1] = self._error_df(n)
+        expected = layout.expectation @ self.components
+        relative = mean_square_lower(_even_probabilities(), layout.df)
+        strata = layout.with_mean_squares(expected * relative)
+        ratio = form_ratio("agreement", 3)
+        if self.psi_range is None:
+            return mls_limits(strata, ratio, self.alpha)
+        return trained_limits(strata, ratio, self.alpha, self.psi_range)
+
+    def width(self, n: int, quantile: float | None = None) -> float:
+        """The interval's width with n subjects: its mean over studies, or this quantile."""
+        return _summary_width(self._limits(n), self.k, quantile)
+
+    def bonett_subjects(self, width: float) -> float:
+        """Bonett's (2002) approximation, with his addition for two raters and a high ICC."""
+        icc, d = self.icc, self.raters
+        spread = float(normal_upper(self.alpha / 2)) * (1 - icc) * (1 + (d - 1) * icc) / width
+        return 8 * spread * spread / (d * (d - 1)) + 1 + (5 * icc if d == 2 and icc >= 0.7 else 0)
+
+    def power(self, n: int, threshold: float) -> float:
+        """The chance that the lower limit exceeds the threshold."""
+        if self.psi_range is None:
+            return float(np.mean(self._limits(n)[0] > threshold))
+        true, null = (
+            1 + self.raters * _odds(icc) * (1 + psi)
+            for icc, psi in ((self.icc, self.psi), (threshold, self.psi_range[1]))
+        )
+        df = n - 1, self._error_df(n)
+        return float(f_survival(f_upper(self.alpha / 2, *df) * null / true, *df))
+
+
+def fewest_subjects(enough: Callable[[int], bool], least: float = 2) -> int | None:
+    """The first number of subjects from `least` on that is enough; None if none is."""
+    if least > MAX_SUBJECTS:
+        return None
+    ample = max(math.ceil(least), 2)
+    short = ample - 1
+    while not enough(ample):
+        if ample == MAX_SUBJECTS:
+            return None
+        short, ample = ample, min(ample + 3 * (ample - short), MAX_SUBJECTS)
+    while ample - short > 1:
+        middle = (short + ample) // 2
+        short, ample = (short, middle) if enough(middle) else (middle, ample)
+    return ample
 
 
 def _fit(kind: str, strata: Strata, tables: Floats | None = None) -> Fit:
@@ -131,7 +223,7 @@ class SimulatedPlan:
 
     def width(self, n: int, quantile: float | None = None) -> float:
         """The interval's mean width over studies of n subjects, or this quantile of it."""
-        return self._interpolated(n, lambda limits: summary_width(limits, self.k, quantile))
+        return self._interpolated(n, lambda limits: _summary_width(limits, self.k, quantile))
 
     def power(self, n: int, threshold: float) -> float:
         """The share of studies of n subjects whose lower limit exceeds `threshold`."""
