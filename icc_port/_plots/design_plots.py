@@ -13,6 +13,7 @@ from .._results.row import ResultSet
 from .._results.source import Psi
 from .._results.tables import DECISION_COLUMNS
 from .._results.text import LITERAL, folded, percent, shortened
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.messages import listing
 from .._util.options import check_choice, check_count, check_number
@@ -34,6 +35,7 @@ _PAPERS_MAX_PSI = 3.0
 _WIDEST_DEFAULT = 30.0  # further out, the curves' fall is squeezed against the axis
 
 
+@with_shared_text
 def raters(
     coefficient: Coefficient,
     *,
@@ -53,20 +55,13 @@ def raters(
     ----------
     coefficient : Coefficient
     max_raters : int
-    threshold : float, optional
-        An ICC to mark.
-    confidence_level : float
+    $threshold $confidence_level
     method : str, optional
         ``"recommended"``, or one of `Coefficient.methods`. Without it the band is the default
         interval, dashed lines add the recommended one, and dotted lines any for raters in general.
-    psi : float or (float, float), optional
-        For the trained-raters methods: the range of rater over error variance, by default (0, 1).
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $psi $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     See Also
     --------
@@ -136,6 +131,7 @@ def _lines(table: pd.DataFrame, facets: list[str]) -> list[tuple[str, pd.DataFra
     ]
 
 
+@with_shared_text
 def decision_study(
     table: pd.DataFrame,
     coefficient: str = "phi",
@@ -157,12 +153,9 @@ def decision_study(
         The facet on the horizontal axis; by default the one with the most counts.
     threshold : float, optional
         A coefficient to mark.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     Raises
     ------
@@ -216,6 +209,7 @@ def decision_study(
     return ax
 
 
+@with_shared_text
 def sensitivity(
     coefficient: Coefficient,
     *,
@@ -237,19 +231,13 @@ def sensitivity(
         An agreement form, such as ``study["ICC(A,1)"]``.
     threshold : float or None
         The ICC to be demonstrated.
-    confidence_level : float
+    $confidence_level
     max_psi : float, optional
-        The right end of the axis: by default 3, as in the paper, or more to show the lines for ψ.
-        A line beyond ψ = 30 appears only in the legend unless this is set.
-    method : {"trained_raters", "robust_trained", "recommended"}, optional
-        The first, the default, assumes normal scores. The second allows for skewed ones, and is
-        the recommended one wherever there are ratings.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+        The right end of the axis: by default 3, as in the paper's Figure 1, or more to show the
+        lines for ψ. A line beyond ψ = 30 appears only in the legend unless this is set.
+    $sensitivity_method $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     Raises
     ------
@@ -262,8 +250,7 @@ def sensitivity(
 
     References
     ----------
-    Rousson, V., Gasser, T. and Seifert, B. (2003). Confidence intervals for intraclass correlation
-    in inter-rater reliability. *Scandinavian Journal of Statistics* 30, 617–624. Figure 1.
+    $rousson_2003
 
     Examples
     --------

@@ -14,6 +14,7 @@ from .._results.source import Psi
 from .._results.study import Study
 from .._results.text import LITERAL, folded, label_text, number_text, percent
 from .._results.values import Interval
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from . import canvas
 from .canvas import BLUE, FAINT, INK, RED, draw_intervals, height_for, name_rows, positions
@@ -25,6 +26,7 @@ _RECOMMENDED = [f"recommended_{name}" for name in ("estimate", "low", "high")]
 _GENERAL = ["recommended_general_low", "recommended_general_high"]
 
 
+@with_shared_text
 def intervals(
     coefficient: Coefficient,
     *,
@@ -40,17 +42,9 @@ def intervals(
     Parameters
     ----------
     coefficient : Coefficient
-    threshold : float, optional
-        An ICC to mark.
-    confidence_level : float
-    psi : float or (float, float), optional
-        For the trained-raters methods: the range of rater over error variance, by default (0, 1).
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $threshold $confidence_level $psi $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     See Also
     --------
@@ -128,6 +122,7 @@ def _row_text(estimate: float, status: str, doubts: str) -> str:
     return f"{estimate:.2f} (doubt)" if doubts else f"{estimate:.2f}"
 
 
+@with_shared_text
 def forest(
     table: pd.DataFrame, *, threshold: float | None = None, ax: "Axes | None" = None
 ) -> "Axes":
@@ -141,14 +136,9 @@ def forest(
     ----------
     table : DataFrame
         From `icc_each`, with its columns. It may be sorted or filtered first.
-    threshold : float, optional
-        An ICC to mark.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $threshold $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     See Also
     --------
@@ -198,6 +188,7 @@ def forest(
     return ax
 
 
+@with_shared_text
 def components(result: Study | VarianceComponents, *, ax: "Axes | None" = None) -> "Axes":
     """Plot a bar for each variance component, with its value and its share of the total.
 
@@ -207,12 +198,9 @@ def components(result: Study | VarianceComponents, *, ax: "Axes | None" = None) 
     ----------
     result : Study or Model
         From `icc`, `gwet`, `from_mean_squares`, `fit` or `from_components`.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     See Also
     --------

@@ -12,6 +12,7 @@ from .._data.cells import count_rater_sets
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.study import Study
 from .._results.text import LITERAL, NumberFormat, clipped_icc, icc_text, percent, shortened
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.options import alpha_of, check_choice
 from . import canvas
@@ -26,6 +27,7 @@ _CHARACTERS_ACROSS = 70  # Labels that need more are turned upright.
 _MOST_INFLUENTIAL = 3
 
 
+@with_shared_text
 def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     """Plot every score used, replicates included, with the subjects in order of their mean.
 
@@ -35,12 +37,9 @@ def ratings(study: Study, *, ax: "Axes | None" = None) -> "Axes":
     ----------
     study : Study
         From `icc` or `gwet`.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     See Also
     --------
@@ -101,6 +100,7 @@ def _rater_groups(data: pd.DataFrame) -> tuple[Any, list[Any]]:
     return np.zeros(len(data), dtype=int), ["all"]
 
 
+@with_shared_text
 def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
     """Plot each rater's offset from these raters' mean, with its interval, from the highest down.
 
@@ -111,13 +111,9 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     ----------
     study : Study
         From `icc` or `gwet`, with raters.
-    confidence_level : float
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $confidence_level $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     Raises
     ------
@@ -154,6 +150,7 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     return ax
 
 
+@with_shared_text
 def bland_altman(
     result: Study | LimitsOfAgreement,
     a: Hashable | None = None,
@@ -172,15 +169,12 @@ def bland_altman(
     result : Study or LimitsOfAgreement
     a, b : rater labels
         For a study of more than two raters. The difference is a's score less b's.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $ax
     **options
         For a study: ``confidence_level``; ``proportion``, the share of differences that the limits
         enclose; and ``log=True``, which shows ratios on logarithmic axes.
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     Raises
     ------
@@ -240,6 +234,7 @@ def bland_altman(
     return ax
 
 
+@with_shared_text
 def influence(
     study: Study, of: str = "subjects", *, form: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
@@ -255,12 +250,9 @@ def influence(
     of : {"subjects", "raters"}
     form : str, optional
         By default ICC(A,1), or the first of a study without it.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     Raises
     ------

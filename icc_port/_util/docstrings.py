@@ -77,6 +77,9 @@ seed : int or None
     Workers for joblib; -1 is every core.
 progress : bool, optional
     Show a progress bar. By default one appears after two seconds on a terminal or notebook.""",
+    "threshold": "threshold : float, optional\n    An ICC to mark.",
+    "ax": "ax : Axes, optional\n    Where to draw; by default a new pyplot figure.",
+    "returns_axes": "Returns\n-------\nAxes",
 }
 _REFERENCES = {
     "demetrashvili_2016": """Demetrashvili, N., Wit, E. C. and van den Heuvel, E. R. (2016).
