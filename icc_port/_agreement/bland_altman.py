@@ -198,11 +198,10 @@ def pair_of(ratings: Ratings, a: Hashable | None, b: Hashable | None, *, log: bo
 def differences(pair: Pair) -> pd.DataFrame:
     """The points of the Bland-Altman plot: on a log scale, geometric means and ratios."""
     points = np.column_stack([pair.means.mean(axis=0), pair.means[0] - pair.means[1]])
-    return pd.DataFrame(
-        np.exp(points) if pair.log else points,
-        label_index(pair.ratings.subject_labels, "subject"),
-        ["mean", "ratio" if pair.log else "difference"],
-    )
+    index = label_index(pair.ratings.subject_labels, "subject")
+    if pair.log:
+        return pd.DataFrame(np.exp(points), index, ["mean", "ratio"])
+    return pd.DataFrame(points, index, ["mean", "difference"])
 
 
 def _standard_error(moments: PairMoments) -> float:

@@ -138,11 +138,8 @@ class Offsets:
             t_upper(alpha / 2, self.df) * self.standard_errors,
             normal_upper(alpha / 2) ** 2 * self.one_step,
         )
-        return {
-            "offset": self.estimates,
-            "offset_low": self.estimates - margin,
-            "offset_high": self.estimates + margin,
-        }
+        low, high = self.estimates - margin, self.estimates + margin
+        return {"offset": self.estimates, "offset_low": low, "offset_high": high}
 
 
 def _pseudo_inverse(normal: Floats, sets: Ints) -> Floats:
@@ -197,12 +194,9 @@ def offsets_of(ratings: Ratings) -> Offsets:
     residual_df = len(residuals) - len(sizes) - len(sets) + sets.max() + 1
     pooled = kernel.diagonal() * (residuals @ residuals) / max(residual_df, 1)
     variances = np.maximum(own, (df * own + _POOLED_DF * pooled) / (df + _POOLED_DF))
-    return Offsets(
-        np.where(linked, unit * offsets, np.nan),
-        unit * np.sqrt(np.maximum(variances, 0)),
-        df,
-        scale_step(ratings.scores) * kernel.diagonal(),
-    )
+    standard_errors = unit * np.sqrt(np.maximum(variances, 0))
+    one_step = scale_step(ratings.scores) * kernel.diagonal()
+    return Offsets(np.where(linked, unit * offsets, np.nan), standard_errors, df, one_step)
 
 
 class _IntraRater(NamedTuple):

@@ -155,9 +155,8 @@ def icc_images(
     warn_or_raise(doubts, strict=strict)
     with tempfile.TemporaryDirectory(prefix="icc-port-") as folder:
         with progress_bar(len(scans.volumes), "scan", progress) as bar:
-            voxels, found = nifti.write_voxels(
-                Path(folder, "voxels"), scans, inside, missing, bar.update
-            )
+            path = Path(folder, "voxels")
+            voxels, found = nifti.write_voxels(path, scans, inside, missing, bar.update)
         warn_or_raise(found, strict=strict)
         results = analyse(array_stack(voxels), n_jobs=n_jobs, progress=progress)
 

@@ -95,9 +95,8 @@ def _normal_plan(
     expected_psi = 0.0 if psi is None else check_number("psi", psi, 0, ends="[)")
     if assumed and not assumed[0] <= expected_psi <= assumed[1]:
         raise IccError(f"psi={psi!r} is outside psi_range={psi_range!r}. Widen the range.")
-    return Plan(
-        chosen.kind, _single_rating_icc(icc, "icc", k), d, k, alpha_of(level), expected_psi, assumed
-    )
+    single = _single_rating_icc(icc, "icc", k)
+    return Plan(chosen.kind, single, d, k, alpha_of(level), expected_psi, assumed)
 
 
 def _plan(
@@ -368,9 +367,8 @@ def power(
     [0.58, 0.81]
     """
     plan = _plan(icc, raters, form, confidence_level, psi, psi_range, method, shape)
-    return plan.power(
-        _checked_subjects(subjects), _single_rating_icc(threshold, "threshold", plan.k)
-    )
+    count = _checked_subjects(subjects)
+    return plan.power(count, _single_rating_icc(threshold, "threshold", plan.k))
 
 
 def _weighted_size(cluster_size: Sizes, cv: float) -> float:

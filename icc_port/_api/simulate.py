@@ -148,7 +148,6 @@ def simulate_coverage(
     signal = built.names[0] if numerator is None else numerator
     ratio, k = custom_ratio(built.names, built, signal, denominator, average_over)
     independent, draws = units_term(built, ratio, units), draws_of(built.names, shape)
-    sampler = design_sampler(
-        built, shares, missing_rate, information, built.terms.index(independent), draws
-    )
+    term = built.terms.index(independent)
+    sampler = design_sampler(built, shares, missing_rate, information, term, draws)
     return coverage_table(Scenario(sampler, shares, ratio, k), methods, confidence_level, psi, run)

@@ -45,9 +45,8 @@ _NEGLIGIBLE_DIFFERENCE = 0.01
 
 def sample_of(ratings: Ratings) -> Sample:
     n_raters = None if ratings.rater is None else ratings.rater.levels
-    return Sample(
-        ratings.layout, ratings.subject.levels, n_raters, len(ratings.scores), ratings.n_missing
-    )
+    n_subjects, n_ratings = ratings.subject.levels, len(ratings.scores)
+    return Sample(ratings.layout, n_subjects, n_raters, n_ratings, ratings.n_missing)
 
 
 def source_of(
@@ -268,12 +267,9 @@ def from_mean_squares(
             "Give all three, or neither of the last two."
         )
     given = {"subject": subject, "rater": rater, "interaction": interaction, "residual": residual}
+    used = [name for name in given if given[name] is not None or name in ONE_WAY]
     mean_squares = np.array(
-        [
-            check_number(f"The {name} mean square", value, 0, 1e300, "[]")
-            for name, value in given.items()
-            if value is not None or name in ONE_WAY
-        ]
+        [check_number(f"The {name} mean square", given[name], 0, 1e300, "[]") for name in used]
     )
     if not mean_squares.any():
         raise IccError("Every mean square is 0: with no variation there is no ICC. Check them.")
@@ -356,18 +352,11 @@ def _gwet_one_factor(ratings: Ratings, model: str) -> Study:
     fit, sample = rater_models.fit_gwet(ratings, by_rater=model == "1B"), sample_of(ratings)
     factor = ratings.subject if model == "1A" or ratings.rater is None else ratings.rater
     form = GWET_FORMS[f"ICC({model},1)"]
-    fit_notes = (
-        *ratings.notes,
-        _RATER_BIAS[model],
-        *notes.gwet_notes(fit),
-        *notes.component_notes(fit),
-    )
-    source = source_of(
-        form, fit, sample, fit_notes, Diagnostics(fit, ratings=ratings, is_study=True)
-    )
-    found = coefficients_of(
-        GWET_FORMS, {form.kind: source}, {form.kind: rater_models.harmonic_mean(factor.counts)}
-    )
+    model_notes = (_RATER_BIAS[model], *notes.gwet_notes(fit), *notes.component_notes(fit))
+    diagnostics = Diagnostics(fit, ratings=ratings, is_study=True)
+    source = source_of(form, fit, sample, (*ratings.notes, *model_notes), diagnostics)
+    k = rater_models.harmonic_mean(factor.counts)
+    found = coefficients_of(GWET_FORMS, {form.kind: source}, {form.kind: k})
     return Study(found, fit, sample, ratings, partial(_gwet_one_factor, model=model))
 
 
@@ -386,9 +375,8 @@ def _gwet_two_factor(ratings: Ratings, model: str, interaction: bool | None) -> 
     by_kind = {"agreement" if model == "2" else "consistency": fits.inter}
     if ratings.replicated or interaction is not None:
         by_kind["intra-rater"] = fits.intra
-    diagnostics = Diagnostics(
-        fits.printed, _definition_doubts(fits), ratings=ratings, is_study=True
-    )
+    doubts = _definition_doubts(fits)
+    diagnostics = Diagnostics(fits.printed, doubts, ratings=ratings, is_study=True)
     method = None if fit.kind.balanced else "mls"
     sources = {
         kind: replace(
@@ -472,18 +460,16 @@ def gwet(
     """
     name = str(model).upper()
     check_choice("model", name if name in GWET_MODELS else model, GWET_MODELS)
-    if interaction is not None and (
-        name in ("1A", "1B") or not isinstance(interaction, bool | np.bool_)
-    ):
+    one_factor = name in ("1A", "1B")
+    if interaction is not None and (one_factor or not isinstance(interaction, bool | np.bool_)):
         usage = wording(python="interaction= is True or False, and", command="--interaction is")
         raise IccError(f"{usage} for models 2 and 3. Leave it out.")
     ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
     interaction = None if interaction is None else bool(interaction)
-    if name in ("1A", "1B"):
+    if one_factor:
         study = _gwet_one_factor(ratings, name)
     else:
         study = _gwet_two_factor(ratings, name, interaction)
     options = {"model": name, "subject": subject, "rater": rater, "score": score, "levels": levels}
-    return replace(
-        study, _call=("gwet", {**options, "missing": missing, "interaction": interaction})
-    )
+    options |= {"missing": missing, "interaction": interaction}
+    return replace(study, _call=("gwet", options))

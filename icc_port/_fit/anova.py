@@ -56,12 +56,8 @@ def two_way_effects(tables: Floats) -> tuple[Floats, Floats, Floats]:
     n, d = tables.shape[-2:]
     # With raters first, every pass runs along contiguous subjects.
     deviations = np.empty((d, *tables.shape[:-1]))
-    np.subtract(
-        tables.transpose(-1, *range(tables.ndim - 1)),
-        tables[..., :1, 0],
-        out=deviations,
-        dtype=float,
-    )
+    raters_first = tables.transpose(-1, *range(tables.ndim - 1))
+    np.subtract(raters_first, tables[..., :1, 0], out=deviations, dtype=float)
     subjects = deviations.sum(axis=0)
     subjects /= d
     deviations -= subjects
@@ -164,11 +160,8 @@ class Groups:
         """The ANOVA table, read as if every group had this size."""
         expectation = np.ones((*np.shape(size), 2, 2))
         expectation[..., 0, 0], expectation[..., 1, 0] = size, 0
-        return Strata(
-            np.stack([self.between, self.within], axis=-1),
-            np.stack([self.count - 1, self.ratings - self.count], axis=-1),
-            expectation,
-        )
+        df = np.stack([self.count - 1, self.ratings - self.count], axis=-1)
+        return Strata(np.stack([self.between, self.within], axis=-1), df, expectation)
 
 
 def equal_groups(one_way: Strata) -> Groups:
@@ -200,18 +193,15 @@ def henderson_components(terms: Sequence[Term], scores: Floats) -> Floats:
     sums = [term.totals(centred) ** 2 @ (1 / term.counts) for term in terms]
     expectation = [[*(_squared_counts(row, t) for t in terms), row.levels] for row in terms]
     of_the_mean = np.array([*(t.counts @ t.counts / size for t in terms), 1])
-    return np.linalg.solve(
-        np.array([*expectation, [size] * (len(terms) + 1)]) - of_the_mean,
-        np.array([*sums, centred @ centred]),
-    )
+    coefficients = np.array([*expectation, [size] * (len(terms) + 1)]) - of_the_mean
+    return np.linalg.solve(coefficients, np.array([*sums, centred @ centred]))
 
 
 def gwet_components(groups: Groups, factor: Term, other: Term | None) -> Floats:
     """Components by Gwet's equations 7.4 and 7.5. Without `other`, all ratings share one column."""
     ratings, count = groups.ratings, groups.count
-    k0 = (
-        factor.counts @ factor.counts / ratings if other is None else _squared_counts(other, factor)
-    )
+    counts = factor.counts
+    k0 = counts @ counts / ratings if other is None else _squared_counts(other, factor)
     if other is not None and ratings - k0 < 1e-9 * ratings:
         use_icc = wording(python="Use icc()", command="Drop --gwet, and run")
         raise IccError(
@@ -241,14 +231,9 @@ def fitting_constants(subject: Term, rater: Term, scores: Floats, *, interaction
 
     centred = scores - scores.mean()
     effects = inverse @ rater.totals(within(subject, centred))
-    after_raters, after_both, after_cells = (
-        float(left @ left)
-        for left in (
-            within(rater, centred),
-            within(subject, centred - effects[rater.codes]),
-            within(cell, centred),
-        )
-    )
+    adjusted = centred - effects[rater.codes]
+    residuals = within(rater, centred), within(subject, adjusted), within(cell, centred)
+    after_raters, after_both, after_cells = (float(left @ left) for left in residuals)
     left, rank = (after_cells, cell.levels) if interaction else (after_both, constants)
     if size == rank or (interaction and rank == constants):
         remedy = wording(python="Use icc() instead", command="Drop --gwet")

@@ -33,10 +33,10 @@ class _Solution(LikelihoodAt):
         parts: list[Floats] = []
         for k, term in enumerate(equations.design.terms):
             part = np.empty(term.levels)
-            absorbed = k in equations.slots
-            part[term.codes] = (
-                by_slot[equations.slots[k]] if absorbed else by_level[equations.columns[k]]
-            )
+            if k in equations.slots:
+                part[term.codes] = by_slot[equations.slots[k]]
+            else:
+                part[term.codes] = by_level[equations.columns[k]]
             parts.append(part)
         return parts
 
@@ -86,12 +86,10 @@ def random_effects(design: Design, scores: Floats, components: Floats) -> list[T
     """Each term's predicted effects. Those of a component at or below zero are exactly zero."""
     with threads_for(design):
         solution, unit = _solve(design, scores, components)
-        parts = zip(
-            solution.effects(), solution.conditional_sd(), solution.prediction_sd(), strict=True
-        )
+        by_field = solution.effects(), solution.conditional_sd(), solution.prediction_sd()
     return [
         TermEffects(*(unit * values if variance > 0 else np.zeros_like(values) for values in part))
-        for variance, part in zip(components[:-1], parts, strict=True)
+        for variance, *part in zip(components[:-1], *by_field, strict=True)
     ]
 
 

@@ -101,13 +101,9 @@ def build_design(
     """The formula's design on the complete rows. `present` says where the response has values."""
     coded = {name: codes_of(column_of(frame, name)) for name in formula.grouping_columns}
     predictors = {name: variable_of(column_of(frame, name)) for name in columns_in(formula.fixed)}
-    keep, notes = _complete_rows(
-        {
-            **dict(present),
-            **{name: variable.present for name, variable in predictors.items()},
-            **{name: codes >= 0 for name, (codes, _) in coded.items()},
-        }
-    )
+    has_value = {name: variable.present for name, variable in predictors.items()}
+    has_label = {name: codes >= 0 for name, (codes, _) in coded.items()}
+    keep, notes = _complete_rows(dict(present) | has_value | has_label)
     built = model_matrix(formula.fixed, predictors, keep)
     part = fixed_part(built.matrix, built.names)
     if part.aliased:

@@ -300,9 +300,8 @@ def model_matrix(tokens: Tokens, columns: Mapping[str, Variable], keep: Flags) -
             for term, coded in zip(expansion.terms, codings, strict=True)
             for piece, by_level in coded
         ]
-        syntax.check_width(
-            sum(math.prod(len(coded.labels) for coded in block) for block in blocks), rows
-        )
+        width = sum(math.prod(len(coded.labels) for coded in block) for block in blocks)
+        syntax.check_width(width, rows)
         parts = [_product(block, rows) for block in blocks]
         offset = sum(
             (_used_numbers(tree, columns, keep) for tree in expansion.offsets), np.zeros(rows)

@@ -117,12 +117,8 @@ def contrast_test(strata: Strata, weights: Floats) -> FTest:
     """Test that a weighted sum of mean squares has mean zero: positive over negative terms."""
     above = np.maximum(weights, 0.0)
     below = above - weights
-    return f_ratio_test(
-        dot(above, strata.relative),
-        dot(below, strata.relative),
-        matched_df(strata, above, above > 0),
-        matched_df(strata, below, below > 0),
-    )
+    df1, df2 = (matched_df(strata, side, side > 0) for side in (above, below))
+    return f_ratio_test(dot(above, strata.relative), dot(below, strata.relative), df1, df2)
 
 
 def is_one_way(kind: FitKind, ratio: Ratio) -> bool:

@@ -48,9 +48,8 @@ class ComparedIcc:
     def share_from_units(self, alpha: float) -> Floats:
         """The share of each margin that would be left if the raters' variance were known."""
         fixed, free = methods.METHODS[self.method].raters == "fixed", left_out_of(self.fit).free
-        sides = fixed_rater_bounds(
-            self.fit.strata_for(self.ratio, fixed_raters=fixed), self.ratio, fixed=fixed
-        )
+        own = self.fit.strata_for(self.ratio, fixed_raters=fixed)
+        sides = fixed_rater_bounds(own, self.ratio, fixed=fixed)
         known = [replace(side, df=np.where(free, side.df, AS_IF_KNOWN)) for side in sides]
         part, whole = (self._mls_margins(strata, alpha) for strata in (known, sides))
         return clip_between(quotient(part, whole), 0.0, 1.0, undefined=1.0)
@@ -80,9 +79,8 @@ def difference_limits(
     squares = a**2 + b**2
     if correlation is not None:
         shared = first.share_from_units(alpha) * second.share_from_units(alpha)[::-1]
-        squares -= (
-            2 * _discounted_correlation(correlation, left_out_of(first.fit).count) * shared * a * b
-        )
+        discounted = _discounted_correlation(correlation, left_out_of(first.fit).count)
+        squares -= 2 * discounted * shared * a * b
     below, above = np.sqrt(np.maximum(squares, 0))
     difference = first.estimate - second.estimate
     return np.maximum(difference - below, -1), np.minimum(difference + above, 1)

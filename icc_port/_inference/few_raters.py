@@ -122,11 +122,8 @@ def trained_limits(
     strata: Strata, ratio: Ratio, alpha: float, psi: tuple[ArrayLike, ArrayLike]
 ) -> Limits:
     """Limits that are valid for any ψ in a range: L at its top, and U at its bottom."""
-    least, most = psi
-    return (
-        limits_given_psi(strata, ratio, alpha, most)[0],
-        limits_given_psi(strata, ratio, alpha, least)[1],
-    )
+    at_most, at_least = (limits_given_psi(strata, ratio, alpha, end) for end in (psi[1], psi[0]))
+    return at_most[0], at_least[1]
 
 
 def _with_some_error(strata: Strata) -> Strata:

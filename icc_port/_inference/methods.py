@@ -1,7 +1,7 @@
 """The table of interval methods, with the limits and the test that each gives."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +20,7 @@ from .boundary import tested_strata, widen_to_estimate
 from .classical import FTest, Pivot, contrast_test, f_limits, groups_of, is_one_way
 from .mls import mls_limits
 from .reml_intervals import beta_limits, reml_f_limits
-from .robust import RobustInterval, robust_interval, trained_interval
+from .robust import RobustInterval, robust_interval
 
 # Rousson et al. suggest that trained raters differ by no more than the error.
 DEFAULT_PSI = (0.0, 1.0)
@@ -96,8 +96,8 @@ def _fixed(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
 
 def _robust(requirement: Requirement, title: str, raters: Raters) -> Method:
     def interval(fit: Fit, ratio: Ratio, psi: PsiRange) -> RobustInterval:
-        if raters == "trained":
-            return trained_interval(fit, ratio, psi)
+        if raters == "trained":  # Agreement follows from consistency and the range of ψ.
+            return replace(robust_interval(fit, few_raters.consistency_of(ratio)), psi=psi)
         return robust_interval(fit, ratio, fixed_raters=raters == "fixed")
 
     def limits(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:

@@ -20,7 +20,7 @@ from .._fit.strata import Ratio, Strata, clipped
 from .._util.arrays import Flags, Floats, Limits, clip_between, dot, quotient, sum_last
 from .boundary import tested_strata
 from .distributions import normal_upper, t_upper
-from .few_raters import agreement_at_psi, consistency_at_psi, consistency_of, fixed_rater_bounds
+from .few_raters import agreement_at_psi, consistency_at_psi, fixed_rater_bounds
 from .mls import AS_IF_KNOWN, mls_bounds, mls_lower, mls_tail, mls_upper
 
 # A side of the sum keeps this share of its value or more, so that it has a logarithm.
@@ -359,11 +359,6 @@ def robust_interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool = False) -> Ro
         fit.cache[key] = _interval(fit, ratio, fixed_raters=fixed_raters)
     found: RobustInterval = fit.cache[key]
     return found
-
-
-def trained_interval(fit: Fit, ratio: Ratio, psi: tuple[ArrayLike, ArrayLike]) -> RobustInterval:
-    """The robust interval for agreement, from that for consistency and a range of ψ."""
-    return replace(robust_interval(fit, consistency_of(ratio)), psi=psi)
 
 
 def robust_bounds(fit: Fit, ratio: Ratio, alpha: float, *, fixed_raters: bool = False) -> Limits:

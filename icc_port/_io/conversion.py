@@ -104,10 +104,8 @@ class _Scale:
         at, example = int(bare.argmax()), int(marked.argmax())
         without, within = (np.median(np.abs(self.values[part])) for part in (bare, marked))
         alike = within / _ALIKE <= without <= within * _ALIKE
-        known = unit not in (grid.TRUTH, grid.LEVEL) and (
-            grid.is_known_unit(unit) or marked.sum() > bare.sum()
-        )
-        if not (alike and known):
+        known = grid.is_known_unit(unit) or marked.sum() > bare.sum()
+        if unit in (grid.TRUTH, grid.LEVEL) or not (alike and known):
             raise self._mixture(*((at, example) if bare.sum() < marked.sum() else (example, at)))
         yield input_doubt(
             "mixed_units",

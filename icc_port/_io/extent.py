@@ -236,13 +236,10 @@ def _columns(grid: Grid, head: Ints, body: Ints, notes: list[str]) -> list[Colum
     codes, rows = grid.codes.T.take(body, axis=1), grid.rows[body]
     used = (grid.cells.kind != EMPTY)[codes].any(axis=1)
     lowest = row_texts(grid, head[-1]) if head.size else [""] * len(used)
-    uppers = [
-        [
-            spread if low else own
-            for own, spread, low in zip(row, fill_merged_names(row), lowest, strict=True)
-        ]
-        for row in (row_texts(grid, index) for index in head[:-1])
-    ]
+    uppers = []
+    for row in (row_texts(grid, index) for index in head[:-1]):
+        names = zip(row, fill_merged_names(row), lowest, strict=True)
+        uppers.append([spread if low else own for own, spread, low in names])
     titles = [JOINT.join(dict.fromkeys(filter(None, p))) for p in zip(*uppers, lowest, strict=True)]
     if grid.delimiter is not None:
         usual = grid.lengths[head].max() if head.size else np.bincount(grid.lengths[body]).argmax()
@@ -472,9 +469,8 @@ def _summaries(grid: Grid, body: Ints) -> Iterator[tuple[Ints, str, bool]]:
             if rows.size and chance * chances[label] < DOUBTFUL:
                 odds = 1 if rows[-1] >= end else odds
                 yield rows, what or "summary", sure
-    if odds < DOUBTFUL or (
-        odds <= 5 * ODD_LABEL and priors[end] < 1 and shown in ("mean", "summary")
-    ):
+    oddly_labelled = odds <= 5 * ODD_LABEL and priors[end] < 1
+    if odds < DOUBTFUL or (oddly_labelled and shown in ("mean", "summary")):
         yield last, shown, False
 
 
@@ -497,11 +493,8 @@ def _summarised(rows: Ints, codes: Ints, values: Floats, ordinary: Flags) -> tup
     for reference in references:
         chances: dict[str, float] = {}
         for count, row in enumerate(rows[:_MOST_COMPARED]):
-            fits = (
-                RowStatistics(others).chances(values[row])
-                if len(others := reference(row)) > 1
-                else {}
-            )
+            others = reference(row)
+            fits = RowStatistics(others).chances(values[row]) if len(others) > 1 else {}
             chances = {
                 k: p * chances.get(k, 1) for k, p in fits.items() if k in chances or not count
             }

@@ -78,9 +78,8 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
     ready: dict[str, Any] = {column.name: label for column, label in found.items()}
     ready.update(zip((column.name for column in scored), values.T, strict=True))
     columns = [column for column in kept.values() if column not in roles["ignore"]]
-    return _long_frame(
-        _with_the_rest(table, columns, ready, statement), labels, [c.name for c in scored]
-    )
+    frame = _with_the_rest(table, columns, ready, statement)
+    return _long_frame(frame, labels, [c.name for c in scored])
 
 
 def _in_trial_order(table: Table, labels: Iterable[Any], left_out: list[Column]) -> Ints | None:

@@ -331,9 +331,8 @@ def _judge_transposed(
     rows, columns = np.indices(values.shape).reshape(2, -1)
     by_row = rank_f_test(values.ravel(), rows, columns, 0 * rows).share
     by_column = rank_f_test(values.ravel(), columns, rows, 0 * rows)
-    seen = (
-        values.size > 8 and by_column.pvalue < 0.01 and by_column.share > max(_SEEN_SHARE, by_row)
-    )
+    significant = values.size > 8 and by_column.pvalue < 0.01
+    seen = significant and by_column.share > max(_SEEN_SHARE, by_row)
     leads = by_column.share > max(_CLEAR_SHARE, by_row + _CLEAR_LEAD)
     clear = seen and (leads or len(across) > 2 * len(values))
     # Raters are seldom so many and so far apart, and covariates lie further apart still.

@@ -76,9 +76,8 @@ class _Factor:
         if column and not (self.is_rater or self.is_occasion):
             alike = bool(rater.column) and self.effect.pvalue > 0.02 and self.effect.share < 0.2
             bare = words.subject_rank(column.name) >= words.BARE_ID
-            return (
-                rater_is_known and bare and (self.only_numbers_repeats if column.numeric else alike)
-            )
+            plain = self.only_numbers_repeats if column.numeric else alike
+            return rater_is_known and bare and plain
         return rater_is_known and self.is_occasion and not self.effect.suspect
 
 

@@ -197,9 +197,8 @@ class Statement:
     @property
     def several(self) -> bool:
         """Whether each column of scores may have a scale of its own."""
-        return "by" in self.column_names or (
-            bool(self.score) and len(self.rater) < 2 and not self.transpose
-        )
+        one_per_column = bool(self.score) and len(self.rater) < 2 and not self.transpose
+        return one_per_column or "by" in self.column_names
 
     def but(self, changes: Changes) -> "Statement":
         """A copy with these options changed. A list of columns becomes their names."""

@@ -269,11 +269,8 @@ def sensitivity(
     max_psi = check_number("max_psi", max_psi, 0)
     curve = coefficient.sensitivity(np.linspace(0, max_psi, 301), confidence_level, method=method)
     level = percent(confidence_level)
-    kind = (
-        "robust interval"
-        if METHODS[coefficient._method_at_known_psi(method)].robust
-        else "interval"
-    )
+    robust = METHODS[coefficient._method_at_known_psi(method)].robust
+    kind = "robust interval" if robust else "interval"
 
     ax = canvas.axes(ax)
     band = ax.fill_between(curve["psi"], curve["low"], curve["high"], color=BLUE, alpha=0.15, lw=0)

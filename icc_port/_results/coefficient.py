@@ -130,9 +130,8 @@ class Coefficient(text.ShownAsSummary):
         by 10 raters, with an ICC of 0.8 and ψ of 1, its 95% interval covers 58% of the time.
         """
         if method == RECOMMENDED and not clip:
-            return self._row(
-                confidence_level, self._source.method_of(method), psi
-            ).reported.interval
+            row = self._row(confidence_level, self._source.method_of(method), psi)
+            return row.reported.interval
         return self._source.interval(self.k, confidence_level, method, psi, clip=clip)
 
     @with_shared_text
@@ -403,10 +402,8 @@ class Coefficient(text.ShownAsSummary):
         >>> knee.sensitivity([0, 1, 3])["low"].round(2).tolist(), round(knee.largest_psi(0.75), 2)
         ([0.87, 0.78, 0.64], 1.33)
         """
-        source, name = self._source, self._method_at_known_psi(method)
-        return derived.sensitivity_curve(
-            source.fit, source.ratio, self.k, psi, confidence_level, name
-        )
+        name = self._method_at_known_psi(method)
+        return derived.sensitivity_curve(self._source, self.k, psi, confidence_level, name)
 
     def _method_at_known_psi(self, method: str | None) -> str:
         """The method for limits at an assumed ψ."""
@@ -433,8 +430,8 @@ class Coefficient(text.ShownAsSummary):
             None if it falls short even at ψ = 0.
         """
         single = float(spearman_brown(check_number("threshold", threshold, 0, 1), 1 / self.k))
-        source, name = self._source, self._method_at_known_psi(method)
-        return derived.largest_psi(source.fit, source.ratio, single, confidence_level, name)
+        name = self._method_at_known_psi(method)
+        return derived.largest_psi(self._source, single, confidence_level, name)
 
     @with_shared_text
     def coverage(
@@ -474,11 +471,8 @@ class Coefficient(text.ShownAsSummary):
         source = self._source
         scenario = scenario_of(source.fit, source.ratio, self.k, shape)
         if methods is None:
-            methods = [
-                source.default_method,
-                "mls",
-                *([] if scenario.normal else source.recommended),
-            ]
+            recommended = () if scenario.normal else source.recommended
+            methods = [source.default_method, "mls", *recommended]
         run = Run(n_simulations, seed, n_jobs, progress)
         return coverage_table(scenario, methods, confidence_level, psi, run)
 

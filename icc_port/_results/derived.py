@@ -93,21 +93,20 @@ def estimate_psi(fit: Fit, ratio: Ratio, confidence_level: float) -> Measure:
 
 
 def _limits_by_psi(
-    fit: Fit, ratio: Ratio, confidence_level: float, method: str, what: str
+    source: FittedRatio, confidence_level: float, method: str, what: str
 ) -> Callable[[Any], Limits]:
     """L(ψ) and U(ψ), as a function of an array of ψ."""
+    fit, ratio = source.fit, source.ratio
     _require(methods.AGREEMENT, fit, ratio, what)
-    check_choice(
-        "method", method, [name for name, m in methods.METHODS.items() if m.raters == "trained"]
-    )
+    check_choice("method", method, [name for name, m in METHODS.items() if m.raters == "trained"])
     alpha, name = alpha_of(confidence_level), advice.resolve_method(method, fit.kind, ratio)
     return lambda psi: methods.method_limits(name, fit, ratio, alpha, (psi, psi))
 
 
 def sensitivity_curve(
-    fit: Fit, ratio: Ratio, k: float, psi: ArrayLike | None, confidence_level: float, method: str
+    source: FittedRatio, k: float, psi: ArrayLike | None, confidence_level: float, method: str
 ) -> pd.DataFrame:
-    limits = _limits_by_psi(fit, ratio, confidence_level, method, "The sensitivity curve")
+    limits = _limits_by_psi(source, confidence_level, method, "The sensitivity curve")
     try:
         values = np.linspace(0, 3, 61) if psi is None else np.array(psi, float, ndmin=1)
     except (TypeError, ValueError):
@@ -121,10 +120,10 @@ def sensitivity_curve(
 
 
 def largest_psi(
-    fit: Fit, ratio: Ratio, threshold: float, confidence_level: float, method: str
+    source: FittedRatio, threshold: float, confidence_level: float, method: str
 ) -> float | None:
     """The ψ at which the lower limit for a single rating falls to `threshold`, if it reaches it."""
-    limits = _limits_by_psi(fit, ratio, confidence_level, method, "The largest psi")
+    limits = _limits_by_psi(source, confidence_level, method, "The largest psi")
 
     def margin(psi: Floats) -> Floats:
         return limits(psi)[0] - threshold

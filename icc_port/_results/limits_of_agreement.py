@@ -110,8 +110,3 @@ def limits_of(pair: Pair, proportion: float, confidence_level: float) -> LimitsO
         doubts=bland_altman.pair_doubts(pair),
         notes=bland_altman.pair_notes(pair),
     )
-
-
-def concordance_of(pair: Pair, confidence_level: float) -> Measure:
-    found = bland_altman.concordance_limits(pair.moments, alpha_of(confidence_level))
-    return Measure(*found, confidence_level)

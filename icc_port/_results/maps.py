@@ -211,9 +211,7 @@ class ImageMaps(text.ShownAsSummary, Mapping[str, Any]):
         medians = self._voxels.groupby("status", observed=True)["estimate"].median()
         rows = (
             (str(status), str(code), f"{voxels:,}", "" if np.isnan(median) else f"{median:.3f}")
-            for (status, code, voxels), median in zip(
-                found.itertuples(), medians[found.index], strict=True
-            )
+            for status, code, voxels, median in found.assign(median=medians).itertuples()
         )
         sections = [
             *(text.wrapped(doubt, "Doubt: ") for doubt in self.doubts),

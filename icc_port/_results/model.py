@@ -99,9 +99,8 @@ class VarianceComponents(text.ShownAsSummary):
         subject       4.79  0.76  71.39
         residual      0.75  0.27   6.19
         """
-        low, high = component_limits(
-            self._fit_with_units(units), alpha_of(confidence_level), method
-        )
+        fit = self._fit_with_units(units)
+        low, high = component_limits(fit, alpha_of(confidence_level), method)
         return self.components.to_frame().assign(low=low, high=high)
 
     def _sample(self) -> str:
@@ -245,10 +244,8 @@ class VarianceComponents(text.ShownAsSummary):
         fit = self._fit_with_units(units, facets.ratios({})[0])
 
         def rows(ratios: Sequence[Ratio]) -> list[Row]:
-            coefficients = [
-                self._coefficient(fit, *tables.as_agreement(fit, ratio, method)) for ratio in ratios
-            ]
-            return rows_of(coefficients, confidence_level, method, psi=psi)
+            each = [self._coefficient(fit, *tables.as_agreement(fit, r, method)) for r in ratios]
+            return rows_of(each, confidence_level, method, psi=psi)
 
         table = tables.decision_table(facets, grid, fit.components, rows)
         table.attrs["icc_port"]["doubts"] = self.doubts

@@ -8,7 +8,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from .._agreement.bland_altman import pair_of
+from .._agreement.bland_altman import concordance_limits, pair_of
 from .._agreement.influence import InfluenceTarget
 from .._agreement.raters import pair_table, rater_table, subject_table
 from .._data.ratings import Ratings
@@ -21,7 +21,7 @@ from .._util.messages import count_of, listing
 from .._util.options import alpha_of, as_list
 from . import text
 from .coefficient import Coefficient, rows_of
-from .limits_of_agreement import LimitsOfAgreement, concordance_of, limits_of
+from .limits_of_agreement import LimitsOfAgreement, limits_of
 from .notes import one_way_advice
 from .row import ResultSet, estimates_table, headline, pvalue_table
 from .source import Psi
@@ -479,7 +479,8 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         >>> round(study.concordance(), 3)
         0.957
         """
-        return concordance_of(pair_of(self._data, a, b), confidence_level)
+        moments = pair_of(self._data, a, b).moments
+        return Measure(*concordance_limits(moments, alpha_of(confidence_level)), confidence_level)
 
     @with_shared_text
     def to_html(

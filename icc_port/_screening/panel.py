@@ -211,12 +211,8 @@ class ScoreColumns:
         if self.apart[i, [j for j in alike if j != i]].all():
             sure = i not in seed and r < 0.7
             return OddColumn(i, "on another scale than the other columns", i not in seed, sure)
-        if (
-            self._rises(i)
-            and i not in self.numbered
-            and len(self.remaining) > 2
-            and (r < 0.7 or not i)
-        ):
+        may_be_id = self._rises(i) and i not in self.numbered and len(self.remaining) > 2
+        if may_be_id and (r < 0.7 or not i):
             return OddColumn(i, "rising in every row like an ID", r < 0.7, False)
         if i in seed:
             return None

@@ -24,9 +24,8 @@ def criterion(strata: Strata, components: Floats) -> float:
     expected = strata.expectation @ components
     if not expected.all():
         return -np.inf
-    return float(
-        _deviance(expected, strata.mean_squares, strata.df) + strata.df.sum() * np.log(2 * np.pi)
-    )
+    constant = strata.df.sum() * np.log(2 * np.pi)
+    return float(_deviance(expected, strata.mean_squares, strata.df) + constant)
 
 
 def _derivatives(
@@ -38,11 +37,8 @@ def _derivatives(
     precision = strata.df / (2 * expected**2)
     score = (precision * (mean_squares - expected)) @ matrix
     observed = precision * (2 * mean_squares / expected - 1)
-    return (
-        score,
-        (matrix.T * observed[..., None, :]) @ matrix,
-        (matrix.T * precision[..., None, :]) @ matrix,
-    )
+    at_data, on_average = ((matrix.T * w[..., None, :]) @ matrix for w in (observed, precision))
+    return score, at_data, on_average
 
 
 def information(strata: Strata, shares: Floats, total: Floats, *, observed: bool) -> Floats:

@@ -61,11 +61,8 @@ def _partition(design: Design, index: int) -> Partition:
     links = np.minimum(cluster.counts * len(absorbed) * len(dense), blocks * levels)
     pairs, cells = float(links @ links) / 2, blocks.sum() * width
     sparse = _SPARSE_COST * pairs + 1e6 < cells * width and levels > 0
-    operations = (
-        _BLOCK_COST * (blocks**3).sum()
-        + width**3
-        + (_SPARSE_COST * pairs if sparse else cells * (width + _BLOCK_COST))
-    )
+    coupling_cost = _SPARSE_COST * pairs if sparse else cells * (width + _BLOCK_COST)
+    operations = _BLOCK_COST * (blocks**3).sum() + width**3 + coupling_cost
     memory = 80 * (blocks @ blocks) + 80 * width**2 + (50 * pairs if sparse else 24 * cells)
     return Partition(cluster, absorbed, dense, sizes, sparse, levels, operations, float(memory))
 

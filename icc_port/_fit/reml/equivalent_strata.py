@@ -65,11 +65,8 @@ def with_fixed_raters(
     # to vary as much as this one does.
     by_chance, spread = variances.sum(axis=-1), dot(variances, variances)
     total = np.maximum(squares.sum(axis=-1), by_chance)
-    df = (
-        by_chance
-        * (2 * total - by_chance)
-        / (2 * np.maximum(dot(squares, variances), spread) - spread)
-    )
+    denominator = 2 * np.maximum(dot(squares, variances), spread) - spread
+    df = by_chance * (2 * total - by_chance) / denominator
 
     count, own = np.count_nonzero(estimable, axis=-1), np.arange(components.shape[-1]) == rater
     others = strata.expectation[..., rater, :] * ~own

@@ -300,9 +300,8 @@ def classify_cells(
         notes.append("Stray spaces or invisible characters were trimmed from some cells.")
     missing = numeric_missing_codes(given)
     values = np.array([points, commas])
-    cells = Cells(
-        np.array(texts, dtype=object), np.array(kinds), values[0], values[1], missing, units
-    )
+    all_texts = np.array(texts, dtype=object)
+    cells = Cells(all_texts, np.array(kinds), values[0], values[1], missing, units)
     if meanings.levels:
         _number_levels(cells, meanings.levels)
     for column, sample in zip(codes.T, _sample(codes).T, strict=True):

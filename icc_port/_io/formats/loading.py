@@ -160,11 +160,7 @@ def _other_script(content: bytes, sample: bytes) -> tuple[str, str] | None:
 
     # A few names are too short to judge until they are repeated.
     matches = from_bytes(b" ".join([foreign] * 4), cp_isolation=list(_OTHER_SCRIPTS))
-    merit = {
-        name: match.coherence - match.chaos
-        for match in matches
-        for name in match.could_be_from_charset
-    }
+    merit = {name: m.coherence - m.chaos for m in matches for name in m.could_be_from_charset}
     candidates = [name for name in _OTHER_SCRIPTS if name in merit]
     for encoding in sorted(candidates, key=merit.__getitem__, reverse=True):
         try:

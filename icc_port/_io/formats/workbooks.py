@@ -59,11 +59,8 @@ def note_hidden(spans: list[Span], grid: Grid, notes: list[str]) -> None:
             "other. To leave rows out, delete them."
         )
     column_spans = [(first, last) for axis, first, last in spans if axis == "col"]
-    columns = [
-        number
-        for number in np.flatnonzero(filled.any(axis=0)) + 1
-        if any(first <= number <= last for first, last in column_spans)
-    ]
+    used = np.flatnonzero(filled.any(axis=0)) + 1
+    columns = [at for at in used if any(first <= at <= last for first, last in column_spans)]
     if columns:
         notes.append(
             f"The sheet hides column{'s' if len(columns) > 1 else ''} "
