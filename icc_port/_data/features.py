@@ -170,7 +170,7 @@ def _features_are_alike(stack: FeatureStack) -> bool:
 
 
 def _subjects_first(stack: FeatureStack) -> bool:
-    """Shape alone seldom tells (subjects, voxels, sessions) from a large study of few features."""
+    """Whether the axes seem to be (subjects, voxels, sessions), which shape alone seldom tells."""
     count, n = len(stack.labels), stack.layout.shape[0]
     if count < _SOME_FEATURES or n < max(_SOME_SUBJECTS, 2 * count):
         return False

@@ -193,7 +193,7 @@ class Scans:
 def _read_table(
     path: Path, roles: Roles, covariates: Sequence[Hashable], notes: list[str]
 ) -> pd.DataFrame:
-    """Labels stay text, so that subjects 01 and 1 are two. Rows keep the file's numbers."""
+    """The table of scans by the file's row numbers. Labels stay text, so 01 and 1 are two."""
     grid = read_grid(path, delimiter=None, encoding=None, sheet=None, marks=[], notes=notes)
     if len(grid.codes) < 2:
         raise IccError(f"{str(path)!r} lists no scans. Give a header, and a row for each scan.")
@@ -211,7 +211,7 @@ def _read_table(
 
 
 def _beside(table: Path, paths: list[str]) -> list[Path]:
-    """Relative paths start at the table's folder, unless none of them is there."""
+    """The paths, with relative ones from the table's folder unless none of them is there."""
     given = [Path(os.path.expanduser(path)) for path in paths]
     relative = [path for path in given if not path.is_absolute()]
     beside = any(os.path.exists(table.parent / path) for path in relative)
@@ -318,12 +318,12 @@ class VoxelFile:
 
 
 def _equal_to(code: float, values: Floats, step: float) -> Flags:
-    """Scaled integers hold a code only to the nearest step."""
+    """Which values are this code. Scaled integers store it only to the nearest step."""
     return np.asarray(np.abs(values - code) <= step / 2 if step else values == code)
 
 
 def _zeros(values: Floats, step: float) -> Flags:
-    """Among scaled integers some scores round to 0 as well, but no more than to the next steps."""
+    """Which values are 0. Of scaled integers, none unless more are 0 than rounding explains."""
     zero = _equal_to(0, values, step)
     if step and zero.sum() <= _equal_to(0, values, 9 * step).sum() / 2 + 2:
         zero[:] = False

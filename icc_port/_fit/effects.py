@@ -94,7 +94,7 @@ def random_effects(design: Design, scores: Floats, components: Floats) -> list[T
 
 
 def _balanced_covariance(design: Design, components: Floats) -> Floats:
-    """Least squares is the best estimator here, so its covariance on the basis Q is Q'VQ."""
+    """The fixed effects' covariance on the basis Q: Q'VQ, as least squares is best here."""
     basis = design.fixed.basis
     covariance = components[-1] * np.eye(basis.shape[1])
     for term, variance in zip(design.terms, components, strict=False):

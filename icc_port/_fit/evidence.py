@@ -10,6 +10,7 @@ from .._data.design import Design
 from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, warn
 from .reml import balanced as balanced_model
+from .reml import newton
 from .reml.equations import Equations
 from .reml.equivalent_strata import MOST_FIXED_RATERS, equivalent_strata, with_fixed_raters
 from .reml.likelihood import Likelihood, LikelihoodAt
@@ -213,7 +214,7 @@ class UnbalancedEvidence:
             expectation[:, -1] = at_cap.expectation[:, -1]
             strata = replace(strata, expectation=expectation)
         mean_squares = strata.mean_squares * self._variance
-        if not self._optimum.components[-1] and self._point.residual_df > 0.5:
+        if not self._optimum.components[-1] and self._point.residual_df > newton.NO_DF:
             # No error was observed: what is left in these strata is the floor on the residual.
             mean_squares[strata.expectation @ self.components < components[-1] * self._variance] = 0
             floor_only = np.abs(strata.expectation) < np.sqrt(components[-1])

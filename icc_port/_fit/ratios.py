@@ -212,7 +212,7 @@ class Facets:
     fixed: Factors  # The facets whose levels are not a sample.
 
     def _is_error(self, term: Factors) -> bool:
-        """An object's group is part of its name. Only the group's own effects are a condition."""
+        """Whether the term has a random facet. Beside an object, its group only names it."""
         naming = self.objects | self.groups if term & self.objects else Factors()
         return bool(term - naming - self.fixed)
 

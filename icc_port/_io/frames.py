@@ -83,9 +83,9 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
 
 
 def _in_trial_order(table: Table, labels: Iterable[Any], left_out: list[Column]) -> Ints | None:
-    """If the column of trials is left out of the frame, only the order of rows can carry it.
+    """The order of rows that follows a column of trials left out of the frame, or else None.
 
-    Rows change places only with rows that have the same `labels`. None if no row has to move.
+    Only that order can then carry the trials. Rows change places only within the same `labels`.
     """
     codes = [pd.factorize(pd.Series(label))[0] + 1 for label in labels]
     if not (codes and left_out):

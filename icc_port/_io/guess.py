@@ -59,7 +59,7 @@ def propose_fill(table: Table, proposal: Proposal) -> bool:
 
 
 def propose_named_rows(table: Table, proposal: Proposal) -> bool:
-    """In a transposed table `raters` may name rows, which is a condition on the rows to keep."""
+    """Keep only the rows of a transposed table that `raters` names; say if it names any."""
     stated, wanted = proposal.stated, {*proposal.stated.raters}
     if stated.transpose and wanted and not wanted & {column.name for column in table.columns}:
         for column in table.find(stated.rater or stated.subject) or table.columns[:1]:

@@ -83,6 +83,7 @@ def _long_table(table: Floats, names: Any, subjects_recur: bool) -> Iterator[Dou
             yield input_doubt("long_table", f"{cause} looks long.", remedy)
     elif table.shape[1] > 2 and not np.any(table[:, :2] % 1) and not words.is_subject(names[0]):
         first, second = (np.unique(column, return_inverse=True)[1] for column in table.T[:2])
+        # A long table has three columns, so with more a crossing must be less likely by chance.
         even = factors.crossed(first, second, 1e-8 if table.shape[1] > 3 else 1e-4)
         if even and factors.levels(factors.interaction_codes(first, second)) >= len(table) / 4:
             cause = f"Columns {listing(names[:2])} look like the labels of a long table"
@@ -97,6 +98,7 @@ def _plainly_raters(table: Floats, names: list[Any]) -> bool:
     if any(test(name) for name in names for test in tests) or len(names) >= len(table):
         return False
     covariance = np.cov(table.T / (np.abs(table).max() or 1))
+    # Raters of one thing have like variances, and all correlate.
     if not covariance.min() > covariance.max() / 3:
         return False
     # A column computed from others leaves one direction with hardly any variance.
@@ -111,6 +113,7 @@ def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
     odd = {column.place: column for column in panel.misfits() + panel.outsiders()}
     for place, name in enumerate(names):
         named = words.is_subject(name) or (words.is_row_number(name) and words.words(name))
+        # In a short table, scores can count up by chance.
         counts = (place == 0 or len(table) > 4) and factors.is_row_counter(table[:, place])
         if (named and (place == 0 or not panel.follows(place))) or (
             counts and (len(table) > 7 or place not in panel.numbered)

@@ -18,6 +18,14 @@ SAMPLE_ROWS = 2000
 _MOST_COMPARED, _MOST_PAIRED = 100, 6
 # From the plainest boundary between the parts of a name to the least plain.
 _BOUNDARIES = (JOINT, r"[\W_]+", r"[\W_]+|(?<=[a-z\d])(?=[A-Z])|(?<=[^\W\d])(?=\d)")
+# Correlations: a column may be no rater below the first, and lags the raters below the second.
+_CLOSE_R, _WEAK_R = 0.7, 0.4
+# A column is in fractions if more than this share of its values are no whole numbers.
+_FRACTIONAL = 0.6
+# Scales are apart at this ratio of spreads, or with medians this many spreads from each other.
+_STRETCHED, _DISTANT = 2.5, 5
+# Shares of the others' scores that equal a constant: usual on a short scale, and on any scale.
+_OFTEN, _MOSTLY = 0.4, 0.65
 _SUMMARY = "a summary of the scores"
 # Statistics that lie among the scores. A rater may by chance be any but the minimum.
 _RATER_LIKE = ("mean", "trimmed mean", "median", "maximum")
@@ -63,13 +71,15 @@ class ScoreColumns:
             gap, wider = np.abs(centre - centre[:, None]), np.fmax(spread, spread[:, None])
             # Few rows say little about a spread.
             slack = 1 + 12 / self.shared
-            stretched = (wider > 2.5 * slack * np.fmin(spread, spread[:, None])) & (gap > wider)
-            distant = (gap > 5 * slack * wider) & (self.r < 0.7)
+            narrower = np.fmin(spread, spread[:, None])
+            stretched = (wider > _STRETCHED * slack * narrower) & (gap > wider)
+            distant = (gap > _DISTANT * slack * wider) & (self.r < _CLOSE_R)
         self.shifted = (first > third[:, None]) | (third < first[:, None])
         self.beyond = (low > high[:, None]) | (high < low[:, None])
         self.apart = self.beyond & (stretched | distant) & (self.shared > 3)
 
     def agree(self, one: int, two: int) -> bool:
+        """Whether two columns share a scale, with r above 0.5 and above two standard errors."""
         needed = max(0.5, 2 / max(1, self.shared[one, two]) ** 0.5)
         return bool(self.r[one, two] > needed and not self.apart[one, two])
 
@@ -90,7 +100,7 @@ class ScoreColumns:
 
         def merit(pair: tuple[int, int]) -> float:
             akin = int(words.share_a_word(self.names[pair[0]], self.names[pair[1]]))
-            akin -= bool(np.ptp(self.fractions[list(pair)]) > 0.6)
+            akin -= bool(np.ptp(self.fractions[list(pair)]) > _FRACTIONAL)
             against = 3 * self.apart[pair] + suspect[pair[0]] + suspect[pair[1]]
             return float(self.r[pair] + akin / 2 - against)
 
@@ -118,6 +128,7 @@ class ScoreColumns:
         return [odd for one in found for odd in self._remove(one)]
 
     def _joins(self, i: int, seed: list[int]) -> bool:
+        """Whether the column is on the seed's scale, and lags it by under 1.5 standard errors."""
         in_scale = seed[0] not in self.numbered and not self.apart[i, seed].all()
         return in_scale and self._shortfall(i, seed) < 1.5
 
@@ -139,11 +150,12 @@ class ScoreColumns:
         # Where others give this score often, a rater may give no other.
         alike = np.sum(self.values[:, others] == np.nanmax(self.values[:, i]), axis=0).max()
         rate = (alike + 1) / (len(self.values) + 2)
-        usual = rate >= 0.4 and (self.distinct[others].min() < 4 or rate > 0.65)
+        usual = rate >= _OFTEN and (self.distinct[others].min() < 4 or rate > _MOSTLY)
         if usual or (chance := rate ** self.shared[i, i]) > 3e-4:
             return None
         spare = len(self.remaining) > 2
-        return OddColumn(i, "the same in every row", spare, spare and chance < SURE and rate < 0.4)
+        sure = spare and chance < SURE and rate < _OFTEN
+        return OddColumn(i, "the same in every row", spare, sure)
 
     def _two_valued(self, i: int) -> OddColumn | None:
         """A sex, a filter or a pass mark, beside raters who use more of a scale."""
@@ -154,6 +166,7 @@ class ScoreColumns:
         if pair not in ([0, 1], [1, 2]) or len(others) < max(2, len(self.remaining) - 3):
             return None
         rate = np.max(np.sum(self.values[:, others] <= pair[1], axis=0) / self.shared[i, others])
+        # No other column is mostly this low, and a rater would hardly be so in every row.
         odd = rate < 0.55 and rate ** self.shared[i, i] < 1e-3
         return OddColumn(i, f"only ever {pair[0]:g} or {pair[1]:g}", sure=False) if odd else None
 
@@ -173,6 +186,7 @@ class ScoreColumns:
         worded = words.is_summary(name) or (words.may_be_summary(name) and chance < 0.5)
         if what and (chance < SURE or worded):
             return OddColumn(i, _SUMMARY, sure=worded or not rounded, is_summary=True)
+        # Summaries tend to come last, so there a likelier match is doubted.
         if chance < (DOUBTFUL if after else 0.01) and what in _RATER_LIKE:
             what = f"rounded {what}" if rounded else what
             return OddColumn(i, f"the {what} of the others in every row", False, False)
@@ -196,6 +210,7 @@ class ScoreColumns:
         rows = rows[np.isfinite(rows).all(axis=1)]
         if not 1 < len(before) < min(10, len(rows) - 5) or self.distinct[i] < 8:
             return None
+        # With rows to spare, a regression leaves under 4% of the gap to the nearest column.
         centred = rows - rows.mean(axis=0)
         others, own = centred[:, :-1], centred[:, -1]
         error = own - others @ np.linalg.lstsq(others, own, rcond=None)[0]
@@ -209,11 +224,11 @@ class ScoreColumns:
         others, differences = [j for j in core if j != i] or seed, self._differences(i, seed)
         r = self.r[i, others].mean()
         if self.apart[i, [j for j in alike if j != i]].all():
-            sure = i not in seed and r < 0.7
+            sure = i not in seed and r < _CLOSE_R
             return OddColumn(i, "on another scale than the other columns", i not in seed, sure)
         may_be_id = self._rises(i) and i not in self.numbered and len(self.remaining) > 2
-        if may_be_id and (r < 0.7 or not i):
-            return OddColumn(i, "rising in every row like an ID", r < 0.7, False)
+        if may_be_id and (r < _CLOSE_R or not i):
+            return OddColumn(i, "rising in every row like an ID", r < _CLOSE_R, False)
         if i in seed:
             return None
         if words.is_summary(self.names[i]) and differences:
@@ -234,9 +249,9 @@ class ScoreColumns:
         if unrelated and self._shortfall(i, others) > needed - self.beyond[i, others].all():
             reason = " and ".join(["unrelated to the other columns", *differences[:1]])
             return OddColumn(i, reason, bool(weight), False)
-        lags = r < 0.4 and (weight > 1 or self._shortfall(i, others) > 0.5)
+        lags = r < _WEAK_R and (weight > 1 or self._shortfall(i, others) > 0.5)
         if differences and (lags or differences[0] == self._suspect_name(i)):
-            return OddColumn(i, " and ".join(differences), weight > 1 and r < 0.4, False)
+            return OddColumn(i, " and ".join(differences), weight > 1 and r < _WEAK_R, False)
         return None
 
     def _rises(self, i: int) -> bool:
@@ -244,7 +259,7 @@ class ScoreColumns:
         return bool(len(steps) > 5 and not self.fractions[i] and np.all(steps > 0))
 
     def _shortfall(self, i: int, core: list[int]) -> float:
-        """In standard errors of Fisher's z, how much less it agrees with them than they do."""
+        """How much less column `i` agrees with `core` than they do, in standard errors of z."""
         among = np.mean([self.r[pair] for pair in combinations(core[:12], 2)] or [0])
         z = np.arctanh(np.clip([among, self.r[i, core].mean()], 0, 0.99))
         return float((z[0] - z[1]) * np.sqrt(max(self.shared[i, core].mean() - 3, 0) / 2))
@@ -272,9 +287,9 @@ class ScoreColumns:
             self._suspect_name(i): self._suspect_name(i) and not self._suspect_name(seed[0]),
             "named unlike them": family and i in unlike,
         }
-        if self.shared[i, i] > 5:
-            differences["in whole numbers"] = own == 0 and theirs.min() > 0.6
-            differences["in fractions"] = own > 0.6 and theirs.max() == 0
+        if self.shared[i, i] > 5:  # In fewer rows, such differences come by chance.
+            differences["in whole numbers"] = own == 0 and theirs.min() > _FRACTIONAL
+            differences["in fractions"] = own > _FRACTIONAL and theirs.max() == 0
             few = self.distinct[i] == 2 and self.shared[i, i] > 9
             differences["of two values only"] = few and self.distinct[seed].min() > 5
         return [sign for sign, shown in differences.items() if shown]

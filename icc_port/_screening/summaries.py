@@ -13,6 +13,7 @@ from . import vocabulary
 SURE, DOUBTFUL = 1e-4, 2e-3
 MOST_FOOTER_ROWS = 12
 _FINER = 0.02  # the chance that ratings have more decimals than all the others
+_WHOLE = 0.5  # `rounding` exceeds this only for whole numbers
 TIES = ("minimum", "maximum", "median", "range", "lower quartile", "upper quartile")
 # People make up a code from a run of one digit, or count down from a run of nines.
 _RUNS = [int(digit * length) for digit in "123456789" for length in range(3, 9)]
@@ -80,7 +81,7 @@ class RowStatistics:
         for name, exact in self.statistics.items():
             fits = np.abs(shown - exact[filled]) <= within + 1e-9 * np.abs(shown)
             # A whole number is near several statistics, so it must fit in every column.
-            if fits.sum() > (len(fits) / 2 if within < 0.5 else max(len(fits) - 1, 0)):
+            if fits.sum() > (len(fits) / 2 if within < _WHOLE else max(len(fits) - 1, 0)):
                 # Scores tie with each other, and agreeing raters do so together.
                 chance = float(np.sort(each[fits])[:3].prod())
                 found[name] = finer * (max(0.05, chance) if name in TIES else chance)
@@ -106,6 +107,7 @@ def _footer_starts(values: Floats, priors: Floats) -> Iterator[int]:
         sd = np.sqrt((squares - total**2 / count) / (count - 1))
         gaps = np.abs(np.array([total / count, total, sd, count]) - values[first:])
         nearest = np.fmax.reduce(gaps, axis=2).min(axis=0, where=~np.isnan(gaps).all(2), initial=9)
+    # A footer's first row is within whole-number rounding of a statistic, or has an odd label.
     for cut in first + np.flatnonzero((nearest < 0.52) | (priors[first:] < 1)):
         if priors[cut] < 1 or (cut > 2 and nearest[cut - first] <= rounding(values[cut])):
             yield int(cut)
@@ -168,13 +170,13 @@ def derived_statistic(shown: Floats, others: Floats) -> Derivation:
         if both.sum() > max(2, np.isfinite(shown).sum() / 2):
             # Where raters agree, each one equals the mean of the others.
             worst = gaps[place, both].max()
-            near = max(worst, 1e-9) if within > 0.5 else within
+            near = max(worst, 1e-9) if within > _WHOLE else within
             hits = np.abs(others[both] - exact[place, both, None]) <= near
             beyond = not np.nanmin(others) <= np.median(shown[both]) <= np.nanmax(others)
             name, ties = list(found)[place], hits.sum(axis=0).max()
             if name in ("minimum", "maximum"):
                 # One column is always the largest: what tells is how often another ties with it.
-                ties = max(ties * (within > 0.5), np.sum(hits.sum(axis=1) > 1))
+                ties = max(ties * (within > _WHOLE), np.sum(hits.sum(axis=1) > 1))
             elif name == "median" and others.shape[1] > 2 and ties < both.sum():
                 # A rater meets the median more often than another rater, and less than its makers.
                 pairs = np.sum(others[both, 1:] == others[both, :-1], axis=0).mean()
@@ -183,7 +185,8 @@ def derived_statistic(shown: Floats, others: Floats) -> Derivation:
             rate = (max(ties, 0 if beyond else common - 1) + 1) / (both.sum() + 1)
             chance = rate ** both.sum() * (_FINER if beyond or within < rounding(others) else 1)
             if chance < best.chance:
-                coarse = worst > 0.1 or (name in TIES and within > 0.5 and rate > 0.5)
+                # A match this loose, or among whole numbers that often tie, may be rounding's work.
+                coarse = worst > 0.1 or (name in TIES and within > _WHOLE and rate > 0.5)
                 best = Derivation(name.strip(), chance, bool(coarse))
     return best
 
@@ -220,6 +223,8 @@ def missing_codes(scores: Floats, subject: Ints | None = None) -> list[float]:
         discord = np.median(np.abs(mates - code)) / noise if mates.size and len(errors) >= 12 else 0
         # One high score is expected of skewed scores, and of the highest subject.
         in_tail = skewed or mates.sum() == np.nanmax(means)
+        # `gap` is to the nearest score, and `discord` to its subjects' other scores, in error SDs.
+        # The more a code is like a possible score, the larger they must be.
         if 0 < code < 600 and code != 99 and len(uses) == 1 and gap < 3 * span and in_tail:
             far = False
         elif code < 0 <= plain[0] and np.mean(scores % 1 > 0) > 0.7:
@@ -247,6 +252,7 @@ def label_priors(labels: list[str]) -> Floats:
     priors = np.ones(len(labels))
     worded = [i for i, label in enumerate(labels) if not label[-1:].isdigit()]
     worded = [i for i in worded if not labels[i][:1].isdigit() or "%" in labels[i]]
+    # Words stand out only among numbered labels, and if they are few enough to be a footer.
     rare = len(worded) <= min(0.6 * len(labels), MOST_FOOTER_ROWS)
     for i in worded[-1000:]:
         odd = rare and not re.search(r"\d$|\d[^%]", labels[i])

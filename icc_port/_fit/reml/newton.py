@@ -25,7 +25,7 @@ _AVERAGE_INFORMATION_STEPS = 10
 # Under these step sizes the observed information takes over, and the curvature is used again.
 NEAR_OPTIMUM, _SHORT_STEP = 0.3, 3e-3
 # With fewer residual degrees of freedom than this, the random effects leave none.
-_NO_DF = 0.5
+NO_DF = 0.5
 # The residual pauses here, where derivatives are still accurate, to see if any error is left.
 _PAUSE = 1e-7
 # With no more degrees of freedom than these, the criterion can have several minima.
@@ -167,12 +167,12 @@ class _Search:
         """Whether the random effects fit every rating, and the residual is all but gone."""
         # Any nearer to zero, the residual's information would be rounding error.
         reliable = 100 * np.sqrt(self._rounding(point.components))
-        return point.residual_df < min(_NO_DF, max(1e-4 * self._design.df, reliable))
+        return point.residual_df < min(NO_DF, max(1e-4 * self._design.df, reliable))
 
     def _error_free(self, point: LikelihoodAt) -> bool:
         """Whether the random effects fit every rating with degrees of freedom to spare."""
         left = point.components[-1] * point.quadratic_forms[-1]
-        return point.residual_df >= _NO_DF and left < self._floor * point.expected_forms[-1]
+        return point.residual_df >= NO_DF and left < self._floor * point.expected_forms[-1]
 
     def _lowest(self, point: LikelihoodAt) -> Floats:
         """The most that a step may take away. The residual must stay positive to be evaluated."""
@@ -181,7 +181,7 @@ class _Search:
         if self._saturated(point) or (paused and self._error_free(point)):
             lowest[-1] = 0
         else:
-            kept = 0.1 if point.residual_df < _NO_DF else 1e-3
+            kept = 0.1 if point.residual_df < NO_DF else 1e-3
             lowest[-1] += max(kept * residual, self._floor, 0 if paused else _PAUSE)
         return lowest
 

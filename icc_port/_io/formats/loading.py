@@ -171,7 +171,7 @@ def _other_script(content: bytes, sample: bytes) -> tuple[str, str] | None:
 
 
 def _is_utf8(run: bytes) -> bool:
-    """Short runs are valid by chance, and whole words of two-byte letters too."""
+    """Whether a run is one UTF-8 letter. A longer one may be valid UTF-8 by chance."""
     return len(run) < 4 and "\ufffd" not in run.decode("utf-8", "replace")
 
 
@@ -190,7 +190,7 @@ def _twins(text: str) -> tuple[str, str] | None:
 
 
 def _differ_in_foreign_letters(first: str, second: str) -> bool:
-    """An ASCII letter after a foreign one may be the second byte of a character."""
+    """Whether they differ only at or after foreign letters, where ASCII may be a second byte."""
     places = [at for at, (a, b) in enumerate(zip(first, second, strict=False)) if a != b]
     capitalised = places == [0] and first[1:].isascii() and len(first) > 2
     return not capitalised and not any(first[max(at - 1, 0) : at + 1].isascii() for at in places)

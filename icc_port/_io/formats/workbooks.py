@@ -196,7 +196,7 @@ class _Outline:
 
 
 def _ods_outlines(content: bytes) -> dict[str, _Outline]:
-    """This also checks the size, before calamine writes out cells that the file only counts."""
+    """Each sheet's outline, its size checked before calamine writes out every repeated cell."""
     outlines: dict[str, _Outline] = {}
     current = _Outline()
 
