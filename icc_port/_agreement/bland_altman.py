@@ -15,15 +15,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks.model_checks import growing_error_doubt
-from .._data.cells import (
-    cell_matrix,
-    cells_of,
-    correlation,
-    label_index,
-    means_and_squares,
-    raters_of,
-    subset_ratings,
-)
+from .._data.cells import cells_of, correlation, label_index, raters_of, subset_ratings
 from .._data.design import Term
 from .._data.ratings import Ratings
 from .._fit.fit import Fit
@@ -92,9 +84,9 @@ class PairMoments:
 def all_pairs(ratings: Ratings) -> tuple[Ints, Ints, PairMoments]:
     """The first and second rater's codes, and the moments, of each pair that shares a subject."""
     rater, scores = raters_of(ratings), ratings.scores - ratings.scores[0]
-    levels, _ = means_and_squares(rater, scores)
+    levels, _ = rater.means_and_squares(scores)
     cells = cells_of(ratings, scores - levels[rater.codes])
-    seen = cell_matrix(cells, np.ones(len(cells.means)))
+    seen = cells.matrix(np.ones(len(cells.means)))
     shared: Any = seen.T @ seen
     first, second = shared.nonzero()
     order = np.lexsort((second, first))
@@ -108,10 +100,10 @@ def all_pairs(ratings: Ratings) -> tuple[Ints, Ints, PairMoments]:
         """Each rater's total over the subjects that the other scored too."""
         if not values.any():
             return np.zeros((2, len(first)))
-        sums = cell_matrix(cells, values).T @ seen
+        sums = cells.matrix(values).T @ seen
         return np.array([at(sums, first, second), at(sums, second, first)])
 
-    n, table = at(shared, first, second), cell_matrix(cells, cells.means)
+    n, table = at(shared, first, second), cells.matrix(cells.means)
     means, df = totals(cells.means) / n, np.where(n > 1, n - 1, np.nan)
     squares = totals(cells.means**2)
     between = squares - n * means**2
@@ -140,7 +132,7 @@ class Pair:
     def means(self) -> Floats:
         """(2, subjects): each rater's mean score."""
         cells = cells_of(self.ratings)
-        return np.asarray(cell_matrix(cells, cells.means).T)
+        return np.asarray(cells.matrix(cells.means).T)
 
 
 def _code_of(label: Hashable, labels: list[Hashable]) -> int:

@@ -18,14 +18,11 @@ import pandas as pd
 from .._checks.rater_checks import near_constant_raters
 from .._data.cells import (
     Cells,
-    cell_matrix,
     cells_of,
     count_rater_sets,
     cross_product,
     group_sums,
     label_index,
-    means_and_squares,
-    product_at_cells,
     rater_sets,
     raters_of,
 )
@@ -163,9 +160,9 @@ def _effective_subjects(seen: Any, sizes: Floats, kernel: Floats) -> Floats:
 def _retained_share(cells: Cells, seen: Any, sizes: Floats, kernel: Floats) -> Floats:
     """The sandwich's expectation for errors of variance 1, K - K(ΣPᵢKPᵢ)K, as a share of K."""
     subject = cells.subject
-    means = product_at_cells(cells, seen, kernel) / sizes[subject]
+    means = cells.product(seen, kernel) / sizes[subject]
     centred = means - (group_sums(subject, means) / sizes)[subject] / 2
-    half = cross_product(cell_matrix(cells, centred), seen)
+    half = cross_product(cells.matrix(centred), seen)
     lost = kernel * cross_product(seen, seen) - half - half.T
     return np.asarray(1 - quotient(((kernel @ lost) * kernel).sum(axis=1), kernel.diagonal()))
 
@@ -175,12 +172,12 @@ def offsets_of(ratings: Ratings) -> Offsets:
     unit, sets = np.ptp(ratings.scores), rater_sets(ratings)
     cells = cells_of(ratings, (ratings.scores - ratings.scores[0]) / unit)
     subject, rater = cells.subject, cells.rater
-    sizes, seen = np.bincount(subject).astype(float), cell_matrix(cells, np.ones(len(subject)))
+    sizes, seen = np.bincount(subject).astype(float), cells.matrix(np.ones(len(subject)))
 
     def within_subjects(values: Floats) -> Floats:
         return np.asarray(values - (group_sums(subject, values) / sizes)[subject])
 
-    shared = cross_product(cell_matrix(cells, 1 / sizes[subject]), seen)
+    shared = cross_product(cells.matrix(1 / sizes[subject]), seen)
     kernel = _pseudo_inverse(np.diag(np.bincount(rater)) - shared, sets)
     offsets = kernel @ group_sums(rater, within_subjects(cells.means))
     residuals = within_subjects(cells.means - offsets[rater])
@@ -189,7 +186,7 @@ def offsets_of(ratings: Ratings) -> Offsets:
     retained = _retained_share(cells, seen, sizes, kernel)
     retained[~(linked & (retained > _NO_RESIDUAL))] = np.nan
     df = np.maximum(retained * _effective_subjects(seen, sizes, kernel), 1)
-    table = cell_matrix(cells, residuals)
+    table = cells.matrix(residuals)
     own = ((kernel @ cross_product(table, table)) * kernel).sum(axis=1) / retained
     residual_df = len(residuals) - len(sizes) - len(sets) + sets.max() + 1
     pooled = kernel.diagonal() * (residuals @ residuals) / max(residual_df, 1)
@@ -228,7 +225,7 @@ def _intra_rater_row(subject: Term, scores: Floats, alpha: float) -> _IntraRater
     df = len(scores) - subject.levels
     if not df:
         return _IntraRater()
-    spread = float(np.sqrt(means_and_squares(subject, scores - scores[0])[1].sum() / df))
+    spread = float(np.sqrt(subject.means_and_squares(scores - scores[0])[1].sum() / df))
     if subject.levels < 2 or not np.ptp(scores):
         return _IntraRater(spread)
     fit, ratio = _own_fit(subject, scores)
@@ -405,7 +402,7 @@ def subject_table(
 ) -> pd.DataFrame:
     """The table of `Study.subjects`, for the form in `target`."""
     subject = ratings.subject
-    means, squares = means_and_squares(subject, ratings.scores)
+    means, squares = subject.means_and_squares(ratings.scores)
     without = leave_one_out_iccs(ratings, subject, target, exact=exact)
     columns = {
         "n": subject.counts.astype(int),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._data.cells import correlations, means_and_squares
+from .._data.cells import correlations
 from .._data.design import Design, Term, crossing
 from .._data.ratings import Ratings
 from .._fit.evidence import BalancedEvidence, UnbalancedEvidence
@@ -196,7 +196,7 @@ def _levels_and_spreads(ratings: Ratings) -> tuple[Floats, Floats]:
             rater.totals(1.0 * several[subject.codes]), 1
         )
         scores = scores - biases[rater.codes]
-    means, squares = means_and_squares(subject, scores)
+    means, squares = subject.means_and_squares(scores)
     spreads = np.sqrt(quotient(squares, subject.counts - 1))
     spreads[spreads <= _ROUNDING] = 0
     return np.where(several, means, np.nan), np.where(several, spreads, np.nan)

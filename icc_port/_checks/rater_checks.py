@@ -6,12 +6,10 @@ from scipy import special
 
 from .._data.cells import (
     Cells,
-    cell_matrix,
     cells_of,
     correlations,
     cross_product,
     label_index,
-    means_and_squares,
     raters_of,
     scores_and_others_means,
     standardised,
@@ -145,7 +143,7 @@ def reversed_rater_doubt(ratings: Ratings, estimator: Estimator | None = None) -
 def _together(groups: Ints, cells: Cells) -> Floats:
     """For each pair of raters, in the upper triangle, how many groups contain a cell of both."""
     ones = np.ones(len(groups))
-    table = cell_matrix(Cells(groups, cells.rater, ones, ones, ones), ones)
+    table = Cells(groups, cells.rater, ones, ones, ones).matrix(ones)
     return np.triu(cross_product(table, table), 1)
 
 
@@ -295,7 +293,7 @@ def near_constant_raters(ratings: Ratings, subject_effects: Floats) -> Flags:
     cells = cells_of(ratings, ratings.scores - ratings.scores[0])
     rater = Term(("rater",), cells.rater)
     own, least = (
-        means_and_squares(rater, values)[1]
+        rater.means_and_squares(values)[1]
         for values in (cells.means, subject_effects[cells.subject])
     )
     df = np.maximum(rater.counts - 1, 1)

@@ -29,6 +29,34 @@ class Cells:
     means: Floats
     squares: Floats  # About the cell's own mean, so zero without replicates.
 
+    def matrix(self, values: Floats) -> Any:
+        """A value for each cell as a subject by rater matrix: sparse, if most cells are empty."""
+        shape = self.subject.max() + 1, self.rater.max() + 1
+        if len(values) < _SPARSE_BELOW * shape[0] * shape[1]:
+            from scipy.sparse import csr_array
+
+            return csr_array((values, (self.subject, self.rater)), shape=shape)
+        table = np.zeros(shape)
+        table[self.subject, self.rater] = values
+        return table
+
+    def product(self, table: Any, kernel: Floats) -> Floats:
+        """`table @ kernel` at each cell, for a `table` from `matrix`, and a symmetric `kernel`."""
+        if isinstance(table, np.ndarray):
+            return np.asarray((table @ kernel)[self.subject, self.rater])
+        # Each cell meets the later ones of its subject, one step further on at a time.
+        rater, values, sizes = table.indices, table.data, np.diff(table.indptr)
+        found = values * kernel.diagonal()[rater]
+        ends, at = table.indptr[1:].repeat(sizes), np.arange(len(values))
+        for step in range(1, sizes.max()):
+            at = at[at + step < ends[at]]
+            between = kernel[rater[at], rater[at + step]]
+            found[at] += values[at + step] * between
+            found[at + step] += values[at] * between
+        in_order = np.empty(len(found))
+        in_order[(self.subject * len(kernel) + self.rater).argsort(kind="stable")] = found
+        return in_order
+
 
 def group_sums(codes: Ints, values: Floats | Flags) -> Floats:
     return np.asarray(np.bincount(codes, values), dtype=float)
@@ -43,12 +71,6 @@ def raters_of(ratings: Ratings) -> Term:
     return ratings.rater
 
 
-def means_and_squares(term: Term, values: Floats) -> tuple[Floats, Floats]:
-    """Each level's mean, and its sum of squares about that mean."""
-    means = term.totals(values) / term.counts
-    return means, term.totals((values - means[term.codes]) ** 2)
-
-
 def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
     """The count, mean and sum of squares of each cell's scores, or of other `values`."""
     rater, scores = raters_of(ratings), ratings.scores if values is None else values
@@ -57,7 +79,7 @@ def cells_of(ratings: Ratings, values: Floats | None = None) -> Cells:
         return Cells(ratings.subject.codes, rater.codes, ones, scores, np.zeros(len(scores)))
     cell = ratings.cell
     levels = cell.level_of(ratings.subject), cell.level_of(rater)
-    return Cells(*levels, cell.counts, *means_and_squares(cell, scores))
+    return Cells(*levels, cell.counts, *cell.means_and_squares(scores))
 
 
 def scores_and_others_means(
@@ -70,38 +92,8 @@ def scores_and_others_means(
     return scores[shared], rest[shared], rater[shared]
 
 
-def cell_matrix(cells: Cells, values: Floats) -> Any:
-    """A value for each cell as a subject by rater matrix: sparse, if most cells are empty."""
-    shape = cells.subject.max() + 1, cells.rater.max() + 1
-    if len(values) < _SPARSE_BELOW * shape[0] * shape[1]:
-        from scipy.sparse import csr_array
-
-        return csr_array((values, (cells.subject, cells.rater)), shape=shape)
-    table = np.zeros(shape)
-    table[cells.subject, cells.rater] = values
-    return table
-
-
-def product_at_cells(cells: Cells, table: Any, kernel: Floats) -> Floats:
-    """`table @ kernel` at each cell, for a `table` from `cell_matrix`, and a symmetric `kernel`."""
-    if isinstance(table, np.ndarray):
-        return np.asarray((table @ kernel)[cells.subject, cells.rater])
-    # Each cell meets the later ones of its subject, one step further on at a time.
-    rater, values, sizes = table.indices, table.data, np.diff(table.indptr)
-    product = values * kernel.diagonal()[rater]
-    ends, at = table.indptr[1:].repeat(sizes), np.arange(len(values))
-    for step in range(1, sizes.max()):
-        at = at[at + step < ends[at]]
-        between = kernel[rater[at], rater[at + step]]
-        product[at] += values[at + step] * between
-        product[at + step] += values[at] * between
-    in_order = np.empty(len(product))
-    in_order[(cells.subject * len(kernel) + cells.rater).argsort(kind="stable")] = product
-    return in_order
-
-
 def cross_product(left: Any, right: Any) -> Floats:
-    """The rater by rater product of two matrices from `cell_matrix`."""
+    """The rater by rater product of two matrices from `Cells.matrix`."""
     product = left.T @ right
     return np.asarray(product if isinstance(product, np.ndarray) else product.toarray())
 
@@ -138,14 +130,9 @@ def _kept(term: Term, labels: Any, keep: Flags) -> tuple[Term, Any]:
 
 def subset_ratings(ratings: Ratings, keep: Flags) -> Ratings:
     """Some of the ratings as a study of their own; an IccError if they cannot make one."""
-    subject, subject_labels = _kept(ratings.subject, ratings.subject_labels, keep)
-    part = replace(
-        ratings,
-        scores=ratings.scores[keep],
-        subject=subject,
-        subject_labels=subject_labels,
-        trials=ratings.trials and ratings.trials.rows(keep),
-    )
+    subject, labels = _kept(ratings.subject, ratings.subject_labels, keep)
+    scores, trials = ratings.scores[keep], ratings.trials and ratings.trials.rows(keep)
+    part = replace(ratings, scores=scores, subject=subject, subject_labels=labels, trials=trials)
     check_variation(part.scores)
     if ratings.rater is None:
         return part

@@ -47,6 +47,11 @@ class Term:
         sums = np.bincount(codes.ravel(), rows.ravel()).astype(float, copy=False)
         return sums.reshape(*values.shape[:-1], self.levels)
 
+    def means_and_squares(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each level's mean, and its sum of squares about that mean."""
+        means = self.totals(values) / self.counts
+        return means, self.totals((values - means[self.codes]) ** 2)
+
     def level_of(self, coarser: "Term") -> Ints:
         """For each level, the level of `coarser` that contains one of its ratings."""
         level = np.empty(self.levels, dtype=np.intp)

@@ -13,13 +13,10 @@ import numpy as np
 
 from .._data.cells import (
     Cells,
-    cell_matrix,
     cells_of,
     count_rater_sets,
     cross_product,
     group_sums,
-    means_and_squares,
-    product_at_cells,
     raters_of,
     subset_ratings,
 )
@@ -64,7 +61,7 @@ class _Criterion:
     def _of_means(self, w: Floats, tau: float) -> tuple[float, Floats, float]:
         """The cell means' part of the criterion, and its slopes in their variances and in τ."""
         subject, rater, means = self.cells.subject, self.cells.rater, self.cells.means
-        table, precision = cell_matrix(self.cells, w), group_sums(subject, w)
+        table, precision = self.cells.matrix(w), group_sums(subject, w)
         unexplained = 1 / (1 + tau * precision)  # h / τ
         h = tau * unexplained
         shared = cross_product(table, table * h[:, None])
@@ -80,7 +77,7 @@ class _Criterion:
         value = np.linalg.slogdet(normal)[1] - np.log(w).sum() - np.log(unexplained).sum()
         value += w @ errors**2 + tau * (zpy @ zpy)
 
-        product = product_at_cells(self.cells, table, kernel)
+        product = self.cells.product(table, kernel)
         carried = group_sums(subject, w * product)
         # The variance of each cell's fitted value.
         fitted = (h + h**2 * carried)[subject] + kernel.diagonal()[rater] - 2 * h[subject] * product
@@ -195,7 +192,7 @@ def rater_errors(ratings: Ratings) -> RaterErrors:
     if len(cells.means) <= ratings.subject.levels + len(known) - count_rater_sets(ratings):
         return RaterErrors(np.full(len(known), np.nan))  # Subjects and biases explain every cell.
     centred = _without_rater_levels(ratings)
-    squares = means_and_squares(ratings.subject, centred)[1].sum()
+    squares = ratings.subject.means_and_squares(centred)[1].sum()
     if squares <= _NO_ERROR * len(centred) * ratings.scores.var():
         return RaterErrors(np.where(known, 0.0, np.nan))
     pooled = squares / (len(centred) - ratings.subject.levels)
