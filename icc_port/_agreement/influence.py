@@ -45,9 +45,8 @@ def _one_way_changes(cells: Cells, subject_variance: float) -> tuple[Floats, Flo
 
     squares, df = counts @ deviations**2 + cells.squares.sum(), sizes.sum() - len(sizes)
     lost = cells.squares + counts * sizes[subject] / divisor * deviations**2
-    within = _variance_change(
-        squares, df, group_sums(rater, lost), group_sums(rater, counts - ~stays)
-    )
+    lost_df = group_sums(rater, counts - ~stays)
+    within = _variance_change(squares, df, group_sums(rater, lost), lost_df)
     error = squares / df
 
     def parts(mean: Floats, size: Floats) -> Floats:

@@ -41,9 +41,8 @@ class LeftOut:
     def component_changes(self) -> Floats:
         """What leaving out each unit adds to the components of one study: (units, components)."""
         changes = np.zeros((len(self.free), self.changes.shape[-1]))
-        changes[self.free] = (
-            np.maximum(self.changes, -1) * self.strata.mean_squares[self.free, None]
-        )
+        mean_squares = self.strata.mean_squares[self.free, None]
+        changes[self.free] = np.maximum(self.changes, -1) * mean_squares
         return np.linalg.solve(self.strata.expectation, changes).T
 
 
@@ -228,9 +227,8 @@ def rater_variance_with_gaps(
     values: Floats, filled: Floats, on_subject: Floats, on_error: Floats
 ) -> Floats:
     """The variance over raters from adjusted (raters, ..., subjects) cell means; 0 in a gap."""
-    return _Cells.of(values, filled, partial(np.sum, axis=0), sum_last).variance(
-        on_subject, on_error
-    )
+    cells = _Cells.of(values, filled, partial(np.sum, axis=0), sum_last)
+    return cells.variance(on_subject, on_error)
 
 
 def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats) -> Floats:
@@ -240,9 +238,8 @@ def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats)
     found = np.empty(len(stack))
     shares = np.full((d, 1, n), 1 / d)
     for some in cache_sized_slices(stack):
-        means, _, residuals = two_way_effects(
-            cell_means(stack[some])[0] if m > 1 else stack[some, ..., 0]
-        )
+        tables = cell_means(stack[some])[0] if m > 1 else stack[some, ..., 0]
+        means, _, residuals = two_way_effects(tables)
         cells = _Cells(means, residuals, shares, d, partial(np.sum, axis=0), sum_last)
         found[some] = cells.variance(*weights[:, some])
     return found.reshape(studies)

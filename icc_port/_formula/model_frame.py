@@ -43,12 +43,10 @@ class Groupings:
 
     def levels(self, term: Term) -> "pd.Index[Any]":
         """The term's labels in the order of its codes, with a level for each factor."""
-        parts = [
-            pd.Index(self.labels[name], name=name, tupleize_cols=False).take(
-                term.level_of(self.factors[name])
-            )
-            for name in term.factors
-        ]
+        parts = []
+        for name in term.factors:
+            labels = pd.Index(self.labels[name], name=name, tupleize_cols=False)
+            parts.append(labels.take(term.level_of(self.factors[name])))
         return parts[0] if len(parts) == 1 else pd.MultiIndex.from_arrays(parts)
 
     def nesting(self) -> dict[str, set[str]]:

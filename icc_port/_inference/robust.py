@@ -337,10 +337,8 @@ def _interval(fit: Fit, ratio: Ratio, *, fixed_raters: bool) -> RobustInterval:
     if fixed_raters:
         raters = rater_count(fit, ratio)
         least_above = np.interp(jackknife.left_out.count, _SMALL_STUDY, (0, _LEAST_ABOVE))
-        allowances = (
-            np.maximum(allowances[0], _LEAST_BELOW * (raters - 1) / (raters + 1)),
-            np.maximum(allowances[1], least_above),
-        )
+        least_below = _LEAST_BELOW * (raters - 1) / (raters + 1)
+        allowances = np.maximum(allowances[0], least_below), np.maximum(allowances[1], least_above)
     found = _reduced_df(fit, ratio, jackknife, allowances, fixed_raters=fixed_raters)
     normal = [fit.strata_for(ratio, fixed_raters=fixed_raters)]
     if (fitted := tested_strata(fit, ratio)) is not fit.strata:

@@ -118,9 +118,8 @@ class VarianceComponents(text.ShownAsSummary):
 
     def _coefficient(self, fit: Fit, ratio: Ratio, k: float = 1) -> Coefficient:
         kind, method = ratio_in_words(fit.names, ratio), "mls" if fit.kind.has_strata else "beta"
-        source = FittedRatio(
-            fit, ratio, kind, self._sample(), self.notes, method, self._diagnostics(fit)
-        )
+        sample, diagnostics = self._sample(), self._diagnostics(fit)
+        source = FittedRatio(fit, ratio, kind, sample, self.notes, method, diagnostics)
         return Coefficient("ICC", k, source)
 
     @with_shared_text
@@ -478,15 +477,10 @@ def ratio_in_words(names: Sequence[str], ratio: Ratio) -> str:
 
 def component_intervals_text(intervals: pd.DataFrame, confidence_level: float) -> str:
     total = intervals["variance"].sum()
-    rows = (
-        (
-            str(term),
-            text.number_text(variance),
-            f"{variance / total:.1%}",
-            "" if pd.isna(high) else f"{text.number_text(low)} to {text.number_text(high)}",
-        )
-        for term, variance, low, high in intervals.itertuples()
-    )
+    rows = []
+    for term, variance, low, high in intervals.itertuples():
+        limits = "" if pd.isna(high) else f"{text.number_text(low)} to {text.number_text(high)}"
+        rows.append((str(term), text.number_text(variance), f"{variance / total:.1%}", limits))
     header = "Component", "Variance", "Share", f"{text.percent(confidence_level)} interval"
     return text.table(header, rows, "<>><")
 

@@ -93,15 +93,12 @@ def rater_tables(raters: pd.DataFrame, confidence_level: float) -> list[TextTabl
     caption += " A ~ marks an approximation." if raters["approximate"].any() else ""
     interval = f"{text.percent(confidence_level)} interval"
     header = "Rater", "n", "Mean", "Offset", interval, "Error SD", "ICC without"
-    cells = [
-        (
-            *(label_text(row.Index), str(row.n), figures(row.mean), figures(row.offset)),
-            "-" if math.isnan(row.offset_low) else figures.span(row.offset_low, row.offset_high),
-            figures(row.error_sd),
-            ("~" if row.approximate else "") + icc_cell(row.icc_without),
-        )
-        for row in rows
-    ]
+    cells = []
+    for row in rows:
+        scores = label_text(row.Index), str(row.n), figures(row.mean), figures(row.offset)
+        span = "-" if math.isnan(row.offset_low) else figures.span(row.offset_low, row.offset_high)
+        without = ("~" if row.approximate else "") + icc_cell(row.icc_without)
+        cells.append((*scores, span, figures(row.error_sd), without))
     own = [_intra_rater_table(rows, figures, confidence_level)] if "intra_icc" in raters else []
     return [TextTable(caption, header, cells, "<>>><>>"), *own]
 

@@ -199,11 +199,8 @@ def printable(text: str) -> str:
 
 
 def _is_control(letter: str) -> bool:
-    return (
-        letter in _DIRECTION_CONTROLS
-        or letter in _NOT_IN_XML
-        or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
-    )
+    listed = letter in _DIRECTION_CONTROLS or letter in _NOT_IN_XML
+    return listed or unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
 
 
 def shortened(label: object, most: int = 24) -> str:

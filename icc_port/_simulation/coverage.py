@@ -55,12 +55,9 @@ def _padded(arrays: list[Floats]) -> Floats:
 
 
 def _stacked_groups(each: list[Groups]) -> Groups:
-    return Groups(
-        _padded([g.sizes for g in each]),
-        np.array([g.between for g in each]),
-        np.array([g.within for g in each]),
-        _padded([g.means for g in each]),
-    )
+    sizes, means = _padded([g.sizes for g in each]), _padded([g.means for g in each])
+    between, within = np.array([g.between for g in each]), np.array([g.within for g in each])
+    return Groups(sizes, between, within, means)
 
 
 def _without_gaps(studies: Iterable[tuple[Design, Floats]]) -> Studies:

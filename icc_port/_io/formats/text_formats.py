@@ -83,12 +83,8 @@ def _records(text: str, delimiter: str, notes: list[str]) -> Iterator[list[str]]
     # Strict parsing catches a stray quote that would swallow rows, but allows no padding.
     if delimiter != " " and '" ' in text:
         text = re.sub(rf'" +(?={re.escape(delimiter)}|[\r\n]|$)', '"', text)
-    reader = csv.reader(
-        io.StringIO(text, newline=""),
-        delimiter=delimiter,
-        skipinitialspace=' "' in text,
-        strict=True,
-    )
+    lines, padded = io.StringIO(text, newline=""), ' "' in text
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=padded, strict=True)
     row, spanning = 0, False
     try:
         for row, record in enumerate(reader, 1):
