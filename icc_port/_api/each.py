@@ -274,7 +274,7 @@ def request_of(
     check_choice("missing", missing, get_args(Missing))
     alpha_of(level)
     method = None if method is None else methods.canonical_name(method)
-    psi_range = methods.psi_for([method or "the default method"], psi)
+    psi_range = methods.psi_for([method], psi)
     forms = []
     for name in ([] if form is None else as_list(form)) or ["ICC2" if parts.has_raters else "ICC1"]:
         if (found := find_form(name)) is None:

@@ -16,7 +16,7 @@ from .._formula.model_frame import build_design
 from .._formula.syntax import parse_formula
 from .._results.source import Psi
 from .._simulation.coverage import Run, Scenario, coverage_table, design_sampler
-from .._simulation.populations import draws_of
+from .._simulation.populations import samplers_of
 from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.options import check_choice, check_count, check_number
@@ -147,7 +147,7 @@ def simulate_coverage(
     built = _design(design, list(given), fixed)
     signal = built.names[0] if numerator is None else numerator
     ratio, k = custom_ratio(built.names, built, signal, denominator, average_over)
-    independent, draws = units_term(built, ratio, units), draws_of(built.names, shape)
+    independent, draws = units_term(built, ratio, units), samplers_of(built.names, shape)
     term = built.terms.index(independent)
     sampler = design_sampler(built, shares, missing_rate, information, term, draws)
     return coverage_table(Scenario(sampler, shares, ratio, k), methods, confidence_level, psi, run)

@@ -169,7 +169,7 @@ def xarray_table(data: Any, roles: Roles) -> tuple[pd.DataFrame, Roles, list[Dou
 
 
 def _score_variable(dataset: Any, scores: Names) -> Any:
-    """The DataArray named in `scores`, or else a Dataset's only one of several dimensions."""
+    """The Dataset's variable named in `scores`, or else its only one with two or more axes."""
     names = scores or [name for name, array in dataset.items() if array.ndim > 1]
     if len(names) != 1 or names[0] not in list(dataset):
         raise IccError(

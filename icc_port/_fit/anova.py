@@ -57,6 +57,7 @@ def two_way_effects(tables: Floats) -> tuple[Floats, Floats, Floats]:
     # With raters first, every pass runs along contiguous subjects.
     deviations = np.empty((d, *tables.shape[:-1]))
     raters_first = tables.transpose(-1, *range(tables.ndim - 1))
+    # Less the first score, so that a large mean costs no digits.
     np.subtract(raters_first, tables[..., :1, 0], out=deviations, dtype=float)
     subjects = deviations.sum(axis=0)
     subjects /= d

@@ -36,8 +36,8 @@ from .leave_one_out import (
     left_out_by_newton,
     left_out_of_rows,
     left_out_of_table,
-    rater_variance_of_table,
-    rater_variance_with_gaps,
+    rater_jackknife_of_table,
+    rater_jackknife_with_gaps,
 )
 from .rater_models import fit_table
 from .reml.equivalent_strata import equivalent_strata, with_fixed_raters
@@ -173,7 +173,7 @@ class StackedEvidence:
             self.strata, free, gradients, information, tables.sizes > 0, effects
         )
 
-    def rater_variance(self, on_subject: Floats, on_error: Floats) -> Floats:
+    def rater_jackknife(self, on_subject: Floats, on_error: Floats) -> Floats:
         tables, levels, effects = self.tables, self.sums.levels, -self.point.combination
         sizes = tables.seen.sum(axis=1)
         values = tables.scores.sum(axis=1) / np.maximum(sizes, 1)
@@ -182,7 +182,7 @@ class StackedEvidence:
         filled = np.minimum(sizes, 1)
         values *= filled * np.sqrt(tables.unit)[:, None, None]
         by_rater = values.swapaxes(0, 1), filled.swapaxes(0, 1)
-        return rater_variance_with_gaps(*by_rater, on_subject, on_error)
+        return rater_jackknife_with_gaps(*by_rater, on_subject, on_error)
 
 
 def _groups(tables: Tables) -> Groups:
@@ -282,7 +282,7 @@ def fit_stack(
     evidence = StackedEvidence(stack, basis, sums.take(found), shares[found], information)
     groups = _groups(stack) if one_way and basis.shape[1] == 1 else None
     scores = tables if settled.all() else tables[settled]
-    units = Units(evidence.left_out, evidence.rater_variance)
+    units = Units(evidence.left_out, evidence.rater_jackknife)
     return settled, Fit(names, "reml", evidence.components, evidence, groups, None, scores, units)
 
 
@@ -315,8 +315,8 @@ def _left_out(fit: Fit, tables: Floats, basis: Floats | None) -> LeftOut:
     return leave_out(fit.strata, _adjusted(tables, basis))
 
 
-def _rater_variance(tables: Floats, basis: Floats | None, *weights: Floats) -> Floats:
-    return rater_variance_of_table(_adjusted(tables, basis), *weights)
+def _rater_jackknife(tables: Floats, basis: Floats | None, *weights: Floats) -> Floats:
+    return rater_jackknife_of_table(_adjusted(tables, basis), *weights)
 
 
 def fit_complete(
@@ -344,7 +344,7 @@ def fit_complete(
             plain.names, _less_covariate_df(plain.strata, basis.shape[-1] - 1), estimator
         )
     tables, basis = tables if usable.all() else tables[usable], _basis_of(basis, usable)
-    units = Units(partial(_left_out, fit, tables, basis), partial(_rater_variance, tables, basis))
+    units = Units(partial(_left_out, fit, tables, basis), partial(_rater_jackknife, tables, basis))
     return usable, replace(fit, scores=tables, units=units)
 
 

@@ -115,9 +115,9 @@ def balanced_expectations(design: Design) -> tuple[Floats, Floats] | None:
     return (df, expectation) if df.min() >= 1 else None
 
 
-def swept_strata(design: Design, layout: tuple[Floats, Floats], residuals: Floats) -> Strata:
-    """The ANOVA table of a balanced design, whose `layout` is from `balanced_expectations`."""
-    df, expectation = layout
+def swept_strata(design: Design, expected: tuple[Floats, Floats], residuals: Floats) -> Strata:
+    """The ANOVA table of a balanced design, from its scores less the fixed effects."""
+    df, expectation = expected  # From balanced_expectations.
     sums = without_rounding((sweep(design, residuals) ** 2).sum(axis=-1))
     return Strata(sums / df, df, expectation)
 

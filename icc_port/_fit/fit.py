@@ -14,7 +14,7 @@ from .._util.messages import listing
 from .anova import Groups, equal_groups, henderson_components, summarise_groups
 from .estimability import balanced_strata, check_identified
 from .evidence import BalancedEvidence, Evidence, Information, UnbalancedEvidence
-from .leave_one_out import Units, left_out_of_design, rater_variance_of_design
+from .leave_one_out import Units, left_out_of_design, rater_jackknife_of_design
 from .reml.linalg import threads_for
 from .strata import Ratio, Strata
 
@@ -166,7 +166,7 @@ def with_units(fit: Fit, term: Term, labels: Any = None) -> Fit:
     if fit.design is None or fit.scores is None:
         raise LookupError("units need a design and its scores")
     study = fit.design, fit.scores, fit.evidence, term
-    jackknives = partial(left_out_of_design, *study), partial(rater_variance_of_design, *study)
+    jackknives = partial(left_out_of_design, *study), partial(rater_jackknife_of_design, *study)
     return replace(fit, units=Units(*jackknives, term, labels))
 
 

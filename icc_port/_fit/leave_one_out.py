@@ -52,7 +52,7 @@ class Units:
 
     leave_out: Callable[[], LeftOut]
     # From weights on the subject and error variances, their sum's jackknife variance over raters.
-    rater_variance: Callable[[Floats, Floats], Floats]
+    rater_jackknife: Callable[[Floats, Floats], Floats]
     term: Term | None = None  # Without one, the units are the rows of the fit's table.
     labels: Any = None  # As the data name them.
 
@@ -223,15 +223,19 @@ class _Cells:
         return np.asarray(between * np.where(subjects > 1, scale, 0.0))
 
 
-def rater_variance_with_gaps(
+def rater_jackknife_with_gaps(
     values: Floats, filled: Floats, on_subject: Floats, on_error: Floats
 ) -> Floats:
-    """The variance over raters from adjusted (raters, ..., subjects) cell means; 0 in a gap."""
+    """The jackknife variance, over raters, of on_subject·σ²(subject) + on_error·σ²(error).
+
+    `values` are (raters, ..., subjects) cell means less the fixed and rater effects, with 0 in a
+    gap, and `filled` is 1 where a cell has a score.
+    """
     cells = _Cells.of(values, filled, partial(np.sum, axis=0), sum_last)
     return cells.variance(on_subject, on_error)
 
 
-def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats) -> Floats:
+def rater_jackknife_of_table(table: Floats, on_subject: Floats, on_error: Floats) -> Floats:
     """The jackknife variance over three or more raters, for complete (..., n, d, m) tables."""
     *studies, n, d, m = table.shape
     stack, weights = table.reshape(-1, n, d, m), np.reshape([on_subject, on_error], (2, -1))
@@ -245,7 +249,7 @@ def rater_variance_of_table(table: Floats, on_subject: Floats, on_error: Floats)
     return found.reshape(studies)
 
 
-def rater_variance_of_design(
+def rater_jackknife_of_design(
     design: Design,
     scores: Floats,
     evidence: Evidence,

@@ -14,7 +14,7 @@ from .._util.messages import fit_call, option, wording
 from . import anova
 from . import fit as fitting
 from .fit import ONE_WAY, REPLICATED, TWO_WAY, Estimator, Fit, FitKind, evidence_of, with_units
-from .leave_one_out import Units, left_out_of_rows, left_out_of_table, rater_variance_of_table
+from .leave_one_out import Units, left_out_of_rows, left_out_of_table, rater_jackknife_of_table
 from .ratios import form_ratio
 from .strata import Ratio, Strata
 
@@ -49,7 +49,7 @@ def fit_table(
     crossed = fitting.fit_strata(names, two_way, estimator)
     if table is None:  # Only the mean squares are known, so no subject can be left out.
         return TableFits(one_way, crossed)
-    over_raters = partial(rater_variance_of_table, table)
+    over_raters = partial(rater_jackknife_of_table, table)
     by_row = Units(partial(left_out_of_rows, one_way.strata, table), over_raters, labels=labels)
     by_cell = Units(partial(left_out_of_table, two_way, table), over_raters, labels=labels)
     one_way = replace(one_way, scores=table, units=by_row)

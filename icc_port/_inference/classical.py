@@ -18,7 +18,10 @@ _FEWEST_DF, _MOST_DF = 1e-10, 1e12
 
 
 def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) -> Floats:
-    """The df of a chi-square with the first moments of a weighted sum of mean squares."""
+    """The df of a scaled chi-square that matches Σ weight × mean square, over the strata `among`.
+
+    Two `moments` give Satterthwaite's df, and three or four Zou and McDermott's.
+    """
     if among.ndim == 1 and np.count_nonzero(among) == 1:
         return strata.df[..., among.argmax()]
     weights = weights * among
@@ -29,7 +32,7 @@ def matched_df(strata: Strata, weights: Floats, among: Flags, moments: int = 2) 
         terms, size = np.where(size > 0, terms, fallback), np.where(size > 0, size, 1)
     per_df = terms / (size * strata.df)
 
-    def cumulant(order: int) -> Floats:
+    def cumulant(order: int) -> Floats:  # Without its constant factor, which cancels.
         return dot(strata.df, per_df**order)
 
     if moments == 2:

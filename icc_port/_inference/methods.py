@@ -1,6 +1,6 @@
 """The table of interval methods, with the limits and the test that each gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -186,13 +186,13 @@ def canonical_name(method: Any, known: list[str] | None = None) -> str:
     return str(name)
 
 
-def psi_for(methods: list[str], psi: Any) -> PsiRange:
-    """The range of ψ that was asked for, which one of these methods must use."""
+def psi_for(methods: Sequence[str | None], psi: Any) -> PsiRange:
+    """The range of ψ asked for, which one of these methods must use. None is the default one."""
     if psi is None:
         return DEFAULT_PSI
-    if not any(name in METHODS and METHODS[name].raters == "trained" for name in methods):
+    if not any(method.raters == "trained" for name, method in METHODS.items() if name in methods):
         raise IccError(
-            f"psi has no effect on {listing(methods)}. "
+            f"psi has no effect on {listing(name or 'the default method' for name in methods)}. "
             f'Pass {option("method", "robust_trained")} or "trained_raters" for an agreement form, '
             "or leave psi out."
         )

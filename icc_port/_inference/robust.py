@@ -239,7 +239,7 @@ def _raters_effect(fit: Fit, ratio: Ratio, jackknife: Jackknife) -> Floats | flo
         return 0.0
     error = next(k for k in np.flatnonzero(units.left_out.free) if k != subject)
     slopes = jackknife.slopes
-    variance = units.rater_variance(slopes[..., subject], slopes[..., error])
+    variance = units.rater_jackknife(slopes[..., subject], slopes[..., error])
     # It rests on few raters, so it counts as much as it would in a 95% t interval.
     for_few = (t_upper(0.025, np.maximum(raters - 1, 1)) / normal_upper(0.025)) ** 2
     return for_few * np.fmax(quotient(variance, jackknife.normal_variance), 0)

@@ -147,10 +147,10 @@ class Coefficient(text.ShownAsSummary):
         Returns
         -------
         DataFrame
-            `low`, `high` and `width` by method.
+            `low`, `high` and `width` by method. The limits are clipped to [0, 1].
         """
         methods = list(self.methods)
-        psi_for(methods, psi)
+        psi_for(methods, psi)  # This raises if psi is given and no method uses it.
         rows = [
             self.confidence_interval(confidence_level, m, psi=psi_if_used(m, psi)) for m in methods
         ]

@@ -35,11 +35,11 @@ def sem(
     source: FittedRatio, k: float, confidence_level: float, method: str | None, psi: Any
 ) -> Measure:
     """The root of the noise variance of a mean of k ratings, with its limits."""
-    ratio, estimate = source.error_ratio or source.ratio, float(sem_estimate(source, k))
-    psi_range = psi_for([method or "the default method"], psi)
+    ratio = source.error_ratio or source.ratio  # The two differ only for Gwet's model 3.
+    estimate, psi_range = float(sem_estimate(source, k)), psi_for([method], psi)
     variances = noise_limits(source.fit, ratio, alpha_of(confidence_level), method, psi_range)
     low, high = (math.sqrt(max(float(value), 0) / k) for value in variances)
-    # A component clipped at zero can put the estimate beyond what the strata allow.
+    # A component clipped at zero, or an assumed ψ, can put the estimate outside these limits.
     return Measure(estimate, min(low, estimate), max(high, estimate), confidence_level)
 
 

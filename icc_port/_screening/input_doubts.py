@@ -91,19 +91,24 @@ def _long_table(table: Floats, names: Any, subjects_recur: bool) -> Iterator[Dou
 
 
 def _plainly_raters(table: Floats, names: list[Any]) -> bool:
-    """A quick pass for columns that are numbered alike, or that all go together in one way."""
+    """Whether the columns are so clearly raters that they need no closer look.
+
+    They are if their names are one numbered series, or their covariances are near compound
+    symmetry. False decides nothing.
+    """
     if any(len(places) == len(names) for places in words.series(names)):
         return not factors.is_row_counter(table[:, 0])
     tests = (words.is_subject, words.is_background, words.is_summary, words.is_row_number)
     if any(test(name) for name in names for test in tests) or len(names) >= len(table):
         return False
     covariance = np.cov(table.T / (np.abs(table).max() or 1))
-    # Raters of one thing have like variances, and all correlate.
+    # Among raters of one thing, no covariance is far below the largest variance.
     if not covariance.min() > covariance.max() / 3:
         return False
-    # A column computed from others leaves one direction with hardly any variance.
-    variances = np.linalg.eigvalsh(covariance)
-    return bool(variances[0] > variances[-2] / 4) and not factors.is_row_counter(table[:, 0])
+    # The largest eigenvalue is the subjects', and the rest are errors of like size, unless a
+    # column was computed from the others.
+    eigenvalues = np.linalg.eigvalsh(covariance)
+    return bool(eigenvalues[0] > eigenvalues[-2] / 4) and not factors.is_row_counter(table[:, 0])
 
 
 def _columns(table: Floats, names: list[Any]) -> list[Doubt]:

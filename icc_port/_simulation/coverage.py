@@ -280,7 +280,7 @@ def design_sampler(
     draws: tuple[Draw, ...] | None = None,
 ) -> Sampler:
     """The sampler for a design at these components: of mean squares, if those are enough."""
-    draws = draws or populations.draws_of(design.names, "normal")
+    draws = draws or populations.samplers_of(design.names, "normal")
     fitter = Fitter(design.names, design.one_way, information, units)
     by_scores = ScoreSampler(ModelScores(design, components, draws, missing_rate), fitter)
     kind = by_scores.kind
@@ -314,7 +314,7 @@ def scenario_of(fit: Fit, ratio: Ratio, k: float, shape: Any = "normal") -> Scen
         population = populations.resampled_units(design, scores, units, variances)
         own = ScoreSampler(population, replace(fitter, units=units))
         return Scenario(own, population.components, ratio, k)
-    draws = populations.draws_of(fit.names, shape)
+    draws = populations.samplers_of(fit.names, shape)
     sampler = design_sampler(design, components, 0.0, information, units, draws)
     return Scenario(sampler, components, ratio, k)
 

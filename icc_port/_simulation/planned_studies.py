@@ -27,7 +27,7 @@ from .._inference.few_raters import trained_limits
 from .._inference.mls import mls_limits
 from .._util.arrays import Floats, Limits
 from .._util.errors import IccError
-from .populations import draws_of, normal
+from .populations import normal, samplers_of
 
 MAX_SUBJECTS = 1_000_000
 _STUDIES = 1_000
@@ -162,7 +162,7 @@ class SimulatedPlan:
         """The (studies, subjects, raters) scores without the raters' effects, and those effects."""
         plan, d = self.plan, self.plan.raters
         names = ONE_WAY if plan.kind == "one-way" else TWO_WAY
-        draws = dict(zip(names, draws_of(names, self.shape), strict=True))
+        draws = dict(zip(names, samplers_of(names, self.shape), strict=True))
 
         def effects(term: int, *size: int) -> Floats:
             draw, rng = draws.get(TWO_WAY[term], normal), np.random.default_rng([_STUDIES, term])

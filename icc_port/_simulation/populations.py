@@ -82,8 +82,11 @@ def _draw_of(shape: Any) -> Draw:
     return partial(_standardised, shape, mean, deviation)
 
 
-def draws_of(names: Sequence[str], shape: Any) -> tuple[Draw, ...]:
-    """A `Draw` for each component, from one shape, or from shapes by term with the rest normal."""
+def samplers_of(names: Sequence[str], shape: Any) -> tuple[Draw, ...]:
+    """A sampler of mean 0 and variance 1 for each of the variance components in `names`.
+
+    `shape` is one shape for all, or a mapping from terms to shapes, with the others normal.
+    """
     if not isinstance(shape, Mapping):
         return (_draw_of(shape),) * len(names)
     factors, draws = [term_factors(name) for name in names], [SHAPES["normal"]] * len(names)

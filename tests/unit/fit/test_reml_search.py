@@ -35,7 +35,7 @@ def test_a_bounded_step_meets_the_conditions_for_a_maximum():
 def test_a_balanced_search_counts_its_steps(monkeypatch):
     monkeypatch.setattr(balanced, "MAX_ITERATIONS", 1)
     with pytest.warns(icc_port.IccWarning, match="did not converge"):
-        model = icc_port.fit(TWO_WAY, long_form([[1, 2], [5, 4], [9, 8], [3, 4]]))
+        model = icc_port.fit(TWO_WAY, long_form([[11, 12], [15, 14], [19, 18], [13, 14]]))
     assert model.optimizer.iterations == 1
 
 
