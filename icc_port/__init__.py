@@ -12,6 +12,7 @@ from ._api.compare import compare
 from ._api.each import icc_each
 from ._api.formula_models import fit, from_components
 from ._api.images import icc_images
+from ._api.kappas import agreement
 from ._api.many import icc_many
 from ._api.planning import (
     demonstration_probability,
@@ -26,6 +27,8 @@ from ._fit.reml.newton import OptimizerRecord
 from ._io.reader import read_ratings
 from ._results.coefficient import Coefficient
 from ._results.comparison import Comparison
+from ._results.kappa import AgreementCoefficient
+from ._results.kappa_study import CategoryAgreement
 from ._results.limits_of_agreement import LimitsOfAgreement
 from ._results.maps import ImageMaps
 from ._results.model import Model, VarianceComponents
@@ -35,6 +38,8 @@ from ._util.errors import Doubt, IccError, IccWarning
 from ._version import __version__
 
 __all__ = [
+    "AgreementCoefficient",
+    "CategoryAgreement",
     "Coefficient",
     "Comparison",
     "Doubt",
@@ -50,6 +55,7 @@ __all__ = [
     "Study",
     "VarianceComponents",
     "__version__",
+    "agreement",
     "choose_form",
     "compare",
     "datasets",

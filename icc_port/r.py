@@ -1,6 +1,7 @@
-"""R's ICC functions, with R's arguments, field names and numbers, for porting scripts.
+"""R's functions for ICCs and kappas, with R's arguments and field names, for porting scripts.
 
-They keep R's quirks, which docs/validation/parity.md lists. For new work use `icc_port.icc`.
+The ICCs keep R's quirks, and the kappas correct R where it is wrong; docs/validation/parity.md
+lists both. For new work use `icc_port.icc` and `icc_port.agreement`.
 """
 
 from typing import Any
@@ -8,6 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ._api.r_agreement import (
+    irr_agree,
+    irr_kappa2,
+    irr_kappam_fleiss,
+    irr_kappam_light,
+    irr_kendall,
+    irr_kripp_alpha,
+    psych_cohen_kappa,
+)
 from ._data.ratings import Ratings, as_ratings, wide_table
 from ._fit.anova import pool_to_one_way, sequential_anova, two_way_anova, two_way_strata
 from ._fit.fit import fit_design
@@ -17,13 +27,25 @@ from ._fit.strata import Strata, spearman_brown
 from ._inference.classical import Pivot, f_limits
 from ._inference.distributions import f_survival
 from ._inference.methods import strata_test
+from ._results.r_list import RList, match_arg
 from ._util.arrays import Floats
 from ._util.docstrings import with_shared_text
 from ._util.errors import IccError, warn
-from ._util.messages import count_of, listing
+from ._util.messages import count_of
 from ._util.options import alpha_of, check_null, check_number
 
-__all__ = ["RList", "irr_icc", "psych_icc"]
+__all__ = [
+    "RList",
+    "irr_agree",
+    "irr_icc",
+    "irr_kappa2",
+    "irr_kappam_fleiss",
+    "irr_kappam_light",
+    "irr_kendall",
+    "irr_kripp_alpha",
+    "psych_cohen_kappa",
+    "psych_icc",
+]
 
 # By psych's row name: its name for the form, the kind of ratio, and whether it is of a mean.
 _PSYCH_ROWS = {
@@ -34,24 +56,6 @@ _PSYCH_ROWS = {
     "Average_random_raters": ("ICC2k", "agreement", True),
     "Average_fixed_raters": ("ICC3k", "consistency", True),
 }
-
-
-class RList(dict[str, Any]):
-    """An R list: ``x$p.value`` is ``x["p.value"]`` or ``x.p_value``."""
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name.replace("_", ".")]
-        except KeyError:
-            raise AttributeError(f"No field {name!r}. The fields are {listing(self)}.") from None
-
-
-def _match_arg(name: str, value: Any, choices: tuple[str, str]) -> str:
-    """R's match.arg: any start of a choice will do."""
-    for choice in choices:
-        if isinstance(value, str) and value and choice.startswith(value):
-            return choice
-    raise IccError(f"Unknown {name} {value!r}. Use one of {listing(choices)}.")
 
 
 @with_shared_text
@@ -98,9 +102,9 @@ def irr_icc(
     >>> round(icc_port.r.irr_icc(ratings, "twoway", "agreement").p_value, 4)
     0.0113
     """
-    model = _match_arg("model", model, ("oneway", "twoway"))
-    type = _match_arg("type", type, ("consistency", "agreement"))
-    unit = _match_arg("unit", unit, ("single", "average"))
+    model = match_arg("model", model, ("oneway", "twoway"))
+    type = match_arg("type", type, ("consistency", "agreement"))
+    unit = match_arg("unit", unit, ("single", "average"))
     alpha = alpha_of(conf_level, "conf_level")
     table = wide_table(ratings)
     as_ratings(table, missing="drop_subjects", checked=True)  # Refuses what gives no ICC.

@@ -11,12 +11,14 @@ from .._inference import advice, methods
 from .._inference.difference import ComparedIcc, correlation_of, difference_limits, pvalue_of
 from .._results.coefficient import Coefficient
 from .._results.comparison import Comparison
+from .._results.kappa import AgreementCoefficient
 from .._results.row import Row
 from .._util.arrays import Ints
 from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.messages import count_of, listing
 from .._util.options import alpha_of
+from .kappas import compare_kappas, subject_labels
 
 
 def _labels(fit: Fit) -> list[Any]:
@@ -25,20 +27,21 @@ def _labels(fit: Fit) -> list[Any]:
             "A paired comparison needs the ratings, which mean squares and components do not "
             "give. Use icc() or fit() on the data; or pass paired=False, which ignores the pairing."
         )
-    labels = fit.units.plain_labels
+    return fit.units.plain_labels
+
+
+def _places(labels: list[Any]) -> dict[Any, int]:
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
         raise IccError(
             f"Subjects cannot be matched, as some share a label: {listing(repeated, 5)}. Give each "
             "row a label of its own; or, if the rows are in the same order, pass arrays."
         )
-    return labels
+    return {label: at for at, label in enumerate(labels)}
 
 
-def _matching_order(first: Fit, second: Fit) -> Ints:
+def _matching_order(first: list[Any], second: list[Any]) -> Ints:
     """For each of the first's subjects, its place among the second's."""
-    in_first, in_second = (
-        {label: at for at, label in enumerate(_labels(fit))} for fit in (first, second)
-    )
+    in_first, in_second = _places(first), _places(second)
     alone = {
         "first": [label for label in in_first if label not in in_second],
         "second": [label for label in in_second if label not in in_first],
@@ -50,7 +53,7 @@ def _matching_order(first: Fit, second: Fit) -> Ints:
             if labels
         )
         raise IccError(
-            f"The two ICCs are not of the same subjects: {found}. Label the subjects alike and "
+            f"The two are not of the same subjects: {found}. Label the subjects alike and "
             "keep those in both, or pass paired=False if they are separate samples."
         )
     return np.array([in_second[label] for label in in_first])
@@ -89,19 +92,20 @@ def _compared(coefficient: Coefficient, method: str) -> ComparedIcc:
 
 @with_shared_text
 def compare(
-    c1: Coefficient,
-    c2: Coefficient,
+    c1: Coefficient | AgreementCoefficient,
+    c2: Coefficient | AgreementCoefficient,
     *,
     paired: bool,
     confidence_level: float = 0.95,
     method: str | None = None,
 ) -> Comparison:
-    """The difference of two ICCs, with a confidence interval and a p-value.
+    """The difference of two ICCs or two kappas, with a confidence interval and a p-value.
 
     Parameters
     ----------
-    c1, c2 : Coefficient
-        Such as ``icc(before)["ICC(A,1)"]`` and ``icc(after)["ICC(A,1)"]``.
+    c1, c2 : Coefficient or AgreementCoefficient
+        Such as ``icc(before)["ICC(A,1)"]`` and ``icc(after)["ICC(A,1)"]``, or two coefficients
+        from `agreement`.
     paired : bool
         Whether both are of the same subjects, who are then matched by label. Rows of a table
         without labels are matched by position. The raters may be the same or not.
@@ -111,7 +115,7 @@ def compare(
         ``"mls"``, or ``"beta"`` after `from_components`. Those assume normal scores. For
         agreement the default speaks for raters in general. With few raters pass ``"robust_fixed"``,
         which compares these raters; ``"recommended"`` is that if both are of agreement and either
-        has fewer than five.
+        has fewer than five. For coefficients from `agreement` the default is ``"robust_fixed"``.
 
     Returns
     -------
@@ -147,19 +151,25 @@ def compare(
     True
     """
     for each in (c1, c2):
-        if not isinstance(each, Coefficient):
+        if not isinstance(each, Coefficient | AgreementCoefficient):
             raise IccError(
                 f"compare takes two coefficients, not a {type(each).__name__}. Choose one from "
                 'each result, as in icc(data)["ICC(A,1)"] or model.icc("subject").'
             )
     if not isinstance(paired, bool | np.bool_):
         raise IccError(f"paired is True for the same subjects and False if not, not {paired!r}.")
+    if isinstance(c1, AgreementCoefficient) and isinstance(c2, AgreementCoefficient):
+        matched = _matching_order(subject_labels(c1), subject_labels(c2)) if paired else None
+        return compare_kappas(c1, c2, matched, confidence_level, method)
+    if isinstance(c1, AgreementCoefficient) or isinstance(c2, AgreementCoefficient):
+        raise IccError("compare takes two ICCs or two results of agreement(), not one of each.")
     alpha = alpha_of(confidence_level)
     method = _method_for_both(c1, c2, method)
     first, second = _compared(c1, method), _compared(c2, method)
     correlation = None
     if paired:
-        correlation = correlation_of(first, second, _matching_order(first.fit, second.fit))
+        order = _matching_order(_labels(first.fit), _labels(second.fit))
+        correlation = correlation_of(first, second, order)
     limits = partial(difference_limits, first, second, correlation=correlation)
     low, high = limits(alpha)
     return Comparison(

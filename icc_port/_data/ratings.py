@@ -66,6 +66,18 @@ class Entries:
         return tuple(found for found in self.findings if isinstance(found, Doubt))
 
 
+def unnamed_frame(data: Any) -> pd.DataFrame:
+    array = as_rows(data)
+    if array.ndim != 2:
+        got = f"an array of shape {array.shape}" if array.ndim else type(data).__name__
+        raise IccError(
+            f"Ratings must be a table with a row per subject and a column per rater, not {got}. "
+            "Give every row the same length, with NaN for a missing score; use read_ratings() "
+            "for a file and icc_many() for a stack of tables."
+        )
+    return pd.DataFrame(array)
+
+
 def score_table(frame: pd.DataFrame, levels: Levels, remedy: str) -> tuple[Floats, list[str]]:
     """Columns of scores as floats, with NaN for a missing score, and notes."""
     frame, notes = levels_as_numbers(frame, levels)
@@ -83,14 +95,7 @@ def _unnamed_table(data: Any, levels: Levels) -> tuple[Floats, list[str]]:
         table = np.asarray(np.ma.filled(data.astype(float), np.nan))
         if not (np.abs(table) > LARGEST_SCORE).any():
             return table, []
-    if (array := as_rows(data)).ndim != 2:
-        got = f"an array of shape {array.shape}" if array.ndim else type(data).__name__
-        raise IccError(
-            f"Ratings must be a table with a row per subject and a column per rater, not {got}. "
-            "Give every row the same length, with NaN for a missing score; use read_ratings() "
-            "for a file and icc_many() for a stack of tables."
-        )
-    return score_table(pd.DataFrame(array), levels, ID_REMEDY)
+    return score_table(unnamed_frame(data), levels, ID_REMEDY)
 
 
 def _flattened(

@@ -135,7 +135,7 @@ def _value_doubts(
     for column in responses:
         yield from missing_code_doubts(column.values[built.keep], subjects.codes)
     for name in roles.rater:
-        yield from twin_label_doubts(name, built.groupings.labels[str(name)])
+        yield from twin_label_doubts(f"column {name!r}", built.groupings.labels[str(name)])
 
 
 def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[ModelFrame, Floats]:

@@ -8,7 +8,7 @@ from . import text
 
 @dataclass(frozen=True, repr=False)
 class Comparison(text.ShownAsSummary):
-    """The result of `compare`: the first ICC less the second.
+    """The result of `compare`: the first coefficient less the second.
 
     Attributes
     ----------
@@ -40,6 +40,7 @@ class Comparison(text.ShownAsSummary):
     method: str
     confidence_level: float
     scope: str = ""
+    _limits_from: str = ""  # Whose limits they are, if not those of ICCs.
 
     def summary(self) -> str:
         """The comparison as text.
@@ -53,10 +54,11 @@ class Comparison(text.ShownAsSummary):
         if self.paired:
             subjects = f"The same subjects (correlation {self.correlation:.2f})"
         difference = round(self.estimate, 3) + 0.0  # The sum turns -0 into 0.
+        source = self._limits_from or f"each ICC's {METHODS[self.method].title}"
         lines = (
             f"Difference: {self.first:.3f} - {self.second:.3f} = {difference:.3f}, "
             f"{text.percent(self.confidence_level)} interval {self.low:.3f} to {self.high:.3f}, "
             f"{pvalue}",
-            f"{subjects}; from each ICC's {METHODS[self.method].title} limits",
+            f"{subjects}; from {source} limits",
         )
         return "\n".join(map(text.wrapped, filter(None, (*lines, self.scope))))

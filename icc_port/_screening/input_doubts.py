@@ -50,7 +50,7 @@ def long_table_doubts(
     """Doubts about a long table. `roles` names its subject, rater and score columns, in order."""
     found = list(missing_code_doubts(scores, np.maximum(subject, 0)))
     if rater is not None and len(scores):
-        found += twin_label_doubts(roles[-2], rater_labels)
+        found += twin_label_doubts(f"column {roles[-2]!r}", rater_labels)
         if frame.shape[1] > len(roles):
             found += _repeats(frame, roles, scores, subject + 1, rater + 1)
     return found
@@ -133,14 +133,14 @@ def _columns(table: Floats, names: list[Any]) -> list[Doubt]:
     return found
 
 
-def twin_label_doubts(column: object, labels: Any) -> Iterator[Doubt]:
+def twin_label_doubts(where: str, labels: Any) -> Iterator[Doubt]:
     """Doubt the first two labels that look like spellings of one."""
     first_spelling: dict[str, str] = {}
     for label in labels.tolist() if labels.dtype.kind in "OUT" else ():
         if isinstance(label, str):
             twin = first_spelling.setdefault(spelling_key(label.strip()), label)
             if twin != label:
-                cause = f"Labels {twin!r} and {label!r} in column {column!r} count as two."
+                cause = f"Labels {twin!r} and {label!r} in {where} count as two."
                 remedy = "If they are one, spell them alike; if not, make them differ in more than"
                 yield input_doubt("twin_labels", cause, f"{remedy} case, spaces or zeros.")
                 return

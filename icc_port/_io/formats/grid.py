@@ -57,7 +57,7 @@ EMPTY, MISSING, NUMBER, TEXT = range(4)
 UNSAVED_FORMULA = "=(no saved value)"
 _ROWS_PER_BATCH, _SAMPLE_ROWS = 200, 100
 _LARGEST_NUMBER = 1e150  # sums of larger squares overflow
-_MISSING_MARKS = frozenset(
+MISSING_MARKS = frozenset(
     {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", ".", "-", "--", "–", "—"}
 )
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u200b\u200e\u200f\u2060\ufeff]")
@@ -263,7 +263,7 @@ def classify_cells(
 ) -> Cells:
     """The kind, value and unit of each distinct cell in `raw`; `codes` gives their places."""
     given = [tidy(mark).casefold() for mark in meanings.missing]
-    marks = _MISSING_MARKS.union(given)
+    marks = MISSING_MARKS.union(given)
     texts: list[str] = []
     kinds, points, commas = [], [], []
     units = np.full(len(raw), "", dtype=object)
