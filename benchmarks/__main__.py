@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import batch, images, reml, robust, tables, threads
+from . import batch, categories, images, reml, robust, tables, threads
 from .measure import HEADER
 
 BENCHMARKS = {
@@ -25,6 +25,7 @@ BENCHMARKS = {
         robust.robust_million,
         batch.flash_mm,
         batch.simulation,
+        categories.categories,
         tables.one_table,
         tables.startup,
     )

@@ -58,7 +58,7 @@ jobs:
       - run: pip install tox
       - run: tox -e live-r
         env:
-          ICC_PORT_REQUIRE_R: 1,irr,irrICC,ICC
+          ICC_PORT_REQUIRE_R: 1,irr,irr_categories,irrICC,ICC
 
   # Drift here means that R or a package has changed its answer since the fixtures were recorded.
   current-r:
@@ -81,4 +81,4 @@ jobs:
       - run: pip install tox
       - run: tox -e live-r
         env:
-          ICC_PORT_REQUIRE_R: 1,irr,irrICC,ICC
+          ICC_PORT_REQUIRE_R: 1,irr,irr_categories,irrICC,ICC
