@@ -12,6 +12,7 @@ from ._api.compare import compare
 from ._api.each import icc_each
 from ._api.formula_models import fit, from_components
 from ._api.images import icc_images
+from ._api.kappa_each import agreement_each
 from ._api.kappas import agreement
 from ._api.many import icc_many
 from ._api.planning import (
@@ -56,6 +57,7 @@ __all__ = [
     "VarianceComponents",
     "__version__",
     "agreement",
+    "agreement_each",
     "choose_form",
     "compare",
     "datasets",

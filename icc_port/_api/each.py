@@ -35,9 +35,9 @@ from .studies import sample_of, study_of_ratings
 
 _NUMBERS = ("estimate", "low", "high", "robust_low", "robust_high", "sem")
 _TEST = ("statistic", "df1", "df2", "pvalue")
-_COUNTS = ("n_subjects", "n_raters", "n_ratings", "n_missing")
+COUNTS = ("n_subjects", "n_raters", "n_ratings", "n_missing")
 COLUMNS = (
-    *("score", "form", *_NUMBERS[:3], "method", *_NUMBERS[3:], *_TEST, *_COUNTS),
+    *("score", "form", *_NUMBERS[:3], "method", *_NUMBERS[3:], *_TEST, *COUNTS),
     *("estimator", "status", "doubts", "notes"),
 )
 RECOMMENDED_COLUMNS = {f"recommended_{name}": name for name in FIELDS}
@@ -103,7 +103,7 @@ def _ratings_of(part: Part, missing: Missing) -> Ratings | Record:
 
 def _design_fields(ratings: Ratings, estimator: str) -> dict[str, Any]:
     sample, status = sample_of(ratings), "incomplete" if ratings.n_missing else "ok"
-    counts = {name: getattr(sample, name) for name in _COUNTS}
+    counts = {name: getattr(sample, name) for name in COUNTS}
     return {**counts, "estimator": estimator, "status": status}
 
 
@@ -313,7 +313,7 @@ def frame_of(parts: Grouped, rows: list[Record]) -> pd.DataFrame:
         {**r.fields, "doubts": " ".join((*shared, *r.doubts)), "notes": " ".join(r.notes)}
         for r in rows
     )
-    types = dict.fromkeys((*_NUMBERS, *_TEST), "float64") | dict.fromkeys(_COUNTS, "Int64")
+    types = dict.fromkeys((*_NUMBERS, *_TEST), "float64") | dict.fromkeys(COUNTS, "Int64")
     frame = pd.DataFrame(records, columns=list(COLUMNS)).astype(types)
     for column, key in RECOMMENDED_COLUMNS.items():
         values = pd.Series([r.recommended.get(key) for r in rows])

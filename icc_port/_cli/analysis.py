@@ -8,16 +8,20 @@ from typing import Any
 import pandas as pd
 
 from .._api.formula_models import fit
+from .._api.kappas import agreement
 from .._api.studies import gwet, icc
 from .._formula.syntax import Formula, columns_in, parse_formula
 from .._inference.methods import DEFAULT_PSI, PsiRange
+from .._io.conversion import declared_categories
 from .._io.reader import read_ratings, read_table
 from .._io.statement import Statement
 from .._results.coefficient import rows_of
+from .._results.kappa_set import KappaSet, kappa_set, sample_of
+from .._results.kappa_study import CategoryAgreement
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.model import Model
 from .._results.notes import trained_note
-from .._results.row import ResultSet, Row, psi_if_used, takes_psi
+from .._results.row import ResultRow, ResultSet, Row, psi_if_used, takes_psi
 from .._results.study import Study
 from .._util.errors import Doubt, IccError
 from .._util.messages import flag, listing
@@ -96,7 +100,7 @@ class RaterDetails:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        on_raters = () if self.raters is None else self.raters.attrs["notes"]
+        on_raters = () if self.raters is None else self.raters.attrs.get("notes", ())
         return *on_raters, *(() if self.limits is None else self.limits.notes)
 
 
@@ -118,9 +122,9 @@ class Analysis:
     """All that the command computed for one study or model, ready for any output format."""
 
     reading: Reading
-    result: Study | Model
-    answer: ResultSet  # For people.
-    rows: Sequence[Row]  # For programs: by --method or else the default, and clipped to [0, 1].
+    result: Study | Model | CategoryAgreement
+    answer: ResultSet | KappaSet  # For people.
+    rows: Sequence[ResultRow]  # For programs: by --method or else the default; ICCs are clipped.
     options: Namespace
     psi: PsiRange | None  # None unless an interval that assumes it is given.
     notes: tuple[str, ...]
@@ -128,29 +132,58 @@ class Analysis:
     details: RaterDetails
 
     @property
-    def estimator(self) -> str:
+    def estimator(self) -> str | None:
+        if isinstance(self.result, CategoryAgreement):
+            return None
         return self.result.estimator if isinstance(self.result, Study) else "reml"
 
     @property
     def counts(self) -> dict[str, int | None]:
         """The sample sizes. A model formula does not say which factors are subjects and raters."""
-        result = self.result
+        result: Any = self.result
+        if isinstance(result, CategoryAgreement):
+            result = sample_of(result, self.reading.layout)
         return {
-            "n_subjects": result.n_subjects if isinstance(result, Study) else None,
-            "n_raters": result.n_raters if isinstance(result, Study) else None,
+            "n_subjects": None if isinstance(result, Model) else result.n_subjects,
+            "n_raters": None if isinstance(result, Model) else result.n_raters,
             "n_ratings": result.n_ratings,
             "n_missing": result.n_missing,
         }
 
 
-def by_every_method(row: Row, options: Namespace) -> list[Row]:
+def by_every_method(row: ResultRow, options: Namespace) -> list[Row]:
     """The row's coefficient by each interval method that applies, if --all-methods is given."""
+    if not (options.all_methods and isinstance(row, Row)):
+        return []
     with_psi = replace(row, psi=options.psi or DEFAULT_PSI)
-    return [with_psi.by(m) for m in row.source.methods] if options.all_methods else []
+    return [with_psi.by(m) for m in row.source.methods]
+
+
+def agreement_options(options: Namespace) -> dict[str, Any]:
+    """The keywords of `agreement` that the flags give."""
+    categories = declared_categories(options.levels) if options.levels else None
+    return {
+        "categories": categories,
+        "weights": options.weights or "nominal",
+        "strict": options.strict,
+    }
+
+
+def _analyse_agreement(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analysis:
+    found = agreement(frame, **agreement_options(options))
+    answer = kappa_set(found, options.level, options.method, options.null, options.form)
+    raters = found.raters(options.level) if options.rater_table else None
+    details = RaterDetails(options.level, raters)
+    doubts = tuple(dict.fromkeys((*reading.doubts, *found.doubts)))
+    return Analysis(
+        reading, found, answer, answer.rows, options, None, found.notes, doubts, details
+    )
 
 
 def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analysis:
     """Fit the study or the --formula to the table, and collect its rows, notes and doubts."""
+    if options.agreement:
+        return _analyse_agreement(options, frame, reading)
     asked = options.level, options.method, options.null, psi_if_used(options.method, options.psi)
     result: Study | Model
     if options.formula is None:

@@ -12,18 +12,19 @@ from .._api.each import (
     COLUMNS,
     RECOMMENDED_COLUMNS,
     Record,
-    Request,
     frame_of,
     records_of,
     request_of,
 )
+from .._api.kappa_each import kappa_records
 from .._data.groups import grouped
 from .._inference.advice import TWO_RATERS
 from .._results import text
+from .._results.notes import quantities_lines
 from .._util.errors import IccError
 from .._util.messages import count_of, flag, listing, quote
 from .._version import __version__
-from .analysis import Reading
+from .analysis import Reading, agreement_options
 from .output import (
     FORMAT_VERSION,
     csv_of,
@@ -45,29 +46,38 @@ class Analyses:
     """The results for every group and score, and how the file was read."""
 
     reading: Reading
-    request: Request
+    options: Namespace
+    forms: tuple[str, ...]
     rows: list[Record]
     frame: pd.DataFrame  # As icc_each() gives it.
-    sem: bool  # Whether the text shows the SEM.
-    psi: tuple[float, float] | None  # As it was given.
+    scale_lines: list[str]  # What the text says of how the scores were taken.
 
 
 def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analyses:
     """Analyse each group and score; an error if none has an ICC."""
-    for name in _ONE_ANALYSIS_ONLY:
+    for name in (*_ONE_ANALYSIS_ONLY, "plot") if options.agreement else _ONE_ANALYSIS_ONLY:
         if getattr(options, name, None):
             raise IccError(
                 f"{flag(name)} is for one analysis. Leave it out, or choose one with a single "
                 "--score and with --keep-rows in place of --by."
             )
     parts = grouped(frame, None, None, None, None, None)
-    asked = options.form, options.level, options.method, options.null, options.psi
-    request = request_of(parts, *asked, options.estimator or "auto", options.missing or "keep")
-    rows = records_of(parts, request, progress=False)
+    asked = options.form, options.level, options.method, options.null
+    if options.agreement:
+        rows = kappa_records(parts, *asked, **agreement_options(options))
+        forms = tuple(dict.fromkeys(row.fields["form"] for row in rows))
+        scale_lines = [f"Weights: {options.weights or 'nominal'}"]
+    else:
+        estimator, missing = options.estimator, options.missing
+        request = request_of(parts, *asked, options.psi, estimator or "auto", missing or "keep")
+        rows, forms = records_of(parts, request, progress=False), request.forms
+        scores = frame[list(reading.scores)].to_numpy(float)
+        scale_lines = quantities_lines(scores[pd.notna(scores)])
     if not any("estimate" in row.fields for row in rows):
         reason = " ".join((*rows[0].notes, *rows[0].doubts))
-        raise IccError(f"None of the {len(rows):,} ICCs can be estimated. The first: {reason}")
-    return Analyses(reading, request, rows, frame_of(parts, rows), options.sem, options.psi)
+        what = "coefficients" if options.agreement else "ICCs"
+        raise IccError(f"None of the {len(rows):,} {what} can be estimated. The first: {reason}")
+    return Analyses(reading, options, forms, rows, frame_of(parts, rows), scale_lines)
 
 
 def _names(analyses: Analyses) -> list[str]:
@@ -90,7 +100,8 @@ def _status(row: Record) -> str:
 
 
 def _table(analyses: Analyses, names: list[str]) -> str:
-    rows = analyses.rows
+    rows, options = analyses.rows, analyses.options
+    quantity = "Estimate" if options.agreement else "ICC"
 
     def numbers(written: Callable[[float], str], name: str, of: list[dict[str, Any]]) -> list[str]:
         return [written(fields[name]) if name in fields else "" for fields in of]
@@ -99,14 +110,14 @@ def _table(analyses: Analyses, names: list[str]) -> str:
     columns = [
         ("", "<", names),
         ("Subjects", ">", numbers("{:,}".format, "n_subjects", fields)),
-        ("ICC", ">", numbers(text.icc_text, "estimate", leading)),
-        (f"{text.percent(analyses.request.level)} interval", "<", list(map(_span, leading))),
+        (quantity, ">", numbers(text.icc_text, "estimate", leading)),
+        (f"{text.percent(options.level)} interval", "<", list(map(_span, leading))),
     ]
     if any(row.leading != row.recommended for row in rows):
         columns.append(("Recommended", "<", [_span(row.recommended) for row in rows]))
     elif any(general := [_span(row.recommended, "general_") for row in rows]):
         columns.append(("Raters in general", "<", general))
-    if analyses.sem:
+    if options.sem:
         columns.append(("SEM", ">", numbers(text.number_text, "sem", fields)))
     header, align, cells = zip(*columns, ("", "<", list(map(_status, rows))), strict=True)
     return text.table(header, zip(*cells, strict=True), "".join(align))
@@ -137,10 +148,11 @@ def _remarks(names: list[str], remarks: list[Sequence[str]]) -> Iterator[str]:
 
 
 def _as_text(analyses: Analyses) -> str:
-    reading, request, rows = analyses.reading, analyses.request, analyses.rows
+    reading, forms, rows = analyses.reading, analyses.forms, analyses.rows
     names = _names(analyses)
-    head = f"{', '.join(request.forms)} for {count_of(len(rows) // len(request.forms), 'set')}"
-    opening = [text.wrapped(f"{head} of ratings")]
+    titles = dict.fromkeys(filter(None, (row.fields.get("description") for row in rows)))
+    head = f"{', '.join(titles or forms)} for {count_of(len(rows) // len(forms), 'set')}"
+    opening = [text.wrapped(f"{head} of ratings"), *analyses.scale_lines]
     if reading.by:
         opening.append(text.wrapped(listing(reading.by, show=quote), "By: "))
     opening += reading_lines(reading)
@@ -153,9 +165,13 @@ def _as_text(analyses: Analyses) -> str:
     )
 
 
+def _weights(options: Namespace) -> dict[str, str]:
+    return {"weights": options.weights or "nominal"} if options.agreement else {}
+
+
 def _as_csv(analyses: Analyses) -> str:
-    frame, request = analyses.frame, analyses.request
-    shared = {"confidence_level": request.level, "null": request.null}
+    frame, options = analyses.frame, analyses.options
+    shared = {"confidence_level": options.level, "null": options.null}
     records: list[Any] = frame.astype(object).where(frame.notna(), None).to_dict("records")
     for record, row in zip(records, analyses.rows, strict=True):
         record["doubts"] = " ".join((*analyses.reading.doubts, *row.doubts))
@@ -163,11 +179,12 @@ def _as_csv(analyses: Analyses) -> str:
         # Moved last, so that the columns of format 1 keep their places.
         recommended = {column: record.pop(column) for column in RECOMMENDED_COLUMNS}
         record |= {**shared, "format_version": FORMAT_VERSION, **recommended}
+        record |= _weights(options)
     return csv_of(records)
 
 
 def _as_json(analyses: Analyses) -> str:
-    reading, request = analyses.reading, analyses.request
+    reading, options = analyses.reading, analyses.options
 
     def fields(row: Record) -> dict[str, Any]:
         return {
@@ -188,9 +205,10 @@ def _as_json(analyses: Analyses) -> str:
             "notes": reading.notes,
             "command": reading.command,
         },
-        "confidence_level": request.level,
-        "null": request.null,
-        "psi": analyses.psi,
+        "confidence_level": options.level,
+        "null": options.null,
+        "psi": options.psi,
+        **_weights(options),
         "analyses": [fields(row) for row in analyses.rows],
     }
     return json.dumps(null_if_not_finite(document), indent=2, allow_nan=False)

@@ -11,6 +11,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, NoReturn, get_args
 
+from .._agreement.categories import COEFFICIENTS, WEIGHTS
 from .._api.studies import GWET_MODELS
 from .._data.ratings import Missing
 from .._inference.methods import METHODS, canonical_name
@@ -39,7 +40,13 @@ _STUDY_ONLY = (
     *("layout", "subject", "rater", "score", "raters", "ignore", "by", "trials", "column_names"),
     *("form", "estimator", "missing", "gwet"),
 )
+_ICC_ONLY = (
+    *("formula", "gwet", "estimator", "missing", "psi", "all_methods", "sem", "trials"),
+    *("limits_of_agreement", "plot_kind", "threshold"),
+)
 _NEEDS = {
+    "weights": "agreement",
+    "categories": "agreement",
     "numerator": "formula",
     "denominator": "formula",
     "average_over": "formula",
@@ -50,6 +57,7 @@ _NEEDS = {
 }
 _DESCRIPTION = """\
 Intraclass correlations, with intervals and tests, from a file of ratings.
+For ratings that are categories, --agreement gives kappa, alpha and AC1.
 
 FILE is CSV, a workbook, an SPSS, Stata, SAS, Parquet or JSON file, or - for
 standard input. It is wide (a row per subject, a column per rater) or long (a
@@ -67,6 +75,7 @@ examples:
   icc-port ratings.csv --plot psi.png --plot-kind sensitivity
   icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
       --numerator patient --average-over doctor=3
+  icc-port labels.csv --agreement --rater-table --report
   icc-port --images scans.csv --mask mask.nii.gz --output maps
 
 The exit status is 0 for a result and 2 for a mistake in the command or file."""
@@ -134,6 +143,7 @@ def _check_options(options: Namespace) -> None:
             "icc-port --help."
         )
     _check_values(options)
+    _check_agreement_flags(options)
     _check_combinations(options)
     _check_rater_flags(options)
 
@@ -145,7 +155,7 @@ def _check_values(options: Namespace) -> None:
         options.psi = check_psi_range(options.psi, "--psi")
     if options.threshold is not None:
         check_number("--threshold", options.threshold, 0, 1)
-    if options.method is not None:
+    if options.method is not None and not options.agreement:
         options.method = canonical_name(options.method)
     for mark in options.missing_values or ():
         # 99,999 would be read as one number, and both codes would stay among the scores.
@@ -159,8 +169,22 @@ def _check_values(options: Namespace) -> None:
         raise IccError("--average-over names a factor twice. Give each one count.")
 
 
+def _check_agreement_flags(options: Namespace) -> None:
+    if not options.agreement:
+        return
+    for name in _ICC_ONLY:
+        if (value := getattr(options, name)) is not None and value is not False:
+            raise IccError(f"{flag(name)} is for ICCs, not for --agreement. Leave one out.")
+    if options.categories and options.levels:
+        raise IccError("With --agreement, --levels is the same as --categories. Give one.")
+    options.levels = options.levels or options.categories
+    options.form = options.form and list(map(option_value, options.form))
+
+
 def _check_combinations(options: Namespace) -> None:
     given = {name for name, value in vars(options).items() if value is not None}
+    if not options.agreement:
+        given.remove("agreement")
     for name, needed in _NEEDS.items():
         if name in given and needed not in given:
             raise IccError(f"{flag(name)} needs {flag(needed)}. Add that, or leave it out.")
@@ -298,6 +322,30 @@ def _add_analysis_flags(parser: Parser) -> None:
     )
 
 
+def _add_agreement_flags(parser: Parser) -> None:
+    add = parser.add_argument_group("agreement on categories").add_argument
+    add(
+        "--agreement",
+        action="store_true",
+        help=f"take the ratings as categories. --form is then any of {', '.join(COEFFICIENTS)}; "
+        "--method is robust_fixed, robust or wald; and --plot draws the confusion table",
+    )
+    add(
+        "--weights",
+        type=option_value,
+        choices=WEIGHTS,
+        metavar="KIND",
+        help=f"the credit for a near miss: {', '.join(WEIGHTS)} (default: nominal, for none)",
+    )
+    add(
+        "--categories",
+        nargs="+",
+        action="extend",
+        metavar="LABEL",
+        help="all that raters could choose, lowest first if they have an order",
+    )
+
+
 def _add_rater_flags(parser: Parser) -> None:
     add = parser.add_argument_group("explaining a result").add_argument
     add(
@@ -348,6 +396,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
     _add_file_flags(parser)
     _add_analysis_flags(parser)
+    _add_agreement_flags(parser)
     _add_rater_flags(parser)
     _add_output_flags(parser)
     return parser

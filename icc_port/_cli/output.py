@@ -12,10 +12,14 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+import pandas as pd
+
 from .._results import text
 from .._results.coefficient import coefficient_of
+from .._results.kappa import KappaRow
+from .._results.kappa_set import KappaSet, rater_table, sample_of
 from .._results.model import Model
-from .._results.row import Row, headline, pvalue_table, takes_psi
+from .._results.row import ResultRow, ResultSet, Row, headline, pvalue_table, takes_psi
 from .._results.study import Study
 from .._results.tables import rater_tables
 from .._results.text import printable
@@ -66,19 +70,39 @@ def print_problem(severity: str, message: str) -> None:
 
 def as_text(analysis: Analysis) -> str:
     """The analysis as text that fits in 80 columns."""
-    result, answer = analysis.result, analysis.answer
+    answer = analysis.answer
+    if isinstance(answer, KappaSet):
+        sections = _kappa_sections(analysis, answer)
+    else:
+        sections = _icc_sections(analysis, answer)
+    return fit_to_width(text.page(list(sections), analysis.notes, analysis.doubts))
+
+
+def _icc_sections(analysis: Analysis, answer: ResultSet) -> Iterator[str]:
+    result = analysis.result
     if isinstance(result, Study):
         head, *tables = result._sections(answer)
-    else:
+    elif isinstance(result, Model):
         head, *tables = result._sections(analysis.options.level)
         tables.insert(0, pvalue_table(answer))
-    sections = [
-        headline(answer, with_conventional=not isinstance(result, Study)),
-        "\n".join([head, *reading_lines(analysis.reading)]),
-        *tables,
-        *_optional_sections(analysis),
-    ]
-    return fit_to_width(text.page(sections, analysis.notes, analysis.doubts))
+    yield headline(answer, with_conventional=not isinstance(result, Study))
+    yield "\n".join([head, *reading_lines(analysis.reading)])
+    yield from tables
+    yield from _optional_sections(analysis, answer)
+
+
+def _kappa_sections(analysis: Analysis, answer: KappaSet) -> Iterator[str]:
+    options, reading = analysis.options, analysis.reading
+    yield "\n".join(map(text.wrapped, [", ".join(answer.headline), *answer.beside]))
+    head = sample_of(answer.found, reading.layout).layout_line(), answer.categories_line
+    yield "\n".join([*map(text.wrapped, head), *reading_lines(reading)])
+    yield f"{answer.estimates}\n{text.wrapped(answer.test)}".rstrip()
+    yield from map(str, answer.category_tables)
+    if analysis.details.raters is not None:
+        yield str(rater_table(analysis.details.raters))
+    if options.report:
+        named = answer.rows if options.form else [answer.result]
+        yield from (text.wrapped(row.sentence) for row in named)
 
 
 def fit_to_width(page: str) -> str:
@@ -107,8 +131,8 @@ def reading_lines(reading: Reading) -> Iterator[str]:
         yield text.wrapped(note, "- ")
 
 
-def _optional_sections(analysis: Analysis) -> Iterator[str]:
-    options, answer = analysis.options, analysis.answer
+def _optional_sections(analysis: Analysis, answer: ResultSet) -> Iterator[str]:
+    options = analysis.options
     heading, rows = f"{text.percent(options.level)} interval", answer.rows[: len(analysis.rows)]
     if options.all_methods:
         methods = [
@@ -150,7 +174,7 @@ def as_csv(analysis: Analysis) -> str:
     rows = [
         _record(analysis, asked, row)
         for asked in analysis.rows
-        for row in by_every_method(asked, analysis.options) or [asked]
+        for row in list[ResultRow](by_every_method(asked, analysis.options)) or [asked]
     ]
     return csv_of(rows)
 
@@ -164,10 +188,10 @@ def csv_of(rows: list[dict[str, Any]]) -> str:
     return output.getvalue().removesuffix("\n")
 
 
-def _record(analysis: Analysis, asked: Row, row: Row) -> dict[str, Any]:
+def _record(analysis: Analysis, asked: ResultRow, row: ResultRow) -> dict[str, Any]:
     """A CSV row. `row` is `asked`, or with --all-methods the same form by another method."""
-    options, robust = analysis.options, row.by("robust").interval
-    psi_low, psi_high = row.psi if takes_psi(row.method) else (None, None)
+    options, answer = analysis.options, analysis.answer
+    psi_low, psi_high = row.psi if isinstance(row, Row) and takes_psi(row.method) else (None, None)
     record = {
         "form": row.name,
         "estimate": row.estimate,
@@ -176,7 +200,7 @@ def _record(analysis: Analysis, asked: Row, row: Row) -> dict[str, Any]:
         "method": row.method,
         **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
         "description": row.description,
-        "k": row.k,
+        "k": _ratings_averaged(row),
         "confidence_level": options.level,
         "null": options.null,
         "psi_low": psi_low,
@@ -188,16 +212,39 @@ def _record(analysis: Analysis, asked: Row, row: Row) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
     }
     recommended = asked.recommended.fields
-    if options.sem:
+    if options.sem and isinstance(asked, Row):
         record |= _sem(asked)
         recommended |= _sem(asked.recommended)
     if options.report:
         record["report"] = row.reported.sentence
         recommended["report"] = asked.recommended.sentence
     # Last, so that the columns of format 1 keep their places.
-    record |= {"robust_low": robust.low, "robust_high": robust.high}
+    record |= {f"robust_{end}": limit for end, limit in _robust_limits(row).items()}
     record["doubts"] = " ".join(analysis.doubts)
-    return record | {f"recommended_{name}": value for name, value in recommended.items()}
+    record |= {f"recommended_{name}": value for name, value in recommended.items()}
+    if isinstance(answer, KappaSet):
+        record["weights"] = answer.found.weights
+    return record | _kappa_fields(row)
+
+
+def _ratings_averaged(row: ResultRow) -> float:
+    return row.k if isinstance(row, Row) else 1.0
+
+
+def _robust_limits(row: ResultRow) -> dict[str, float | None]:
+    """The limits by "robust", which a kappa has only with three or more raters."""
+    if isinstance(row, Row):
+        return dict(zip(("low", "high"), row.by("robust").interval, strict=True))
+    return {end: row.fields[f"general_{end}"] for end in ("low", "high")}
+
+
+def _kappa_fields(row: ResultRow) -> dict[str, float]:
+    """The fields that an ICC lacks."""
+    if not isinstance(row, KappaRow):
+        return {}
+    return {
+        name: getattr(row.coefficient, name) for name in ("observed", "chance", "standard_error")
+    }
 
 
 def _sem(row: Row) -> dict[str, float]:
@@ -231,8 +278,9 @@ def as_json(analysis: Analysis) -> str:
         "null": options.null,
         "psi": analysis.psi,
         "coefficients": [_coefficient(row, options) for row in analysis.rows],
-        "components": result.components.to_dict(),
+        "components": result.components.to_dict() if isinstance(result, Study | Model) else None,
         "model": _model(result, options) if isinstance(result, Model) else None,
+        **_category_fields(analysis.answer),
         **_rater_details_fields(analysis.details),
         "notes": analysis.notes,
     }
@@ -243,20 +291,20 @@ def doubt_fields(doubt: Doubt) -> dict[str, Any]:
     return {name: getattr(doubt, name) for name in ("kind", "cause", "remedy", "about_input")}
 
 
-def _limits(row: Row) -> dict[str, Any]:
+def _limits(row: ResultRow) -> dict[str, Any]:
     return {"low": row.interval.low, "high": row.interval.high, "method": row.method}
 
 
-def _coefficient(row: Row, options: Namespace) -> dict[str, Any]:
-    coefficient, robust = coefficient_of(row), row.by("robust").interval
+def _coefficient(row: ResultRow, options: Namespace) -> dict[str, Any]:
     fields = {
-        "form": coefficient.name,
-        "description": coefficient.description,
-        "k": coefficient.k,
+        "form": row.name,
+        "description": row.description,
+        "k": _ratings_averaged(row),
         "estimate": row.estimate,
-        "raw_estimate": coefficient.raw_estimate,
+        "raw_estimate": coefficient_of(row).raw_estimate if isinstance(row, Row) else row.estimate,
         **_limits(row),
-        "robust": {"low": robust.low, "high": robust.high},
+        "robust": _robust_limits(row),
+        **_kappa_fields(row),
         **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
     }
     if options.all_methods:
@@ -265,9 +313,9 @@ def _coefficient(row: Row, options: Namespace) -> dict[str, Any]:
     return fields | _optional_fields(row, options) | {"recommended": recommended}
 
 
-def _optional_fields(row: Row, options: Namespace) -> dict[str, Any]:
+def _optional_fields(row: ResultRow, options: Namespace) -> dict[str, Any]:
     fields: dict[str, Any] = {}
-    if options.sem:
+    if options.sem and isinstance(row, Row):
         fields["sem"] = _measure_fields(row.sem)
     if options.report:
         fields["report"] = row.reported.sentence
@@ -278,13 +326,28 @@ def _measure_fields(value: Measure) -> dict[str, float]:
     return {"estimate": value.estimate, "low": value.low, "high": value.high}
 
 
+def _labelled_rows(frame: pd.DataFrame, key: str) -> list[dict[Any, Any]]:
+    rows = zip(frame.index, frame.to_dict("records"), strict=True)
+    return [{key: str(label), **row} for label, row in rows]
+
+
+def _category_fields(answer: ResultSet | KappaSet) -> dict[str, Any]:
+    if not isinstance(answer, KappaSet):
+        return {}
+    table = answer.by_category
+    return {
+        "weights": answer.found.weights,
+        "categories": list(map(str, answer.found.categories)),
+        "by_category": None if table is None else _labelled_rows(table, "category"),
+    }
+
+
 def _rater_details_fields(details: RaterDetails) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if (raters := details.raters) is not None:
-        rows = zip(raters.index, raters.to_dict("records"), strict=True)
         fields["rater_table"] = {
-            "form": raters.attrs["form"],
-            "raters": [{"rater": str(label), **row} for label, row in rows],
+            "form": raters.attrs.get("form", "cohen"),
+            "raters": _labelled_rows(raters, "rater"),
         }
     if (limits := details.limits) is not None:
         fields["limits_of_agreement"] = {

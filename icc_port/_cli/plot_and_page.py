@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import plot
-from .._page.contents import Report
+from .._page.contents import KappaReport, Report
 from .._page.page import checked_path, render, save
 from .._plots.canvas import SIZE, height_for, require_matplotlib
 from .._results.coefficient import coefficient_of
+from .._results.kappa_set import KappaSet, sample_of
 from .._results.row import psi_if_used, takes_psi
 from .._results.study import Study
 from .._util.errors import IccError
@@ -34,7 +35,7 @@ _DOTS_PER_INCH = 300  # what journals ask for
 # The flags, besides those that read the file, on which the page depends.
 _ANALYSIS_FLAGS = (
     *("form", "method", "psi", "level", "null", "estimator", "missing", "gwet", "interaction"),
-    *("limits_of_agreement", "log"),
+    *("limits_of_agreement", "log", "weights"),
 )
 # The page is sent on, and the folder that it was saved in is nobody else's business.
 _PAGE_NAME = "report.html"
@@ -57,7 +58,12 @@ def blank_figure(options: Namespace) -> "Figure":
 
 def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
     """Draw the --plot-kind of one analysis, and save it."""
-    ax, result, row = figure.add_subplot(), analysis.result, analysis.answer.result
+    ax, answer = figure.add_subplot(), analysis.answer
+    if isinstance(answer, KappaSet):
+        plot.confusion(answer.found, ax=ax)
+        return _save(figure, options.plot)
+    result: Any = analysis.result
+    row = answer.result
     coefficient = coefficient_of(row)
     shared: dict[str, Any] = {"confidence_level": options.level, "ax": ax}
     if options.threshold is not None:
@@ -88,7 +94,7 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
         case _:
             psi = analysis.psi if any(map(takes_psi, coefficient.methods)) else None
             plot.intervals(coefficient, psi=psi, **shared)
-    _save(figure, options.plot)
+    return _save(figure, options.plot)
 
 
 def draw_forest(figure: "Figure", table: pd.DataFrame, options: Namespace) -> None:
@@ -166,21 +172,30 @@ def _command(analysis: Analysis, options: Namespace) -> str:
 
 def write_page(analysis: Analysis, options: Namespace) -> None:
     """Write the HTML report, if --html asks for it."""
-    study, reading = analysis.result, analysis.reading
-    if options.html is None or not isinstance(study, Study):
+    if options.html is None:
         return
-    lines = [f"{study._sample.layout_line()}."]
-    lines += [f"Columns: {columns}."] if (columns := columns_read(reading)) else []
-    source = "" if options.file == "-" else f": {Path(options.file).name}"
-    report = Report(
-        study,
-        f"Reliability report{source}",
+    study, answer, reading, doubts = (
+        analysis.result,
         analysis.answer,
-        analysis.details.limits,
-        [*lines, *reading.notes, *study._data.notes],
+        analysis.reading,
         analysis.doubts,
-        [("Run this command, which spells out how the file is read:", _command(analysis, options))],
     )
+    lines = [f"Columns: {columns}."] if (columns := columns_read(reading)) else []
+    lines += reading.notes
+    source = "" if options.file == "-" else f": {Path(options.file).name}"
+    command = (
+        "Run this command, which spells out how the file is read:",
+        _command(analysis, options),
+    )
+    report: Report | KappaReport
+    if isinstance(answer, KappaSet):
+        layout = sample_of(answer.found, reading.layout).layout_line()
+        lines = [f"{layout}.", f"{answer.categories_line}.", *lines]
+        report = KappaReport(f"Agreement report{source}", answer, lines, doubts, [command])
+    elif isinstance(study, Study):
+        lines = [f"{study._sample.layout_line()}.", *lines, *study._data.notes, *study._scale_lines]
+        title, limits = f"Reliability report{source}", analysis.details.limits
+        report = Report(study, title, answer, limits, lines, doubts, [command])
     save(render(report), Path(options.html))
     if report.why_no_pictures:
         print_problem("warning", report.why_no_pictures)

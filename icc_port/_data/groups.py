@@ -23,7 +23,7 @@ from .columns import (
     scores_of,
 )
 from .containers import as_frame, is_xarray, score_variables
-from .ratings import Entries, Levels, entries_of
+from .ratings import WORDS_REMEDY, Entries, Levels, entries_of
 from .roles import (
     Roles,
     check_replicates,
@@ -154,7 +154,7 @@ class Grouped:
             return column.to_numpy(float, na_value=np.nan), notes
         try:
             numbered, notes = levels_as_numbers(column.to_frame(), self.levels)
-            return scores_of(numbered.iloc[:, 0], " Ordered words take levels=."), notes
+            return scores_of(numbered.iloc[:, 0], WORDS_REMEDY), notes
         except IccError as error:
             if len(self.scores) == 1:
                 raise

@@ -40,7 +40,7 @@ from .roles import (
 )
 
 Levels = Sequence[Hashable] | None
-_LEVELS_REMEDY = " Ordered words take levels=."
+WORDS_REMEDY = " Ordered words take levels=; for categories, use agreement()."
 Missing = Literal["keep", "drop_subjects", "raise"]
 
 
@@ -85,7 +85,7 @@ def score_table(frame: pd.DataFrame, levels: Levels, remedy: str) -> tuple[Float
         table = frame.to_numpy(dtype=float)
         if not (np.abs(table) > LARGEST_SCORE).any():
             return table, notes
-    columns = [scores_of(column, _LEVELS_REMEDY + remedy) for _, column in frame.items()]
+    columns = [scores_of(column, WORDS_REMEDY + remedy) for _, column in frame.items()]
     return np.column_stack(columns), notes
 
 
@@ -140,7 +140,7 @@ def _long_entries(frame: pd.DataFrame, roles: Roles, levels: Levels, checked: bo
     if levels is not None or isinstance(column.dtype, pd.CategoricalDtype):
         numbered, findings = levels_as_numbers(column.to_frame(), levels)
         column = numbered.iloc[:, 0]
-    scores = scores_of(column, _LEVELS_REMEDY)
+    scores = scores_of(column, WORDS_REMEDY)
     scored = ~np.isnan(scores)
     subjects, subject_labels = labels_of(frame, roles.subject, scored)
     raters, rater_labels = labels_of(frame, roles.rater, scored) if roles.rater else (None, None)

@@ -3,18 +3,20 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._screening.factors import interaction_codes
 from .._screening.vocabulary import spelling_key
 from .._util.arrays import Flags, Floats, Ints
 from .._util.errors import IccError, input_doubt
-from .._util.messages import cell_listing, file_option, quote
+from .._util.messages import cell_listing, file_option, quote, wording
 from .formats import grid
 from .formats.grid import Cells
-from .statement import Column, Table
+from .statement import Column, Statement, Table
 
 _BARE = {"", grid.LABELLED, grid.FRACTION, grid.JSON}
 # Numbers without a unit may pass for those with one if their medians are within this factor.
@@ -186,27 +188,82 @@ def marks_like_levels(column: Column, words: Iterable[str]) -> Flags:
     return np.isin(column.codes, missing[alike])
 
 
-def proposed_levels(columns: Sequence[Column], subjects: Ints | None = None) -> list[str]:
-    """The distinct words, so ordered that those given to one subject lie close together.
+def keep_as_words(cells: Cells, statement: Statement) -> None:
+    """Make words of the marks for a missing score that are declared categories, and of "none"."""
+    kept = {word.casefold() for word in (*statement.levels, "none")}
+    kept -= {mark.casefold() for mark in statement.missing_values}
+    for code in np.flatnonzero(cells.kind == grid.MISSING):
+        if cells.text[code].casefold() in kept:
+            cells.kind[code] = grid.TEXT
 
-    This is the first axis of a correspondence analysis of subjects by words (Hill, 1974). It
-    cannot tell the low end from the high one, but no ICC depends on that.
-    """
-    rows = np.arange(len(columns[0].codes)) if subjects is None else subjects
-    texts = np.concatenate([column.text for column in columns])
-    used = np.concatenate([c.present | marks_like_levels(c, texts) for c in columns])
-    subject, texts = pd.factorize(np.tile(rows, len(columns))[used])[0], texts[used]
-    word = pd.factorize(np.array([text.casefold() for text in texts], dtype=object))[0]
-    words = texts[np.unique(word, return_index=True)[1]]
-    if len(words) < 3:
-        return sorted(words)
-    counts = np.zeros((subject.max() + 1, len(words)))
-    np.add.at(counts, (subject, word), 1)
-    weights = np.sqrt(counts.sum(axis=0))
-    scaled = counts / np.sqrt(counts.sum(axis=1, keepdims=True)) / weights
-    axis = np.linalg.eigh(scaled.T @ scaled).eigenvectors[:, -2] / weights
-    ordered = list(words[np.argsort(axis)])
-    return min(ordered, ordered[::-1])
+
+def declared_categories(levels: Sequence[str]) -> list[Any]:
+    """The categories as numbers if all are, and otherwise as words."""
+    try:
+        found: list[Any] = [_plain(float(word)) for word in levels]
+    except ValueError:
+        found = list(map(grid.tidy, levels))
+    if len({str(label).casefold() for label in found} - {"", "nan"}) < max(len(found), 2):
+        raise IccError(f"List two or more categories, each once, not {cell_listing(levels)}.")
+    return found
+
+
+def _plain(number: float) -> float:
+    return int(number) if number.is_integer() else number
+
+
+def to_categories(
+    table: Table, columns: Sequence[Column], statement: Statement, groups: Ints | None
+) -> NDArray[np.object_]:
+    """The columns side by side as numbers, truth values or words, with NaN for a missing one."""
+    declared = declared_categories(statement.levels) if statement.levels else []
+    filled = [column for column in columns if column.present.any()]
+    codes: Ints
+    if all(c.numeric for c in filled) and not any(isinstance(x, str) for x in declared):
+        values = to_numbers(table, columns, statement.decimal, groups, statement.missing_values)
+        codes, numbers = pd.factorize(values.ravel())
+        truths = not declared and all(unit_of(column) == grid.TRUTH for column in filled)
+        labels: list[Any] = [bool(x) if truths else _plain(x) for x in numbers.tolist()]
+    else:
+        codes, labels = _words(table, columns, declared, statement.missing_values)
+    codes = codes.reshape(-1, len(columns))
+    for code, label in enumerate(labels):
+        if declared and label not in declared:
+            row, column = np.argwhere(codes == code)[0]
+            raise IccError(
+                f"{columns[column].place(row)}: {quote(label)} is none of the categories "
+                f"{cell_listing(declared)}. Add it to them, or to {file_option('missing_values')}."
+            )
+    return np.array([*labels, np.nan], dtype=object)[codes]
+
+
+def _words(
+    table: Table, columns: Sequence[Column], declared: list[Any], marks: Sequence[str]
+) -> tuple[Ints, list[str]]:
+    """Codes and words for the cells, row by row. Spellings that differ in case are one word."""
+    for column in columns:
+        if grid.UNSAVED_FORMULA in column.text:
+            raise unsaved_formula(column, np.argmax(column.text == grid.UNSAVED_FORMULA))
+    texts = [np.where(c.present & ~np.isin(c.text, marks), c.text, None) for c in columns]  # type: ignore[call-overload]
+    codes, found = pd.factorize(np.column_stack(texts).ravel())
+    spelling, labels = {str(word).casefold(): str(word) for word in declared}, []
+    for text in found:
+        word = str(*inner.values()) if len(inner := grid.parsed_leaves(text)) == 1 else text
+        labels.append(spelling.setdefault(word.casefold(), word))
+    if twins := list(found[pd.Index(labels).duplicated(keep=False)]):
+        table.notes.append(f"Ratings that differ only in case were merged: {cell_listing(twins)}.")
+    if "none" in spelling and not declared:
+        cause = f"{quote(spelling['none'])} was read as a category, not as a missing rating."
+        remedy = (
+            f"If it is missing, use {file_option('missing_values', 'none')}; if not, list the "
+            f"categories in {wording(python='levels=', command='--categories')}."
+        )
+        table.notes.append(input_doubt("missing_code", cause, remedy))
+    if all(column.title.casefold() in spelling for column in columns):
+        cause = "The columns of ratings are named as categories are."
+        remedy = f"If that row is data, use {file_option('header', False)}."
+        table.notes.append(input_doubt("odd_column", cause, remedy))
+    return codes, labels
 
 
 def _decimal_options() -> str:
@@ -339,6 +396,12 @@ def _bad_cell(column: Column, index: int, decimal: str, total: int) -> IccError:
         return IccError(
             f"{found} is none of the levels. Add it to {file_option('levels')} or to "
             f"{file_option('missing_values')}."
+        )
+    if not column.numeric:
+        return IccError(
+            f"{found} is a word, not a number. For categories use "
+            f"{file_option('agreement', True)}; for grades, put them in order in "
+            f"{file_option('levels')}; or leave the column out with {file_option('ignore')}."
         )
     more = f" ({total} such cells in all)" if total > 1 else ""
     return IccError(

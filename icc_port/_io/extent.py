@@ -104,6 +104,8 @@ class TopRows:
         return best
 
     def _names_subjects(self, index: int) -> bool:
+        if not self.numeric.any() and np.any(self.filled[:index] >= max(self.width, 2)):
+            return False  # In a table of words, "no" is an answer and not the row's number.
         return any(
             (vocabulary.is_subject(text) or vocabulary.is_row_number(text))
             and text not in self.text[index + 1 :, column]
@@ -434,6 +436,8 @@ def _summaries(grid: Grid, body: Ints) -> Iterator[tuple[Ints, str, bool]]:
     codes = codes[codes.any(axis=1)].T
     values = grid.cells.rough_values[codes.T].T
     values[np.isin(values, grid.cells.missing_codes)] = np.nan
+    if np.isnan(values).all():  # Words have no summary.
+        return
     labels, blank = list(_label_columns(grid, codes)), codes[:, 0] == 0
     # A gap among scores, unlike one among labels, is nothing odd.
     scores = not labels and not np.all(np.diff(values[~blank, 0]) >= 0) and blank[:-3].any()

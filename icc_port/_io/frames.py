@@ -14,7 +14,16 @@ from .._screening.vocabulary import JOINT
 from .._util.arrays import Floats, Ints
 from .._util.errors import IccError
 from .._util.messages import file_option, quote, row_listing
-from .conversion import has_label, note_rare_labels, require_labels, to_labels, to_numbers, unit_of
+from .conversion import (
+    declared_categories,
+    has_label,
+    note_rare_labels,
+    require_labels,
+    to_categories,
+    to_labels,
+    to_numbers,
+    unit_of,
+)
 from .formats.grid import LEVEL, TRUTH
 from .statement import ROLES, Column, Statement, Table, column_listing
 
@@ -53,9 +62,16 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
     groups = interaction_codes(*(c.ids for c in roles["by"])) if roles["by"] else None
     scales = [[column] for column in scored] if statement.several else [scored]
     decimal, marks = statement.decimal, statement.missing_values
-    values = np.hstack([to_numbers(table, columns, decimal, groups, marks) for columns in scales])
+    values: Any = np.hstack(
+        [
+            to_categories(table, columns, statement, groups)
+            if statement.agreement
+            else to_numbers(table, columns, decimal, groups, marks)
+            for columns in scales
+        ]
+    )
     for column, role in keys.items():
-        require_labels(column, np.isfinite(values).sum(axis=1) > 0, role.replace("by", "group"))
+        require_labels(column, pd.notna(values).sum(axis=1) > 0, role.replace("by", "group"))
     long = statement.several and bool(statement.score)
     found = dict(zip(keys, to_labels(list(keys), table.notes, alone_is_key=not long), strict=True))
     labels: _Labels = {
@@ -80,6 +96,15 @@ def apply_statement(table: Table, statement: Statement) -> pd.DataFrame:
     columns = [column for column in kept.values() if column not in roles["ignore"]]
     frame = _with_the_rest(table, columns, ready, statement)
     return _long_frame(frame, labels, [c.name for c in scored])
+
+
+def with_ordered_categories(frame: pd.DataFrame, levels: Sequence[str]) -> pd.DataFrame:
+    """The frame of `apply_statement`, with its ratings as categoricals in this order."""
+    facts, kind = frame.attrs["icc_port"], pd.CategoricalDtype(declared_categories(levels), True)
+    wide = [name for name in frame if name != facts["subject"]]
+    for name in wide if facts["layout"] == "wide" else facts.get("scores", [facts["score"]]):
+        frame[name] = frame[name].astype(kind)
+    return frame
 
 
 def _in_trial_order(table: Table, labels: Iterable[Any], left_out: list[Column]) -> Ints | None:
@@ -129,7 +154,7 @@ def _melted(
         labels.get(meaning, []).append(pd.Series(part * n, dtype="category"))
     if len(roles["rater"]) > 1:
         for column, scores in zip(roles["rater"], values.T, strict=True):
-            require_labels(column, ~np.isnan(scores), "rater")
+            require_labels(column, pd.notna(scores), "rater")
         cells = np.column_stack([column.codes for column in roles["rater"]]).ravel()
         stacked = replace(roles["rater"][0], codes=cells, rows=rows)
         labels["rater"] = [pd.Series(to_labels([stacked], table.notes)[0])]

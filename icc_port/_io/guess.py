@@ -20,7 +20,7 @@ from .._screening.summaries import missing_codes
 from .._util.arrays import Ints
 from .._util.errors import IccError
 from .._util.messages import file_option, quote
-from .conversion import proposed_levels
+from .conversion import marks_like_levels
 from .formats.grid import EMPTY, NUMBER, TEXT
 from .frames import columns_by_role
 from .guess_columns import (
@@ -34,7 +34,7 @@ from .guess_columns import (
     values_of,
 )
 from .guess_repeats import RepeatsGuesser
-from .statement import Column, Proposal, Table, column_listing
+from .statement import Changes, Column, Proposal, Table, column_listing
 
 _MOST_LEVELS, _MOST_TESTED = 11, 20
 _SLIPS = 1.05  # Slips of the pen split subjects into no more parts than this, on average.
@@ -104,6 +104,8 @@ def propose_roles(table: Table, proposal: Proposal) -> None:
             if not (is_named(column.name) or (plain and (statement.raters or role == "rater"))):
                 why = ", as it counts the rows" if is_row_counter(column.rough_values) else ""
                 proposal.notes.append(f"Took {quote(column.name)} as the {role}{why}.")
+    if statement.agreement and statement.levels:
+        return  # Declared categories leave no code to guess.
     units = [column.ids for column in table.find(statement.subject + statement.by)]
     propose_codes(proposal, scored, interaction_codes(*units or [np.arange(len(scored[0].codes))]))
 
@@ -137,6 +139,8 @@ class _RoleGuesser:
             measures = scores or ([c for c in measures if not c.whole] or measures)[-1:]
         if self.scored and self.stated.long:
             measures = [c for c in measures if not (c.whole and words.is_design(c.name))]
+        if self.stated.agreement and not self.scored:
+            measures = self._words_in_place_of(measures)
         self.measures = self.scored or measures or self._scores_among_labels()
         others = {*measures, *self.measures}
         self.labels = [column for column in inside if column not in others]
@@ -149,6 +153,8 @@ class _RoleGuesser:
         if stated.transpose:
             return propose_transposed(self.proposal, self.table, self.labels, self.measures)
         named = [c for c in self.labels if words.is_rater(c.name) and levels(c.ids) > 1]
+        if stated.agreement and not all(c.numeric for c in self.measures if c.present.any()):
+            return self._words(self.given["rater"] or named[:1])
         subject = self.given["subject"] or self._subject(self.given["rater"] or named)
         units = interaction_codes(self.groups, *(column.ids for column in subject))
         if not subject or (levels(units) == len(units) and not self.given["subject"]):
@@ -173,6 +179,38 @@ class _RoleGuesser:
         if guessed:
             self._doubt_subject(subject[0], named)
         return None
+
+    def _words(self, rater: list[Column]) -> None:
+        """Propose roles beside ratings that are words, which have no correlations to judge by."""
+        stated, several = self.stated, len(self.measures) > 1
+        long = stated.long or (not stated.wide and (not several or any(c.recurs for c in rater)))
+        found = find_subject(self.labels, rater, wide=not long)
+        subject = self.given["subject"] or ([found] if found else [])
+        units = interaction_codes(self.groups, *(column.ids for column in subject))
+        if long and not (subject and levels(units) < len(units)):
+            if stated.long or not several:
+                raise self._no_subject_error()
+            long = False
+        if long:
+            within = [c for c in self.labels if _levels_with(units, c) > _SLIPS * levels(units)]
+            rater = rater or self._rater(units, within)
+            scores = {} if self.scored else {"score": self.measures}
+            self.proposal.take(layout=None, subject=subject, rater=rater, **scores)
+        else:
+            if found and not self.given["subject"] and levels(units) < len(units):
+                subject = subject if words.is_subject(found.name) else []  # Else it is a grouping.
+            rater = []
+            self.proposal.take(layout=None, subject=subject, raters=self.measures)
+        unused = [c for c in self.free if c not in (*subject, *rater, *self.measures)]
+        cells = interaction_codes(units, *(column.ids for column in rater))
+        if (rater if long else subject) and levels(cells) < len(cells):
+            for column in [c for c in unused if c.recurs and identifies_rows(cells, c.ids)][:1]:
+                unused.remove(column)
+                self.proposal.take(by=[*self.given["by"], column])
+                note = f"Each {quote(column.name)} has ratings of its own, and is analysed apart."
+                self.proposal.notes.append(note)
+        if unused:
+            self.proposal.notes.append(f"Left out {column_listing(unused)}.")
 
     def _doubt_subject(self, subject: Column, rater: list[Column]) -> None:
         """Doubt a guessed subject with so few labels that it may be the raters or a grouping."""
@@ -277,7 +315,8 @@ class _RoleGuesser:
             self.proposal.notes.append(f"Column {unused[0].position} was left out as row names.")
             self.proposal.take(ignore=[*self.given["ignore"], unused.pop(0)])
         if unused:
-            self.proposal.notes.append(f"The ICC takes no account of {column_listing(unused)}.")
+            result = "The agreement" if self.stated.agreement else "The ICC"
+            self.proposal.notes.append(f"{result} takes no account of {column_listing(unused)}.")
 
     def _rater(self, units: Ints, within: list[Column]) -> list[Column]:
         """A column with no rater's name that pairs with the subjects as raters would."""
@@ -386,29 +425,69 @@ class _RoleGuesser:
             return self.proposal.refusal(cause, self.table.columns, readings)
         return IccError(f"{cause} Check {file_option('delimiter')} and {file_option('subject')}.")
 
+    def _worded_ratings(self) -> list[Column]:
+        """The columns that share their words, or else the likeliest one whose words recur."""
+        few = {
+            c: {text.casefold() for text in c.text[c.present]}
+            for c in self.free
+            if not (c.numeric or words.is_rater(c.name)) and (c.levels <= _MOST_LEVELS or c.recurs)
+        }
+        plain = _without_background(list(few))
+        # A remark may happen to be a category's name, so half of a column's words must be shared.
+        shared = [
+            c
+            for c in plain
+            if any(2 * len(few[c] & few[o]) >= len(few[c]) for o in plain if o != c)
+        ]
+        alone = [c for c in few if c.position > 1 and c.recurs and not words.is_design(c.name)]
+
+        def like_ratings(column: Column) -> tuple[bool, ...]:
+            # A grouping follows from another column, or has as many rows in each group.
+            others = (c for c in self.free[:_MOST_TESTED] if c.recurs and c is not column)
+            follows = any(_levels_with(c.ids, column) == levels(c.ids) for c in others)
+            uneven = bool(np.ptp(np.bincount(column.ids)))
+            named = words.may_be_category(column.name) or words.may_be_score(column.name)
+            return named, not follows, uneven, column in plain
+
+        alone.sort(key=like_ratings)
+        return shared if shared[1:] else alone[-1:]
+
+    def _words_in_place_of(self, measures: list[Column]) -> list[Column]:
+        """For agreement, the columns of words if they are likelier ratings than these numbers."""
+        worded = self._worded_ratings()
+        grades = [c for c in measures if c.whole and c.levels <= _MOST_LEVELS]
+        if not worded or len(grades) > 1 or any(words.may_be_score(c.name) for c in grades):
+            return measures
+        background = words.is_background(worded[0].name)
+        return (
+            worded if worded[1:] or not measures or not (measures[1:] or background) else measures
+        )
+
     def _scores_among_labels(self) -> list[Column]:
-        """The scores when every column looks like a label: a few whole numbers, or words."""
+        """The scores when every column looks like a label. At words, the user is asked."""
         free = [c for c in self.free if c.position > 1 and not words.is_background(c.name)]
         unnamed = [c for c in free if not (words.is_subject(c.name) or words.is_design(c.name))]
-        free = unnamed or free
-        few = {
-            c: {t.casefold() for t in c.text[c.present]} for c in free if c.levels <= _MOST_LEVELS
-        }
-        worded = [c for c in few if not c.numeric]
-        shared = [c for c in worded if any(few[c] & few[o] for o in worded if o is not c)]
-        scored = shared or [c for c in free if c.numeric or (c in few and c.recurs)][-1:]
+        scored = self._worded_ratings()
+        last = [c for c in unnamed or free if c.numeric or c in scored][-1:]
+        if not scored or (len(scored) == 1 and unnamed):
+            scored = last or scored
         if not scored:
             raise IccError(
                 f"There are no scores among {column_listing(self.table.columns)}. Check "
                 f"{file_option('delimiter')}, or name them with {file_option('raters')} or "
                 f"{file_option('score')}."
             )
-        if scored[0].numeric:
+        if scored[0].numeric or self.stated.agreement:
             return scored
-        labels = [column for column in self.free if column not in scored]
-        subject = next(iter(self.given["subject"]), find_subject(labels, [], wide=bool(shared)))
-        order = tuple(proposed_levels(scored, subject.ids if subject else None))
-        readings = {"If this is their order, in equal steps": {"levels": order}}
+        texts = np.concatenate([column.text for column in scored])
+        used = np.concatenate([c.present | marks_like_levels(c, texts) for c in scored])
+        found = tuple(sorted({text.casefold(): text for text in texts[used]}.values()))
+        readings: dict[str, Changes] = {
+            "For agreement on categories (kappa, alpha and AC1)": {"agreement": True}
+        }
+        if 1 < len(found) <= _MOST_LEVELS:
+            meaning = "For an ICC, if they are grades: reorder these words, lowest first"
+            readings[meaning] = {"levels": found}
         marks = tuple(dict.fromkeys(text for c in scored for text in c.text[c.kind == TEXT]))
         if len(marks) == 1 and any(NUMBER in column.kind for column in scored):
             as_missing = {"missing_values": (*self.stated.missing_values, *marks)}

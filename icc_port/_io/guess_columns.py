@@ -210,7 +210,8 @@ def propose_raters(
     if len(raters) < 2:
         raise IccError(
             f"A wide table needs two or more columns of scores, and there is only "
-            f"{column_listing(raters or measures)}. Name them with {file_option('raters')}."
+            f"{column_listing(raters or measures)}. Name them with {file_option('raters')}; "
+            f"if they are words, use {file_option('agreement', True)}."
         )
     proposal.take(raters=sorted([*raters, *worded], key=lambda column: column.position))
     left_out = defaultdict(list)

@@ -16,10 +16,11 @@ import pandas as pd
 from .._screening.factors import interaction_codes
 from .._util.errors import Doubt, warn_or_raise
 from .._util.options import as_list
+from .conversion import keep_as_words
 from .extent import cut_table, propose_rows
 from .formats import read_grid
 from .formats.loading import Source
-from .frames import apply_statement, model_table
+from .frames import apply_statement, model_table, with_ordered_categories
 from .guess import propose_codes, propose_fill, propose_named_rows, propose_roles
 from .statement import Proposal, Statement, Table
 
@@ -44,6 +45,7 @@ def read_ratings(
     keep_rows: _Several = None,
     header: bool | None = None,
     header_rows: int | None = None,
+    agreement: bool = False,
     levels: _Several = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -87,8 +89,11 @@ def read_ratings(
         Row numbers of the file, ranges such as ``"14-20"``, or conditions such as ``"eye=left"``.
     header, header_rows : bool and int, optional
         Whether the table's first row names the columns, and how many rows do so together.
+    agreement : bool
+        Keep the ratings as categories, for `icc_port.agreement`: words stay words.
     levels : list of str, optional
-        Words that are scores, lowest first.
+        Words that are scores, lowest first. With `agreement`, all the categories, and the ratings
+        are then ordered categoricals.
     delimiter : str, optional
         One character, ``"tab"`` or ``"space"``.
     decimal : str, optional
@@ -144,7 +149,10 @@ def read_ratings(
     table, proposal = _find_table(source, options)
     proposal.rehearse = partial(apply_statement, table)
     propose_roles(table, proposal)
-    return _with_findings(apply_statement(table, proposal.statement), proposal, strict)
+    frame = apply_statement(table, proposal.statement)
+    if agreement and proposal.stated.levels:
+        frame = with_ordered_categories(frame, proposal.stated.levels)
+    return _with_findings(frame, proposal, strict)
 
 
 def read_table(
@@ -187,9 +195,11 @@ def _find_table(
         encoding=stated.encoding,
         sheet=stated.sheet,
         marks=list(stated.missing_values),
-        levels=stated.levels,
+        levels=() if stated.agreement else stated.levels,
         notes=proposal.notes,
     )
+    if stated.agreement:
+        keep_as_words(grid.cells, stated)
     propose_rows(grid, proposal)
     table = cut_table(grid, proposal.statement, proposal.notes)
     if propose_named_rows(table, proposal) or propose_fill(table, proposal):

@@ -148,6 +148,7 @@ class Statement:
     header_rows: int | None = None
     skip_rows: Words = ()
     keep_rows: Words = ()
+    agreement: bool = False
     levels: Words = ()
     missing_values: Words = ()
     sheet: str | int | None = None

@@ -16,6 +16,7 @@ from .._inference.methods import counts_disagreements
 from .._plots.canvas import height_for, require_matplotlib
 from .._results import text
 from .._results.coefficient import Coefficient, coefficient_of
+from .._results.kappa_set import KappaSet, rater_table
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.row import ResultSet, Row, form_names
 from .._results.study import Study
@@ -38,6 +39,12 @@ _ROBUST = (
 _FEWEST_RATERS_TO_JACKKNIFE = 3
 _MOST_RATERS_LISTED, _MOST_PAIRS_LISTED = 60, 15
 _HEIGHT = 3.3  # inches
+_Drawings = dict[str, tuple[Callable[..., Any], float, str]]  # How to draw, height and caption.
+_KAPPA_ROBUST = (
+    "Robust limits are by the delta method over subjects, on a root of one less the coefficient "
+    "and with pseudo-subjects added."
+)
+_SOFTWARE = f"The software was icc_port {__version__} for Python."
 
 
 def _without_namespace(name: str) -> str:
@@ -143,7 +150,7 @@ def _methods_paragraph(study: Study, result: Row, limits: LimitsOfAgreement | No
     sentences += [result.sentence, *_interval_sentences(result)]
     if limits is not None:
         sentences.append(_agreement_sentence(limits))
-    return " ".join([*sentences, f"The software was icc_port {__version__} for Python."])
+    return " ".join([*sentences, _SOFTWARE])
 
 
 @dataclass(frozen=True)
@@ -156,8 +163,34 @@ def _limits_cell(row: Row) -> str:
     return f"{text.interval_text(row.interval)}\n{row.interval_method.title}"
 
 
+class _Illustrated:
+    """The pictures of either kind of report."""
+
+    def _drawings(self) -> _Drawings:
+        raise NotImplementedError
+
+    @cached_property
+    def why_no_pictures(self) -> str:
+        try:
+            require_matplotlib()
+        except IccError as error:
+            return f"This page has no plots. {error}"
+        return ""
+
+    @cached_property
+    def pictures(self) -> dict[str, Picture]:
+        """The plots by name, without those that the design does not allow."""
+        if self.why_no_pictures:
+            return {}
+        found = {}
+        for name, (draw, height, caption) in self._drawings().items():
+            with suppress(IccError):
+                found[name] = Picture(_svg(name, caption, height, draw), caption)
+        return found
+
+
 @dataclass(frozen=True, eq=False)
-class Report:
+class Report(_Illustrated):
     """The page's contents. The template reads each part from a property."""
 
     study: Study
@@ -300,21 +333,9 @@ class Report:
         except IccError:  # Too few subjects in common.
             return None
 
-    @cached_property
-    def why_no_pictures(self) -> str:
-        try:
-            require_matplotlib()
-        except IccError as error:
-            return f"This page has no plots. {error}"
-        return ""
-
-    @cached_property
-    def pictures(self) -> dict[str, Picture]:
-        """The plots by name, without those that the design does not allow."""
-        if self.why_no_pictures:
-            return {}
+    def _drawings(self) -> _Drawings:
         study = self.study
-        drawings: dict[str, tuple[Callable[..., Any], float, str]] = {
+        drawings: _Drawings = {
             "ratings": (
                 partial(plot.ratings, study),
                 _HEIGHT,
@@ -334,11 +355,7 @@ class Report:
         if self.limits is not None:
             caption = "Bland-Altman plot. The points should form a level band of even width."
             drawings["agreement"] = partial(plot.bland_altman, self.limits), _HEIGHT, caption
-        found = {}
-        for name, (draw, height, caption) in drawings.items():
-            with suppress(IccError):
-                found[name] = Picture(_svg(name, caption, height, draw), caption)
-        return found
+        return drawings
 
     @property
     def paragraph(self) -> str:
@@ -349,3 +366,40 @@ class Report:
         found = [*self.answer.notes, *(() if self.limits is None else self.limits.notes)]
         shown = {*self.reading, *self.doubts}
         return [note for note in dict.fromkeys(found) if note not in shown]
+
+
+@dataclass(frozen=True, eq=False)
+class KappaReport(_Illustrated):
+    """The page's contents for agreement on categories, under the names that `Report` uses."""
+
+    title: str
+    answer: KappaSet
+    reading: Sequence[str]
+    doubts: Sequence[Doubt]
+    commands: Sequence[tuple[str, str]]
+
+    @property
+    def headline(self) -> tuple[str, str]:
+        return self.answer.headline
+
+    @property
+    def rater_tables(self) -> list[TextTable]:
+        """None for two raters, whose rows would both repeat Cohen's kappa."""
+        found = self.answer.found
+        if not 2 < (found.n_raters or 0) <= _MOST_RATERS_LISTED:
+            return []
+        return [rater_table(found.raters(self.answer.result.confidence_level))]
+
+    def _drawings(self) -> _Drawings:
+        caption = "Which categories are confused. Raters agree on the diagonal."
+        return {"confusion": (partial(plot.confusion, self.answer.found), _WIDTH * 0.8, caption)}
+
+    @property
+    def paragraph(self) -> str:
+        result = self.answer.result
+        how = [] if result.method == "wald" else [_KAPPA_ROBUST]
+        return " ".join([result.sentence, *how, _SOFTWARE])
+
+    @property
+    def notes(self) -> list[str]:
+        return [note for note in self.answer.notes if note not in self.reading]

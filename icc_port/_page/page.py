@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .._data.cells import label_index
+from .._results.kappa_set import kappa_set, sample_of
+from .._results.kappa_study import CategoryAgreement
 from .._results.limits_of_agreement import LimitsOfAgreement
 from .._results.source import Psi
 from .._results.study import Study
@@ -14,7 +16,7 @@ from .._util.errors import IccError
 from .._util.messages import listing
 from .._util.options import as_list
 from .._version import __version__
-from .contents import Report
+from .contents import KappaReport, Report
 
 _SUFFIXES = (".html", ".htm")
 _MOST_RATERS_NAMED = 30
@@ -25,7 +27,7 @@ def _visible(value: object) -> object:
     return printable(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
-def render(report: Report) -> str:
+def render(report: Report | KappaReport) -> str:
     """The report as HTML."""
     from jinja2 import Environment, StrictUndefined
 
@@ -77,7 +79,7 @@ def _reading_lines(study: Study) -> list[str]:
     if ratings.rater is not None:
         labels = label_index(ratings.rater_labels, "rater")
         lines.append(f"Raters: {listing(labels, _MOST_RATERS_NAMED, label_in_prose)}.")
-    return [*lines, *ratings.notes]
+    return [*lines, *ratings.notes, *study._scale_lines]
 
 
 def _keywords(options: dict[str, Any]) -> list[str]:
@@ -126,6 +128,29 @@ def page_of(
     arguments = {"confidence_level": level, "form": form, "method": method, "null": null or None}
     commands = _commands(study, {**arguments, "psi": psi, "pair": pair, "log": log or None})
     report = Report(study, str(title), answer, limits, reading, study.doubts, commands)
+    return _rendered(report, target)
+
+
+def kappa_page_of(
+    found: CategoryAgreement,
+    path: Any,
+    level: float,
+    form: Any,
+    method: str | None,
+    null: float,
+    title: str,
+) -> str:
+    """The page of `CategoryAgreement.to_html`, saved if there is a `path`."""
+    target = None if path is None else checked_path(path)
+    answer = kappa_set(found, level, method, null, form)
+    reading = [f"{sample_of(found, '')}.", f"{answer.categories_line}."]
+    arguments = {"confidence_level": level, "form": form, "method": method, "null": null or None}
+    sentence = f"The page was made from the result of agreement(), with {found.weights} weights:"
+    commands = [(sentence, f"result.to_html({', '.join(_keywords(arguments))})")]
+    return _rendered(KappaReport(str(title), answer, reading, found.doubts, commands), target)
+
+
+def _rendered(report: Report | KappaReport, target: Path | None) -> str:
     page = render(report)
     if target is not None:
         save(page, target)

@@ -285,6 +285,15 @@ class KappaRow:
     def test(self) -> FTest:
         return self.coefficient.test(self.null, method=self.method)
 
+    @property
+    def reported(self) -> "KappaRow":
+        """The row as people read it. Unlike an ICC, it is never clipped."""
+        return self
+
+    @cached_property
+    def recommended(self) -> "KappaRow":
+        return replace(self, method="robust_fixed")
+
     @cached_property
     def general(self) -> "KappaRow | None":
         """The row for raters in general, if there are enough raters."""

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._data.categorical import CategoryRatings, Scale
 from .._data.design import Term
 from .._util.arrays import Floats
 from .._util.errors import Doubt, IccError, IccKeyError
-from .._util.messages import listing
+from .._util.messages import listing, option
 from .._util.options import alpha_of, as_list
 from . import text
 from .kappa import METHOD_TITLES, AgreementCoefficient, KappaRow
@@ -181,6 +182,41 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
         """
         return text.page([str(self._table(confidence_level, method))], self.notes, self.doubts)
 
+    def to_html(
+        self,
+        path: str | PathLike[str] | None = None,
+        confidence_level: float = 0.95,
+        *,
+        form: str | Sequence[str] | None = None,
+        method: str | None = None,
+        null: float = 0.0,
+        title: str = "Agreement report",
+    ) -> str:
+        """The coefficients and their tables as one self-contained page, like `Study.to_html`.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to. An existing file is replaced only if it is an HTML page.
+        confidence_level : float
+        form : str or list of str, optional
+            The coefficients to show, the first being the result. By default all, led by Cohen's
+            kappa for two raters, and otherwise by Fleiss's, or with gaps by Krippendorff's alpha.
+        method : {"robust_fixed", "robust", "wald"}, optional
+        null : float
+            The value that the result is tested to exceed.
+        title : str
+
+        Returns
+        -------
+        str
+            The page.
+        """
+        # The page is drawn with the plots, which are built on the results.
+        from .._page.page import kappa_page_of
+
+        return kappa_page_of(self, path, confidence_level, form, method, null, title)
+
     def _labels(self) -> "pd.Index[Any]":
         if self._metric.size > _MOST_CATEGORIES:
             raise IccError(
@@ -222,7 +258,7 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
     def _raters(self, what: str) -> Term:
         if self._ratings.rater is None:
             raise IccError(
-                f"{what} needs to know who gave each rating. Pass rater=, or a column for each."
+                f"{what} needs to know who gave each rating. Name the {option('rater')} column."
             )
         return self._ratings.rater
 

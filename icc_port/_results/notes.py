@@ -13,7 +13,8 @@ from .._fit.strata import Ratio
 from .._inference.advice import recommended_methods
 from .._inference.methods import METHODS, PsiRange, counts_disagreements
 from .._inference.reml_intervals import ZERO_ICC
-from .._util.arrays import Index, quotient
+from .._screening.scale import is_few_whole_numbers
+from .._util.arrays import Floats, Index, quotient
 from .._util.messages import count_of, option, wording
 from .text import icc_text, zero_rounding_error
 
@@ -219,3 +220,11 @@ def gwet_notes(fit: Fit) -> list[str]:
         f"With this pattern of missing ratings, Gwet's {fit.names[0]} variance is {factor:.2f} "
         f"times the unbiased ANOVA estimate. Compare with the one-way forms {usual}."
     ]
+
+
+def quantities_lines(scores: Floats) -> list[str]:
+    """The line of a summary for scores that may be categories. It is not among the notes."""
+    if not is_few_whole_numbers(scores):
+        return []
+    how = wording(python="agreement()", command="--agreement")
+    return [f"The scores were taken as quantities. If they are categories, use {how}."]

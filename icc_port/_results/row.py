@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 from .._fit.rater_models import rater_count
 from .._fit.ratios import find_form
@@ -42,13 +42,34 @@ def psi_if_used(method: str | None, psi: Psi) -> Psi:
     return psi if takes_psi(method) else None
 
 
+class ResultRow(Protocol):
+    """What the writers read of any coefficient by one method: an ICC's `Row`, or a `KappaRow`."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def description(self) -> str: ...
+    @property
+    def estimate(self) -> float: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def interval(self) -> Interval: ...
+    @property
+    def test(self) -> FTest: ...
+    @property
+    def fields(self) -> dict[str, Any]: ...
+    @property
+    def sentence(self) -> str: ...
+    @property
+    def reported(self) -> "ResultRow": ...
+    @property
+    def recommended(self) -> "ResultRow": ...
+
+
 @dataclass(frozen=True, eq=False)
 class Row:
-    """An ICC with the interval, test, SEM and words that go with one method.
-
-    Any coefficient has a `name`, `description`, `estimate`, `interval`, `scope`, `pvalue`,
-    `sentence`, `notes` and `doubts`. The rest, such as `source`, `test` and `sem`, is about ICCs.
-    """
+    """An ICC with the interval, test, SEM and words that go with one method."""
 
     name: str
     k: float  # The number of ratings that are averaged.
@@ -256,10 +277,10 @@ class ResultSet:
         lines = []
         if (recommended := result.recommended).interval != result.interval:
             scope = "" if recommended.scope is None else f", for {recommended.scope}"
-            lines.append(f"Recommended{scope}: {_limits_and_method(recommended)}.")
+            lines.append(f"Recommended{scope}: {limits_and_method(recommended)}.")
         if general is not None and general.interval != result.interval:
             lead = "For" if result.is_recommended else "Recommended, for"
-            lines.append(f"{lead} {general.scope}: {_limits_and_method(general)}.")
+            lines.append(f"{lead} {general.scope}: {limits_and_method(general)}.")
         if general is not None and result.rater_count == 2:
             lines.append(TWO_RATERS)
         if not METHODS[recommended.method].robust:
@@ -285,7 +306,7 @@ class ResultSet:
         return " ".join(sentences)
 
 
-def _limits_and_method(row: Row) -> str:
+def limits_and_method(row: ResultRow) -> str:
     return f"{text.interval_text(row.interval)} ({row.interval.method})"
 
 
@@ -301,13 +322,13 @@ def headline(results: ResultSet, *, with_conventional: bool = False) -> str:
     result, compared = results.result, results.compared[results.first]
     lines = [
         f"{result.name} = {text.icc_text(result.estimate)}, "
-        f"{text.percent(result.confidence_level)} interval {_limits_and_method(result)}",
+        f"{text.percent(result.confidence_level)} interval {limits_and_method(result)}",
         f"Form: {results.form_and_scope}",
         *results.beside,
     ]
     shown = result.interval, (result.general or result).interval
     if with_conventional and results.is_recommended and compared.interval not in shown:
-        lines.append(f"Conventional, for comparison only: {_limits_and_method(compared)}.")
+        lines.append(f"Conventional, for comparison only: {limits_and_method(compared)}.")
     return "\n".join(map(text.wrapped, lines))
 
 

@@ -22,7 +22,7 @@ from .._util.options import alpha_of, as_list
 from . import text
 from .coefficient import Coefficient, rows_of
 from .limits_of_agreement import LimitsOfAgreement, limits_of
-from .notes import one_way_advice
+from .notes import one_way_advice, quantities_lines
 from .row import ResultSet, estimates_table, headline, pvalue_table
 from .source import Psi
 from .tables import anova_table, components_series, forms_frame
@@ -241,12 +241,17 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     def _sections(self, results: ResultSet) -> list[str]:
         estimator = text.estimator_title(self._fit)
+        head = text.wrapped(self._sample.layout_line()), f"Estimator: {estimator}"
         return [
-            f"{text.wrapped(self._sample.layout_line())}\nEstimator: {estimator}",
+            "\n".join([*head, *self._scale_lines]),
             estimates_table(results),
             pvalue_table(results),
             text.components_table(self._fit),
         ]
+
+    @property
+    def _scale_lines(self) -> list[str]:
+        return [] if self._ratings is None else quantities_lines(self._ratings.scores)
 
     @property
     def _data(self) -> Ratings:

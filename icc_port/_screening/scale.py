@@ -24,6 +24,11 @@ def scale_step(scores: Floats) -> float:
     return step
 
 
+def is_few_whole_numbers(scores: Floats) -> bool:
+    """Whether the scores could be codes for categories."""
+    return bool(scores.size and np.all(scores == np.floor(scores))) and is_short_scale(scores)
+
+
 def is_short_scale(scores: Floats) -> bool:
     """Whether the scores are grades on a short scale, such as 1 to 5, or 0 to 100 in tens.
 

@@ -37,6 +37,7 @@ is_score = _named("(?:score|rating|value)s?|y")
 may_be_score = _named(
     "(?:.+ )?(?:score|rating|value|measurement|measure|result|response|reading|grade)s?"
 )
+may_be_category = _named("(?:.+ )?(?:label|category|verdict|decision|diagnosis|code|answer)s?")
 is_replicate = _named(f"(?:{_REPLICATE}){_LABEL}")
 is_trial = _named(f"(?:{_REPLICATE}|trial|run){_LABEL}|redcap repeat instance")
 is_date = _named("date|timestamp")

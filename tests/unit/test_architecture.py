@@ -18,7 +18,7 @@ ORDER = [
     *("_simulation", "_checks", "_agreement", "_results", "_api", "datasets", "r", "_plots"),
     *("plot", "_page", "_cli", "__main__", "__init__"),
 ]
-TO_HTML = re.compile(r"_results.study\.py imports icc_port\._page")
+TO_HTML = re.compile(r"_results.(kappa_)?study\.py imports icc_port\._page")
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 
@@ -40,7 +40,7 @@ def test_imports_point_one_way():
         if name[0] == "icc_port"
         and ORDER.index(name[1]) > ORDER.index(module.parts[0].removesuffix(".py"))
     ]
-    # Study.to_html draws plots of results, so it imports the page when it is called.
+    # to_html draws plots of results, so it imports the page when it is called.
     assert [line for line in backward if not TO_HTML.match(line)] == []
 
 
@@ -53,7 +53,8 @@ def test_no_modules_import_each_other_in_a_cycle():
 
     modules = {dotted(module): module for module in MODULES}
     graph = {name: set(map(source_of, imports_of(path))) - {None} for name, path in modules.items()}
-    graph["icc_port._results.study"].remove("icc_port._page.page")  # For Study.to_html, as above.
+    for name in ("study", "kappa_study"):  # For to_html, as above.
+        graph[f"icc_port._results.{name}"].remove("icc_port._page.page")
     # This raises CycleError, which names the modules.
     assert set(TopologicalSorter(graph).static_order()) == set(modules)
 

@@ -9,7 +9,6 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from icc_port import IccError, IccWarning, read_ratings
-from icc_port._io.conversion import proposed_levels
 from icc_port._io.extent import cut_table
 from icc_port._io.formats import read_grid
 from icc_port._io.formats.grid import TEXT
@@ -123,12 +122,6 @@ def test_levels():
         read_ratings(text_of(words), levels=WORDS[1:])
     with pytest.raises(IccError, match="given twice"):
         read_ratings(text_of(words), levels=[*WORDS, "Mild"])
-
-
-def test_the_proposed_order_of_words():
-    rng = np.random.default_rng(1)
-    ranks = np.clip(rng.integers(5, size=(60, 1)) + rng.integers(-1, 2, (60, 2)), 0, 4)
-    assert proposed_levels(columns_of(text_of(np.array(WORDS)[ranks]))[1:]) in (WORDS, WORDS[::-1])
 
 
 def test_each_number_of_a_json_cell_is_a_column():
