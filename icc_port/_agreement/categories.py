@@ -7,6 +7,7 @@ has the formulas.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,14 +23,16 @@ from .._util.errors import IccError
 from .._util.messages import listing, option
 from .._util.options import check_choice
 
+Weighting = Callable[[str, Floats], Floats]
 COEFFICIENTS = ("percent", "cohen", "fleiss", "gwet", "brennan_prediger", "krippendorff")
 KAPPAS = ("cohen", "fleiss", "krippendorff")  # Their chance follows the categories' shares.
 WEIGHTS = ("nominal", "linear", "quadratic", "interval", "ordinal", "ratio")
 # Pseudo-subjects are spread over at most this many categories, which stand for the others.
 _MOST_PSEUDO_CATEGORIES = 64
-# For the lower and the upper limit: the direction of the ratio, the number of pseudo-subjects at
-# 95%, and the root that is taken. They were chosen by simulation.
-_SIDES = ((1, 0.5, 4), (-1, 1.0, 2))
+# A limit's number of pseudo-subjects at 95%, and the root of the ratio that it is set on. They were
+# chosen by simulation.
+_DISPUTED_COUNT, _LOWER_ROOT = 0.5, 4
+_UNANIMOUS_COUNT, _UPPER_ROOT = 1.0, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,15 +51,15 @@ class Metric:
         return float(self.values.min()), float(self.values.max())
 
     def between(self, a: Ints, b: Ints) -> Floats:
+        """The distances between the categories at places `a` and `b` of the scale."""
         if self.name == "nominal":
             return np.not_equal(a, b).astype(float)
         if self.name == "custom":
             return self.values[a, b]
         x, y, (low, high) = self.values[a], self.values[b], self._ends
         if self.name == "ratio":
-            return (
-                as_floats(np.nan_to_num(quotient(x - y, x + y)) * (high + low) / (high - low)) ** 2
-            )
+            contrast = np.nan_to_num(quotient(x - y, x + y))  # Two zeros do not differ.
+            return as_floats(contrast * (high + low) / (high - low)) ** 2
         steps = as_floats(np.abs(x - y))
         share = steps / (high - low)
         if self.name == "ordinal":  # Gwet's: the number of pairs among the categories from a to b.
@@ -68,8 +71,8 @@ class Metric:
         total = np.bincount(group, mass)
         if self.name in ("quadratic", "midrank"):
             # Measured from a member of the group, a unanimous group's sum is exactly zero.
-            origin = np.zeros(len(total))
-            origin[group] = position = self.values[category]
+            origin, position, present = np.zeros(len(total)), self.values[category], mass > 0
+            origin[group[present]] = position[present]
             z = (position - origin[group]) / np.ptp(self.values)
             first, second = (np.bincount(group, mass * power)[group] for power in (z, z * z))
             return np.asarray(total[group] * z * z - 2 * z * first + second)
@@ -91,7 +94,7 @@ class Metric:
         return sums[cell]
 
     def mean_distance(self, shares: Floats) -> Floats:
-        """From each category to a rating drawn with these shares."""
+        """The mean distance from each category to a rating drawn with these shares."""
         return self.sums(np.zeros(self.size, dtype=np.intp), np.arange(self.size), shares)
 
 
@@ -138,7 +141,7 @@ def _matrix_metric(weights: Any, scale: Scale) -> Metric:
 
 
 def metric_of(weights: Any, scale: Scale) -> Metric:
-    """Numbers are as far apart as their values, and ordered words are one step apart."""
+    """The metric of named weights or a matrix. Numbers count by value, and words by place."""
     size, named = len(scale.labels), isinstance(weights, str)
     if named:
         check_choice("weights", weights, WEIGHTS)
@@ -158,6 +161,11 @@ def metric_of(weights: Any, scale: Scale) -> Metric:
     name = "quadratic" if weights == "interval" else weights
     if scale.values is None or weights == "ordinal":
         return Metric(name, np.arange(size, dtype=float))
+    if not (scale.labels.is_monotonic_increasing or scale.labels.is_monotonic_decreasing):
+        raise IccError(
+            f"These weights go by the numbers' values, but their order is {listing(scale.labels)}. "
+            f"List them by size; or, if they are codes, use {option('weights', 'ordinal')}."
+        )
     return Metric(name, scale.values)
 
 
@@ -218,12 +226,12 @@ class Disagreement:
 
     @property
     def ratio(self) -> float:
-        """NaN if chance leaves no room to disagree, as when one category alone is used."""
+        """Observed over chance disagreement. It is NaN if one category alone is used."""
         return self.observed / self.chance.value if self.chance.value > 0 else math.nan
 
     @property
     def correction(self) -> float:
-        """Krippendorff draws the chance pair without replacement."""
+        """The factor on `ratio` for alpha, which draws its chance pair without replacement."""
         return 1 - 1 / float(self.weight.sum()) if self.name == "krippendorff" else 1.0
 
     @property
@@ -242,6 +250,7 @@ class Disagreement:
 
     @cached_property
     def _influences(self) -> Floats:
+        """Each subject's first-order effect on the observed and on the chance disagreement."""
         observed = self.weight * (self.by_subject - self.observed) / self.weight.sum()
         return np.array([observed, self.chance.influence])
 
@@ -252,17 +261,21 @@ class Disagreement:
 
     @cached_property
     def standard_error(self) -> float:
-        """By the delta method over subjects."""
+        """The standard error by the delta method over subjects."""
         return math.sqrt(np.sum(self.influence**2) * self.subjects / (self.subjects - 1))
 
     def wald_limits(self, alpha: float) -> tuple[float, float]:
+        """The estimate plus or minus t standard errors, clipped at 1."""
         margin = float(t_upper(alpha / 2, self.subjects - 1)) * self.standard_error
         return self.estimate - margin, float(np.minimum(self.estimate + margin, 1))
 
     @cached_property
     def _pseudo_subjects(self) -> tuple[Floats, Floats]:
-        """Disputed subjects and unanimous ones, as rows of observed and of chance disagreement
-        over a row of shares. Far misses are the rare ones, so they get the larger shares."""
+        """The disputed pseudo-subjects, for the lower limit, and the unanimous, for the upper.
+
+        Each is three rows: observed disagreement, chance disagreement, and shares that sum to 1.
+        Far misses are the rare ones, so they get the larger shares.
+        """
         chance = self.chance.unanimous
         picks = np.linspace(0, len(chance) - 1, min(len(chance), _MOST_PSEUDO_CATEGORIES))
         kept = np.argsort(chance, kind="stable")[picks.round().astype(np.intp)]
@@ -298,19 +311,22 @@ class Disagreement:
                 return self._least, 1.0
             of_raters = max(float(t_upper(alpha / 2, df)) ** 2 * jackknife - t**2 * noise, 0)
         level = (normal_upper(alpha / 2) / normal_upper(0.025)) ** 2
-        limits = []
-        for pseudo, (sign, mass, root) in zip(self._pseudo_subjects, _SIDES, strict=True):
-            ratio, variance = self._with_pseudo_subjects(pseudo, mass * level)
+
+        def limit(pseudo: Floats, count: float, root: int, side: int) -> float:
+            ratio, variance = self._with_pseudo_subjects(pseudo, count * level)
             margin = math.sqrt(t**2 * variance + of_raters) / ratio if ratio else 0
-            limits.append(1 - self.correction * ratio * max(1 + sign * margin / root, 0) ** root)
-        low, high = limits
+            return 1 - self.correction * ratio * max(1 - side * margin / root, 0) ** root
+
+        disputed, unanimous = self._pseudo_subjects
+        low = limit(disputed, _DISPUTED_COUNT, _LOWER_ROOT, side=-1)
+        high = limit(unanimous, _UNANIMOUS_COUNT, _UPPER_ROOT, side=1)
         return min(max(low, self._least), self.estimate), max(high, self.estimate)
 
     @property
-    def unseen_variance(self) -> float:
-        """What half a disputed subject would add to the variance of `ratio`."""
+    def _unseen_variance(self) -> float:
+        """What the disputed pseudo-subjects would add to the variance of `ratio`."""
         distance, _, share = self._pseudo_subjects[0]
-        return float(share @ distance**2) / 2 / (self.paired * self.chance.value) ** 2
+        return _DISPUTED_COUNT * float(share @ distance**2) / (self.paired * self.chance.value) ** 2
 
     @property
     def _least(self) -> float:
@@ -329,19 +345,19 @@ class Disagreement:
         subject, rater, size = self.ratings.subject, self.ratings.rater, self.ratings.panel_size
         assert rater is not None
 
-        def change(before: Floats, after: Floats, mean: float, part: int) -> Floats:
-            """The effect of leaving out each rating, among all those of its rater."""
-            total = _subject_weights(self.name, subject.counts)[part].sum()
-            old, new = (_subject_weights(self.name, count)[part] for count in (size, size - 1))
-            left = total + rater.totals(new - old)
+        def change(before: Floats, after: Floats, mean: float, weight_of: Weighting) -> Floats:
+            """The effect on a mean of leaving out each rating, among all those of its rater."""
+            old, new = weight_of(self.name, size), weight_of(self.name, size - 1)
+            left = weight_of(self.name, subject.counts).sum() + rater.totals(new - old)
             moved = new * (after - mean) - old * (before[subject.codes] - mean)
             return quotient(moved, np.where(left > 0, left, np.nan)[rater.codes])
 
         distances, slopes = subject.totals(self.distance), subject.totals(self.chance.slope)
         others = _over_pairs(distances[subject.codes] - 2 * self.distance, size - 1)
         other_slopes = (slopes[subject.codes] - self.chance.slope) / np.maximum(size - 1, 1)
-        observed = change(self.by_subject, others, self.observed, 0)
-        chance = 2 * change(slopes / subject.counts, other_slopes, self.chance.value, 1)
+        mean_slopes = slopes / subject.counts
+        observed = change(self.by_subject, others, self.observed, _observed_weight)
+        chance = 2 * change(mean_slopes, other_slopes, self.chance.value, _chance_weight)
         changes = (observed - self.ratio * chance) / self.chance.value
         by_rater, count = rater.totals(changes), rater.levels
         centred = changes - (by_rater / rater.counts)[rater.codes]
@@ -359,11 +375,14 @@ def _over_pairs(total: Floats, count: Floats) -> Floats:
     return total / np.maximum(count * (count - 1), 1)
 
 
-def _subject_weights(name: str, count: Floats) -> tuple[Floats, Floats]:
-    """A subject's weight in the observed and in the chance disagreement, by its ratings' count."""
-    if name == "krippendorff":
-        return (np.where(count > 1, count, 0.0),) * 2
-    return (count > 1).astype(float), (count > 0).astype(float)
+def _observed_weight(name: str, count: Floats) -> Floats:
+    """The weight in the observed disagreement of a subject with `count` ratings."""
+    return np.where(count > 1, count if name == "krippendorff" else 1.0, 0.0)
+
+
+def _chance_weight(name: str, count: Floats) -> Floats:
+    """The weight in the categories' shares of a subject with `count` ratings."""
+    return _observed_weight(name, count) if name == "krippendorff" else (count > 0).astype(float)
 
 
 def _distances(ratings: CategoryRatings, metric: Metric) -> Floats:
@@ -371,11 +390,11 @@ def _distances(ratings: CategoryRatings, metric: Metric) -> Floats:
 
 
 def disagreement(name: str, ratings: CategoryRatings, metric: Metric) -> Disagreement:
-    """One of COEFFICIENTS. Cohen's needs to know the raters."""
+    """The disagreement behind one of COEFFICIENTS. Cohen's needs to know the raters."""
     if name == "krippendorff" and metric.name == "ordinal":
         metric = midrank_metric(ratings)
     subject, distance = ratings.subject, _distances(ratings, metric)
-    weight, in_chance = _subject_weights(name, subject.counts)
+    weight, in_chance = _observed_weight(name, subject.counts), _chance_weight(name, subject.counts)
     if name == "cohen":
         assert ratings.rater is not None
         chance = _rater_chance(ratings, metric, ratings.rater, np.ones(len(distance)))
@@ -384,6 +403,17 @@ def disagreement(name: str, ratings: CategoryRatings, metric: Metric) -> Disagre
         chance = _pooled_chance(name, ratings, metric, mass)
     by_subject = _over_pairs(subject.totals(distance), subject.counts)
     return Disagreement(name, ratings, metric, distance, by_subject, weight, chance)
+
+
+def correlations(first: Disagreement, second: Disagreement, order: Ints) -> tuple[float, float]:
+    """The correlation of two estimates, plain and shrunk. `order` matches the second's subjects.
+
+    The two may never have parted in the sample, so to shrink it each gets a dispute of its own.
+    """
+    one, other = first.influence, second.influence[order]
+    covariance, variances = float(one @ other), np.array([one @ one, other @ other])
+    padded = variances + np.array([first._unseen_variance, second._unseen_variance])
+    return covariance / (math.sqrt(variances.prod()) or 1), covariance / math.sqrt(padded.prod())
 
 
 def pair_counts(ratings: CategoryRatings, rows: Floats, columns: Floats) -> Floats:
@@ -402,7 +432,7 @@ def pair_counts(ratings: CategoryRatings, rows: Floats, columns: Floats) -> Floa
 def against_the_rest(ratings: CategoryRatings, metric: Metric, rater: int) -> Disagreement | None:
     """Cohen's kappa between one rater and another drawn from the rest on each shared subject.
 
-    None if they share fewer than two subjects.
+    It is None if they share fewer than two subjects.
     """
     assert ratings.rater is not None
     own = (ratings.rater.codes == rater) & (ratings.panel_size > 1)

@@ -1,27 +1,40 @@
-"""Whether two ICCs differ."""
+"""Whether two ICCs, or two coefficients for categories, differ."""
 
+import math
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._fit.fit import Fit
+from .._agreement.categories import correlations
 from .._inference import advice, methods
 from .._inference.difference import ComparedIcc, correlation_of, difference_limits, pvalue_of
 from .._results.coefficient import Coefficient
 from .._results.comparison import Comparison
-from .._results.kappa import AgreementCoefficient
+from .._results.kappa import METHOD_TITLES, AgreementCoefficient
 from .._results.row import Row
-from .._util.arrays import Ints
+from .._util.arrays import Floats, Ints, Limits
 from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.messages import count_of, listing
 from .._util.options import alpha_of
-from .kappas import compare_kappas, subject_labels
+
+# A difference's limits at each α, and the fields of `Comparison` that say how they were made.
+Difference = tuple[Callable[[float], Limits], dict[str, Any]]
 
 
-def _labels(fit: Fit) -> list[Any]:
+def _labels(coefficient: Coefficient | AgreementCoefficient) -> list[Any]:
+    """The labels of a coefficient's subjects."""
+    if isinstance(coefficient, AgreementCoefficient):
+        if (labels := coefficient._parts.ratings.subject_labels) is None:
+            raise IccError(
+                "A paired comparison needs each subject's ratings, which a cross-table does not "
+                "give. Pass the ratings; or pass paired=False, which ignores the pairing."
+            )
+        return list(labels.tolist())
+    fit = coefficient._source.fit
     if fit.units is None or fit.units.labels is None:
         raise IccError(
             "A paired comparison needs the ratings, which mean squares and components do not "
@@ -88,6 +101,59 @@ def _scope(c1: Coefficient, c2: Coefficient, method: str) -> str:
 def _compared(coefficient: Coefficient, method: str) -> ComparedIcc:
     fit, ratio = coefficient._source.fit, coefficient._source.ratio
     return ComparedIcc(fit, ratio, coefficient.k, advice.resolve_method(method, fit.kind, ratio))
+
+
+def _icc_difference(
+    c1: Coefficient, c2: Coefficient, method: str | None, *, paired: bool
+) -> Difference:
+    method = _method_for_both(c1, c2, method)
+    first, second = _compared(c1, method), _compared(c2, method)
+    correlation = None
+    if paired:
+        correlation = correlation_of(first, second, _matching_order(_labels(c1), _labels(c2)))
+    return partial(difference_limits, first, second, correlation=correlation), {
+        "correlation": 0.0 if correlation is None else float(correlation),
+        "method": first.method,
+        "scope": _scope(c1, c2, first.method),
+    }
+
+
+def _kappa_difference(
+    c1: AgreementCoefficient, c2: AgreementCoefficient, method: str | None, *, paired: bool
+) -> Difference:
+    """The limits of the difference, from each coefficient's own (Zou & Donner 2008)."""
+    if math.isnan(difference := c1.estimate - c2.estimate):
+        raise IccError('A kappa is undefined, as only one category was used. Compare "gwet".')
+    rows = [c._row(0.95, method) for c in (c1, c2)]
+    chosen, correlation, shrunk = rows[0].method, 0.0, 0.0
+    if paired:
+        order = _matching_order(_labels(c1), _labels(c2))
+        correlation, shrunk = correlations(c1._parts, c2._parts, order)
+
+    def margins(alpha: float, name: str) -> Floats:
+        """From each estimate to the limit that lowers the difference, and to the other."""
+        (low1, high1), (low2, high2) = c1._limits(alpha, name), c2._limits(alpha, name)
+        first, second = c1.estimate, c2.estimate
+        return np.abs([[low1 - first, high1 - first], [high2 - second, low2 - second]])
+
+    def limits(alpha: float) -> Limits:
+        a, b = whole = margins(alpha, chosen)
+        # Only the part of each margin that is due to subjects is shared.
+        of_subjects = margins(alpha, "robust_fixed") if chosen == "robust" else whole
+        shared = (correlation if chosen == "wald" else shrunk) * of_subjects.prod(axis=0)
+        below, above = np.sqrt(np.maximum(a**2 + b**2 - 2 * shared, 0))
+        return difference - below, difference + above
+
+    scope = f"It is for {' and '.join(dict.fromkeys(row.scope for row in rows))}."
+    if len({(c.name, c._parts.metric.name, c._parts.metric.size) for c in (c1, c2)}) > 1:
+        one, other = (f"{c._title} on {c._parts.metric.size:,} categories" for c in (c1, c2))
+        scope += f" The two are not on one scale, as they are {one} and {other}."
+    return limits, {
+        "correlation": correlation,
+        "method": chosen,
+        "scope": scope,
+        "_limits_from": f"each coefficient's {METHOD_TITLES[chosen]}",
+    }
 
 
 @with_shared_text
@@ -158,19 +224,13 @@ def compare(
             )
     if not isinstance(paired, bool | np.bool_):
         raise IccError(f"paired is True for the same subjects and False if not, not {paired!r}.")
-    if isinstance(c1, AgreementCoefficient) and isinstance(c2, AgreementCoefficient):
-        matched = _matching_order(subject_labels(c1), subject_labels(c2)) if paired else None
-        return compare_kappas(c1, c2, matched, confidence_level, method)
-    if isinstance(c1, AgreementCoefficient) or isinstance(c2, AgreementCoefficient):
-        raise IccError("compare takes two ICCs or two results of agreement(), not one of each.")
     alpha = alpha_of(confidence_level)
-    method = _method_for_both(c1, c2, method)
-    first, second = _compared(c1, method), _compared(c2, method)
-    correlation = None
-    if paired:
-        order = _matching_order(_labels(first.fit), _labels(second.fit))
-        correlation = correlation_of(first, second, order)
-    limits = partial(difference_limits, first, second, correlation=correlation)
+    if isinstance(c1, Coefficient) and isinstance(c2, Coefficient):
+        limits, fields = _icc_difference(c1, c2, method, paired=paired)
+    elif isinstance(c1, AgreementCoefficient) and isinstance(c2, AgreementCoefficient):
+        limits, fields = _kappa_difference(c1, c2, method, paired=paired)
+    else:
+        raise IccError("compare takes two ICCs or two results of agreement(), not one of each.")
     low, high = limits(alpha)
     return Comparison(
         estimate=c1.estimate - c2.estimate,
@@ -179,9 +239,7 @@ def compare(
         pvalue=pvalue_of(limits, alpha),
         first=c1.estimate,
         second=c2.estimate,
-        correlation=0.0 if correlation is None else float(correlation),
         paired=bool(paired),
-        method=first.method,
         confidence_level=confidence_level,
-        scope=_scope(c1, c2, first.method),
+        **fields,
     )

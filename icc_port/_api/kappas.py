@@ -1,28 +1,27 @@
-"""Agreement on categories, and whether two such coefficients differ."""
+"""Agreement on categories."""
 
-import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
-from .._agreement.categories import metric_of
-from .._data.categorical import category_ratings, from_counts, from_cross_table
+from .._agreement.categories import Metric, disagreement, metric_of
+from .._data.categorical import CategoryRatings, category_ratings, from_counts, from_cross_table
 from .._data.roles import file_facts
-from .._inference.difference import pvalue_of
-from .._results.comparison import Comparison
-from .._results.kappa import METHOD_TITLES, AgreementCoefficient
 from .._results.kappa_study import CategoryAgreement
-from .._util.arrays import Floats, Ints, Limits
-from .._util.errors import IccError, input_doubt, warn_or_raise
+from .._util.docstrings import with_shared_text
+from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
 from .._util.messages import option
-from .._util.options import alpha_of, check_choice
+from .._util.options import check_choice
 
 # Numbers that take more distinct values than this, and a share of the ratings, are measurements.
 _MANY_VALUES, _MANY_VALUES_SHARE = 10, 1 / 3
+# A table is doubted if swapping its subjects and raters raises Fleiss's kappa by this much.
+_TRANSPOSED_LEAD = 0.1
 
 
+@with_shared_text
 def agreement(
     data: Any,
     *,
@@ -56,8 +55,7 @@ def agreement(
     layout : {"ratings", "counts", "cross_table"}
         ``"counts"`` has a row per subject and a column per category, with the number of raters
         who chose it. ``"cross_table"`` counts subjects by two raters' categories.
-    strict : bool
-        Raise an error, in place of a warning, if the data may have been misread.
+    $strict
 
     Returns
     -------
@@ -126,83 +124,32 @@ def agreement(
     else:
         ratings = from_cross_table(data, categories)
     metric = metric_of(weights, ratings.scale)
+    doubts = [*ratings.doubts, *transposed_doubts(ratings, metric)]
     many = metric.size > max(_MANY_VALUES, _MANY_VALUES_SHARE * len(ratings.category))
     measured = ratings.scale.values is not None and categories is None
     if many and measured and metric.name == "nominal":
-        doubt = input_doubt(
-            "many_categories",
-            f"The ratings take {metric.size:,} values, and a near miss gets no credit.",
+        cause = f"The ratings take {metric.size:,} values, and a near miss gets no credit."
+        remedy = (
             f"For measurements use icc() or {option('weights', 'quadratic')}; for codes, list "
-            f"the {option('categories')}.",
+            f"the {option('categories')}."
         )
-        ratings = replace(ratings, doubts=(*ratings.doubts, doubt))
+        doubts.append(input_doubt("many_categories", cause, remedy))
     warned = () if strict else file_facts(data).get("doubts", ())  # By the file reader.
-    warn_or_raise([doubt for doubt in ratings.doubts if doubt not in warned], strict=strict)
-    return CategoryAgreement(ratings, metric)
+    warn_or_raise([doubt for doubt in doubts if doubt not in warned], strict=strict)
+    return CategoryAgreement(replace(ratings, doubts=tuple(doubts)), metric)
 
 
-def subject_labels(coefficient: AgreementCoefficient) -> list[Any]:
-    labels = coefficient._parts.ratings.subject_labels
-    if labels is None:
-        raise IccError(
-            "A paired comparison needs each subject's ratings, which a cross-table does not give. "
-            "Pass the ratings; or pass paired=False, which ignores the pairing."
+def transposed_doubts(ratings: CategoryRatings, metric: Metric) -> Iterator[Doubt]:
+    """Doubt raters who outnumber the subjects, and agree with themselves more than with others."""
+    subject, rater = ratings.subject, ratings.rater
+    if rater is None or rater.levels < 2 * subject.levels or np.median(rater.counts) < 2:
+        return
+    swapped = replace(ratings, subject=rater, rater=subject)
+    given, other = (disagreement("fleiss", each, metric).estimate for each in (ratings, swapped))
+    if other > max(given, 0) + _TRANSPOSED_LEAD:
+        yield input_doubt(
+            "transposed",
+            f"The table was taken as {subject.levels:,} subjects and {rater.levels:,} raters, but "
+            "there is more agreement the other way round.",
+            "If the raters are the subjects, transpose the table or swap the two roles.",
         )
-    return list(labels.tolist())
-
-
-def compare_kappas(
-    c1: AgreementCoefficient,
-    c2: AgreementCoefficient,
-    order: Ints | None,
-    confidence_level: float,
-    method: str | None,
-) -> Comparison:
-    """Limits for the difference, from each coefficient's own (Zou & Donner 2008).
-
-    If the subjects are the same, `order` gives each of the first's place among the second's.
-    """
-    if math.isnan(c1.estimate - c2.estimate):
-        raise IccError('A kappa is undefined, as only one category was used. Compare "gwet".')
-    rows = [c._row(confidence_level, method) for c in (c1, c2)]
-    method, difference = rows[0].method, c1.estimate - c2.estimate
-    correlation = credited = 0.0
-    if order is not None:
-        one, other = c1._parts.influence, c2._parts.influence[order]
-        correlation = float(one @ other / (math.sqrt((one @ one) * (other @ other)) or 1))
-        # The two may never have parted in the sample, so each gets a dispute of its own.
-        squares = [np.sum(c._parts.influence**2) + c._parts.unseen_variance for c in (c1, c2)]
-        credited = float(one @ other) / math.sqrt(math.prod(squares))
-        if method == "wald":
-            credited = correlation
-
-    def margins(alpha: float, name: str) -> Floats:
-        """From each estimate to the limit that lowers the difference, and to the other."""
-        (low1, high1), (low2, high2) = (c._limits(alpha, name) for c in (c1, c2))
-        return np.abs(
-            [np.array([low1, high1]) - c1.estimate, np.array([high2, low2]) - c2.estimate]
-        )
-
-    def limits(alpha: float) -> Limits:
-        a, b = whole = margins(alpha, method)
-        # Only the part of each margin that is due to subjects is shared.
-        of_subjects = margins(alpha, "robust_fixed") if method == "robust" else whole
-        below, above = np.sqrt(np.maximum(a**2 + b**2 - 2 * credited * of_subjects.prod(0), 0))
-        return difference - below, difference + above
-
-    alpha = alpha_of(confidence_level)
-    low, high = limits(alpha)
-    return Comparison(
-        estimate=difference,
-        low=float(low),
-        high=float(high),
-        pvalue=pvalue_of(limits, alpha),
-        first=c1.estimate,
-        second=c2.estimate,
-        correlation=correlation,
-        paired=order is not None,
-        method=method,
-        confidence_level=confidence_level,
-        scope=f"It is for {' and '.join(dict.fromkeys(row.scope for row in rows))}.",
-        _limits_from=f"each coefficient's {METHOD_TITLES[method]}",
-    )

@@ -8,24 +8,39 @@ import pandas as pd
 from scipy import special
 
 from .._agreement.categories import disagreement, metric_of, nominal, pair_counts
-from .._data.categorical import CategoryRatings, Scale, category_ratings, table_frame
+from .._data.categorical import (
+    CategoryRatings,
+    Scale,
+    category_ratings,
+    check_no_totals,
+    table_frame,
+    word_doubts,
+)
 from .._data.ratings import wide_table
 from .._inference.distributions import normal_upper
 from .._results.kappa_study import CategoryAgreement
 from .._results.r_list import RList, match_arg
 from .._util.arrays import Floats, quotient
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError, warn_or_raise
 from .._util.options import check_number
+from .kappas import transposed_doubts
+
+# A range that exceeds the tolerance by no more than this share is within it but for rounding.
+_ROUNDING = 1e-9
 
 
 def _checked(frame: pd.DataFrame, categories: Any = None) -> CategoryRatings:
-    ratings = category_ratings(frame, categories=categories)
-    warn_or_raise(ratings.doubts, strict=False)
+    """The ratings of a wide table. As in R its rows are the subjects, however they are named."""
+    unnamed = frame.set_axis(frame.index.to_flat_index().rename(None))
+    ratings = category_ratings(unnamed, categories=categories)
+    doubts = [*ratings.doubts, *transposed_doubts(ratings, nominal(len(ratings.totals)))]
+    warn_or_raise(doubts, strict=False)
     return ratings
 
 
 def _complete(ratings: Any, categories: Any = None) -> CategoryRatings:
-    """As in R, a subject with a missing rating is dropped."""
+    """The ratings of the subjects that lack none, which are those that R uses."""
     return _checked(table_frame(ratings).dropna(), categories)
 
 
@@ -76,13 +91,13 @@ def _kappa_and_null_variance(shares: Floats, credits: Floats) -> tuple[float, fl
     return _table_kappa(shares, credits)[0], _table_kappa(independent, credits)[1]
 
 
+@with_shared_text
 def irr_kappa2(ratings: Any, weight: Any = "unweighted", sort_levels: bool = False) -> RList:
-    """R's ``irr::kappa2``: Cohen's kappa. As there, a subject with a missing rating is dropped.
+    """R's ``irr::kappa2``: Cohen's kappa for two raters.
 
     Parameters
     ----------
-    ratings : table or array
-        A row per subject, and two columns.
+    $irr_ratings
     weight : {"unweighted", "equal", "squared"} or list of float
         A list gives the weight for a difference of 0, 1, 2, ... categories.
     sort_levels : bool
@@ -122,13 +137,13 @@ def irr_kappa2(ratings: Any, weight: Any = "unweighted", sort_levels: bool = Fal
     return RList(result | _z_test(value, variance / shape[0]))
 
 
+@with_shared_text
 def irr_kappam_fleiss(ratings: Any, exact: bool = False, detail: bool = False) -> RList:
-    """R's ``irr::kappam.fleiss``. As there, a subject with a missing rating is dropped.
+    """R's ``irr::kappam.fleiss``: Fleiss's kappa, or Conger's.
 
     Parameters
     ----------
-    ratings : table or array
-        A row per subject and a column per rater.
+    $irr_ratings
     exact : bool
         Give Conger's kappa, with no test.
     detail : bool
@@ -168,13 +183,13 @@ def irr_kappam_fleiss(ratings: Any, exact: bool = False, detail: bool = False) -
     return RList(result | _z_test(value, variance))
 
 
+@with_shared_text
 def irr_kappam_light(ratings: Any) -> RList:
     """R's ``irr::kappam.light``: the mean of Cohen's kappa over all pairs of raters.
 
     Parameters
     ----------
-    ratings : table or array
-        A row per subject and a column per rater. A subject with a missing rating is dropped.
+    $irr_ratings
 
     Returns
     -------
@@ -252,13 +267,13 @@ def _complete_numbers(ratings: Any) -> Floats:
     return table
 
 
+@with_shared_text
 def irr_kendall(ratings: Any, correct: bool = False) -> RList:
     """R's ``irr::kendall``: Kendall's coefficient of concordance, W.
 
     Parameters
     ----------
-    ratings : table or array
-        A row per subject and a column per rater. A subject with a missing rating is dropped.
+    $irr_ratings
     correct : bool
         Correct for ties within raters.
 
@@ -287,15 +302,16 @@ def irr_kendall(ratings: Any, correct: bool = False) -> RList:
     return result
 
 
+@with_shared_text
 def irr_agree(ratings: Any, tolerance: float = 0) -> RList:
     """R's ``irr::agree``: the percentage of subjects on whom all raters agree.
 
     Parameters
     ----------
-    ratings : table or array
-        A row per subject and a column per rater. A subject with a missing rating is dropped.
+    $irr_ratings
     tolerance : float
-        For numbers, the widest range of a subject's ratings that counts as agreement.
+        For numbers, the widest range of a subject's ratings that counts as agreement. Unlike in
+        irr, rounding error does not put a range beyond it.
 
     Returns
     -------
@@ -314,12 +330,13 @@ def irr_agree(ratings: Any, tolerance: float = 0) -> RList:
     """
     frame = table_frame(ratings).dropna()
     if check_number("tolerance", tolerance, 0, ends="[)") == 0:
-        frame = pd.DataFrame(pd.factorize(frame.to_numpy().ravel())[0].reshape(frame.shape))
+        codes, labels = pd.factorize(frame.to_numpy().ravel())
+        warn_or_raise(word_doubts(pd.Index(labels)), strict=False)
+        frame = pd.DataFrame(codes.reshape(frame.shape))
     table = _complete_numbers(frame.to_numpy())
-    value = 100 * np.mean(np.ptp(table, axis=1) <= tolerance)
-    return _irr_list(
-        f"Percentage agreement (Tolerance={tolerance:g})", table.shape, "%-agree", value
-    )
+    value = 100 * np.mean(np.ptp(table, axis=1) <= tolerance * (1 + _ROUNDING))
+    method = f"Percentage agreement (Tolerance={tolerance:g})"
+    return _irr_list(method, table.shape, "%-agree", value)
 
 
 def _psych_pair(shares: Floats, scale: Scale, n: float, w: Any, alpha: float) -> RList:
@@ -353,7 +370,8 @@ def psych_cohen_kappa(
     Parameters
     ----------
     x : table or array
-        A row per subject and a column per rater. As in R, a square `x` is a cross-table.
+        A row per subject and a column per rater. As in R, a square `x` is a cross-table. If its
+        rows have the labels of its columns, they are matched by label.
     w : matrix, optional
         Credits with 1 on the diagonal, or penalties with 0. By default they are quadratic.
     n_obs : float, optional
@@ -383,18 +401,22 @@ def psych_cohen_kappa(
     """
     frame, alpha = table_frame(x), check_number("alpha", alpha, 0, 1)
     if len(frame) == (d := frame.shape[1]):
+        order = list(frame.columns if levels is None else levels)
+        if len(order) == d and set(frame.index) == set(frame.columns) == set(order):
+            frame = frame.loc[order, order]
         table = _complete_numbers(frame.to_numpy())
         if len(table) < d or table.min() < 0 or not table.any():
             raise IccError("A square x is a cross-table. Give counts or proportions, with no gaps.")
+        if levels is None:
+            check_no_totals(table, frame.index, " If it is a category, list them all in levels=.")
         n = float(table.sum())
         if n < 2:
             n = check_number("For a table of proportions, n_obs", n_obs, 1)
         return _psych_pair(table / table.sum(), Scale(frame.columns, True, None), n, w, alpha)
     if d < 2:
         raise IccError("cohen.kappa needs two or more raters. Give each a column.")
-    names = (
-        [f"R{j + 1}" for j in range(d)] if frame.columns.equals(pd.RangeIndex(d)) else frame.columns
-    )
+    unnamed = frame.columns.equals(pd.RangeIndex(d))
+    names = [f"R{j + 1}" for j in range(d)] if unnamed else frame.columns
     pairs, matrix = {}, np.eye(d)
     for i, j in combinations(range(d), 2):
         found = _complete(frame.iloc[:, [i, j]], levels)

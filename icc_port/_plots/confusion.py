@@ -1,5 +1,6 @@
 """Which categories raters confuse."""
 
+import math
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from .._results.kappa_study import CategoryAgreement
 from .._results.text import LITERAL, shortened
+from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from . import canvas
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 _MOST_COUNTED, _MOST_LABELLED = 15, 40
 
 
+@with_shared_text
 def confusion(
     result: CategoryAgreement,
     first: Hashable = None,
@@ -32,12 +35,9 @@ def confusion(
         From `agreement`.
     first, second : label, optional
         The raters of the rows and of the columns. By default, all pairs of raters.
-    ax : Axes, optional
-        Where to draw; by default a new pyplot figure.
+    $ax
 
-    Returns
-    -------
-    Axes
+    $returns_axes
 
     See Also
     --------
@@ -59,7 +59,7 @@ def confusion(
     ax = canvas.axes(ax, height=min(4 + size / 10, 7))
     image = ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="Share of the row")
-    ticks = range(0, size, -(-size // _MOST_LABELLED))
+    ticks = range(0, size, math.ceil(size / _MOST_LABELLED))
     labels = [shortened(table.index[at]) for at in ticks]
     ax.set_xticks(ticks, labels, rotation=45, ha="right", rotation_mode="anchor", **LITERAL)
     ax.set_yticks(ticks, labels, **LITERAL)

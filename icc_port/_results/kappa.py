@@ -9,6 +9,7 @@ from .._agreement.categories import KAPPAS, Disagreement, disagreement
 from .._inference.difference import pvalue_of
 from .._inference.distributions import f_survival
 from .._util.arrays import quotient
+from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError
 from .._util.messages import count_of, listing
 from .._util.options import alpha_of, check_choice, check_null
@@ -64,6 +65,12 @@ class AgreementCoefficient(text.ShownAsSummary):
         }[self.name]
 
     @property
+    def _title(self) -> str:
+        """The description, with the weights if there are any."""
+        weights = {"midrank": "ordinal"}.get(self._parts.metric.name, self._parts.metric.name)
+        return self.description + ("" if weights == "nominal" else f" with {weights} weights")
+
+    @property
     def estimate(self) -> float:
         """At most 1, and negative below chance. Percent agreement is a fraction: 0.8 is 80%."""
         return self._parts.estimate
@@ -80,7 +87,7 @@ class AgreementCoefficient(text.ShownAsSummary):
 
     @property
     def standard_error(self) -> float:
-        """By the delta method over subjects. Use `confidence_interval` for limits."""
+        """The standard error, by the delta method. Use `confidence_interval` for limits."""
         return self._parts.standard_error
 
     @property
@@ -110,6 +117,7 @@ class AgreementCoefficient(text.ShownAsSummary):
             return self._parts.wald_limits(alpha)
         return self._parts.robust_limits(alpha, other_raters=method == "robust")
 
+    @with_shared_text
     def confidence_interval(
         self, confidence_level: float = 0.95, method: str | None = None
     ) -> Interval:
@@ -117,12 +125,7 @@ class AgreementCoefficient(text.ShownAsSummary):
 
         Parameters
         ----------
-        confidence_level : float
-            Between 0 and 1. For one-sided 95% limits, give 0.90.
-        method : {"robust_fixed", "robust", "wald", "recommended"}, optional
-            ``"robust_fixed"``, the default and the recommended one, is for these raters on other
-            subjects. ``"robust"`` is for raters in general, and needs three or more. ``"wald"``
-            is R's; it is far too narrow when disagreements or some categories are rare.
+        $confidence_level $kappa_method
 
         Returns
         -------
@@ -216,14 +219,13 @@ class AgreementCoefficient(text.ShownAsSummary):
     def _row(self, confidence_level: float, method: str | None, null: float = 0.0) -> "KappaRow":
         return KappaRow(self, confidence_level, self._method(method), null)
 
+    @with_shared_text
     def report(self, confidence_level: float = 0.95, method: str | None = None) -> str:
         """A sentence for a paper. With three or more raters, a second gives raters in general.
 
         Parameters
         ----------
-        confidence_level : float
-        method : str, optional
-            One of `methods`; by default the robust interval for these raters.
+        $confidence_level $kappa_method
 
         Returns
         -------
@@ -231,14 +233,13 @@ class AgreementCoefficient(text.ShownAsSummary):
         """
         return self._row(confidence_level, method).sentence
 
+    @with_shared_text
     def summary(self, confidence_level: float = 0.95, method: str | None = None) -> str:
         """The doubts, the sentence of `report` and the notes, in 80 columns.
 
         Parameters
         ----------
-        confidence_level : float
-        method : str, optional
-            One of `methods`; by default the robust interval for these raters.
+        $confidence_level $kappa_method
 
         Returns
         -------
@@ -322,14 +323,12 @@ class KappaRow:
     def sentence(self) -> str:
         """For a paper. A second sentence gives raters in general, if the first does not."""
         c = self.coefficient
-        subject = {"percent": "The proportion of agreement"}.get(self.name, self.description)
+        subject = c._title.replace("percent agreement", "The proportion of agreement")
         if math.isnan(self.estimate):
             return f"{subject} was undefined, as the ratings compared were all in one category."
         digits, metric = text.decimals(self.estimate, 2), c._parts.metric
-        weights = {"midrank": "ordinal"}.get(metric.name, metric.name)
         sentence = (
-            f"{subject}{'' if weights == 'nominal' else f' with {weights} weights'} was "
-            f"{self.estimate:.{digits}f} ({text.percent(self.confidence_level)} CI "
+            f"{subject} was {self.estimate:.{digits}f} ({text.percent(self.confidence_level)} CI "
             f"{text.interval_text(self.interval, digits)}, {METHOD_TITLES[self.method]} interval "
             f"for {self.scope}), from {c._parts.subjects:,} subjects and {metric.size:,} "
             "categories."

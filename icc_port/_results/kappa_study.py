@@ -13,6 +13,7 @@ from .._agreement import categories
 from .._data.categorical import CategoryRatings, Scale
 from .._data.design import Term
 from .._util.arrays import Floats
+from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError, IccKeyError
 from .._util.messages import listing, option
 from .._util.options import alpha_of, as_list
@@ -115,6 +116,7 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
     def _rows(self, level: float, method: str | None, null: float = 0.0) -> list[KappaRow]:
         return [coefficient._row(level, method, null) for coefficient in self.values()]
 
+    @with_shared_text
     def to_frame(
         self, confidence_level: float = 0.95, method: str | None = None, null: float = 0.0
     ) -> pd.DataFrame:
@@ -122,9 +124,7 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
 
         Parameters
         ----------
-        confidence_level : float
-        method : {"robust_fixed", "robust", "wald"}, optional
-            By default the robust interval for these raters.
+        $confidence_level $kappa_method
         null : float
             The value that each coefficient is tested to exceed.
 
@@ -146,35 +146,30 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
 
     def _table(self, confidence_level: float, method: str | None) -> TextTable:
         rows = self._rows(confidence_level, method)
-        header, lines = ["Coefficient", "Estimate", f"For {rows[0].scope}"], []
-        both = rows[0].method == "robust_fixed" and rows[0].general is not None
-        for row in rows:
-            title = row.coefficient.description
-            line = [
-                title[0].upper() + title[1:],
-                icc_cell(row.estimate),
-                text.interval_text(row.interval),
-            ]
-            lines.append(
-                [*line, text.interval_text(row.general.interval)] if both and row.general else line
-            )
-        if both:
-            header.append("For raters in general")
+        columns = [rows]
+        if rows[0].method == "robust_fixed" and rows[0].general is not None:
+            columns.append(self._rows(confidence_level, "robust"))
+        header = ["Coefficient", "Estimate", *(f"For {column[0].scope}" for column in columns)]
+        lines = [
+            [row.description[0].upper() + row.description[1:], icc_cell(row.estimate)]
+            + [text.interval_text(column[at].interval) for column in columns]
+            for at, row in enumerate(rows)
+        ]
         caption = (
-            f"Agreement on {self._metric.size:,} categories, with {self.weights} weights, from "
+            f"Agreement on {self._metric.size:,} categories ({listing(self.categories, 8)}), "
+            f"with {self.weights} weights, from "
             f"{self.n_ratings:,} ratings of {self.n_subjects:,} subjects. Intervals are "
             f"{text.percent(confidence_level)} {METHOD_TITLES[rows[0].method]} ones."
         )
         return TextTable(caption, header, lines, "<><<"[: len(header)])
 
+    @with_shared_text
     def summary(self, confidence_level: float = 0.95, method: str | None = None) -> str:
         """The doubts, the coefficients with their intervals, and the notes, in 80 columns.
 
         Parameters
         ----------
-        confidence_level : float
-        method : {"robust_fixed", "robust", "wald"}, optional
-            By default the robust intervals, for these raters and for raters in general.
+        $confidence_level $kappa_method
 
         Returns
         -------
@@ -347,9 +342,8 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
         def chosen(rater: Hashable) -> Floats:
             if rater is None:
                 return np.ones(self.n_ratings)
-            return np.where(
-                self._raters("A table for one rater").codes == self._place(rater), 1.0, 0.0
-            )
+            codes = self._raters("A table for one rater").codes
+            return np.where(codes == self._place(rater), 1.0, 0.0)
 
         table = categories.pair_counts(ratings, chosen(first), chosen(second)).astype(int)
         row_name = "any rater" if first is None else first

@@ -61,6 +61,7 @@ may_be_background = _named(
     "arm|site|side|ward|smoker|education|order|batch)(?: .+)?"
 )
 is_summary = _named(f"(?:.+ )?(?:{_SUMMARY}|deviation|diff|difference|consensus)(?: .+)?")
+is_majority = _named("(?:.+ )?(?:majority|mode|adjudicated)(?: .+)?")
 is_summary_label = _named(
     f"(?:(?:grand|column|overall|rater|standard|std) )?(?:{_SUMMARY}|deviation)"
     r"(?: (?:score|rating|dev)s?)?(?: sd| n \d+)?"

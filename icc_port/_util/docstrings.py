@@ -25,6 +25,12 @@ levels : list, optional
     the conventional one, which for `icc_port.icc` is R's. See docs/methods/intervals.md.""",
     "summary_method": """method : str, optional
     The interval method of the result, one of `Coefficient.methods`; by default the recommended.""",
+    "kappa_method": """method : {"robust_fixed", "robust", "wald", "recommended"}, optional
+    ``"robust_fixed"``, the default and the recommended one, is for these raters on other subjects.
+    ``"robust"`` is for raters in general, and needs three or more. ``"wald"`` is irrCAC's; it is
+    far too narrow when disagreements or some categories are rare.""",
+    "irr_ratings": """ratings : table or array
+    A row per subject and a column per rater. As in R, a subject that lacks a rating is dropped.""",
     "sem_method": """method : str, optional
     ``"recommended"``, ``"mls"``, ``"robust"``, or for agreement ``"robust_fixed"``,
     ``"robust_trained"``, ``"fixed_raters"`` or ``"trained_raters"``. The limits then assume what

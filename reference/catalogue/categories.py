@@ -254,6 +254,18 @@ def known_differences() -> Iterator[KnownDifference]:
         python=lambda data: r.irr_kappam_light(data.matrix).statistic,
     )
     yield KnownDifference(
+        "`agree` applies its tolerance with rounding error",
+        IRR,
+        "In floating point 0.4 less 0.3 exceeds 0.1, so some subjects at the tolerance do not "
+        "count. `r.irr_agree` counts them.",
+        "categories_grades_40x2",
+        "percentage of tenths that are within 0.1",
+        theirs="irr::agree(x / 10, 0.1)$value",
+        from_cause="100 * mean(abs(x[, 1] / 10 - x[, 2] / 10) <= 0.1)",
+        right="irr::agree(x, 1)$value",
+        python=lambda data: r.irr_agree(data.matrix / 10, 0.1).value,
+    )
+    yield KnownDifference(
         "Subjects with one rating inflate the standard error",
         IRR_CAC,
         "irrCAC takes such a subject's agreement as 0 in the variance, though not in the "

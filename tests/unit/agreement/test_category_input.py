@@ -20,6 +20,8 @@ WORDS = CODES.apply(lambda column: column.map(dict(enumerate(GRADES))))
 LONG = WORDS.reset_index(names="item").melt("item", var_name="who", value_name="label")
 ROLES = {"subject": "item", "rater": "who", "score": "label"}
 COUNTS = pd.crosstab(LONG["item"], LONG["label"])
+CROSS = pd.crosstab(WORDS.Ann, WORDS.Bob)
+WITH_TOTALS = pd.crosstab(WORDS.Ann, WORDS.Bob, margins=True)
 
 
 def results(found):
@@ -39,6 +41,8 @@ def assert_same(found, expected):
         (WORDS.astype(pd.CategoricalDtype(GRADES, ordered=True)), {}),
         (WORDS.reset_index(), {"subject": "index", "categories": GRADES}),
         (CODES.astype("Int64") + 8, {}),
+        (CODES, {"categories": [2, 1, 0]}),
+        (CODES.rename_axis(index="item", columns="coder").T, {}),
         (np.ma.masked_invalid(CODES.to_numpy()), {}),
         (LONG, {**ROLES, "categories": GRADES}),
         (LONG.dropna()[::-1], {"subject": "item", "score": "label", "categories": GRADES}),
@@ -125,7 +129,15 @@ def test_without_raters_there_is_no_cohens_kappa():
         (LONG, {**ROLES, "score": ["label", "who"]}, "several analyses"),
         (COUNTS / 2, {"layout": "counts"}, "whole numbers"),
         (COUNTS, {"layout": "counts", "rater": "who"}, "Leave the roles out"),
-        (pd.crosstab(WORDS.Ann, WORDS.Bob, margins=True), {"layout": "cross_table"}, "total"),
+        (WITH_TOTALS[GRADES], {"layout": "cross_table"}, "'All' is the total"),
+        (WITH_TOTALS.loc[GRADES, ["All", *GRADES]], {"layout": "cross_table"}, "'All' is the tot"),
+        (WITH_TOTALS[GRADES], {"layout": "counts", "categories": GRADES}, "'All' is the total"),
+        (COUNTS.reset_index(), {"layout": "counts"}, "'item' looks like row labels"),
+        (COUNTS.iloc[[0, 1, 1]].reset_index(), {"layout": "counts", "subject": "item"}, "several"),
+        (CROSS.add_prefix("Bob's "), {"layout": "cross_table"}, "share no label"),
+        (pd.DataFrame([[1, 9], [8, 2]], columns=[1, 0]), {"layout": "cross_table"}, "numbered"),
+        (CODES, {"weights": "linear", "categories": [0, 2, 1]}, "by the numbers' values"),
+        (WORDS, {"categories": {"low": 1, "mid": 2, "high": 9}}, "must be a list"),
         ([[1, 2, 4], [3, 4, 5]], {"layout": "cross_table"}, "must be square"),
     ],
 )
@@ -137,7 +149,21 @@ def test_bad_input_names_its_cause(data, options, message):
 @pytest.mark.parametrize(
     ("data", "kind"),
     [
-        (WORDS.assign(item=list("abcdefghij")), "odd_column"),
+        (WORDS.assign(text=list("abcdefghij")), "odd_column"),
+        (CODES[:3].assign(id=[0, 1, 2]), "id_column"),
+        ((CODES + np.arange(30).reshape(10, 3) / 70).assign(n=range(10)), "id_column"),
+        (WORDS.assign(majority=WORDS.Ann), "odd_column"),
+        (CODES.assign(site=[0, 1] * 5), "odd_column"),
+        (WORDS.T, "transposed"),
+        (CODES.assign(Bob=CODES.Ann.where(CODES.index > 0))[["Ann", "Bob"]].T, "transposed"),
+        (CODES.rename_axis(index="rater", columns="image"), "transposed"),
+        ([[20, 5], [3, 22]], "counts_as_ratings"),
+        (COUNTS[COUNTS.sum(axis=1) == 3], "counts_as_ratings"),
+        (CODES.astype(object).fillna("1"), "mixed_labels"),
+        ([[True, "True"], [False, False], [True, True]], "mixed_labels"),
+        (WORDS.astype(object).fillna(-999), "mixed_labels"),
+        (WORDS.fillna("-999"), "missing_code"),
+        (((CODES + 1) / 10).fillna(0.1 + 0.2), "twin_labels"),
         (WORDS.assign(Bob=CODES.Bob), "odd_column"),
         (WORDS.fillna("Low "), "twin_labels"),
         (WORDS.fillna(""), "missing_code"),
@@ -150,6 +176,38 @@ def test_signs_of_a_misread_table_are_doubted(data, kind):
         assert kind in [doubt.kind for doubt in agreement(data).doubts]
     with pytest.raises(IccError):
         agreement(data, strict=True)
+
+
+def test_two_spellings_of_a_rater_are_doubted():
+    with pytest.warns(IccWarning, match="'ann' and 'Ann' in the raters"):
+        agreement(LONG.assign(who=LONG.who.where(LONG.index > 0, "ann")), **ROLES)
+
+
+@pytest.mark.parametrize(
+    ("data", "options"),
+    [
+        (WORDS[["Ann"]].assign(consensus=WORDS.Bob), {}),
+        (WORDS.replace("mid", 0), {"categories": ["low", 0, "high"]}),
+        (CODES + 10_000_000, {}),
+        (np.tile(CODES[:5], 5), {}),
+    ],
+)
+def test_what_only_resembles_a_misread_table_is_not_doubted(data, options):
+    assert agreement(data, strict=True, **options).doubts == ()
+
+
+def test_the_ports_doubt_a_misread_table_too():
+    with pytest.warns(IccWarning, match="the other way round"):
+        r.irr_kripp_alpha(CODES)
+    with pytest.warns(IccWarning, match="looks like a missing rating"):
+        r.irr_agree(WORDS.fillna(""))
+
+
+def test_psychs_cross_table_is_matched_by_label():
+    expected = r.psych_cohen_kappa(CODES[["Ann", "Bob"]])
+    assert r.psych_cohen_kappa(CROSS[GRADES]).kappa == pytest.approx(expected.kappa)
+    found = r.psych_cohen_kappa(CROSS, levels=GRADES)
+    assert found.weighted_kappa == pytest.approx(expected.weighted_kappa)
 
 
 def test_distinct_values_and_many_raters_take_linear_memory():
@@ -184,6 +242,7 @@ def test_the_ports_never_infer_an_order():
         (lambda: r.irr_kendall(CODES[:1]), "two subjects"),
         (lambda: r.irr_agree(WORDS, 1), "not a number"),
         (lambda: r.psych_cohen_kappa([[0.4, 0.1], [0.1, 0.4]]), "n_obs"),
+        (lambda: r.psych_cohen_kappa(WITH_TOTALS), "'All' is the total"),
         (lambda: r.psych_cohen_kappa([[4, -1], [1, 4]]), "counts or proportions"),
     ],
 )

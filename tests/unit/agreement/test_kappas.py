@@ -117,6 +117,7 @@ def test_the_frame_and_summary_show_the_coefficients_own_results():
     assert (row.general_low, row.general_high) == tuple(alpha.confidence_interval(0.9, "robust"))
     assert (row.estimate, row.pvalue) == (alpha.estimate, alpha.test(0.3).pvalue)
     assert f"{row.low:.3f} to {row.high:.3f}" in found.summary(0.9)
+    assert "categories (1.0, 2.0, 3.0" in found.summary()
     assert max(map(len, found.summary().splitlines())) <= 80
     assert pickle.loads(pickle.dumps(found)).summary() == found.summary()
 
@@ -142,6 +143,13 @@ def test_one_category_in_use_leaves_the_kappas_undefined():
     assert found["gwet"].confidence_interval().low < found["gwet"].estimate == 1
     with pytest.raises(IccError, match="undefined"):
         compare(found["fleiss"], found["gwet"], paired=True)
+
+
+@pytest.mark.parametrize("weights", ["linear", "quadratic", "ordinal", "ratio"])
+def test_rounding_error_does_not_define_a_kappa_of_one_category(weights):
+    for subjects in range(3, 12):
+        found = agreement([[2, 2, 2]] * subjects, categories=[1, 2, 3, 7], weights=weights)
+        assert all(math.isnan(found[name].estimate) for name in ("cohen", "fleiss", "krippendorff"))
 
 
 def test_the_categories_kappas_average_to_fleisss():
@@ -198,6 +206,17 @@ def test_separate_samples_combine_their_margins():
     assert (found.low, found.high) == pytest.approx((difference - below, difference + above))
     assert "each coefficient's robust limits" in found.summary()
     assert found.scope == "It is for these 4 raters and these 5 raters."
+
+
+def test_a_comparison_says_when_the_coefficients_are_unlike():
+    kappa = agreement(GRADES)["fleiss"]
+    for other, title in (
+        (agreement(GRADES)["gwet"], "Gwet's AC1 on 4"),
+        (agreement(GRADES, weights="linear")["fleiss"], "Fleiss's kappa with linear weights on 4"),
+        (agreement(GRADES > 2)["fleiss"], "Fleiss's kappa on 2"),
+    ):
+        scope = compare(kappa, other, paired=True).scope
+        assert scope.endswith(f"Fleiss's kappa on 4 categories and {title} categories.")
 
 
 def test_pairing_goes_by_label_and_narrows_the_interval():
