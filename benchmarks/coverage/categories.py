@@ -109,11 +109,9 @@ def over_subjects(rng: np.random.Generator) -> Iterator[Record]:
 def widths(rng: np.random.Generator) -> Iterator[Record]:
     """At 100 subjects with equally common categories, by the coefficient's true value."""
     for name, raters in _named(rng, 240):
-        found = coverage(rng, random_population(rng, raters, common=True), name, 100, 100)
+        found = coverage(rng, random_population(rng, raters, common=True), name, 100, 400)
         band = np.searchsorted([0.8, 0.9], found["truth"])
-        yield {"group": ("0 to 0.8", "0.8 to 0.9", "0.9 to 1")[band]} | {
-            measure: found[measure] for measure in ("width", "ratio")
-        }
+        yield {"group": ("0 to 0.8", "0.8 to 0.9", "0.9 to 1")[band]} | found
 
 
 def over_raters(rng: np.random.Generator) -> Iterator[Record]:
