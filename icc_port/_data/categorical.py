@@ -400,7 +400,7 @@ def from_cross_table(data: Any, categories: Categories) -> CategoryRatings:
     counts = _whole_counts(data, categories, crossed=True)
     first, second = counts.index, counts.columns
     if isinstance(first, pd.RangeIndex) and first.start == 0 and first.name is None:
-        if first.isin(second).all() and not first.equals(second):
+        if second.isin(first).all() and not second.equals(first[: len(second)]):
             raise IccError("The rows may be labelled or only numbered. Give them a named index.")
         first = second
     if len(first) != len(counts):
