@@ -182,8 +182,8 @@ def category_ratings(
     if not names:
         raise IccError("The table has no column of ratings. Give each rater a column.")
     table, scale = _coded([column_of(frame, name) for name in names], categories)
-    if not (roles.scores or facts):  # The file reader has judged its own columns.
-        findings += _column_doubts(frame[names])
+    if not (roles.scores or facts):  # The file reader has found its own layout.
+        findings += _id_doubts(frame[names])
         if categories is None:
             findings += _layout_doubts(frame[names])
     for name, codes in zip(names, table.T, strict=True):
@@ -272,9 +272,19 @@ def _is_continuous(ratings: CategoryRatings) -> bool:
 
 
 def _rater_doubts(ratings: CategoryRatings) -> Iterator[Doubt]:
-    """A column of IDs, or a rater with other codes, shares few labels with the other raters."""
+    """Doubt a rater who is named as a summary or background, or shares few labels with others."""
     rater, category = ratings.rater, ratings.category
-    if rater is None or _is_continuous(ratings):
+    if rater is None:
+        return
+    tests = vocabulary.is_summary, vocabulary.is_majority, vocabulary.is_background
+    names = (name for name in ratings.rater_labels.tolist() if isinstance(name, str))
+    odd = [name for name in names if any(test(name) for test in tests)]
+    # One rater alone may well be compared with a consensus or a diagnosis.
+    if 0 < len(odd) < rater.levels - 1:
+        cause = f"{odd[0]!r} is not named like a rater, but is taken as one."
+        yield input_doubt("odd_column", cause, "Leave it out; or, if it is a rater, rename it.")
+        return
+    if _is_continuous(ratings):
         return
     one_user = np.zeros(len(ratings.totals), dtype=np.intp)
     one_user[category] = rater.codes
@@ -300,17 +310,10 @@ def _id_columns(frame: pd.DataFrame) -> list[Hashable]:
     return [name for name, column in frame.items() if is_id(name, column)]
 
 
-def _column_doubts(frame: pd.DataFrame) -> Iterator[Doubt]:
-    """Doubt the columns of a wide table that are IDs, or are named as summaries or background."""
+def _id_doubts(frame: pd.DataFrame) -> Iterator[Doubt]:
     if 0 < len(ids := _id_columns(frame)) < frame.shape[1]:
         cause = f"Column {ids[0]!r} looks like a subject ID but is taken as a rater."
         yield input_doubt("id_column", cause, input_doubts.ID_REMEDY.strip())
-    tests = vocabulary.is_summary, vocabulary.is_majority, vocabulary.is_background
-    odd = [name for name in frame if any(test(name) for test in tests)]
-    # One rater alone may well be compared with a consensus or a diagnosis.
-    if 0 < len(odd) < frame.shape[1] - 1:
-        cause = f"Column {odd[0]!r} is not named like a rater, but is taken as one."
-        yield input_doubt("odd_column", cause, "Drop it; or, if it is a rater, rename it.")
 
 
 def _layout_doubts(frame: pd.DataFrame) -> Iterator[Doubt]:

@@ -156,8 +156,7 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
             for at, row in enumerate(rows)
         ]
         caption = (
-            f"Agreement on {self._metric.size:,} categories ({listing(self.categories, 8)}), "
-            f"with {self.weights} weights, from "
+            f"Agreement on {self._metric.size:,} categories, with {self.weights} weights, from "
             f"{self.n_ratings:,} ratings of {self.n_subjects:,} subjects. Intervals are "
             f"{text.percent(confidence_level)} {METHOD_TITLES[rows[0].method]} ones."
         )
@@ -175,7 +174,9 @@ class CategoryAgreement(text.ShownAsSummary, Mapping[str, AgreementCoefficient])
         -------
         str
         """
-        return text.page([str(self._table(confidence_level, method))], self.notes, self.doubts)
+        table = self._table(confidence_level, method)
+        listed = text.wrapped(f"Categories: {listing(self.categories)}")
+        return text.page([f"{table}\n{listed}"], self.notes, self.doubts)
 
     def to_html(
         self,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from icc_port import IccError, IccWarning, agreement, r
+from icc_port import IccError, IccWarning, agreement, r, read_ratings
 
 GRADES = ["low", "mid", "high"]
 CODES = pd.DataFrame(
@@ -176,6 +176,13 @@ def test_signs_of_a_misread_table_are_doubted(data, kind):
         assert kind in [doubt.kind for doubt in agreement(data).doubts]
     with pytest.raises(IccError):
         agreement(data, strict=True)
+
+
+def test_a_majority_in_a_file_is_doubted(tmp_path):
+    WORDS.assign(majority=WORDS.mode(axis=1)[0]).to_csv(tmp_path / "a.csv", index_label="id")
+    table = read_ratings(tmp_path / "a.csv", agreement=True)
+    with pytest.warns(IccWarning, match="'majority' is not named like a rater"):
+        agreement(table)
 
 
 def test_two_spellings_of_a_rater_are_doubted():

@@ -117,7 +117,7 @@ def test_the_frame_and_summary_show_the_coefficients_own_results():
     assert (row.general_low, row.general_high) == tuple(alpha.confidence_interval(0.9, "robust"))
     assert (row.estimate, row.pvalue) == (alpha.estimate, alpha.test(0.3).pvalue)
     assert f"{row.low:.3f} to {row.high:.3f}" in found.summary(0.9)
-    assert "categories (1.0, 2.0, 3.0" in found.summary()
+    assert "Categories: 1.0, 2.0, 3.0" in found.summary()
     assert max(map(len, found.summary().splitlines())) <= 80
     assert pickle.loads(pickle.dumps(found)).summary() == found.summary()
 
