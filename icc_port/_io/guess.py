@@ -140,7 +140,7 @@ class _RoleGuesser:
         if self.scored and self.stated.long:
             measures = [c for c in measures if not (c.whole and words.is_design(c.name))]
         if self.stated.agreement and not self.scored:
-            measures = self._words_in_place_of(measures)
+            measures = self._category_columns(measures)
         self.measures = self.scored or measures or self._scores_among_labels()
         others = {*measures, *self.measures}
         self.labels = [column for column in inside if column not in others]
@@ -425,12 +425,12 @@ class _RoleGuesser:
             return self.proposal.refusal(cause, self.table.columns, readings)
         return IccError(f"{cause} Check {file_option('delimiter')} and {file_option('subject')}.")
 
-    def _worded_ratings(self) -> list[Column]:
-        """The columns that share their words, or else the likeliest one whose words recur."""
+    def _shared_words(self) -> list[Column]:
+        """The columns of words that share them with another, as raters of a wide table do."""
         few = {
             c: {text.casefold() for text in c.text[c.present]}
             for c in self.free
-            if not (c.numeric or words.is_rater(c.name)) and (c.levels <= _MOST_LEVELS or c.recurs)
+            if not c.numeric and (c.levels <= _MOST_LEVELS or c.recurs)
         }
         plain = _without_background(list(few))
         # A remark may happen to be a category's name, so half of a column's words must be shared.
@@ -439,35 +439,49 @@ class _RoleGuesser:
             for c in plain
             if any(2 * len(few[c] & few[o]) >= len(few[c]) for o in plain if o != c)
         ]
-        alone = [c for c in few if c.position > 1 and c.recurs and not words.is_design(c.name)]
+        return shared if shared[1:] else []
+
+    def _is_grouping(self, column: Column) -> bool:
+        """Whether the column is constant within the levels of another, as a subject's sex is."""
+        others = (c for c in self.table.columns[:_MOST_TESTED] if c.recurs and c is not column)
+        return any(_levels_with(c.ids, column) == levels(c.ids) for c in others)
+
+    def _likeliest_ratings(self, columns: list[Column]) -> list[Column]:
+        """The one of these that is most like a long table's categories, if any could be."""
 
         def like_ratings(column: Column) -> tuple[bool, ...]:
-            # A grouping follows from another column, or has as many rows in each group.
-            others = (c for c in self.free[:_MOST_TESTED] if c.recurs and c is not column)
-            follows = any(_levels_with(c.ids, column) == levels(c.ids) for c in others)
-            uneven = bool(np.ptp(np.bincount(column.ids)))
+            uneven = bool(np.ptp(np.bincount(column.ids)))  # Groups are often of one size.
             named = words.may_be_category(column.name) or words.may_be_score(column.name)
-            return named, not follows, uneven, column in plain
+            return (
+                named,
+                not self._is_grouping(column),
+                uneven,
+                not words.is_background(column.name),
+            )
 
-        alone.sort(key=like_ratings)
-        return shared if shared[1:] else alone[-1:]
+        able = [c for c in columns if c.position > 1 and c.recurs and not words.is_design(c.name)]
+        return sorted(able, key=like_ratings)[-1:]
 
-    def _words_in_place_of(self, measures: list[Column]) -> list[Column]:
-        """For agreement, the columns of words if they are likelier ratings than these numbers."""
-        worded = self._worded_ratings()
+    def _category_columns(self, measures: list[Column]) -> list[Column]:
+        """For agreement: words or a few whole numbers, and other `measures` only failing those."""
         grades = [c for c in measures if c.whole and c.levels <= _MOST_LEVELS]
-        if not worded or len(grades) > 1 or any(words.may_be_score(c.name) for c in grades):
+        if len(grades) > 1:
             return measures
-        background = words.is_background(worded[0].name)
-        return (
-            worded if worded[1:] or not measures or not (measures[1:] or background) else measures
-        )
+        if not any(words.may_be_score(c.name) for c in grades) and (shared := self._shared_words()):
+            return shared
+        if len(measures) - len(grades) > 1:
+            return measures  # A wide table of measurements.
+        keys = key_columns(self.free)
+        few = [c for c in self.free if not c.numeric or (c.whole and c.levels <= _MOST_LEVELS)]
+        few = [c for c in few if c not in keys and not (measures and self._is_grouping(c))]
+        return self._likeliest_ratings(few) or measures
 
     def _scores_among_labels(self) -> list[Column]:
         """The scores when every column looks like a label. At words, the user is asked."""
         free = [c for c in self.free if c.position > 1 and not words.is_background(c.name)]
         unnamed = [c for c in free if not (words.is_subject(c.name) or words.is_design(c.name))]
-        scored = self._worded_ratings()
+        worded = [column for column in self.free if not column.numeric]
+        scored = self._shared_words() or self._likeliest_ratings(worded)
         last = [c for c in unnamed or free if c.numeric or c in scored][-1:]
         if not scored or (len(scored) == 1 and unnamed):
             scored = last or scored

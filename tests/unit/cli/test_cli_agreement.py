@@ -33,6 +33,26 @@ def document_of(capsys, *words):
     return json.loads(capsys.readouterr().out)
 
 
+def kappa_of_file(path):
+    return icc_port.agreement(read_ratings(path, agreement=True))["cohen"].estimate
+
+
+@pytest.mark.parametrize("names", [["human", "judge"], ["doctor", "nurse"]])
+def test_a_column_of_ratings_may_be_named_as_a_rater(saved, names):
+    frame = WIDE.set_axis(names, axis=1).rename_axis("id").reset_index()
+    assert kappa_of_file(saved(frame)) == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("coded", [{"yes": "yes", "no": "no"}, {"yes": 1, "no": 0}])
+@pytest.mark.parametrize("names", [["task", "worker", "answer"], ["image", "reader", "diagnosis"]])
+def test_neither_raters_nor_times_nor_groups_are_taken_for_the_categories(saved, names, coded):
+    frame = LONG.assign(label=LONG["label"].map(coded)).set_axis(names, axis=1)
+    assert kappa_of_file(saved(frame)) == pytest.approx(0.4)
+    frame["seconds"] = (LONG.index * 37 % 101 + 20) / 7
+    frame["ward"] = ["north" if item % 3 else "south" for item in LONG["item"]]
+    assert kappa_of_file(saved(frame)) == pytest.approx(0.4)
+
+
 def test_words_get_a_question_whose_first_command_gives_fleiss(capsys):
     assert main([TOPICS]) == 2
     lines = capsys.readouterr().err.splitlines()
