@@ -19,7 +19,7 @@ from .._screening.factors import (
 from .._screening.summaries import missing_codes
 from .._util.arrays import Ints
 from .._util.errors import IccError
-from .._util.messages import file_option, quote
+from .._util.messages import file_option, listing, quote
 from .conversion import marks_like_levels
 from .formats.grid import EMPTY, NUMBER, TEXT
 from .frames import columns_by_role
@@ -499,12 +499,16 @@ class _RoleGuesser:
         readings: dict[str, Changes] = {
             "For agreement on categories (kappa, alpha and AC1)": {"agreement": True}
         }
-        if 1 < len(found) <= _MOST_LEVELS:
-            meaning = "For an ICC, if they are grades: reorder these words, lowest first"
-            readings[meaning] = {"levels": found}
+        cause = f"The scores in {column_listing(scored)} are words, not numbers."
+        if len(found) == 2:  # Either order gives the same ICC.
+            readings["For an ICC of the two words as numbers"] = {"levels": found}
+        elif 2 < len(found) <= _MOST_LEVELS:  # No command is offered: its order would be a guess.
+            cause += (
+                f" If they are grades, an ICC needs {listing(found, show=quote)} in "
+                f"{file_option('levels')}, reordered from the lowest."
+            )
         marks = tuple(dict.fromkeys(text for c in scored for text in c.text[c.kind == TEXT]))
         if len(marks) == 1 and any(NUMBER in column.kind for column in scored):
             as_missing = {"missing_values": (*self.stated.missing_values, *marks)}
             readings = {f"If {quote(marks[0])} marks a missing score": as_missing, **readings}
-        cause = f"The scores in {column_listing(scored)} are words, not numbers."
         raise self.proposal.refusal(cause, self.table.columns, readings)
