@@ -1,0 +1,141 @@
+"""Print the bias and coverage of latent-scale ICCs, on settings that no constant was tuned on."""
+
+import argparse
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from icc_port._data.design import Design, Term, crossing, random_design
+from icc_port._fit.latent.families import LINKS, Binomial, Family, Ordinal
+from icc_port._fit.latent.glmm import fit_latent
+from icc_port._fit.latent.profile_likelihood import profile_of
+from icc_port._fit.ratios import form_ratio
+from icc_port._util.arrays import Floats
+
+ALPHA = 0.05
+# Coverage needs only the test of the true value. Limits cost more, so only these studies get them.
+STUDIES_WITH_LIMITS = 9
+# The interaction's variance in a design with replicates, over the error's.
+INTERACTION = 0.4
+SUBJECTS = {
+    "normal": lambda rng, n: rng.normal(size=n),
+    "skewed": lambda rng, n: rng.exponential(size=n) - 1,
+    "heavy-tailed": lambda rng, n: rng.standard_t(5, size=n) / np.sqrt(5 / 3),
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    subjects: int
+    raters: int
+    grades: int
+    prevalence: float  # About the share of ratings above the lowest grade. Those share it equally.
+    icc: float  # Of agreement.
+    psi: float  # The raters' variance over the error's.
+    link: str
+    replicates: int = 1
+    shape: str = "normal"
+
+    @property
+    def family(self) -> Family:
+        return (Binomial if self.grades == 2 else Ordinal)(LINKS[self.link])
+
+    @property
+    def design(self) -> Design:
+        subject, rater, _ = np.indices((self.subjects, self.raters, self.replicates)).reshape(3, -1)
+        terms = [Term(("subject",), subject), Term(("rater",), rater)]
+        return random_design(*terms, *([crossing(*terms)] if self.replicates > 1 else []))
+
+    @property
+    def components(self) -> Floats:
+        noise = [self.psi, INTERACTION, 1] if self.replicates > 1 else [self.psi, 1]
+        return LINKS[self.link].variance * np.array(
+            [sum(noise) * self.icc / (1 - self.icc), *noise]
+        )
+
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, float]:
+        """The grades of one study, and the variance of its raters' effects."""
+        terms, sds = self.design.terms, np.sqrt(self.components)
+        effects = [sds[0] * SUBJECTS[self.shape](rng, self.subjects)]
+        effects += [rng.normal(0, sd, t.levels) for t, sd in zip(terms[1:], sds[1:-1], strict=True)]
+        latent = LINKS[self.link].quantile(rng.uniform(size=len(terms[0].codes)))
+        latent += sum(effect[term.codes] for effect, term in zip(effects, terms, strict=True))
+        above = self.prevalence * np.arange(self.grades - 1, 0, -1) / (self.grades - 1)
+        thresholds = -special.ndtri(above) * np.linalg.norm(sds)
+        return np.digitize(latent, thresholds).astype(float), float(effects[1].var(ddof=1))
+
+
+SETTINGS = [
+    Setting(50, 2, 2, 0.5, 0.7, 0.2, "logit"),
+    Setting(50, 2, 2, 0.1, 0.5, 0.1, "probit"),
+    Setting(150, 2, 2, 0.1, 0.9, 0.3, "logit"),
+    Setting(80, 2, 2, 0.3, 0.1, 0.5, "probit"),
+    Setting(200, 2, 4, 0.7, 0.6, 0.5, "probit"),
+    Setting(50, 2, 7, 0.85, 0.9, 0.2, "logit"),
+    Setting(70, 3, 2, 0.1, 0.3, 0.3, "logit"),
+    Setting(50, 3, 3, 0.4, 0.8, 1.0, "probit"),
+    Setting(90, 4, 5, 0.8, 0.1, 0.05, "logit"),
+    Setting(50, 6, 2, 0.2, 0.9, 0.4, "probit"),
+    Setting(50, 10, 2, 0.1, 0.4, 0.2, "logit"),
+    Setting(60, 10, 7, 0.8, 0.6, 0.6, "probit"),
+    Setting(50, 2, 2, 0.4, 0.6, 0.2, "logit", replicates=2),
+    Setting(100, 3, 2, 0.15, 0.6, 0.2, "probit", shape="skewed"),
+    Setting(100, 3, 5, 0.8, 0.6, 0.2, "probit", shape="skewed"),
+    Setting(100, 3, 5, 0.8, 0.6, 0.2, "probit", shape="heavy-tailed"),
+]
+
+
+def _study(setting: Setting, rng: np.random.Generator, with_limits: bool) -> dict[str, float]:
+    """The errors of the estimates, and whether each interval covers. Both intervals of agreement
+    are around one estimate, but that for these raters aims at their own variance."""
+    grades, own_variance = setting.draw(rng)
+    while np.ptp(grades) == 0:
+        grades, own_variance = setting.draw(rng)
+    design, components = setting.design, setting.components
+    fit = fit_latent(design, setting.family, grades)
+    laplace = fit_latent(design, setting.family, grades, approximation="laplace")
+    agreement, consistency = (form_ratio(k, len(components)) for k in ("agreement", "consistency"))
+    found = {
+        "bias": float(agreement.of(fit.components)) - setting.icc,
+        "bias, Laplace": float(agreement.of(laplace.components)) - setting.icc,
+        "failures": float(not fit.minimum.converged),
+    }
+    own = np.where(np.arange(len(components)) == 1, own_variance, components)
+    for name, profile, truth in (
+        ("general", profile_of(fit, agreement), setting.icc),
+        ("these raters", profile_of(fit, agreement, 1), agreement.of(own)),
+        ("consistency", profile_of(fit, consistency), consistency.of(components)),
+    ):
+        found[f"covers, {name}"] = abs(profile.test(float(truth)).pvalue - 0.5) < (1 - ALPHA) / 2
+        found[f"width, {name}"] = float(np.ptp(profile.limits(ALPHA))) if with_limits else np.nan
+        found["failures"] = max(found["failures"], not profile.converged)
+    return found
+
+
+def simulate(number: int, studies: int) -> dict[str, object]:
+    """Median errors and widths, and the shares of studies that cover and that fail to converge."""
+    setting, rng = SETTINGS[number], np.random.default_rng([19, number])
+    found = pd.DataFrame([_study(setting, rng, i < STUDIES_WITH_LIMITS) for i in range(studies)])
+    summary = {
+        name: column.median() if name.startswith(("bias", "width")) else column.mean()
+        for name, column in zip(found.columns, (found[name] for name in found), strict=True)
+    }
+    return vars(setting) | {name: f"{value:.3f}" for name, value in summary.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.coverage.latent", description=__doc__)
+    parser.add_argument("--studies", type=int, default=1_000, help="for each setting")
+    parser.add_argument("settings", type=int, nargs="*", help="their numbers, from 0")
+    options = parser.parse_args()
+    for index, number in enumerate(options.settings or range(len(SETTINGS))):
+        row = simulate(number, options.studies)
+        if index == 0:
+            print("|", " | ".join(row), "|\n" + "|---" * len(row) + "|")
+        print("|", " | ".join(map(str, row.values())), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Generalised linear mixed models with random intercepts, for ICCs on the latent scale."""

@@ -1,0 +1,216 @@
+"""Profile-likelihood limits and likelihood-ratio tests for a ratio of a latent fit's components."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._util.arrays import Floats
+from ..reml.linalg import threads_for
+from ..strata import Ratio
+from .families import NegativeBinomial
+from .glmm import AT_BOUND, LatentFit, fit_latent
+from .marginal import Minimum, minimise_within
+
+# A ratio counts as 1 above this, or sooner if its signal would then be half way to the ceiling.
+_HIGHEST = 0.998
+# The search for a limit is on Fisher's z. It ends when the signed root is this near its target.
+_FIRST_STEP, _ROOT_TOLERANCE = 0.15, 1e-3
+# The deviance is concave in the variance of so few levels, which can give a second minimum.
+_FEW_LEVELS = 8
+
+
+class LikelihoodRatio(NamedTuple):
+    """A one-sided test. The statistic is the rise in deviance, or 0 if the null side is favoured."""
+
+    statistic: float
+    pvalue: float
+
+
+def _one_sided(signed_root: float) -> LikelihoodRatio:
+    """At a boundary this is the equal mixture of χ² on 0 and 1 df (Self and Liang 1987)."""
+    return LikelihoodRatio(max(signed_root, 0) ** 2, float(special.ndtr(-signed_root)))
+
+
+class Profile:
+    """The least deviance at each value of a ratio.
+
+    `converged` turns false if the optimiser fails at any value that a limit or test has needed.
+    """
+
+    def __init__(self, fit: LatentFit, ratio: Ratio) -> None:
+        self._fit, self._ratio, self._deviance = fit, ratio, fit.deviance
+        self._best = fit.minimum.point
+        self._bounds = fit.deviance.lowest, fit.deviance.highest
+        self._terms = len(fit.components) - 1
+        self.estimate = float(ratio.of(fit.deviance.components(self._best)))
+        self.converged = fit.minimum.converged
+        largest = np.append((ratio.signal[:-1] > 0) * fit.deviance.ceiling / 2, fit.components[-1])
+        self._highest = min(float(ratio.of(largest)), _HIGHEST) if largest[:-1].any() else _HIGHEST
+        self._least = cache(self._minimum_at)
+
+    def _objective(self, point: Floats) -> tuple[float, Floats]:
+        return self._deviance(point)
+
+    def _components(self, point: Floats) -> Floats:
+        return self._deviance.components(point)
+
+    def _starts(self, value: float) -> list[Floats]:
+        """The estimate with its signal rescaled, and for a lower value with more of each noise."""
+        ratio, terms = self._ratio, self._fit.problem.design.terms
+        components = self._components(self._best)
+        routes = [ratio.signal[:-1] > 0 if ratio.signal[:-1].any() else ratio.noise[:-1] > 0]
+        if 0 < value < self.estimate:
+            few = [k for k, term in enumerate(terms) if term.levels <= _FEW_LEVELS]
+            routes += [np.arange(len(terms)) == k for k in few if self._may_grow(k)]
+        contrast = (1 - value) * ratio.signal - value * ratio.noise
+        starts = []
+        for route in routes:
+            variances = components[:-1].copy()
+            rest = contrast @ components - contrast[:-1][route] @ variances[route]
+            slope = contrast[:-1][route] @ variances[route]
+            variances[route] *= max(-rest / slope, 0) if slope else 1
+            starts.append(self._deviance.with_variances(self._best, variances))
+        return starts
+
+    def _may_grow(self, term: int) -> bool:
+        return bool(self._ratio.noise[term] > 0)
+
+    def _minimum_at(self, value: float) -> Minimum:
+        signal, noise = (1 - value) * self._ratio.signal, value * self._ratio.noise
+        lowest, highest = self._bounds
+
+        def imbalance(point: Floats) -> float:
+            components = self._components(point)
+            return float(np.log((signal @ components) / (noise @ components)))
+
+        if value == 0:
+            highest, absent = highest.copy(), np.flatnonzero(signal[:-1])
+            highest[absent] = lowest[absent]
+        with threads_for(self._fit.problem.design):
+            found = [
+                minimise_within(
+                    self._objective, start, (lowest, highest), imbalance if value else None
+                )
+                for start in self._starts(value)
+            ]
+        least = min(found, key=lambda minimum: (not minimum.converged, minimum.deviance))
+        self.converged &= least.converged
+        return least
+
+    def _signed_root(self, value: float) -> float:
+        """The root of the rise in deviance, which is positive below the estimate."""
+        if value == 0 and self._ratio.signal[-1]:  # The latent error is never absent.
+            return np.inf
+        rise = max(self._least(value).deviance - self._fit.minimum.deviance, 0)
+        return float(np.copysign(np.sqrt(rise), self.estimate - value))
+
+    def _limit(self, critical: float, end: float) -> float:
+        """The value toward this end, 0 or 1, at which the signed root reaches the critical size."""
+        from scipy.optimize import brentq
+
+        centre, last = np.arctanh(np.minimum([self.estimate, end], self._highest))
+        direction, room = (1 if end else -1), abs(last - centre)
+
+        def value_at(distance: float) -> float:
+            return float(np.tanh(last if distance == room else centre + direction * distance))
+
+        def excess(distance: float) -> float:
+            found = abs(self._signed_root(value_at(distance))) - critical if distance else -critical
+            return 0.0 if abs(found) < _ROOT_TOLERANCE else min(found, critical)
+
+        near, far = 0.0, min(_FIRST_STEP, room)
+        while excess(far) < 0:
+            if far == room:
+                return end
+            # A little past where a straight line would put the limit.
+            growth = 1.05 * critical / max(excess(far) + critical, critical / 4)
+            near, far = far, min(far * growth, room)
+        limit = value_at(brentq(excess, near, far, xtol=1e-5))
+        # A lower limit that only the ceiling on some noise has set is no limit.
+        headroom = (self._bounds[1] - self._least(limit).point)[: self._terms]
+        stopped = (headroom[self._ratio.noise[:-1] > 0] < AT_BOUND).any()
+        return 0.0 if stopped and not end else limit
+
+    def limits(self, alpha: float) -> tuple[float, float]:
+        """The ratios that a two-sided likelihood-ratio test at this level does not reject."""
+        critical = float(-special.ndtri(alpha / 2))
+        return self._limit(critical, 0.0), self._limit(critical, 1.0)
+
+    def test(self, null: float = 0.0) -> LikelihoodRatio:
+        """Of this value of the ratio, against a greater one."""
+        return _one_sided(self._signed_root(min(null, self._highest)))
+
+
+class TheseRaters(Profile):
+    """The profile when the raters' component is Q, the variance of the effects of those at hand.
+
+    If each effect is estimated with variance v, the estimate of Q on ν df is non-central χ², and
+    √(Q + v/2) has the variance v/ν. A last coordinate of the point moves that root by so many
+    standard errors, and adds its square to the deviance. Q keeps its share of the latent scale,
+    which is what the data fix. The model's own rater variance stays, as a nuisance.
+    """
+
+    def __init__(self, fit: LatentFit, ratio: Ratio, rater: int, sampling_variance: float) -> None:
+        super().__init__(fit, ratio)
+        variances = fit.deviance.components(self._best)[:-1]
+        self._rater, self._stretch = rater, fit.deviance.stretch(variances)
+        self._shift = sampling_variance / 2
+        self._root = np.sqrt(variances[rater] + self._shift)
+        self._error = np.sqrt(sampling_variance / (fit.problem.design.terms[rater].levels - 1))
+        at_zero = (np.sqrt(self._shift * (1 + 1e-10)) - self._root) / self._error
+        self._best = np.append(self._best, 0)
+        self._bounds = (
+            np.append(self._bounds[0], min(at_zero, 0)),
+            np.append(self._bounds[1], np.inf),
+        )
+
+    def _objective(self, point: Floats) -> tuple[float, Floats]:
+        deviance, gradient = self._deviance(point[:-1])
+        return deviance + point[-1] ** 2, np.append(gradient, 2 * point[-1])
+
+    def _components(self, point: Floats) -> Floats:
+        components = self._deviance.components(point[:-1])
+        growth = self._deviance.stretch(components[:-1]) / self._stretch
+        components[self._rater] = growth**2 * (
+            (self._root + point[-1] * self._error) ** 2 - self._shift
+        )
+        return components
+
+    def _may_grow(self, term: int) -> bool:
+        return term != self._rater and super()._may_grow(term)
+
+
+def profile_of(fit: LatentFit, ratio: Ratio, fixed_raters: int | None = None) -> Profile:
+    """The ratio's profile, for the levels at hand of the term `fixed_raters` if there is one.
+
+    Raters who outnumber the subjects are taken as random, which is then only a little wider.
+    """
+    if fixed_raters is None:
+        return Profile(fit, ratio)
+    parameters = fit.deviance.parameters(fit.minimum.point)
+    with threads_for(fit.problem.design):
+        covariance = fit.deviance.covariance(
+            parameters, fit.deviance.mode(parameters), fixed_raters
+        )
+    if len(covariance) < 2:
+        return Profile(fit, ratio)
+    # A contrast's precision given the scores is 1/v plus that of the raters' distribution.
+    posterior = (covariance.trace() - covariance.mean(axis=0).sum()) / (len(covariance) - 1)
+    precision = 1 / posterior - 1 / parameters.variances[fixed_raters]
+    return TheseRaters(fit, ratio, fixed_raters, 1 / max(precision, 1 / fit.components.sum()))
+
+
+def overdispersion(fit: LatentFit) -> LikelihoodRatio:
+    """The test of a Poisson fit against the negative binomial with the same terms."""
+    problem, deviance = fit.problem, fit.deviance
+    wider = fit_latent(
+        problem.design,
+        NegativeBinomial(),
+        problem.scores.values,
+        offset=problem.offset,
+        approximation=fit.approximation,
+        progress=deviance.progress,
+    )
+    return _one_sided(np.sqrt(max(fit.minimum.deviance - wider.minimum.deviance, 0)))
