@@ -112,7 +112,15 @@ class DenseColumns:
 def dense_inverse(information: Floats, variances: Floats) -> tuple[Floats, float]:
     """The inverse and log-determinant of the information plus the effects' prior precision."""
     inverse = information + np.diag(1 / variances)
-    return inverse, invert(inverse)
+    try:
+        return inverse, invert(inverse)
+    except np.linalg.LinAlgError:
+        # The information is a difference, which can cancel to less than zero far from the mode.
+        values = np.linalg.eigvalsh(information)
+        inverse = information + np.diag(
+            1 / variances + 2 * abs(values[0]) + 1e-12 * abs(values[-1])
+        )
+        return inverse, invert(inverse)
 
 
 class Expansion(ABC):

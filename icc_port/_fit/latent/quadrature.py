@@ -38,6 +38,8 @@ _REACH, _MOST_REACH, _END_WEIGHT = 6.5, 30.0, 1e-6
 _BATCH, _KEPT = 8_192, 50_000
 # From this many levels for each cell of a subject, the sparse coupling is the faster.
 _SPARSE_LEVELS = 8
+# Up to this many entries, a product with a sparse matrix is all overhead.
+_SMALL_MATRIX = 4_000
 
 
 def _grid(sd: float, information: float, reach: float) -> tuple[Floats, Floats]:
@@ -61,6 +63,10 @@ def _summing(rows: Ints, columns: Ints, weights: Floats | None = None) -> Any:
     from scipy.sparse import csr_array
 
     return csr_array((np.ones(len(rows)) if weights is None else weights, (rows, columns)))
+
+
+def _dense_if_small(matrix: Any) -> Any:
+    return matrix.toarray() if np.prod(matrix.shape) <= _SMALL_MATRIX else matrix
 
 
 def equal_values(*columns: Floats | Ints) -> Term:
@@ -101,12 +107,12 @@ class _Batch:
         self.rows, self.counts = rows, counts[:, None]
         distinct, self.firsts, local = np.unique(cells.ravel(), True, True)
         self.cells = local.reshape(cells.shape)
-        self.to_cells = _summing(local, np.arange(len(local)))
-        self.to_subjects = _summing(np.arange(len(local)) // cells.shape[1], local)
+        self.to_cells = _dense_if_small(_summing(local, np.arange(len(local))))
+        self.to_subjects = _dense_if_small(_summing(np.arange(len(local)) // cells.shape[1], local))
         self.from_subjects = self.to_subjects.T
         tallies = tallies[distinct]
         used, entries = np.unique(tallies.indices, return_index=True)
-        self.ratings, self.tallies = ratings[used], tallies[:, used]
+        self.ratings, self.tallies = ratings[used], _dense_if_small(tallies[:, used])
         self.from_cells = self.tallies.T
         self.rating_rows = self.firsts[np.searchsorted(tallies.indptr, entries, "right") - 1]
 

@@ -1,0 +1,377 @@
+"""The latent engine against brute-force integration, defining equations and degenerate tables."""
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+from icc_port import IccError
+from icc_port._data.design import Design, Term, crossing, fixed_part, random_design
+from icc_port._fit.latent import quadrature
+from icc_port._fit.latent.families import LINKS, Binomial, NegativeBinomial, Ordinal, Poisson
+from icc_port._fit.latent.glmm import fit_latent
+from icc_port._fit.latent.profile_likelihood import overdispersion, profile_of
+from icc_port._fit.ratios import form_ratio
+
+LOGIT, PROBIT = LINKS["logit"], LINKS["probit"]
+FAMILIES = [Binomial(LOGIT), Binomial(PROBIT), Ordinal(LOGIT), Ordinal(PROBIT)]
+FAMILIES += [Poisson(), NegativeBinomial()]
+each_family = pytest.mark.parametrize(
+    "family", FAMILIES, ids=lambda f: f"{f.name}-{f.link and f.link.name}"
+)
+AGREEMENT, CONSISTENCY = form_ratio("agreement", 3), form_ratio("consistency", 3)
+ONE_WAY = form_ratio("one-way", 2)
+CRITICAL = stats.chi2.isf(0.05, 1)
+# The trapezoid rule is off by about 1e-6 for each subject.
+QUADRATURE_ERROR = 1e-4
+
+
+def crossed(subjects, raters, replicates=1):
+    subject, rater, _ = np.indices((subjects, raters, replicates)).reshape(3, -1)
+    return Term(("subject",), subject), Term(("rater",), rater)
+
+
+def drawn(family, terms, seed=0):
+    """Scores and their trials, with effects of SD 1 for the first term and 0.6 for the others."""
+    rng = np.random.default_rng(seed)
+    eta = sum(rng.normal(0, 0.6 if k else 1, t.levels)[t.codes] for k, t in enumerate(terms))
+    if isinstance(family, Binomial):
+        trials = rng.integers(1, 4 if family.link is LOGIT else 2, len(eta))
+        return rng.binomial(trials, special.ndtr(eta)).astype(float), trials.astype(float)
+    if isinstance(family, Ordinal):
+        return np.digitize(eta + rng.normal(size=len(eta)), [-1, 0, 1]).astype(float), None
+    return rng.poisson(np.exp(eta) * rng.gamma(2, 0.5, len(eta))).astype(float), None
+
+
+def log_density(fit, eta, shape):
+    """By scipy.stats. The last axis of η is the ratings."""
+    family, (values, trials) = fit.problem.family, fit.problem.scores
+    if family.link is None:
+        if not len(shape):
+            return stats.poisson.logpmf(values, np.exp(eta))
+        return stats.nbinom.logpmf(values, 1 / shape[0], 1 / (1 + shape[0] * np.exp(eta)))
+    cdf = special.expit if family.link is LOGIT else special.ndtr
+    if isinstance(family, Binomial):
+        return stats.binom.logpmf(values, trials, cdf(eta))
+    cuts, grades = np.r_[-np.inf, 0, shape.cumsum(), np.inf], values.astype(int)
+    return np.log(cdf(cuts[grades + 1] - eta) - cdf(cuts[grades] - eta) + 1e-300)
+
+
+def normal_rule(count):
+    nodes, weights = special.roots_hermitenorm(count)
+    return nodes, weights / weights.sum()
+
+
+def integrated(fit, eta, sd, shape):
+    """The log likelihood with the subjects integrated, for each row of η."""
+    nodes, weights = normal_rule(120)
+    subject = fit.problem.design.terms[0]
+    logs = log_density(fit, eta[..., None, :] + sd * nodes[:, None], shape)
+    by_subject = logs.reshape(*logs.shape[:-1], subject.levels, -1).sum(axis=-1)
+    return np.log(weights @ np.exp(by_subject)).sum(axis=-1)
+
+
+def pairs(no_no, no_yes, yes_no, yes_yes):
+    return np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], [no_no, no_yes, yes_no, yes_yes], axis=0)
+
+
+def fit_table(table, family=FAMILIES[1], **options):
+    return fit_latent(random_design(*crossed(*np.shape(table))), family, np.ravel(table), **options)
+
+
+@each_family
+def test_quadrature_of_one_term_maximises_the_exact_likelihood(family):
+    subject, _ = crossed(14, 3)
+    x, offset = np.random.default_rng(1).normal(0, 0.4, (2, 42))
+    matrix = np.column_stack([np.ones(42), x])
+    design = Design((subject,), fixed_part(matrix, ["Intercept", "x"]))
+    fit = fit_latent(design, family, *drawn(family, [subject]), offset, approximation="quadrature")
+
+    def exact(p):
+        return integrated(fit, offset + matrix @ p[:2], p[2], p[3:])
+
+    best = np.r_[fit.coefficients, np.sqrt(fit.components[0]), fit.shape]
+    assert fit.log_likelihood == pytest.approx(exact(best), abs=QUADRATURE_ERROR)
+    steps = 0.01 * np.vstack([np.eye(len(best)), -np.eye(len(best))])
+    assert max(exact(best + step) for step in steps) < exact(best)
+
+
+@pytest.mark.parametrize("family", FAMILIES[::2], ids=lambda family: family.name)
+def test_two_nested_terms_are_integrated_exactly(family):
+    subject, rater = crossed(10, 2, 3)
+    terms = subject, crossing(subject, rater)
+    fit = fit_latent(
+        random_design(*terms), family, *drawn(family, terms, 1), approximation="quadrature"
+    )
+    assert fit.by_quadrature == (0, 1)
+    assert fit.components.min() > 0.05
+    nodes, weights = normal_rule(200)
+    outer, inner = np.sqrt(fit.components[:2])
+    eta = fit.coefficients + outer * nodes[:, None, None] + inner * nodes[:, None]
+    cells = np.exp(log_density(fit, eta, fit.shape).reshape(200, 200, 20, 3).sum(axis=-1))
+    subjects = weights @ (weights @ cells).reshape(200, 10, 2).prod(axis=-1)
+    assert fit.log_likelihood == pytest.approx(np.log(subjects).sum(), abs=QUADRATURE_ERROR)
+
+
+@pytest.mark.parametrize("family", FAMILIES[1::2], ids=lambda family: family.name)
+def test_the_default_is_near_the_exact_restricted_likelihood(family):
+    terms = crossed(30, 2)
+    fit = fit_latent(random_design(*terms), family, *drawn(family, terms, 1))
+    subject, rater, error = fit.components
+    assert fit.by_quadrature == (0,)
+    assert min(subject, rater) > 0.05
+    # The location and the raters' effects enter only as the two raters' own levels.
+    grid, spacing = np.linspace(-3, 3, 21, retstep=True)
+    levels = fit.coefficients + np.stack(np.meshgrid(grid, grid), axis=-1)
+    likelihood = np.exp(integrated(fit, levels[..., terms[1].codes], subject**0.5, fit.shape))
+    prior = stats.norm.pdf(levels[..., 0] - levels[..., 1], scale=np.sqrt(2 * rater))
+    scale = np.sqrt(1 + subject / error) if family.link else 1
+    exact = np.log((likelihood * prior).sum() * spacing**2 / scale)
+    # Laplace's method errs by about one over the ratings of a rater.
+    assert fit.log_likelihood == pytest.approx(exact, abs=1 / 30)
+
+
+def test_a_unanimous_subject_is_integrated_exactly_at_a_high_icc():
+    """With one probit threshold at the centre, pairs agree with probability 1 - arccos(ICC)/π."""
+    design = random_design(crossed(200, 2)[0])
+    fit = fit_latent(
+        design, Binomial(PROBIT), pairs(94, 6, 6, 94).ravel(), approximation="quadrature"
+    )
+    assert ONE_WAY.of(fit.components) == pytest.approx(np.cos(0.06 * np.pi), abs=1e-5)
+
+
+def designs():
+    subject, rater = crossed(8, 3, 2)
+    many, _ = crossed(300, 2)
+    pool = Term(("rater",), np.random.default_rng(0).permutation(600) % 150)
+    return {"replicates": (subject, rater, crossing(subject, rater)), "sparse": (many, pool)}
+
+
+@each_family
+def test_laplace_is_its_dense_definition(family):
+    terms = designs()["replicates"]
+    fit = fit_latent(random_design(*terms), family, *drawn(family, terms), approximation="laplace")
+    sds = np.sqrt(fit.components)
+    z = np.hstack([np.eye(term.levels)[term.codes] * sds[k] for k, term in enumerate(terms)])
+    effects, h = np.zeros(z.shape[1]), 1e-3
+    for _ in range(20):
+        below, at, above = log_density(
+            fit, fit.coefficients + z @ effects + np.c_[[-h, 0, h]], fit.shape
+        )
+        hessian = np.eye(len(effects)) + (z.T * (2 * at - below - above) / h**2) @ z
+        effects += np.linalg.solve(hessian, z.T @ (above - below) / (2 * h) - effects)
+    expected = at.sum() - effects @ effects / 2 - np.linalg.slogdet(hessian)[1] / 2
+    assert fit.log_likelihood == pytest.approx(expected, abs=1e-4)  # The finite differences' error.
+
+
+@pytest.mark.parametrize("approximation", ["auto", "laplace"])
+@pytest.mark.parametrize(
+    ("design", "family"),
+    [("sparse", FAMILIES[0]), ("replicates", FAMILIES[3]), ("replicates", FAMILIES[5])],
+)
+def test_the_gradient_is_that_of_the_deviance(design, family, approximation):
+    terms = designs()[design]
+    deviance = fit_latent(
+        random_design(*terms), family, *drawn(family, terms), approximation=approximation
+    ).deviance
+    point, h = deviance.start + 0.2, 1e-3
+    slopes = [deviance(point + s)[0] - deviance(point - s)[0] for s in h * np.eye(len(point))]
+    # The mode is found to 1e-4 standard errors, and the gradient is linear in that error.
+    assert deviance(point)[1] == pytest.approx(np.array(slopes) / (2 * h), abs=1e-3)
+
+
+def test_batches_change_nothing(monkeypatch):
+    terms = crossed(40, 3)
+    grades, _ = drawn(FAMILIES[2], terms)
+    keep = np.arange(120) % 7 > 0
+    arguments = random_design(*terms).rows(keep), FAMILIES[2], grades[keep]
+    whole = fit_latent(*arguments)
+    for name, value in {"_BATCH": 30, "_KEPT": 0, "_SMALL_MATRIX": 0, "_SPARSE_LEVELS": 0}.items():
+        monkeypatch.setattr(quadrature, name, value)
+    assert fit_latent(*arguments).components == pytest.approx(whole.components, rel=1e-6)
+
+
+def test_an_outlier_beyond_the_usual_grid_is_integrated():
+    counts = np.r_[np.random.default_rng(0).poisson(1, 400), 200, 180]
+    design = random_design(crossed(201, 2)[0])
+    fit = fit_latent(design, Poisson(), counts, approximation="quadrature")
+    z, spacing = np.linspace(-8, 14, 1500, retstep=True)
+    logs = log_density(fit, fit.coefficients + fit.components[0] ** 0.5 * z[:, None], fit.shape)
+    exact = np.log(spacing * stats.norm.pdf(z) @ np.exp(logs.reshape(-1, 201, 2).sum(axis=-1)))
+    assert fit.log_likelihood == pytest.approx(exact.sum(), abs=QUADRATURE_ERROR)
+
+
+def test_limits_and_test_are_those_of_the_exact_profile():
+    design = random_design(crossed(40, 2)[0])
+    fit = fit_latent(
+        design, Binomial(LOGIT), pairs(19, 4, 5, 12).ravel(), approximation="quadrature"
+    )
+
+    def rise(icc):
+        sd = np.sqrt(LOGIT.variance * icc / (1 - icc))
+        least = optimize.minimize_scalar(
+            lambda b: -integrated(fit, np.full(80, b), sd, fit.shape), (-1, 0)
+        )
+        return 2 * (least.fun + fit.log_likelihood)
+
+    profile = profile_of(fit, ONE_WAY)
+    # The search ends within 1e-3 of the signed root, which is 4e-3 of its square.
+    assert [rise(limit) for limit in profile.limits(0.05)] == pytest.approx(
+        [CRITICAL] * 2, abs=5e-3
+    )
+    for null in (0, 0.4):
+        expected = rise(null), stats.chi2.sf(rise(null), 1) / 2
+        assert profile.test(null) == pytest.approx(expected, rel=1e-3)
+    assert profile.test(0.95).pvalue > 0.5
+    assert profile.converged
+
+
+def test_the_lower_limit_finds_the_minimum_with_a_large_rater_variance():
+    fit = fit_table(pairs(50, 8, 8, 54))
+    assert fit.components[1] == 0
+    low, _ = profile_of(fit, AGREEMENT).limits(0.05)
+    deviance = fit.deviance
+    least = min(
+        deviance(deviance.with_variances(deviance.start, np.array([low / (1 - low) * (1 + r), r])))[
+            0
+        ]
+        for r in np.geomspace(1e-6, 100, 80)
+    )
+    assert least + 2 * fit.log_likelihood == pytest.approx(CRITICAL, abs=0.05)  # The grid's step.
+
+
+def test_these_raters_get_nearly_the_profile_with_raters_as_fixed_effects():
+    table = pairs(70, 45, 10, 75)
+    fit = fit_table(table)
+
+    def deviance(icc, mean, difference):
+        sd = np.sqrt(icc / (1 - icc) * (1 + difference**2 / 2))
+        return -2 * integrated(fit, np.tile([mean, mean + difference], 200), sd, fit.shape)
+
+    def least(icc):
+        return optimize.minimize(lambda p: deviance(icc, *p), [0, 1], tol=1e-2).fun
+
+    low, high = profile_of(fit, AGREEMENT, fixed_raters=1).limits(0.05)
+    lowest = optimize.minimize(
+        lambda p: deviance(special.expit(p[0]), *p[1:]), [0, 0, 1], tol=1e-2
+    ).fun
+    # The two agree to first order, so their signed roots differ by about 1/√subjects.
+    roots = np.sqrt([least(low) - lowest, least(high) - lowest])
+    assert roots == pytest.approx([CRITICAL**0.5] * 2, abs=2 / 200**0.5)
+    assert profile_of(fit, AGREEMENT).limits(0.05)[0] < low / 5
+
+
+@pytest.mark.parametrize("family", [Binomial(LOGIT), Ordinal(PROBIT)], ids=["binary", "grades"])
+def test_perfect_agreement_ends_at_the_boundary(family):
+    scores = np.arange(30) % (2 if family.name == "binomial" else 4)
+    fit = fit_table(np.c_[scores, scores], family)
+    assert fit.perfect_agreement
+    assert fit.at_ceiling.tolist() == [True, False]
+    low, high = profile_of(fit, CONSISTENCY).limits(0.05)
+    assert 0.9 < low < high == 1
+
+
+def test_disagreement_in_one_direction_only_is_flagged():
+    fit = fit_table(pairs(30, 6, 0, 20))
+    assert fit.at_ceiling[0]
+    assert not fit.perfect_agreement
+
+
+def test_opposed_raters_give_components_of_zero():
+    fit = fit_table(pairs(2, 20, 20, 2))
+    profile = profile_of(fit, AGREEMENT)
+    assert fit.components.tolist() == [0, 0, 1]
+    assert profile.limits(0.05)[0] == 0
+    assert profile.test().pvalue == pytest.approx(0.5, abs=0.005)  # The root of the tolerance.
+
+
+def test_an_ordinary_table_raises_no_flag():
+    fit = fit_table(pairs(20, 6, 4, 20))
+    flags = fit.separated, fit.perfect_agreement, fit.one_grade, *fit.at_ceiling, *fit.unused_grades
+    assert not any(flags)
+    assert fit.minimum.converged
+
+
+def test_a_rater_with_one_grade_and_unused_grades_are_named():
+    grades = drawn(FAMILIES[2], crossed(20, 3))[0].reshape(20, 3)
+    grades[:, 1] = 2
+    fit = fit_table(np.where(grades > 1, grades + 1, grades), FAMILIES[2])
+    assert {k: levels.tolist() for k, levels in fit.one_grade.items()} == {1: [1]}
+    assert fit.unused_grades.tolist() == [2]
+    assert fit.log_likelihood == pytest.approx(fit_table(grades, FAMILIES[2]).log_likelihood)
+
+
+@pytest.mark.parametrize("approximation", ["auto", "laplace"])
+@pytest.mark.parametrize("family", FAMILIES[::2], ids=lambda family: family.name)
+def test_separation_is_flagged(family, approximation):
+    subject, rater = crossed(20, 3)
+    values, trials = drawn(family, [subject])
+    part = fixed_part(np.column_stack([np.ones(60), rater.codes == 0]), ["Intercept", "first"])
+    for scores, separated in (values, False), (np.where(rater.codes == 0, 0, values), True):
+        fit = fit_latent(
+            Design((subject,), part), family, scores, trials, approximation=approximation
+        )
+        assert fit.separated == separated
+
+
+def test_overdispersion_is_found_where_it_is():
+    subject, _ = crossed(50, 4)
+    rng = np.random.default_rng(0)
+    means = np.exp(1 + rng.normal(size=50))[subject.codes]
+    plain, spread = (
+        overdispersion(fit_latent(random_design(subject), Poisson(), rng.poisson(means * extra)))
+        for extra in (1, rng.gamma(2, 0.5, 200))
+    )
+    assert plain.pvalue > 0.05
+    assert spread.pvalue < 1e-6
+
+
+def test_the_observed_icc_of_counts_is_their_correlation():
+    """Var(count) is E[μ + αμ²] + Var(μ), and two counts of a subject share Var(μ)."""
+    variance, dispersion, mu = 0.6, 0.3, stats.lognorm(np.sqrt(0.6), scale=2)
+    expected = mu.var() / (mu.var() + mu.mean() + dispersion * mu.moment(2))
+    found = NegativeBinomial().observed_icc(
+        ONE_WAY, np.array([variance]), mu.mean(), np.array([dispersion])
+    )
+    assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("link", [LOGIT, PROBIT], ids=["logit", "probit"])
+def test_the_observed_icc_of_binary_scores_is_their_correlation_at_a_small_variance(link):
+    nodes, weights = normal_rule(20)
+    p = (special.expit if link is LOGIT else special.ndtr)(-1 + 0.01 * nodes)
+    mean = weights @ p
+    found = Binomial(link).observed_icc(ONE_WAY, np.array([1e-4]), mean, np.empty(0))
+    assert found == pytest.approx(weights @ (p - mean) ** 2 / (mean * (1 - mean)), rel=1e-3)
+
+
+def test_large_counts_fall_back_to_laplace_and_report_progress():
+    rng, calls = np.random.default_rng(0), []
+    table = rng.poisson(1e4 * np.exp(rng.normal(size=(20, 1))), (20, 3))
+    fit = fit_table(table, Poisson(), progress=lambda: calls.append(1))
+    assert fit.by_quadrature == ()
+    assert calls
+    # Such counts show each subject's log mean to about 0.01.
+    assert fit.components[0] == pytest.approx(np.log(table.mean(axis=1)).var(ddof=1), rel=0.01)
+    with pytest.raises(IccError, match="too large for quadrature"):
+        fit_table(table, Poisson(), approximation="quadrature")
+
+
+@pytest.mark.parametrize(
+    ("family", "table", "message"),
+    [
+        (Binomial(LOGIT), [[0, 1], [2, 1]], "Rating 3 is 2, but each binomial score"),
+        (Poisson(), [[0, 1.5], [2, 1]], "Rating 2 is 1.5"),
+        (Ordinal(LOGIT), [[-1, 1], [2, 1]], "Rating 1 is -1"),
+        (Poisson(), [[0, 0], [0, 0]], "Every score is the same"),
+        (Binomial(LOGIT), [[0], [1], [1]], "Each level of 'subject' has one rating"),
+    ],
+)
+def test_scores_that_give_no_fit_are_an_error(family, table, message):
+    with pytest.raises(IccError, match=message):
+        fit_table(table, family)
+
+
+def test_grades_need_an_intercept():
+    design = Design(crossed(3, 2), fixed_part(np.arange(6.0)[:, None], ["x"]))
+    with pytest.raises(IccError, match="needs an intercept"):
+        fit_latent(design, Ordinal(LOGIT), np.arange(6) % 3)
