@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,8 +52,8 @@ class Setting:
     @property
     def components(self) -> Floats:
         noise = [self.psi, INTERACTION, 1] if self.replicates > 1 else [self.psi, 1]
-        return LINKS[self.link].variance * np.array(
-            [sum(noise) * self.icc / (1 - self.icc), *noise]
+        return np.multiply(
+            LINKS[self.link].variance, [sum(noise) * self.icc / (1 - self.icc), *noise]
         )
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, float]:
@@ -98,30 +99,28 @@ def _study(setting: Setting, rng: np.random.Generator, with_limits: bool) -> dic
     laplace = fit_latent(design, setting.family, grades, approximation="laplace")
     agreement, consistency = (form_ratio(k, len(components)) for k in ("agreement", "consistency"))
     found = {
-        "bias": float(agreement.of(fit.components)) - setting.icc,
-        "bias, Laplace": float(agreement.of(laplace.components)) - setting.icc,
         "failures": float(not fit.minimum.converged),
+        "bias, general, Laplace": float(agreement.of(laplace.components)) - setting.icc,
     }
     own = np.where(np.arange(len(components)) == 1, own_variance, components)
-    for name, profile, truth in (
-        ("general", profile_of(fit, agreement), setting.icc),
-        ("these raters", profile_of(fit, agreement, 1), agreement.of(own)),
-        ("consistency", profile_of(fit, consistency), consistency.of(components)),
+    for name, ratio, fixed_raters, true_components in (
+        ("general", agreement, None, components),
+        ("these raters", agreement, 1, own),
+        ("consistency", consistency, None, components),
     ):
-        found[f"covers, {name}"] = abs(profile.test(float(truth)).pvalue - 0.5) < (1 - ALPHA) / 2
+        profile, truth = profile_of(fit, ratio, fixed_raters), float(ratio.of(true_components))
+        found[f"bias, {name}"] = float(ratio.of(fit.components)) - truth
+        found[f"covers, {name}"] = abs(profile.test(truth).pvalue - 0.5) < (1 - ALPHA) / 2
         found[f"width, {name}"] = float(np.ptp(profile.limits(ALPHA))) if with_limits else np.nan
         found["failures"] = max(found["failures"], not profile.converged)
     return found
 
 
-def simulate(number: int, studies: int) -> dict[str, object]:
+def simulate(number: int, studies: int) -> dict[Any, object]:
     """Median errors and widths, and the shares of studies that cover and that fail to converge."""
     setting, rng = SETTINGS[number], np.random.default_rng([19, number])
     found = pd.DataFrame([_study(setting, rng, i < STUDIES_WITH_LIMITS) for i in range(studies)])
-    summary = {
-        name: column.median() if name.startswith(("bias", "width")) else column.mean()
-        for name, column in zip(found.columns, (found[name] for name in found), strict=True)
-    }
+    summary = found.median().where(found.columns.str.match("bias|width"), found.mean())
     return vars(setting) | {name: f"{value:.3f}" for name, value in summary.items()}
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from icc_port._data.design import Term, random_design
@@ -10,9 +10,10 @@ from icc_port._fit.latent.families import LINKS, Binomial, Ordinal, Poisson
 from icc_port._fit.latent.glmm import fit_latent
 from icc_port._fit.latent.profile_likelihood import profile_of
 from icc_port._fit.ratios import form_ratio
+from tests.properties.strategies import fewer
 
 AGREEMENT = form_ratio("agreement", 3)
-few = settings(max_examples=8)
+few = fewer(8)
 links = st.sampled_from(list(LINKS.values()))
 approximations = st.sampled_from(["auto", "laplace"])
 
@@ -68,12 +69,13 @@ def test_a_constant_offset_moves_only_the_intercept(table, shift, approximation)
     assert moved.coefficients == pytest.approx(plain.coefficients - shift, abs=1e-3)
 
 
-@settings(few, max_examples=4)
+@fewer(15)
 @given(tables(most_grades=3), links, st.sampled_from([None, 1]))
 def test_limits_surround_the_estimate_and_invert_the_test(table, link, fixed_raters):
-    profile = profile_of(fitted(table, Ordinal(link)), AGREEMENT, fixed_raters)
+    fit = fitted(table, Ordinal(link))
+    profile = profile_of(fit, AGREEMENT, fixed_raters)
     low, high = profile.limits(0.1)
-    assert 0 <= low <= profile.estimate + 1e-6 <= high <= 1  # A variance of zero is a tiny one.
+    assert 0 <= low <= AGREEMENT.of(fit.components) <= high <= 1
     for limit, pvalue in (low, 0.05), (high, 0.95):
         if 0 < limit < 1:  # The signed root is found to 1e-3.
             assert profile.test(limit).pvalue == pytest.approx(pvalue, abs=2e-4)

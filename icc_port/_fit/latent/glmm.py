@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..._data.design import Design, Term, crossing
+from ..._data.design import Design, crossing
 from ..._util.arrays import Flags, Floats, Ints
 from ..._util.errors import IccError
 from ..reml.equations import choose_partition
@@ -33,8 +33,6 @@ AT_BOUND = 1e-4
 _LARGE_SHARE, _FLAT = 0.02, 1e-2
 # Fixed effects are separated if their variance is this many times that of the latent scores.
 _SEPARATED = 4.0
-# With fewer ratings than this, a rater may well give one grade by chance.
-_ENOUGH_RATINGS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +49,6 @@ class LatentFit:
     shape: Floats  # The gaps between thresholds, of which the first is 0; or the dispersion.
     at_ceiling: Flags  # The terms whose variance the data do not bound.
     separated: bool  # Some fixed effect has no finite estimate.
-    perfect_agreement: bool  # No subject has two different grades.
-    one_grade: dict[int, Ints]  # For terms other than subjects, the levels that give one grade.
     unused_grades: Ints  # These have no thresholds.
 
     @property
@@ -63,6 +59,17 @@ class LatentFit:
     def log_likelihood(self) -> float:
         """It is restricted if `deviance.restricted`, and then compares only equal fixed effects."""
         return -self.minimum.deviance / 2
+
+    def one_grade(self, term: int) -> Flags:
+        """Which levels of a term have the same grade throughout. For subjects, all is perfect
+        agreement. Of counts only zeros are a grade, and of trials only none or all."""
+        problem = self.problem
+        (values, trials), levels = problem.scores, problem.design.terms[term]
+        totals = levels.totals(values)
+        if isinstance(problem.family, Ordinal):
+            return np.asarray(levels.counts * levels.totals(values**2) == totals**2)
+        full = levels.totals(trials) if problem.family.link else 0
+        return np.asarray((totals == 0) | (totals == full))
 
     def observed_icc(self, ratio: Ratio) -> float:
         """The ratio that the model implies on the scale of the scores. It is NaN for grades."""
@@ -129,15 +136,6 @@ def _checked(problem: Problem) -> tuple[Problem, Ints]:
     return renumbered, np.setdiff1d(np.arange(used[-1]), used)
 
 
-def _has_one_grade(problem: Problem, term: Term) -> Flags:
-    """Which levels gave the same grade throughout. Of counts and trials, only 0 or all is one."""
-    values, trials = problem.scores
-    if isinstance(problem.family, Ordinal):
-        return np.asarray(term.counts * term.totals(values**2) == term.totals(values) ** 2)
-    none = term.totals(values) == 0
-    return np.asarray(none | (term.totals(trials - values) == 0) if problem.family.link else none)
-
-
 def _estimate(deviance: Deviance) -> Minimum:
     """The least deviance. One that falls ever more slowly as the error shrinks is followed on."""
     bounds = deviance.lowest, deviance.highest
@@ -186,11 +184,6 @@ def fit_latent(
     count, components = len(design.terms), deviance.components(minimum.point)
     components[:-1][(minimum.point - deviance.lowest)[:count] < AT_BOUND] = 0
     from_basis = np.linalg.inv(design.fixed.triangle) * np.sqrt(design.size)
-    one_grade = {
-        k: np.flatnonzero(_has_one_grade(problem, term) & (term.counts >= _ENOUGH_RATINGS))
-        for k, term in enumerate(design.terms)
-        if k not in subjects
-    }
     return LatentFit(
         deviance,
         minimum,
@@ -202,7 +195,5 @@ def fit_latent(
         parameters.shape,
         at_ceiling=(deviance.highest - minimum.point)[:count] < AT_BOUND,
         separated=bool(np.linalg.eigvalsh(covariance)[-1] > _SEPARATED * components.sum()),
-        perfect_agreement=all(_has_one_grade(problem, design.terms[k]).all() for k in subjects),
-        one_grade={k: levels for k, levels in one_grade.items() if len(levels)},
         unused_grades=unused,
     )

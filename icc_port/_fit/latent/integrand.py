@@ -73,7 +73,8 @@ class DenseColumns:
         self.term_of_column = np.repeat([*terms, len(design.terms)], [*sizes, self.basis.shape[1]])
 
     def times(self, effects: Floats) -> Floats:
-        return sum((effects[codes] for codes in self.codes), self.basis.dot(effects[self.levels :]))
+        fixed: Floats = self.basis.dot(effects[self.levels :])
+        return sum((effects[codes] for codes in self.codes), fixed)
 
     def transposed_times(self, values: Floats) -> Floats:
         by_level = sum(
@@ -144,7 +145,9 @@ class Expansion(ABC):
 
 
 class Sensitivities(NamedTuple):
-    inverse_diagonal: Floats  # Of H.
+    """The parts of the deviance's gradient that depend on the approximation."""
+
+    inverse_diagonal: Floats  # Of H⁻¹.
     adjoint: Floats  # H⁻¹ times the gradient of log |H| in the effects.
     by_shape: Floats  # The deviance's gradient.
     by_variance: Floats  # The same, for the terms integrated by quadrature. It is 0 for the rest.
@@ -156,4 +159,5 @@ class Integrand(ABC):
     term_of_effect: Ints
 
     @abstractmethod
-    def expand(self, effects: Floats, parameters: Parameters) -> Expansion: ...
+    def expand(self, effects: Floats, parameters: Parameters) -> Expansion:
+        """The expansion about these effects."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._util.arrays import Floats, dot
 from ..reml.equations import Equations
-from ..reml.linalg import Blocks, strips
+from ..reml.linalg import Blocks
 from .integrand import (
     DenseColumns,
     Expansion,
@@ -22,6 +22,9 @@ from .integrand import (
     block_rows,
     dense_inverse,
 )
+
+# Columns of SNK formed at once. More would take more memory than all else.
+_STRIP = 16
 
 
 class Laplace(Integrand):
@@ -64,7 +67,9 @@ class _LaplaceExpansion(Expansion):
         by_slot, by_column = variances[: integrand.slot_count], variances[integrand.slot_count :]
         size = sum(count * width**2 for count, width in shapes)
         entries = sum((np.bincount(e, weights, size) for e in integrand.entries), np.zeros(size))
-        scaled = Blocks.from_entries(shapes, entries).scale_rows(by_slot).transposed()
+        scaled = (
+            Blocks.from_entries(shapes, np.asarray(entries, float)).scale_rows(by_slot).transposed()
+        )
         inverse, absorbed = scaled.shifted_inverse()
         self._shrinkage = inverse.scale_rows(by_slot)
         self._coupling = columns.coupling(shapes, integrand.slots, weights, integrand.sparse)
@@ -93,7 +98,8 @@ class _LaplaceExpansion(Expansion):
         with_fixed -= 2 * sum(slots_with_fixed[slot] for slot in integrand.slots)
         variances = dot(columns.basis, with_fixed) + sum(entries[e] for e in integrand.entries)
         variances += sum(kernel[row, column] for row in columns.codes for column in columns.codes)
-        for strip in strips(levels):
+        for start in range(0, levels, _STRIP):
+            strip = slice(start, min(start + _STRIP, levels))
             part = across(strip)
             for codes in columns.codes:
                 inside = np.flatnonzero((strip.start <= codes) & (codes < strip.stop))

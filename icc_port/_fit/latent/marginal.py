@@ -25,6 +25,8 @@ _WIDE, _NARROW = 1e4, 1e-14
 # profile. Of the last only the deviance is wanted, which converges sooner than the point.
 _MODE_TOLERANCE, _TOLERANCE, _PROFILE_TOLERANCE = 1e-8, 1e-7, 2e-5
 _MOST_STEPS = 200
+# A Newton step that should gain less is taken on trust: the quadrature's error may hide the gain.
+_SAFE_GAIN = 1e-2
 # The longest step of an effect in Newton's method, in units of the latent scale.
 _LONGEST_STEP = 4.0
 
@@ -82,7 +84,8 @@ class Deviance:
         variances = np.full(self._terms, error / 4 if family.link else 0.25)
         variances[subjects] *= 4 / len(subjects)
         self.start = np.append(self._coordinates(np.append(variances, shape)), np.zeros(len(free)))
-        self._centre, self._axes = np.zeros(self._fixed), np.zeros((self._fixed, len(free)))
+        self._centre: Floats = np.zeros(self._fixed)
+        self._axes: Floats = np.zeros((self._fixed, len(free)))
         self._effects[-self._fixed :] = self._rough_coefficients()
         if not restricted:  # Start at the fixed effects' mode, with their errors as the axes.
             stretch = self.stretch(variances)
@@ -131,25 +134,25 @@ class Deviance:
         )
 
     def mode(self, parameters: Parameters) -> Mode:
-        """By Newton's method with step halving, from the last mode. The integrand is log-concave."""
+        """By Newton's method with step halving, from the last mode. There is only one."""
         variances = parameters.variances[self._integrand.term_of_effect]
         stretch = self.stretch(parameters.variances[:-1])
-        effects, step = self._effects * stretch, np.zeros(len(variances))
+        effects = self._effects * stretch
+        step: Floats = np.zeros(len(variances))
         effects[variances <= _NARROW] = 0
         least, gain = np.inf, np.inf
         for _ in range(_MOST_STEPS):
             self.progress()
             trial = effects + step
             expansion = self._integrand.expand(trial, parameters)
-            value = trial @ (trial / variances) - 2 * expansion.log_likelihood
-            # A small step is safe, and its gain may be lost in the error of the sum.
-            if value > least and gain > 1e-2:
+            value = float(trial @ (trial / variances)) - 2 * expansion.log_likelihood
+            if value > least and gain > _SAFE_GAIN:
                 step, gain = step / 2, gain / 2
                 continue
             effects, least = trial, value
             slope = expansion.score - effects / variances
             step = expansion.solve(slope)
-            gain = slope @ step
+            gain = float(slope @ step)
             if gain < _MODE_TOLERANCE:
                 break
             step /= max(1, np.abs(step).max() / (_LONGEST_STEP * stretch))
@@ -163,7 +166,7 @@ class Deviance:
         wide = _WIDE * self.stretch(parameters.variances[:-1]) ** 2
         inverse, _ = dense_inverse(information, np.append(parameters.variances[:-1], wide)[terms])
         chosen = terms == term % (self._terms + 1)
-        return inverse[np.ix_(chosen, chosen)]
+        return np.asarray(inverse[np.ix_(chosen, chosen)])
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         parameters, terms = self.parameters(point), self._integrand.term_of_effect
@@ -175,9 +178,11 @@ class Deviance:
         deviance += expansion.log_determinant + np.log(variances).sum()
         deviance += adjoint @ (score - pull)  # What log |H| would gain in one more Newton step.
 
+        # Through the prior, log |H| and the mode. At the mode, the score is effects / variances.
         by_effect = (1 - inverse_diagonal / variances + adjoint * score) / variances - score**2
         by_variance = by_variance + np.bincount(terms, by_effect)
         by_coefficient = (adjoint / variances - 2 * score)[-self._fixed :]
+        # From the parameters back to the point.
         by_log_stretch = by_shape @ parameters.shape + by_coefficient @ parameters.coefficients
         if self.restricted:
             deviance -= self._fixed * np.log(2 * np.pi * _WIDE)

@@ -22,7 +22,7 @@ _FEW_LEVELS = 8
 
 
 class LikelihoodRatio(NamedTuple):
-    """A one-sided test. The statistic is the rise in deviance, or 0 if the null side is favoured."""
+    """A one-sided test. The statistic is the rise in deviance, or 0 on the side of the null."""
 
     statistic: float
     pvalue: float
@@ -30,7 +30,7 @@ class LikelihoodRatio(NamedTuple):
 
 def _one_sided(signed_root: float) -> LikelihoodRatio:
     """At a boundary this is the equal mixture of χ² on 0 and 1 df (Self and Liang 1987)."""
-    return LikelihoodRatio(max(signed_root, 0) ** 2, float(special.ndtr(-signed_root)))
+    return LikelihoodRatio(max(float(signed_root), 0) ** 2, float(special.ndtr(-signed_root)))
 
 
 class Profile:
@@ -44,7 +44,7 @@ class Profile:
         self._best = fit.minimum.point
         self._bounds = fit.deviance.lowest, fit.deviance.highest
         self._terms = len(fit.components) - 1
-        self.estimate = float(ratio.of(fit.deviance.components(self._best)))
+        self._estimate = float(ratio.of(fit.deviance.components(self._best)))
         self.converged = fit.minimum.converged
         largest = np.append((ratio.signal[:-1] > 0) * fit.deviance.ceiling / 2, fit.components[-1])
         self._highest = min(float(ratio.of(largest)), _HIGHEST) if largest[:-1].any() else _HIGHEST
@@ -61,7 +61,7 @@ class Profile:
         ratio, terms = self._ratio, self._fit.problem.design.terms
         components = self._components(self._best)
         routes = [ratio.signal[:-1] > 0 if ratio.signal[:-1].any() else ratio.noise[:-1] > 0]
-        if 0 < value < self.estimate:
+        if 0 < value < self._estimate:
             few = [k for k, term in enumerate(terms) if term.levels <= _FEW_LEVELS]
             routes += [np.arange(len(terms)) == k for k in few if self._may_grow(k)]
         contrast = (1 - value) * ratio.signal - value * ratio.noise
@@ -70,7 +70,7 @@ class Profile:
             variances = components[:-1].copy()
             rest = contrast @ components - contrast[:-1][route] @ variances[route]
             slope = contrast[:-1][route] @ variances[route]
-            variances[route] *= max(-rest / slope, 0) if slope else 1
+            variances[route] *= max(-float(rest / slope), 0) if slope else 1
             starts.append(self._deviance.with_variances(self._best, variances))
         return starts
 
@@ -104,13 +104,13 @@ class Profile:
         if value == 0 and self._ratio.signal[-1]:  # The latent error is never absent.
             return np.inf
         rise = max(self._least(value).deviance - self._fit.minimum.deviance, 0)
-        return float(np.copysign(np.sqrt(rise), self.estimate - value))
+        return float(np.copysign(np.sqrt(rise), self._estimate - value))
 
     def _limit(self, critical: float, end: float) -> float:
         """The value toward this end, 0 or 1, at which the signed root reaches the critical size."""
         from scipy.optimize import brentq
 
-        centre, last = np.arctanh(np.minimum([self.estimate, end], self._highest))
+        centre, last = np.arctanh(np.minimum([self._estimate, end], self._highest))
         direction, room = (1 if end else -1), abs(last - centre)
 
         def value_at(distance: float) -> float:

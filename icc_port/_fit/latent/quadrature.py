@@ -108,7 +108,7 @@ class _Batch:
         distinct, self.firsts, local = np.unique(cells.ravel(), True, True)
         self.cells = local.reshape(cells.shape)
         self.to_cells = _dense_if_small(_summing(local, np.arange(len(local))))
-        self.to_subjects = _dense_if_small(_summing(np.arange(len(local)) // cells.shape[1], local))
+        self.to_subjects = _dense_if_small(_summing(np.arange(len(local)) // cells[0].size, local))
         self.from_subjects = self.to_subjects.T
         tallies = tallies[distinct]
         used, entries = np.unique(tallies.indices, return_index=True)
@@ -155,7 +155,7 @@ class Quadrature(Integrand):
         ratings = _member_of(cells)[np.concatenate(chosen)]
         self.columns, self.offset = DenseColumns(problem, others, ratings), problem.offset[ratings]
         self.term_of_effect = self.columns.term_of_column
-        shapes = [(len(batch.cells), batch.cells.shape[1]) for batch in self.batches]
+        shapes = [(len(batch.cells), batch.cells[0].size) for batch in self.batches]
         self.most_cells = subjects.counts.max()
         sparse = self.columns.levels > _SPARSE_LEVELS * subjects.counts.mean()
         self.coupling = self.columns.coupling(shapes, [np.arange(start)], np.ones(start), sparse)
@@ -176,7 +176,8 @@ class _Cells:
 
     def __init__(self, integrand: Quadrature, batch: _Batch, eta: Floats, at: Parameters) -> None:
         self._batch, problem = batch, integrand.problem
-        self._nodes = log_weights = np.zeros(1)
+        self._nodes: Floats = np.zeros(1)
+        log_weights: Floats = np.zeros(1)
         if integrand.inner is not None:
             sd = np.sqrt(at.variances[integrand.inner])
             self._nodes, log_weights = _grid(sd, integrand.cell_information, integrand.reach)
@@ -192,14 +193,12 @@ class _Cells:
             )
             return
         # The derivatives of the log of an integral are cumulants under the posterior.
-        logs, self._shares = _normalise(logs + log_weights)
-        mean = dot(self._shares, first)
+        logs, shares = _normalise(logs + log_weights)
+        self._shares, mean = shares, dot(shares, first)
         self._centred = centred = first - mean[..., None]
         self._bend = second + centred**2
         skew = third + centred * (self._bend + 2 * second)
-        self.derivatives = Derivatives(
-            logs, mean, *(dot(self._shares, m) for m in (self._bend, skew))
-        )
+        self.derivatives = Derivatives(logs, mean, dot(shares, self._bend), dot(shares, skew))
 
     def gradients(self, *weights: Floats) -> tuple[Floats, Floats, float]:
         """Of Σ(a·log_density + b·first + c·second) in each η, the shape, and the inner SD."""
@@ -249,7 +248,8 @@ class _QuadratureExpansion(Expansion):
         self._nodes, self._log_weights = _grid(self._sd, information, integrand.reach)
 
         self.log_likelihood = self.end_weight = 0.0
-        scores, blocks = [], []
+        scores: list[Floats] = []
+        blocks: list[Floats] = []
         for batch, cells, logs, shares, means, centred in self._posteriors():
             self.log_likelihood += float(logs @ batch.counts[:, 0])
             self.end_weight = max(self.end_weight, shares[:, 0].max(), shares[:, -1].max())

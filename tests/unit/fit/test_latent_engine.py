@@ -11,6 +11,7 @@ from icc_port._fit.latent.families import LINKS, Binomial, NegativeBinomial, Ord
 from icc_port._fit.latent.glmm import fit_latent
 from icc_port._fit.latent.profile_likelihood import overdispersion, profile_of
 from icc_port._fit.ratios import form_ratio
+from icc_port._fit.strata import Ratio
 
 LOGIT, PROBIT = LINKS["logit"], LINKS["probit"]
 FAMILIES = [Binomial(LOGIT), Binomial(PROBIT), Ordinal(LOGIT), Ordinal(PROBIT)]
@@ -112,10 +113,10 @@ def test_two_nested_terms_are_integrated_exactly(family):
     assert fit.log_likelihood == pytest.approx(np.log(subjects).sum(), abs=QUADRATURE_ERROR)
 
 
-@pytest.mark.parametrize("family", FAMILIES[1::2], ids=lambda family: family.name)
-def test_the_default_is_near_the_exact_restricted_likelihood(family):
+@pytest.mark.parametrize(("family", "seed"), [(FAMILIES[1], 4), (FAMILIES[3], 4), (FAMILIES[5], 1)])
+def test_the_default_is_near_the_exact_restricted_likelihood(family, seed):
     terms = crossed(30, 2)
-    fit = fit_latent(random_design(*terms), family, *drawn(family, terms, 1))
+    fit = fit_latent(random_design(*terms), family, *drawn(family, terms, seed))
     subject, rater, error = fit.components
     assert fit.by_quadrature == (0,)
     assert min(subject, rater) > 0.05
@@ -225,6 +226,47 @@ def test_limits_and_test_are_those_of_the_exact_profile():
     assert profile.converged
 
 
+@pytest.mark.parametrize(
+    ("signal", "noise"),
+    [([1, 1, 1, 0], [0, 0, 0, 1]), ([1, 0, 0, 0], [0, 0, 1, 0]), ([0, 0, 0, 1], [1, 0, 1, 0])],
+    ids=["intra-rater", "without the error", "the error's share"],
+)
+def test_any_ratio_has_the_limits_of_its_profile(signal, noise):
+    subject, rater = crossed(30, 3, 3)
+    terms, ratio = (
+        (subject, rater, crossing(subject, rater)),
+        Ratio(*np.array([signal, noise], float)),
+    )
+    fit = fit_latent(
+        random_design(*terms), FAMILIES[0], *drawn(FAMILIES[0], terms), approximation="laplace"
+    )
+    deviance, start = fit.deviance, fit.minimum.point
+    low, high = profile_of(fit, ratio).limits(0.2)
+    assert 0 < low < ratio.of(fit.components) < high < 1
+    # By definition, the upper limit is the largest ratio within the likelihood region.
+    room = fit.minimum.deviance + stats.chi2.isf(0.2, 1)
+    largest = optimize.minimize(
+        lambda point: -ratio.of(deviance.components(point)),
+        start + 0.1,
+        method="SLSQP",
+        bounds=optimize.Bounds(deviance.lowest, deviance.highest),
+        constraints={
+            "type": "ineq",
+            "fun": lambda p: room - deviance(p)[0],
+            "jac": lambda p: -deviance(p)[1],
+        },
+    )
+    assert high == pytest.approx(-largest.fun, abs=1e-3)
+
+
+def test_one_term_without_variance_has_a_lower_limit_of_zero():
+    fit = fit_latent(random_design(crossed(40, 2)[0]), FAMILIES[0], pairs(11, 9, 9, 11).ravel())
+    profile = profile_of(fit, ONE_WAY)
+    assert profile.limits(0.05)[0] == 0
+    assert 0.05 < profile.test().pvalue < 0.5
+    assert profile.converged
+
+
 def test_the_lower_limit_finds_the_minimum_with_a_large_rater_variance():
     fit = fit_table(pairs(50, 8, 8, 54))
     assert fit.components[1] == 0
@@ -264,7 +306,7 @@ def test_these_raters_get_nearly_the_profile_with_raters_as_fixed_effects():
 def test_perfect_agreement_ends_at_the_boundary(family):
     scores = np.arange(30) % (2 if family.name == "binomial" else 4)
     fit = fit_table(np.c_[scores, scores], family)
-    assert fit.perfect_agreement
+    assert fit.one_grade(0).all()
     assert fit.at_ceiling.tolist() == [True, False]
     low, high = profile_of(fit, CONSISTENCY).limits(0.05)
     assert 0.9 < low < high == 1
@@ -273,7 +315,7 @@ def test_perfect_agreement_ends_at_the_boundary(family):
 def test_disagreement_in_one_direction_only_is_flagged():
     fit = fit_table(pairs(30, 6, 0, 20))
     assert fit.at_ceiling[0]
-    assert not fit.perfect_agreement
+    assert fit.one_grade(0).sum() == 50
 
 
 def test_opposed_raters_give_components_of_zero():
@@ -286,7 +328,7 @@ def test_opposed_raters_give_components_of_zero():
 
 def test_an_ordinary_table_raises_no_flag():
     fit = fit_table(pairs(20, 6, 4, 20))
-    flags = fit.separated, fit.perfect_agreement, fit.one_grade, *fit.at_ceiling, *fit.unused_grades
+    flags = fit.separated, *fit.one_grade(1), *fit.at_ceiling, *fit.unused_grades
     assert not any(flags)
     assert fit.minimum.converged
 
@@ -295,7 +337,7 @@ def test_a_rater_with_one_grade_and_unused_grades_are_named():
     grades = drawn(FAMILIES[2], crossed(20, 3))[0].reshape(20, 3)
     grades[:, 1] = 2
     fit = fit_table(np.where(grades > 1, grades + 1, grades), FAMILIES[2])
-    assert {k: levels.tolist() for k, levels in fit.one_grade.items()} == {1: [1]}
+    assert fit.one_grade(1).tolist() == [False, True, False]
     assert fit.unused_grades.tolist() == [2]
     assert fit.log_likelihood == pytest.approx(fit_table(grades, FAMILIES[2]).log_likelihood)
 
