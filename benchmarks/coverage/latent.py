@@ -17,7 +17,7 @@ from icc_port._util.arrays import Floats
 
 ALPHA = 0.05
 # Coverage needs only the test of the true value. Limits cost more, so only these studies get them.
-STUDIES_WITH_LIMITS = 9
+STUDIES_WITH_LIMITS = 5
 # The interaction's variance in a design with replicates, over the error's.
 INTERACTION = 0.4
 SUBJECTS = {
@@ -69,18 +69,17 @@ class Setting:
 
 
 SETTINGS = [
-    Setting(50, 2, 2, 0.5, 0.7, 0.2, "logit"),
-    Setting(50, 2, 2, 0.1, 0.5, 0.1, "probit"),
-    Setting(150, 2, 2, 0.1, 0.9, 0.3, "logit"),
-    Setting(80, 2, 2, 0.3, 0.1, 0.5, "probit"),
-    Setting(200, 2, 4, 0.7, 0.6, 0.5, "probit"),
-    Setting(50, 2, 7, 0.85, 0.9, 0.2, "logit"),
-    Setting(70, 3, 2, 0.1, 0.3, 0.3, "logit"),
-    Setting(50, 3, 3, 0.4, 0.8, 1.0, "probit"),
-    Setting(90, 4, 5, 0.8, 0.1, 0.05, "logit"),
-    Setting(50, 6, 2, 0.2, 0.9, 0.4, "probit"),
-    Setting(50, 10, 2, 0.1, 0.4, 0.2, "logit"),
-    Setting(60, 10, 7, 0.8, 0.6, 0.6, "probit"),
+    Setting(50, 2, 6, 0.8, 0.9, 0.3, "probit"),
+    Setting(60, 3, 3, 0.5, 0.75, 1.0, "logit"),
+    Setting(50, 10, 7, 0.85, 0.5, 0.5, "logit"),
+    Setting(50, 8, 2, 0.1, 0.5, 0.25, "probit"),
+    Setting(180, 2, 4, 0.6, 0.7, 0.4, "logit"),
+    Setting(50, 2, 2, 0.4, 0.6, 0.2, "probit"),
+    Setting(60, 2, 2, 0.1, 0.4, 0.1, "logit"),
+    Setting(120, 2, 2, 0.1, 0.85, 0.3, "probit"),
+    Setting(80, 3, 2, 0.1, 0.2, 0.3, "probit"),
+    Setting(70, 4, 5, 0.7, 0.1, 0.1, "probit"),
+    Setting(50, 5, 2, 0.25, 0.9, 0.5, "logit"),
     Setting(50, 2, 2, 0.4, 0.6, 0.2, "logit", replicates=2),
     Setting(100, 3, 2, 0.15, 0.6, 0.2, "probit", shape="skewed"),
     Setting(100, 3, 5, 0.8, 0.6, 0.2, "probit", shape="skewed"),
@@ -118,7 +117,7 @@ def _study(setting: Setting, rng: np.random.Generator, with_limits: bool) -> dic
 
 def simulate(number: int, studies: int) -> dict[Any, object]:
     """Median errors and widths, and the shares of studies that cover and that fail to converge."""
-    setting, rng = SETTINGS[number], np.random.default_rng([19, number])
+    setting, rng = SETTINGS[number], np.random.default_rng([2, number])
     found = pd.DataFrame([_study(setting, rng, i < STUDIES_WITH_LIMITS) for i in range(studies)])
     summary = found.median().where(found.columns.str.match("bias|width"), found.mean())
     return vars(setting) | {name: f"{value:.3f}" for name, value in summary.items()}

@@ -166,7 +166,8 @@ def fit_latent(
     design allows, and maximises the restricted likelihood. `progress` is called at each pass over
     the data, also in any later interval or test.
     """
-    scores = Scores(np.asarray(values, float), np.ones(design.size) if trials is None else trials)
+    trials = np.ones(design.size) if trials is None else trials
+    scores = Scores(np.asarray(values, float), np.asarray(trials, float))
     offset = np.zeros(design.size) if offset is None else offset
     problem, unused = _checked(Problem(design, family, scores, offset))
     chosen = () if approximation == "laplace" else _quadrature_terms(problem)

@@ -5,6 +5,7 @@ expected mean square: the deviance is nearly quadratic in it, and has a slope at
 coordinate is then multiplied by the root of a rough information, so that all are of one size.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -73,7 +74,7 @@ class Deviance:
         error = family.error_variance(problem.mean, shape)
         information = problem.scores.trials.sum() / error / 2
         self._units = np.append(levels / information, shape)
-        self._sizes = np.sqrt(np.append(levels / 2, 4 * shape_sizes))
+        self.sizes = np.sqrt(np.append(levels / 2, 4 * shape_sizes))
         self.ceiling = _CEILING * error if family.link else _COUNT_CEILING
         lowest = np.append(self._units[: self._terms] * _FLOOR, shape * _SHAPE_FLOOR)
         highest = np.append(np.full(self._terms, self.ceiling), shape * _SHAPE_CEILING)
@@ -101,10 +102,10 @@ class Deviance:
         return np.asarray((level - problem.offset) @ problem.basis / problem.design.size)
 
     def _coordinates(self, values: Floats) -> Floats:
-        return np.asarray(self._sizes * np.log1p(values / self._units))
+        return np.asarray(self.sizes * np.log1p(values / self._units))
 
     def _values(self, point: Floats) -> Floats:
-        return np.asarray(self._units * np.expm1(point[: self._positive] / self._sizes))
+        return np.asarray(self._units * np.expm1(point[: self._positive] / self.sizes))
 
     def with_variances(self, point: Floats, variances: Floats) -> Floats:
         """The point with these variances in place of its own."""
@@ -192,7 +193,7 @@ class Deviance:
             by_variance[:-1] + by_log_stretch * self._stretching / (2 * stretch**2),
             stretch * by_shape,
         )
-        by_coordinate = by_value * (self._values(point) + self._units) / self._sizes
+        by_coordinate = by_value * (self._values(point) + self._units) / self.sizes
         return float(deviance), np.append(by_coordinate, stretch * by_coefficient @ self._axes)
 
 
@@ -205,13 +206,19 @@ def minimise_within(
     """The least deviance within the bounds, among the points where any constraint is zero."""
     from scipy.optimize import Bounds, minimize
 
-    found = minimize(
-        objective,
-        np.clip(start, *bounds),
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(*bounds),
-        constraints=[{"type": "eq", "fun": constraint}] if constraint else [],
-        options={"ftol": _PROFILE_TOLERANCE if constraint else _TOLERANCE, "maxiter": _MOST_STEPS},
-    )
+    with warnings.catch_warnings():
+        # Before scipy 1.16, a step past a bound by rounding error is a warning.
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        found = minimize(
+            objective,
+            np.clip(start, *bounds),
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(*bounds),
+            constraints=[{"type": "eq", "fun": constraint}] if constraint else [],
+            options={
+                "ftol": _PROFILE_TOLERANCE if constraint else _TOLERANCE,
+                "maxiter": _MOST_STEPS,
+            },
+        )
     return Minimum(found.x, float(found.fun), bool(found.success))

@@ -19,6 +19,8 @@ _HIGHEST = 0.998
 _FIRST_STEP, _ROOT_TOLERANCE = 0.15, 1e-3
 # The deviance is concave in the variance of so few levels, which can give a second minimum.
 _FEW_LEVELS = 8
+# A finite difference in a coordinate, and a bound that keeps an exponential finite.
+_CURVATURE_STEP, _MOST_LOG_GROWTH = 0.05, 50.0
 
 
 class LikelihoodRatio(NamedTuple):
@@ -148,14 +150,14 @@ class TheseRaters(Profile):
 
     If each effect is estimated with variance v, the estimate of Q on ν df is non-central χ², and
     √(Q + v/2) has the variance v/ν. A last coordinate of the point moves that root by so many
-    standard errors, and adds its square to the deviance. Q keeps its share of the latent scale,
-    which is what the data fix. The model's own rater variance stays, as a nuisance.
+    standard errors, and adds its square to the deviance. The model's own rater variance stays,
+    as a nuisance. Q grows with the other parameters as the best value of that variance does.
     """
 
     def __init__(self, fit: LatentFit, ratio: Ratio, rater: int, sampling_variance: float) -> None:
         super().__init__(fit, ratio)
         variances = fit.deviance.components(self._best)[:-1]
-        self._rater, self._stretch = rater, fit.deviance.stretch(variances)
+        self._rater, self._growth = rater, self._growth_rates(rater)
         self._shift = sampling_variance / 2
         self._root = np.sqrt(variances[rater] + self._shift)
         self._error = np.sqrt(sampling_variance / (fit.problem.design.terms[rater].levels - 1))
@@ -166,14 +168,24 @@ class TheseRaters(Profile):
             np.append(self._bounds[1], np.inf),
         )
 
+    def _growth_rates(self, rater: int) -> Floats:
+        """The slope of the log of the raters' best variance on each other coordinate."""
+        deviance, best = self._deviance, self._fit.minimum.point
+        own = np.arange(len(best)) == rater
+        with threads_for(self._fit.problem.design):
+            curvature = deviance(best + _CURVATURE_STEP * own)[1] - deviance(best)[1]
+        if self._fit.components[rater] == 0 or curvature[rater] <= 0:
+            return np.zeros(len(best))
+        return np.where(own, 0, -curvature / curvature[rater] / deviance.sizes[rater])
+
     def _objective(self, point: Floats) -> tuple[float, Floats]:
         deviance, gradient = self._deviance(point[:-1])
         return deviance + point[-1] ** 2, np.append(gradient, 2 * point[-1])
 
     def _components(self, point: Floats) -> Floats:
         components = self._deviance.components(point[:-1])
-        growth = self._deviance.stretch(components[:-1]) / self._stretch
-        components[self._rater] = growth**2 * (
+        growth = np.exp(np.minimum(self._growth @ (point - self._best)[:-1], _MOST_LOG_GROWTH))
+        components[self._rater] = growth * (
             (self._root + point[-1] * self._error) ** 2 - self._shift
         )
         return components

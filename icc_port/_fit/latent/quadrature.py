@@ -98,14 +98,18 @@ def design_rows(problem: Problem, terms: list[int]) -> Term:
 class _Batch:
     """Distinct subjects with the same number of cells, and the distinct cells and ratings in them.
 
-    `tallies` counts each distinct rating in each distinct cell; `ratings` has one rating of each.
+    `rows` are its cells' rows among all, and `counts` the subjects that each stands for. `cells`
+    numbers the distinct cells, whose first rows are `firsts`. `tallies` counts each distinct rating
+    in each distinct cell; `ratings` has one rating of each, and `rating_rows` a row with its η.
     """
 
     def __init__(
         self, rows: slice, cells: Ints, counts: Floats, tallies: Any, ratings: Ints
     ) -> None:
         self.rows, self.counts = rows, counts[:, None]
-        distinct, self.firsts, local = np.unique(cells.ravel(), True, True)
+        distinct, self.firsts, local = np.unique(
+            cells.ravel(), return_index=True, return_inverse=True
+        )
         self.cells = local.reshape(cells.shape)
         self.to_cells = _dense_if_small(_summing(local, np.arange(len(local))))
         self.to_subjects = _dense_if_small(_summing(np.arange(len(local)) // cells[0].size, local))
@@ -132,6 +136,7 @@ class Quadrature(Integrand):
         )
         self.cell_information = float(cells.totals(information).max()) + _EXTRA_INFORMATION
 
+        # Ratings are of one kind if they are equal, and cells if they have the same mix of kinds.
         kinds = crossing(rows, equal_values(*problem.scores))
         kind_of_cell, count = np.empty(cells.levels, dtype=int), 0
         for members, mixes in _distinct_groups(cells, kinds.codes):
@@ -139,6 +144,7 @@ class Quadrature(Integrand):
             count += mixes.max() + 1
         tallies = _summing(cells.codes, kinds.codes)[_member_of(Term((), kind_of_cell))]
 
+        # So are subjects, of which one of each kind is kept.
         self.batches: list[_Batch] = []
         chosen, start, ratings = [], 0, _member_of(kinds)
         subjects = Term((), cells.level_of(terms[subject]))
