@@ -9,13 +9,16 @@ import numpy as np
 from scipy import special
 
 from ..._util.arrays import Flags, Floats
-from ..strata import Ratio
 
 _NO_SHAPE = np.empty(0)
 # Stands in for the infinite outer thresholds, at which 0 * inf would be NaN.
 _FAR = 1e6
 # Keeps exp(η) and its products finite at a trial step that overshoots.
 _LARGEST_LOG_MEAN = 100.0
+# The search for a dispersion spans a fixed multiple of its start, which must not vanish.
+_LEAST_STARTING_DISPERSION = 1e-3
+# In the least SD that an integrand can have. The relative error is about 2 exp(-2π² / spacing²).
+_SPACING = 1.1
 
 
 class Scores(NamedTuple):
@@ -73,6 +76,17 @@ LINKS = {
 }
 
 
+def normal_grid(sd: float, information: float, reach: float) -> tuple[Floats, Floats]:
+    """The trapezoid rule's standard normal nodes, out to ± `reach`, and their log weights.
+
+    They are close enough for an effect with this SD, whose likelihood has this curvature at most.
+    """
+    spacing = _SPACING / np.sqrt(1 + sd**2 * information)
+    count = np.ceil(reach / spacing)
+    nodes = spacing * np.arange(-count, count + 1)
+    return nodes, np.log(spacing / np.sqrt(2 * np.pi)) - nodes**2 / 2
+
+
 def _log_derivatives(m1: Floats, m2: Floats, m3: Floats) -> tuple[Floats, Floats, Floats]:
     """The first three derivatives of log p, from p'/p, p''/p and p'''/p."""
     second = m2 - m1**2
@@ -115,9 +129,10 @@ class Family(ABC):
     def error_variance(self, mean: float, shape: Floats) -> float:
         """The residual variance on the latent scale, where `mean` is the mean score per trial."""
 
-    def observed_icc(self, ratio: Ratio, variances: Floats, mean: float, shape: Floats) -> float:
-        """The ratio on the scale of the scores, or NaN if the family gives it no meaning."""
-        return np.nan
+    def covariances(self, shared: Floats, mean: float, shape: Floats) -> Floats:
+        """The covariance of two scores whose η share each of these variances, then the variance
+        of one score. The last of `shared` is the variance of η. Grades have none, and give NaN."""
+        return np.full(len(shared) + 1, np.nan)
 
 
 @dataclass(frozen=True)
@@ -154,10 +169,22 @@ class Binomial(Family):
     def error_variance(self, mean: float, shape: Floats) -> float:
         return self.link.variance
 
-    def observed_icc(self, ratio: Ratio, variances: Floats, mean: float, shape: Floats) -> float:
-        """Of one trial, by the delta method at the mean (Nakagawa and Schielzeth 2010)."""
-        slope = np.exp(self.link.density(self.link.quantile(np.array(mean)))[0])
-        return float(ratio.of(np.append(variances * slope**2, mean * (1 - mean))))
+    def covariances(self, shared: Floats, mean: float, shape: Floats) -> Floats:
+        """Of single trials, by integration, with η centred where their mean is this one."""
+        from scipy.optimize import brentq
+
+        total = shared[-1]
+        nodes, log_weights = normal_grid(np.sqrt(total), information=4.0, reach=8.0)
+        weights = np.exp(log_weights)
+
+        def probability(centres: Floats | float, variance: float) -> Floats:
+            eta = np.add.outer(centres, np.sqrt(variance) * nodes)
+            return np.asarray(np.exp(self.link.log_cdf(eta)) @ weights)
+
+        far = 40 * np.sqrt(1 + total)
+        centre = brentq(lambda centre: probability(centre, total) - mean, -far, far)
+        given_shared = (probability(centre + np.sqrt(v) * nodes, total - v) for v in shared)
+        return np.append([(p - mean) ** 2 @ weights for p in given_shared], mean * (1 - mean))
 
 
 @dataclass(frozen=True)
@@ -219,11 +246,9 @@ class Poisson(Family):
     def error_variance(self, mean: float, shape: Floats) -> float:
         return float(np.log1p(1 / mean + shape.sum()))
 
-    def observed_icc(self, ratio: Ratio, variances: Floats, mean: float, shape: Floats) -> float:
-        signal, total = ratio.signal[:-1] @ variances, (ratio.signal + ratio.noise)[:-1] @ variances
-        error = 1 / mean + shape.sum() * np.exp(total)
-        above = np.expm1(signal) + ratio.signal[-1] * error
-        return float(above / (np.expm1(total) + (ratio.signal + ratio.noise)[-1] * error))
+    def covariances(self, shared: Floats, mean: float, shape: Floats) -> Floats:
+        variance = np.expm1(shared[-1]) + 1 / mean + shape.sum() * np.exp(shared[-1])
+        return mean**2 * np.append(np.expm1(shared), variance)
 
 
 @dataclass(frozen=True)
@@ -233,15 +258,16 @@ class NegativeBinomial(Poisson):
     name = "negative_binomial"
 
     def starting_shape(self, scores: Scores) -> tuple[Floats, Floats]:
-        return np.array([1 / scores.values.mean()]), np.array([len(scores.values) / 4])
+        dispersion = max(1 / scores.values.mean(), _LEAST_STARTING_DISPERSION)
+        return np.array([dispersion]), np.array([len(scores.values) / 4])
 
     def derivatives(self, scores: Scores, eta: Floats, shape: Floats) -> Derivatives:
         counts, size = scores.values, 1 / shape[0]
         log_odds = eta - np.log(size)
-        log_q = _logistic_log_cdf(-log_odds)
-        p, q = np.exp(log_q + log_odds), np.exp(log_q)
+        log_p, log_q = _logistic_log_cdf(log_odds), _logistic_log_cdf(-log_odds)
+        p, q = np.exp(log_p), np.exp(log_q)
         log_choices = -np.log(counts + size) - special.betaln(size, counts + 1)
-        log_p = log_choices + counts * log_odds + (counts + size) * log_q
+        log_density = log_choices + counts * log_p + size * log_q
         first, second = counts * q - size * p, -(counts + size) * p * q
         third = second * (q - p)
 
@@ -251,4 +277,4 @@ class NegativeBinomial(Poisson):
             by_log_odds = a * first + b * second + c * third
             return np.array([size * (by_log_odds - size * by_size).sum()])
 
-        return Derivatives(log_p, first, second, third, shape_gradient)
+        return Derivatives(log_density, first, second, third, shape_gradient)

@@ -72,9 +72,16 @@ class LatentFit:
         return np.asarray((totals == 0) | (totals == full))
 
     def observed_icc(self, ratio: Ratio) -> float:
-        """The ratio that the model implies on the scale of the scores. It is NaN for grades."""
-        problem = self.problem
-        return problem.family.observed_icc(ratio, self.components[:-1], problem.mean, self.shape)
+        """The ratio that the model implies on the scale of the scores. It is NaN for grades.
+
+        There a term's component is what two scores gain in covariance by sharing it too. The terms
+        that more of the averaged ratings share come first, and those outside the ratio are fixed.
+        """
+        problem, weights = self.problem, (ratio.signal + ratio.noise)[:-1]
+        order = np.lexsort((-ratio.signal[:-1], -weights))
+        shared = np.where(weights > 0, self.components[:-1], 0)[order].cumsum()
+        gains = np.diff(problem.family.covariances(shared, problem.mean, self.shape), prepend=0)
+        return float(ratio.of(np.append(gains[order.argsort()], gains[-1])))
 
 
 def _quadrature_terms(problem: Problem) -> tuple[int, ...]:

@@ -17,7 +17,7 @@ import pandas as pd
 from ..._data.design import Term, crossing
 from ..._util.arrays import Floats, Ints, dot
 from ..reml.linalg import Blocks
-from .families import Derivatives, Scores
+from .families import Derivatives, Scores, normal_grid
 from .integrand import (
     DenseColumns,
     Expansion,
@@ -28,8 +28,6 @@ from .integrand import (
     dense_inverse,
 )
 
-# In the least SD that an integrand can have. The relative error is about 2 exp(-2π² / spacing²).
-_SPACING = 1.1
 # The logistic and Poisson likelihoods need a grid this much finer than their curvature implies.
 _EXTRA_INFORMATION = 2.0
 # The grid spans this many SDs each way, and grows if an outlier has too much weight at its end.
@@ -40,14 +38,6 @@ _BATCH, _KEPT = 8_192, 50_000
 _SPARSE_LEVELS = 8
 # Up to this many entries, a product with a sparse matrix is all overhead.
 _SMALL_MATRIX = 4_000
-
-
-def _grid(sd: float, information: float, reach: float) -> tuple[Floats, Floats]:
-    """Standard normal nodes and their log weights."""
-    spacing = _SPACING / np.sqrt(1 + sd**2 * information)
-    count = np.ceil(reach / spacing)
-    nodes = spacing * np.arange(-count, count + 1)
-    return nodes, np.log(spacing / np.sqrt(2 * np.pi)) - nodes**2 / 2
 
 
 def _normalise(logs: Floats) -> tuple[Floats, Floats]:
@@ -186,7 +176,7 @@ class _Cells:
         log_weights: Floats = np.zeros(1)
         if integrand.inner is not None:
             sd = np.sqrt(at.variances[integrand.inner])
-            self._nodes, log_weights = _grid(sd, integrand.cell_information, integrand.reach)
+            self._nodes, log_weights = normal_grid(sd, integrand.cell_information, integrand.reach)
             eta = eta + sd * self._nodes
         scores = Scores(*(part[batch.ratings, None, None] for part in problem.scores))
         self._ratings = problem.family.derivatives(scores, eta, at.shape)
@@ -251,7 +241,7 @@ class _QuadratureExpansion(Expansion):
             information /= (
                 1 + information * parameters.variances[integrand.inner] / integrand.most_cells
             )
-        self._nodes, self._log_weights = _grid(self._sd, information, integrand.reach)
+        self._nodes, self._log_weights = normal_grid(self._sd, information, integrand.reach)
 
         self.log_likelihood = self.end_weight = 0.0
         scores: list[Floats] = []

@@ -367,23 +367,54 @@ def test_overdispersion_is_found_where_it_is():
     assert spread.pvalue < 1e-6
 
 
-def test_the_observed_icc_of_counts_is_their_correlation():
-    """Var(count) is E[μ + αμ²] + Var(μ), and two counts of a subject share Var(μ)."""
-    variance, dispersion, mu = 0.6, 0.3, stats.lognorm(np.sqrt(0.6), scale=2)
-    expected = mu.var() / (mu.var() + mu.mean() + dispersion * mu.moment(2))
-    found = NegativeBinomial().observed_icc(
-        ONE_WAY, np.array([variance]), mu.mean(), np.array([dispersion])
-    )
-    assert found == pytest.approx(expected)
+def moments_of_one_score(fit, eta):
+    """The mean and variance of one count or trial, given η."""
+    family = fit.problem.family
+    if family.link is None:
+        return np.exp(eta), np.exp(eta) + fit.shape.sum() * np.exp(2 * eta)
+    p = (special.expit if family.link is LOGIT else special.ndtr)(eta)
+    return p, p * (1 - p)
 
 
-@pytest.mark.parametrize("link", [LOGIT, PROBIT], ids=["logit", "probit"])
-def test_the_observed_icc_of_binary_scores_is_their_correlation_at_a_small_variance(link):
-    nodes, weights = normal_rule(20)
-    p = (special.expit if link is LOGIT else special.ndtr)(-1 + 0.01 * nodes)
-    mean = weights @ p
-    found = Binomial(link).observed_icc(ONE_WAY, np.array([1e-4]), mean, np.empty(0))
-    assert found == pytest.approx(weights @ (p - mean) ** 2 / (mean * (1 - mean)), rel=1e-3)
+@pytest.mark.parametrize("family", [f for f in FAMILIES if not isinstance(f, Ordinal)])
+@pytest.mark.parametrize(("rater_weight", "raters"), [(1, 1), (0, 1), (1, 3)])
+def test_the_observed_icc_is_the_correlation_of_a_subjects_scores(family, rater_weight, raters):
+    """For agreement, for consistency, and for the mean of three raters by Spearman and Brown."""
+    terms = crossed(30, 6)
+    fit = fit_latent(random_design(*terms), family, *drawn(family, terms))
+    nodes, weights = normal_rule(60)
+    by_subject, by_rater = np.sqrt(fit.components[:2] * [1, rater_weight])[:, None] * nodes
+
+    def moments(centre):
+        return moments_of_one_score(fit, centre + by_subject[:, None] + by_rater)
+
+    mean = fit.problem.mean
+    centre = optimize.brentq(lambda c: weights @ moments(c)[0] @ weights - mean, -9, 9)
+    means, variances = moments(centre)
+    total = weights @ (variances + (means - mean) ** 2) @ weights
+    single = weights @ (means @ weights - mean) ** 2 / total
+    ratio = Ratio(np.array([1.0, 0, 0]), np.array([0, rater_weight, 1]) / raters)
+    expected = raters * single / (1 + (raters - 1) * single)
+    assert fit.observed_icc(ratio) == pytest.approx(expected, abs=QUADRATURE_ERROR)
+
+
+@pytest.mark.parametrize("table", [pairs(40, 10, 10, 40), pairs(98, 2, 2, 98)])
+def test_the_observed_icc_of_binary_scores_stays_exact_at_a_high_icc(table):
+    """Sheppard's formula, for two normal scores that are each cut at their median."""
+    fit = fit_table(table)
+    latent = CONSISTENCY.of(fit.components)
+    assert fit.observed_icc(CONSISTENCY) == pytest.approx(2 / np.pi * np.arcsin(latent), abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e8, 1e11])
+def test_the_dispersion_of_huge_counts_does_not_depend_on_their_size(size):
+    """Counts of a million are already gamma variables, to a thousandth."""
+    rng = np.random.default_rng(0)
+    means = np.exp(rng.normal(size=(30, 1))) * rng.gamma(2, 0.5, (30, 3))
+    small, large = (fit_table((means * each).round(), NegativeBinomial()) for each in (1e6, size))
+    assert large.minimum.converged
+    assert large.shape == pytest.approx(small.shape, rel=1e-3)
+    assert large.components == pytest.approx(small.components, abs=1e-3)
 
 
 def test_large_counts_fall_back_to_laplace_and_report_progress():
