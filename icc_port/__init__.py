@@ -34,7 +34,7 @@ from ._results.limits_of_agreement import LimitsOfAgreement
 from ._results.maps import ImageMaps
 from ._results.model import Model, VarianceComponents
 from ._results.study import Study
-from ._results.values import FTest, Interval, Measure
+from ._results.values import FTest, Interval, LatentScale, Measure
 from ._util.errors import Doubt, IccError, IccWarning
 from ._version import __version__
 
@@ -49,6 +49,7 @@ __all__ = [
     "IccWarning",
     "ImageMaps",
     "Interval",
+    "LatentScale",
     "LimitsOfAgreement",
     "Measure",
     "Model",

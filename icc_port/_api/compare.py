@@ -226,6 +226,8 @@ def compare(
         raise IccError(f"paired is True for the same subjects and False if not, not {paired!r}.")
     alpha = alpha_of(confidence_level)
     if isinstance(c1, Coefficient) and isinstance(c2, Coefficient):
+        for each in (c1, c2):
+            each._source.fit.require_quantities("compare()", "Report each ICC with its interval.")
         limits, fields = _icc_difference(c1, c2, method, paired=paired)
     elif isinstance(c1, AgreementCoefficient) and isinstance(c2, AgreementCoefficient):
         limits, fields = _kappa_difference(c1, c2, method, paired=paired)

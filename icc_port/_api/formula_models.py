@@ -1,4 +1,4 @@
-"""Variance-components models: fitted by REML, or taken from another program."""
+"""Variance-components models: fitted here, or taken from another program."""
 
 from collections.abc import Mapping
 from typing import Any, get_args
@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._fit.evidence import Information, StoredEvidence
-from .._fit.fit import Fit, evidence_of, fit_evidence
-from .._formula.model_frame import model_data
+from .._fit.fit import Fit, evidence_of, fit_evidence, fit_on_latent_scale
+from .._fit.latent.glmm import Approximation
+from .._fit.latent_scale import FamilyName, LinkName, latent_evidence, latent_options
+from .._formula.model_frame import latent_data, model_data
 from .._formula.syntax import parse_formula
 from .._results.model import Model, VarianceComponents
 from .._results.notes import component_notes
@@ -21,9 +23,17 @@ from .._util.options import check_choice, check_number
 
 @with_shared_text
 def fit(
-    formula: str, data: Any, *, information: Information = "observed", strict: bool = False
+    formula: str,
+    data: Any,
+    *,
+    information: Information = "observed",
+    strict: bool = False,
+    family: FamilyName | None = None,
+    link: LinkName | None = None,
+    approximation: Approximation = "auto",
+    progress: bool | None = None,
 ) -> Model:
-    """Fit random intercepts and any fixed effects by REML.
+    """Fit random intercepts and any fixed effects: by REML, or with a family on a latent scale.
 
     Parameters
     ----------
@@ -33,26 +43,40 @@ def fit(
     data : DataFrame
         A row per rating. Rows with a missing value are left out and counted in a note. As in R,
         numbers and dates have one slope, and text and truth values are factors.
-    $information $strict
+    $information $strict $family $progress
 
     Returns
     -------
     Model
-        The fit of R's ``lme4::lmer(formula, data)``.
+        The fit of R's ``lme4::lmer(formula, data)``. With a family and ``approximation="laplace"``
+        it is that of ``lme4::glmer``, ``ordinal::clmm`` or ``glmmTMB``.
 
     Raises
     ------
     IccError
         For a random slope, a term with one level, confounded terms, or a design past the size
-        limit. The message names the term.
+        limit; or for a score that does not fit the family. The message names the term or the row.
 
     See Also
     --------
     icc_port.Model.icc, icc_port.Model.decision_study, icc_port.icc
 
+    Notes
+    -----
+    A binomial score is 0 or 1, a truth value, one of two words (the later in order is the success),
+    or ``cbind(successes, failures)``. An ordinal one is a whole number or an ordered categorical.
+    Counts may have an exposure, as in ``y ~ offset(log(hours)) + (1|subject)``.
+
+    The residual variance on the latent scale is π²/3 for the logit link and 1 for the probit. For
+    counts it is ln(1 + 1/m + 1/θ), where m is the mean count, and θ is infinite for the Poisson.
+
     References
     ----------
     $demetrashvili_2016
+
+    Nakagawa, S., Johnson, P. C. D. and Schielzeth, H. (2017). The coefficient of determination R²
+    and intra-class correlation coefficient from generalized linear mixed-effects models revisited
+    and expanded. *Journal of the Royal Society Interface* 14, 20170213.
 
     Examples
     --------
@@ -64,13 +88,20 @@ def fit(
     0.77
     """
     check_choice("information", information, get_args(Information))
-    layout, scores = model_data(parse_formula(formula), data, strict=strict)
-    design, n_missing = layout.design, len(layout.keep) - len(scores)
-    evidence = evidence_of(design, scores, information)
-    fitted = fit_evidence(design, scores, evidence)
-    notes, doubts = (*layout.notes, *component_notes(fitted)), layout.doubts
+    changed = information != "observed"
+    latent = latent_options(family, link, approximation, progress, information=changed)
+    if latent is None:
+        layout, scores = model_data(parse_formula(formula), data, strict=strict)
+        fitted = fit_evidence(
+            layout.design, scores, evidence_of(layout.design, scores, information)
+        )
+    else:
+        layout, given = latent_data(parse_formula(formula), data, latent.family, strict=strict)
+        fitted = fit_on_latent_scale(latent_evidence(layout.design, latent, *given, layout.offset))
+        scores = given.values
+    notes, n_missing = (*layout.notes, *component_notes(fitted)), len(layout.keep) - len(scores)
     return Model(
-        fitted, notes, doubts, formula, n_missing, design, evidence, scores, layout.groupings
+        fitted, notes, layout.doubts, formula, n_missing, layout.design, scores, layout.groupings
     )
 
 

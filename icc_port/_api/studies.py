@@ -12,6 +12,8 @@ from .._data.ratings import Missing, Ratings, as_ratings
 from .._fit import rater_models, ratios
 from .._fit.anova import one_way_strata, two_way_strata
 from .._fit.fit import ONE_WAY, Estimator, Fit, fit_strata
+from .._fit.latent.glmm import Approximation
+from .._fit.latent_scale import FamilyName, LatentOptions, LinkName, latent_options
 from .._fit.rater_models import TwoFactorFit, fit_gwet_model_2, fit_gwet_model_3
 from .._fit.ratios import DIFFERENT_RATERS, FIXED_INTRA, FORMS, GWET_FORMS, Form
 from .._fit.strata import Ratio, clipped
@@ -77,7 +79,7 @@ def coefficients_of(
 def different_raters(two_way: FittedRatio, q: float, k: float) -> FittedRatio:
     """The ratio of ICC(Q,k). R has no interval for it, so with q above 0 its default is mls."""
     ratio = ratios.different_raters_ratio(len(two_way.fit.names), q, k)
-    method = "mls" if q else two_way.preferred_method
+    method = "mls" if q and not two_way.fit.latent else two_way.preferred_method
     form = DIFFERENT_RATERS
     return replace(two_way, ratio=ratio, kind=form.kind, preferred_method=method, form=form)
 
@@ -124,9 +126,12 @@ def study_of(
     return Study(found, main, sample, ratings, refit, unlisted, tuple(shown))
 
 
-def study_of_ratings(ratings: Ratings, estimator: Estimator | None = None) -> Study:
+def study_of_ratings(ratings: Ratings, estimator: Estimator | LatentOptions | None = None) -> Study:
+    """The study by this estimator, or with these options on the latent scale."""
     return study_of(
-        rater_models.fit_ratings(ratings, estimator),
+        rater_models.fit_latent_ratings(ratings, estimator)
+        if isinstance(estimator, LatentOptions)
+        else rater_models.fit_ratings(ratings, estimator),
         sample_of(ratings),
         rater_models.harmonic_mean(ratings.subject.counts),
         rater_models.raters_per_subject(ratings),
@@ -146,6 +151,10 @@ def icc(
     missing: Missing = "keep",
     levels: Sequence[Hashable] | None = None,
     strict: bool = False,
+    family: FamilyName | None = None,
+    link: LinkName | None = None,
+    approximation: Approximation = "auto",
+    progress: bool | None = None,
 ) -> Study:
     """Every intraclass correlation of a subject by rater study.
 
@@ -155,7 +164,7 @@ def icc(
     estimator : {"auto", "anova", "reml"}
         ``"auto"`` is ANOVA for complete balanced data and REML otherwise. ``"anova"`` on
         unbalanced data is Henderson's method I.
-    $strict
+    $strict $family $progress
 
     Returns
     -------
@@ -165,7 +174,8 @@ def icc(
     Raises
     ------
     IccError
-        If the data give no ICC, as with one subject, or scores that are all equal or not numbers.
+        If the data give no ICC, as with one subject, or scores that are all equal or not numbers;
+        or if a score does not fit the `family`.
 
     See Also
     --------
@@ -191,6 +201,11 @@ def icc(
     there are ``"intra-rater"`` and ``"intra-rater, fixed"``. docs/methods/estimates.md defines them
     all. In R: ``psych::ICC(x, lmer = FALSE)``.
 
+    With a `family`, the variances are those of a latent score, of which a rating shows only the
+    grade, or of the log of an expected count. Yes or no is two grades, so either ``"ordinal"`` or
+    ``"binomial"`` takes it. Intervals and tests are then from the profile likelihood, and what is
+    in the units of the score, such as the SEM or `Study.raters`, raises `IccError`.
+
     References
     ----------
     $shrout_fleiss_1979
@@ -208,11 +223,17 @@ def icc(
     ...                       [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]])
     >>> round(study["ICC(A,1)"].estimate, 4)
     0.2898
+    >>> grades = [[0, 0], [0, 1], [1, 1], [1, 0], [1, 1], [0, 0], [1, 1], [0, 0]] * 5
+    >>> latent = icc_port.icc(grades, family="ordinal", link="probit")
+    >>> round(icc_port.icc(grades)["ICC(A,1)"].estimate, 1), round(latent["ICC(A,1)"].estimate, 1)
+    (0.5, 0.7)
     """
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
+    latent = latent_options(family, link, approximation, progress, estimator=estimator != "auto")
     ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
-    study = study_of_ratings(ratings, None if estimator == "auto" else estimator)
+    study = study_of_ratings(ratings, latent or (None if estimator == "auto" else estimator))
     options = {"subject": subject, "rater": rater, "score": score, "levels": levels}
+    options |= {"family": family, "link": link, "approximation": approximation}
     return replace(study, _call=("icc", {**options, "estimator": estimator, "missing": missing}))
 
 

@@ -11,14 +11,15 @@ from .._data.design import Term
 from .._data.ratings import Ratings
 from .._fit.evidence import not_converged
 from .._fit.fit import Fit
-from .._fit.ratios import form_ratio
-from .._fit.strata import Strata, clipped
+from .._fit.ratios import form_ratio, rater_of
+from .._fit.strata import Ratio, Strata, clipped
 from .._formula.syntax import columns_in, parse_formula, quoted
 from .._inference.boundary import MATERIAL, is_clearly_negative, lower_tail_pvalue
 from .._inference.mls import mls_limits
 from .._util.arrays import Flags
 from .._util.errors import Doubt
 from .._util.messages import fit_call
+from .latent_checks import latent_doubts
 from .model_checks import (
     growing_error_doubt,
     may_have_growing_error,
@@ -184,8 +185,13 @@ class Diagnostics:
     def doubts(self) -> tuple[Doubt, ...]:
         fit, ratings = self.fit, self.ratings
         found = [*(() if ratings is None else ratings.doubts), *self.given, *fit_doubts(fit)]
+        backwards = reversed_rater_doubt(ratings) if self.is_study and ratings else None
+        if fit.latent:
+            subjects = np.eye(len(fit.names))[fit.kind.units]
+            rater = rater_of(fit.design, Ratio(subjects, 1 - subjects))
+            found += latent_doubts(fit.latent, rater, ratings and ratings.rater_labels)
+            return tuple(dict.fromkeys([*found, backwards] if backwards else found))
         if self.is_study:
-            backwards = None if ratings is None else reversed_rater_doubt(ratings)
             found += [backwards] if backwards else _opposed_doubts(fit)
             found += _repeats_doubts(fit) or _moment_doubts(fit)
         if self.formula is not None:

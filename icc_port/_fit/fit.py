@@ -14,6 +14,7 @@ from .._util.messages import listing
 from .anova import Groups, equal_groups, henderson_components, summarise_groups
 from .estimability import balanced_strata, check_identified
 from .evidence import BalancedEvidence, Evidence, Information, UnbalancedEvidence
+from .latent_scale import LatentEvidence, not_on_latent_scale
 from .leave_one_out import Units, left_out_of_design, rater_jackknife_of_design
 from .reml.linalg import threads_for
 from .strata import Ratio, Strata
@@ -29,16 +30,20 @@ class FitKind:
     """What decides which methods apply to a fit. It can be stated before any score is seen."""
 
     names: tuple[str, ...]  # Of the components, with the residual last.
-    estimator: str  # "anova", "reml" or "gwet".
+    estimator: str  # "anova", "reml", "gwet", or on the latent scale "glmm".
     one_way: bool  # One random term, and no fixed effect but the mean.
     raters: int  # The levels of the random term for raters; 0 if there is none.
     layout: Strata | None  # The df and expected mean squares, if the design is balanced.
-    has_strata: bool  # False if only the components and their covariance are known.
+    has_strata: bool  # False on the latent scale, or if only components and a covariance are known.
     units: int | None  # The term whose levels are independent; None without the ratings.
 
     @property
     def balanced(self) -> bool:
         return self.layout is not None
+
+    @property
+    def latent(self) -> bool:
+        return self.estimator == "glmm"
 
     @property
     def has_ratings(self) -> bool:
@@ -72,7 +77,8 @@ def design_kind(design: Design, estimator: str, layout: Strata | None, units: in
     """The kind of a fit to ratings. Its raters are the coarsest term that leaves out the units."""
     own = set(design.terms[units].factors)
     raters = min((term.levels for term in design.terms if not own <= set(term.factors)), default=0)
-    return FitKind(design.names, estimator, design.one_way, raters, layout, True, units)
+    has_strata = estimator != "glmm"
+    return FitKind(design.names, estimator, design.one_way, raters, layout, has_strata, units)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +110,16 @@ class Fit:
             raters = self.scores.shape[-2]
         has_strata, rows = self.evidence.has_strata, None if units is None else 0
         return FitKind(self.names, self.estimator, one_way, raters, layout, has_strata, rows)
+
+    @property
+    def latent(self) -> LatentEvidence | None:
+        """The evidence, if the fit is on the latent scale."""
+        return self.evidence if isinstance(self.evidence, LatentEvidence) else None
+
+    def require_quantities(self, what: str, remedy: str = "") -> None:
+        """Refuse `what` on the latent scale."""
+        if self.latent:
+            raise not_on_latent_scale(what, remedy)
 
     @property
     def strata(self) -> Strata:
@@ -158,6 +174,12 @@ def fit_evidence(
     else:
         components = henderson_components(design.terms, scores)
     fit = Fit(design.names, estimator, components, evidence, groups, design, scores)
+    return with_units(fit, design.terms[0])
+
+
+def fit_on_latent_scale(evidence: LatentEvidence) -> Fit:
+    design, scores = evidence.glmm.problem.design, evidence.glmm.problem.scores.values
+    fit = Fit(design.names, "glmm", evidence.components, evidence, None, design, scores)
     return with_units(fit, design.terms[0])
 
 

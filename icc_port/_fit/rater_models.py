@@ -13,7 +13,9 @@ from .._util.errors import IccError
 from .._util.messages import fit_call, option, wording
 from . import anova
 from . import fit as fitting
+from .estimability import check_identified
 from .fit import ONE_WAY, REPLICATED, TWO_WAY, Estimator, Fit, FitKind, evidence_of, with_units
+from .latent_scale import LatentOptions, latent_evidence
 from .leave_one_out import Units, left_out_of_rows, left_out_of_table, rater_jackknife_of_table
 from .ratios import form_ratio
 from .strata import Ratio, Strata
@@ -124,6 +126,21 @@ def fit_ratings(ratings: Ratings, estimator: Estimator | None) -> tuple[Fit, Fit
 
     one_way = fitted(random_design(ratings.subject))
     return one_way, fitted(two_way_design(ratings)) if two_way else None
+
+
+def fit_latent_ratings(ratings: Ratings, options: LatentOptions) -> tuple[Fit, Fit | None]:
+    """The one-way fit on the latent scale, and the two-way fit where there is one."""
+
+    def place(at: int) -> str:
+        row = ratings.to_frame().drop(columns="score").iloc[[at]].to_dict("records")[0]
+        return "of " + " by ".join(f"{role} {label!r}" for role, label in row.items())
+
+    def fitted(design: Design) -> Fit:
+        return fitting.fit_on_latent_scale(latent_evidence(design, options, place, ratings.scores))
+
+    one_way = random_design(ratings.subject)
+    check_identified(one_way)
+    return fitted(one_way), fitted(two_way_design(ratings)) if has_rater_effect(ratings) else None
 
 
 def fit_gwet(ratings: Ratings, *, by_rater: bool) -> Fit:

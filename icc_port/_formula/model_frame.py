@@ -1,7 +1,8 @@
 """A formula and a table as a design and its scores."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._data.columns import (
     codes_of,
     column_of,
     rounded_labels,
+    row_label,
     scores_of,
     used_labels,
 )
@@ -21,9 +23,9 @@ from .._data.roles import Roles, check_roles, file_facts, roles_by_name
 from .._screening.input_doubts import missing_code_doubts, twin_label_doubts
 from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, IccError, warn_or_raise
-from .._util.messages import count_of, listing
+from .._util.messages import count_of, listing, option
 from .model_matrix import model_matrix, response
-from .syntax import Factors, Formula, columns_in
+from .syntax import Factors, Formula, cbind_parts, columns_in
 from .variables import Variable, variable_of
 
 
@@ -66,6 +68,14 @@ class ModelFrame(NamedTuple):
     offset: Floats
     notes: tuple[str, ...]
     doubts: tuple[Doubt, ...]
+
+
+class Response(NamedTuple):
+    """The left side of a formula on the rows used, for a family."""
+
+    place: Callable[[int], str]  # Words for the row of the table that a rating came from.
+    values: Floats
+    trials: Floats | None  # From cbind(successes, failures).
 
 
 def _complete_rows(present: Mapping[str, Flags]) -> tuple[Flags, list[str]]:
@@ -144,15 +154,69 @@ def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[Mo
     columns = {
         name: Variable(scores_of(column_of(frame, name))) for name in columns_in(formula.response)
     }
-    built = build_design(frame, formula, ((name, c.present) for name, c in columns.items()))
-    roles = _formula_roles(formula, built.groupings)
-    check_roles(roles, frame)
+    built = _design_for(frame, formula, columns)
     scores = response(formula.response, columns, built.keep) - built.offset
     check_variation(scores)
+    return _with_input_doubts(built, frame, formula, columns, strict), scores
+
+
+def _grades_of(column: "pd.Series[Any]", family: str) -> Variable:
+    """A column of scores, in which two words or ordered words are numbered from 0."""
+    words = not all(isinstance(value, Number | np.bool_) for value in column.dropna().unique())
+    if not words or family not in ("binomial", "ordinal"):
+        return Variable(scores_of(column))
+    variable = variable_of(column)
+    levels, ordered = variable.levels or (), getattr(column.dtype, "ordered", False)
+    if len(levels) != 2 and not (ordered and family == "ordinal"):
+        raise IccError(
+            f"Column {column.name!r} holds {listing(levels, 6)}. Words must be two, or else an "
+            f"ordered pandas.Categorical with {option('family', 'ordinal')}."
+        )
+    return variable
+
+
+def latent_data(
+    formula: Formula, data: Any, family: str, *, strict: bool
+) -> tuple[ModelFrame, Response]:
+    """The model frame and the response for a family. The offset stays in the frame."""
+    frame, parts = as_frame(data), cbind_parts(formula.response)
+    if parts and family != "binomial":
+        raise IccError(f"cbind(successes, failures) needs {option('family', 'binomial')}.")
+    given = {name: column_of(frame, name) for name in columns_in(formula.response)}
+    columns = {name: _grades_of(column, family) for name, column in given.items()}
+    built = _design_for(frame, formula, columns)
+    values, *failures = (response(p, columns, built.keep) for p in parts or [formula.response])
+    orders = [f"{listing(c.levels)}, lowest first." for c in columns.values() if c.levels]
+    built = built._replace(notes=(*built.notes, *(f"The scores are {order}" for order in orders)))
+
+    def place(at: int) -> str:
+        return f"in row {row_label(frame.iloc[:, 0], int(np.flatnonzero(built.keep)[at]))!r}"
+
+    scores = Response(place, values, values + failures[0] if failures else None)
+    return _with_input_doubts(built, frame, formula, columns, strict), scores
+
+
+def _design_for(
+    frame: pd.DataFrame, formula: Formula, columns: Mapping[str, Variable]
+) -> ModelFrame:
+    """The design on the rows that have these columns of the response."""
+    built = build_design(frame, formula, ((name, c.present) for name, c in columns.items()))
+    check_roles(_formula_roles(formula, built.groupings), frame)
+    return built
+
+
+def _with_input_doubts(
+    built: ModelFrame,
+    frame: pd.DataFrame,
+    formula: Formula,
+    columns: Mapping[str, Variable],
+    strict: bool,
+) -> ModelFrame:
+    """The model frame with the reader's notes and the doubts about the input, which are issued."""
     floats = [name for name, labels in built.groupings.labels.items() if labels.dtype.kind == "f"]
     facts, found = file_facts(frame), rounded_labels(frame, floats)
     if not facts:  # The reader has checked its tables, and has warned of what it found.
-        found += _value_doubts(built, roles, columns.values())
+        found += _value_doubts(built, _formula_roles(formula, built.groupings), columns.values())
     read, notes = facts.get("doubts", ()), (*facts.get("notes", ()), *built.notes)
     warn_or_raise([*read, *found] if strict else found, strict=strict)
-    return built._replace(notes=notes, doubts=(*read, *found, *built.doubts)), scores
+    return built._replace(notes=notes, doubts=(*read, *found, *built.doubts))

@@ -215,6 +215,16 @@ def _parsed(text: str) -> Formula:
     return Formula(tuple(sides[0]), tuple(fixed), tuple(random))
 
 
+def cbind_parts(response: Tokens) -> Sequence[Tokens]:
+    """The successes and failures of a response ``cbind(s, f)``; empty for any other response."""
+    if response[0] != Token("function", "cbind"):
+        return []
+    parts = _operands(response[2:-1], ",") if _bracketed(response[1:]) else []
+    if len(parts) != 2 or not all(parts):
+        raise IccError(f"{deparse(response)} must have two parts: cbind(successes, failures).")
+    return parts
+
+
 def term_factors(name: str) -> frozenset[str]:
     """The factors of a term's name, so that `a:b` finds `b:a`."""
     return frozenset(part.strip().strip("`") for part in re.findall(r"(?:`[^`]*`|[^:])+", name))

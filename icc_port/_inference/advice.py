@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._fit.fit import FitKind
+from .._fit.latent_scale import not_on_latent_scale
 from .._fit.strata import Ratio
 from .._util.errors import IccError
 from .._util.messages import listing
@@ -18,7 +19,9 @@ TWO_RATERS = (
 
 
 def conventional_method(kind: FitKind, ratio: Ratio) -> str:
-    """The method that agrees with R."""
+    """The method that agrees with R, which on the latent scale has none."""
+    if kind.latent:
+        return "profile"
     if kind.estimator == "gwet" and kind.one_way and not kind.balanced:
         return "gwet"
     return "exact" if applies("exact", kind, ratio) else "satterthwaite"
@@ -26,9 +29,11 @@ def conventional_method(kind: FitKind, ratio: Ratio) -> str:
 
 def recommended_methods(kind: FitKind, ratio: Ratio) -> tuple[str, ...]:
     """The method to report, and with few raters the one for raters in general to give beside it."""
-    if not kind.has_strata:
-        return ("beta",)
     general, fixed = ("robust", "robust_fixed") if kind.has_ratings else ("mls", "fixed_raters")
+    if kind.latent:
+        general, fixed = "profile", "profile_fixed"
+    elif not kind.has_strata:
+        return ("beta",)
     if applies(fixed, kind, ratio) and kind.raters < ENOUGH_RATERS:
         return fixed, general
     return (general,)
@@ -40,6 +45,8 @@ def resolve_method(method: Any, kind: FitKind, ratio: Ratio) -> str:
     name = canonical_name(method, usable)
     if name == RECOMMENDED:
         return recommended_methods(kind, ratio)[0]
+    if kind.latent and not METHODS[name].latent:
+        raise not_on_latent_scale(f"Method {method!r}", f"Use one of {listing(usable)}.")
     if name not in usable:
         raise IccError(
             f"Method {method!r} does not apply here: it needs "

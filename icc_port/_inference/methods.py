@@ -1,6 +1,7 @@
 """The table of interval methods, with the limits and the test that each gives."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._fit.anova import Groups
 from .._fit.evidence import Evidence
 from .._fit.fit import TWO_WAY, Fit, FitKind
+from .._fit.latent.profile_likelihood import Profile
 from .._fit.strata import Ratio, Strata, clipped, spearman_brown
 from .._util.arrays import Floats, Index, Limits, clip_between
 from .._util.errors import IccError
@@ -49,7 +51,7 @@ class Method:
     title: str  # Its name in a sentence.
     raters: Raters = "random"  # Whom its limits for agreement speak for.
     # What a simulation must work out for it. "groups" are the sizes and means of one-way groups.
-    reads: Literal["groups", "strata", "reml", "ratings"] = "strata"
+    reads: Literal["groups", "strata", "reml", "ratings", "likelihood"] = "strata"
     # When its limits are widened to contain the estimate; by default they are as published.
     widened: Literal["never", "always", "without strata"] = "never"
     sem: bool = False  # Whether it also gives limits for a variance, and so for the SEM.
@@ -58,6 +60,11 @@ class Method:
     @property
     def robust(self) -> bool:
         return self.interval is not None
+
+    @property
+    def latent(self) -> bool:
+        """Whether it is for fits on the latent scale, to which no other method applies."""
+        return self.reads == "likelihood"
 
 
 def _on_strata(limits: Callable[[Strata, Ratio, float], Limits]) -> Formula:
@@ -106,6 +113,21 @@ def _robust(requirement: Requirement, title: str, raters: Raters) -> Method:
     return Method(limits, requirement, title, raters, "ratings", sem=True, interval=interval)
 
 
+def _profile_of(fit: Fit, ratio: Ratio, raters: Raters) -> AbstractContextManager[Profile]:
+    if fit.latent is None:
+        raise LookupError("a profile likelihood was asked of a fit that is not latent")
+    return fit.latent.profile(ratio, fixed_raters=raters == "fixed")
+
+
+def _profile(requirement: Requirement, title: str, raters: Raters) -> Method:
+    def limits(fit: Fit, ratio: Ratio, alpha: float, psi: PsiRange) -> Limits:
+        with _profile_of(fit, ratio, raters) as profile:
+            low, high = profile.limits(alpha)
+        return np.asarray(low), np.asarray(high)
+
+    return Method(limits, requirement, title, raters, "likelihood")
+
+
 def _has_pivot(kind: FitKind, ratio: Ratio) -> bool:
     return is_one_way(kind, ratio) or (kind.layout is not None and Pivot(kind.layout, ratio).exact)
 
@@ -139,6 +161,11 @@ _RATED_AGREEMENT = Requirement(
     "agreement in a subject by rater design, with the ratings themselves and the subjects as units",
 )
 COMPLETE = Requirement(_is_complete_agreement, "agreement in a complete table without replicates")
+_LATENT = Requirement(lambda kind, ratio: kind.latent, "a fit with a family, on the latent scale")
+LATENT_AGREEMENT = Requirement(
+    lambda kind, ratio: kind.latent and ratio.rater is not None,
+    "agreement in a subject by rater design, on the latent scale",
+)
 
 METHODS = {
     "exact": Method(_exact, _PIVOT, "exact F", reads="groups", widened="always"),
@@ -165,12 +192,14 @@ METHODS = {
     "robust": _robust(_RATINGS, "robust", "random"),
     "robust_fixed": _robust(_RATED_AGREEMENT, "robust fixed-raters", "fixed"),
     "robust_trained": _robust(_RATED_AGREEMENT, "robust trained-raters", "trained"),
+    "profile": _profile(_LATENT, "profile-likelihood", "random"),
+    "profile_fixed": _profile(LATENT_AGREEMENT, "fixed-raters profile-likelihood", "fixed"),
 }
 ALIASES = {"fleiss_shrout": "satterthwaite", "gui": "mls"}
 
 
 def applies(method: str, kind: FitKind, ratio: Ratio) -> bool:
-    return METHODS[method].requirement.is_met(kind, ratio)
+    return METHODS[method].latent == kind.latent and METHODS[method].requirement.is_met(kind, ratio)
 
 
 def applicable_methods(kind: FitKind, ratio: Ratio) -> list[str]:
@@ -248,6 +277,10 @@ def icc_test(
     fit: Fit, ratio: Ratio, null: ArrayLike, method: str | None = None, psi: PsiRange = DEFAULT_PSI
 ) -> FTest:
     """The test that the ICC exceeds `null`. A robust method's p-value is that of its limits."""
+    if method is not None and METHODS[method].latent:
+        with _profile_of(fit, ratio, METHODS[method].raters) as profile:
+            statistic, pvalue = profile.test(float(np.asarray(null)))
+        return FTest(*map(np.asarray, (statistic, 1.0, np.inf, pvalue)))  # χ² is F on 1 and ∞ df.
     test = _f_test(fit, ratio, null)
     if method is None or (interval := METHODS[method].interval) is None:
         return test

@@ -20,7 +20,7 @@ from .._util.options import check_number
 from . import derived, text
 from .row import ResultSet, Row, headline, psi_if_used
 from .source import FittedRatio, Psi
-from .values import FTest, Interval, Measure
+from .values import FTest, Interval, LatentScale, Measure, scale_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +58,20 @@ class Coefficient(text.ShownAsSummary):
     def raw_estimate(self) -> float:
         """The ICC as R prints it: it may be negative, or above 1 for an average form."""
         return float(spearman_brown(self._source.estimate, self.k))
+
+    @property
+    def scale(self) -> LatentScale | None:
+        """The `LatentScale` of a fit with a family; None if the scores are quantities."""
+        return scale_of(self._source.fit)
+
+    @property
+    def observed_estimate(self) -> float:
+        """The ICC that a latent model implies for the scores themselves; otherwise `estimate`.
+
+        It is for a count, or one yes-or-no trial. It is NaN for more than two grades, and for
+        terms that are averaged over different counts.
+        """
+        return self._source.observed_estimate(self.k)
 
     @property
     @with_shared_text
@@ -128,6 +142,9 @@ class Coefficient(text.ShownAsSummary):
         agrees with R for `icc` and `gwet`; it is ``"mls"`` for `fit` and ``"beta"`` for
         `from_components`. ``"asymptotic"`` is only the limit for very many subjects: at 10 subjects
         by 10 raters, with an ICC of 0.8 and ψ of 1, its 95% interval covers 58% of the time.
+
+        On the latent scale the methods are ``"profile"``, the default, and for agreement of these
+        raters ``"profile_fixed"``, which is recommended with fewer than five.
         """
         if method == RECOMMENDED and not clip:
             row = self._row(confidence_level, self._source.method_of(method), psi)
@@ -174,6 +191,7 @@ class Coefficient(text.ShownAsSummary):
             With a robust method, `pvalue` is the one that its interval implies: it is under 0.025
             exactly when the lower 95% limit exceeds `null`. With any other it is that of the F
             test, which assumes normal scores. `statistic`, `df1` and `df2` are always those of F.
+            On the latent scale it is the likelihood-ratio test, whose χ² is the `statistic`.
 
         Raises
         ------
@@ -251,6 +269,7 @@ class Coefficient(text.ShownAsSummary):
         Measure
             Whole numbers, or infinity where no number is enough.
         """
+        self._source.fit.require_quantities("The number of raters needed")
         target = check_number("target", target, 0, 1)
         single = self.averaged(1)
         interval = single.confidence_interval(confidence_level, method, psi=psi)
@@ -467,6 +486,7 @@ class Coefficient(text.ShownAsSummary):
         DataFrame
             A row per method, with its `coverage` and the other columns of `simulate_coverage`.
         """
+        self._source.fit.require_quantities("Simulating coverage")
         self._source.require_design("Simulating coverage")
         source = self._source
         scenario = scenario_of(source.fit, source.ratio, self.k, shape)

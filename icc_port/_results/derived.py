@@ -35,6 +35,7 @@ def sem(
     source: FittedRatio, k: float, confidence_level: float, method: str | None, psi: Any
 ) -> Measure:
     """The root of the noise variance of a mean of k ratings, with its limits."""
+    source.fit.require_quantities("An error in the units of the score, such as the SEM,")
     ratio = source.error_ratio or source.ratio  # The two differ only for Gwet's model 3.
     estimate, psi_range = float(sem_estimate(source, k)), psi_for([method], psi)
     variances = noise_limits(source.fit, ratio, alpha_of(confidence_level), method, psi_range)
@@ -71,6 +72,7 @@ def raters_needed(target: float, estimate: float, interval: Interval) -> Measure
 
 
 def _require(scope: methods.Requirement, fit: Fit, ratio: Ratio, what: str) -> None:
+    fit.require_quantities(what)
     if not scope.is_met(fit.kind, ratio):
         remedy = wording(python="Ask it of ICC(A,1)", command="Use --form ICC2")
         raise IccError(f"{what} needs {scope.description}. {remedy} in such a study.")

@@ -13,6 +13,7 @@ from .._data.design import INTERCEPT, RESIDUAL, Design
 from .._fit import effects
 from .._fit.evidence import BalancedEvidence, UnbalancedEvidence
 from .._fit.fit import Fit, units_term, with_units
+from .._fit.latent_scale import not_on_latent_scale
 from .._fit.ratios import Factors, Nesting, custom_ratio, facets_of
 from .._fit.reml.newton import OptimizerRecord
 from .._fit.strata import Ratio
@@ -28,6 +29,7 @@ from . import tables, text
 from .coefficient import Coefficient, rows_of
 from .row import Row
 from .source import FittedRatio, Psi
+from .values import LatentScale, scale_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -99,6 +101,8 @@ class VarianceComponents(text.ShownAsSummary):
         subject       4.79  0.76  71.39
         residual      0.75  0.27   6.19
         """
+        remedy = "Use the interval of icc() for a term's share."
+        self._fit.require_quantities("An interval for a variance", remedy)
         fit = self._fit_with_units(units)
         low, high = component_limits(fit, alpha_of(confidence_level), method)
         return self.components.to_frame().assign(low=low, high=high)
@@ -119,7 +123,8 @@ class VarianceComponents(text.ShownAsSummary):
     def _coefficient(self, fit: Fit, ratio: Ratio, k: float = 1) -> Coefficient:
         kind, method = ratio_in_words(fit.names, ratio), "mls" if fit.kind.has_strata else "beta"
         sample, diagnostics = self._sample(), self._diagnostics(fit)
-        source = FittedRatio(fit, ratio, kind, sample, self.notes, method, diagnostics)
+        preferred = None if fit.latent else method
+        source = FittedRatio(fit, ratio, kind, sample, self.notes, preferred, diagnostics)
         return Coefficient("ICC", k, source)
 
     @with_shared_text
@@ -144,7 +149,8 @@ class VarianceComponents(text.ShownAsSummary):
         Coefficient
             After `fit` its default interval is ``"mls"``, and the recommended one ``"robust"``, or
             ``"robust_fixed"`` for agreement between two crossed terms with few raters. After
-            `from_components` both are ``"beta"``.
+            `from_components` both are ``"beta"``. With a family they are ``"profile"``, or for
+            agreement of few raters the recommended one is ``"profile_fixed"``.
 
         Examples
         --------
@@ -236,6 +242,7 @@ class VarianceComponents(text.ShownAsSummary):
         >>> model.decision_study("patient", {"therapist": [1, 3]})["phi"].round(3).tolist()
         [0.922, 0.972]
         """
+        self._fit.require_quantities("A decision study")
         grid = tables.count_grid(counts)
         fixed_facets = [] if fixed is None else as_list(fixed)
         facets = facets_of(*self._structure(), objects, grid, fixed_facets, nested or {})
@@ -272,7 +279,7 @@ class VarianceComponents(text.ShownAsSummary):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(VarianceComponents):
-    """A REML fit: the result of `fit`.
+    """A fit by REML, or with a family on the latent scale: the result of `fit`.
 
     Attributes
     ----------
@@ -287,9 +294,19 @@ class Model(VarianceComponents):
     formula: str
     n_missing: int
     _design: Design
-    _evidence: BalancedEvidence | UnbalancedEvidence
     _scores: Floats
     _groupings: Groupings
+
+    def _reml(self, what: str) -> BalancedEvidence | UnbalancedEvidence:
+        """The evidence of a REML fit, or an error that `what` needs one."""
+        if not isinstance(evidence := self._fit.evidence, BalancedEvidence | UnbalancedEvidence):
+            raise not_on_latent_scale(what, "See log_likelihood and converged.")
+        return evidence
+
+    @property
+    def scale(self) -> LatentScale | None:
+        """The `LatentScale` of a fit with a family; None if the scores are quantities."""
+        return scale_of(self._fit)
 
     @property
     def n_ratings(self) -> int:
@@ -304,20 +321,48 @@ class Model(VarianceComponents):
     @property
     def reml_criterion(self) -> float:
         """Minus twice the restricted log-likelihood, as lme4's ``REMLcrit``."""
-        return self._evidence.criterion + self._design.fixed.log_determinant
+        return self._reml("The REML criterion").criterion + self._design.fixed.log_determinant
+
+    @property
+    def log_likelihood(self) -> float:
+        """The greatest log likelihood, as R's ``logLik``.
+
+        It is restricted, and so compares only models with the same fixed effects, unless
+        `approximation` was ``"laplace"`` or ``"quadrature"``.
+        """
+        latent = self._fit.latent
+        return latent.glmm.log_likelihood if latent else -self.reml_criterion / 2
+
+    @cached_property
+    def _coefficients(self) -> Floats:
+        fixed, evidence = self._design.fixed, self._fit.evidence
+        if self._fit.latent:
+            return self._fit.latent.glmm.coefficients
+        estimates = fixed.coefficients(self._scores)
+        if isinstance(evidence, UnbalancedEvidence):
+            estimates += np.linalg.solve(fixed.triangle, evidence.fixed_adjustment)
+        return estimates
+
+    def _by_effect(self, values: Floats, name: str) -> "pd.Series[float]":
+        """A Series by fixed effect. As in R, ordinal thresholds take the intercept's place."""
+        series = pd.Series(values.copy(), index=list(self._design.fixed.names), name=name)
+        ordinal = self.scale is not None and self.scale.thresholds
+        return series.drop(INTERCEPT, errors="ignore") if ordinal else series
 
     @property
     def fixed_effects(self) -> "pd.Series[float]":
-        """The generalised least-squares estimates, as a Series, with treatment contrasts."""
-        fixed = self._design.fixed
-        estimates = fixed.coefficients(self._scores)
-        if isinstance(self._evidence, UnbalancedEvidence):
-            estimates += np.linalg.solve(fixed.triangle, self._evidence.fixed_adjustment)
-        return pd.Series(estimates, index=list(fixed.names), name="effect")
+        """The estimates, as a Series, with treatment contrasts.
+
+        They are by generalised least squares, or with a family on the latent scale. An ordinal
+        model has ``scale.thresholds`` in place of an intercept.
+        """
+        return self._by_effect(self._coefficients, "effect")
 
     @cached_property
     def _standard_errors(self) -> Floats:
-        balanced = self._evidence.balanced
+        if self._fit.latent:
+            return np.sqrt(self._fit.latent.glmm.covariance.diagonal())
+        balanced = self._fit.evidence.balanced
         return effects.fixed_standard_errors(self._design, self._fit.components, balanced=balanced)
 
     @property
@@ -327,11 +372,11 @@ class Model(VarianceComponents):
         As in lme4 they take the components as known, so with few clusters a normal test is too
         ready to reject.
         """
-        names = list(self._design.fixed.names)
-        return pd.Series(self._standard_errors.copy(), index=names, name="standard_error")
+        return self._by_effect(self._standard_errors, "standard_error")
 
     @cached_property
     def _predictions(self) -> list[effects.TermEffects]:
+        self._fit.require_quantities("The table of predicted effects")
         return effects.random_effects(self._design, self._scores, self._fit.components)
 
     @property
@@ -368,7 +413,7 @@ class Model(VarianceComponents):
         fixed = self._design.fixed
         if fixed.names == (INTERCEPT,):
             return 0.0
-        return float(np.var(fixed.basis @ (fixed.triangle @ self.fixed_effects), ddof=1))
+        return float(np.var(fixed.basis @ (fixed.triangle @ self._coefficients), ddof=1))
 
     def unadjusted_icc(self, numerator: str | Iterable[str] | None = None) -> float:
         """The share of these terms in all the variance, that of the fixed effects included.
@@ -406,12 +451,13 @@ class Model(VarianceComponents):
     @property
     def optimizer(self) -> OptimizerRecord:
         """How the fit was reached, as an `OptimizerRecord`."""
-        return self._evidence.record
+        return self._reml("The record of REML's search").record
 
     @property
     def converged(self) -> bool:
         """Whether the search reached the optimum. If not, `doubts` says so."""
-        return self.optimizer.converged
+        latent = self._fit.latent
+        return latent.glmm.minimum.converged if latent else self.optimizer.converged
 
     def _diagnostics(self, fit: Fit) -> Diagnostics:
         return Diagnostics(fit, self._input_doubts, formula=self.formula)
@@ -437,6 +483,8 @@ class Model(VarianceComponents):
         return count_of(self.n_ratings, "rating")
 
     def _fit_with_units(self, units: str | None, ratio: Ratio | None = None) -> Fit:
+        if units is not None:
+            self._fit.require_quantities("units=", "Leave it out.")
         if ratio is None:
             ratio, _ = custom_ratio(self._fit.names, self._design, self._fit.names[:-1])
         term = units_term(self._design, ratio, units)
@@ -446,16 +494,32 @@ class Model(VarianceComponents):
         terms = {term.name: Factors(term.factors) for term in self._design.terms}
         return terms, self._groupings.nesting(), columns_in(parse_formula(self.formula).fixed)
 
+    def _latent_lines(self, scale: LatentScale) -> list[str]:
+        lines = [
+            f"Estimator: {text.estimator_title(self._fit)}",
+            f"Scale: latent; log likelihood {self.log_likelihood:.4f}",
+        ]
+        if scale.thresholds:
+            lines.append(f"Thresholds: {', '.join(map(text.number_text, scale.thresholds))}")
+        if scale.theta is not None:
+            lines.append(f"Theta: {text.number_text(scale.theta)}")
+        return lines
+
     def _sections(self, confidence_level: float) -> list[str]:
         levels = ", ".join(f"{term.name} {term.levels:,}" for term in self._design.terms)
-        head = (
+        head = [
             f"Layout: long; {self._sample()} used, {self.n_missing:,} missing",
             f"Model: {self.formula}",
             f"Levels: {levels}",
-            f"Estimator: REML, criterion {self.reml_criterion:.4f}",
-        )
-        sections = ["\n".join(map(text.wrapped, head)), *super()._sections(confidence_level)]
-        if self._design.fixed.names:
+        ]
+        if (scale := self.scale) is None:
+            head.append(f"Estimator: REML, criterion {self.reml_criterion:.4f}")
+            tabled = super()._sections(confidence_level)
+        else:
+            head += self._latent_lines(scale)
+            tabled = [text.components_table(self._fit)]
+        sections = ["\n".join(map(text.wrapped, head)), *tabled]
+        if len(self.fixed_effects):
             sections.append(fixed_effects_text(self.fixed_effects, self.fixed_standard_errors))
         if self.fixed_variance:
             terms = self._fit.names[:-1]

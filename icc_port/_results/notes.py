@@ -24,6 +24,18 @@ NEGATIVE = (
     "since the robust limits stop at 0. Except in the recommended result, the fields estimate, low "
     "and high are still held at 0."
 )
+_LATENT = (
+    "The ICCs are of continuous latent scores, of which each rating shows only the grade. They are "
+    "higher than those of the ratings, and assume normal latent effects: skewed ones bias them."
+)
+_LOG_SCALE = (
+    "The ICCs are on the scale of the log of the expected count, and assume normal effects there. "
+    "The residual variance is that of the mean count."
+)
+LATENT_MEAN = (
+    "On the latent scale a mean of k is of latent scores, which nobody sees. It overstates how "
+    "reliable the mean of k ratings is."
+)
 
 # Groups that count as less than this share of their number are very unequal.
 _LEAST_EFFECTIVE_SHARE = 0.6
@@ -75,7 +87,7 @@ def component_notes(fit: Fit) -> list[str]:
     for name, value in zip(fit.names, zero_rounding_error(fit.components).tolist(), strict=True):
         if value < 0:
             notes.append(f"{the} {name} variance is estimated as negative ({value:.3g}). {fate}")
-        elif value == 0 and name != fit.names[-1] and fit.estimator == "reml":
+        elif value == 0 and name != fit.names[-1] and fit.estimator in ("reml", "glmm"):
             notes.append(f"{the} {name} variance is estimated at zero, its boundary.")
     if fit.kind.limits_from_reml:
         method = "I" if fit.kind.raters else "III"
@@ -83,6 +95,8 @@ def component_notes(fit: Fit) -> list[str]:
             f"The components are Henderson's method {method} estimates. Intervals, tests and the "
             "SEM use the REML fit, because Henderson's sums of squares are not chi-square."
         )
+    if fit.latent:
+        notes.append(_LATENT if fit.latent.glmm.problem.family.link else _LOG_SCALE)
     return [*notes, *fit_doubts(fit)]
 
 
@@ -99,6 +113,7 @@ def ratio_notes(fit: Fit, ratio: Ratio, name: str) -> list[str]:
         return [f"{name} is 0 by Henderson's method, but above 0 by REML."]
     who = f"{terms[0]}s" if terms in (["subject"], ["rater"]) else f"levels of {', '.join(terms)}"
     sem = wording(python="sem()", command="--sem")
+    sem = wording(python="agreement()", command="--agreement") if fit.latent else sem
     notes = [
         f"The {who} barely differ: their means vary no more than error alone would make them. "
         f"An ICC of 0 can then go with scores that agree closely; look at {sem} too."

@@ -15,6 +15,7 @@ from .._inference.advice import TWO_RATERS, psi_assumption, scope_of
 from .._inference.methods import (
     AGREEMENT,
     DEFAULT_PSI,
+    LATENT_AGREEMENT,
     METHODS,
     RECOMMENDED,
     Method,
@@ -26,9 +27,10 @@ from .._util.options import alpha_of
 from . import notes, text
 from .derived import detectable_change, sem
 from .source import FittedRatio, NegativeIcc, Psi, negative_icc, signed_spearman_brown
-from .values import FTest, Interval, Measure
+from .values import FTest, Interval, Measure, scale_of
 
 FIELDS = ("estimate", "low", "high", "method", "scope", "pvalue", "general_low", "general_high")
+SCALE_FIELDS = ("scale", "family", "link", "approximation", "observed_estimate")
 # Shorter words for the table of forms, which fits two intervals in 80 columns.
 _BRIEF = {"different raters": "own raters", "raters fixed": "no bias", "Gwet's model 3": "Gwet's"}
 
@@ -156,7 +158,8 @@ class Row:
     def rater_count(self) -> int | None:
         """The number of raters if this is agreement among raters, and otherwise None."""
         fit, ratio = self.source.fit, self.source.ratio
-        return int(rater_count(fit, ratio)) if AGREEMENT.is_met(fit.kind, ratio) else None
+        agreement = AGREEMENT.is_met(fit.kind, ratio) or LATENT_AGREEMENT.is_met(fit.kind, ratio)
+        return int(rater_count(fit, ratio)) if agreement else None
 
     @property
     def scope(self) -> str | None:
@@ -172,10 +175,26 @@ class Row:
         values = self.estimate, *self.interval, self.interval.method, self.scope, self.pvalue
         return dict(zip(FIELDS, (*values, *general), strict=True))
 
+    @property
+    def scale_fields(self) -> dict[str, Any]:
+        """SCALE_FIELDS as plain values, on the latent scale; otherwise nothing."""
+        if (scale := scale_of(self.source.fit)) is None:
+            return {}
+        observed = self.source.observed_estimate(self.k)
+        values = "latent", scale.family, scale.link, scale.approximation, observed
+        return dict(zip(SCALE_FIELDS, values, strict=True))
+
+    @property
+    def on_observed_scale(self) -> list[str]:
+        """A sentence with the ICC that a latent model implies for the scores, if it has one."""
+        if math.isnan(observed := self.scale_fields.get("observed_estimate", math.nan)):
+            return []
+        return [f"On the observed scale the model implies {text.icc_text(observed, 2)}."]
+
     def _limits_in_words(self, digits: int) -> str:
         method = self.interval_method
         how = f"{method.title} interval"
-        if self.scope and (method.robust or method.raters == "fixed"):
+        if self.scope and (method.robust or method.latent or method.raters == "fixed"):
             how += f" for {self.scope}"
         elif method.raters == "trained":
             how += f" {psi_assumption(self.psi)}"
@@ -206,7 +225,7 @@ class Row:
                 f" For {general.scope} the {general.interval_method.title} interval was "
                 f"{text.interval_text(general.interval, digits)}{why}."
             )
-        return sentence
+        return " ".join([sentence, *self.on_observed_scale])
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -216,6 +235,8 @@ class Row:
         found = [*source.notes, *(source.notes_on_mean if self.k > 1 else ())]
         if self.signed is not None:
             return (*found, notes.NEGATIVE)
+        if fit.latent and (self.k > 1 or source.averages_some_terms):
+            found.append(notes.LATENT_MEAN)
         found += notes.ratio_notes(fit, source.ratio, single)
         if low < high and 0 < self.estimate < 1 and self.estimate in (low, high):
             found.append(notes.widened_note(single, method))
@@ -249,7 +270,7 @@ class ResultSet:
     @cached_property
     def compared(self) -> list[Row]:
         """Beside recommended rows, the conventional ones; beside others, the recommended ones."""
-        if self.is_recommended:
+        if self.is_recommended and not self.result.source.fit.latent:
             return [row.by(None).reported for row in self.rows]
         return [row.recommended for row in self.rows]
 
@@ -283,9 +304,9 @@ class ResultSet:
             lines.append(f"{lead} {general.scope}: {limits_and_method(general)}.")
         if general is not None and result.rater_count == 2:
             lines.append(TWO_RATERS)
-        if not METHODS[recommended.method].robust:
+        if not METHODS[recommended.method].robust and not result.source.fit.latent:
             lines.append("Without the ratings, every interval assumes normal scores.")
-        return lines
+        return [*lines, *result.on_observed_scale]
 
     @property
     def legend(self) -> str:
@@ -352,12 +373,15 @@ def pvalue_table(results: ResultSet) -> str:
     """Each form's test as text. A robust p-value is not from F, so it has no F beside it."""
     with_f = not all(row.interval_method.robust for row in results.rows)
     statistics = ["F", "df1", "df2"] if with_f else []
+    if results.result.interval_method.latent:
+        statistics = ["Chi-square"]
     lines = []
     for row in results.rows:
         test = row.test
         cells = [text.number_text(value) for value in (test.statistic, test.df1, test.df2)]
         if row.interval_method.robust:
-            cells = [""] * len(statistics)
+            cells = [""] * len(cells)
+        cells = cells[: len(statistics)]
         lines.append([row.name, row.interval.method, *cells, text.pvalue_text(test.pvalue)])
     header = ["Form", "Interval method", *statistics, f"p (ICC > {results.result.null:g})"]
     return text.table(header, lines, "<<" + ">" * (len(header) - 2))

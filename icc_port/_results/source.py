@@ -90,9 +90,18 @@ class FittedRatio:
         return f"ICC({self.form.model},{k:g})"
 
     def description(self, k: float) -> str:
+        scale = ", latent scale" if self.fit.latent else ""
         if self.averages_some_terms:
-            return self.kind
-        return f"{self.kind}, {'single rating' if k == 1 else f'mean of {k:.3g}'}"
+            return self.kind + scale
+        return f"{self.kind}, {'single rating' if k == 1 else f'mean of {k:.3g}'}{scale}"
+
+    def observed_estimate(self, k: float) -> float:
+        """The ICC on the scale of the scores. A latent fit implies none for over two grades."""
+        if self.fit.latent is None:
+            return self.clipped_estimate(k)
+        if self.ratio.partly_averaged:
+            return math.nan
+        return float(spearman_brown(self.fit.latent.glmm.observed_icc(self.ratio), k))
 
     def clipped_estimate(self, k: float) -> float:
         return float(spearman_brown(clipped(self.estimate), k))
@@ -109,14 +118,15 @@ class FittedRatio:
         self.require_design("A test")
         name = self.method_of(method)
         # All the methods for normal scores share one F test.
-        key = single, name if methods.METHODS[name].robust else None, psi_for([name], psi)
+        own_test = methods.METHODS[name].robust or methods.METHODS[name].latent
+        key = single, name if own_test else None, psi_for([name], psi)
         if key not in self._tests:
             self._tests[key] = tuple(map(float, icc_test(self.fit, self.ratio, *key)))
         statistic, df1, df2, pvalue = self._tests[key]
         return FTest(statistic, df1, df2, pvalue, null)
 
     def require_design(self, what: str) -> None:
-        if not self.fit.kind.has_strata:
+        if not (self.fit.kind.has_strata or self.fit.latent):
             raise IccError(
                 f"{what} needs the design, which components and their covariance do not give. "
                 "Use fit() on the data, or confidence_interval()."

@@ -26,7 +26,7 @@ from .notes import one_way_advice, quantities_lines
 from .row import ResultSet, estimates_table, headline, pvalue_table
 from .source import Psi
 from .tables import anova_table, components_series, forms_frame
-from .values import Measure
+from .values import LatentScale, Measure, scale_of
 
 _NO_RATINGS = "Mean squares do not hold the ratings. Use icc() on the data."
 Forms = str | Sequence[str] | None
@@ -108,8 +108,13 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     @property
     def estimator(self) -> str:
-        """``"anova"``, ``"reml"`` or ``"gwet"``."""
+        """``"anova"``, ``"reml"``, ``"gwet"``, or on the latent scale ``"glmm"``."""
         return self._fit.estimator
+
+    @property
+    def scale(self) -> LatentScale | None:
+        """The `LatentScale` of a study with a family; None if the scores are quantities."""
+        return scale_of(self._fit)
 
     @property
     def components(self) -> "pd.Series[float]":
@@ -199,6 +204,8 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             robust method, pvalue is the one that the interval implies, and not that of F.
             Estimates and limits are clipped to [0, 1], except that ``method="recommended"`` gives
             a clearly negative ICC with its sign, and with F limits, as `summary` does.
+            On the latent scale there follow scale, family, link, approximation and
+            observed_estimate.
         """
         chosen = self._named(forms) or list(self._coefficients.values())
         rows = rows_of(chosen, confidence_level, method, null, psi)
@@ -209,7 +216,10 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
             for r in rows
         ]
         names = tuple(c.name for c in chosen)
-        return forms_frame(names, tuple(row.interval.method for row in rows), np.array(numbers))
+        frame = forms_frame(names, tuple(row.interval.method for row in rows), np.array(numbers))
+        if self._fit.latent:
+            return frame.join(pd.DataFrame([row.scale_fields for row in rows], frame.index))
+        return frame
 
     @with_shared_text
     def summary(
@@ -258,6 +268,11 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         if self._ratings is None:
             raise IccError(_NO_RATINGS)
         return self._ratings
+
+    def _quantities(self, what: str) -> Ratings:
+        """The ratings, for `what` takes them as quantities."""
+        self._fit.require_quantities(what)
+        return self._data
 
     def _chosen(self, form: str | None) -> Coefficient:
         """The form named; else ICC(A,1); else, in a study without it, the first."""
@@ -336,7 +351,9 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         {'Ana': -2.2, 'Ben': 0.7, 'Chi': 1.5}
         """
         alpha, target = alpha_of(confidence_level), self._influence_target(form)
-        return rater_table(self._data, self._fit, target, alpha, exact=exact)
+        return rater_table(
+            self._quantities("The table of raters"), self._fit, target, alpha, exact=exact
+        )
 
     def subjects(self, form: str | None = None, *, exact: bool = False) -> pd.DataFrame:
         """Each subject's scores, and the ICC without them. Gaps and replicates are allowed.
@@ -363,7 +380,9 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         >>> study.subjects()["icc_without"].round(2).tolist()
         [1.0, 1.0, 1.0, 1.0, 0.0]
         """
-        return subject_table(self._data, self._influence_target(form), exact=exact)
+        return subject_table(
+            self._quantities("Each subject's influence"), self._influence_target(form), exact=exact
+        )
 
     def pairs(self) -> pd.DataFrame:
         """Each pair of raters, on the subjects that both scored.
@@ -389,7 +408,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
                 Cy       4 -4.25  0.45
         Bob     Cy       4 -3.75  0.35
         """
-        return pair_table(self._data)
+        return pair_table(self._quantities("The table of pairs"))
 
     def limits_of_agreement(
         self,
@@ -449,7 +468,8 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         >>> print(f"{upper:.1f} ({upper.low:.1f} to {upper.high:.1f})")
         4.1 (2.4 to 9.7)
         """
-        return limits_of(pair_of(self._data, a, b, log=log), proportion, confidence_level)
+        pair = pair_of(self._quantities("Bland and Altman's analysis"), a, b, log=log)
+        return limits_of(pair, proportion, confidence_level)
 
     def concordance(
         self, a: Hashable | None = None, b: Hashable | None = None, confidence_level: float = 0.95
@@ -484,7 +504,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         >>> round(study.concordance(), 3)
         0.957
         """
-        moments = pair_of(self._data, a, b).moments
+        moments = pair_of(self._quantities("Lin's concordance"), a, b).moments
         return Measure(*concordance_limits(moments, alpha_of(confidence_level)), confidence_level)
 
     @with_shared_text

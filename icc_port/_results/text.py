@@ -14,7 +14,7 @@ import numpy as np
 
 from .._fit.fit import Fit
 from .._util.arrays import Floats
-from .values import Interval, Measure
+from .values import Interval, Measure, scale_of
 
 WIDTH = 80
 # A variance below this share of the residual one is rounding error.
@@ -28,6 +28,15 @@ _NOT_IN_XML = "\ufffe\uffff"
 
 
 def estimator_title(fit: Fit) -> str:
+    """How the fit was estimated; on the latent scale, with its model and approximation."""
+    if scale := scale_of(fit):
+        how = "Laplace's approximation"
+        if exact := scale.by_quadrature:
+            rest = f", and {how} for the rest" if len(exact) < len(fit.names) - 1 else ""
+            how = f"quadrature for {' and '.join(exact)}{rest}"
+        family = scale.family.replace("_", " ").replace("poisson", "Poisson")
+        likelihood = f"{'restricted ' if scale.restricted else ''}maximum likelihood"
+        return f"{likelihood} ({family} mixed model, {scale.link} link; {how})"
     if fit.estimator == "anova":
         return "ANOVA" if fit.kind.balanced else "ANOVA (Henderson's method I)"
     return {"reml": "REML", "gwet": "Gwet's moment method"}[fit.estimator]

@@ -1,7 +1,11 @@
-"""Small results: an interval, a test, and a number with limits."""
+"""Small results: an interval, a test, a latent scale, and a number with limits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
+
+from .._fit.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Interval:
 class FTest:
     """A one-sided F test that the ICC exceeds `null`.
 
+    On the latent scale it is the likelihood-ratio test, whose χ² is F on 1 and infinite df.
+
     Attributes
     ----------
     statistic, df1, df2, null : float
@@ -48,6 +54,52 @@ class FTest:
     df2: float
     pvalue: float
     null: float
+
+
+@dataclass(frozen=True)
+class LatentScale:
+    """The scale of a fit with a family, and how it was fitted: the value of a result's `scale`.
+
+    Attributes
+    ----------
+    family, link : str
+    approximation : {"quadrature", "laplace"}
+        The one that was used. Beside quadrature, any other terms are by Laplace's method.
+    by_quadrature : tuple of str
+        The terms that were integrated by quadrature.
+    restricted : bool
+        Whether the fixed effects were integrated out of the likelihood too, as in REML.
+    thresholds : tuple of float
+        Between neighbouring ordinal grades, as in R's ``clmm``.
+    theta : float or None
+        Of the negative binomial, whose variance is μ + μ²/θ.
+    """
+
+    family: str
+    link: str
+    approximation: str
+    by_quadrature: tuple[str, ...]
+    restricted: bool
+    thresholds: tuple[float, ...]
+    theta: float | None
+
+
+def scale_of(fit: Fit) -> LatentScale | None:
+    """The fit's latent scale, or None if its scores are quantities."""
+    if fit.latent is None:
+        return None
+    glmm, options = fit.latent.glmm, fit.latent.options
+    intercept = glmm.coefficients[0] if glmm.problem.design.fixed.has_intercept else 0
+    thresholds = np.append(0, glmm.shape.cumsum()) - intercept
+    return LatentScale(
+        options.family,
+        options.link,
+        "quadrature" if glmm.by_quadrature else "laplace",
+        tuple(fit.names[k] for k in glmm.by_quadrature),
+        glmm.deviance.restricted,
+        tuple(thresholds.tolist()) if options.family == "ordinal" else (),
+        float(1 / glmm.shape[0]) if options.family == "negative_binomial" else None,
+    )
 
 
 class Measure(float):

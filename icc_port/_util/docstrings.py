@@ -18,11 +18,24 @@ levels : list, optional
     Ordered words that are the scores, lowest first. They count as 1, 2, 3 and so on.""",
     "strict": """strict : bool
     Raise `IccError` at a doubt about the input, instead of warning.""",
+    "family": """family : {"binomial", "ordinal", "poisson", "negative_binomial"}, optional
+    For ICCs on the latent scale, from a generalised linear mixed model of yes-or-no scores, ordered
+    grades or counts. By default the scores are quantities. See docs/guide/latent-scale.md.
+link : {"logit", "probit", "log"}, optional
+    By default ``"logit"``, as in R. Counts have only ``"log"``.
+approximation : {"auto", "laplace", "quadrature"}
+    ``"auto"`` maximises the restricted likelihood, and integrates the subjects by quadrature where
+    the design allows. The other two maximise the likelihood, as R does. ``"laplace"`` is R's
+    default, and is biased when a subject has few ratings.""",
+    "progress": """progress : bool, optional
+    Show a progress bar for work on the latent scale. By default one appears after two seconds on a
+    terminal or notebook.""",
     "confidence_level": """confidence_level : float
     Between 0 and 1. Intervals are two-sided, so 0.90 gives one-sided 95% limits.""",
     "method": """method : str, optional
     ``"recommended"`` for the interval to report, or one of `Coefficient.methods`. The default is
-    the conventional one, which for `icc_port.icc` is R's. See docs/methods/intervals.md.""",
+    the conventional one, which for `icc_port.icc` is R's; on the latent scale it is ``"profile"``.
+    See docs/methods/intervals.md.""",
     "summary_method": """method : str, optional
     The interval method of the result, one of `Coefficient.methods`; by default the recommended.""",
     "kappa_method": """method : {"robust_fixed", "robust", "wald", "recommended"}, optional

@@ -29,7 +29,7 @@ def _is_watched() -> bool:
     return hasattr(shell, "kernel") or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
 
-def progress_bar(total: int, unit: str, progress: bool | None) -> Any:
+def progress_bar(total: int | None, unit: str, progress: bool | None) -> Any:
     """A tqdm bar. By default it appears once the job has proved slow, and never in a log file."""
     from tqdm import tqdm
 
