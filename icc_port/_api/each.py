@@ -18,12 +18,20 @@ from .._data.groups import Grouped, Part, grouped
 from .._data.ratings import Missing, Ratings, validated
 from .._fit.batch import FeatureFit, fit_studies, stack_shape
 from .._fit.fit import Estimator, estimate_of
+from .._fit.latent.glmm import Approximation
+from .._fit.latent_scale import (
+    FamilyName,
+    LatentOptions,
+    LinkName,
+    latent_options,
+    not_on_latent_scale,
+)
 from .._fit.ratios import FORMS, find_form, form_ratio, is_crossed
 from .._inference import advice, methods
 from .._results import notes
 from .._results.coefficient import Coefficient, method_for
 from .._results.derived import sem_estimate
-from .._results.row import FIELDS, Row
+from .._results.row import FIELDS, SCALE_FIELDS, Row
 from .._results.source import SMALL_ICC, FittedRatio, Psi
 from .._util.docstrings import with_shared_text
 from .._util.errors import Doubt, IccError, input_doubt, warn_or_raise
@@ -72,6 +80,7 @@ class Request:
     psi: methods.PsiRange
     estimator: Estimator | None
     missing: Missing
+    latent: LatentOptions | None
 
 
 def _failure(status: str, reason: str, doubts: tuple[Doubt, ...] = ()) -> Record:
@@ -115,10 +124,11 @@ def _record_of(coefficient: Coefficient, request: Request) -> Record:
     method = None if asked is None else method_for(coefficient, asked)
     options = request.level, source.method_of(method), request.null, request.psi
     row = Row(coefficient.name, coefficient.k, source, *options)
-    robust = row.by("robust").interval
     fields: dict[str, Any] = {name: getattr(row.test, name) for name in _TEST}
-    fields |= {"estimate": row.estimate, "robust_low": robust.low, "robust_high": robust.high}
-    fields["sem"] = float(sem_estimate(source, row.k))
+    fields |= {"estimate": row.estimate, **row.scale_fields}
+    if not request.latent:
+        fields["robust_low"], fields["robust_high"] = row.by("robust").interval
+        fields["sem"] = float(sem_estimate(source, row.k))
     found = [note for note in row.reported.notes if note not in row.doubts]
     leading = (row.recommended if asked is None else row.reported).fields
     if asked is not None and method is None:
@@ -132,7 +142,7 @@ def _record_of(coefficient: Coefficient, request: Request) -> Record:
 def _analyse_alone(ratings: Ratings, request: Request) -> list[Record]:
     """A record for each form."""
     try:
-        study = study_of_ratings(ratings, request.estimator)
+        study = study_of_ratings(ratings, request.latent or request.estimator)
     except _UNFITTED as error:
         return [_failure("not_estimable", str(error), ratings.doubts)] * len(request.forms)
     records, design = [], _design_fields(ratings, study.estimator)
@@ -247,7 +257,8 @@ def _rounds(parts: Grouped, missing: Missing) -> Iterator[list[tuple[Part, Ratin
 def _analyse_stacks(tables: list[Ratings | Record], request: Request) -> dict[int, list[Record]]:
     """By position, the records of the tables that could be analysed with others of their shape."""
     alike: dict[Hashable, dict[int, Ratings]] = defaultdict(dict)
-    for at, ratings in enumerate(tables if set(request.forms) <= _STACKED_FORMS else ()):
+    stackable = set(request.forms) <= _STACKED_FORMS and not request.latent
+    for at, ratings in enumerate(tables if stackable else ()):
         if isinstance(ratings, Ratings) and (shape := stack_shape(ratings)):
             alike[shape][at] = ratings
     done = {}
@@ -268,12 +279,15 @@ def request_of(
     psi: Psi,
     estimator: Any,
     missing: Missing,
+    latent: LatentOptions | None = None,
 ) -> Request:
     """The options, checked once so that a mistake is an error and not a status in every row."""
     check_choice("estimator", estimator, ("auto", "anova", "reml"))
     check_choice("missing", missing, get_args(Missing))
     alpha_of(level)
     method = None if method is None else methods.canonical_name(method)
+    if latent and method in methods.METHODS and not methods.METHODS[method].latent:
+        raise not_on_latent_scale(f"Method {method!r}", "Use 'profile' or 'profile_fixed'.")
     psi_range = methods.psi_for([method], psi)
     forms = []
     for name in ([] if form is None else as_list(form)) or ["ICC2" if parts.has_raters else "ICC1"]:
@@ -285,12 +299,15 @@ def request_of(
             )
         forms.append(found.name)
     chosen = None if estimator == "auto" else estimator
-    return Request(tuple(forms), level, method, check_null(null), psi_range, chosen, missing)
+    return Request(
+        tuple(forms), level, method, check_null(null), psi_range, chosen, missing, latent
+    )
 
 
 def records_of(parts: Grouped, request: Request, progress: bool | None) -> list[Record]:
     """A record for each group, score and form, in that order."""
-    rows = []
+    rows, latent = [], request.latent
+    scale = {"scale": "latent", "family": latent.family, "link": latent.link} if latent else {}
     with progress_bar(len(parts), "ICC", progress) as bar:
         for held in _rounds(parts, request.missing):
             done = _analyse_stacks([table for _, table in held], request)
@@ -300,7 +317,7 @@ def records_of(parts: Grouped, request: Request, progress: bool | None) -> list[
                 else:
                     records = done.get(at) or _analyse_alone(table, request)
                 for form, record in zip(request.forms, records, strict=True):
-                    fields = {"score": part.score, "form": form, **record.fields}
+                    fields = {"score": part.score, "form": form, **scale, **record.fields}
                     rows.append(replace(record, fields=fields, group=part.group))
                 bar.update()
     return rows
@@ -318,8 +335,11 @@ def frame_of(parts: Grouped, rows: list[Record]) -> pd.DataFrame:
     for column, key in RECOMMENDED_COLUMNS.items():
         values = pd.Series([r.recommended.get(key) for r in rows])
         frame[column] = values if key in ("method", "scope") else values.astype("float64")
+    if any("scale" in r.fields for r in rows):
+        frame = frame.join(pd.DataFrame([r.fields for r in rows], columns=list(SCALE_FIELDS)))
+    results = set(frame.columns)
     for at, name in enumerate(parts.by):
-        taken = name in COLUMNS or name in RECOMMENDED_COLUMNS
+        taken = name in results
         frame.insert(at, f"by_{name}" if taken else name, [r.group[at] for r in rows])
     return frame
 
@@ -350,6 +370,9 @@ def icc_each(
     levels: Sequence[Hashable] | None = None,
     strict: bool = False,
     progress: bool | None = None,
+    family: FamilyName | None = None,
+    link: LinkName | None = None,
+    approximation: Approximation = "auto",
 ) -> pd.DataFrame:
     """An ICC for each group and score, each as `icc_port.icc` gives it for those rows alone.
 
@@ -375,6 +398,7 @@ def icc_each(
     $strict
     progress : bool, optional
         Show a progress bar. By default one appears after two seconds on a terminal or notebook.
+    $family
 
     Returns
     -------
@@ -389,6 +413,8 @@ def icc_each(
         estimate, low, high, method, scope and pvalue. Where its scope is these raters only,
         recommended_general_low and recommended_general_high are the limits for raters in general.
         The recommended estimate and limits of a clearly negative ICC keep their sign.
+        With a `family` there follow scale, family, link, approximation and observed_estimate; the
+        robust limits and the sem are then NaN.
 
     Raises
     ------
@@ -423,7 +449,9 @@ def icc_each(
     1   safety       NaN  constant
     """
     parts = grouped(data, by, subject, rater, scores, levels)
-    request = request_of(parts, form, confidence_level, method, null, psi, estimator, missing)
+    latent = latent_options(family, link, approximation, False, estimator=estimator != "auto")
+    asked = form, confidence_level, method, null, psi, estimator, missing
+    request = request_of(parts, *asked, latent)
     if strict:
         warn_or_raise(parts.facts.get("doubts", ()), strict=True)
     rows = records_of(parts, request, progress)

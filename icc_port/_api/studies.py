@@ -233,7 +233,8 @@ def icc(
     ratings = as_ratings(data, subject, rater, score, missing, levels=levels, strict=strict)
     study = study_of_ratings(ratings, latent or (None if estimator == "auto" else estimator))
     options = {"subject": subject, "rater": rater, "score": score, "levels": levels}
-    options |= {"family": family, "link": link, "approximation": approximation}
+    if latent:
+        options |= {"family": family, "link": latent.link, "approximation": approximation}
     return replace(study, _call=("icc", {**options, "estimator": estimator, "missing": missing}))
 
 

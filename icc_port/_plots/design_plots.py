@@ -73,6 +73,7 @@ def raters(
     >>> ax = plot.raters(icc(datasets.load("knee_flexion"))["ICC(A,1)"], threshold=0.9)
     """
     coefficient = canvas.one_coefficient(coefficient)
+    coefficient._source.fit.require_quantities("Planning the number of raters")
     threshold = canvas.checked_threshold(threshold)
     counts = range(1, check_count("max_raters", max_raters, 2) + 1)
     means = [coefficient.averaged(count) for count in counts]

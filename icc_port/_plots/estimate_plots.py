@@ -184,7 +184,8 @@ def forest(
     intervals = "intervals" if level is None else f"{percent(level)} intervals"
     least = np.fmin.reduce(line_low, initial=0)
     ax.set(xlim=canvas.icc_range(least), xlabel=f"ICC with {intervals}\n({key})")
-    canvas.title(ax, ", ".join(table["form"].unique()))
+    scale = ", latent scale" if "observed_estimate" in table else ""
+    canvas.title(ax, ", ".join(table["form"].unique()) + scale)
     return ax
 
 
@@ -229,5 +230,5 @@ def components(result: Study | VarianceComponents, *, ax: "Axes | None" = None) 
     canvas.column_of_values(
         ax, [number_text(v) + ("" if any_negative else f" ({v / total:.1%})") for v in variances]
     )
-    canvas.title(ax, "Variance components")
+    canvas.title(ax, "Variance components" + (", latent scale" if result._fit.latent else ""))
     return ax

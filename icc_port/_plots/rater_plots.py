@@ -132,7 +132,8 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     ['Chi', 'Ben', 'Ana']
     """
     study = canvas.one_study(study)
-    found = offset_table(study._data, alpha_of(confidence_level)).dropna(subset="offset")
+    ratings = study._quantities("The plot of raters' offsets")
+    found = offset_table(ratings, alpha_of(confidence_level)).dropna(subset="offset")
     found = found.sort_values("offset", ascending=False, kind="stable")
     estimates, low, high = found.to_numpy().T
     at = positions(estimates)
@@ -144,7 +145,7 @@ def bias(study: Study, *, confidence_level: float = 0.95, ax: "Axes | None" = No
     ax.set_xlabel(f"Offset from these raters' mean, with {percent(confidence_level)} interval")
     name_rows(ax, list(found.index), list(map(canvas.rounded, estimates)), "raters")
     title = "Raters' offsets"
-    if (sets := count_rater_sets(study._data)) > 1:
+    if (sets := count_rater_sets(ratings)) > 1:
         title += f"; comparable only within {sets:,} sets who share subjects"
     canvas.title(ax, title)
     return ax
