@@ -72,6 +72,8 @@ def _read_for_model(options: Namespace, formula: Formula) -> tuple[pd.DataFrame,
     flags = ["--formula", options.formula]
     for name in ("numerator", "denominator"):
         flags += [flag(name), *terms] if (terms := getattr(options, name)) else []
+    for name in ("family", "link", "approximation"):
+        flags += [flag(name), value] if (value := getattr(options, name)) else []
     for factor, count in options.average_over or ():
         flags += ["--average-over", f"{factor}={count:g}"]
     frame = read_table(
@@ -135,7 +137,7 @@ class Analysis:
     def estimator(self) -> str | None:
         if isinstance(self.result, CategoryAgreement):
             return None
-        return self.result.estimator if isinstance(self.result, Study) else "reml"
+        return self.result._fit.estimator
 
     @property
     def counts(self) -> dict[str, int | None]:
@@ -169,6 +171,12 @@ def agreement_options(options: Namespace) -> dict[str, Any]:
     }
 
 
+def family_options(options: Namespace) -> dict[str, Any]:
+    """The keywords for the latent scale that the flags give."""
+    approximation = options.approximation or "auto"
+    return {"family": options.family, "link": options.link, "approximation": approximation}
+
+
 def _analyse_agreement(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analysis:
     found = agreement(frame, **agreement_options(options))
     answer = kappa_set(found, options.level, options.method, options.null, options.form)
@@ -191,7 +199,8 @@ def analyse(options: Namespace, frame: pd.DataFrame, reading: Reading) -> Analys
         answer = result._result_set(*asked, options.form)
         rows = answer.asked if options.form else answer.asked[: len(result)]
     else:
-        result, average_over = fit(options.formula, frame), dict(options.average_over or ())
+        result = fit(options.formula, frame, **family_options(options))
+        average_over = dict(options.average_over or ())
         c = result.icc(options.numerator, options.denominator, average_over, units=options.units)
         rows = rows_of([c], *asked)
         answer = ResultSet(rows, options.method)
@@ -214,7 +223,7 @@ def _study(options: Namespace, frame: pd.DataFrame) -> Study:
     if options.gwet is not None:
         return gwet(frame, options.gwet, missing=missing, interaction=options.interaction)
     estimator: Any = options.estimator or "auto"
-    return icc(frame, estimator=estimator, missing=missing)
+    return icc(frame, estimator=estimator, missing=missing, **family_options(options))
 
 
 def _slope_notes(model: Model, frame: pd.DataFrame) -> tuple[str, ...]:

@@ -18,13 +18,15 @@ from .._api.each import (
 )
 from .._api.kappa_each import kappa_records
 from .._data.groups import grouped
+from .._fit.latent_scale import latent_options
 from .._inference.advice import TWO_RATERS
 from .._results import text
 from .._results.notes import quantities_lines
+from .._results.row import SCALE_FIELDS
 from .._util.errors import IccError
 from .._util.messages import count_of, flag, listing, quote
 from .._version import __version__
-from .analysis import Reading, agreement_options
+from .analysis import Reading, agreement_options, family_options
 from .output import (
     FORMAT_VERSION,
     csv_of,
@@ -68,11 +70,14 @@ def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> A
         forms = tuple(dict.fromkeys(row.fields["form"] for row in rows))
         scale_lines = [f"Weights: {options.weights or 'nominal'}"]
     else:
-        estimator, missing = options.estimator, options.missing
-        request = request_of(parts, *asked, options.psi, estimator or "auto", missing or "keep")
-        rows, forms = records_of(parts, request, progress=False), request.forms
+        estimator, missing = options.estimator or "auto", options.missing or "keep"
+        latent = latent_options(**family_options(options), progress=False)
+        request = request_of(parts, *asked, options.psi, estimator, missing, latent)
+        rows, forms = records_of(parts, request, None if latent else False), request.forms
         scores = frame[list(reading.scores)].to_numpy(float)
         scale_lines = quantities_lines(scores[pd.notna(scores)])
+        if latent:
+            scale_lines = [f"Scale: latent; {latent.family} family, {latent.link} link"]
     if not any("estimate" in row.fields for row in rows):
         reason = " ".join((*rows[0].notes, *rows[0].doubts))
         what = "coefficients" if options.agreement else "ICCs"
@@ -117,6 +122,8 @@ def _table(analyses: Analyses, names: list[str]) -> str:
         columns.append(("Recommended", "<", [_span(row.recommended) for row in rows]))
     elif any(general := [_span(row.recommended, "general_") for row in rows]):
         columns.append(("Raters in general", "<", general))
+    if any(pd.notna(row.get("observed_estimate")) for row in fields):
+        columns.insert(3, ("Observed", ">", numbers(text.icc_cell, "observed_estimate", fields)))
     if options.sem:
         columns.append(("SEM", ">", numbers(text.number_text, "sem", fields)))
     header, align, cells = zip(*columns, ("", "<", list(map(_status, rows))), strict=True)
@@ -130,6 +137,8 @@ def _scope(row: Record) -> list[str]:
         if "method" in fields and not (found and fields == row.leading):
             scope = f", for {fields['scope']}" if fields["scope"] else ""
             found.append(f"The {title} is {fields['method']}{scope}.")
+    if approximation := row.fields.get("approximation"):
+        found.append(f"The approximation is {approximation}.")
     if row.recommended.get("general_low") is not None and row.fields["n_raters"] == 2:
         found.append(TWO_RATERS)
     return found
@@ -152,7 +161,7 @@ def _as_text(analyses: Analyses) -> str:
     names = _names(analyses)
     titles = dict.fromkeys(filter(None, (row.fields.get("description") for row in rows)))
     head = f"{', '.join(titles or forms)} for {count_of(len(rows) // len(forms), 'set')}"
-    opening = [text.wrapped(f"{head} of ratings"), *analyses.scale_lines]
+    opening = list(map(text.wrapped, [f"{head} of ratings", *analyses.scale_lines]))
     if reading.by:
         opening.append(text.wrapped(listing(reading.by, show=quote), "By: "))
     opening += reading_lines(reading)
@@ -169,6 +178,10 @@ def _weights(options: Namespace) -> dict[str, str]:
     return {"weights": options.weights or "nominal"} if options.agreement else {}
 
 
+def _scale_fields(options: Namespace) -> tuple[str, ...]:
+    return SCALE_FIELDS if options.family else ()
+
+
 def _as_csv(analyses: Analyses) -> str:
     frame, options = analyses.frame, analyses.options
     shared = {"confidence_level": options.level, "null": options.null}
@@ -177,8 +190,8 @@ def _as_csv(analyses: Analyses) -> str:
         record["doubts"] = " ".join((*analyses.reading.doubts, *row.doubts))
         record["notes"] = " ".join((*analyses.reading.notes, *row.notes))
         # Moved last, so that the columns of format 1 keep their places.
-        recommended = {column: record.pop(column) for column in RECOMMENDED_COLUMNS}
-        record |= {**shared, "format_version": FORMAT_VERSION, **recommended}
+        last = {name: record.pop(name) for name in (*RECOMMENDED_COLUMNS, *_scale_fields(options))}
+        record |= {**shared, "format_version": FORMAT_VERSION, **last}
         record |= _weights(options)
     return csv_of(records)
 
@@ -189,7 +202,7 @@ def _as_json(analyses: Analyses) -> str:
     def fields(row: Record) -> dict[str, Any]:
         return {
             "by": dict(zip(reading.by, map(str, row.group), strict=True)),
-            **{name: row.fields.get(name) for name in COLUMNS},
+            **{name: row.fields.get(name) for name in (*COLUMNS, *_scale_fields(options))},
             "doubts": [doubt_fields(doubt) for doubt in row.doubts],
             "notes": row.notes,
             "recommended": row.recommended or None,

@@ -14,6 +14,8 @@ from typing import Any, NoReturn, get_args
 from .._agreement.categories import COEFFICIENTS, WEIGHTS
 from .._api.studies import GWET_MODELS
 from .._data.ratings import Missing
+from .._fit.latent.glmm import Approximation
+from .._fit.latent_scale import FamilyName, LinkName, not_on_latent_scale
 from .._inference.methods import METHODS, canonical_name
 from .._io.statement import NAME_PARTS
 from .._results.row import takes_psi
@@ -42,9 +44,20 @@ _STUDY_ONLY = (
 )
 _ICC_ONLY = (
     *("formula", "gwet", "estimator", "missing", "psi", "all_methods", "sem", "trials"),
-    *("limits_of_agreement", "plot_kind", "threshold"),
+    *("limits_of_agreement", "plot_kind", "threshold", "family"),
+)
+_QUANTITIES_ONLY = (
+    "gwet",
+    "estimator",
+    "psi",
+    "units",
+    "sem",
+    "rater_table",
+    "limits_of_agreement",
 )
 _NEEDS = {
+    "link": "family",
+    "approximation": "family",
     "weights": "agreement",
     "categories": "agreement",
     "numerator": "formula",
@@ -58,6 +71,7 @@ _NEEDS = {
 _DESCRIPTION = """\
 Intraclass correlations, with intervals and tests, from a file of ratings.
 For ratings that are categories, --agreement gives kappa, alpha and AC1.
+For yes or no, grades or counts, --family gives ICCs on a latent scale.
 
 FILE is CSV, a workbook, an SPSS, Stata, SAS, Parquet or JSON file, or - for
 standard input. It is wide (a row per subject, a column per rater) or long (a
@@ -76,6 +90,7 @@ examples:
   icc-port long.csv --formula "mm ~ (1|patient) + (1|doctor)" \\
       --numerator patient --average-over doctor=3
   icc-port labels.csv --agreement --rater-table --report
+  icc-port grades.csv --family ordinal --link probit
   icc-port --images scans.csv --mask mask.nii.gz --output maps
 
 The exit status is 0 for a result and 2 for a mistake in the command or file."""
@@ -194,6 +209,9 @@ def _check_combinations(options: Namespace) -> None:
                 f"{flag(name)} does not go with --formula, which names the columns and the "
                 "model itself. Leave one out."
             )
+    for name in _QUANTITIES_ONLY:
+        if {name, "family"} <= given and getattr(options, name) is not False:
+            raise not_on_latent_scale(flag(name), "Leave it or --family out.")
     if {"gwet", "estimator"} <= given:
         raise IccError("--gwet has its own estimator. Leave --estimator out.")
     if "threshold" in given and options.plot_kind in ("components", *RATING_PLOTS):
@@ -322,6 +340,18 @@ def _add_analysis_flags(parser: Parser) -> None:
     )
 
 
+def _add_latent_flags(parser: Parser) -> None:
+    group = parser.add_argument_group("latent scale (for yes or no, grades and counts)")
+    for name, choices, meaning in (
+        ("--family", FamilyName, "{} (default: none; the scores are quantities)"),
+        ("--link", LinkName, "{} (default: logit, and for counts log)"),
+        ("--approximation", Approximation, "{} (default: auto; laplace is R's, and can be biased)"),
+    ):
+        words = get_args(choices)
+        meaning = meaning.format(", ".join(words))
+        group.add_argument(name, type=option_value, choices=words, metavar="NAME", help=meaning)
+
+
 def _add_agreement_flags(parser: Parser) -> None:
     add = parser.add_argument_group("agreement on categories").add_argument
     add(
@@ -396,6 +426,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
     _add_file_flags(parser)
     _add_analysis_flags(parser)
+    _add_latent_flags(parser)
     _add_agreement_flags(parser)
     _add_rater_flags(parser)
     _add_output_flags(parser)

@@ -53,13 +53,14 @@ def build_parser() -> argparse.ArgumentParser:
     add("--missing-values", **several, type=float, metavar="VALUE", help="no score, as NaN is")
     add("--strict", action="store_true", help="stop at a doubt about the input")
 
+    methods = [name for name, method in METHODS.items() if not method.latent]
     add = parser.add_argument_group("analysis").add_argument
     add("--form", help='ICC1, ICC2 or "ICC(A,1)" (the default), ICC3, ICC1k, ICC2k or ICC3k')
     add("--covariates", **several, metavar="COLUMN", help="adjust for these, one value a subject")
     add(
         "--method",
         type=option_value,
-        help=f"the interval: recommended, {', '.join(METHODS)} (default: as in R)",
+        help=f"the interval: recommended, {', '.join(methods)} (default: as in R)",
     )
     add("--psi", nargs=2, type=float, metavar=("LOW", "HIGH"), help="for the trained methods")
     add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")

@@ -10,6 +10,7 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any, TextIO
 
 import pandas as pd
@@ -224,7 +225,7 @@ def _record(analysis: Analysis, asked: ResultRow, row: ResultRow) -> dict[str, A
     record |= {f"recommended_{name}": value for name, value in recommended.items()}
     if isinstance(answer, KappaSet):
         record["weights"] = answer.found.weights
-    return record | _kappa_fields(row)
+    return record | _added_fields(row)
 
 
 def _ratings_averaged(row: ResultRow) -> float:
@@ -232,16 +233,17 @@ def _ratings_averaged(row: ResultRow) -> float:
 
 
 def _robust_limits(row: ResultRow) -> dict[str, float | None]:
-    """The limits by "robust", which a kappa has only with three or more raters."""
+    """The limits by "robust", which a latent ICC lacks, and a kappa of under three raters."""
     if isinstance(row, Row):
-        return dict(zip(("low", "high"), row.by("robust").interval, strict=True))
+        limits = row.by("robust").interval if "robust" in row.source.methods else (None, None)
+        return dict(zip(("low", "high"), limits, strict=True))
     return {end: row.fields[f"general_{end}"] for end in ("low", "high")}
 
 
-def _kappa_fields(row: ResultRow) -> dict[str, float]:
-    """The fields that an ICC lacks."""
+def _added_fields(row: ResultRow) -> dict[str, Any]:
+    """The fields of a kappa or a latent ICC that an ordinary ICC lacks."""
     if not isinstance(row, KappaRow):
-        return {}
+        return row.scale_fields if isinstance(row, Row) else {}
     return {
         name: getattr(row.coefficient, name) for name in ("observed", "chance", "standard_error")
     }
@@ -280,6 +282,7 @@ def as_json(analysis: Analysis) -> str:
         "coefficients": [_coefficient(row, options) for row in analysis.rows],
         "components": result.components.to_dict() if isinstance(result, Study | Model) else None,
         "model": _model(result, options) if isinstance(result, Model) else None,
+        **_scale_fields(analysis),
         **_category_fields(analysis.answer),
         **_rater_details_fields(analysis.details),
         "notes": analysis.notes,
@@ -304,7 +307,7 @@ def _coefficient(row: ResultRow, options: Namespace) -> dict[str, Any]:
         "raw_estimate": coefficient_of(row).raw_estimate if isinstance(row, Row) else row.estimate,
         **_limits(row),
         "robust": _robust_limits(row),
-        **_kappa_fields(row),
+        **_added_fields(row),
         **{name: getattr(row.test, name) for name in ("statistic", "df1", "df2", "pvalue")},
     }
     if options.all_methods:
@@ -329,6 +332,11 @@ def _measure_fields(value: Measure) -> dict[str, float]:
 def _labelled_rows(frame: pd.DataFrame, key: str) -> list[dict[Any, Any]]:
     rows = zip(frame.index, frame.to_dict("records"), strict=True)
     return [{key: str(label), **row} for label, row in rows]
+
+
+def _scale_fields(analysis: Analysis) -> dict[str, Any]:
+    scale = analysis.result.scale if isinstance(analysis.result, Study | Model) else None
+    return {} if scale is None else {"latent_scale": asdict(scale)}
 
 
 def _category_fields(answer: ResultSet | KappaSet) -> dict[str, Any]:
@@ -362,7 +370,7 @@ def _rater_details_fields(details: RaterDetails) -> dict[str, Any]:
 
 
 def _model(model: Model, options: Namespace) -> dict[str, Any]:
-    limits = model.component_intervals(options.level)[["low", "high"]]
+    limits = None if model.scale else model.component_intervals(options.level)[["low", "high"]]
     return {
         "formula": model.formula,
         "n_levels": model.n_levels.to_dict(),
@@ -370,10 +378,11 @@ def _model(model: Model, options: Namespace) -> dict[str, Any]:
         "fixed_standard_errors": model.fixed_standard_errors.to_dict(),
         "fixed_variance": model.fixed_variance,
         "unadjusted_icc": model.unadjusted_icc(options.numerator or ()),
-        "component_intervals": limits.to_dict("index"),
-        "reml_criterion": model.reml_criterion,
+        "component_intervals": None if limits is None else limits.to_dict("index"),
+        "reml_criterion": None if model.scale else model.reml_criterion,
         "converged": bool(model.converged),
         "singular": model.singular,
+        **({"log_likelihood": model.log_likelihood} if model.scale else {}),
     }
 
 

@@ -101,6 +101,8 @@ def _model_sentence(result: Row) -> str:
         return f"A one-way model was fitted, with a random effect for each {fit.names[0]}."
     taken_as_fixed = result.interval_method.raters == "fixed"
     effects = "random effects for subjects and raters"
+    if fit.latent:  # Its interval for these raters comes from the same model.
+        taken_as_fixed = False
     if taken_as_fixed or not fit.kind.raters:
         effects = "random effects for subjects and fixed effects for raters"
     if fit.kind.replicates:
@@ -120,7 +122,9 @@ def _interval_sentences(result: Row) -> Iterator[str]:
     source = result.source
     if counts_disagreements(result.interval.method, source.fit, source.ratio):
         yield "As disagreements were few, the lower limit rests on a Poisson bound for their sum."
-    if method.raters == "fixed":
+    if method.latent:
+        yield "Latent effects were assumed to be normal."
+    elif method.raters == "fixed":
         yield "The fixed-raters interval follows Rousson et al. (2003, section 5)."
     if method.raters == "trained":
         yield (
@@ -248,6 +252,7 @@ class Report(_Illustrated):
     def test(self) -> str:
         result = self.answer.result
         how = "as its interval implies" if result.interval_method.robust else "by the F test"
+        how = "by the likelihood-ratio test" if result.interval_method.latent else how
         return (
             f"The one-sided p-value for {self.coefficient.name} > {result.null:g} is "
             f"{text.pvalue_text(result.test.pvalue)}, {how}."
@@ -270,7 +275,8 @@ class Report(_Illustrated):
         rows = [
             (str(name), text.number_text(value)) for name, value in self.study.components.items()
         ]
-        return TextTable("Variance components", ("Component", "Variance"), rows, "<>")
+        caption = "Variance components" + (", latent scale" if self.study.scale else "")
+        return TextTable(caption, ("Component", "Variance"), rows, "<>")
 
     @cached_property
     def _raters(self) -> pd.DataFrame | str:

@@ -242,4 +242,8 @@ def quantities_lines(scores: Floats) -> list[str]:
     if not is_few_whole_numbers(scores):
         return []
     how = wording(python="agreement()", command="--agreement")
-    return [f"The scores were taken as quantities. If they are categories, use {how}."]
+    line = (
+        f"The scores were taken as quantities. If they are categories, use {how}; for the latent "
+        f"scale of grades, {option('family', 'ordinal')}."
+    )
+    return [line]

@@ -251,9 +251,9 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     def _sections(self, results: ResultSet) -> list[str]:
         estimator = text.estimator_title(self._fit)
-        head = text.wrapped(self._sample.layout_line()), f"Estimator: {estimator}"
+        head = self._sample.layout_line(), f"Estimator: {estimator}", *self._scale_lines
         return [
-            "\n".join([*head, *self._scale_lines]),
+            "\n".join(map(text.wrapped, head)),
             estimates_table(results),
             pvalue_table(results),
             text.components_table(self._fit),
@@ -261,7 +261,9 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
 
     @property
     def _scale_lines(self) -> list[str]:
-        return [] if self._ratings is None else quantities_lines(self._ratings.scores)
+        if self._ratings is None or self._fit.latent:
+            return []
+        return quantities_lines(self._ratings.scores)
 
     @property
     def _data(self) -> Ratings:
