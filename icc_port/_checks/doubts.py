@@ -10,7 +10,8 @@ import numpy as np
 from .._data.design import Term
 from .._data.ratings import Ratings
 from .._fit.evidence import not_converged
-from .._fit.fit import Fit
+from .._fit.fit import Fit, fit_design
+from .._fit.rater_models import design_of
 from .._fit.ratios import form_ratio, rater_of
 from .._fit.strata import Ratio, Strata, clipped
 from .._formula.syntax import columns_in, parse_formula, quoted
@@ -140,6 +141,11 @@ def _is_opposed(strata: Strata) -> Flags:
 
 
 def _opposed_doubts(fit: Fit) -> list[Doubt]:
+    scale = " for the scores as quantities" if fit.latent else ""
+    if fit.latent:  # Its variances cannot be negative, so the scores themselves are judged.
+        if fit.components[0] > 0:
+            return []
+        fit = fit_design(*design_of(fit), "reml")
     if not _is_opposed(strata := fit.strata):
         return []
     size, factor = len(fit.names), fit.names[0]
@@ -155,8 +161,8 @@ def _opposed_doubts(fit: Fit) -> list[Doubt]:
         )
     cause = (
         f"The data contradict the model: scores of the same {factor} run against each other, and "
-        f"{name} is {float(ratio.of(strata.components)):.3f}. Any figure that is clipped at 0 "
-        "hides this."
+        f"{name} is {float(ratio.of(strata.components)):.3f}{scale}. Any figure that is clipped "
+        "at 0 hides this."
     )
     real = "A negative ICC can be real, as when the members of a pair compete or share a task."
     return [Doubt(_CONTRADICTED, cause, f"{real} {remedy}")]
@@ -185,14 +191,15 @@ class Diagnostics:
     def doubts(self) -> tuple[Doubt, ...]:
         fit, ratings = self.fit, self.ratings
         found = [*(() if ratings is None else ratings.doubts), *self.given, *fit_doubts(fit)]
-        backwards = reversed_rater_doubt(ratings) if self.is_study and ratings else None
+        if self.is_study:
+            backwards = None if ratings is None else reversed_rater_doubt(ratings)
+            found += [backwards] if backwards else _opposed_doubts(fit)
         if fit.latent:
             subjects = np.eye(len(fit.names))[fit.kind.units]
             rater = rater_of(fit.design, Ratio(subjects, 1 - subjects))
             found += latent_doubts(fit.latent, rater, ratings and ratings.rater_labels)
-            return tuple(dict.fromkeys([*found, backwards] if backwards else found))
+            return tuple(dict.fromkeys(found))
         if self.is_study:
-            found += [backwards] if backwards else _opposed_doubts(fit)
             found += _repeats_doubts(fit) or _moment_doubts(fit)
         if self.formula is not None:
             found += _formula_doubts(fit, self.formula)

@@ -23,7 +23,7 @@ def _boundary_doubts(evidence: LatentEvidence) -> Iterator[Doubt]:
     unanimous = [term.name for k, term in enumerate(terms) if glmm.one_grade(k).all()]
     if unanimous:
         cause = (
-            f"The scores agree perfectly within each {unanimous[0]}, so its latent variance has no "
+            f"All the scores of each {unanimous[0]} are the same, so its latent variance has no "
             "finite estimate. The figures show only where the search stopped."
         )
         yield Doubt("no_error", cause, "Check for copied scores, and report the interval alone.")
@@ -51,7 +51,8 @@ def _one_grade_doubts(evidence: LatentEvidence, rater: int, labels: Any) -> Iter
     notable = (log_chance < np.log(_RARE_RUN)) | (term.levels < ENOUGH_RATERS)
     if (found := evidence.glmm.one_grade(rater) & notable & (term.counts > 1)).any():
         who = f"{count_of(int(found.sum()), 'level')} of {term.name!r}"
-        who = who if labels is None else f"Rater {listing(labels[found].tolist(), 5)}"
+        raters = "Rater" if found.sum() == 1 else "Raters"
+        who = who if labels is None else f"{raters} {listing(labels[found].tolist(), 5)}"
         cause = (
             f"{who} gave the same score throughout. Such scores do not order the subjects, and "
             "the model can only read them as a very strict or lenient rater's."

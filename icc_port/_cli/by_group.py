@@ -70,9 +70,9 @@ def analyse_each(options: Namespace, frame: pd.DataFrame, reading: Reading) -> A
         forms = tuple(dict.fromkeys(row.fields["form"] for row in rows))
         scale_lines = [f"Weights: {options.weights or 'nominal'}"]
     else:
-        estimator, missing = options.estimator or "auto", options.missing or "keep"
+        estimator, missing = options.estimator or "auto", options.missing
         latent = latent_options(**family_options(options), progress=False)
-        request = request_of(parts, *asked, options.psi, estimator, missing, latent)
+        request = request_of(parts, *asked, options.psi, estimator, missing or "keep", latent)
         rows, forms = records_of(parts, request, None if latent else False), request.forms
         scores = frame[list(reading.scores)].to_numpy(float)
         scale_lines = quantities_lines(scores[pd.notna(scores)])
@@ -123,7 +123,7 @@ def _table(analyses: Analyses, names: list[str]) -> str:
     elif any(general := [_span(row.recommended, "general_") for row in rows]):
         columns.append(("Raters in general", "<", general))
     if any(pd.notna(row.get("observed_estimate")) for row in fields):
-        columns.insert(3, ("Observed", ">", numbers(text.icc_cell, "observed_estimate", fields)))
+        columns.append(("Observed ICC", ">", numbers(text.icc_cell, "observed_estimate", fields)))
     if options.sem:
         columns.append(("SEM", ">", numbers(text.number_text, "sem", fields)))
     header, align, cells = zip(*columns, ("", "<", list(map(_status, rows))), strict=True)

@@ -25,7 +25,7 @@ from .._util.arrays import Flags, Floats
 from .._util.errors import Doubt, IccError, warn_or_raise
 from .._util.messages import count_of, listing, option
 from .model_matrix import model_matrix, response
-from .syntax import Factors, Formula, cbind_parts, columns_in
+from .syntax import Factors, Formula, Tokens, cbind_parts, columns_in
 from .variables import Variable, variable_of
 
 
@@ -148,6 +148,13 @@ def _value_doubts(
         yield from twin_label_doubts(f"column {name!r}", built.groupings.labels[str(name)])
 
 
+def _response_parts(formula: Formula, family: str | None) -> Sequence[Tokens]:
+    """The response; or for a binomial ``cbind``, the successes and the failures."""
+    if (parts := cbind_parts(formula.response)) and family != "binomial":
+        raise IccError(f"cbind(successes, failures) needs {option('family', 'binomial')}. Add it.")
+    return parts or [formula.response]
+
+
 def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[ModelFrame, Floats]:
     """The model frame, with the reader's notes and doubts first, and the scores less any offset."""
     frame = as_frame(data)
@@ -155,7 +162,7 @@ def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[Mo
         name: Variable(scores_of(column_of(frame, name))) for name in columns_in(formula.response)
     }
     built = _design_for(frame, formula, columns)
-    scores = response(formula.response, columns, built.keep) - built.offset
+    scores = response(_response_parts(formula, None)[0], columns, built.keep) - built.offset
     check_variation(scores)
     return _with_input_doubts(built, frame, formula, columns, strict), scores
 
@@ -179,13 +186,11 @@ def latent_data(
     formula: Formula, data: Any, family: str, *, strict: bool
 ) -> tuple[ModelFrame, Response]:
     """The model frame and the response for a family. The offset stays in the frame."""
-    frame, parts = as_frame(data), cbind_parts(formula.response)
-    if parts and family != "binomial":
-        raise IccError(f"cbind(successes, failures) needs {option('family', 'binomial')}.")
+    frame, parts = as_frame(data), _response_parts(formula, family)
     given = {name: column_of(frame, name) for name in columns_in(formula.response)}
     columns = {name: _grades_of(column, family) for name, column in given.items()}
     built = _design_for(frame, formula, columns)
-    values, *failures = (response(p, columns, built.keep) for p in parts or [formula.response])
+    values, *failures = (response(p, columns, built.keep) for p in parts)
     orders = [f"{listing(c.levels)}, lowest first." for c in columns.values() if c.levels]
     built = built._replace(notes=(*built.notes, *(f"The scores are {order}" for order in orders)))
 

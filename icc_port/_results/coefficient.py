@@ -68,8 +68,8 @@ class Coefficient(text.ShownAsSummary):
     def observed_estimate(self) -> float:
         """The ICC that a latent model implies for the scores themselves; otherwise `estimate`.
 
-        It is for a count, or one yes-or-no trial. It is NaN for more than two grades, and for
-        terms that are averaged over different counts.
+        It is for a count or one yes-or-no trial, at the mean score. It is NaN for more than two
+        grades, and for terms that are averaged over different counts.
         """
         return self._source.observed_estimate(self.k)
 
@@ -530,7 +530,10 @@ class Coefficient(text.ShownAsSummary):
         str
         """
         results = ResultSet([self._row(confidence_level, method, psi)], method)
-        return text.page([headline(results, with_conventional=True)], results.notes, self.doubts)
+        lines = [headline(results, with_conventional=True)]
+        if (fit := self._source.fit).latent:
+            lines.append(text.wrapped(f"Estimator: {text.estimator_title(fit)}"))
+        return text.page(lines, results.notes, self.doubts)
 
 
 def coefficient_of(row: Row) -> Coefficient:

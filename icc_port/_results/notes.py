@@ -25,15 +25,16 @@ NEGATIVE = (
     "and high are still held at 0."
 )
 _LATENT = (
-    "The ICCs are of continuous latent scores, of which each rating shows only the grade. They are "
-    "higher than those of the ratings, and assume normal latent effects: skewed ones bias them."
+    "The ICCs are of continuous latent scores, of which a rating or a single trial shows only the "
+    "grade; only the order of the grades is used. They are higher than the ratings' own ICCs, and "
+    "assume normal latent effects: skewed ones bias them."
 )
 _LOG_SCALE = (
     "The ICCs are on the scale of the log of the expected count, and assume normal effects there. "
     "The residual variance is that of the mean count."
 )
 LATENT_MEAN = (
-    "On the latent scale a mean of k is of latent scores, which nobody sees. It overstates how "
+    "On the latent scale a mean of k is of latent scores, which nobody sees. It can overstate how "
     "reliable the mean of k ratings is."
 )
 
@@ -243,7 +244,7 @@ def quantities_lines(scores: Floats) -> list[str]:
         return []
     how = wording(python="agreement()", command="--agreement")
     line = (
-        f"The scores were taken as quantities. If they are categories, use {how}; for the latent "
-        f"scale of grades, {option('family', 'ordinal')}."
+        f"The scores were taken as quantities. If they are categories, use {how}. For the latent "
+        f"scale of grades, use {option('family', 'ordinal')}."
     )
     return [line]

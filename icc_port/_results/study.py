@@ -354,7 +354,7 @@ class Study(text.ShownAsSummary, Mapping[str, Coefficient]):
         """
         alpha, target = alpha_of(confidence_level), self._influence_target(form)
         return rater_table(
-            self._quantities("The table of raters"), self._fit, target, alpha, exact=exact
+            self._quantities("A rater's offset or error"), self._fit, target, alpha, exact=exact
         )
 
     def subjects(self, form: str | None = None, *, exact: bool = False) -> pd.DataFrame:
