@@ -11,7 +11,7 @@ from .._inference.advice import ENOUGH_RATERS
 from .._util.errors import Doubt
 from .._util.messages import count_of, listing, option
 
-# Laplace's method is biased if a level's ratings times the thresholds between grades are fewer.
+# Laplace's method is biased if a level has fewer events, or ratings times thresholds.
 _ENOUGH_FOR_LAPLACE = 8
 # The chances below which a rater's one grade, and the spread of counts, are no accident.
 _RARE_RUN, _RARE_DISPERSION = 0.05, 0.01
@@ -73,16 +73,17 @@ def _unused_grade_doubts(evidence: LatentEvidence) -> Iterator[Doubt]:
 def _laplace_doubts(evidence: LatentEvidence) -> Iterator[Doubt]:
     """Terms whose levels have too few ratings for the approximation that integrated them."""
     glmm, problem = evidence.glmm, evidence.glmm.problem
-    information = problem.scores.trials.sum() * max(len(evidence.grades) - 1, 1)
+    values, trials = problem.scores
+    information = trials * max(len(evidence.grades) - 1, 1) if problem.family.link else values
     sparse = [
         term.name
         for k, term in enumerate(problem.design.terms)
-        if k not in glmm.by_quadrature and information / term.levels < _ENOUGH_FOR_LAPLACE
+        if k not in glmm.by_quadrature and np.median(term.totals(information)) < _ENOUGH_FOR_LAPLACE
     ]
-    if sparse and problem.family.link:
+    if sparse:
         cause = (
-            f"Each level of {listing(sparse)} has few ratings. Laplace's approximation can then "
-            "put the ICC far too low, or with rare grades far too high."
+            f"Most levels of {listing(sparse)} have few ratings or events. Laplace's approximation "
+            "can then put the ICC far too low, or with rare grades far too high."
         )
         remedy = "This design allows no other, so take the result as rough."
         if glmm.approximation == "laplace":

@@ -248,7 +248,7 @@ class Poisson(Family):
 
     def covariances(self, shared: Floats, mean: float, shape: Floats) -> Floats:
         variance = np.expm1(shared[-1]) + 1 / mean + shape.sum() * np.exp(shared[-1])
-        return mean**2 * np.append(np.expm1(shared), variance)
+        return np.asarray(mean**2 * np.append(np.expm1(shared), variance))
 
 
 @dataclass(frozen=True)

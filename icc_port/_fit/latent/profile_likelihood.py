@@ -1,6 +1,6 @@
 """Profile-likelihood limits and likelihood-ratio tests for a ratio of a latent fit's components."""
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,25 +38,53 @@ def _one_sided(signed_root: float) -> LikelihoodRatio:
 class Profile:
     """The least deviance at each value of a ratio.
 
+    The ratio may also depend on an estimate that is no parameter of the deviance, such as the mean
+    count. The point then ends with a *deviate*, which moves that estimate by so many standard
+    errors and adds its square to the deviance.
+
     `converged` turns false if the optimiser fails at any value that a limit or test has needed.
     """
 
     def __init__(self, fit: LatentFit, ratio: Ratio) -> None:
         self._fit, self._ratio, self._deviance = fit, ratio, fit.deviance
-        self._best = fit.minimum.point
+        self._best, self._size = fit.minimum.point, len(fit.minimum.point)
         self._bounds = fit.deviance.lowest, fit.deviance.highest
         self._terms = len(fit.components) - 1
+        self._sampled = (ratio.signal + ratio.noise)[:-1] > 0  # The other terms' levels are fixed.
+        if fit.problem.family.link is None:
+            self._add_deviate(-np.inf)
         self._estimate = float(ratio.of(fit.deviance.components(self._best)))
         self.converged = fit.minimum.converged
         largest = np.append((ratio.signal[:-1] > 0) * fit.deviance.ceiling / 2, fit.components[-1])
         self._highest = min(float(ratio.of(largest)), _HIGHEST) if largest[:-1].any() else _HIGHEST
         self._least = cache(self._minimum_at)
 
+    def _add_deviate(self, lowest: float) -> None:
+        self._best = np.append(self._best, 0)
+        self._bounds = np.append(self._bounds[0], lowest), np.append(self._bounds[1], np.inf)
+
     def _objective(self, point: Floats) -> tuple[float, Floats]:
-        return self._deviance(point)
+        (deviance, gradient), deviates = self._deviance(point[: self._size]), point[self._size :]
+        return float(deviance + deviates @ deviates), np.append(gradient, 2 * deviates)
+
+    @cached_property
+    def _location_error(self) -> float:
+        """The standard error of the mean latent score, as the sampled terms' levels vary."""
+        design, components = self._fit.problem.design, self._fit.components
+        shares = np.array([((term.counts / design.size) ** 2).sum() for term in design.terms])
+        return float(np.sqrt(np.append(self._sampled * shares, 1 / design.size) @ components))
 
     def _components(self, point: Floats) -> Floats:
-        return self._deviance.components(point)
+        """The error's variance for counts depends on their mean, exp(location + variance / 2)."""
+        problem, own = self._fit.problem, point[: self._size]
+        components = self._deviance.components(own)
+        if problem.family.link is None:
+            growth = self._sampled @ (components - self._fit.components)[:-1] / 2
+            growth += point[self._size] * self._location_error
+            mean = problem.mean * np.exp(np.clip(growth, -_MOST_LOG_GROWTH, _MOST_LOG_GROWTH))
+            shape = self._deviance.parameters(own).shape
+            components[-1] = problem.family.error_variance(mean, shape)
+        return components
 
     def _starts(self, value: float) -> list[Floats]:
         """The estimate with its signal rescaled, and for a lower value with more of each noise."""
@@ -149,24 +177,20 @@ class TheseRaters(Profile):
     """The profile when the raters' component is Q, the variance of the effects of those at hand.
 
     If each effect is estimated with variance v, the estimate of Q on ν df is non-central χ², and
-    √(Q + v/2) has the variance v/ν. A last coordinate of the point moves that root by so many
-    standard errors, and adds its square to the deviance. The model's own rater variance stays,
-    as a nuisance. Q grows with the other parameters as the best value of that variance does.
+    √(Q + v/2) has the variance v/ν. The last deviate moves that root. The model's own rater
+    variance stays, as a nuisance. Q grows with the other parameters as its best value does.
     """
 
     def __init__(self, fit: LatentFit, ratio: Ratio, rater: int, sampling_variance: float) -> None:
         super().__init__(fit, ratio)
+        self._sampled[rater] = False
         variances = fit.deviance.components(self._best)[:-1]
         self._rater, self._growth = rater, self._growth_rates(rater)
         self._shift = sampling_variance / 2
         self._root = np.sqrt(variances[rater] + self._shift)
         self._error = np.sqrt(sampling_variance / (fit.problem.design.terms[rater].levels - 1))
         at_zero = (np.sqrt(self._shift * (1 + 1e-10)) - self._root) / self._error
-        self._best = np.append(self._best, 0)
-        self._bounds = (
-            np.append(self._bounds[0], min(at_zero, 0)),
-            np.append(self._bounds[1], np.inf),
-        )
+        self._add_deviate(min(at_zero, 0))
 
     def _growth_rates(self, rater: int) -> Floats:
         """The slope of the log of the raters' best variance on each other coordinate."""
@@ -178,13 +202,10 @@ class TheseRaters(Profile):
             return np.zeros(len(best))
         return np.where(own, 0, -curvature / curvature[rater] / deviance.sizes[rater])
 
-    def _objective(self, point: Floats) -> tuple[float, Floats]:
-        deviance, gradient = self._deviance(point[:-1])
-        return deviance + point[-1] ** 2, np.append(gradient, 2 * point[-1])
-
     def _components(self, point: Floats) -> Floats:
-        components = self._deviance.components(point[:-1])
-        growth = np.exp(np.minimum(self._growth @ (point - self._best)[:-1], _MOST_LOG_GROWTH))
+        components = super()._components(point)
+        moves = (point - self._best)[: self._size]
+        growth = np.exp(np.minimum(self._growth @ moves, _MOST_LOG_GROWTH))
         components[self._rater] = growth * (
             (self._root + point[-1] * self._error) ** 2 - self._shift
         )

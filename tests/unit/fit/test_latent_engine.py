@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
+import icc_port
 from icc_port import IccError
 from icc_port._data.design import Design, Term, crossing, fixed_part, random_design
 from icc_port._fit.latent import quadrature
@@ -259,6 +260,23 @@ def test_any_ratio_has_the_limits_of_its_profile(signal, noise):
     assert high == pytest.approx(-largest.fun, abs=1e-3)
 
 
+def test_the_limits_for_counts_allow_for_the_error_in_their_mean():
+    """Counts this large show the log means. So the log odds of the ICC are log v + location + v/2,
+    and a constant, whose profile is that of a normal sample's mean and variance."""
+    n, rng = 30, np.random.default_rng(0)
+    counts = rng.poisson(150 * np.exp(rng.normal(0, 0.5, (n, 1))), (n, 20))
+    fit = fit_latent(random_design(crossed(n, 20)[0]), Poisson(), counts.ravel())
+    (best, error), null = fit.components, 0.96
+
+    def rise(v):
+        location = special.logit(null) - np.log(v / error) - (v - best) / 2
+        return (n - 1) * (np.log(v / best) + best / v - 1) + n * location**2 / best
+
+    expected = optimize.minimize_scalar(rise, bounds=(0.01, 2)).fun
+    # The counts' own error, and ln(1 + 1/m) for 1/m, each change it by under 1%.
+    assert profile_of(fit, ONE_WAY).test(null).statistic == pytest.approx(expected, rel=0.02)
+
+
 def test_one_term_without_variance_has_a_lower_limit_of_zero():
     fit = fit_latent(random_design(crossed(40, 2)[0]), FAMILIES[0], pairs(11, 9, 9, 11).ravel())
     profile = profile_of(fit, ONE_WAY)
@@ -415,6 +433,16 @@ def test_the_dispersion_of_huge_counts_does_not_depend_on_their_size(size):
     assert large.minimum.converged
     assert large.shape == pytest.approx(small.shape, rel=1e-3)
     assert large.components == pytest.approx(small.components, abs=1e-3)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_a_fall_back_to_laplace_for_one_large_subject_raises_a_doubt(family):
+    rng = np.random.default_rng(0)
+    subject = np.append(np.repeat(np.arange(60), 2), np.full(5001, 60))
+    scores = rng.normal(0, 2, 61)[subject] * (subject < 60) + rng.logistic(size=len(subject)) > 0
+    model = icc_port.fit("y ~ (1|s)", {"s": subject, "y": 1 * scores}, family=family)
+    assert model.scale.approximation == "laplace"
+    assert "rough_approximation" in [doubt.kind for doubt in model.doubts]
 
 
 def test_large_counts_fall_back_to_laplace_and_report_progress():
