@@ -2,7 +2,7 @@
 
 import argparse
 
-from . import batch, categories, images, reml, robust, tables, threads
+from . import batch, categories, images, latent, reml, robust, tables, threads
 from .measure import HEADER
 
 BENCHMARKS = {
@@ -26,6 +26,8 @@ BENCHMARKS = {
         batch.flash_mm,
         batch.simulation,
         categories.categories,
+        latent.latent,
+        latent.latent_million,
         tables.one_table,
         tables.startup,
     )

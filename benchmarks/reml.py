@@ -19,27 +19,29 @@ INSTEVAL = "y ~ (1|s) + (1|d)"
 _SAME_CRITERION = 0.05
 
 
-def _r(code: str) -> Any:
+def in_r(code: str) -> Any:
     from rpy2 import robjects
 
     return robjects.r(code)
 
 
-def _as_r_frame(data: pd.DataFrame) -> Any:
+def as_r_frame(data: pd.DataFrame) -> Any:
     """Labels become factors here, so that lme4 is timed on the fit alone."""
     from rpy2 import robjects
 
     columns = {
         name: robjects.FloatVector(column)
         if name == "y"
-        else _r("factor")(robjects.IntVector(pd.factorize(column)[0]))
+        else in_r("factor")(robjects.IntVector(pd.factorize(column)[0]))
         for name, column in data.items()
     }
     return robjects.DataFrame(columns)
 
 
 def _lme4(formula: str, r_frame: Any) -> float:
-    fit = _r("function(f, d) lme4::REMLcrit(suppressMessages(suppressWarnings(lme4::lmer(f, d))))")
+    fit = in_r(
+        "function(f, d) lme4::REMLcrit(suppressMessages(suppressWarnings(lme4::lmer(f, d))))"
+    )
     return float(fit(formula, r_frame)[0])
 
 
@@ -83,7 +85,7 @@ def _with_interval(formula: str, data: pd.DataFrame) -> object:
 _PEERS: dict[str, Callable[[str, pd.DataFrame], Callable[[], float]]] = {
     "glmm": lambda formula, data: partial(_glmm, formula, data),
     "the release": lambda formula, data: partial(_fit, released(), formula, data),
-    "lme4": lambda formula, data: partial(_lme4, formula, _as_r_frame(data)),
+    "lme4": lambda formula, data: partial(_lme4, formula, as_r_frame(data)),
     "mixedlm": lambda formula, data: partial(_mixedlm, *_for_mixedlm(formula, data)),
 }
 
@@ -133,7 +135,7 @@ def three_way() -> Iterator[Row]:
 
 
 def insteval_data() -> pd.DataFrame:
-    return pd.DataFrame({name: list(_r(f"as.integer(lme4::InstEval${name})")) for name in "sdy"})
+    return pd.DataFrame({name: list(in_r(f"as.integer(lme4::InstEval${name})")) for name in "sdy"})
 
 
 def insteval() -> Iterator[Row]:
