@@ -13,8 +13,12 @@ dependencies:
   - pip
   - r-base=4.5
   - rpy2=3.6
+  - r-glmmtmb=1.1.14
   - r-irr=0.84.1
   - r-lme4=2.0
   - r-nlme=3.1
+  - r-ordinal=2025.12
   - r-performance=0.18
   - r-psych=2.6
+  # The version that this glmmTMB was built with.
+  - r-tmb=1.9.19

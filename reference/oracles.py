@@ -10,7 +10,10 @@ from functools import cached_property
 from .data.dataset import Dataset
 
 # Debian has these as r-cran-NAME, and ICC_PORT_REQUIRE_R=1 requires them.
-DEBIAN_PACKAGES = ("boot", "lme4", "multilevel", "nlme", "performance", "psy", "psych")
+DEBIAN_PACKAGES = (
+    *("boot", "glmmTMB", "lme4", "multilevel", "nlme"),
+    *("ordinal", "performance", "psy", "psych"),
+)
 
 
 @dataclass(frozen=True)

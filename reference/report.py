@@ -16,6 +16,7 @@ from .tolerances import Tolerance
 _KINDS: dict[Kind, str] = {
     "table": "subject by rater tables",
     "design": "REML designs",
+    "latent": "latent-scale designs",
     "estimates": "sets of REML estimates",
     "plans": "grids of study plans",
 }

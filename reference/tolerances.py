@@ -17,11 +17,17 @@ def _covariance_unit(field: str, values: Values) -> float:
     return math.sqrt(math.prod(values[f"{term}.{term}"] for term in field.split("."))) or 1e-300
 
 
+def _latent_unit(field: str, values: Values) -> float:
+    variances = {name: value for name, value in values.items() if name.startswith("variance")}
+    return sum(variances.values()) if field in variances else 1
+
+
 MIXED = Unit("absolute up to 1, relative above", lambda field, values: max(1, abs(values[field])))
 RELATIVE = Unit("relative", lambda field, values: abs(values[field]) or 1e-300)
 ABSOLUTE = Unit("absolute", lambda field, values: 1)
 TOTAL = Unit("share of the total variance", lambda field, values: sum(map(abs, values.values())))
 STANDARD_ERRORS = Unit("share of the product of the two standard errors", _covariance_unit)
+LATENT = Unit("variances as a share of their sum, and the rest absolute", _latent_unit)
 
 
 @dataclass(frozen=True)
@@ -99,4 +105,17 @@ DEFAULT_LMER = Tolerance(
     "psych calls `lmer` with its default settings, which stop when the criterion changes by "
     "1e-8 or the parameters by 1e-4 of their size. The same tables meet the tighter tolerance "
     "against a converged lme4.",
+)
+GLMM = Tolerance(
+    "latent fit",
+    1e-3,
+    LATENT,
+    "Each program searches for the effects' mode inside its search for the parameters, and stops "
+    "where the likelihood is flat. `glmer` runs with `tolPwrss = 1e-13`.",
+)
+PROFILE = Tolerance(
+    "profile limits",
+    3e-4,
+    ABSOLUTE,
+    "The search for a limit stops within a thousandth of a standard error, which is at most 0.3.",
 )

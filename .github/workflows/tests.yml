@@ -38,7 +38,7 @@ jobs:
       - run: pip install -e '.[test]'
       - run: pytest -q -n auto --dist loadfile -m live_r
         env:
-          ICC_PORT_REQUIRE_R: irr,lme4,nlme,performance,psych
+          ICC_PORT_REQUIRE_R: irr,lme4,nlme,performance,psych,glmer,glmmTMB,ordinal,performance_latent
 
   debian-r:
     runs-on: ubuntu-latest
@@ -49,8 +49,8 @@ jobs:
       - name: Install R and the packages that Debian has
         run: >
           apt-get update && apt-get install -y --no-install-recommends r-base-dev
-          r-cran-boot r-cran-lme4 r-cran-multilevel r-cran-nlme r-cran-performance
-          r-cran-plyr r-cran-psy r-cran-psych
+          r-cran-boot r-cran-glmmtmb r-cran-lme4 r-cran-multilevel r-cran-nlme r-cran-ordinal
+          r-cran-performance r-cran-plyr r-cran-psy r-cran-psych
       - name: Install irr, irrICC and ICC from CRAN
         run: >
           Rscript -e 'install.packages(c("irr", "irrICC", "ICC"),
@@ -75,7 +75,7 @@ jobs:
       - name: Install the current packages from CRAN
         run: >
           Rscript -e 'install.packages(c("boot", "lme4", "multilevel", "nlme", "performance",
-          "psy", "psych", "irr", "irrICC", "plyr", "ICC"))'
+          "psy", "psych", "glmmTMB", "ordinal", "irr", "irrICC", "plyr", "ICC"))'
       - name: Let rpy2 find R's shared libraries
         run: echo "LD_LIBRARY_PATH=$(R RHOME)/lib:$LD_LIBRARY_PATH" >> "$GITHUB_ENV"
       - run: pip install tox

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Kind = Literal["table", "design", "estimates", "plans"]
+Kind = Literal["table", "design", "latent", "estimates", "plans"]
 
 
 def _labels(codes: "pd.Series[float]") -> "pd.Series[Any]":

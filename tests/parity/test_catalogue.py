@@ -28,12 +28,13 @@ def test_every_interval_method_is_compared_with_r():
 
 @pytest.mark.parametrize("side", [0, 1], ids=["low", "high"])
 @pytest.mark.parametrize("name", METHODS)
-def test_a_limit_wrong_in_the_ninth_digit_is_caught(name, side, datasets, recorded, monkeypatch):
+def test_a_limit_wrong_in_its_last_digit_is_caught(name, side, datasets, recorded, monkeypatch):
     method = METHODS[name]
+    error = 2e-3 if method.latent else 1e-8  # A profile's limits are searched for, to 3e-4.
 
     def spoiled(*arguments):
         limits = list(method.limits(*arguments))
-        limits[side] = limits[side] * (1 - 1e-8)
+        limits[side] = limits[side] * (1 - error)
         return tuple(limits)
 
     monkeypatch.setitem(METHODS, name, replace(method, limits=spoiled))

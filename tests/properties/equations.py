@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, special, stats
 
 import icc_port
+from tests.properties.latent_equations import Pairs, profile, profile_fixed
 from tests.properties.strategies import Anova
 
 PSI = (0.25, 2.0)
@@ -289,4 +290,6 @@ EQUATIONS = {
     "robust": (np.ndarray, partial(robust, "random")),
     "robust_fixed": (np.ndarray, partial(robust, "fixed")),
     "robust_trained": (np.ndarray, robust_trained),
+    "profile": (Pairs, profile),
+    "profile_fixed": (Pairs, profile_fixed),
 }

@@ -46,7 +46,7 @@ def assert_rows_match(stack, form, tolerance, level, method, null=0.0, psi=None)
 
 
 def test_the_pairs_take_in_every_registered_method():
-    assert {method for _, method in PAIRS} == set(METHODS)
+    assert {method for _, method in PAIRS} == {name for name in METHODS if not METHODS[name].latent}
 
 
 @pytest.mark.parametrize(("form", "method"), PAIRS)

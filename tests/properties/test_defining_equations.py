@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import icc_port
 from icc_port._inference.methods import METHODS
 from tests.properties.equations import EQUATIONS, PSI, Components, Groups, psi_limit
+from tests.properties.latent_equations import Pairs
 from tests.properties.strategies import (
     Anova,
     coarse_tables,
@@ -26,6 +27,8 @@ from tests.properties.strategies import (
 
 # Rounding, magnified where a limit near 1 is turned back into odds.
 SOLVED = 1e-9
+# A profile's search stops within 1e-3 of the critical root, and the equation's is no closer.
+SEARCHED = 2e-3
 FIRST_FOUND = settings(phases=[Phase.generate], derandomize=True)
 
 
@@ -62,11 +65,13 @@ def skewed_cases(draw):
     return table, lambda: icc_port.icc(table)["ICC(A,1)"]
 
 
+PAIRS = Pairs((45, 24, 6, 45))
 CASES = {
     Groups: group_cases(),
     Anova: anova_cases(),
     Components: component_cases(),
     np.ndarray: skewed_cases(),
+    Pairs: st.just((PAIRS, PAIRS.agreement)),
 }
 
 
@@ -78,17 +83,19 @@ def limits_of(method, case, level):
 def assert_solved(method, case, level):
     _, equation = EQUATIONS[method]
     limits = limits_of(method, case, level)
+    tolerance = SEARCHED if METHODS[method].latent else SOLVED
     for limit, p in zip(limits, ((1 + level) / 2, (1 - level) / 2), strict=True):
         if 0 < limit < 1:
             found, wanted = equation(case[0], limit, p)
-            assert found == pytest.approx(wanted, rel=SOLVED, abs=0), "equation not solved"
+            assert found == pytest.approx(wanted, rel=tolerance, abs=0), "equation not solved"
 
 
 def test_every_registered_method_has_an_equation():
     assert set(METHODS) == set(EQUATIONS)
 
 
-@pytest.mark.parametrize("method", METHODS)
+# A profile is slow to find, so its one case is in the last test.
+@pytest.mark.parametrize("method", [name for name in METHODS if not METHODS[name].latent])
 @fewer(2)
 @given(data=st.data(), level=usual_levels)
 def test_the_limits_solve_their_equation(method, data, level):
@@ -127,7 +134,7 @@ def test_the_property_reaches_both_limits_of_every_registered_method(method, mon
     case = find(CASES[EQUATIONS[method][0]], unclipped, settings=FIRST_FOUND)
     assert_solved(method, case, 0.9)
     right = METHODS[method]
-    for nudge in ([1e-6, 0], [0, 1e-6]):
+    for nudge in np.eye(2) * (2e-3 if right.latent else 1e-6):
         wrong = replace(right, limits=lambda *r, by=nudge: np.add(right.limits(*r), by))
         monkeypatch.setitem(METHODS, method, wrong)
         with pytest.raises(AssertionError, match="equation not solved"):

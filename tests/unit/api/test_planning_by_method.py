@@ -107,7 +107,7 @@ def test_defaults(raters, short, in_full):
     assert first == second
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [name for name in METHODS if not METHODS[name].latent])
 def test_every_method_can_be_planned(method):
     form = "ICC(1,1)" if method in ("exact", "searle", "gwet", "fisher", "smith") else "ICC(A,1)"
     plan = {"form": form, "method": method} | ({"psi": 0.5} if "A" in form else {})
