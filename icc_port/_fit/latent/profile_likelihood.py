@@ -83,7 +83,7 @@ class Profile:
             growth += point[self._size] * self._location_error
             mean = problem.mean * np.exp(np.clip(growth, -_MOST_LOG_GROWTH, _MOST_LOG_GROWTH))
             shape = self._deviance.parameters(own).shape
-            components[-1] = problem.family.error_variance(mean, shape)
+            components[-1] = problem.family.error_variance(float(mean), shape)
         return components
 
     def _starts(self, value: float) -> list[Floats]:
