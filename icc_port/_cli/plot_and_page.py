@@ -80,6 +80,7 @@ def draw(figure: "Figure", analysis: Analysis, options: Namespace) -> None:
         case "ratings" if isinstance(result, Study):
             plot.ratings(result, ax=ax)
         case "bland_altman" if isinstance(result, Study):
+            result._fit.require_quantities("The Bland-Altman plot")
             limits = analysis.details.limits
             if limits is None and (result.n_raters or 0) > 2:
                 raise IccError("This plot is of two raters. Name them with --limits-of-agreement.")

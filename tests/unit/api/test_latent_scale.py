@@ -224,9 +224,10 @@ def test_no_method_for_normal_scores_is_offered(study, model):
             call()
 
 
+@pytest.mark.slow
 def test_every_plot_names_the_scale_or_is_refused(study):
     figures = pytest.importorskip("matplotlib.figure")
-    each = icc_port.icc_each(WIDE, "ICC1", family="ordinal")
+    each = icc_port.icc_each(WIDE > 1, "ICC1", family="ordinal")
     named = {"intervals": study["ICC2"], "components": study, "forest": each}
     refused = dict.fromkeys(["raters", "sensitivity"], study["ICC2"])
     refused |= dict.fromkeys(["bias", "influence", "bland_altman"], study)

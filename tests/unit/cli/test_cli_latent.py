@@ -54,9 +54,12 @@ def test_a_formula_has_the_fit_of_clmm(capsys):
     [
         *("--sem", "--rater-table", "--limits-of-agreement Ann Bob", "--gwet 2"),
         *("--estimator reml", "--method robust", "--method robust --by ward", "--psi 0 1"),
+        "--plot unwritten.png --plot-kind bland_altman --form ICC1",
     ],
 )
 def test_flags_for_quantities_are_refused(capsys, flags):
+    if "--plot" in flags:
+        pytest.importorskip("matplotlib")
     assert main([GRADES, *COLUMNS, *AS_CLMM, *flags.split()]) == 2
     assert "does not apply on the latent scale" in capsys.readouterr().err
 
