@@ -128,6 +128,7 @@ def test_with_replicates_fixed_raters_inverts_a_noncentral_f_on_the_interaction(
     "method",
     [pytest.param(key, marks=pytest.mark.slow if m.latent else ()) for key, m in METHODS.items()],
 )
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # By rounding, in scipy 1.15.
 def test_the_property_reaches_both_limits_of_every_registered_method(method, monkeypatch):
     """A clipped limit solves nothing, so show that the cases catch a slightly wrong method."""
 
