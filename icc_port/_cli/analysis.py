@@ -13,7 +13,7 @@ from .._api.studies import gwet, icc
 from .._formula.syntax import Formula, columns_in, parse_formula
 from .._inference.methods import DEFAULT_PSI, PsiRange
 from .._io.conversion import declared_categories
-from .._io.reader import read_ratings, read_table
+from .._io.reader import read_for_study, read_table
 from .._io.statement import Statement
 from .._results.coefficient import rows_of
 from .._results.kappa_set import KappaSet, kappa_set, sample_of
@@ -56,8 +56,16 @@ def _reading(frame: pd.DataFrame) -> Reading:
     return Reading(**{**facts, "layout": facts["layout"] or "long"}, notes=notes)
 
 
+def _family_flags(options: Namespace) -> list[str]:
+    """The flags that choose the scale, without which a suggested command would give another ICC."""
+    given = {name: getattr(options, name) for name in ("family", "link", "approximation")}
+    return [word for name, value in given.items() if value for word in (flag(name), value)]
+
+
 def _read_study(options: Namespace) -> tuple[pd.DataFrame, Reading]:
-    frame = read_ratings(options.file, **_reader_options(options))
+    frame = read_for_study(
+        options.file, model_flags=_family_flags(options), **_reader_options(options)
+    )
     reading = _reading(frame)
     if reading.layout == "wide":
         subject: Any = reading.subject or frame.index.name
@@ -72,8 +80,7 @@ def _read_for_model(options: Namespace, formula: Formula) -> tuple[pd.DataFrame,
     flags = ["--formula", options.formula]
     for name in ("numerator", "denominator"):
         flags += [flag(name), *terms] if (terms := getattr(options, name)) else []
-    for name in ("family", "link", "approximation"):
-        flags += [flag(name), value] if (value := getattr(options, name)) else []
+    flags += _family_flags(options)
     for factor, count in options.average_over or ():
         flags += ["--average-over", f"{factor}={count:g}"]
     frame = read_table(

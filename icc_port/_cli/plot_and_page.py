@@ -35,7 +35,7 @@ _DOTS_PER_INCH = 300  # what journals ask for
 # The flags, besides those that read the file, on which the page depends.
 _ANALYSIS_FLAGS = (
     *("form", "method", "psi", "level", "null", "estimator", "missing", "gwet", "interaction"),
-    *("limits_of_agreement", "log", "weights", "family", "link", "approximation"),
+    *("limits_of_agreement", "log", "weights"),
 )
 # The page is sent on, and the folder that it was saved in is nobody else's business.
 _PAGE_NAME = "report.html"

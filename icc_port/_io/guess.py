@@ -496,13 +496,13 @@ class _RoleGuesser:
         texts = np.concatenate([column.text for column in scored])
         used = np.concatenate([c.present | marks_like_levels(c, texts) for c in scored])
         found = tuple(sorted({text.casefold(): text for text in texts[used]}.values()))
-        readings: dict[str, Changes] = {
-            "For agreement on categories (kappa, alpha and AC1)": {"agreement": True}
-        }
+        readings: dict[str, Changes] = {}
+        if not self.proposal.other_flags:  # These would ask for a model.
+            readings["For agreement on categories (kappa, alpha and AC1)"] = {"agreement": True}
         cause = f"The scores in {column_listing(scored)} are words, not numbers."
         if len(found) == 2:  # Either order gives the same ICC.
-            readings["For an ICC of the two words as numbers"] = {"levels": found}
-        elif 2 < len(found) <= _MOST_LEVELS:  # No command is offered: its order would be a guess.
+            readings["For an ICC"] = {"levels": found}
+        elif 2 < len(found) <= _MOST_LEVELS or not readings:  # A command would guess the order.
             cause += (
                 f" If they are grades, an ICC needs {listing(found, show=quote)} in "
                 f"{file_option('levels')}, reordered from the lowest."
@@ -511,4 +511,6 @@ class _RoleGuesser:
         if len(marks) == 1 and any(NUMBER in column.kind for column in scored):
             as_missing = {"missing_values": (*self.stated.missing_values, *marks)}
             readings = {f"If {quote(marks[0])} marks a missing score": as_missing, **readings}
+        if not readings:
+            raise IccError(cause)
         raise self.proposal.refusal(cause, self.table.columns, readings)

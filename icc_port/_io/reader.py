@@ -145,12 +145,18 @@ def read_ratings(
     x   1.5  2.0
     y   3.0  NaN
     """
-    options = {name: value for name, value in locals().items() if name not in ("source", "strict")}
-    table, proposal = _find_table(source, options)
+    return read_for_study(**locals())
+
+
+def read_for_study(
+    source: Source, *, model_flags: Sequence[str] = (), strict: bool, **options: Any
+) -> pd.DataFrame:
+    """`read_ratings`, with `model_flags` at the end of each command that it suggests."""
+    table, proposal = _find_table(source, options, model_flags)
     proposal.rehearse = partial(apply_statement, table)
     propose_roles(table, proposal)
     frame = apply_statement(table, proposal.statement)
-    if agreement and proposal.stated.levels:
+    if proposal.stated.agreement and proposal.stated.levels:
         frame = with_ordered_categories(frame, proposal.stated.levels)
     return _with_findings(frame, proposal, strict)
 

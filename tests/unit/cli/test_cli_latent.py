@@ -80,3 +80,13 @@ def test_a_mistake_names_the_flag(capsys, flags, message):
 def test_grades_taken_as_quantities_point_to_the_latent_scale(capsys):
     assert main([GRADES, *COLUMNS]) == 0
     assert "For the latent scale of grades, use --family ordinal." in flat(capsys.readouterr().out)
+
+
+def test_a_suggested_command_stays_on_the_latent_scale(tmp_path, capsys):
+    path = tmp_path / "words.csv"
+    path.write_text("Ann,Bob\n" + "ill,ill\nwell,well\nill,well\nwell,well\n" * 3)
+    assert main([str(path), "--family", "binomial"]) == 2
+    (offered,) = (line for line in capsys.readouterr().err.splitlines() if "  icc-port" in line)
+    assert offered.endswith("--levels ill well --family binomial")
+    assert main(["tests/cases/topics.csv", "--family", "ordinal"]) == 2
+    assert "in --levels, reordered from the lowest" in capsys.readouterr().err
