@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._fit.latent.profile_likelihood import overdispersion
 from .._fit.latent_scale import NOT_CONVERGED, LatentEvidence
@@ -15,6 +16,8 @@ from .._util.messages import count_of, listing, option
 _ENOUGH_FOR_LAPLACE = 8
 # The chances below which a rater's one grade, and the spread of counts, are no accident.
 _RARE_RUN, _RARE_DISPERSION = 0.05, 0.01
+# Counts are too regular if their variance is under this share of their mean.
+_LEAST_DISPERSION = 0.8
 
 
 def _boundary_doubts(evidence: LatentEvidence) -> Iterator[Doubt]:
@@ -104,6 +107,30 @@ def _overdispersion_doubts(evidence: LatentEvidence) -> Iterator[Doubt]:
         yield Doubt("overdispersed", cause, f"Use {option('family', 'negative_binomial')}.")
 
 
+def _underdispersion_doubts(evidence: LatentEvidence) -> Iterator[Doubt]:
+    """Fisher's dispersion test within a term's levels. Other effects only make it conservative."""
+    problem = evidence.glmm.problem
+    if problem.family.link:
+        return
+    counts = problem.scores.values
+    for term in problem.design.terms:
+        means = (term.totals(counts) / term.counts)[term.codes]
+        used = means > 0
+        statistic = ((counts - means)[used] ** 2 / means[used]).sum()
+        df = (term.counts - 1)[term.totals(counts) > 0].sum()
+        if statistic < _LEAST_DISPERSION * df and special.chdtr(df, statistic) < _RARE_DISPERSION:
+            cause = (
+                f"The counts of each {term.name} vary less than the model allows (their variance "
+                f"is {statistic / df:.2f} times their mean), so the ICC is too low."
+            )
+            remedy = (
+                f"For grades use {option('family', 'ordinal')}. If raters count the same things, "
+                f"leave {option('family')} out."
+            )
+            yield Doubt("underdispersed", cause, remedy)
+            return
+
+
 def latent_doubts(evidence: LatentEvidence, rater: int | None, labels: Any) -> Iterator[Doubt]:
     """Every doubt about the fit. `rater` is the raters' term, and `labels` any names for them."""
     if not evidence.glmm.minimum.converged:
@@ -114,3 +141,4 @@ def latent_doubts(evidence: LatentEvidence, rater: int | None, labels: Any) -> I
     yield from _unused_grade_doubts(evidence)
     yield from _laplace_doubts(evidence)
     yield from _overdispersion_doubts(evidence)
+    yield from _underdispersion_doubts(evidence)

@@ -24,6 +24,8 @@ FamilyName = Literal["binomial", "ordinal", "poisson", "negative_binomial"]
 LinkName = Literal["logit", "probit", "log"]
 _COUNTS = {"poisson": Poisson(), "negative_binomial": NegativeBinomial()}
 MOST_GRADES = 50
+# A wider offset makes one count or odds 500 million times another, and the search founders.
+_WIDEST_OFFSET = 20.0
 NOT_CONVERGED = Doubt(
     "not_converged",
     "The search for the greatest likelihood did not converge, so the results may be wrong.",
@@ -148,6 +150,8 @@ def _family_and_scores(
             "out of several trials a formula with cbind(successes, failures)"
         )
     for at in np.flatnonzero(misfits)[:1]:
+        if trials is not None and trials[at] == values[at] == 0:
+            raise IccError(f"The score {place(at)} has no trials. Remove all such rows.")
         score = f"{values[at]:g}" + ("" if trials is None else f" out of {trials[at]:g}")
         raise IccError(f"The score {place(at)} is {score}, but each {name} score must be {must}.")
     if name == "ordinal":
@@ -172,6 +176,11 @@ def latent_evidence(
 ) -> LatentEvidence:
     """Fit the scores as they were given, or raise if they or the design do not allow it."""
     family, values, grades = _family_and_scores(options, values, trials, place)
+    if offset is not None and (span := np.ptp(design.fixed.remove_from(offset))) > _WIDEST_OFFSET:
+        raise IccError(
+            f"The offset spans {span:.3g}, which is too wide for the {options.link} scale that it "
+            "is added on. Give an exposure as its logarithm, as in offset(log(hours))."
+        )
     # A term with a level for each count, or for each set of trials, is their overdispersion.
     if grouped := tuple(term for term in design.terms if term.levels < design.size):
         check_identified(replace(design, terms=grouped))

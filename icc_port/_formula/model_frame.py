@@ -168,12 +168,13 @@ def model_data(formula: Formula, data: Any, *, strict: bool = False) -> tuple[Mo
 
 
 def _grades_of(column: "pd.Series[Any]", family: str) -> Variable:
-    """A column of scores, in which two words or ordered words are numbered from 0."""
+    """A column of scores, in which two words or ordered categories are numbered from 0."""
     words = not all(isinstance(value, Number | np.bool_) for value in column.dropna().unique())
-    if not words or family not in ("binomial", "ordinal"):
+    ordered = getattr(column.dtype, "ordered", False)
+    if not (words or (ordered and not column.cat.categories.is_monotonic_increasing)):
         return Variable(scores_of(column))
     variable = variable_of(column)
-    levels, ordered = variable.levels or (), getattr(column.dtype, "ordered", False)
+    levels = variable.levels or ()
     if len(levels) != 2 and not (ordered and family == "ordinal"):
         raise IccError(
             f"Column {column.name!r} holds {listing(levels, 6)}. Words must be two, or else an "
@@ -188,7 +189,11 @@ def latent_data(
     """The model frame and the response for a family. The offset stays in the frame."""
     frame, parts = as_frame(data), _response_parts(formula, family)
     given = {name: column_of(frame, name) for name in columns_in(formula.response)}
-    columns = {name: _grades_of(column, family) for name, column in given.items()}
+    graded = family in ("binomial", "ordinal") and len(formula.response) == 1
+    columns = {
+        name: _grades_of(column, family) if graded else Variable(scores_of(column))
+        for name, column in given.items()
+    }
     built = _design_for(frame, formula, columns)
     values, *failures = (response(p, columns, built.keep) for p in parts)
     orders = [f"{listing(c.levels)}, lowest first." for c in columns.values() if c.levels]

@@ -33,6 +33,11 @@ _LOG_SCALE = (
     "The ICCs are on the scale of the log of the expected count, and assume normal effects there. "
     "The residual variance is that of the mean count."
 )
+NO_LOWER_LIMIT = (
+    "An interval starts at 0 although its test rejects 0. The ICC is above 0, but the data allow "
+    "another variance, such as the raters', to be so large that no limit above 0 can be set. Go by "
+    "the interval, and not by a test of a small ICC."
+)
 LATENT_MEAN = (
     "On the latent scale a mean of k is of latent scores, which nobody sees. It can overstate how "
     "reliable the mean of k ratings is."

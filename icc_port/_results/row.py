@@ -237,6 +237,9 @@ class Row:
             return (*found, notes.NEGATIVE)
         if fit.latent and (self.k > 1 or source.averages_some_terms):
             found.append(notes.LATENT_MEAN)
+        if fit.latent and low == 0:
+            rejects = replace(self, null=0.0).pvalue < alpha_of(self.confidence_level) / 2
+            found += [notes.NO_LOWER_LIMIT] if rejects else []
         found += notes.ratio_notes(fit, source.ratio, single)
         if low < high and 0 < self.estimate < 1 and self.estimate in (low, high):
             found.append(notes.widened_note(single, method))

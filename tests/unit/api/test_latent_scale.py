@@ -274,6 +274,36 @@ def test_separation_and_overdispersion_are_doubts():
     assert (doubt.kind, doubt.remedy) == ("overdispersed", 'Use family="negative_binomial".')
 
 
+@pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
+def test_raters_who_count_the_same_things_are_a_doubt(family):
+    # Each pair is its mean ± 1, so Pearson's statistic is 2 / mean on one degree of freedom.
+    means = np.resize([4, 8, 16], 30)
+    (doubt,) = icc_port.icc(np.c_[means - 1, means + 1], family=family).doubts
+    assert doubt.kind == "underdispersed"
+    assert f"variance is {np.mean(2 / means):.2f} times" in doubt
+
+
+def test_an_exposure_without_its_logarithm_is_an_error():
+    data = COUNTS.assign(hours=np.resize([8, 48], len(COUNTS)))
+    with pytest.raises(IccError, match=r"spans 40, .* offset\(log\(hours\)\)"):
+        icc_port.fit("count ~ offset(hours) + (1|id)", data, family="poisson")
+
+
+def test_numbered_categories_keep_their_own_order():
+    grades = pd.Categorical(GRADES["grade"] % 3, [1, 2, 0], ordered=True)
+    options = {"family": "ordinal", "link": "probit", "approximation": "laplace"}
+    fitted = icc_port.fit(CROSSED, GRADES.assign(grade=grades), **options)
+    assert fitted.log_likelihood == as_in_r(-68.22392)
+
+
+def test_an_interval_from_zero_beside_a_small_pvalue_is_explained(study):
+    # One rater is always a grade above the other, so nothing bounds the gap between them.
+    apart = icc_port.icc(YES[:, [0, 0]] + [0, 1], family="ordinal")["ICC(A,1)"]
+    assert apart.confidence_interval().low == 0 < apart.test().pvalue < 0.025
+    assert "although its test rejects 0" in flat(apart.summary())
+    assert "although its test rejects 0" not in flat(study["ICC(A,1)"].summary())
+
+
 def test_a_profile_that_fails_gives_a_warning(monkeypatch):
     def limits(profile, alpha):
         profile.converged = False
@@ -291,6 +321,8 @@ def test_a_profile_that_fails_gives_a_warning(monkeypatch):
         ("grade / 2", {"family": "ordinal"}, "in row 'r2' is 1.5, but .* a whole number"),
         ("2 - grade", {"family": "poisson"}, "in row 'r2' is -1, but .* 0 or more"),
         ("cbind(grade, 2 - grade)", {"family": "binomial"}, "in row 'r2' is 3 out of 2"),
+        ("cbind(grade - 1, 0 * grade)", {"family": "binomial"}, "in row 'r3' has no trials"),
+        ("cbind(ward, grade)", {"family": "binomial"}, "which is not a number"),
         ("cbind(grade)", {"family": "binomial"}, "must have two parts"),
         ("cbind(grade, 3 - grade)", {}, 'needs family="binomial"'),
         ("rater", {"family": "ordinal"}, "Words must be two, or else an ordered"),
