@@ -36,6 +36,8 @@ def main(folder: Path) -> None:
     each = icc_port.icc_each(marks, subject=["pupil", "task"], rater="marker", scores=criteria)
     model = icc_port.fit("structure ~ (1|pupil) + (1|task) + (1|marker) + (1|pupil:task)", marks)
     designs = model.decision_study("pupil", {"task": range(1, 7), "marker": [1, 2, 4]})
+    grades = np.digitize(marks["spelling"].to_numpy().reshape(-1, 3)[:, :2], [8, 10, 12]) + 1
+    graded = icc_port.agreement(pd.DataFrame(grades, columns=["first marker", "second marker"]))
     pictures = {
         "sensitivity": plot.sensitivity(complete["ICC(A,1)"], threshold=0.75),
         "intervals": plot.intervals(knees["ICC(A,1)"], threshold=0.75),
@@ -47,6 +49,7 @@ def main(folder: Path) -> None:
         "influence": plot.influence(knees),
         "decision_study": plot.decision_study(designs, "g", threshold=0.8),
         "forest": plot.forest(each, threshold=0.75),
+        "confusion": plot.confusion(graded),
     }
     pictures["sensitivity"].set_ylim(0.5, 1)
     folder.mkdir(parents=True, exist_ok=True)
