@@ -24,7 +24,7 @@ from icc_port._util.arrays import Floats
 
 ALPHA = 0.05
 # Coverage needs only the test of the true value. Limits cost more, so only these studies get them.
-STUDIES_WITH_LIMITS = 5
+STUDIES_WITH_LIMITS = 25
 # The interaction's variance in a design with replicates, over the error's.
 INTERACTION = 0.4
 SUBJECTS = {

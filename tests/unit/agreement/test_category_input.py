@@ -159,7 +159,7 @@ def test_bad_input_names_its_cause(data, options, message):
         (CODES.rename_axis(index="rater", columns="image"), "transposed"),
         ([[20, 5], [3, 22]], "counts_as_ratings"),
         (COUNTS[COUNTS.sum(axis=1) == 3], "counts_as_ratings"),
-        (CODES.astype(object).fillna("1"), "mixed_labels"),
+        (CODES.astype(object).where(CODES.notna(), "1"), "mixed_labels"),
         ([[True, "True"], [False, False], [True, True]], "mixed_labels"),
         (WORDS.astype(object).fillna(-999), "mixed_labels"),
         (WORDS.fillna("-999"), "missing_code"),
