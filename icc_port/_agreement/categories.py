@@ -18,7 +18,7 @@ import pandas as pd
 from .._data.categorical import CategoryRatings, Scale
 from .._data.design import Term
 from .._inference.distributions import normal_upper, t_upper
-from .._util.arrays import Floats, Ints, as_floats, quotient
+from .._util.arrays import Floats, Ints, as_floats, quotient, square_matrix
 from .._util.errors import IccError
 from .._util.messages import listing, option
 from .._util.options import check_choice
@@ -121,11 +121,7 @@ def _matrix_metric(weights: Any, scale: Scale) -> Metric:
     size, labels = len(scale.labels), scale.labels
     if isinstance(weights, pd.DataFrame):
         weights = weights.reindex(index=labels, columns=labels)
-    try:
-        matrix = np.array(weights, dtype=float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.shape != (size, size) or not np.isfinite(matrix).all():
+    if (matrix := square_matrix(weights, size)) is None:
         raise IccError(
             f"weights must be one of {listing(WEIGHTS)}, or a {size} by {size} matrix of numbers "
             f"with a row and a column for each of {listing(labels)}."

@@ -14,7 +14,7 @@ from .._formula.model_frame import latent_data, model_data
 from .._formula.syntax import parse_formula
 from .._results.model import Model, VarianceComponents
 from .._results.notes import component_notes
-from .._util.arrays import Floats
+from .._util.arrays import Floats, square_matrix
 from .._util.docstrings import with_shared_text
 from .._util.errors import IccError
 from .._util.messages import listing
@@ -115,11 +115,7 @@ def _covariance_matrix(covariance: Any, names: list[Any]) -> Floats:
                 "Relabel them, or pass an array in that order."
             )
         covariance = covariance.loc[names, names]
-    try:
-        matrix = np.array(covariance, dtype=float)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if matrix.shape != (size, size) or not np.isfinite(matrix).all():
+    if (matrix := square_matrix(covariance, size)) is None:
         raise IccError(
             f"The covariance must be a {size} by {size} matrix of finite numbers, in the order "
             f"{listing(names)}. Give zeros for a component at zero."

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-import pandas as pd
 
 from .._data.design import Design
 from .._data.features import SPARSE, FeatureLayout
 from .._data.ratings import Ratings
+from .._screening.factors import turns_within
 from .._util.arrays import Flags, Floats, Ints, dot, matvec, sum_last
 from .._util.errors import IccError
 from . import rater_models
@@ -490,7 +490,7 @@ def fit_studies(
     rows, depth = (n * d, m) if rated else (n, d)
     cells = np.concatenate([at * rows + _replicate_groups(s) for at, s in enumerate(studies)])
     tables = np.full((len(studies), n, d, m), np.nan)
-    repeat = pd.Series(cells).groupby(cells).cumcount().to_numpy()
+    repeat = turns_within(cells)
     tables.reshape(-1, depth)[cells, repeat] = np.concatenate([s.scores for s in studies])
     if complete:
         usable, fit = fit_complete(tables, one_way=one_way, estimator=estimator or "anova")

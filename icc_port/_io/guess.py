@@ -4,7 +4,6 @@ from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._screening import vocabulary as words
 from .._screening.factors import (
@@ -15,6 +14,7 @@ from .._screening.factors import (
     is_row_counter,
     levels,
     rank_f_test,
+    turns_within,
 )
 from .._screening.summaries import missing_codes
 from .._util.arrays import Ints
@@ -219,7 +219,7 @@ class _RoleGuesser:
         if len(statement.score) != 1 or statement.subject != (subject.key,) or rows < 5:
             return
         scores = values_of(self.table.find(statement.score))[:, 0]
-        turn = pd.Series(ids).groupby(ids).cumcount().to_numpy()
+        turn = turns_within(ids)
         own = rank_f_test(scores, ids, 0 * ids, 0 * ids)
         by_turn = rank_f_test(scores, turn, ids, 0 * ids)
         in_turn = not rater and rows > subject.levels and by_turn.strong

@@ -18,6 +18,15 @@ def as_floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=float)[()]
 
 
+def square_matrix(values: Any, size: int) -> Floats | None:
+    """A copy of the values as a `size` by `size` matrix of finite numbers; None if they are not."""
+    try:
+        matrix = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    return matrix if matrix.shape == (size, size) and np.isfinite(matrix).all() else None
+
+
 def clip_between(
     values: ArrayLike, low: float = -math.inf, high: float = math.inf, undefined: float = math.nan
 ) -> Floats:
